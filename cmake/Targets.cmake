@@ -1,0 +1,42 @@
+# What every target shares: warnings, sanitizers, and the way that a folder finds its libraries.
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+
+add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-semantic-interposition -fno-math-errno)
+if(TIERVEC_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(TIERVEC_SANITIZE)
+  add_compile_options(-fsanitize=${TIERVEC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${TIERVEC_SANITIZE})
+endif()
+
+# Makes the library tiervec_<name> from every source file under the current folder.
+function(tiervec_folder name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+  add_library(tiervec_${name} STATIC ${sources})
+  target_include_directories(tiervec_${name} PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+endfunction()
+
+# Links a library that pkg-config knows as `module` and Debian as `package`.
+function(tiervec_require target module package)
+  pkg_check_modules(${module} QUIET IMPORTED_TARGET GLOBAL ${module})
+  if(NOT ${module}_FOUND)
+    message(FATAL_ERROR "tiervec needs ${module}: install the package ${package}")
+  endif()
+  target_link_libraries(${target} PUBLIC PkgConfig::${module})
+endfunction()
+
+# The same for a library that the build can do without. `macro` is defined where it is found.
+function(tiervec_optional target module package macro)
+  pkg_check_modules(${module} QUIET IMPORTED_TARGET GLOBAL ${module})
+  if(${module}_FOUND)
+    target_link_libraries(${target} PUBLIC PkgConfig::${module})
+    target_compile_definitions(${target} PUBLIC ${macro})
+  elseif(TIERVEC_REQUIRE_ALL)
+    message(FATAL_ERROR "${module} is missing: install the package ${package}")
+  else()
+    message(STATUS "Building without ${module} (package ${package})")
+  endif()
+endfunction()

@@ -1,0 +1,38 @@
+// Owns mapped memory: a read-only view of a file, or zeroed anonymous pages.
+#pragma once
+
+#include <span>
+
+#include "core/bytes.h"
+#include "core/file.h"
+
+namespace tiervec {
+
+class Mapping {
+ public:
+  Mapping() = default;
+  Mapping(Mapping&& other) noexcept;
+  Mapping& operator=(Mapping&& other) noexcept;
+  ~Mapping();
+
+  static Mapping of_file(const File& file);
+
+  /// Aligned to a page. From 2 MiB up it lies on huge pages where the system has some.
+  static Mapping anonymous(std::size_t size);
+
+  std::byte* data() const { return data_; }
+  std::size_t size() const { return size_; }
+  std::span<std::byte> bytes() const { return {data_, size_}; }
+
+  template <typename T>
+  std::span<T> as() const {
+    return {reinterpret_cast<T*>(data_), size_ / sizeof(T)};
+  }
+
+ private:
+  std::span<std::byte> mapped_;  // may begin before data_, to align it
+  std::byte* data_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+}  // namespace tiervec
