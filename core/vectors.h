@@ -45,6 +45,8 @@ void to_floats(const std::byte* elements, ElementType type, std::span<float> int
 /// Narrows floats to the nearest values of `type`; integers saturate.
 void from_floats(std::span<const float> values, ElementType type, std::byte* into);
 
+float squared_length(std::span<const float> vector);
+
 /// Scales to length 1. A zero vector stays as it is.
 void normalise(std::span<float> vector);
 
