@@ -1,0 +1,4 @@
+tiervec_folder(backends)
+target_link_libraries(tiervec_backends PUBLIC tiervec_core)
+tiervec_require(tiervec_backends liburing liburing-dev)
+tiervec_require(tiervec_backends tomlplusplus libtomlplusplus-dev)

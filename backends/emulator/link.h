@@ -1,0 +1,71 @@
+// When an emulated read finishes. Reads take turns on one link, which all workers share.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+
+#include "backends/emulator/profile.h"
+#include "core/bytes.h"
+
+namespace tiervec {
+
+/// The time up to which the link is booked, on a cache line of its own.
+struct alignas(kCacheLineBytes) Link {
+  std::atomic<double> busy_until_ns{0};
+};
+
+/// One worker's use of the link. It books its reads in batches and in arrears: a shared write for each read would cost
+/// more than the read, and time booked in advance would keep others waiting on an idle link.
+class Lane {
+ public:
+  Lane(const Profile& profile, std::size_t threads, Link& link)
+      : link_(link),
+        block_mask_(profile.granularity - 1),
+        latency_ns_(profile.latency_ns),
+        ns_per_byte_(1 / profile.gigabytes_per_second),
+        overhead_ns_(profile.overhead_bytes * ns_per_byte_),
+        request_ns_(profile.request_ns),
+        stretch_(1 / profile.share_for(threads)) {}
+
+  /// The time at which a read that is issued at `now_ns` finishes.
+  double book(double now_ns, std::uint64_t offset, std::uint32_t length) {
+    const auto bytes = static_cast<std::int64_t>(((offset & block_mask_) + length + block_mask_) & ~block_mask_);
+    const double transfer_ns = static_cast<double>(bytes) * ns_per_byte_;
+    // A share of the device stands for other cores' reads between ours: turns come more seldom, bytes flow no slower.
+    const double turn_ns = std::max(request_ns_, transfer_ns + overhead_ns_) * stretch_;
+    if (owed_reads_++ == 0) owed_since_ns_ = now_ns;
+    owed_ns_ += turn_ns;
+    free_at_ns_ = std::max(free_at_ns_, now_ns) + turn_ns;
+    if (owed_reads_ == kBatchReads || owed_ns_ >= kBatchNs) pay();
+    return free_at_ns_ - turn_ns + latency_ns_ + transfer_ns;
+  }
+
+ private:
+  static constexpr int kBatchReads = 32;
+  static constexpr double kBatchNs = 8000;
+
+  void pay() {
+    double before = link_.busy_until_ns.load(std::memory_order_relaxed);
+    double after = 0;
+    do {
+      after = std::max(before, owed_since_ns_) + owed_ns_;
+    } while (!link_.busy_until_ns.compare_exchange_weak(before, after, std::memory_order_relaxed));
+    free_at_ns_ = std::max(free_at_ns_, after);
+    owed_ns_ = 0;
+    owed_reads_ = 0;
+  }
+
+  Link& link_;
+  std::uint64_t block_mask_;
+  double latency_ns_;
+  double ns_per_byte_;
+  double overhead_ns_;
+  double request_ns_;
+  double stretch_;
+  double free_at_ns_ = 0;
+  double owed_since_ns_ = 0;
+  double owed_ns_ = 0;
+  int owed_reads_ = 0;
+};
+
+}  // namespace tiervec

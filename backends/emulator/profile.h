@@ -1,0 +1,40 @@
+// The figures that describe a device to the emulator: built in, or read from a TOML file. See docs/devices.md.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace tiervec {
+
+struct Profile {
+  enum class Kind {
+    kMemory,  ///< Reached by loads: a read starts as it is enqueued.
+    kRemote,  ///< Reached by requests, which start at the flush.
+    kBlock,   ///< The same, and a disk.
+  };
+
+  Kind kind = Kind::kMemory;
+  double latency_ns = 0;            ///< Of a read on an idle device, before its bytes flow.
+  double gigabytes_per_second = 0;  ///< Also bytes a nanosecond.
+  std::uint32_t granularity = 64;
+  double request_ns = 0;      ///< The least time for which a read occupies the device.
+  double overhead_bytes = 0;  ///< What a read sends besides its blocks.
+  double cpu_ns = 0;          ///< What a read costs the worker.
+  std::uint32_t cores = 1;    ///< Of the host that it was measured on.
+  bool share = true;          ///< Whether a run with fewer threads than `cores` gets only that share of the device.
+  bool persistent = false;
+
+  /// The part of the device that a run gets, in (0, 1].
+  double share_for(std::size_t threads) const;
+
+  bool operator==(const Profile&) const = default;
+};
+
+/// The profile of a device name: "emu:cxl", "emu:rdma", "emu:nvm", "emu:ssd" or "emu:FILE.toml".
+Profile profile_of(std::string_view device);
+
+/// The text of a file that gives back this profile.
+std::string to_toml(const Profile& profile);
+
+}  // namespace tiervec

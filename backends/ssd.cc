@@ -1,0 +1,218 @@
+#include "backends/ssd.h"
+
+#include <fcntl.h>
+#include <liburing.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+
+#include "core/error.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::uint32_t kSectorBytes = 512;
+constexpr std::uint32_t kMostDepth = 4096;
+
+/// Switches a file to O_DIRECT, and returns the alignment that this needs.
+std::optional<std::uint32_t> bypass_page_cache(const File& file) {
+  std::uint32_t alignment = kPageBytes;  // safe where the kernel does not tell
+#ifdef STATX_DIOALIGN
+  struct statx status {};
+  if (::statx(file.descriptor(), "", AT_EMPTY_PATH, STATX_DIOALIGN, &status) == 0 &&
+      (status.stx_mask & STATX_DIOALIGN) != 0) {
+    alignment = std::max(status.stx_dio_mem_align, status.stx_dio_offset_align);
+  }
+#endif
+  if (alignment == 0 || alignment > kPageBytes) return std::nullopt;
+  if (::fcntl(file.descriptor(), F_SETFL, O_DIRECT) != 0) return std::nullopt;
+  return alignment;
+}
+
+/// Finds a read's file and checks its range; the subclass moves the bytes.
+class FileQueue : public Queue {
+ public:
+  FileQueue(const SectionMap& map, std::span<const int> files) : files_(files), map_(map) {}
+
+  Enqueued enqueue(Read& read) final {
+    if (read.length == 0 && read.offset <= map_.size()) return finish_now(read, read.buffer);
+    const auto section = map_.find(read.offset, read.length);
+    if (!section) return finish_now(read, nullptr, ERANGE);
+    return start(read, *section, read.offset - map_.offset_of(*section));
+  }
+
+ protected:
+  virtual Enqueued start(Read& read, std::size_t section, std::uint64_t offset) = 0;
+
+  /// `result` is a count of bytes, or a negated errno value.
+  static void settle(Read& read, std::int64_t result) {
+    const int error = result < 0 ? static_cast<int>(-result) : result == read.length ? 0 : EIO;
+    finish_now(read, error == 0 ? read.buffer : nullptr, error);
+  }
+
+  std::span<const int> files_;
+
+ private:
+  const SectionMap& map_;
+};
+
+class BlockingQueue final : public FileQueue {
+ public:
+  using FileQueue::FileQueue;
+  void flush() override {}
+  std::size_t reap(std::span<Read*> /*done*/, bool /*wait*/) override { return 0; }
+
+ private:
+  Enqueued start(Read& read, std::size_t section, std::uint64_t offset) override {
+    ssize_t got = 0;
+    do {
+      got = ::pread(files_[section], read.buffer, read.length, static_cast<off_t>(offset));
+    } while (got < 0 && errno == EINTR);
+    settle(read, got < 0 ? -errno : got);
+    return Enqueued::kReady;
+  }
+};
+
+/// A read that a disk has begun cannot be taken back, so the only time-out is the kernel's own.
+class RingQueue final : public FileQueue {
+ public:
+  using FileQueue::FileQueue;
+  RingQueue(const RingQueue&) = delete;
+  RingQueue& operator=(const RingQueue&) = delete;
+
+  ~RingQueue() override {
+    if (depth_ == 0) return;
+    // Closing a ring does not wait for its reads, which would go on to write to freed buffers.
+    for (std::uint32_t sent = pending_ - io_uring_sq_ready(&ring_); sent > 0;) {
+      io_uring_cqe* completion = nullptr;
+      const int result = io_uring_wait_cqe(&ring_, &completion);
+      if (result == -EINTR) continue;
+      if (result < 0) break;
+      io_uring_cqe_seen(&ring_, completion);
+      --sent;
+    }
+    // The kernel frees a closed ring later; this gives the locked memory back now, for the next queue.
+    if (fixed_buffers_) io_uring_unregister_buffers(&ring_);
+    io_uring_queue_exit(&ring_);
+  }
+
+  /// Returns 0 or an errno value.
+  int open(const QueueOptions& options) {
+    const std::uint32_t depth = std::clamp(options.depth, 1U, kMostDepth);
+    int result = -EINVAL;
+#ifdef IORING_SETUP_COOP_TASKRUN
+    // Completions wait for the worker's next system call rather than interrupt it; a flag tells reap of them.
+    result = io_uring_queue_init(depth, &ring_, IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG);
+#endif
+    if (result == -EINVAL) result = io_uring_queue_init(depth, &ring_, 0);
+    if (result < 0) return -result;
+    depth_ = depth;
+    fixed_files_ = !files_.empty() && io_uring_register_files(&ring_, files_.data(), files_.size()) == 0;
+    if (options.buffers.empty()) return 0;
+    const iovec buffers{options.buffers.data(), options.buffers.size()};
+    fixed_buffers_ = io_uring_register_buffers(&ring_, &buffers, 1) == 0;
+    if (!fixed_buffers_) {
+      note_once("ssd: read buffers cannot be locked in memory, so reads cost more CPU time; raise 'ulimit -l'");
+    }
+    return 0;
+  }
+
+  void flush() override {
+    if (io_uring_sq_ready(&ring_) > 0) check(io_uring_submit(&ring_));
+  }
+
+  std::size_t reap(std::span<Read*> done, bool wait) override {
+    if (pending_ == 0 || done.empty()) return 0;
+    if (wait && io_uring_cq_ready(&ring_) > 0) flush();
+    while (wait && io_uring_cq_ready(&ring_) == 0) check(io_uring_submit_and_wait(&ring_, 1));
+    std::array<io_uring_cqe*, 128> completions;
+    // This enters the kernel only where it holds completions that it has not yet posted.
+    const unsigned count =
+        io_uring_peek_batch_cqe(&ring_, completions.data(), std::min(done.size(), completions.size()));
+    for (unsigned i = 0; i < count; ++i) {
+      done[i] = static_cast<Read*>(io_uring_cqe_get_data(completions[i]));
+      settle(*done[i], completions[i]->res);
+    }
+    io_uring_cq_advance(&ring_, count);
+    pending_ -= count;
+    return count;
+  }
+
+ private:
+  Enqueued start(Read& read, std::size_t section, std::uint64_t offset) override {
+    if (pending_ == depth_) return Enqueued::kFull;
+    io_uring_sqe* request = io_uring_get_sqe(&ring_);
+    const int file = fixed_files_ ? static_cast<int>(section) : files_[section];
+    if (fixed_buffers_) {
+      io_uring_prep_read_fixed(request, file, read.buffer, read.length, offset, 0);
+    } else {
+      io_uring_prep_read(request, file, read.buffer, read.length, offset);
+    }
+    io_uring_sqe_set_flags(request, fixed_files_ ? IOSQE_FIXED_FILE : 0);
+    io_uring_sqe_set_data(request, &read);
+    ++pending_;
+    return Enqueued::kPending;
+  }
+
+  /// What a passing failure left unsent stays in the ring, and goes with the next submission.
+  static void check(int result) {
+    if (result >= 0 || result == -EINTR || result == -EAGAIN || result == -EBUSY) return;
+    fail("ssd: cannot submit reads to io_uring: {}", describe_errno(-result));
+  }
+
+  io_uring ring_{};
+  std::uint32_t depth_ = 0;  // 0 until the ring is open
+  std::uint32_t pending_ = 0;
+  bool fixed_files_ = false;
+  bool fixed_buffers_ = false;
+};
+
+class SsdDevice final : public MappedDevice {
+ public:
+  SsdDevice(std::string_view name, Sections sections)
+      : MappedDevice(name, sections, {.alignment = kSectorBytes, .persistent = true, .typical_latency_ns = 75'000}) {
+    for (const SectionFile& section : sections) {
+      const File& file = files_.emplace_back(open_section(section));
+      descriptors_.push_back(file.descriptor());
+      if (const auto alignment = bypass_page_cache(file)) {
+        traits_.alignment = std::max(traits_.alignment, *alignment);
+      } else {
+        note_once("ssd: this file system has no O_DIRECT, so reads go through the page cache, which may serve them");
+        ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_RANDOM);
+      }
+    }
+    traits_.granularity = traits_.alignment;
+  }
+
+  std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
+    auto ring = std::make_unique<RingQueue>(map_, descriptors_);
+    const int error = ring->open(options);
+    if (error == 0) return ring;
+    note_once(fmt::format("ssd: io_uring is not available ({}), so each worker makes one read at a time; {}",
+                          describe_errno(error),
+                          error == ENOMEM   ? "raise 'ulimit -l'"
+                          : error == EMFILE ? "raise 'ulimit -n'"
+                                            : "allow io_uring, or use more threads"));
+    return std::make_unique<BlockingQueue>(map_, descriptors_);
+  }
+
+ private:
+  std::vector<File> files_;
+  std::vector<int> descriptors_;
+};
+
+}  // namespace
+
+std::unique_ptr<Device> open_ssd(std::string_view name, Sections sections, const DeviceOptions& /*options*/) {
+  return std::make_unique<SsdDevice>(name, sections);
+}
+
+int io_uring_refusal() {
+  const SectionMap nothing({});
+  return RingQueue(nothing, {}).open({.depth = 1});
+}
+
+}  // namespace tiervec

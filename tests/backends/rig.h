@@ -1,0 +1,66 @@
+// What the device tests share: sections with known bytes, and a reader that keeps a queue's rules.
+#pragma once
+
+#include <random>
+
+#include "backends/clock.h"
+#include "backends/device.h"
+#include "core/mapping.h"
+#include "tests/support/scratch.h"
+
+namespace tiervec::test {
+
+/// Section files of seeded random bytes.
+struct Sample {
+  explicit Sample(const std::vector<std::size_t>& pages = {3, 0, 64, 1}, unsigned seed = 1);
+
+  Scratch scratch;
+  std::vector<SectionFile> sections;
+  std::vector<std::vector<std::byte>> contents;
+};
+
+struct Range {
+  std::uint64_t offset = 0;
+  std::uint32_t length = 0;
+};
+
+struct Outcome {
+  int error = 0;
+  std::vector<std::byte> bytes;
+  std::size_t place = 0;  ///< In the order of finishing.
+};
+
+class Reader {
+ public:
+  static constexpr std::size_t kSlotBytes = 64 << 10;
+
+  explicit Reader(Device& device, std::uint32_t depth = 8);
+
+  /// Has as many reads out as there are slots, which is more than the queue's depth.
+  std::vector<Outcome> read(const std::vector<Range>& ranges, bool wait = true);
+  Outcome read(std::uint64_t offset, std::uint32_t length) { return read({{offset, length}})[0]; }
+
+  Queue& queue() { return *queue_; }
+  std::byte* slot(std::size_t place) const { return buffers_.data() + place * kSlotBytes; }
+
+ private:
+  std::size_t slots_;
+  Mapping buffers_;
+  std::unique_ptr<Queue> queue_;
+};
+
+/// Makes random reads of every section that is not empty, and counts those that fail or give wrong bytes.
+std::size_t count_bad_reads(Device& device, Reader& reader, const Sample& sample, std::size_t reads, unsigned seed = 1,
+                            bool wait = true);
+std::size_t count_bad_reads(Device& device, const Sample& sample, std::size_t reads = 100);
+
+/// Time that moves only when it is waited for.
+class SimulatedClock final : public Clock {
+ public:
+  double now_ns() override { return time_ns; }
+  void spin_until(double until_ns) override { time_ns = std::max(time_ns, until_ns); }
+
+  double time_ns = 0;
+};
+
+}  // namespace tiervec::test
