@@ -4,6 +4,8 @@ tiervec_require(tiervec_core libhwy libhwy-dev)
 tiervec_require(tiervec_core openblas libopenblas-dev)
 tiervec_require(tiervec_core tbb libtbb-dev)
 tiervec_require(tiervec_core libxxhash libxxhash-dev)
+tiervec_require(tiervec_core zlib zlib1g-dev)
+tiervec_optional(tiervec_core hdf5 libhdf5-dev TIERVEC_HAVE_HDF5)
 target_link_libraries(tiervec_core PUBLIC Threads::Threads)
 
 # oneTBB is not built for ThreadSanitizer, so parallel.cc hides it and states its ordering by annotations.

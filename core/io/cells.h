@@ -1,0 +1,24 @@
+// Splits delimited text into lines and cells.
+#pragma once
+
+#include <cstddef>
+#include <string_view>
+#include <vector>
+
+namespace tiervec {
+
+struct Line {
+  std::size_t number;  ///< From 1, as editors count.
+  std::string_view text;
+};
+
+/// All but comments, which start with #, and lines with nothing in any cell.
+std::vector<Line> content_lines(std::string_view text);
+
+/// The first of tab, semicolon, bar and comma that the line has outside quotes and brackets; otherwise a space.
+char separator_of(std::string_view line);
+
+/// Trimmed and unquoted, without empty cells at the end. Spaces in a row count as one separator.
+std::vector<std::string_view> cells_of(std::string_view line, char separator);
+
+}  // namespace tiervec
