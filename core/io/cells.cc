@@ -29,7 +29,8 @@ std::vector<Line> content_lines(std::string_view text) {
   for (const std::string_view line : split(text, '\n')) {
     ++number;
     const std::string_view trimmed = trim(line);
-    if (trimmed.starts_with('#') || trimmed.find_first_not_of(",;|\t\" ") == std::string_view::npos) continue;
+    if (trimmed == "#" || trimmed.starts_with("# ") || trimmed.find_first_not_of(",;|\t\" ") == std::string_view::npos)
+      continue;
     lines.push_back({number, line});
   }
   return lines;
@@ -55,6 +56,12 @@ std::vector<std::string_view> cells_of(std::string_view line, char separator) {
   }
   while (!cells.empty() && cells.back().empty()) cells.pop_back();
   return cells;
+}
+
+bool names_ids(std::string_view heading) {
+  const std::string name = lowercase(heading);
+  return name == "id" || name == "ids" || name == "index" || name == "key" || name.ends_with("_id") ||
+         name.ends_with(" id");
 }
 
 }  // namespace tiervec

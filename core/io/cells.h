@@ -12,7 +12,7 @@ struct Line {
   std::string_view text;
 };
 
-/// All but comments, which start with #, and lines with nothing in any cell.
+/// All but comments and lines with nothing in any cell. A comment starts with "# ", unlike a spreadsheet's "#N/A".
 std::vector<Line> content_lines(std::string_view text);
 
 /// The first of tab, semicolon, bar and comma that the line has outside quotes and brackets; otherwise a space.
@@ -20,5 +20,8 @@ char separator_of(std::string_view line);
 
 /// Trimmed and unquoted, without empty cells at the end. Spaces in a row count as one separator.
 std::vector<std::string_view> cells_of(std::string_view line, char separator);
+
+/// Whether a column's heading says that it holds ids.
+bool names_ids(std::string_view heading);
 
 }  // namespace tiervec

@@ -1,6 +1,7 @@
 // Vectors as delimited text, with or without a title, a header or an id column.
 #include <algorithm>
 #include <charconv>
+#include <set>
 
 #include "core/error.h"
 #include "core/io/cells.h"
@@ -34,12 +35,6 @@ bool is_list(std::string_view cell) { return cell.starts_with('[') && cell.ends_
 bool is_numeric(std::string_view cell) { return is_list(cell) || parse_value(cell).has_value(); }
 bool has_fraction(std::string_view cell) { return cell.find_first_of(".,eE") != kNone; }
 
-bool names_ids(std::string_view heading) {
-  const std::string name = lowercase(heading);
-  return name == "id" || name == "ids" || name == "index" || name == "key" || name.ends_with("_id") ||
-         name.ends_with(" id");
-}
-
 /// The column names that pandas gives an array: 0, 1, 2 and so on.
 bool counts_from_zero(std::span<const std::string_view> cells) {
   for (std::size_t i = 0; i < cells.size(); ++i) {
@@ -61,7 +56,7 @@ class CsvReader {
 
   CsvVectors read() {
     skip_headings();
-    if (!has_header_) guess_id_column();
+    has_header_ ? skip_text_columns() : guess_id_column();
     for (const Line& line : lines_) read_row(line);
     if (comma_line_ && (saw_point_ || !saw_decimal_comma_)) {
       refuse_line(*comma_line_, "a comma in a number may mark decimals or thousands; write numbers as 1234.5");
@@ -82,12 +77,33 @@ class CsvReader {
       const Cells row = cells_of(line.text, separator_of(line.text));
       return !row.empty() && std::ranges::all_of(row, is_numeric);
     });
-    if (first == lines_.end()) --first;  // reading it will name the cell at fault
-    separator_ = separator_of(first->text);
+    separator_ = separator_of(first == lines_.end() ? lines_.back().text : first->text);
+    if (first == lines_.end()) {
+      first =
+          std::ranges::find_if(lines_, [&](const Line& line) { return std::ranges::any_of(cells(line), is_numeric); });
+    }
+    if (first == lines_.end()) refuse("{} holds no vectors: no line has a number in it", path_.string());
     if (first == lines_.begin() && first + 1 != lines_.end() && is_numbered_header(first[0], first[1])) ++first;
     const std::size_t width = cells(*first).size();
     for (auto line = lines_.begin(); line != first; ++line) read_heading(*line, width);
+    if (first != lines_.begin() && !has_header_ && cells(first[-1]).size() > width && width > 1) {
+      refuse_line(*first, fmt::format("expected {} cells, as in the header, found {}", cells(first[-1]).size(), width));
+    }
     lines_.erase(lines_.begin(), first);
+  }
+
+  /// Under a header, a column of words with no number in it is no part of the vectors.
+  void skip_text_columns() {
+    const Cells first = cells(lines_[0]);
+    for (std::size_t column = 0; column < first.size(); ++column) {
+      const auto has_number = [&](const Line& line) {
+        const Cells row = cells(line);
+        return column < row.size() && is_numeric(row[column]);
+      };
+      if (column == id_column_ || first[column].empty() || std::ranges::any_of(lines_, has_number)) continue;
+      skipped_.insert(column);
+      note(fmt::format("{}: column {} holds no numbers, and is skipped", path_.string(), column + 1));
+    }
   }
 
   bool is_numbered_header(const Line& line, const Line& next) const {
@@ -105,7 +121,8 @@ class CsvReader {
     const auto after_first = std::span(row).subspan(1);
     const bool numbered = counts_from_zero(row) || counts_from_zero(after_first);
     const bool title = row.size() < width && !is_numeric(row[0]);
-    if (!numbered && !title && std::ranges::any_of(row, is_numeric)) {
+    const bool all_alike = row.size() > 1 && std::ranges::count(row, row[0]) == std::ssize(row);  // as in NA,NA,NA
+    if (!numbered && !title && (all_alike || std::ranges::any_of(row, is_numeric))) {
       for (std::size_t column = 0; column < row.size(); ++column) value_at(line, column, row[column]);
       refuse_line(line, "this is neither a header nor a vector like those below it");
     }
@@ -114,13 +131,14 @@ class CsvReader {
     has_header_ = true;
     id_column_ = kNone;
     // An unnamed first column is a data frame's row number, which a named id overrides.
-    has_row_numbers_ = row[0].empty() || row[0] == "Unnamed: 0";
+    const bool has_row_numbers = row[0].empty() || row[0] == "Unnamed: 0";
+    if (has_row_numbers) skipped_.insert(0);
     for (std::size_t column = 0; column < width && width > 1; ++column) {
       if (!names_ids(row[column])) continue;
       if (id_column_ != kNone) refuse_line(line, "two columns are named like ids; keep one");
       id_column_ = column;
     }
-    if (has_row_numbers_ && id_column_ == kNone) id_column_ = 0;
+    if (has_row_numbers && id_column_ == kNone) id_column_ = 0;
   }
 
   /// With no header, the first column holds ids if it alone is made of whole numbers, and they all differ.
@@ -166,10 +184,12 @@ class CsvReader {
         const auto id = parse_id(cell);
         if (!id) refuse_line(line, fmt::format("the id '{}' is not a whole number from 0 to 2^63 - 1", excerpt(cell)));
         ids_.push_back(*id);
+      } else if (skipped_.contains(column)) {
+        continue;
       } else if (is_list(cell)) {
         const std::string_view list = cell.substr(1, cell.size() - 2);
         for (const auto item : cells_of(list, separator_of(list))) values_.push_back(value_at(line, column, item));
-      } else if (column > 0 || !has_row_numbers_) {
+      } else {
         values_.push_back(value_at(line, column, cell));
       }
     }
@@ -187,7 +207,7 @@ class CsvReader {
   std::vector<Line> lines_;
   char separator_ = ',';
   bool has_header_ = false;
-  bool has_row_numbers_ = false;
+  std::set<std::size_t> skipped_;
   std::size_t id_column_ = kNone;
   std::size_t dimension_ = 0;
   std::optional<Line> comma_line_;

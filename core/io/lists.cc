@@ -75,17 +75,26 @@ std::vector<VectorId> read_ids(const Path& path) {
   const std::string text = read_text(path, kAnySize);
   const std::vector<Line> lines = content_lines(text);
   std::vector<VectorId> ids;
+  std::size_t column = 0;
+  std::size_t width = 1;
   for (const Line& line : lines) {
     const auto cells = cells_of(line.text, separator_of(line.text));
-    if (const auto id = cells.size() == 1 ? parse_id(cells[0]) : std::nullopt) {
+    const bool fits = column < cells.size() && cells.size() <= width;
+    if (const auto id = fits ? parse_id(cells[column]) : std::nullopt) {
       ids.push_back(*id);
     } else if (ids.empty() && is_heading(line.text) && &line != &lines.back()) {
-      note(fmt::format("{}, line {}: skipped '{}' as a heading", path.string(), line.number, excerpt(line.text)));
+      if (std::ranges::count_if(cells, names_ids) == 1) {
+        column = std::ranges::find_if(cells, names_ids) - cells.begin();
+        width = cells.size();
+      } else {
+        note(fmt::format("{}, line {}: skipped '{}' as a title", path.string(), line.number, excerpt(line.text)));
+      }
     } else {
       refuse("{}, line {}: expected one id, a whole number from 0 to 2^63 - 1, found '{}'", path.string(), line.number,
              excerpt(line.text));
     }
   }
+  if (ids.empty()) note(fmt::format("{} holds no ids", path.string()));
   return ids;
 }
 

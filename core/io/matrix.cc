@@ -97,7 +97,7 @@ Matrix rows_after_header(const Path& path, const Blob& blob, std::size_t header_
 Matrix rearranged(const Matrix& stored, bool by_columns, bool big_endian) {
   const std::size_t width = scalar_bytes(stored.scalar);
   const bool reverse = big_endian && width > 1;
-  if (!by_columns && !reverse) return stored;
+  if (stored.rows == 0 || (!by_columns && !reverse)) return stored;
   std::vector<std::byte> copy(stored.rows * stored.columns * width);
   std::byte* to = copy.data();
   for (std::size_t row = 0; row < stored.rows; ++row) {

@@ -103,6 +103,9 @@ Neighbours read_any_truth(const Path& path, bool is_range) {
   if (extension == ".npz") return read_npz_truth(path);
   if (extension == ".hdf5" || extension == ".h5") return read_hdf5_truth(path);
   if (extension == ".csv") refuse("{}: truth is read from .bin, .ivecs, .npy, .npz or HDF5, not CSV", path.string());
+  if (extension == ".fbin" || extension == ".u8bin" || extension == ".i8bin" || extension.ends_with("vecs")) {
+    refuse("{} holds vectors, to judge by its name; a truth file holds ids", path.string());
+  }
   return read_bin_truth(path, is_range);
 }
 

@@ -18,7 +18,8 @@ inline constexpr std::size_t kAnySize = std::numeric_limits<std::size_t>::max();
 /// A file or pipe as UTF-8, with \n line ends and no byte-order mark. One above `most_bytes` is refused.
 std::string read_text(const Path& path, std::size_t most_bytes);
 
-/// One id on each line. Blank lines, and a title or header above the first id, are skipped.
+/// One id on each line, or a table with a column headed `id`. Blank lines, and a title or header above the first id,
+/// are skipped.
 std::vector<VectorId> read_ids(const Path& path);
 
 /// Line i holds vector i's labels; a blank line is a vector with none. Given the number of vectors, it also drops a

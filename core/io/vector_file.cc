@@ -1,6 +1,5 @@
 #include "core/io/vector_file.h"
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -57,21 +56,33 @@ Format format_of(const Path& path) {
   return kFormats.at(choose(fmt::format("extension of {},", path.string()), extension, known));
 }
 
+/// A float may be rounded; an integer may not.
+bool holds(ElementType type, float value) {
+  switch (type) {
+    case ElementType::kUint8:
+      return value >= 0 && value <= 255 && value == std::trunc(value);
+    case ElementType::kInt8:
+      return value >= -128 && value <= 127 && value == std::trunc(value);
+    case ElementType::kFloat16:
+      return std::abs(value) <= 65504;
+    default:
+      return std::isfinite(value);
+  }
+}
+
 Matrix converted(const Path& path, const Matrix& from, ElementType type) {
   const std::size_t stride = from.columns * element_bytes(type);
   std::vector<std::byte> stored(from.rows * stride);
-  std::vector<float> wanted(from.columns);
-  std::vector<float> kept(from.columns);
+  std::vector<float> values(from.columns);
   for (std::size_t row = 0; row < from.rows; ++row) {
-    row_to_floats(from, row, wanted);
-    from_floats(wanted, type, &stored[row * stride]);
-    to_floats(&stored[row * stride], type, kept);
-    for (std::size_t i = 0; i < wanted.size(); ++i) {
-      const bool lost = element_bytes(type) == 1 ? kept[i] != wanted[i] : std::isinf(kept[i]) != std::isinf(wanted[i]);
-      if (lost) refuse("{}, row {}: {} cannot hold the value {}", path.string(), row, name_of(type), wanted[i]);
+    row_to_floats(from, row, values);
+    for (const float value : values) {
+      if (!holds(type, value))
+        refuse("{}, row {}: {} cannot hold the value {}", path.string(), row, name_of(type), value);
     }
+    from_floats(values, type, &stored[row * stride]);
   }
-  note(fmt::format("{}: {} is converted to {}", path.string(), name_of(from.scalar), name_of(type)));
+  note_once(fmt::format("{}: {} is converted to {}", path.string(), name_of(from.scalar), name_of(type)));
   return {Blob::of(std::move(stored)), from.rows, from.columns, scalar_of(type)};
 }
 
