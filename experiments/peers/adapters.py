@@ -1,0 +1,223 @@
+"""Each peer's library behind one interface. An adapter imports its library itself, since they live apart."""
+
+import abc
+import pathlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from vectors import Array, shape_of
+from workload import Json
+
+Search = Callable[[Array], Array]
+
+
+class Adapter(abc.ABC):
+    """Under cosine, vectors arrive with length 1."""
+
+    index: Any
+    reads_storage = False
+
+    def __init__(self, folder: pathlib.Path, metric: str, dimension: int, variant: Json) -> None:
+        self.folder = folder
+        self.file = str(folder / "index")
+        self.metric = metric
+        self.dimension = dimension
+        self.variant = variant
+        self.space = "l2" if metric == "l2" else "ip"
+
+    def convert(self, vectors: Array) -> Array:
+        """To what the library takes. It is never timed."""
+        return np.ascontiguousarray(vectors, np.float32)
+
+    @abc.abstractmethod
+    def build(self, base: Array, threads: int) -> None: ...
+
+    @abc.abstractmethod
+    def save(self) -> None: ...
+
+    @abc.abstractmethod
+    def load(self, queries: Array) -> None:
+        """The queries show the element type."""
+
+    @abc.abstractmethod
+    def searcher(self, k: int, effort: int, options: Json) -> Search: ...
+
+    def sizes(self) -> Json:
+        size = sum(file.stat().st_size for file in self.folder.rglob("*") if file.is_file())
+        return {"index_bytes": size, "dram_bytes": size}
+
+
+class Hnswlib(Adapter):
+    def make(self) -> None:
+        import hnswlib
+
+        self.index = hnswlib.Index(self.space, self.dimension)
+
+    def build(self, base: Array, threads: int) -> None:
+        self.make()
+        self.index.init_index(len(base), M=16, ef_construction=200)
+        self.index.add_items(base, num_threads=threads)
+
+    def save(self) -> None:
+        self.index.save_index(self.file)
+
+    def load(self, queries: Array) -> None:
+        self.make()
+        self.index.load_index(self.file)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        self.index.set_ef(effort)
+        return lambda queries: self.index.knn_query(queries, k, options["threads"])[0]
+
+
+class Faiss(Adapter):
+    def build(self, base: Array, threads: int) -> None:
+        import faiss
+
+        faiss.omp_set_num_threads(threads)
+        metric = faiss.METRIC_L2 if self.space == "l2" else faiss.METRIC_INNER_PRODUCT
+        self.index = faiss.index_factory(self.dimension, self.variant["factory"], metric)
+        if hasattr(self.index, "hnsw"):
+            self.index.hnsw.efConstruction = 200
+        else:
+            faiss.extract_index_ivf(self.index).cp.max_points_per_centroid = 64
+        self.index.train(base)
+        self.index.add(base)
+
+    def save(self) -> None:
+        import faiss
+
+        faiss.write_index(self.index, self.file)
+
+    def load(self, queries: Array) -> None:
+        import faiss
+
+        self.index = faiss.read_index(self.file)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        import faiss
+
+        faiss.omp_set_num_threads(options["threads"])
+        if hasattr(self.index, "hnsw"):
+            self.index.hnsw.efSearch = effort
+        else:
+            faiss.extract_index_ivf(self.index).nprobe = effort
+        if "refinement" in options:
+            self.index.k_factor = options["refinement"]
+        return lambda queries: self.index.search(queries, k)[1]
+
+
+class Svs(Adapter):
+    PARTS = ("config", "graph", "data")
+
+    def convert(self, vectors: Array) -> Array:
+        return np.array(vectors, vectors.dtype if vectors.itemsize == 1 else np.float16)
+
+    def distance(self) -> Any:
+        import svs
+
+        return svs.DistanceType.MIP if self.metric == "ip" else svs.DistanceType.L2
+
+    def build(self, base: Array, threads: int) -> None:
+        import svs
+
+        alpha = 0.95 if self.metric == "ip" else 1.2
+        parameters = svs.VamanaBuildParameters(alpha=alpha, graph_max_degree=32, window_size=100)
+        self.index = svs.Vamana.build(parameters, base, self.distance(), num_threads=threads)
+
+    def save(self) -> None:
+        self.index.save(*(str(self.folder / part) for part in self.PARTS))
+
+    def load(self, queries: Array) -> None:
+        import svs
+
+        config, graph, data = (str(self.folder / part) for part in self.PARTS)
+        element = getattr(svs.DataType, queries.dtype.name)
+        vectors = svs.VectorDataLoader(data, element, self.dimension)
+        self.index = svs.Vamana(config, svs.GraphLoader(graph), vectors, self.distance(), element)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        self.index.num_threads = options["threads"]
+        self.index.search_window_size = effort
+        return lambda queries: self.index.search(queries, k)[0]
+
+
+class Rabitq(Adapter):
+    def convert(self, vectors: Array) -> Array:
+        return np.pad(super().convert(vectors), ((0, 0), (0, max(0, 64 - self.dimension))))
+
+    def build(self, base: Array, threads: int) -> None:
+        import rabitqlib
+
+        self.index = rabitqlib.SymqgIndex(base.shape[1], metric=self.space)
+        self.index.add(base, num_threads=threads)
+
+    def save(self) -> None:
+        self.index.save(self.file)
+
+    def load(self, queries: Array) -> None:
+        import rabitqlib
+
+        self.index = rabitqlib.SymqgIndex.load(self.file)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        return lambda queries: self.index.search(queries, k, effort, num_threads=options["threads"])[0]
+
+
+class Diskann(Adapter):
+    """The graph does not depend on the codes. So a variant that names another's `graph` builds a token one, for the
+    sake of its codes, and then links to the real one."""
+
+    reads_storage = True
+    DEGREE = 64
+    WARM_UP_QUERIES = 20_000
+    CACHE_MECHANISMS = {"none": 0, "sampled": 1, "breadth-first": 2}
+
+    def convert(self, vectors: Array) -> Array:
+        return np.array(vectors)
+
+    def build(self, base: Array, threads: int) -> None:
+        import diskannpy
+
+        degree, complexity = (8, 8) if "graph" in self.variant else (self.DEGREE, 100)
+        gibibytes = (self.variant["code_bytes"] + 0.5) * len(base) / 2**30
+        if gibibytes > 1:
+            gibibytes += 0.25  # above 1.25 GiB it sets this much aside for a cache
+        metric = "mips" if self.metric == "ip" else "l2"
+        build_gibibytes = 1 + 4 * (base.nbytes + len(base) * 4 * self.DEGREE) / 2**30  # enough for one shard
+        diskannpy.build_disk_index(
+            base, metric, str(self.folder), complexity, degree, gibibytes, build_gibibytes, threads
+        )
+
+    def save(self) -> None:
+        (self.folder / "ann_vectors.bin").unlink()
+        if "graph" in self.variant:
+            (self.folder / "ann_disk.index").unlink()
+            (self.folder / "ann_disk.index").symlink_to(f"../{self.variant['graph']}/ann_disk.index")
+        # Every load runs these queries to fill the cache.
+        sample = self.folder / "ann_sample_data.bin"
+        rows, columns = shape_of(sample)
+        kept = np.fromfile(sample, np.uint8, offset=8).reshape(rows, -1)[: self.WARM_UP_QUERIES]
+        sample.write_bytes(np.array([len(kept), columns], np.uint32).tobytes() + kept.tobytes())
+
+    def load(self, queries: Array) -> None:
+        import diskannpy
+
+        mechanism = self.CACHE_MECHANISMS[self.variant["cache"]]
+        nodes = self.variant["cached_nodes"]
+        self.index = diskannpy.StaticDiskIndex(str(self.folder), self.variant["most_threads"], nodes, mechanism)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        threads, beam = options["threads"], options["beam"]
+        return lambda queries: self.index.batch_search(queries, k, effort, threads, beam).identifiers
+
+    def sizes(self) -> Json:
+        codes = sum((self.folder / f"ann_pq_{part}.bin").stat().st_size for part in ("compressed", "pivots"))
+        return {
+            "index_bytes": codes + (self.folder / "ann_disk.index").stat().st_size,
+            "dram_bytes": codes + self.variant["cached_nodes"] * self.variant["node_bytes"],
+        }
+
+
+ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Diskann)}

@@ -1,0 +1,236 @@
+"""Compares tiervec with other systems on the same cores, at equal recall, in interleaved rounds.
+
+Indexes, their build times and the peers' tuning are kept in the cache folder. The table goes to standard output,
+and its rows are also written as JSON Lines.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import pathlib
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from catalogue import NAMES
+from ours import Tiervec
+from peer import Peer
+from points import Contender, at_recall
+from report import summarise, table
+from vectors import read_vectors
+from workload import (
+    ROOT,
+    CannotRun,
+    Json,
+    Queries,
+    Workload,
+    cache_folder,
+    find_data,
+    first_queries,
+    first_vectors,
+    output_of,
+    parse_memory,
+    say,
+)
+
+TUNING_QUERIES = 1000
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("experiments/peers/compare", description=__doc__)
+    add = parser.add_argument
+    add("data", help="photo-sift, fashion-mnist, glosses, or a folder like theirs under the cache's data/")
+    add("--systems", type=names, default=[], help=f"any of {', '.join(NAMES)}, tiervec:DEVICE")
+    add(
+        "--tiervec",
+        action="append",
+        default=[],
+        metavar="'LABEL | BUILD FLAGS | SEARCH FLAGS'",
+        help="one more contender; 'BUILD FLAGS -> RELAYOUT FLAGS' derives its index from another",
+    )
+    add("--from", dest="origin", metavar="FLAGS", help="as --from='FLAGS': put 'FLAGS ->' before all build flags")
+    add("--baseline", help="the system that ratios refer to (default: the first)")
+    add("--recalls", type=lambda text: [float(name) for name in names(text)], default=[0.9, 0.95], help="(0.9,0.95)")
+    add("-k", type=int, default=10, help="(10)")
+    add("--threads", type=int, default=2, help="the cores that every system is confined to (2)")
+    add("--memory", default="25%", help="the DRAM of tiervec and of diskannpy (25%%)")
+    add("--repeats", type=int, default=5, help="rounds (5)")
+    add("--seconds", type=float, default=1, help="for one system at one recall in one round (1)")
+    add("--queries", type=int, default=2000, help="how many of the queries are measured; 0 is all (2000)")
+    add("--latency", action="store_true", help="one query at a time; a peer's time includes its Python call")
+    add("--prefix", type=int, help="index only this many vectors")
+    add("--build-only", action="store_true")
+    add("--tune-only", action="store_true", help="build and tune, but do not measure")
+    add("--retune", action="store_true", help="forget the peers' tuning")
+    add("--rebuild", type=names, default=[], help="forget the indexes of these peers, or of 'tiervec'")
+    add("--out", type=pathlib.Path, help="the JSON Lines (default: results.jsonl beside the indexes)")
+    arguments = parser.parse_args()
+
+    for name in arguments.systems:
+        if name not in NAMES and not name.startswith("tiervec:"):
+            parser.error(f"unknown system '{name}'; the choices are {', '.join(NAMES)} and tiervec:DEVICE")
+    if unknown := set(arguments.rebuild) - {*NAMES, "tiervec"}:
+        parser.error(f"--rebuild takes peers' names and 'tiervec', not '{unknown.pop()}'")
+    if any(text.count("|") != 2 for text in arguments.tiervec):
+        parser.error("--tiervec takes 'LABEL | BUILD FLAGS | SEARCH FLAGS'")
+    labels = arguments.systems + [text.split("|")[0].strip() for text in arguments.tiervec]
+    if not labels or len(set(labels)) < len(labels):
+        parser.error("name each system once, with --systems or --tiervec")
+    arguments.baseline = arguments.baseline or labels[0]
+    if arguments.baseline not in labels:
+        parser.error(f"the baseline must be one of {', '.join(labels)}")
+    if not arguments.recalls or not all(0 < recall <= 1 for recall in arguments.recalls):
+        parser.error("--recalls must be above 0 and at most 1")
+    if min(arguments.repeats, arguments.seconds) <= 0 or arguments.queries < 0 or not 1 <= arguments.k <= 100:
+        parser.error("--repeats and --seconds must be positive, --queries not negative, and -k from 1 to 100")
+    if not 1 <= arguments.threads <= len(os.sched_getaffinity(0)):
+        parser.error(f"--threads must be from 1 to {len(os.sched_getaffinity(0))}, the cores here")
+    if arguments.prefix is not None and arguments.prefix < 1000:
+        parser.error("--prefix must be 1000 or more")
+    return arguments
+
+
+def prepare(arguments: argparse.Namespace) -> Workload:
+    tiervec = pathlib.Path(os.environ.get("TIERVEC", ROOT / "build/release/tiervec"))
+    if not tiervec.exists() and (arguments.prefix or arguments.tiervec or set(arguments.systems) - set(NAMES)):
+        subprocess.run([ROOT / "scripts/build"], check=True)
+    whole, metric = find_data(arguments.data)
+    name = whole.parent.name + (f"-{arguments.prefix}" if arguments.prefix else "")
+    folder = cache_folder() / "peers" / name
+    folder.mkdir(parents=True, exist_ok=True)
+    base = first_vectors(whole, arguments.prefix, folder / whole.name) if arguments.prefix else whole
+
+    def solve(part: Queries) -> None:
+        output_of(tiervec, "truth", base, part.vectors, part.truth, "-k", 100, "--metric", metric)
+
+    measured, tuning = (
+        first_queries(
+            Queries(whole.with_stem(stem), whole.with_name(truth)), count, folder, solve if arguments.prefix else None
+        )
+        for stem, truth, count in (
+            ("query", "truth.bin", arguments.queries),
+            ("tune", "tune-truth.bin", TUNING_QUERIES),
+        )
+    )
+    memory = parse_memory(arguments.memory, read_vectors(base).nbytes)
+    return Workload(
+        folder, base, metric, measured, tuning, arguments.k, arguments.threads, memory, arguments.latency, tiervec
+    )
+
+
+class Comparison:
+    def __init__(self, arguments: argparse.Namespace, workload: Workload) -> None:
+        self.arguments = arguments
+        self.contenders: dict[str, Contender] = {}
+        self.failures: dict[str, str] = {}
+        texts = []
+        for name in arguments.systems:
+            if name in NAMES:
+                with self.guarded(name):
+                    self.contenders[name] = Peer(name, workload, arguments.retune)
+            else:
+                device = shlex.quote(name.removeprefix("tiervec:"))
+                texts.append(f"{name} | --for {device} | --on {device}")
+        for text in texts + arguments.tiervec:
+            label, build, search = (part.strip() for part in text.split("|"))
+            steps = ([] if arguments.origin is None else [arguments.origin]) + build.split("->")
+            self.contenders[label] = Tiervec(label, steps, search, workload)
+
+    @contextlib.contextmanager
+    def guarded(self, label: str) -> Iterator[None]:
+        """A system that fails drops out, and the others go on."""
+        try:
+            yield
+        except CannotRun as reason:
+            say(f"{label} cannot run: {reason}")
+            self.failures[label] = str(reason)
+            if label in self.contenders:
+                self.contenders.pop(label).close()
+
+    def run(self) -> list[Json]:
+        arguments = self.arguments
+        for label, contender in list(self.contenders.items()):
+            with self.guarded(label):
+                contender.build()
+        if arguments.build_only:
+            return []
+        targets = {}
+        for label, contender in list(self.contenders.items()):
+            with self.guarded(label):
+                targets[label] = contender.aim(arguments.recalls)
+        if arguments.tune_only:
+            return []
+
+        os.sync()  # new indexes would otherwise be written back during the measurements
+        runs: dict[tuple[str, float], list[Json]] = {}
+        for repeat in range(arguments.repeats):
+            say(f"round {repeat + 1} of {arguments.repeats}")
+            for label, contender in list(self.contenders.items())[:: -1 if repeat % 2 else 1]:
+                with self.guarded(label):
+                    measured = contender.measure(targets[label], arguments.seconds / 2)
+                    for recall, points in zip(arguments.recalls, measured, strict=True):
+                        if points:
+                            runs.setdefault((label, recall), []).append(at_recall(points, recall))
+        runs = {key: value for key, value in runs.items() if key[0] in self.contenders}
+        return [
+            summarise(label, recall, runs[label, recall], runs.get((arguments.baseline, recall), []))
+            if (label, recall) in runs
+            else {"system": label, "target_recall": recall, "error": f"no effort reaches recall {recall}"}
+            for recall in arguments.recalls
+            for label in self.contenders
+        ]
+
+
+def publish(arguments: argparse.Namespace, workload: Workload, rows: list[Json]) -> None:
+    count, dimension = read_vectors(workload.base).shape
+    queries = len(read_vectors(workload.measured.vectors))
+    print(
+        f"{arguments.data}: {count:,} × {dimension}, {workload.metric}, k = {workload.k}, {queries:,} queries"
+        f"{' one at a time' if workload.latency else ''}, {workload.threads} cores. "
+        f"Medians of {arguments.repeats} rounds, with each ratio's least and greatest.\n"
+    )
+    if measured := [row for row in rows if "error" not in row]:
+        print(table(measured, arguments.baseline, workload.latency))
+    for row in rows:
+        if "error" in row:
+            print(f"\n{row['system']} is left out: {row['error']}")
+    shared = {"data": arguments.data, "count": count, "k": workload.k, "queries": queries, "cores": workload.threads}
+    shared |= {"baseline": arguments.baseline, "one_at_a_time": workload.latency}
+    out = arguments.out or workload.folder / "results.jsonl"
+    out.write_text("".join(json.dumps(shared | row) + "\n" for row in rows))
+    say(f"wrote {out}")
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    workload = prepare(arguments)
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: workload.threads])
+    for name in arguments.rebuild:
+        shutil.rmtree(workload.folder / name, ignore_errors=True)
+    comparison = Comparison(arguments, workload)
+    try:
+        rows = comparison.run()
+    finally:
+        for contender in comparison.contenders.values():
+            contender.close()
+    if rows:
+        publish(arguments, workload, rows + [{"system": s, "error": why} for s, why in comparison.failures.items()])
+    return 1 if comparison.failures else 0
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except CannotRun as error:
+        sys.exit(f"error: {error}")
+    except subprocess.CalledProcessError as error:
+        sys.exit(error.returncode)  # the script has said why
+    except KeyboardInterrupt:
+        sys.exit(130)

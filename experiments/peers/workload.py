@@ -1,0 +1,119 @@
+"""What every system in a comparison shares: the data, the queries and the resources."""
+
+import dataclasses
+import json
+import os
+import pathlib
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from vectors import TYPES, read_truth, read_vectors, shape_of, write_tables
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+Json = dict[str, Any]
+
+
+class CannotRun(Exception):
+    """Why one system is left out."""
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def last_lines(text: str) -> str:
+    return " ".join(text.strip().splitlines()[-2:])
+
+
+def output_of(*command: object) -> str:
+    try:
+        result = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False)
+    except OSError as error:
+        raise CannotRun(str(error)) from error
+    if result.returncode != 0:
+        raise CannotRun(last_lines(result.stderr) or f"{command[0]} ended with status {result.returncode}")
+    return result.stdout
+
+
+def remembered(path: pathlib.Path, compute: Callable[[], Json]) -> Json:
+    if not path.exists():
+        partial = path.with_name(path.name + ".partial")
+        partial.write_text(json.dumps(compute()))
+        partial.replace(path)
+    record: Json = json.loads(path.read_text())
+    return record
+
+
+def built(folder: pathlib.Path, build: Callable[[], Json]) -> Json:
+    """Runs `build` in an empty folder, unless one has finished there."""
+    if not (folder / "build.json").exists():
+        say(f"building {folder}")
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+    return remembered(folder / "build.json", build)
+
+
+def parse_memory(text: str, raw_bytes: int) -> int:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(%|[KMGT]?)(?:I?B)?", text.upper())
+    if not match:
+        sys.exit(f"error: --memory must be a share or a size, such as 25% or 4G, not '{text}'")
+    unit = raw_bytes / 100 if match[2] == "%" else 1024 ** ["", "K", "M", "G", "T"].index(match[2])
+    return int(float(match[1]) * unit)
+
+
+@dataclasses.dataclass(frozen=True)
+class Queries:
+    vectors: pathlib.Path
+    truth: pathlib.Path
+
+
+@dataclasses.dataclass(frozen=True)
+class Workload:
+    folder: pathlib.Path  # holds the indexes, and what tuning found
+    base: pathlib.Path
+    metric: str
+    measured: Queries
+    tuning: Queries
+    k: int
+    threads: int
+    memory_bytes: int
+    latency: bool
+    tiervec: pathlib.Path
+
+
+def cache_folder() -> pathlib.Path:
+    return pathlib.Path(os.environ["TIERVEC_CACHE"]).resolve()
+
+
+def find_data(name: str) -> tuple[pathlib.Path, str]:
+    """The base and the metric of a data set, which is made if it is absent."""
+    folder = cache_folder() / "data" / name
+    if not all((folder / file).exists() for file in ("metric", "truth.bin", "tune-truth.bin")):
+        subprocess.run([ROOT / "experiments/datasets/make", name], stdout=subprocess.DEVNULL, check=True)
+    return next(file for file in folder.glob("base.*") if file.suffix in TYPES), (folder / "metric").read_text().strip()
+
+
+def first_vectors(source: pathlib.Path, count: int, target: pathlib.Path) -> pathlib.Path:
+    if not target.exists():
+        write_tables(target, read_vectors(source)[:count])
+    return target
+
+
+def first_queries(
+    whole: Queries, count: int, folder: pathlib.Path, solve: Callable[[Queries], object] | None
+) -> Queries:
+    """`solve` makes the truth, where the data set's own is for another base."""
+    count = min(count or sys.maxsize, shape_of(whole.vectors)[0])
+    name = f"{whole.vectors.stem}-{count}"
+    part = Queries(folder / f"{name}{whole.vectors.suffix}", folder / f"{name}-truth.bin")
+    first_vectors(whole.vectors, count, part.vectors)
+    if not part.truth.exists():
+        if solve:
+            solve(part)
+        else:
+            write_tables(part.truth, *(table[:count] for table in read_truth(whole.truth)))
+    return part
