@@ -64,4 +64,14 @@ void stream_sections(Sections sections, std::span<std::byte> chunk,
   }
 }
 
+void require_checksum(const SectionFile& section, std::uint64_t found) {
+  if (found == section.checksum) return;
+  refuse("{} is damaged: section '{}' should have checksum {:016x} and has {:016x}", section.path.string(),
+         section.name, section.checksum, found);
+}
+
+void refuse_unbuilt(std::string_view device, std::string_view packages) {
+  refuse("this build cannot use {}: install {} and build tiervec again", device, packages);
+}
+
 }  // namespace tiervec

@@ -59,6 +59,12 @@ void load_sections(Sections sections, std::byte* base);
 void stream_sections(Sections sections, std::span<std::byte> chunk,
                      const std::function<void(std::uint64_t offset, Bytes piece)>& take);
 
+/// Refuses a section whose bytes gave another sum. For copies that others will trust by their checksum alone.
+void require_checksum(const SectionFile& section, std::uint64_t found);
+
+/// For a device whose library the build did without.
+[[noreturn]] void refuse_unbuilt(std::string_view device, std::string_view packages);
+
 /// Ends a read inside enqueue, with nothing to wait for.
 inline Enqueued finish_now(Read& read, const std::byte* data, int error = 0) {
   read.data = data;

@@ -8,7 +8,7 @@
 #include <cmath>
 
 #include "core/error.h"
-#include "core/file.h"
+#include "core/io/text.h"
 #include "core/names.h"
 
 namespace tiervec {
@@ -47,10 +47,7 @@ constexpr std::array kKeys = {"base"sv,        "kind"sv,       "latency_ns"sv,  
 class ProfileFile {
  public:
   explicit ProfileFile(std::string_view path) : path_(path) {
-    const File file = File::open(path_);
-    if (file.size() > 1 << 20) refuse("{} is larger than 1 MiB", path_);
-    std::string text(file.size(), 0);
-    file.read_at(0, std::as_writable_bytes(std::span(text)));
+    const std::string text = read_text(path_, 1 << 20);
     // The parser recurses once for each part of a dotted key, with no limit of its own.
     for (const std::string_view line : split(text, '\n')) {
       if (std::ranges::count(line, '.') > 256) refuse("{} has a line with too many dots for a profile", path_);

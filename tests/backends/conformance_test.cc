@@ -1,10 +1,8 @@
-// The one suite that every device passes. TIERVEC_TEST_DEVICES adds real hardware, which it overwrites.
+// The one suite that every device passes.
 #include <array>
-#include <cstdlib>
 #include <thread>
 
 #include "backends/faulty.h"
-#include "core/names.h"
 #include "tests/backends/rig.h"
 
 namespace tiervec::test {
@@ -12,24 +10,19 @@ namespace {
 
 using testing::HasSubstr;
 
-std::vector<std::string> device_names() {
-  std::vector<std::string> names = {"dram",    "ssd",     "emu:cxl",   "emu:rdma",
-                                    "emu:nvm", "emu:ssd", "slow dram", "slow ssd"};
-  // MORE
-  const char* real = std::getenv("TIERVEC_TEST_DEVICES");
-  for (const std::string_view name : split(real != nullptr ? real : "", ',')) {
-    if (!name.empty()) names.emplace_back(name);
-  }
-  return names;
-}
-
 class Conformance : public testing::TestWithParam<std::string> {
  protected:
   std::unique_ptr<Device> open(std::span<const SectionFile> sections) {
     name_ = GetParam();
     const bool slow = name_.starts_with("slow ");
     if (slow) name_.erase(0, 5);
-    // LOCAL
+    if (name_ == "pmem:") name_ += (sample_.scratch / "pool").string();
+    if (name_.ends_with(" index") || name_.ends_with(" pool")) {
+      const ServerOptions options{.listen = name_.substr(0, name_.find(' ')) + "://127.0.0.1:0"};
+      server_ = name_.ends_with(" pool") ? std::make_unique<Serving>(1 << 20, options)
+                                         : std::make_unique<Serving>(sections, options);
+      name_ = server_->address();
+    }
     auto device = open_device(name_, sections, {.threads = 128, .overwrite = true});
     if (slow) return with_faults(std::move(device), {.fault = Fault::kDelay, .every = 3, .full_every = 7});
     return device;
@@ -38,6 +31,7 @@ class Conformance : public testing::TestWithParam<std::string> {
 
   Sample sample_;
   std::string name_;
+  std::unique_ptr<Serving> server_;
 };
 
 TEST_P(Conformance, DescribesItself) {
@@ -146,7 +140,7 @@ TEST_P(Conformance, Has128QueuesOpenAtOnce) {
   for (Reader& reader : readers) EXPECT_EQ(reader.read(device->offset_of(3), 4096).bytes, sample_.contents[3]);
 }
 
-INSTANTIATE_TEST_SUITE_P(Devices, Conformance, testing::ValuesIn(device_names()), [](const auto& info) {
+INSTANTIATE_TEST_SUITE_P(Devices, Conformance, testing::ValuesIn(devices_under_test()), [](const auto& info) {
   std::string name = info.param + "_" + std::to_string(info.index);
   std::ranges::replace_if(
       name, [](unsigned char letter) { return std::isalnum(letter) == 0; }, '_');

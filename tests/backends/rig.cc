@@ -1,5 +1,8 @@
 #include "tests/backends/rig.h"
 
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
 
@@ -86,5 +89,7 @@ std::size_t count_bad_reads(Device& device, const Sample& sample, std::size_t re
   Reader reader(device);
   return count_bad_reads(device, reader, sample, reads);
 }
+
+bool has_numa() { return ::syscall(SYS_get_mempolicy, nullptr, nullptr, 0, nullptr, 0) == 0; }
 
 }  // namespace tiervec::test

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <random>
+#include <thread>
 
 #include "backends/clock.h"
 #include "backends/device.h"
+#include "backends/remote/server.h"
 #include "core/mapping.h"
 #include "tests/support/scratch.h"
 
@@ -53,6 +55,27 @@ class Reader {
 std::size_t count_bad_reads(Device& device, Reader& reader, const Sample& sample, std::size_t reads, unsigned seed = 1,
                             bool wait = true);
 std::size_t count_bad_reads(Device& device, const Sample& sample, std::size_t reads = 100);
+
+/// The names that the conformance suite runs on; each test program has its own list.
+std::vector<std::string> devices_under_test();
+
+/// Whether the kernel has NUMA, and lets this process use it.
+bool has_numa();
+
+/// A server on a thread of its own.
+class Serving {
+ public:
+  template <typename Content>
+  Serving(const Content& content, const ServerOptions& options)
+      : server_(content, options), thread_([this] { server_.run(); }) {}
+  ~Serving() { server_.stop(); }
+
+  std::string address() const { return server_.address(); }
+
+ private:
+  Server server_;
+  std::jthread thread_;
+};
 
 /// Time that moves only when it is waited for.
 class SimulatedClock final : public Clock {

@@ -1,0 +1,89 @@
+#include "backends/remote/protocol.h"
+
+#include <sys/random.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+
+#include "core/error.h"
+#include "core/io/text.h"
+
+namespace tiervec {
+namespace {
+
+std::string_view from_environment(const char* name) {
+  const char* value = std::getenv(name);
+  return value != nullptr ? value : "";
+}
+
+/// A server's words go to the user's terminal.
+std::string printable(std::string text) {
+  std::ranges::replace_if(
+      text, [](char letter) { return static_cast<unsigned char>(letter) - 0x20U >= 0x5FU; }, '?');
+  return text;
+}
+
+}  // namespace
+
+Hello Hello::of(std::string_view scheme, std::string_view token) {
+  if (token.size() > kMostTokenBytes) refuse("a token may have {} bytes, not {}", kMostTokenBytes, token.size());
+  Hello hello;
+  scheme.copy(hello.scheme.data(), hello.scheme.size());
+  token.copy(hello.token.data(), hello.token.size());
+  return hello;
+}
+
+std::string encode(const Offer& offer) {
+  MessageWriter body;
+  body.text(offer.refusal).number(offer.pool_bytes).text(offer.ticket).number(offer.sections.size());
+  for (const SectionFile& section : offer.sections)
+    body.text(section.name).number(section.size).number(section.checksum);
+  return MessageWriter().number(load<std::uint64_t>(Hello().magic.data())).text(body.bytes()).bytes();
+}
+
+Offer decode_offer(std::string_view body) {
+  MessageReader reader(body);
+  Offer offer{.refusal = printable(reader.text()), .pool_bytes = reader.number()};
+  offer.ticket = reader.text();
+  for (std::uint64_t left = reader.number(); left > 0; --left) {
+    offer.sections.push_back({printable(reader.text()), {}, reader.number(), reader.number()});
+  }
+  return offer;
+}
+
+std::string find_token(const Path& file) {
+  constexpr std::string_view kBlank = " \t\r\n";
+  const Path path = file.empty() ? Path(from_environment("TIERVEC_TOKEN_FILE")) : file;
+  std::string token = path.empty() ? std::string(from_environment("TIERVEC_TOKEN")) : read_text(path, 4096);
+  token.erase(token.find_last_not_of(kBlank) + 1);
+  token.erase(0, token.find_first_not_of(kBlank));
+  if (token.empty() && !path.empty()) refuse("the token file {} is empty", path.string());
+  return token;
+}
+
+std::uint64_t random_secret() {
+  std::uint64_t secret = 0;
+  if (::getrandom(&secret, sizeof secret, 0) != sizeof secret) fail("getrandom: {}", describe_errno(errno));
+  return secret;
+}
+
+MessageWriter& MessageWriter::number(std::uint64_t value) {
+  bytes_.append(reinterpret_cast<const char*>(&value), sizeof value);
+  return *this;
+}
+
+MessageWriter& MessageWriter::text(std::string_view value) {
+  number(value.size());
+  bytes_.append(value);
+  return *this;
+}
+
+std::string_view MessageReader::take(std::uint64_t count) {
+  if (count > rest_.size()) fail("the server's answer is malformed");
+  const std::string_view taken = rest_.substr(0, count);
+  rest_.remove_prefix(count);
+  return taken;
+}
+
+}  // namespace tiervec

@@ -1,0 +1,64 @@
+// The handshake: the client sends a Hello, and the server answers with an Offer. docs/devices.md gives the bytes.
+// The connection then stays open and silent, so that each side learns when the other has gone.
+#pragma once
+
+#include <array>
+#include <string>
+
+#include "backends/sections.h"
+
+namespace tiervec {
+
+inline constexpr std::size_t kMostTokenBytes = 256;
+inline constexpr std::size_t kMostOfferBytes = 1 << 20;
+
+/// Of one size, so that a stranger cannot make the server allocate. Text is padded with zeros.
+struct Hello {
+  std::array<char, 8> magic{'T', 'I', 'E', 'R', 'V', 'E', 'C', 'R'};
+  std::uint64_t version = 1;
+  std::array<char, 8> scheme{};
+  std::array<char, kMostTokenBytes> token{};
+
+  static Hello of(std::string_view scheme, std::string_view token);
+};
+
+struct Offer {
+  std::string refusal;                ///< Where it is not empty, nothing else is set.
+  std::uint64_t pool_bytes = 0;       ///< 0 where an index is served.
+  std::vector<SectionFile> sections;  ///< Of the index, end to end, without their paths.
+  std::string ticket;                 ///< What the transport needs to reach the memory.
+};
+
+/// With the magic and the length in front.
+std::string encode(const Offer& offer);
+Offer decode_offer(std::string_view body);
+
+/// From `file`, or else the file that TIERVEC_TOKEN_FILE names, or else TIERVEC_TOKEN. Empty where there is none.
+std::string find_token(const Path& file = {});
+
+std::uint64_t random_secret();
+
+class MessageWriter {
+ public:
+  MessageWriter& number(std::uint64_t value);
+  MessageWriter& text(std::string_view value);
+  const std::string& bytes() const { return bytes_; }
+
+ private:
+  std::string bytes_;
+};
+
+/// Throws where the message ends too soon.
+class MessageReader {
+ public:
+  explicit MessageReader(std::string_view bytes) : rest_(bytes) {}
+  std::uint64_t number() { return load<std::uint64_t>(take(sizeof(std::uint64_t)).data()); }
+  std::string text() { return std::string(take(number())); }
+
+ private:
+  std::string_view take(std::uint64_t count);
+
+  std::string_view rest_;
+};
+
+}  // namespace tiervec

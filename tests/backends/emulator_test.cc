@@ -1,0 +1,115 @@
+#include "backends/emulator/emulator.h"
+
+#include <array>
+
+#include "backends/emulator/link.h"
+#include "tests/backends/rig.h"
+
+namespace tiervec::test {
+namespace {
+
+using testing::HasSubstr;
+
+constexpr Profile kSimple{.latency_ns = 1000, .gigabytes_per_second = 2, .request_ns = 50, .cores = 4};
+
+TEST(Lane, ChargesLatencyAndWholeBlocksAndTakesTurns) {
+  Link link;
+  Lane lane(kSimple, 4, link);
+  EXPECT_EQ(lane.book(0, 0, 1), 1000 + 32);         // one block; its turn is the 50 ns of a request
+  EXPECT_EQ(lane.book(0, 63, 2), 50 + 1000 + 64);   // two blocks
+  EXPECT_EQ(lane.book(0, 0, 64), 114 + 1000 + 32);  // after 50 + 64
+  EXPECT_EQ(lane.book(9000, 0, 64), 9000 + 1032);   // idle time is not saved up
+}
+
+/// Bytes a nanosecond, where each of `workers` keeps reading 1 KiB, 64 at a time.
+double bandwidth_of(const Profile& profile, std::size_t threads, std::size_t workers) {
+  constexpr std::size_t kReads = 50'000;
+  Link link;
+  std::vector<Lane> lanes(workers, Lane(profile, threads, link));
+  std::multimap<double, std::size_t> due;
+  for (std::size_t slot = 0; slot < 64 * workers; ++slot) due.emplace(0, slot % workers);
+  for (std::size_t read = 0; read < kReads; ++read) {
+    const auto [now, worker] = *due.begin();
+    due.erase(due.begin());
+    due.emplace(lanes[worker].book(now, 0, 1024), worker);
+  }
+  return kReads * 1024 / due.rbegin()->first;
+}
+
+TEST(Lane, WorkersShareOneBandwidthScaledByTheirPartOfTheCores) {
+  EXPECT_NEAR(bandwidth_of(kSimple, 4, 4), 2, 0.02);
+  EXPECT_NEAR(bandwidth_of(kSimple, 4, 1), 2, 0.02);
+  EXPECT_NEAR(bandwidth_of(kSimple, 16, 16), 2, 0.02);
+  EXPECT_NEAR(bandwidth_of(kSimple, 2, 2), 1, 0.01);
+  Profile whole = kSimple;
+  whole.share = false;
+  EXPECT_NEAR(bandwidth_of(whole, 1, 1), 2, 0.02);
+}
+
+TEST(Lane, NobodyWaitsOnALightlyUsedLink) {
+  Link link;
+  std::vector<Lane> lanes(2, Lane(kSimple, 4, link));
+  for (int read = 0; read < 1000; ++read) EXPECT_EQ(lanes[read % 2].book(read * 200, 0, 64), read * 200 + 1032);
+}
+
+/// When a read that is enqueued at 0 and flushed at 400 ns is reaped.
+double finish_of(const Profile& profile) {
+  const Sample sample({1});
+  SimulatedClock clock;
+  const auto device = emulate("emu", profile, sample.sections, 4, clock);
+  const auto queue = device->open_queue({});
+  Read read{.length = 64};
+  EXPECT_EQ(queue->enqueue(read), Enqueued::kPending);
+  clock.time_ns = 400;
+  queue->flush();
+  std::array<Read*, 1> done{};
+  while (queue->reap(done, false) == 0) ++clock.time_ns;
+  return clock.time_ns;
+}
+
+TEST(Emulator, ALoadStartsAtOnceAndARequestAtTheFlush) {
+  Profile profile = kSimple;
+  EXPECT_EQ(finish_of(profile), 1032);
+  profile.kind = Profile::Kind::kRemote;
+  EXPECT_EQ(finish_of(profile), 1432);
+  profile.cpu_ns = 100;
+  EXPECT_EQ(finish_of(profile), 1532);
+}
+
+Profile read(std::string_view text) {
+  const Scratch scratch;
+  return profile_of("emu:" + scratch.write("tier.toml", text).string());
+}
+
+TEST(Profile, SurvivesItsFile) {
+  for (const char* name : {"emu:cxl", "emu:rdma", "emu:nvm", "emu:ssd"}) {
+    EXPECT_EQ(read(to_toml(profile_of(name))), profile_of(name));
+  }
+}
+
+TEST(Profile, StartsFromABuiltInOneWhateverEditorWroteIt) {
+  Profile expected = profile_of("emu:rdma");
+  expected.latency_ns = 5000;
+  EXPECT_EQ(read("\xEF\xBB\xBF"
+                 "base = \"rdma\"\r\n\r\nlatency_ns = 5_000\r\n"),
+            expected);
+}
+
+TEST(Profile, RefusesWhatIsWrongAndNamesTheLine) {
+  const auto refusal = [](const std::string& line) { return message_of([&] { read("base = \"cxl\"\n" + line); }); };
+  EXPECT_THAT(refusal("latency_us = 3"), HasSubstr("line 2: unknown key 'latency_us': did you mean 'latency_ns'"));
+  EXPECT_THAT(refusal("kind = \"remot\""), HasSubstr("did you mean 'remote'"));
+  for (const char* line :
+       {"latency_ns = -1", "latency_ns = nan", "latency_ns = \"3\"", "gigabytes_per_second = 0", "cores = 1.5",
+        "cores = true", "granularity = 100", "share = 1", "kind = 1", "cores = ", "[a]"}) {
+    EXPECT_THAT(refusal(line), HasSubstr("line 2")) << line;
+  }
+  std::string deep;
+  for (int part = 0; part < 100'000; ++part) deep += "a.";
+  EXPECT_THAT(refusal(deep + "a = 1"), HasSubstr("too many dots"));
+  EXPECT_THAT(refusal(std::string(1 << 20, '#')), HasSubstr("tier.toml"));
+  EXPECT_THAT(message_of([] { read("latency_ns = 3"); }), HasSubstr("must give latency_ns and gigabytes_per_second"));
+}
+
+}  // namespace
+}  // namespace tiervec::test

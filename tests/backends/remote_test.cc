@@ -1,0 +1,192 @@
+// The server and its clients, over libfabric's TCP provider on loopback.
+#ifdef TIERVEC_HAVE_FABRIC
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+
+#include "backends/remote/client.h"
+#include "tests/backends/rig.h"
+
+namespace tiervec::test {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::HasSubstr;
+
+const ServerOptions kAnyPort{"fabric://:0"};
+
+/// A server in a child process.
+class Child {
+ public:
+  explicit Child(Sections sections) {
+    std::array<int, 2> ends{};
+    EXPECT_EQ(::pipe(ends.data()), 0);
+    const Descriptor from_child(ends[0]);
+    Descriptor to_parent(ends[1]);
+    process_ = ::fork();
+    if (process_ == 0) serve(sections, to_parent);
+    to_parent = Descriptor();
+    address.resize(std::max<ssize_t>(0, ::read(from_child.get(), address.data(), address.size())));
+  }
+  ~Child() {
+    ::kill(process_, SIGKILL);
+    ::waitpid(process_, nullptr, 0);
+  }
+
+  /// Returns once the signal has stopped or ended it.
+  void signal(int number) const {
+    ::kill(process_, number);
+    siginfo_t news{};
+    ::waitid(P_PID, process_, &news, WEXITED | WSTOPPED | WNOWAIT);
+  }
+
+  std::string address = std::string(100, ' ');
+
+ private:
+  [[noreturn]] static void serve(Sections sections, const Descriptor& to_parent) {
+    ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+    try {
+      Server server(sections, kAnyPort);
+      if (::write(to_parent.get(), server.address().data(), server.address().size()) > 0) server.run();
+    } catch (const Error& error) {
+      ADD_FAILURE() << error.what();
+    }
+    ::_exit(1);
+  }
+
+  pid_t process_;
+};
+
+Descriptor connect_and_send(const std::string& address, std::string_view bytes) {
+  Descriptor socket = connect_to(address, parse_location(address), deadline_in(10s));
+  ::send(socket.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+  return socket;
+}
+
+bool hangs_up_without_a_word(const Descriptor& socket) {
+  char letter = 0;
+  return wait_for(socket.get(), POLLIN, deadline_in(30s)) && ::recv(socket.get(), &letter, 1, 0) <= 0;
+}
+
+TEST(Remote, ReadsFromAnotherProcessUntilItIsKilled) {
+  const Sample sample;
+  const Child child(sample.sections);
+  const auto device = open_device(child.address, sample.sections, {});
+  Reader reader(*device);
+  EXPECT_EQ(count_bad_reads(*device, reader, sample, 300), 0);
+
+  child.signal(SIGSTOP);
+  Read caught{0, 4096, reader.slot(0)};
+  ASSERT_EQ(reader.queue().enqueue(caught), Enqueued::kPending);
+  reader.queue().flush();
+  child.signal(SIGKILL);
+  std::array<Read*, 1> done{};
+  ASSERT_EQ(reader.queue().reap(done, true), 1);
+  EXPECT_EQ(caught.error, ECONNRESET);
+  EXPECT_EQ(reader.read(0, 64).error, ECONNRESET);
+  EXPECT_THAT(message_of<Error>([&] { open_device(child.address, {}, {}); }),
+              HasSubstr("is 'tiervec serve' listening"));
+}
+
+TEST(Remote, AServerThatHangsTimesOut) {
+  const Sample sample;
+  const Child child(sample.sections);
+  const auto device = open_device(child.address, sample.sections, {.timeout = 1s});
+  Reader reader(*device);
+  child.signal(SIGSTOP);
+  EXPECT_EQ(reader.read(0, 64).error, ETIMEDOUT);
+  EXPECT_THAT(message_of<Error>([&] { ask_server(child.address, {.timeout = 10ms}); }), HasSubstr("in time"));
+}
+
+TEST(Remote, ClientsTakeAnyOfTheSectionsButNotThoseOfAnotherIndex) {
+  const Sample sample;
+  const Serving server(sample.sections, kAnyPort);
+  const auto whole = open_device(server.address(), sample.sections, {});
+  std::vector some = {sample.sections[3], sample.sections[0]};
+  some[0].path = "not needed";
+  const auto part = open_device(server.address(), some, {});
+  EXPECT_EQ(Reader(*part).read(part->offset_of(0), 4096).bytes, sample.contents[3]);
+  EXPECT_EQ(Reader(*part).read(part->offset_of(1), 3 * 4096).bytes, sample.contents[0]);
+  some[1].checksum ^= 1;
+  EXPECT_THAT(message_of([&] { open_device(server.address(), some, {}); }), HasSubstr("serves another index"));
+  some.erase(some.begin());
+  EXPECT_THAT(message_of([&] { Server damaged(some, kAnyPort); }), HasSubstr("is damaged"));
+  EXPECT_EQ(count_bad_reads(*whole, sample), 0);
+}
+
+TEST(Remote, APoolTakesOneClientAtATimeAndWhatFits) {
+  const Sample first({700});
+  const Sample second({2, 3}, 2);
+  const Serving server(700 * kPageBytes, kAnyPort);
+  auto device = open_device(server.address(), first.sections, {});
+  EXPECT_THAT(message_of([&] { open_device(server.address(), second.sections, {}); }), HasSubstr("in use"));
+  EXPECT_EQ(count_bad_reads(*device, first), 0);
+  device.reset();
+  EXPECT_THAT(message_of([&] { open_device(server.address(), Sample({701}).sections, {}); }), HasSubstr("--size"));
+  EXPECT_EQ(count_bad_reads(*open_device(server.address(), second.sections, {}), second), 0);
+}
+
+TEST(Remote, NeedsATokenToListenBeyondLoopback) {
+  // Refused before anything is bound.
+  EXPECT_THAT(message_of([] { Server server(kPageBytes, {"fabric://0.0.0.0:0"}); }), HasSubstr("give a token"));
+}
+
+TEST(Remote, GivesOutNothingWithoutTheToken) {
+  const Sample sample;
+  const Serving server(sample.sections, {.listen = "fabric://:0", .token = "open sesame"});
+  const auto with = [&](const char* variable, const std::string& value) {
+    ::setenv(variable, value.c_str(), 1);
+    const std::shared_ptr<const char> undo(variable, ::unsetenv);
+    return count_bad_reads(*open_device(server.address(), sample.sections, {}), sample);
+  };
+  for (const char* wrong : {"", "open", "open sesame!"}) {
+    EXPECT_THAT(message_of([&] { with("TIERVEC_TOKEN", wrong); }), HasSubstr("token is wrong or missing"));
+  }
+  EXPECT_EQ(with("TIERVEC_TOKEN", "open sesame"), 0);
+  EXPECT_EQ(with("TIERVEC_TOKEN_FILE", sample.scratch.write("token", "open sesame\r\n").string()), 0);
+}
+
+TEST(Remote, SurvivesClientsThatTalkNonsenseStallOrVanish) {
+  const Sample sample;
+  const Serving server(sample.sections, {.listen = "fabric://:0", .handshake_timeout = 500ms});
+  const Hello hello = Hello::of("fabric", "");
+  const std::string greeting(reinterpret_cast<const char*>(&hello), sizeof hello);
+  const std::vector<std::string> openings = {"", "GET / HTTP/1.0\r\n\r\n", std::string(100'000, '\xFF'),
+                                             greeting.substr(0, 20)};
+  std::vector<Descriptor> strangers;
+  for (int round = 0; round < 70; ++round) {
+    for (const std::string& opening : openings) strangers.push_back(connect_and_send(server.address(), opening));
+  }
+  connect_and_send(server.address(), greeting);
+  connect_and_send(server.address(), greeting + "and more");
+  EXPECT_EQ(count_bad_reads(*open_device(server.address(), sample.sections, {}), sample), 0);
+  for (const Descriptor& stranger : strangers) EXPECT_TRUE(hangs_up_without_a_word(stranger));
+}
+
+TEST(Remote, NamesTheSchemeThatTheServerUses) {
+  const Serving server(kPageBytes, kAnyPort);
+  EXPECT_THAT(message_of([&] { ask_server("rdma" + server.address().substr(6), {}); }), HasSubstr("serves fabric://"));
+}
+
+TEST(Remote, AnOfferThatIsCutShortIsRefused) {
+  const std::string body = encode({.sections = {{"graph", {}, 4096, 7}}, .ticket = "ticket"}).substr(16);
+  EXPECT_EQ(decode_offer(body).sections.at(0).checksum, 7);
+  for (std::size_t length = 0; length < body.size(); ++length)
+    EXPECT_THROW(decode_offer(body.substr(0, length)), Error);
+}
+
+TEST(Remote, LoadingLibfabricLeavesSignalsAlone) {
+  fabric_transport();
+  struct sigaction action {};
+  ::sigaction(SIGTERM, nullptr, &action);
+  EXPECT_EQ(action.sa_handler, SIG_DFL);
+}
+
+}  // namespace
+}  // namespace tiervec::test
+#endif
