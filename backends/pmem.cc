@@ -160,7 +160,6 @@ class Region {
       fail("cannot make room for {} in {}: {}", format_bytes(length), name_, describe_errno(error));
     }
     file_.sync();
-    sync_directory(absolute(file_.path()).parent_path());
     map();
   }
 

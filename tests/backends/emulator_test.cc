@@ -4,6 +4,7 @@
 
 #include "backends/emulator/link.h"
 #include "tests/backends/rig.h"
+#include "tests/support/simulated_clock.h"
 
 namespace tiervec::test {
 namespace {

@@ -4,7 +4,6 @@
 #include <random>
 #include <thread>
 
-#include "backends/clock.h"
 #include "backends/device.h"
 #include "backends/remote/server.h"
 #include "core/mapping.h"
@@ -75,15 +74,6 @@ class Serving {
  private:
   Server server_;
   std::jthread thread_;
-};
-
-/// Time that moves only when it is waited for.
-class SimulatedClock final : public Clock {
- public:
-  double now_ns() override { return time_ns; }
-  void spin_until(double until_ns) override { time_ns = std::max(time_ns, until_ns); }
-
-  double time_ns = 0;
 };
 
 }  // namespace tiervec::test

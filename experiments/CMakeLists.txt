@@ -1,0 +1,6 @@
+tiervec_folder(experiments)
+if(TARGET tiervec_index)
+  target_link_libraries(tiervec_experiments PUBLIC tiervec_index)
+else()
+  target_link_libraries(tiervec_experiments PUBLIC tiervec_backends)
+endif()

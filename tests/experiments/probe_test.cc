@@ -1,0 +1,170 @@
+// The probe, on emulated devices under a simulated clock, where the right figures are known.
+#include <fstream>
+
+#include "backends/emulator/emulator.h"
+#include "backends/faulty.h"
+#include "experiments/probe/fit.h"
+#include "experiments/probe/host.h"
+#include "tests/support/scratch.h"
+#include "tests/support/simulated_clock.h"
+
+namespace tiervec::probe {
+namespace {
+
+using test::message_of;
+using testing::HasSubstr;
+
+class Emulated {
+ public:
+  /// One thread drives what `threads` would be given.
+  Emulated(const Profile& profile, std::size_t threads) {
+    const SectionFile file{"probe", scratch_.write("probe", std::string(1 << 20, 'x')), 1 << 20};
+    target = {emulate("emu", profile, {&file, 1}, threads, clock_), file.size,
+              profile.kind == Profile::Kind::kBlock ? Medium::kBlock : Medium::kSecondTier, profile,
+              profile.share_for(threads)};
+  }
+
+  Measurement at(const Point& point) {
+    clock_.time_ns += 1e9;  // the link is idle again
+    return measure(*target.device, target.size, point, target.emulated->latency_ns * 300e-9, 1, clock_);
+  }
+
+  double gigabytes_per_second(std::uint32_t payload, std::uint32_t small_percent = 0) {
+    return at({payload, 1024, 1, small_percent}).bytes_per_second / target.share / 1e9;
+  }
+
+  Profile fit() {
+    const auto steps = Plan().steps(target.medium);
+    std::vector<Measurement> measured;
+    measured.reserve(steps.size());
+    for (const Step& step : steps) measured.push_back(at(step.point));
+    return fit_profile(target, steps, measured);
+  }
+
+  Target target;
+
+ private:
+  test::Scratch scratch_;
+  test::SimulatedClock clock_;
+};
+
+struct Published {
+  const char* name;
+  double latency_ns;
+  double gigabytes_per_second;
+  std::uint32_t saturating_payload;
+};
+
+constexpr std::array<Published, 4> kPaper = {{{"emu:ssd", 75'000, 5.3, 4096},
+                                              {"emu:rdma", 2800, 25, 4096},
+                                              {"emu:cxl", 300, 32, 128},
+                                              {"emu:nvm", 400, 60, 256}}};
+
+TEST(Probe, BuiltInProfilesGiveThePapersLatencyBandwidthAndSaturatingPayload) {
+  for (const auto& [name, latency_ns, bandwidth, payload] : kPaper) {
+    Emulated device(profile_of(name), 2);
+    EXPECT_NEAR(device.at({64, 1}).latency_ns / latency_ns, 1, 0.02) << name;
+    EXPECT_NEAR(device.gigabytes_per_second(payload) / bandwidth, 0.98, 0.03) << name;
+    EXPECT_LT(device.gigabytes_per_second(payload / 2) / bandwidth, 0.95) << name;
+  }
+}
+
+TEST(Probe, SmallReadsSlowTheSsdAndRdmaAsInThePaper) {
+  const auto slowdown = [](const char* name) {
+    Emulated device(profile_of(name), 64);
+    return 1 - device.gigabytes_per_second(4096, 90) / device.gigabytes_per_second(4096);
+  };
+  EXPECT_NEAR(slowdown("emu:ssd"), 0.833, 0.02);
+  EXPECT_NEAR(slowdown("emu:rdma"), 0.488, 0.02);
+  EXPECT_NEAR(slowdown("emu:nvm"), 1 - 524.8 / 640, 0.02);  // a 128 B read costs a block of 256
+  EXPECT_NEAR(slowdown("emu:cxl"), 0, 0.02);
+}
+
+TEST(Probe, AFitGivesBackTheProfileThatWasProbed) {
+  const Profile disk{.kind = Profile::Kind::kBlock,
+                     .latency_ns = 30'000,
+                     .gigabytes_per_second = 1.5,
+                     .granularity = 512,
+                     .request_ns = 14'000,
+                     .cpu_ns = 5000,
+                     .cores = 2,
+                     .share = false};
+  for (const Profile& profile : {disk, profile_of("emu:ssd"), profile_of("emu:rdma"), profile_of("emu:cxl")}) {
+    const Profile fitted = Emulated(profile, 2).fit();
+    SCOPED_TRACE(to_toml(fitted));
+    EXPECT_NEAR(fitted.latency_ns / profile.latency_ns, 1, 0.03);
+    EXPECT_NEAR(fitted.gigabytes_per_second / profile.gigabytes_per_second, 1, 0.03);
+    EXPECT_NEAR(fitted.request_ns / profile.request_ns, 1, 0.03);
+    EXPECT_NEAR(fitted.cpu_ns, profile.cpu_ns, 50);
+    EXPECT_EQ(fitted.share_for(1), profile.share_for(1));
+  }
+}
+
+TEST(Probe, SaysWhenItsOwnThreadsAreTheLimit) {
+  Profile profile = profile_of("emu:rdma");
+  EXPECT_FALSE(Emulated(profile, 1).at({}).cpu_bound);
+  profile.cpu_ns = 20'000;
+  EXPECT_TRUE(Emulated(profile, 1).at({}).cpu_bound);
+}
+
+TEST(Probe, AFailedReadEndsIt) {
+  Emulated device(profile_of("emu:cxl"), 1);
+  device.target.device = with_faults(std::move(device.target.device), {.fault = Fault::kFail, .every = 100});
+  EXPECT_THAT(message_of<Error>([&] { device.at({}); }), HasSubstr("failed a read at byte"));
+}
+
+TEST(Probe, TakesChosenPointsAndRefusesWrongOnes) {
+  Plan plan;
+  plan.set("payloads", "4K");
+  plan.set("depths", "1,64");
+  const auto steps = plan.steps(Medium::kBlock);
+  ASSERT_EQ(steps.size(), 2);
+  EXPECT_EQ(steps[1].point, (Point{4096, 64, 1}));
+  EXPECT_THAT(message_of([&] { plan.set("depth", "1"); }), HasSubstr("did you mean 'depths'"));
+  for (const char* wrong : {"0", "1.5", "1,", "5000"}) EXPECT_THROW(plan.set("depths", wrong), InputError) << wrong;
+  EXPECT_THROW(plan.set("seconds", "0"), InputError);
+}
+
+TEST(Probe, LeavesNoFileAndChangesNone) {
+  const test::Scratch scratch;
+  const std::string notes(100'000, 'n');
+  const Path mine = scratch.write("mine", notes);
+  std::vector<std::string> names = {"ssd:" + scratch.path().string(), "dram"};
+#ifdef TIERVEC_HAVE_PMEM
+  names.insert(names.end(), {"pmem:" + mine.string(), "pmem:" + (scratch / "absent").string()});
+#endif
+  for (const std::string& name : names) {
+    const Target target = open_target(name, 1 << 20, 2);
+    const Measurement result = measure(*target.device, target.size, {7700, 4, 2}, 1e-3, 1, real_clock());
+    EXPECT_NEAR(result.bytes_per_second / result.iops, 7700, 1e-6) << name;
+  }
+  EXPECT_EQ(std::distance(std::filesystem::directory_iterator(scratch.path()), {}), 1);
+  EXPECT_EQ(std::string(std::istreambuf_iterator<char>(std::ifstream(mine).rdbuf()), {}), notes);
+}
+
+TEST(Host, ListsNodesDaxDevicesAndPorts) {
+  const test::Scratch sysfs;
+  const auto put = [&](const std::string& name, std::string_view line) {
+    create_directories((sysfs / name).parent_path());
+    sysfs.write(name, line);
+  };
+  put("devices/system/node/node2/cpulist", "0-7\n");
+  put("devices/system/node/node2/meminfo", "Node 2 MemTotal:       2097152 kB\n");
+  put("devices/system/node/node10/cpulist", "\n");
+  put("devices/system/node/node10/meminfo", "Node 10 MemTotal:      1048576 kB\n");
+  put("bus/dax/devices/dax0.0/size", "1073741824\n");
+  put("bus/dax/devices/dax0.0/target_node", "10\n");
+  std::filesystem::create_symlink("../../drivers/kmem", sysfs / "bus/dax/devices/dax0.0/driver");
+  put("class/infiniband/mlx5_0/ports/1/state", "4: ACTIVE\n");
+  put("class/infiniband/mlx5_0/ports/1/link_layer", "Ethernet\n");
+  put("class/infiniband/mlx5_0/ports/1/rate", "100 Gb/sec (4X EDR)\n");
+  std::vector<std::string> lines;
+  for (const HostItem& item : list_host(sysfs.path())) lines.push_back(item.name + " | " + item.detail);
+  EXPECT_THAT(lines,
+              testing::ElementsAre("numa:2 | 2.0 GiB, CPUs 0-7", "numa:10 | 1.0 GiB, no CPUs: a memory tier",
+                                   "dax:/dev/dax0.0 | 1.0 GiB, in system-RAM mode: use numa:10",
+                                   "mlx5_0 port 1 | ACTIVE, Ethernet, 100 Gb/sec (4X EDR)", HasSubstr("available")));
+}
+
+}  // namespace
+}  // namespace tiervec::probe
