@@ -31,7 +31,8 @@ def units(build: pathlib.Path, only: set[pathlib.Path]) -> list[list[pathlib.Pat
 def findings(build: pathlib.Path, files: list[pathlib.Path]) -> str:
     command = ["clang-tidy", "-p", str(build), "--quiet", str(files[-1])]
     if len(files) > 1:
-        command += [f"--header-filter=^{re.escape(str(ROOT))}/", *(f"--extra-arg=-include{f}" for f in files[:-1])]
+        command += [f"--header-filter=^{re.escape(str(ROOT))}/", "--checks=-bugprone-suspicious-include"]
+        command += [f"--extra-arg=-include{file}" for file in files[:-1]]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
     if result.returncode == 0:
         return ""
