@@ -36,7 +36,7 @@ from workload import (
     say,
 )
 
-TUNING_QUERIES = 1000
+TUNING_QUERIES, TUNING_QUERIES_ONE_AT_A_TIME = 1000, 200
 
 
 def names(text: str) -> list[str]:
@@ -55,7 +55,7 @@ def parse_arguments() -> argparse.Namespace:
         metavar="'LABEL | BUILD FLAGS | SEARCH FLAGS'",
         help="one more contender; 'BUILD FLAGS -> RELAYOUT FLAGS' derives its index from another",
     )
-    add("--from", dest="origin", metavar="FLAGS", help="as --from='FLAGS': put 'FLAGS ->' before all build flags")
+    add("--from", dest="origin", metavar="FLAGS", help="as --from='FLAGS': put 'FLAGS ->' before each --tiervec's own")
     add("--baseline", help="the system that ratios refer to (default: the first)")
     add("--recalls", type=lambda text: [float(name) for name in names(text)], default=[0.9, 0.95], help="(0.9,0.95)")
     add("-k", type=int, default=10, help="(10)")
@@ -110,15 +110,12 @@ def prepare(arguments: argparse.Namespace) -> Workload:
     def solve(part: Queries) -> None:
         output_of(tiervec, "truth", base, part.vectors, part.truth, "-k", 100, "--metric", metric)
 
-    measured, tuning = (
-        first_queries(
-            Queries(whole.with_stem(stem), whole.with_name(truth)), count, folder, solve if arguments.prefix else None
-        )
-        for stem, truth, count in (
-            ("query", "truth.bin", arguments.queries),
-            ("tune", "tune-truth.bin", TUNING_QUERIES),
-        )
-    )
+    def first(count: int, stem: str, truth: str) -> Queries:
+        queries = Queries(whole.with_stem(stem), whole.with_name(truth))
+        return first_queries(queries, count, folder, solve if arguments.prefix else None)
+
+    measured = first(arguments.queries, "query", "truth.bin")
+    tuning = first(TUNING_QUERIES_ONE_AT_A_TIME if arguments.latency else TUNING_QUERIES, "tune", "tune-truth.bin")
     memory = parse_memory(arguments.memory, read_vectors(base).nbytes)
     return Workload(
         folder, base, metric, measured, tuning, arguments.k, arguments.threads, memory, arguments.latency, tiervec
@@ -130,15 +127,14 @@ class Comparison:
         self.arguments = arguments
         self.contenders: dict[str, Contender] = {}
         self.failures: dict[str, str] = {}
-        texts = []
         for name in arguments.systems:
             if name in NAMES:
                 with self.guarded(name):
                     self.contenders[name] = Peer(name, workload, arguments.retune)
             else:
                 device = shlex.quote(name.removeprefix("tiervec:"))
-                texts.append(f"{name} | --for {device} | --on {device}")
-        for text in texts + arguments.tiervec:
+                self.contenders[name] = Tiervec(name, [f"--for {device}"], f"--on {device}", workload)
+        for text in arguments.tiervec:
             label, build, search = (part.strip() for part in text.split("|"))
             steps = ([] if arguments.origin is None else [arguments.origin]) + build.split("->")
             self.contenders[label] = Tiervec(label, steps, search, workload)
