@@ -4,6 +4,13 @@
 
 #include <mutex>
 
+#include "core/error.h"
+
+// LAPACK's routine, which OpenBLAS carries without a header. Fortran passes the lengths of strings last.
+extern "C" void ssyevd_(const char* job, const char* triangle, const int* size, float* matrix, const int* stride,
+                        float* values, float* work, const int* work_size, int* integer_work,
+                        const int* integer_work_size, int* status, std::size_t job_length, std::size_t triangle_length);
+
 namespace tiervec {
 namespace {
 
@@ -39,6 +46,21 @@ void dot_products(std::span<const float> a, std::span<const float> b, std::size_
   const SingleThreaded scope;
   cblas_sgemm(CblasRowMajor, CblasNoTrans, CblasTrans, a_rows, b_rows, width, 1, a.data(), width, b.data(), width, 0,
               out, b_rows);
+}
+
+std::vector<float> diagonalise(std::span<float> matrix, std::size_t size) {
+  const auto rows = static_cast<int>(size);
+  const int work_size = 1 + 6 * rows + 2 * rows * rows;
+  const int integer_work_size = 3 + 5 * rows;
+  std::vector<float> values(size);
+  std::vector<float> work(work_size);
+  std::vector<int> integer_work(integer_work_size);
+  int status = 0;
+  const SingleThreaded scope;
+  ssyevd_("V", "U", &rows, matrix.data(), &rows, values.data(), work.data(), &work_size, integer_work.data(),
+          &integer_work_size, &status, 1, 1);
+  if (status != 0) fail("LAPACK could not diagonalise a matrix of {} rows (status {})", size, status);
+  return values;
 }
 
 }  // namespace tiervec

@@ -3,10 +3,14 @@
 
 #include <cstddef>
 #include <span>
+#include <vector>
 
 namespace tiervec {
 
 /// out[i * rows of b + j] = a[i] . b[j], for rows of `dimension` floats. It runs on the calling thread alone.
 void dot_products(std::span<const float> a, std::span<const float> b, std::size_t dimension, float* out);
+
+/// The eigenvalues of a symmetric matrix of `size` rows, rising. Row i of the matrix becomes the i-th eigenvector.
+std::vector<float> diagonalise(std::span<float> matrix, std::size_t size);
 
 }  // namespace tiervec

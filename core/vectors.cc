@@ -27,9 +27,11 @@ float from_float16(std::uint16_t bits) {
 
 std::uint16_t to_float16(float value) {
   const float magnitude = std::min(std::fabs(value), 65504.0F);
-  const int exponent = magnitude < 0x1p-14F ? -14 : std::ilogb(magnitude);
-  const auto steps = static_cast<int>(std::nearbyint(std::ldexp(magnitude, 10 - exponent)));
-  return (std::signbit(value) ? 0x8000 : 0) | (((exponent + 14) << 10) + steps);
+  const auto bits = std::bit_cast<std::uint32_t>(magnitude);
+  const std::uint32_t normal = (bits - (112U << 23) + 0xFFF + ((bits >> 13) & 1)) >> 13;
+  // Floats from 0.5 up are 2^-24 apart, as subnormal halves are, so the addition does the rounding.
+  const std::uint32_t subnormal = std::bit_cast<std::uint32_t>(magnitude + 0.5F) - std::bit_cast<std::uint32_t>(0.5F);
+  return (std::signbit(value) ? 0x8000 : 0) | (magnitude < 0x1p-14F ? subnormal : normal);
 }
 
 std::uint16_t to_bfloat16(float value) {

@@ -7,27 +7,18 @@
 #include <string>
 #include <string_view>
 
-#include "core/file.h"
+#include "core/temporary_directory.h"
 #include "tiervec/types.h"
 
 namespace tiervec::test {
 
-class Scratch {
+class Scratch : public TemporaryDirectory {
  public:
-  Scratch();
-  Scratch(const Scratch&) = delete;
-  Scratch& operator=(const Scratch&) = delete;
-  ~Scratch();
-
-  const Path& path() const { return path_; }
-  Path operator/(std::string_view name) const { return path_ / name; }
+  Path operator/(std::string_view name) const { return path() / name; }
 
   /// Makes a file in the directory.
   Path write(std::string_view name, Bytes content) const;
   Path write(std::string_view name, std::string_view content) const { return write(name, bytes_of(content)); }
-
- private:
-  Path path_;
 };
 
 /// The message of the `E` that `action` throws.

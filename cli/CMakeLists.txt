@@ -1,0 +1,8 @@
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
+add_executable(tiervec_cli ${sources})
+tiervec_require(tiervec_cli CLI11 libcli11-dev)
+if(TARGET tiervec_experiments)
+  target_link_libraries(tiervec_cli PUBLIC tiervec_experiments)
+endif()
+target_link_libraries(tiervec_cli PUBLIC tiervec_index)
+set_target_properties(tiervec_cli PROPERTIES OUTPUT_NAME tiervec RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

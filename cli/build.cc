@@ -1,0 +1,88 @@
+// The commands that write a whole index: build and relayout.
+#include <fmt/format.h>
+
+#include <chrono>
+
+#include "cli/inputs.h"
+#include "cli/output.h"
+#include "cli/progress_bar.h"
+#include "core/error.h"
+#include "core/io/text.h"
+#include "index/presets.h"
+
+namespace tiervec::cli {
+namespace {
+
+std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters) {
+  parameters.insert(
+      parameters.end(),
+      {{"--for", "DEVICE", "Take the options measured fastest on this device (default: ssd)"},
+       {"--preset", "NAME", fmt::format("Take a published system's options: {}", fmt::join(preset_names(), ", "))},
+       {"--layout", "NAME", "csr, padded, replicated, split; for clusters: replicated, decoupled, grouped, coded"},
+       {"--memory", "SIZE", "DRAM that the open index may keep, as 25% (the default) or 4G"}});
+  return parameters;
+}
+
+LayoutOptions layout_options(const Arguments& arguments) {
+  LayoutOptions options{arguments.text("--for"), arguments.text("--preset"), arguments.settings(), arguments.threads(),
+                        progress_bar()};
+  for (const std::string key : {"kind", "layout", "memory", "seed"}) {
+    if (arguments.has("--" + key)) options.options[key] = arguments.text("--" + key);
+  }
+  return options;
+}
+
+template <typename Write>
+void write_and_report(const Arguments& arguments, const Path& directory, Write write) {
+  const auto started = std::chrono::steady_clock::now();
+  write();
+  const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+  if (arguments.json()) {
+    Json json = to_json(info(directory));
+    json["seconds"] = seconds;
+    return print_json(json);
+  }
+  print_info(info(directory));
+  fmt::print("written to {} in {:.1f} s\n", directory.string(), seconds);
+}
+
+void run_build(const Arguments& arguments) {
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
+  BuildOptions options{layout_options(arguments), metric_for(arguments, data), data.ids()};
+  std::vector<VectorId> ids;
+  if (arguments.has("--ids")) {
+    options.ids = ids = read_ids(arguments.text("--ids"));
+    if (ids.size() != data.view().count) {
+      refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), ids.size(), data.view().count);
+    }
+  }
+  const Path directory = arguments.text("INDEX");
+  write_and_report(arguments, directory, [&] { build(data.view(), directory, options); });
+}
+
+void run_relayout(const Arguments& arguments) {
+  const Path directory = arguments.text("NEW");
+  write_and_report(arguments, directory,
+                   [&] { relayout(arguments.text("INDEX"), directory, layout_options(arguments)); });
+}
+
+}  // namespace
+
+Command build_command() {
+  return {"build", "Build an index from a file of vectors",
+          with_layout_parameters({{"DATA", "", "The vectors"},
+                                  {"INDEX", "", "The directory to write"},
+                                  metric_parameter(),
+                                  type_parameter(),
+                                  {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
+                                  {"--kind", "KIND", "graph or cluster"}}),
+          run_build};
+}
+
+Command relayout_command() {
+  return {"relayout", "Write an index in another layout, without building it again",
+          with_layout_parameters({{"INDEX", "", "The index to read"}, {"NEW", "", "The directory to write"}}),
+          run_relayout};
+}
+
+}  // namespace tiervec::cli

@@ -1,0 +1,64 @@
+#include "cli/command.h"
+
+#include <cmath>
+
+#include "core/error.h"
+#include "core/names.h"
+
+namespace tiervec::cli {
+namespace {
+
+std::size_t to_whole(const std::string& name, double value, std::size_t least) {
+  if (value < static_cast<double>(least) || value > UINT32_MAX || value != std::floor(value)) {
+    refuse("{} must be a whole number from {} to {}, not {}", name, least, UINT32_MAX, value);
+  }
+  return static_cast<std::size_t>(value);
+}
+
+}  // namespace
+
+std::string Arguments::text(const std::string& name, const std::string& otherwise) const {
+  return has(name) ? values_.at(name).back() : otherwise;
+}
+
+std::optional<double> Arguments::number(const std::string& name) const {
+  return has(name) ? std::optional(parse_number(name, text(name))) : std::nullopt;
+}
+
+std::size_t Arguments::whole(const std::string& name, std::size_t otherwise, std::size_t least) const {
+  return has(name) ? to_whole(name, parse_number(name, text(name)), least) : otherwise;
+}
+
+std::vector<double> Arguments::numbers(const std::string& name) const {
+  std::vector<double> numbers;
+  if (!has(name)) return numbers;
+  for (const std::string_view part : split(values_.at(name).back(), ',')) numbers.push_back(parse_number(name, part));
+  return numbers;
+}
+
+std::vector<std::size_t> Arguments::wholes(const std::string& name) const {
+  std::vector<std::size_t> wholes;
+  for (const double value : numbers(name)) wholes.push_back(to_whole(name, value, 1));
+  return wholes;
+}
+
+void Arguments::exclude(const std::string& a, const std::string& b) const {
+  if (has(a) && has(b)) refuse("give {} or {}, not both", a, b);
+}
+
+Options Arguments::settings() const {
+  Options options;
+  if (!has("--set")) return options;
+  for (const std::string& pair : values_.at("--set")) {
+    const std::size_t equals = pair.find('=');
+    if (equals == std::string::npos) refuse("--set takes key=value, not '{}'", pair);
+    options[pair.substr(0, equals)] = pair.substr(equals + 1);
+  }
+  return options;
+}
+
+void Arguments::refuse_settings() const {
+  if (has("--set")) refuse("this command has no option '{}' to set", settings().begin()->first);
+}
+
+}  // namespace tiervec::cli

@@ -1,0 +1,38 @@
+#include "cli/inputs.h"
+
+#include "core/error.h"
+#include "core/io/text.h"
+#include "core/vectors.h"
+
+namespace tiervec::cli {
+
+Parameter type_parameter() {
+  return {"--type", "T", "Elements of a plain .bin: float32, float16, bfloat16, uint8, int8"};
+}
+Parameter metric_parameter() { return {"--metric", "M", "l2 (default), ip or cosine"}; }
+
+VectorFile open_vectors(const Arguments& arguments, const std::string& name, Role role,
+                        std::optional<ElementType> otherwise) {
+  const Path path = arguments.text(name);
+  if (arguments.has("--type")) return VectorFile::open(path, role, parse_element_type(arguments.text("--type")));
+  try {
+    return VectorFile::open(path, role);
+  } catch (const InputError&) {
+    if (!otherwise || extension_of(path) != ".bin") throw;
+    return VectorFile::open(path, role, otherwise);
+  }
+}
+
+Metric metric_for(const Arguments& arguments, const VectorFile& data) {
+  return arguments.has("--metric") ? parse_metric(arguments.text("--metric")) : data.metric().value_or(Metric::kL2);
+}
+
+SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {
+  arguments.exclude("-k", "--radius");
+  SearchOptions options{.k = arguments.whole("-k", default_k)};
+  if (options.k > kMaxK) refuse("k must be from 1 to {}, not {}", kMaxK, options.k);
+  if (const auto radius = arguments.number("--radius")) options.radius = static_cast<float>(*radius);
+  return options;
+}
+
+}  // namespace tiervec::cli

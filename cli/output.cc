@@ -1,0 +1,70 @@
+#include "cli/output.h"
+
+#include <fmt/core.h>
+
+#include <cstdio>
+
+#include "core/names.h"
+#include "core/vectors.h"
+
+namespace tiervec::cli {
+
+void print_json(const Json& json) {
+  fmt::print("{}\n", json.dump(-1, ' ', false, Json::error_handler_t::replace));
+  std::fflush(stdout);
+}
+
+Json to_json(const Info& info) {
+  Json json = {{"count", info.count},
+               {"dimension", info.dimension},
+               {"type", name_of(info.type)},
+               {"metric", name_of(info.metric)},
+               {"kind", info.kind},
+               {"layout", info.layout},
+               {"format_version", info.format_version},
+               {"index_bytes", info.index_bytes},
+               {"dram_bytes", info.dram_bytes},
+               {"amplification", info.amplification}};
+  json["options"] = info.options;
+  json["facts"] = info.facts;
+  return json;
+}
+
+void print_info(const Info& info) {
+  fmt::print("{} vectors of {} x {}, metric {}\n", info.count, info.dimension, name_of(info.type),
+             name_of(info.metric));
+  fmt::print("{} index, {} layout, format version {}\n", info.kind, info.layout, info.format_version);
+  fmt::print("{} stored, {} in DRAM, amplification {:.2f}\n", format_bytes(info.index_bytes),
+             format_bytes(info.dram_bytes), info.amplification);
+}
+
+void MeasurementTable::add(const Measurement& row) {
+  if (as_json_) {
+    return print_json(
+        {{"device", row.device},
+         {"emulated", row.emulated},
+         {"effort", row.effort},
+         {"recall", row.recall ? Json(*row.recall) : Json()},
+         {"qps", row.queries_per_second},
+         {"latency_us", {{"mean", row.mean_latency_us}, {"p50", row.p50_latency_us}, {"p99", row.p99_latency_us}}},
+         {"reads_per_query", row.reads_per_query},
+         {"bytes_per_query", row.bytes_per_query},
+         {"index_bytes", row.info.index_bytes},
+         {"dram_bytes", row.info.dram_bytes},
+         {"amplification", row.info.amplification}});
+  }
+  constexpr std::string_view kRow = "{:<20} {:>6} {:>9} {:>10} {:>8} {:>8} {:>7} {:>10} {:>10} {:>10} {:>6}\n";
+  if (!std::exchange(has_header_, true)) {
+    fmt::print(kRow, "device", "effort", is_range_ ? "precision" : "recall", "queries/s", "mean us", "p99 us", "reads",
+               "bytes read", "index", "DRAM", "ampl.");
+  }
+  const auto fixed = [](double value, int places) { return fmt::format("{:.{}f}", value, places); };
+  fmt::print(kRow, row.device + (row.emulated ? " (emulated)" : ""), row.effort,
+             row.recall ? fixed(*row.recall, 4) : "-", fixed(row.queries_per_second, 0), fixed(row.mean_latency_us, 0),
+             fixed(row.p99_latency_us, 0), fixed(row.reads_per_query, 1),
+             format_bytes(static_cast<std::uint64_t>(row.bytes_per_query)), format_bytes(row.info.index_bytes),
+             format_bytes(row.info.dram_bytes), fixed(row.info.amplification, 2));
+  std::fflush(stdout);
+}
+
+}  // namespace tiervec::cli

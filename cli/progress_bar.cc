@@ -1,0 +1,48 @@
+#include "cli/progress_bar.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <chrono>
+#include <cstdio>
+#include <string>
+
+namespace tiervec::cli {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+bool is_terminal() { return ::isatty(STDERR_FILENO) != 0; }
+
+class Bar {
+ public:
+  void operator()(std::string_view step, std::uint64_t done, std::uint64_t total) {
+    using std::chrono_literals::operator""ms;
+    constexpr std::size_t kWidth = 30;
+    const Clock::time_point now = Clock::now();
+    const double seconds = std::chrono::duration<double>(now - started_).count();
+    if (done >= total) {
+      clear_progress_bar();
+      if (seconds >= 1) fmt::print(stderr, "{:<16} {:.1f} s\n", step, seconds);
+      started_ = now;
+    } else if (now - drawn_ > 100ms && is_terminal()) {
+      drawn_ = now;
+      fmt::print(stderr, "\r{:<16} [{:<{}}] {:3}% {:.0f} s\033[K", step, std::string(done * kWidth / total, '#'),
+                 kWidth, done * 100 / total, seconds);
+    }
+  }
+
+ private:
+  Clock::time_point started_ = Clock::now();
+  Clock::time_point drawn_;
+};
+
+}  // namespace
+
+Progress progress_bar() { return Bar(); }
+
+void clear_progress_bar() {
+  if (is_terminal()) std::fputs("\r\033[K", stderr);
+}
+
+}  // namespace tiervec::cli

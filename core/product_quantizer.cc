@@ -1,0 +1,113 @@
+#include "core/product_quantizer.h"
+
+#include <algorithm>
+#include <array>
+
+#include "core/kmeans.h"
+#include "core/sample.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kCentroids = ProductQuantizer::kCentroids;
+constexpr std::size_t kTrainingRows = 100 * kCentroids;
+constexpr std::size_t kTrainingIterations = 12;
+
+/// Where the dimensions do not divide evenly, the first runs are one longer.
+std::vector<std::uint32_t> run_starts(const CodeShape& shape) {
+  std::vector<std::uint32_t> starts(shape.code_bytes + 1);
+  for (std::size_t run = 0; run < starts.size(); ++run) {
+    starts[run] = run * (shape.dimension / shape.code_bytes) + std::min(run, shape.dimension % shape.code_bytes);
+  }
+  return starts;
+}
+
+class TableScorer final : public CodeScorer {
+ public:
+  explicit TableScorer(const ProductQuantizer& quantizer)
+      : quantizer_(quantizer), table_(Mapping::anonymous(quantizer.code_bytes() * kCentroids * sizeof(float))) {}
+
+  void prepare(const Query& query) override {
+    const bool by_dot = query.metric() == Metric::kInnerProduct;
+    for (std::size_t run = 0; run < quantizer_.code_bytes(); ++run) {
+      quantizer_.compare_run(by_dot ? PairOp::kDot : PairOp::kSquaredL2, query.floats(), run,
+                             &table_.as<float>()[run * kCentroids]);
+    }
+    // Between unit vectors, 1 - cosine is half the squared distance.
+    scale_ = by_dot ? -1 : query.metric() == Metric::kCosine ? 0.5F : 1;
+  }
+
+  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
+    const std::size_t runs = quantizer_.code_bytes();
+    for (const std::uint32_t place : places) {
+      const std::byte* code = codes + place * runs;
+      const float* table = table_.as<float>().data();
+      std::array<float, 4> sums = {};
+      std::size_t run = 0;
+      for (; run + 4 <= runs; run += 4, table += 4 * kCentroids) {
+        const auto word = load<std::uint32_t>(code + run);
+#pragma GCC unroll 4
+        for (std::size_t j = 0; j < 4; ++j) sums[j] += table[j * kCentroids + ((word >> (8 * j)) & 0xFF)];
+      }
+      for (; run < runs; ++run, table += kCentroids) sums[0] += table[std::to_integer<std::size_t>(code[run])];
+      *out++ = scale_ * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    }
+  }
+
+ private:
+  const ProductQuantizer& quantizer_;
+  Mapping table_;
+  float scale_ = 1;
+};
+
+}  // namespace
+
+ProductQuantizer ProductQuantizer::train(const VectorView& vectors, const CodeShape& shape, std::uint64_t seed,
+                                         const Team& team) {
+  const std::vector<float> sample = load_rows(vectors, sample_rows(vectors.count, kTrainingRows, seed), shape.metric);
+  const std::vector<std::uint32_t> starts = run_starts(shape);
+  std::vector<float> codebook(shape.dimension * kCentroids);
+  team.run("training codes", shape.code_bytes, 1, [&](std::size_t run, std::size_t /*end*/, std::size_t /*worker*/) {
+    const std::size_t width = starts[run + 1] - starts[run];
+    std::vector<float> points;
+    for (std::size_t at = starts[run]; at < sample.size(); at += shape.dimension) {
+      points.insert(points.end(), &sample[at], &sample[at] + width);
+    }
+    const Centroids centroids(kmeans(points, width, {kCentroids, kTrainingIterations, seed + run}), width, kCentroids);
+    std::ranges::copy(centroids.matrix(), &codebook[starts[run] * kCentroids]);
+  });
+  return {shape, bytes_of(codebook)};
+}
+
+ProductQuantizer::ProductQuantizer(const CodeShape& shape, Bytes codebook)
+    : shape_(shape), codebook_(Mapping::anonymous(codebook.size())), run_starts_(run_starts(shape)) {
+  std::ranges::copy(codebook, codebook_.data());
+}
+
+void ProductQuantizer::compare_run(PairOp op, std::span<const float> point, std::size_t run, float* out) const {
+  const std::size_t start = run_starts_[run];
+  compare_with_columns(op, point.subspan(start, run_starts_[run + 1] - start),
+                       &codebook_.as<float>()[start * kCentroids], {out, kCentroids});
+}
+
+void ProductQuantizer::encode(const VectorView& vectors, std::byte* codes) const {
+  constexpr std::size_t kBatch = 64;  // rows that share each run's centroids while those are in the L1 cache
+  const std::size_t dimension = shape_.dimension;
+  std::vector<float> batch(std::min(kBatch, vectors.count) * dimension);
+  const auto point = [&](std::size_t i) { return std::span(batch).subspan(i * dimension, dimension); };
+  alignas(kCacheLineBytes) std::array<float, kCentroids> distances{};
+  for (std::size_t first = 0; first < vectors.count; first += kBatch) {
+    const std::size_t rows = std::min(kBatch, vectors.count - first);
+    for (std::size_t i = 0; i < rows; ++i) load_row(vectors, first + i, shape_.metric, point(i));
+    for (std::size_t run = 0; run < shape_.code_bytes; ++run) {
+      for (std::size_t i = 0; i < rows; ++i) {
+        compare_run(PairOp::kSquaredL2, point(i), run, distances.data());
+        codes[(first + i) * shape_.code_bytes + run] = static_cast<std::byte>(place_of_minimum(distances));
+      }
+    }
+  }
+}
+
+std::unique_ptr<CodeScorer> ProductQuantizer::make_scorer() const { return std::make_unique<TableScorer>(*this); }
+
+}  // namespace tiervec

@@ -1,0 +1,36 @@
+// Product quantization: the dimensions are cut into runs, and a byte names the nearest of 256 centroids in each.
+#pragma once
+
+#include "core/mapping.h"
+#include "core/parallel.h"
+#include "core/quantizer.h"
+
+namespace tiervec {
+
+class ProductQuantizer final : public Quantizer {
+ public:
+  static constexpr std::size_t kCentroids = 256;
+
+  static std::size_t codebook_bytes(std::size_t dimension) { return dimension * kCentroids * sizeof(float); }
+
+  static ProductQuantizer train(const VectorView& vectors, const CodeShape& shape, std::uint64_t seed,
+                                const Team& team);
+
+  /// `codebook` has codebook_bytes(): for each dimension, its value in each centroid.
+  ProductQuantizer(const CodeShape& shape, Bytes codebook);
+
+  std::size_t code_bytes() const override { return shape_.code_bytes; }
+  void encode(const VectorView& vectors, std::byte* codes) const override;
+  std::unique_ptr<CodeScorer> make_scorer() const override;
+  Bytes codebook() const override { return codebook_.bytes(); }
+
+  /// Compares one run of `point` with that run's centroids.
+  void compare_run(PairOp op, std::span<const float> point, std::size_t run, float* out) const;
+
+ private:
+  CodeShape shape_;
+  Mapping codebook_;
+  std::vector<std::uint32_t> run_starts_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,21 @@
+// Seeded samples of rows, and rows as the floats that training works on.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "tiervec/types.h"
+
+namespace tiervec {
+
+/// min(wanted, count) distinct rows in rising order: one at random from each of as many equal runs.
+std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, std::uint64_t seed);
+
+/// One row as floats, of length 1 under cosine, where L2 then ranks as the metric does.
+void load_row(const VectorView& vectors, std::size_t row, Metric metric, std::span<float> into);
+
+/// The same for several rows, end to end.
+std::vector<float> load_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
+
+}  // namespace tiervec

@@ -1,0 +1,29 @@
+// Measures one point: an open index, a set of queries and an effort.
+#pragma once
+
+#include <optional>
+
+#include "tiervec/tiervec.h"
+
+namespace tiervec {
+
+struct Measurement {
+  std::string device;
+  bool emulated = false;
+  Info info;
+  std::size_t effort = 0;
+  std::optional<double> recall;  ///< For a range search, the average precision.
+  double queries_per_second = 0;
+  double mean_latency_us = 0;
+  double p50_latency_us = 0;
+  double p99_latency_us = 0;
+  double reads_per_query = 0;
+  double bytes_per_query = 0;
+  Neighbours neighbours;
+};
+
+/// Repeats the queries until `least_seconds` have been spent on them, and averages the passes. `truth` may be null.
+Measurement measure(const Index& index, const VectorView& queries, const Neighbours* truth,
+                    const SearchOptions& options, double least_seconds = 0);
+
+}  // namespace tiervec

@@ -1,0 +1,131 @@
+// tiervec: nearest-neighbour search over vectors on an SSD, or in remote, CXL or persistent memory.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/io/neighbours.h"
+#include "tiervec/types.h"
+
+namespace tiervec {
+
+/// The keys and values of docs/options.md, such as {"layout", "csr"} or {"memory", "4G"}.
+using Options = std::map<std::string, std::string>;
+
+/// How an index is to lie on its tier. `options` win over the preset, which wins over the choice for the device.
+struct LayoutOptions {
+  std::string for_device;  ///< Where it will be searched. Empty means "ssd" in a build, and no change in a relayout.
+  std::string preset;
+  Options options;
+  std::size_t threads = 0;  ///< 0 means one for each core.
+  Progress progress;
+};
+
+struct BuildOptions : LayoutOptions {
+  Metric metric = Metric::kL2;
+  std::span<const VectorId> ids;  ///< One for each vector, all different. Without them, ids are row numbers.
+};
+
+/// Writes an index into `directory`, which is new, empty, or holds an index that this one replaces once it is whole.
+void build(const VectorView& vectors, const std::filesystem::path& directory, const BuildOptions& options = {});
+
+/// Writes the graph or clusters of an index in another layout, without building them again.
+void relayout(const std::filesystem::path& from, const std::filesystem::path& to, const LayoutOptions& options);
+
+struct Info {
+  std::uint64_t count = 0;
+  std::size_t dimension = 0;
+  ElementType type = ElementType::kFloat32;
+  Metric metric = Metric::kL2;
+  std::string kind;
+  std::string layout;
+  int format_version = 0;
+  std::uint64_t index_bytes = 0;  ///< All that is stored.
+  std::uint64_t dram_bytes = 0;   ///< What an open index keeps in DRAM.
+  double amplification = 0;       ///< Bytes on the tier over the bytes of the raw vectors.
+  Options options;
+  std::map<std::string, double> facts;  ///< What the build found, such as "overlap_ratio".
+};
+
+Info info(const std::filesystem::path& directory);
+
+/// Reads the whole index, and throws an error that names each damaged section.
+void check(const std::filesystem::path& directory);
+
+struct OpenOptions {
+  /// A device, or one for each section: "emu:cxl", "graph=emu:nvm,vectors=ssd". Empty means "ssd", or "dram" for an
+  /// index that was built for it.
+  std::string on;
+  std::size_t threads = 0;    ///< For one call of search(); 0 means one for each core.
+  std::size_t in_flight = 0;  ///< Queries that each thread interleaves; 0 suits it to the device.
+  bool overwrite = false;     ///< Lets a persistent device that holds something else be written over.
+  Options options;            ///< Those that a search can change.
+};
+
+struct SearchOptions {
+  std::size_t k = 10;
+  std::size_t effort = 0;       ///< More is slower and finds more; 0 means the index's default.
+  std::optional<float> radius;  ///< Asks for all vectors at least this near, in place of the best k.
+};
+
+/// What a search cost. Latencies run from a query's start to its end.
+struct Statistics {
+  std::size_t effort = 0;  ///< As it was used.
+  double seconds = 0;
+  std::uint64_t reads = 0;
+  std::uint64_t bytes = 0;
+  double mean_latency_us = 0;
+  double p50_latency_us = 0;
+  double p99_latency_us = 0;
+};
+
+struct Results : Neighbours {
+  Statistics statistics;
+};
+
+/// Some queries failed. It is thrown once the others have finished, and holds their answers.
+class SearchError : public Error {
+ public:
+  using Failures = std::map<std::size_t, std::string>;
+
+  SearchError(Results results, Failures failures);
+
+  /// The rows of failed queries are empty.
+  const Results& results() const { return outcome_->first; }
+  const Failures& failures() const { return outcome_->second; }
+
+ private:
+  std::shared_ptr<const std::pair<Results, Failures>> outcome_;
+};
+
+/// An open index. Any number of threads may search it at once.
+class Index {
+ public:
+  explicit Index(const std::filesystem::path& directory, const OpenOptions& options = {});
+  Index(Index&&) noexcept;
+  Index& operator=(Index&&) noexcept;
+  ~Index();
+
+  /// Queries may have any element type.
+  Results search(const VectorView& queries, const SearchOptions& options = {}) const;
+
+  Info info() const;
+
+  /// Where it lies, in the form of OpenOptions::on.
+  std::string device() const;
+  bool is_emulated() const;
+
+ private:
+  std::unique_ptr<class Engine> engine_;
+};
+
+const char* version();
+
+}  // namespace tiervec

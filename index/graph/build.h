@@ -1,0 +1,35 @@
+// Builds a graph over vectors, in which every vector can be reached from the medoid.
+#pragma once
+
+#include "core/parallel.h"
+#include "layout/graph/adjacency.h"
+
+namespace tiervec {
+
+struct GraphOptions {
+  /// In the order of the choices of the option `builder`.
+  enum class Builder { kVamana, kNsg, kHnsw };
+
+  Builder builder = Builder::kVamana;
+  std::size_t degree = 32;
+  std::size_t effort = 64;
+  float alpha = 1.2F;
+  std::uint64_t seed = 0;
+};
+
+struct Graph {
+  Adjacency adjacency;  ///< Each list is nearest first, but for an edge added to reach a node.
+  NodeId medoid = 0;
+};
+
+/// Node i is the vector at rows[i]. One seed gives one graph, with any number of threads.
+Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
+                  const GraphOptions& options, const Team& team);
+
+/// Node i is row i.
+Graph build_graph(const VectorView& vectors, Metric metric, const GraphOptions& options, const Team& team);
+
+/// The nodes that can be reached from `starts`, breadth first.
+std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts);
+
+}  // namespace tiervec

@@ -1,0 +1,82 @@
+#include "index/graph/linker.h"
+
+namespace tiervec {
+
+// Lists may outgrow the degree by a half while the build runs, so that few new edges force a pruning.
+Linker::Linker(const Space& space, const PruneRule& rule, const Team& team)
+    : space_(space),
+      rule_(rule),
+      team_(team),
+      graph_(space.count(), rule.degree + rule.degree / 2),
+      scratch_(team.threads()) {}
+
+Nodes Linker::prune(NodeId node, Scratch& scratch) const {
+  return scratch.pruner.prune(node, scratch.search.expanded(), rule_,
+                              [&](NodeId a, NodeId b) { return space_.distance(a, b); });
+}
+
+void Linker::measure(NodeId node, Nodes others, Scratch& scratch) const {
+  scratch.distances.resize(others.size());
+  space_.distances(node, others, scratch.distances.data());
+  for (std::size_t i = 0; i < others.size(); ++i)
+    scratch.search.expanded().push_back({scratch.distances[i], others[i]});
+}
+
+void Linker::link(Nodes batch, const FindCandidates& find) {
+  Adjacency chosen(batch.size(), rule_.degree);
+  team_.run("", batch.size(), 64, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+    for (std::size_t i = begin; i < end; ++i) {
+      find(batch[i], scratch_[worker].search);
+      measure(batch[i], graph_[batch[i]], scratch_[worker]);
+      chosen.assign(i, prune(batch[i], scratch_[worker]));
+    }
+  });
+  for (std::size_t i = 0; i < batch.size(); ++i) graph_.assign(batch[i], chosen[i]);
+  add_reverse_edges(batch, chosen);
+}
+
+void Linker::add_reverse_edges(Nodes batch, const Adjacency& chosen) {
+  // Each part of the nodes belongs to one thread, which takes the edges that lead there in the order of the batch.
+  const std::size_t parts = batch.size() < 256 ? 1 : 4 * team_.threads();
+  std::vector<std::vector<std::pair<NodeId, NodeId>>> edges(parts);
+  for (std::size_t i = 0; i < batch.size(); ++i) {
+    for (const NodeId target : chosen[i]) edges[target * parts / graph_.count()].emplace_back(target, batch[i]);
+  }
+  team_.run("", parts, 1, [&](std::size_t part, std::size_t /*end*/, std::size_t worker) {
+    constexpr std::size_t kLookAhead = 8;
+    Scratch& scratch = scratch_[worker];
+    for (std::size_t i = 0; i < edges[part].size(); ++i) {
+      if (i + kLookAhead < edges[part].size()) graph_.prefetch_row(edges[part][i + kLookAhead].first);
+      const auto [target, source] = edges[part][i];
+      if (std::ranges::count(graph_[target], source) > 0) continue;
+      if (!graph_.is_full(target)) {
+        graph_.append(target, source);
+        continue;
+      }
+      scratch.search.expanded().assign(1, {space_.distance(target, source), source});
+      measure(target, graph_[target], scratch);
+      graph_.assign(target, prune(target, scratch));
+    }
+  });
+}
+
+Adjacency Linker::finish() {
+  Adjacency finished(graph_.count(), rule_.degree);
+  team_.run("pruning", graph_.count(), 1024, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+    Scratch& scratch = scratch_[worker];
+    std::vector<Candidate>& candidates = scratch.search.expanded();
+    for (NodeId node = begin; node < end; ++node) {
+      candidates.clear();
+      measure(node, graph_[node], scratch);
+      if (candidates.size() > rule_.degree) {
+        finished.assign(node, prune(node, scratch));
+        continue;
+      }
+      std::sort(candidates.begin(), candidates.end());
+      for (const Candidate& candidate : candidates) finished.append(node, candidate.node);
+    }
+  });
+  return finished;
+}
+
+}  // namespace tiervec

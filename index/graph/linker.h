@@ -1,0 +1,52 @@
+// Gives batches of nodes their edges, in both directions. Every builder is a way of finding candidates for it.
+#pragma once
+
+#include <functional>
+
+#include "core/parallel.h"
+#include "index/graph/memory_search.h"
+#include "index/graph/prune.h"
+#include "index/space.h"
+
+namespace tiervec {
+
+/// Searches `graph` for the point `target`.
+inline void search_for(MemorySearch& search, const Space& space, const Adjacency& graph, NodeId entry, NodeId target,
+                       std::size_t effort) {
+  search.run(graph, {&entry, 1}, effort, [&](Nodes nodes, float* out) { space.distances(target, nodes, out); });
+}
+
+/// A batch sees the graph as the batch before left it. So no lock is needed, and threads do not change the result.
+class Linker {
+ public:
+  /// Leaves a node's candidates, with their distances, in search.expanded().
+  using FindCandidates = std::function<void(NodeId node, MemorySearch& search)>;
+
+  Linker(const Space& space, const PruneRule& rule, const Team& team);
+
+  const Adjacency& graph() const { return graph_; }
+
+  void link(Nodes batch, const FindCandidates& find);
+
+  /// The graph with no list longer than the degree, each nearest first.
+  Adjacency finish();
+
+ private:
+  struct Scratch {
+    MemorySearch search;
+    Pruner pruner;
+    std::vector<float> distances;
+  };
+
+  Nodes prune(NodeId node, Scratch& scratch) const;
+  void measure(NodeId node, Nodes others, Scratch& scratch) const;
+  void add_reverse_edges(Nodes batch, const Adjacency& chosen);
+
+  const Space& space_;
+  PruneRule rule_;
+  const Team& team_;
+  Adjacency graph_;
+  std::vector<Scratch> scratch_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,201 @@
+#include "index/graph/tier_accessor.h"
+
+namespace tiervec {
+
+using Expansion = GraphSearchOptions::Expansion;
+
+TierAccessor::TierAccessor(const StoredGraph& graph)
+    : graph_(graph),
+      options_(graph.options),
+      format_(graph.layout.format()),
+      scorer_(graph.codes.make_scorer()),
+      entry_(graph.entry, graph.codes),
+      neighbours_(format_.list.max_degree) {
+  if (!graph.codec) return;
+  decoded_.resize(graph.dimension);
+  float_query_.emplace(graph.metric, ElementType::kFloat32, graph.dimension);
+}
+
+Scored TierAccessor::begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
+  query_ = &query;
+  stream_ = &stream;
+  results_ = &results;
+  states_.clear();
+  seen_.reset(effort * format_.list.max_degree * (options_.expansion == Expansion::kNode ? 1 : 4));
+  at_hand_.clear();
+  awaited_.clear();
+  page_heap_.clear();
+  kept_.assign(1, 0);
+  arrived_ = unseen_count_ = 0;
+  if (float_query_) float_query_->set(bytes_of(query.floats()).data(), ElementType::kFloat32);
+  scorer_->prepare(query);
+  add_unseen(entry_.run(*scorer_));
+  return score_unseen();
+}
+
+void TierAccessor::request(Candidate candidate) {
+  const NodeId node = candidate.node;
+  NodeState& state = states_[node];
+  if (state.expanded || std::exchange(state.requested, true)) return;
+  if (state.kept_list != 0 || (graph_.cache && graph_.cache->find(node))) return at_hand_.push_back(node);
+  const ByteRange range = graph_.lists.range_of(node);
+  if (options_.keeps_pages && is_block_awaited(range)) return;  // it is expanded when that block comes
+  stream_->request(graph_.lists.placed, range.offset, range.length);
+  awaited_.push_back(node);
+  searched_pages_ = false;
+}
+
+bool TierAccessor::is_block_awaited(const ByteRange& range) const {
+  return std::ranges::any_of(Nodes(awaited_).subspan(arrived_),
+                             [&](NodeId other) { return graph_.lists.range_of(other).offset == range.offset; });
+}
+
+Scored TierAccessor::next(float bound) {
+  if (!at_hand_.empty()) {
+    take_at_hand();
+  } else if (!page_heap_.empty() && !std::exchange(searched_pages_, true)) {
+    search_kept_pages();
+  } else {
+    take_arrival(bound);
+  }
+  return score_unseen();
+}
+
+void TierAccessor::take_at_hand() {
+  for (const NodeId node : at_hand_) {
+    if (const std::uint32_t at = states_[node].kept_list; at != 0) {
+      expand(node, kept_list(at));
+    } else if (const std::optional<NodeView> cached = graph_.cache->find(node)) {
+      expand(*cached);
+      measure(*cached);
+    }
+  }
+  at_hand_.clear();
+}
+
+void TierAccessor::take_arrival(float bound) {
+  const Bytes block = stream_->next();
+  const NodeView asked = graph_.lists.view(awaited_[arrived_++], block);
+  expand(asked);
+  measure(asked);
+  if (!options_.uses_companions()) return;
+  companions_.clear();
+  graph_.lists.table->companions(asked.node, block, companions_);
+  take_companions(bound);
+}
+
+void TierAccessor::take_companions(float bound) {
+  ranked_.clear();
+  for (std::uint32_t i = 0; i < companions_.size(); ++i) {
+    const NodeView& node = companions_[i];
+    std::optional<float> distance = measure(node);
+    if (states_[node.node].requested) expand(node);
+    if (states_[node.node].expanded || states_[node.node].kept_list != 0) continue;
+    if (options_.keeps_pages || node.vector == nullptr) add_unseen({&node.node, 1});
+    if (!distance && options_.expansion != Expansion::kNode) {
+      scorer_->score(graph_.codes.data(), {&node.node, 1}, &distance.emplace());
+    }
+    ranked_.push_back({distance.value_or(0), i});
+  }
+  if (options_.expansion == Expansion::kPage) {
+    // Of nodes with vectors, Starling expands the closest few. Of lists alone, Gorgeous expands the candidates.
+    std::sort(ranked_.begin(), ranked_.end());
+    const auto share =
+        static_cast<std::size_t>(std::ceil(options_.page_ratio * static_cast<double>(companions_.size())));
+    for (std::size_t rank = 0; rank < ranked_.size(); ++rank) {
+      const NodeView& node = companions_[ranked_[rank].node];
+      if (node.vector != nullptr ? rank < share : ranked_[rank].distance <= bound) expand(node);
+    }
+  }
+  if (!options_.keeps_pages) return;
+  for (const auto& [distance, i] : ranked_) {
+    if (states_[companions_[i].node].expanded) continue;
+    keep(companions_[i]);
+    if (options_.expansion != Expansion::kPagesearch) continue;
+    page_heap_.push_back({-distance, companions_[i].node});
+    std::push_heap(page_heap_.begin(), page_heap_.end());
+  }
+}
+
+void TierAccessor::keep(const NodeView& node) {
+  const Nodes list = format_.list.read(node.list, neighbours_.data());
+  states_[node.node].kept_list = kept_.size();
+  kept_.push_back(list.size());
+  kept_.insert(kept_.end(), list.begin(), list.end());
+}
+
+// DiskANN++ goes on until the reads return. A fixed amount of work takes their place here, so that the answer does not
+// depend on the device's timing.
+void TierAccessor::search_kept_pages() {
+  constexpr std::size_t kNodesForEachRead = 2;
+  stream_->send();
+  for (std::size_t left = kNodesForEachRead * in_flight(); left > 0 && !page_heap_.empty(); page_heap_.pop_back()) {
+    std::pop_heap(page_heap_.begin(), page_heap_.end());
+    const NodeState state = states_[page_heap_.back().node];
+    if (state.expanded) continue;
+    expand(state.node, kept_list(state.kept_list));
+    --left;
+  }
+}
+
+void TierAccessor::expand(const NodeView& node) { expand(node.node, format_.list.read(node.list, neighbours_.data())); }
+
+void TierAccessor::expand(NodeId node, Nodes neighbours) {
+  if (!std::exchange(states_[node].expanded, true)) add_unseen(neighbours);
+}
+
+void TierAccessor::add_unseen(Nodes nodes) {
+  if (unseen_.size() < unseen_count_ + nodes.size()) {
+    unseen_.resize(2 * (unseen_count_ + nodes.size()));
+    estimates_.resize(unseen_.size());
+  }
+  NodeId* added = unseen_.data() + unseen_count_;
+  const std::size_t count = seen_.sift(nodes, added);
+  graph_.codes.prefetch({added, count});
+  unseen_count_ += count;
+}
+
+Scored TierAccessor::score_unseen() {
+  const Nodes unseen(unseen_.data(), std::exchange(unseen_count_, 0));
+  scorer_->score(graph_.codes.data(), unseen, estimates_.data());
+  return {unseen, estimates_.data()};
+}
+
+std::optional<float> TierAccessor::measure(const NodeView& node) {
+  if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return std::nullopt;
+  const float distance = graph_.codec ? decoded_distance(node.vector) : query_->distance_to(node.vector);
+  results_->offer(distance, format_.vector.id_of(node.vector, node.node));
+  return distance;
+}
+
+float TierAccessor::decoded_distance(const std::byte* vector) {
+  graph_.codec->decode(vector, decoded_);
+  return float_query_->distance_to(bytes_of(decoded_).data());
+}
+
+void TierAccessor::measure_all(std::vector<NodeId>& nodes) {
+  std::erase_if(nodes, [&](NodeId node) { return states_[node].measured; });
+  std::ranges::sort(nodes);  // so that those which share a block follow each other
+  const PlacedTable& vectors = graph_.vectors;
+  const auto starts_block = [&](std::size_t i) {
+    return i == 0 || vectors.range_of(nodes[i]).offset != vectors.range_of(nodes[i - 1]).offset;
+  };
+  Bytes block;
+  for (std::size_t asked = 0, i = 0; i < nodes.size(); ++i) {
+    for (; asked < nodes.size() && starts_block(i); ++asked) {
+      if (!starts_block(asked)) continue;
+      const ByteRange range = vectors.range_of(nodes[asked]);
+      if (!stream_->has_room(range.length)) break;
+      stream_->request(vectors.placed, range.offset, range.length);
+    }
+    companions_.clear();
+    if (starts_block(i)) {
+      block = stream_->next();
+      if (options_.uses_companions()) vectors.table->companions(nodes[i], block, companions_);
+    }
+    measure(vectors.view(nodes[i], block));
+    for (const NodeView& companion : companions_) measure(companion);
+  }
+}
+
+}  // namespace tiervec

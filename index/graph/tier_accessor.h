@@ -1,0 +1,70 @@
+// One query's access to a graph on a tier. A node comes from the cache, from a page that the query kept, or by a read;
+// each vector that comes along is measured exactly, and neighbours are scored by their codes.
+#pragma once
+
+#include "index/graph/node_states.h"
+#include "index/graph/stored_graph.h"
+
+namespace tiervec {
+
+class TierAccessor {
+ public:
+  explicit TierAccessor(const StoredGraph& graph);
+
+  /// Starts a query, and returns its entry points.
+  Scored begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results);
+
+  void request(Candidate candidate);
+  std::size_t in_flight() const { return at_hand_.size() + (awaited_.size() - arrived_); }
+  Scored next(float bound);
+
+  /// Measures those of `nodes` whose vectors have not come along, with all their reads in flight together.
+  void measure_all(std::vector<NodeId>& nodes);
+
+ private:
+  void take_at_hand();
+  void take_arrival(float bound);
+  void take_companions(float bound);
+  void search_kept_pages();
+  bool is_block_awaited(const ByteRange& range) const;
+
+  void expand(const NodeView& node);
+  void expand(NodeId node, Nodes neighbours);
+  void add_unseen(Nodes nodes);
+  Scored score_unseen();
+
+  /// Returns the exact distance, or nothing if the vector is not here or was measured before.
+  std::optional<float> measure(const NodeView& node);
+  float decoded_distance(const std::byte* vector);
+
+  void keep(const NodeView& node);
+  Nodes kept_list(std::uint32_t at) const { return {kept_.data() + at + 1, kept_[at]}; }
+
+  const StoredGraph& graph_;
+  const GraphSearchOptions& options_;
+  const RecordFormat& format_;
+  std::unique_ptr<CodeScorer> scorer_;
+  EntrySearch entry_;
+  const Query* query_ = nullptr;
+  ReadStream* stream_ = nullptr;
+  Collector* results_ = nullptr;
+
+  NodeStates states_;
+  SeenFilter seen_;
+  std::vector<NodeId> at_hand_;
+  std::vector<NodeId> awaited_;
+  std::size_t arrived_ = 0;
+  bool searched_pages_ = false;
+  std::vector<NodeId> kept_;          // lists, each after its length
+  std::vector<Candidate> page_heap_;  // kept nodes by negated distance, for pagesearch
+  std::vector<NodeView> companions_;
+  std::vector<Candidate> ranked_;
+  std::vector<NodeId> neighbours_;
+  std::vector<NodeId> unseen_;
+  std::size_t unseen_count_ = 0;
+  std::vector<float> estimates_;
+  std::vector<float> decoded_;
+  std::optional<Query> float_query_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,164 @@
+#include "index/graph/write.h"
+
+#include "core/error.h"
+#include "index/graph/memory_plan.h"
+#include "index/graph/stored_graph.h"
+#include "layout/graph/placement.h"
+
+namespace tiervec {
+namespace {
+
+/// `keeps_order` says that each row's place is its number.
+RecordFormat format_for(const Source& source, const Settings& settings, std::size_t degree, std::size_t places,
+                        bool keeps_order) {
+  const std::size_t value_bytes = scalar_value_bytes(settings);
+  if (value_bytes >= element_bytes(source.vectors.type)) {
+    refuse("storage={} would not make {} vectors smaller", settings.text("storage"), name_of(source.vectors.type));
+  }
+  VectorRecord vector;
+  vector.vector_bytes = value_bytes > 0 ? source.vectors.dimension * value_bytes : row_bytes(source.vectors);
+  if (!keeps_order || !source.ids.empty()) {
+    const auto count = static_cast<VectorId>(source.vectors.count);
+    vector.id_bytes = VectorRecord::bytes_for_ids_up_to(source.ids.empty() ? count : std::ranges::max(source.ids));
+  }
+  const bool packs = settings.is("layout", "csr") || settings.flag("pack_lists");
+  return {vector,
+          {static_cast<std::uint32_t>(degree), packs ? bits_for(places) : 32, static_cast<std::uint32_t>(places)}};
+}
+
+/// Which row lies at each place, and the format of the records there.
+struct Arrangement {
+  std::vector<NodeId> rows;
+  RecordFormat format;
+};
+
+Arrangement arrange(const Source& source, const Adjacency& graph, const WriteContext& context) {
+  const Settings& settings = context.settings;
+  const std::string& layout = settings.text("layout");
+  const auto format = [&](std::size_t places, bool keeps_order) {
+    return format_for(source, settings, graph.max_degree(), places, keeps_order);
+  };
+  const auto capacity_at = [&](std::size_t places, bool keeps_order) {
+    return traits_of_layout(layout, format(places, keeps_order)).records_per_page;
+  };
+  std::string placement = settings.text("placement");
+  if (placement != "id" && capacity_at(graph.count(), false) <= 1) {
+    note(fmt::format("placement={} is skipped: {}", placement,
+                     layout == "csr" ? "the csr layout has no pages" : "a page holds only one record"));
+    placement = "id";
+  }
+  const bool keeps_order = placement == "id";
+  std::size_t capacity = capacity_at(graph.count(), keeps_order);
+  if (capacity <= 1) return {place_by_id(graph, 1).places(), format(graph.count(), keeps_order)};
+
+  context.team.report("placing", 0, 1);
+  Pages pages = place(placement, graph, capacity);
+  // Vacant places can widen the numbers in packed lists, so that a page holds fewer.
+  std::size_t places = pages.places().size();
+  for (std::size_t most = places; capacity_at(most, keeps_order) < capacity; most = std::max(most, places)) {
+    capacity = capacity_at(most, keeps_order);
+    pages = place(placement, graph, capacity);
+    places = pages.places().size();
+  }
+  context.segment.set_fact("records_per_page", static_cast<double>(capacity));
+  context.segment.set_fact("overlap_ratio", overlap_ratio(graph, pages));
+  context.segment.set_fact("page_compactness", page_compactness(graph, pages));
+  context.team.report("placing", 1, 1);
+  Arrangement arrangement{pages.places(), format(places, keeps_order)};
+  while (traits_of_layout(layout, arrangement.format).records_per_page > capacity) ++arrangement.format.list.bits;
+  return arrangement;
+}
+
+/// Yields the node at each place: its vector as it is to be stored, and its neighbours as places.
+class PlacedNodes {
+ public:
+  PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const WriteContext& context)
+      : source_(source), graph_(graph), rows_(rows), place_of_(graph.count()) {
+    for (NodeId place = 0; place < rows.size(); ++place) {
+      if (rows[place] != kNoNode) place_of_[rows[place]] = place;
+    }
+    const std::size_t value_bytes = scalar_value_bytes(context.settings);
+    if (value_bytes == 0) return;
+    codec_ = ScalarCodec::fit(source.vectors, value_bytes);
+    context.segment.add("ranges", Home::kDram, bytes_of(codec_->ranges()));
+    values_.resize(source.vectors.dimension);
+    encoded_.resize(source.vectors.dimension * value_bytes);
+  }
+
+  std::vector<NodeId> places_of(Nodes rows) const {
+    std::vector<NodeId> places(rows.size());
+    std::ranges::transform(rows, places.begin(), [&](NodeId row) { return place_of_[row]; });
+    return places;
+  }
+
+  NodeData operator()(NodeId place) {
+    const NodeId row = rows_[place];
+    if (row == kNoNode) return {};
+    neighbours_ = places_of(graph_[row]);
+    if (!codec_) return {row_of(source_.vectors, row), source_.id_of(row), neighbours_};
+    to_floats(row_of(source_.vectors, row), source_.vectors.type, values_);
+    codec_->encode(values_, encoded_.data());
+    return {encoded_.data(), source_.id_of(row), neighbours_};
+  }
+
+ private:
+  const Source& source_;
+  const Adjacency& graph_;
+  Nodes rows_;
+  std::vector<NodeId> place_of_;
+  std::optional<ScalarCodec> codec_;
+  std::vector<NodeId> neighbours_;
+  std::vector<float> values_;
+  std::vector<std::byte> encoded_;
+};
+
+void check_format(const Source& source, std::size_t degree, const WriteContext& context) {
+  const RecordFormat format = format_for(source, context.settings, degree, source.vectors.count, true);
+  if (context.settings.is("layout", "replicated") && traits_of_layout("replicated", format).copies_per_block == 0) {
+    refuse("a record of {} bytes leaves no room in its block for a list of {}; use the padded layout or a lower degree",
+           format.most_bytes(), format.list_only().most_bytes() + sizeof(NodeId));
+  }
+  plan_by_rule(source, format, context);
+}
+
+}  // namespace
+
+GraphOptions graph_options(const Settings& settings) {
+  return {static_cast<GraphOptions::Builder>(settings.choice("builder")), settings.whole("degree"),
+          settings.whole("build_effort"), static_cast<float>(settings.number("alpha")), settings.whole("seed")};
+}
+
+void check_feasible(const Source& source, const WriteContext& context) {
+  check_format(source, context.settings.whole("degree"), context);
+}
+
+void write_graph(const Source& source, const Graph& graph, const WriteContext& context) {
+  const Settings& settings = context.settings;
+  SegmentWriter& segment = context.segment;
+  check_format(source, graph.adjacency.max_degree(), context);
+  const auto [rows, format] = arrange(source, graph.adjacency, context);
+  const MemoryPlan plan = (settings.flag("planner") ? plan_by_trials : plan_by_rule)(source, format, context);
+  PlacedNodes nodes(source, graph.adjacency, rows, context);
+
+  Codes::write(source, rows, plan.code_bytes, context);
+  EntryPoints entry = EntryPoints::choose(plan.entry, source, graph, context);
+  if (plan.cache_bytes > 0) {
+    // Every search passes near the entry points, so their surroundings are worth the most.
+    const std::size_t cached = NodeCache::write(segment, settings.is("cache", "nodes") ? format : format.list_only(),
+                                                nodes.places_of(breadth_first(graph.adjacency, entry.nodes)),
+                                                plan.cache_bytes, std::ref(nodes));
+    segment.set_fact("cached_nodes", static_cast<double>(cached));
+  }
+  entry.nodes = nodes.places_of(entry.nodes);
+  entry.write(segment);
+
+  context.team.report("writing", 0, 1);
+  write_layout(segment, settings.text("layout"), format, std::ref(nodes));
+  double edges = 0;
+  for (NodeId node = 0; node < graph.adjacency.count(); ++node)
+    edges += static_cast<double>(graph.adjacency[node].size());
+  segment.set_fact("mean_degree", edges / static_cast<double>(std::max<std::size_t>(graph.adjacency.count(), 1)));
+  context.team.report("writing", 1, 1);
+}
+
+}  // namespace tiervec

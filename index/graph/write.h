@@ -1,0 +1,17 @@
+// Lays a built graph out as a segment: places its nodes, divides the DRAM, and writes every section.
+#pragma once
+
+#include "index/graph/build.h"
+#include "index/kind.h"
+
+namespace tiervec {
+
+GraphOptions graph_options(const Settings& settings);
+
+/// Refuses options and budgets that cannot work for these vectors, before the long part of a build.
+void check_feasible(const Source& source, const WriteContext& context);
+
+/// Node i of the graph is row i of the source.
+void write_graph(const Source& source, const Graph& graph, const WriteContext& context);
+
+}  // namespace tiervec

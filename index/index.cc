@@ -1,0 +1,60 @@
+// The public functions that read an index.
+#include "core/error.h"
+#include "index/engine.h"
+
+namespace tiervec {
+namespace {
+
+std::string summarise(const Results& results, const SearchError::Failures& failures) {
+  if (failures.empty()) return "a search failed";
+  return fmt::format("{} of {} queries failed; query {}: {}", failures.size(), results.queries(),
+                     failures.begin()->first, failures.begin()->second);
+}
+
+}  // namespace
+
+SearchError::SearchError(Results results, Failures failures)
+    : Error(summarise(results, failures)),
+      outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
+
+Index::Index(const Path& directory, const OpenOptions& options)
+    : engine_(std::make_unique<Engine>(directory, options)) {}
+Index::Index(Index&&) noexcept = default;
+Index& Index::operator=(Index&&) noexcept = default;
+Index::~Index() = default;
+
+Results Index::search(const VectorView& queries, const SearchOptions& options) const {
+  return engine_->search(queries, options);
+}
+
+Info Index::info() const { return engine_->stored().info(); }
+std::string Index::device() const { return engine_->device(); }
+bool Index::is_emulated() const { return engine_->is_emulated(); }
+
+Info info(const Path& directory) { return StoredIndex(directory).info(); }
+
+void check(const Path& directory) {
+  const StoredIndex stored(directory);
+  std::string findings;
+  for (const SegmentFiles& segment : stored.segments()) {
+    for (const SectionEntry& section : segment.entry().sections) {
+      try {
+        segment.verify(section.name);
+      } catch (const Error& error) {
+        findings += (findings.empty() ? "" : "\n") + std::string(error.what());
+      }
+    }
+  }
+  if (!findings.empty()) throw Error(findings);
+  for (const SegmentFiles& segment : stored.segments()) {
+    std::size_t count = 0;
+    stored.kind().for_each_vector(segment, stored.settings(), [&](VectorId, const std::byte*) { ++count; });
+    if (count != segment.count()) {
+      segment.damaged("manifest", fmt::format("it counts {} vectors, but {} are stored", segment.count(), count));
+    }
+  }
+}
+
+const char* version() { return TIERVEC_VERSION; }
+
+}  // namespace tiervec

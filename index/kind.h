@@ -1,0 +1,74 @@
+// What the engine asks of a kind of index. The graph and the cluster index each implement it once.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "core/distance.h"
+#include "core/parallel.h"
+#include "index/collector.h"
+#include "index/memory_budget.h"
+#include "index/settings.h"
+#include "index/tiers.h"
+#include "layout/index_writer.h"
+
+namespace tiervec {
+
+/// Vectors that have been validated, with their ids.
+struct Source {
+  VectorView vectors;
+  Metric metric = Metric::kL2;
+  std::span<const VectorId> ids;  ///< Empty where ids are row numbers.
+
+  VectorId id_of(std::size_t row) const { return ids.empty() ? static_cast<VectorId>(row) : ids[row]; }
+};
+
+struct WriteContext {
+  const Settings& settings;
+  const MemoryBudget& memory;
+  const Team& team;
+  SegmentWriter& segment;
+};
+
+/// One query's working memory, used again by the next.
+class Searcher {
+ public:
+  virtual ~Searcher() = default;
+
+  /// Offers `results` what it finds, at exact distances: at least results.k() vectors if the segment has as many.
+  virtual void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) = 0;
+};
+
+/// An open segment. It is shared between threads, and outlives its searchers.
+class Segment {
+ public:
+  virtual ~Segment() = default;
+  virtual StreamShape stream_shape() const = 0;
+  virtual std::unique_ptr<Searcher> make_searcher() const = 0;
+
+  /// The effort that is used when `effort` is asked for, with 0 for the default.
+  virtual std::size_t effort_for(std::size_t effort, std::size_t k) const = 0;
+};
+
+class Kind {
+ public:
+  virtual ~Kind() = default;
+
+  /// Its own options, among them "layout".
+  virtual std::span<const OptionSpec> options() const = 0;
+
+  /// The options that were measured fastest on a medium, for vectors like these (whose data may be null).
+  virtual Options best_for(Medium medium, const VectorView& vectors) const = 0;
+
+  virtual void build(const Source& source, const WriteContext& context) const = 0;
+  virtual void relayout(const SegmentFiles& from, const Settings& from_settings, const WriteContext& context) const = 0;
+
+  virtual std::unique_ptr<Segment> open(const SegmentFiles& files, const Settings& settings,
+                                        const Tiers& tiers) const = 0;
+
+  /// Visits each stored vector once, in the index's element type, from the files. Damage that it meets throws.
+  virtual void for_each_vector(const SegmentFiles& files, const Settings& settings,
+                               const std::function<void(VectorId, const std::byte*)>& visit) const = 0;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,24 @@
+// The DRAM that one segment may keep, from the option `memory`.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace tiervec {
+
+class MemoryBudget {
+ public:
+  /// `option` is "auto", a share of `raw_bytes` such as "25%", or a size. The segment is one of `segments` alike.
+  MemoryBudget(std::string_view option, std::uint64_t raw_bytes, std::size_t segments = 1);
+
+  /// The bytes to plan with. A budget that the user gave is refused if it is below `least`. The default is 25%,
+  /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
+  std::uint64_t grant(std::uint64_t least, std::uint64_t enough) const;
+
+ private:
+  std::uint64_t bytes_ = 0;
+  std::size_t segments_;
+  bool is_default_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,97 @@
+#include "layout/graph/graph_layout.h"
+
+#include "core/vectors.h"
+#include "layout/graph/csr.h"
+#include "layout/graph/paged.h"
+#include "layout/graph/replicated.h"
+
+namespace tiervec {
+namespace {
+
+std::uint32_t narrow_fact(const SegmentFiles& files, std::string_view name, std::uint64_t least, std::uint64_t most) {
+  return static_cast<std::uint32_t>(files.fact(name, least, most));
+}
+
+RecordFormat read_format(const SegmentFiles& files) {
+  return {{narrow_fact(files, "vector_bytes", 1, 4 * kMaxDimension), narrow_fact(files, "id_bytes", 0, 8)},
+          {narrow_fact(files, "max_degree", 1, kMaxDegree), narrow_fact(files, "neighbour_bits", 1, 32),
+           narrow_fact(files, "places", files.count(), kMaxVectors)}};
+}
+
+/// Copies records out of a mapped section, since parsing reads a little past them.
+class RecordReader {
+ public:
+  RecordReader(const SegmentFiles& files, std::string_view section, const RecordTable& table)
+      : table_(table), section_(files.map(section)) {}
+
+  NodeView read(NodeId node) {
+    const ByteRange range = table_.record_of(node);
+    copy_.resize(range.length + 8);
+    std::copy_n(section_.data() + range.offset, range.length, copy_.data());
+    return table_.format().view(node, std::span(copy_).first(range.length));
+  }
+
+ private:
+  const RecordTable& table_;
+  Mapping section_;
+  std::vector<std::byte> copy_;
+};
+
+}  // namespace
+
+LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format) {
+  const std::size_t places = format.list.places;
+  if (layout == "csr") return {.dram_bytes = CsrTable::offsets_bytes(places)};
+  if (layout == "replicated") return {1, ReplicatedTable(format, places).copies_per_block()};
+  return {PagedTable(layout == "split" ? format.list_only() : format, places).records_per_block()};
+}
+
+void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format,
+                  const NodeSource& source) {
+  const std::size_t places = format.list.places;
+  segment.set_fact("vector_bytes", format.vector.vector_bytes);
+  segment.set_fact("id_bytes", format.vector.id_bytes);
+  segment.set_fact("max_degree", format.list.max_degree);
+  segment.set_fact("neighbour_bits", format.list.bits);
+  segment.set_fact("places", format.list.places);
+  if (layout == "csr") {
+    CsrTable::write(segment, "graph", Home::kTier, format, places, source);
+  } else if (layout == "replicated") {
+    ReplicatedTable(format, places).write(segment, "graph", source);
+  } else if (layout == "split") {
+    PagedTable(format.list_only(), places).write(segment, "graph", source);
+    PagedTable(format.vector_only(), places).write(segment, "vectors", source);
+  } else {
+    PagedTable(format, places).write(segment, "graph", source);
+  }
+}
+
+GraphLayout::GraphLayout(const SegmentFiles& files, std::string_view layout) : format_(read_format(files)) {
+  const std::size_t places = format_.list.places;
+  if (layout == "csr") {
+    lists_ = std::make_unique<CsrTable>(files, "graph", format_, places);
+  } else if (layout == "replicated") {
+    lists_ = std::make_unique<ReplicatedTable>(format_, places);
+  } else if (layout == "split") {
+    lists_ = std::make_unique<PagedTable>(format_.list_only(), places);
+    vectors_ = std::make_unique<PagedTable>(format_.vector_only(), places);
+    files.expect_bytes("vectors", vectors_->bytes());
+  } else {
+    lists_ = std::make_unique<PagedTable>(format_, places);
+  }
+  files.expect_bytes("graph", lists_->bytes());
+}
+
+void GraphLayout::for_each(const SegmentFiles& files, const std::function<void(NodeId, const NodeData&)>& visit) const {
+  RecordReader lists(files, "graph", *lists_);
+  const auto apart = vectors_ ? std::make_unique<RecordReader>(files, "vectors", *vectors_) : nullptr;
+  std::vector<NodeId> room(format_.list.max_degree);
+  for (NodeId node = 0; node < format_.list.places; ++node) {
+    const NodeView view = lists.read(node);
+    if (format_.is_vacant(view)) continue;
+    const std::byte* vector = apart ? apart->read(node).vector : view.vector;
+    visit(node, {vector, format_.vector.id_of(vector, node), format_.list.read(view.list, room.data())});
+  }
+}
+
+}  // namespace tiervec

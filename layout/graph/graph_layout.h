@@ -1,0 +1,46 @@
+// The tables that make up each graph layout: the one place that knows the layouts by name.
+#pragma once
+
+#include <memory>
+
+#include "layout/graph/record_table.h"
+#include "layout/index_writer.h"
+#include "layout/segment_files.h"
+
+namespace tiervec {
+
+/// What a layout would do with records of some format.
+struct LayoutTraits {
+  std::uint32_t records_per_page = 0;  ///< 0 where there are no pages to place nodes in.
+  std::uint32_t copies_per_block = 0;
+  std::uint64_t dram_bytes = 0;
+};
+
+LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format);
+
+void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format,
+                  const NodeSource& source);
+
+class GraphLayout {
+ public:
+  GraphLayout(const SegmentFiles& files, std::string_view layout);
+
+  const RecordFormat& format() const { return format_; }
+
+  /// The section "graph".
+  const RecordTable& lists() const { return *lists_; }
+
+  /// The table that holds the vectors, and its section: "vectors" where they lie apart.
+  const RecordTable& vectors() const { return vectors_ ? *vectors_ : *lists_; }
+  std::string_view vectors_section() const { return vectors_ ? "vectors" : "graph"; }
+
+  /// Visits every node in the order of their places, straight from the files.
+  void for_each(const SegmentFiles& files, const std::function<void(NodeId, const NodeData&)>& visit) const;
+
+ private:
+  RecordFormat format_;
+  std::unique_ptr<RecordTable> lists_;
+  std::unique_ptr<RecordTable> vectors_;
+};
+
+}  // namespace tiervec

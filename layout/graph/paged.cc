@@ -1,0 +1,42 @@
+#include "layout/graph/paged.h"
+
+namespace tiervec {
+
+PagedTable::PagedTable(const RecordFormat& format, std::size_t count)
+    : RecordTable(format),
+      count_(count),
+      record_bytes_(format.most_bytes()),
+      block_bytes_(round_up(record_bytes_, kPageBytes)),
+      records_per_block_(block_bytes_ / record_bytes_) {}
+
+void PagedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
+  SectionWriter section = segment.begin(name, Home::kTier);
+  std::vector<std::byte> block;
+  for (std::size_t first = 0; first < count_; first += records_per_block_) {
+    block.assign(block_bytes_, {});
+    for (std::size_t i = 0; i < records_per_block_; ++i) {
+      format().write(first + i < count_ ? source(first + i) : NodeData(), &block[i * record_bytes_]);
+    }
+    section.append(block);
+  }
+  segment.add(section);
+}
+
+ByteRange PagedTable::block_of(NodeId node) const {
+  return {std::uint64_t{node / records_per_block_} * block_bytes_, block_bytes_};
+}
+
+ByteRange PagedTable::record_of(NodeId node) const {
+  return {block_of(node).offset + node % records_per_block_ * record_bytes_, record_bytes_};
+}
+
+void PagedTable::companions(NodeId node, Bytes block, std::vector<NodeView>& out) const {
+  if (format().list.max_degree == 0) return;  // without a list, nothing tells a vacant place
+  const std::size_t first = node - node % records_per_block_;
+  for (std::size_t other = first; other < std::min(count_, first + records_per_block_); ++other) {
+    const NodeView view = format().view(other, block.subspan((other - first) * record_bytes_, record_bytes_));
+    if (other != node && !format().is_vacant(view)) out.push_back(view);
+  }
+}
+
+}  // namespace tiervec

@@ -1,0 +1,31 @@
+// Records of one size in pages, none crossing a page that could hold it. `padded` is one such table, `split` two.
+#pragma once
+
+#include "layout/graph/record_table.h"
+#include "layout/index_writer.h"
+
+namespace tiervec {
+
+class PagedTable final : public RecordTable {
+ public:
+  PagedTable(const RecordFormat& format, std::size_t count);
+
+  /// A record larger than a page has a block of several pages to itself.
+  std::uint32_t records_per_block() const { return records_per_block_; }
+
+  void write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const;
+
+  std::uint64_t bytes() const override { return divide_up(count_, records_per_block_) * block_bytes_; }
+  ByteRange record_of(NodeId node) const override;
+  ByteRange block_of(NodeId node) const override;
+  std::uint32_t largest_block() const override { return block_bytes_; }
+  void companions(NodeId node, Bytes block, std::vector<NodeView>& out) const override;
+
+ private:
+  std::size_t count_;
+  std::uint32_t record_bytes_;
+  std::uint32_t block_bytes_;
+  std::uint32_t records_per_block_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,63 @@
+// Decides which nodes share a page, so that one read brings several that a search will want.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "layout/graph/adjacency.h"
+
+namespace tiervec {
+
+/// Pages of a fixed capacity, being filled with nodes.
+class Pages {
+ public:
+  static constexpr std::uint32_t kNoPage = 0xFFFF'FFFF;
+
+  Pages(std::size_t nodes, std::size_t capacity) : capacity_(capacity), page_of_(nodes, kNoPage) {}
+
+  std::size_t capacity() const { return capacity_; }
+  std::size_t count() const { return sizes_.size(); }
+  Nodes operator[](std::uint32_t page) const { return {&members_[page * capacity_], sizes_[page]}; }
+  std::size_t room_in(std::uint32_t page) const { return capacity_ - sizes_[page]; }
+  std::uint32_t page_of(NodeId node) const { return page_of_[node]; }
+  bool is_placed(NodeId node) const { return page_of_[node] != kNoPage; }
+
+  std::uint32_t add_page();
+  void put(NodeId node, std::uint32_t page);
+  void take_out(NodeId node);
+
+  /// The node at each place, page after page, with kNoNode where a page is not full. Empty pages are left out.
+  std::vector<NodeId> places() const;
+
+ private:
+  std::size_t capacity_;
+  std::vector<NodeId> members_;
+  std::vector<std::uint32_t> sizes_;
+  std::vector<std::uint32_t> page_of_;
+};
+
+// In all of these, each node's neighbours come nearest first.
+
+Pages place_by_id(const Adjacency& graph, std::size_t capacity);
+
+/// Starling's three shuffles: block neighbour padding, frequency and swap. Each starts from the one before.
+Pages place_by_padding(const Adjacency& graph, std::size_t capacity);
+Pages place_by_frequency(const Adjacency& graph, std::size_t capacity);
+Pages place_by_swaps(const Adjacency& graph, std::size_t capacity);
+
+/// DiskANN++'s isomorphic mapping.
+Pages place_by_pack_merge(const Adjacency& graph, std::size_t capacity);
+
+/// DGAI's: each node in turn joins a near neighbour's page, which splits if it is full.
+Pages place_incrementally(const Adjacency& graph, std::size_t capacity);
+
+/// Any of them, by its name in the option `placement`.
+Pages place(std::string_view placement, const Adjacency& graph, std::size_t capacity);
+
+/// Starling's OR(G): the share of a node's page-mates that are its neighbours, as a mean over nodes.
+double overlap_ratio(const Adjacency& graph, const Pages& pages);
+
+/// DiskANN++'s: the algebraic connectivity of a page's nodes over their diameter, as a mean over up to 1000 pages.
+double page_compactness(const Adjacency& graph, const Pages& pages);
+
+}  // namespace tiervec

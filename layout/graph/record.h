@@ -1,0 +1,67 @@
+// The bytes of one node: its vector and id, then its list of neighbours. Either part may be left out.
+#pragma once
+
+#include <functional>
+
+#include "layout/bit_packing.h"
+#include "layout/graph/adjacency.h"
+#include "layout/vector_record.h"
+
+namespace tiervec {
+
+inline constexpr std::size_t kMaxDegree = 1024;
+
+/// A degree, then that many neighbours of `bits` each. A degree of all ones marks a place that holds no node.
+struct ListFormat {
+  std::uint32_t max_degree = 0;  ///< 0 where records have no list.
+  std::uint32_t bits = 32;
+  std::uint32_t places = 0;  ///< Every neighbour is below this.
+
+  std::uint32_t degree_bytes() const { return max_degree == 0 ? 0 : max_degree < 0xFF ? 1 : 2; }
+  std::uint32_t bytes(std::size_t degree) const { return degree_bytes() + packed_bytes(degree, bits); }
+  std::uint32_t degree_of(const std::byte* list) const { return load<std::uint16_t>(list) & vacant_degree(); }
+  std::uint32_t vacant_degree() const { return max_degree < 0xFF ? 0xFF : 0xFFFF; }
+
+  void write(Nodes neighbours, std::byte* list) const;
+
+  /// `room` has max_degree places. A list that would lead outside its bytes or the graph throws.
+  Nodes read(Bytes list, NodeId* room) const;
+};
+
+/// What is to be stored for a node. A place with no node has no vector.
+struct NodeData {
+  const std::byte* vector = nullptr;
+  VectorId id = kNoId;
+  Nodes neighbours;
+};
+
+/// What it returns lasts until the next call.
+using NodeSource = std::function<NodeData(NodeId)>;
+
+/// A node inside bytes that were read.
+struct NodeView {
+  NodeId node = kNoNode;
+  const std::byte* vector = nullptr;  ///< A VectorRecord, or null where the vector lies elsewhere.
+  Bytes list;
+};
+
+struct RecordFormat {
+  VectorRecord vector;
+  ListFormat list;
+
+  std::uint32_t bytes(std::size_t degree) const { return vector.bytes() + list.bytes(degree); }
+  std::uint32_t most_bytes() const { return bytes(list.max_degree); }
+
+  RecordFormat list_only() const { return {{}, list}; }
+  RecordFormat vector_only() const { return {vector, {}}; }
+
+  /// `record` is zeroed.
+  void write(const NodeData& node, std::byte* record) const;
+
+  NodeView view(NodeId node, Bytes record) const {
+    return {node, vector.bytes() > 0 ? record.data() : nullptr, record.subspan(vector.bytes())};
+  }
+  bool is_vacant(const NodeView& node) const { return list.degree_of(node.list.data()) == list.vacant_degree(); }
+};
+
+}  // namespace tiervec

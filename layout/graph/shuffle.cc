@@ -1,0 +1,168 @@
+// Starling's block shuffling, which raises the overlap ratio of a placement.
+#include <numeric>
+#include <tuple>
+
+#include "layout/graph/placement.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kMostRounds = 8;
+constexpr double kLeastGain = 0.002;
+
+/// Repeats `improve` until the overlap ratio stops rising, and keeps the best that it saw.
+template <typename Improve>
+Pages iterate(const Adjacency& graph, Pages pages, Improve improve) {
+  double ratio = overlap_ratio(graph, pages);
+  for (std::size_t round = 0; round < kMostRounds; ++round) {
+    Pages next = improve(pages);
+    const double gain = overlap_ratio(graph, next) - ratio;
+    if (gain > 0) pages = std::move(next);
+    if (gain < kLeastGain) break;
+    ratio += gain;
+  }
+  return pages;
+}
+
+/// Every edge, seen from both of its ends.
+class Links {
+ public:
+  explicit Links(const Adjacency& graph) : starts_(graph.count() + 1) {
+    for (NodeId node = 0; node < graph.count(); ++node) {
+      starts_[node] += graph[node].size();
+      for (const NodeId neighbour : graph[node]) ++starts_[neighbour];
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    ends_.resize(starts_.back());
+    for (NodeId node = 0; node < graph.count(); ++node) {
+      for (const NodeId neighbour : graph[node]) {
+        ends_[--starts_[node]] = neighbour;
+        ends_[--starts_[neighbour]] = node;
+      }
+    }
+  }
+
+  Nodes operator[](NodeId node) const { return {ends_.data() + starts_[node], ends_.data() + starts_[node + 1]}; }
+
+ private:
+  std::vector<std::size_t> starts_;
+  std::vector<NodeId> ends_;
+};
+
+/// Moves each node to the page with room that held most of its links in the round before.
+Pages follow_neighbours(const Links& links, const Pages& before, std::size_t nodes) {
+  Pages pages(nodes, before.capacity());
+  while (pages.count() < before.count()) pages.add_page();
+  std::vector<std::uint32_t> votes(pages.count());
+  std::vector<NodeId> homeless;
+  for (NodeId node = 0; node < nodes; ++node) {
+    std::uint32_t best = Pages::kNoPage;
+    std::uint32_t most_votes = 0;
+    for (const NodeId other : links[node]) {
+      // A node that has moved in this round counts where it is now, or two neighbours would only trade pages.
+      const std::uint32_t page = pages.is_placed(other) ? pages.page_of(other) : before.page_of(other);
+      if (++votes[page] > most_votes && pages.room_in(page) > 0)
+        std::tie(best, most_votes) = std::pair(page, votes[page]);
+    }
+    for (const NodeId other : links[node]) {
+      votes[pages.is_placed(other) ? pages.page_of(other) : before.page_of(other)] = 0;
+    }
+    best == Pages::kNoPage ? homeless.push_back(node) : pages.put(node, best);
+  }
+  std::uint32_t page = 0;
+  for (const NodeId node : homeless) {
+    while (pages.room_in(page) == 0) ++page;
+    pages.put(node, page);
+  }
+  return pages;
+}
+
+/// Swaps the worst-fitting nodes of two pages that hold neighbours of one node, where that adds edges inside pages.
+class Swapper {
+ public:
+  Swapper(const Links& links, Pages pages) : links_(links), pages_(std::move(pages)), misfits_(pages_.count()) {
+    for (std::uint32_t page = 0; page < pages_.count(); ++page) find_misfit(page);
+  }
+
+  void consider(std::uint32_t a, std::uint32_t b) {
+    if (a == b) return;
+    const NodeId x = misfits_[a].node;
+    const NodeId y = misfits_[b].node;
+    const auto hoped =
+        std::ranges::count(misfits_[a].linked_pages, b) + std::ranges::count(misfits_[b].linked_pages, a);
+    if (hoped <= misfits_[a].links_inside + misfits_[b].links_inside) return;
+    // The pages noted for a misfit go stale as other nodes move, so the gain is counted afresh.
+    const auto gained = links_into(x, b) + links_into(y, a) - 2 * std::ranges::count(links_[x], y);
+    if (gained <= links_into(x, a) + links_into(y, b)) return;
+    pages_.take_out(x);
+    pages_.take_out(y);
+    pages_.put(x, b);
+    pages_.put(y, a);
+    find_misfit(a);
+    find_misfit(b);
+  }
+
+  const Pages& pages() const { return pages_; }
+
+ private:
+  struct Misfit {
+    NodeId node = kNoNode;
+    std::ptrdiff_t links_inside = 0;
+    std::vector<std::uint32_t> linked_pages;
+  };
+
+  std::ptrdiff_t links_into(NodeId node, std::uint32_t page) const {
+    return std::ranges::count(links_[node], page, [&](NodeId other) { return pages_.page_of(other); });
+  }
+
+  void find_misfit(std::uint32_t page) {
+    if (pages_[page].empty()) return;
+    const NodeId node = std::ranges::min(pages_[page], {}, [&](NodeId member) { return links_into(member, page); });
+    misfits_[page] = {node, links_into(node, page), {}};
+    for (const NodeId other : links_[node]) misfits_[page].linked_pages.push_back(pages_.page_of(other));
+  }
+
+  const Links& links_;
+  Pages pages_;
+  std::vector<Misfit> misfits_;
+};
+
+}  // namespace
+
+Pages place_by_padding(const Adjacency& graph, std::size_t capacity) {
+  Pages pages(graph.count(), capacity);
+  std::uint32_t page = Pages::kNoPage;
+  for (NodeId node = 0; node < graph.count(); ++node) {
+    if (pages.is_placed(node)) continue;
+    if (page == Pages::kNoPage || pages.room_in(page) == 0) page = pages.add_page();
+    pages.put(node, page);
+    for (const NodeId neighbour : graph[node]) {
+      if (!pages.is_placed(neighbour) && pages.room_in(page) > 0) pages.put(neighbour, page);
+    }
+  }
+  return pages;
+}
+
+Pages place_by_frequency(const Adjacency& graph, std::size_t capacity) {
+  const Links links(graph);
+  return iterate(graph, place_by_padding(graph, capacity),
+                 [&](const Pages& before) { return follow_neighbours(links, before, graph.count()); });
+}
+
+Pages place_by_swaps(const Adjacency& graph, std::size_t capacity) {
+  const Links links(graph);
+  return iterate(graph, place_by_frequency(graph, capacity), [&](const Pages& before) {
+    Swapper swapper(links, before);
+    for (NodeId node = 0; node < graph.count(); ++node) {
+      const Nodes neighbours = graph[node];
+      for (std::size_t i = 0; i < neighbours.size(); ++i) {
+        for (const NodeId other : neighbours.first(i)) {
+          swapper.consider(swapper.pages().page_of(neighbours[i]), swapper.pages().page_of(other));
+        }
+      }
+    }
+    return swapper.pages();
+  });
+}
+
+}  // namespace tiervec

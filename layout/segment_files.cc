@@ -1,0 +1,84 @@
+#include "layout/segment_files.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/checksum.h"
+#include "core/error.h"
+
+namespace tiervec {
+
+void SegmentFiles::damaged(std::string_view name, std::string_view finding) const {
+  const std::string shard = manifest_->segments.size() > 1 ? fmt::format("shard {} of ", number_) : "";
+  fail("section '{}' of {}{} is damaged: {}; restore the index or build it again", name, shard, directory_.string(),
+       finding);
+}
+
+std::uint64_t SegmentFiles::fact(std::string_view name, std::uint64_t least, std::uint64_t most) const {
+  const auto found = entry().facts.find(name);
+  const double value = found == entry().facts.end() ? -1 : found->second;
+  if (!(value >= static_cast<double>(least) && value <= static_cast<double>(most)) || value != std::floor(value)) {
+    damaged("manifest", fmt::format("'{}' must be a whole number from {} to {}", name, least, most));
+  }
+  return static_cast<std::uint64_t>(value);
+}
+
+bool SegmentFiles::has(std::string_view name) const {
+  return std::ranges::count(entry().sections, name, &SectionEntry::name) > 0;
+}
+
+const SectionEntry& SegmentFiles::section(std::string_view name) const {
+  if (!has(name)) damaged(name, "the manifest does not list it");
+  return *std::ranges::find(entry().sections, name, &SectionEntry::name);
+}
+
+void SegmentFiles::expect_bytes(std::string_view name, std::uint64_t bytes) const {
+  if (section(name).bytes != bytes) damaged(name, fmt::format("it has {} bytes, not {}", section(name).bytes, bytes));
+}
+
+SectionFile SegmentFiles::file(std::string_view name) const {
+  const SectionEntry& listed = section(name);
+  SectionFile file{fmt::format("{}-{}", name, number_), directory_ / listed.file, round_up(listed.bytes, kPageBytes),
+                   listed.checksum};
+  std::error_code error;
+  const std::uint64_t size = std::filesystem::file_size(file.path, error);
+  if (error) damaged(name, fmt::format("{}: {}", listed.file, error.message()));
+  if (size != file.size) damaged(name, fmt::format("{} has {} bytes, not {}", listed.file, size, file.size));
+  return file;
+}
+
+void SegmentFiles::expect_checksum(std::string_view name, std::uint64_t found) const {
+  if (found == section(name).checksum) return;
+  damaged(name,
+          fmt::format("the checksum of {} is {:016x}, not {:016x}", section(name).file, found, section(name).checksum));
+}
+
+void SegmentFiles::verify(std::string_view name) const {
+  const SectionFile listed = file(name);
+  const File source = File::open(listed.path);
+  std::vector<std::byte> buffer;
+  Checksum checksum;
+  for (std::uint64_t offset = 0; offset < listed.size; offset += buffer.size()) {
+    buffer.resize(std::min<std::uint64_t>(listed.size - offset, 1 << 20));
+    source.read_at(offset, buffer);
+    checksum.add(buffer);
+  }
+  expect_checksum(name, checksum.value());
+}
+
+Resident SegmentFiles::load(std::string_view name) const {
+  const SectionFile listed = file(name);
+  Resident resident(section(name).bytes);
+  const File source = File::open(listed.path);
+  source.read_at(0, {resident.data(), listed.size});
+  source.evict();
+  expect_checksum(name, checksum_of({resident.data(), listed.size}));
+  return resident;
+}
+
+Mapping SegmentFiles::map(std::string_view name) const {
+  verify(name);
+  return Mapping::of_file(File::open(file(name).path));
+}
+
+}  // namespace tiervec

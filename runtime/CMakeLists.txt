@@ -1,0 +1,6 @@
+tiervec_folder(runtime)
+find_package(Boost 1.71 CONFIG QUIET COMPONENTS context)
+if(NOT Boost_FOUND)
+  message(FATAL_ERROR "tiervec needs Boost.Context: install the package libboost-context-dev")
+endif()
+target_link_libraries(tiervec_runtime PUBLIC tiervec_backends Boost::context)

@@ -1,0 +1,84 @@
+// One query's reads. They arrive in the order they were asked for, so a search is the same on every device.
+#pragma once
+
+#include <vector>
+
+#include "backends/device.h"
+#include "runtime/fiber.h"
+
+namespace tiervec {
+
+class Worker;
+
+/// Where a section lies: on which of a worker's devices, and from which byte.
+struct Placed {
+  std::uint32_t device = 0;
+  std::uint64_t start = 0;
+};
+
+/// The most that a query has outstanding. Reads of up to `largest_read` bytes always find room while there are fewer
+/// than `most_reads` of them, with fewer than `most_bytes` in all.
+struct StreamShape {
+  std::uint32_t most_reads = 1;
+  std::uint32_t largest_read = 0;
+  std::uint64_t most_bytes = 0;
+};
+
+class ReadStream {
+ public:
+  /// `buffer` has buffer_bytes(), or none where every device is addressable.
+  ReadStream(Worker& worker, const StreamShape& shape, std::span<std::byte> buffer, std::size_t place);
+
+  static std::uint64_t buffer_bytes(const StreamShape& shape, std::uint32_t alignment);
+
+  std::size_t in_flight() const { return requested_ - delivered_; }
+  bool has_room(std::uint32_t length) const {
+    return in_flight() == 0 || (in_flight() < shape_.most_reads && bytes_in_flight_ + length <= shape_.most_bytes);
+  }
+
+  /// Needs has_room(length). The range needs no alignment.
+  void request(const Placed& section, std::uint64_t offset, std::uint32_t length);
+
+  /// Waits for the oldest read, while other queries run. Its bytes, and 64 readable ones after them, last until the
+  /// next call. A failed read throws, naming the device and the offset.
+  Bytes next();
+
+  /// Lets other queries run while prefetches land.
+  void yield();
+
+  /// Makes sure that the device is at work on what was requested, before a long computation.
+  void send();
+
+ private:
+  friend class Worker;
+
+  struct Slot {
+    Read read;
+    ReadStream* stream = nullptr;
+    std::uint32_t device = 0;
+    std::uint32_t skipped = 0;  // bytes that alignment added in front
+    std::uint32_t length = 0;
+    bool done = false;
+  };
+
+  Slot& slot(std::uint64_t sequence) { return slots_[sequence & slot_mask_]; }
+  void wait_for(const Slot& slot);
+
+  /// Waits out the reads that a query abandoned, so that none lands in the next query's buffers.
+  void drain();
+
+  Worker& worker_;
+  StreamShape shape_;
+  std::span<std::byte> buffer_;
+  std::size_t buffer_cursor_ = 0;
+  std::vector<Slot> slots_;
+  std::uint64_t slot_mask_;
+  std::uint64_t requested_ = 0;
+  std::uint64_t delivered_ = 0;
+  std::uint64_t requested_at_last_switch_ = 0;
+  std::uint64_t bytes_in_flight_ = 0;
+  const Slot* awaited_ = nullptr;
+  Fiber fiber_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,75 @@
+// One thread's share of a search: it runs many queries as fibers, and starts the next the moment one ends.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <vector>
+
+#include "runtime/read_stream.h"
+#include "runtime/statistics.h"
+
+namespace tiervec {
+
+/// Queries that several workers draw from.
+struct Batch {
+  std::size_t count = 0;
+  std::atomic<std::size_t> next = 0;
+};
+
+/// Used by one thread at a time.
+class Worker {
+ public:
+  /// Answers a query. `lane` is below lanes(), and names state that no other running query uses.
+  using Job = std::function<void(std::size_t query, std::size_t lane, ReadStream& stream)>;
+
+  /// `lanes` queries are in flight at once; with 1 there is no fiber, and every wait is a plain one.
+  Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t lanes);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  ~Worker();
+
+  std::size_t lanes() const { return streams_.size(); }
+
+  /// Returns when the batch has no query left. A job that throws fails its own query alone.
+  RunReport run(Batch& batch, const Job& job);
+
+ private:
+  friend class ReadStream;
+
+  struct Port {
+    Device* device = nullptr;
+    DeviceTraits traits;
+    std::unique_ptr<Queue> queue;
+    std::size_t pending = 0;
+    bool unsent = false;
+  };
+
+  const Device& device(std::size_t device) const { return *ports_[device].device; }
+  const DeviceTraits& traits(std::size_t device) const { return ports_[device].traits; }
+  std::uint32_t buffer_alignment() const { return buffer_alignment_; }
+
+  /// Whether the read is done already.
+  bool submit(std::size_t device, Read& read);
+  void wait(ReadStream& stream);
+  void yield(ReadStream& stream);
+  void send();
+
+  void serve(Batch& batch, const Job& job, std::size_t lane);
+  void schedule(std::size_t running);
+  void poll(bool wait);
+  void reap(Port& port, bool wait);
+  void make_runnable(ReadStream& stream) { runnable_[runnable_end_++ & (runnable_.size() - 1)] = &stream; }
+
+  Mapping buffers_;  // before ports_, so that it outlives the reads that their destructors end
+  std::vector<std::unique_ptr<ReadStream>> streams_;
+  std::vector<Port> ports_;
+  std::uint32_t buffer_alignment_ = 0;
+  std::vector<ReadStream*> runnable_;
+  std::size_t runnable_begin_ = 0;
+  std::size_t runnable_end_ = 0;
+  std::size_t pending_ = 0;
+  bool interleaving_ = false;
+  RunReport report_;
+};
+
+}  // namespace tiervec
