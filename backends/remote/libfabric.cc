@@ -173,3 +173,8 @@ int Endpoint::prepare_to_sleep() const {
 
 }  // namespace tiervec::fabric
 #endif
+
+#ifdef __SANITIZE_ADDRESS__
+// The net provider of libfabric 1.17 loses about a kilobyte inside each endpoint that it makes.
+extern "C" const char* __lsan_default_suppressions() { return "leak:libfabric.so\n"; }
+#endif
