@@ -206,7 +206,8 @@ class Diskann(Adapter):
 
         mechanism = self.CACHE_MECHANISMS[self.variant["cache"]]
         nodes = self.variant["cached_nodes"]
-        self.index = diskannpy.StaticDiskIndex(str(self.folder), self.variant["most_threads"], nodes, mechanism)
+        threads = max(2, self.variant["most_threads"])  # with one, it hangs as it fills its cache
+        self.index = diskannpy.StaticDiskIndex(str(self.folder), threads, nodes, mechanism)
 
     def searcher(self, k: int, effort: int, options: Json) -> Search:
         threads, beam = options["threads"], options["beam"]
