@@ -59,6 +59,8 @@ Command search_command();
 Command truth_command();
 Command info_command();
 Command check_command();
+Command probe_command();
+Command serve_command();
 Command demo_command();
 
 }  // namespace tiervec::cli

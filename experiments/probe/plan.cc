@@ -47,7 +47,7 @@ void Plan::set(std::string_view key, std::string_view value) {
   choose("probe setting", key, kKeys);
   if (key == "payloads") payloads = parse_list(key, value, 1, 1 << 20);
   if (key == "depths") depths = parse_list(key, value, 1, 4096);
-  if (key == "threads") threads = parse_list(key, value, 1, 1024);
+  if (key == "threads") threads = parse_list(key, value, 1, kMostThreads);
   if (key == "small_percents") small_percents = parse_list(key, value, 0, 100);
   if (key == "seconds") seconds = parse_number(key, value);
   if (key == "size") size = round_up(parse_bytes(key, value), kPageBytes);

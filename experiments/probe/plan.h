@@ -8,6 +8,8 @@
 
 namespace tiervec::probe {
 
+inline constexpr std::uint32_t kMostThreads = 1024;
+
 struct Step {
   std::string_view sweep;  ///< "latency", "payload", "depth", "threads", "mix" or "chosen".
   Point point;
