@@ -1,5 +1,6 @@
 #include "backends/clock.h"
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <fstream>
@@ -53,6 +54,10 @@ class RealClock final : public Clock {
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
     const Instant later = read_both();
     ns_per_cycle_ = static_cast<double>(later.ns - origin_.ns) / static_cast<double>(later.cycles - origin_.cycles);
+    for (int attempt = 0; attempt < 16; ++attempt) {
+      const double before_ns = RealClock::now_ns();
+      reading_ns_ = std::min(reading_ns_, RealClock::now_ns() - before_ns);
+    }
   }
 
   double now_ns() override {
@@ -61,7 +66,8 @@ class RealClock final : public Clock {
   }
 
   void spin_until(double time_ns) override {
-    while (now_ns() < time_ns) continue;
+    // A reading is already that old when it is acted on, which matters beside a latency of 300 ns.
+    while (now_ns() + reading_ns_ < time_ns) continue;
   }
 
   void wait_until(double time_ns) override {
@@ -75,6 +81,7 @@ class RealClock final : public Clock {
   bool by_cycles_ = kernel_trusts_cycles();
   Instant origin_ = read_both();
   double ns_per_cycle_ = 1;
+  double reading_ns_ = 100;  // what one reading takes
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <ctime>
 #include <future>
+#include <limits>
 
 #include "core/error.h"
 #include "core/mapping.h"
@@ -20,7 +21,8 @@ struct Tally {
   double reads = 0;
   double bytes = 0;
   double slot_ns = 0;  ///< The time that reads spent out, summed.
-  double elapsed_ns = 0;
+  double start_ns = 0;
+  double end_ns = 0;
   double waited_ns = 0;
   double issue_ns = 0;
   double cpu_ns = 0;
@@ -52,12 +54,12 @@ class alignas(kCacheLineBytes) Driver {
     queue_ = device.open_queue({point.depth, buffers_.bytes()});
   }
 
-  Tally run(double seconds) {
+  Tally run(double start_ns, double end_ns) {
     const auto depth = static_cast<double>(point_.depth);
-    drive(seconds * 0.1e9, depth);  // until the queue has filled and the device has settled
+    drive(start_ns, depth);  // until the queue has filled and the device has settled
     tally_ = {};
     const double cpu_before = thread_cpu_ns();
-    drive(seconds * 1e9, 4 * depth);
+    drive(end_ns, 4 * depth);
     tally_.cpu_ns = thread_cpu_ns() - cpu_before;
     return tally_;
   }
@@ -68,14 +70,14 @@ class alignas(kCacheLineBytes) Driver {
     std::uint32_t payload = 0;
   };
 
-  void drive(double duration_ns, double least_reads) {
-    const double start_ns = clock_.now_ns();
+  void drive(double until_ns, double least_reads) {
+    tally_.start_ns = tally_.end_ns = clock_.now_ns();
     const int rounds = point_.depth == 1 && traits_.typical_latency_ns < 10'000 ? 64 : 1;
-    for (tally_.elapsed_ns = 0; tally_.elapsed_ns < duration_ns || tally_.reads < least_reads;) {
+    while (tally_.end_ns < until_ns || tally_.reads < least_reads) {
       for (int round = 0; round < rounds; ++round) step();
-      const double elapsed_ns = clock_.now_ns() - start_ns;
-      tally_.slot_ns += (elapsed_ns - tally_.elapsed_ns) * static_cast<double>(out_);
-      tally_.elapsed_ns = elapsed_ns;
+      const double now_ns = clock_.now_ns();
+      tally_.slot_ns += (now_ns - tally_.end_ns) * static_cast<double>(out_);
+      tally_.end_ns = now_ns;
     }
   }
 
@@ -165,22 +167,32 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
     driver = std::make_unique<Driver>(device, size, point, seed += 0x9E3779B97F4A7C15U, clock);
   std::vector<std::future<Tally>> running;
   running.reserve(drivers.size());
-  for (auto& driver : drivers) running.push_back(std::async(std::launch::async, &Driver::run, driver.get(), seconds));
+  // All threads keep one timetable. Rates from windows of their own would add up to more than the device gave.
+  const double start_ns = clock.now_ns() + seconds * 0.1e9;
+  for (auto& driver : drivers) {
+    running.push_back(std::async(std::launch::async, &Driver::run, driver.get(), start_ns, start_ns + seconds * 1e9));
+  }
 
   Measurement result{point};
   double reads = 0;
+  double bytes = 0;
   double waited = 0;
+  double first_ns = std::numeric_limits<double>::infinity();
+  double last_ns = 0;
   for (auto& thread : running) {
     const Tally tally = thread.get();
     reads += tally.reads;
-    waited += tally.waited_ns / tally.elapsed_ns / point.threads;
-    result.iops += tally.reads / tally.elapsed_ns * 1e9;
-    result.bytes_per_second += tally.bytes / tally.elapsed_ns * 1e9;
+    bytes += tally.bytes;
+    waited += tally.waited_ns / (tally.end_ns - tally.start_ns) / point.threads;
+    first_ns = std::min(first_ns, tally.start_ns);
+    last_ns = std::max(last_ns, tally.end_ns);
     result.latency_ns += tally.slot_ns;
     result.issue_ns += tally.issue_ns;
     result.cpu_ns += tally.cpu_ns;
   }
   for (double* total : {&result.latency_ns, &result.issue_ns, &result.cpu_ns}) *total /= reads;
+  result.iops = reads / (last_ns - first_ns) * 1e9;
+  result.bytes_per_second = bytes / (last_ns - first_ns) * 1e9;
   result.cpu_bound = point.depth > 1 && waited < 0.02;
   return result;
 }
