@@ -55,6 +55,7 @@ struct Command {
 
 Command build_command();
 Command relayout_command();
+Command regroup_command();
 Command search_command();
 Command truth_command();
 Command info_command();

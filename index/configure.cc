@@ -4,14 +4,15 @@
 
 #include "core/error.h"
 #include "core/names.h"
+#include "index/cluster/cluster_kind.h"
 #include "index/graph/graph_kind.h"
 #include "index/presets.h"
 
 namespace tiervec {
 namespace {
 
-constexpr std::array<std::string_view, 1> kKindNames = {"graph"};
-constexpr std::array kKinds = {graph_kind};
+constexpr std::array<std::string_view, 2> kKindNames = {"graph", "cluster"};
+constexpr std::array kKinds = {graph_kind, cluster_kind};
 
 constexpr std::array<OptionSpec, 4> kCommonOptions = {{
     {"kind", Stage::kBuild, "graph", ""},

@@ -8,8 +8,6 @@
 
 namespace tiervec {
 
-class Answers;
-
 class Engine {
  public:
   Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open = open_device);
@@ -17,28 +15,28 @@ class Engine {
 
   Results search(const VectorView& queries, const SearchOptions& options);
 
-  const StoredIndex& stored() const { return stored_; }
-  const std::string& device() const { return device_; }
-  bool is_emulated() const { return tiers_.is_emulated(); }
+  void regroup(const Progress& progress);
+
+  std::shared_ptr<const StoredIndex> stored() const;
+  std::string device() const;
+  bool is_emulated() const;
 
  private:
-  struct Lane;
-  struct Context;
+  class Snapshot;
 
-  /// Runs on the calling thread, with a worker that no other thread holds.
-  RunReport work(Batch& batch, const VectorView& queries, std::size_t effort, Answers& answers);
-  std::unique_ptr<Context> take_context();
+  /// Writes new sections, and changes the manifest to name them.
+  using Change = std::function<void(const Snapshot&, const IndexWriter&, Manifest&)>;
 
-  StoredIndex stored_;
-  Settings settings_;
-  std::string device_;
-  std::size_t threads_;
-  Tiers tiers_;
-  std::size_t in_flight_;
-  std::vector<std::unique_ptr<Segment>> segments_;
-  StreamShape shape_;
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<Context>> idle_;
+  /// Publishes a change, then moves to it. Searches under way finish on the snapshot that they began with.
+  void rewrite(const Change& change);
+  std::shared_ptr<Snapshot> current() const;
+
+  Path directory_;
+  OpenOptions options_;
+  DeviceOpener open_;
+  std::mutex rewriting_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<Snapshot> snapshot_;
 };
 
 }  // namespace tiervec

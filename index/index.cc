@@ -27,7 +27,9 @@ Results Index::search(const VectorView& queries, const SearchOptions& options) c
   return engine_->search(queries, options);
 }
 
-Info Index::info() const { return engine_->stored().info(); }
+void Index::regroup(const Progress& progress) { engine_->regroup(progress); }
+
+Info Index::info() const { return engine_->stored()->info(); }
 std::string Index::device() const { return engine_->device(); }
 bool Index::is_emulated() const { return engine_->is_emulated(); }
 

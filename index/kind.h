@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "core/distance.h"
+#include "core/error.h"
 #include "core/parallel.h"
 #include "index/collector.h"
 #include "index/memory_budget.h"
@@ -48,6 +49,9 @@ class Segment {
 
   /// The effort that is used when `effort` is asked for, with 0 for the default.
   virtual std::size_t effort_for(std::size_t effort, std::size_t k) const = 0;
+
+  /// How often each of its parts has been searched, for Kind::regroup. Empty where nothing is counted.
+  virtual std::vector<std::uint64_t> frequencies() const { return {}; }
 };
 
 class Kind {
@@ -62,6 +66,15 @@ class Kind {
 
   virtual void build(const Source& source, const WriteContext& context) const = 0;
   virtual void relayout(const SegmentFiles& from, const Settings& from_settings, const WriteContext& context) const = 0;
+
+  /// Writes the segment again, in the same layout, arranged for these frequencies.
+  virtual void regroup(const SegmentFiles& /*from*/, std::span<const std::uint64_t> /*frequencies*/,
+                       const WriteContext& context) const {
+    refuse(
+        "only a cluster index with layout=grouped and grouping=frequency can be regrouped; this is a {} index with "
+        "layout={}",
+        context.settings.text("kind"), context.settings.text("layout"));
+  }
 
   virtual std::unique_ptr<Segment> open(const SegmentFiles& files, const Settings& settings,
                                         const Tiers& tiers) const = 0;

@@ -7,7 +7,7 @@ BUILD_PACKAGES=(
   libxxhash-dev nlohmann-json3-dev zlib1g-dev
   libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libpmem2-dev librdmacm-dev
 )
-TEST_PACKAGES=(clang-format clang-tidy libgmock-dev libgtest-dev librapidcheck-dev python3-venv shellcheck)
+TEST_PACKAGES=(clang-format clang-tidy libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev python3-venv shellcheck)
 DEMO_PACKAGES=(dataset-fashion-mnist)
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)

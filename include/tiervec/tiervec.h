@@ -116,6 +116,11 @@ class Index {
   /// Queries may have any element type.
   Results search(const VectorView& queries, const SearchOptions& options = {}) const;
 
+  /// Stores each vector of a grouped cluster index with the cluster that was searched most since the index was opened
+  /// or last regrouped; with no searches, a sample of the data stands in. The directory changes atomically, and
+  /// searches on other threads go on. Until those under way have ended, the tier holds both groupings.
+  void regroup(const Progress& progress = {});
+
   Info info() const;
 
   /// Where it lies, in the form of OpenOptions::on.

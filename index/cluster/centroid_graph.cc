@@ -1,0 +1,138 @@
+#include "index/cluster/centroid_graph.h"
+
+#include <numeric>
+
+#include "core/sample.h"
+
+namespace tiervec {
+namespace {
+
+constexpr float kLargestInFrame = 6e4F;
+constexpr std::size_t kEntries = 16;
+
+ElementType centroid_type(ElementType type, Metric metric) {
+  return element_bytes(type) == 1 && metric != Metric::kCosine ? type : ElementType::kFloat16;
+}
+
+float median(std::vector<float>& values) {
+  std::ranges::nth_element(values, values.begin() + std::ssize(values) / 2);
+  return values[values.size() / 2];
+}
+
+/// Medians, so that one far outlier costs the others no precision.
+void fit_frame(std::span<const float> means, std::span<float> frame) {
+  const std::size_t dimension = frame.size() - 1;
+  std::vector<float> column(means.size() / dimension);
+  std::vector<float> reaches(column.size());
+  for (std::size_t j = 0; j < dimension; ++j) {
+    for (std::size_t i = 0; i < column.size(); ++i) column[i] = means[i * dimension + j];
+    frame[j] = median(column);
+    for (std::size_t i = 0; i < column.size(); ++i) {
+      reaches[i] = std::max(reaches[i], std::abs(means[i * dimension + j] - frame[j]));
+    }
+  }
+  std::erase_if(reaches, [](float reach) { return reach < 1e-18F; });
+  if (!reaches.empty()) frame.back() = 1 / median(reaches);
+}
+
+}  // namespace
+
+std::uint64_t CentroidGraph::bytes_per_cluster(const Source& source, std::size_t degree) {
+  return source.vectors.dimension * element_bytes(centroid_type(source.vectors.type, source.metric)) +
+         (degree + 1) * sizeof(NodeId);
+}
+
+CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Graph graph)
+    : metric_(source.metric),
+      dimension_(source.vectors.dimension),
+      type_(centroid_type(source.vectors.type, metric_)),
+      frame_(dimension_ + 1),
+      centroids_(means.size() * element_bytes(type_)),
+      graph_(std::move(graph)) {
+  frame_.back() = 1;
+  if (type_ == ElementType::kFloat16 && !means.empty()) fit_frame(means, frame_);
+  for (NodeId cluster = 0; cluster < count(); ++cluster) {
+    const std::span mean = std::span(means).subspan(cluster * dimension_, dimension_);
+    to_frame(mean);
+    from_floats(mean, type_, centroid(cluster));
+  }
+}
+
+CentroidGraph::CentroidGraph(const SegmentFiles& files)
+    : metric_(files.manifest().metric),
+      dimension_(files.manifest().dimension),
+      type_(centroid_type(files.manifest().type, metric_)) {
+  const std::size_t clusters = files.fact("clusters", files.count() > 0 ? 1 : 0, files.count());
+  const std::size_t degree = files.fact("centroid_degree", 1, 1024);
+  files.expect_bytes("frame", fixed_bytes(dimension_));
+  files.expect_bytes("centroids", clusters * centroid_bytes());
+  files.expect_bytes("centroid_graph", clusters * (degree + 1) * sizeof(NodeId));
+  const Resident frame = files.load("frame");
+  frame_.assign(frame.as<float>().begin(), frame.as<float>().end());
+  centroids_ = files.load("centroids");
+  graph_ = {Adjacency(clusters, degree),
+            static_cast<NodeId>(files.fact("medoid", 0, std::max<std::size_t>(clusters, 1) - 1))};
+  std::ranges::copy(files.load("centroid_graph").bytes(), graph_.adjacency.bytes().data());
+  if (!graph_.adjacency.is_sound()) files.damaged("centroid_graph", "an edge leaves the graph");
+}
+
+void CentroidGraph::write(SegmentWriter& segment) const {
+  segment.add("frame", Home::kDram, bytes_of(frame_));
+  segment.add("centroids", Home::kDram, centroids_.bytes());
+  segment.add("centroid_graph", Home::kDram, graph_.adjacency.bytes());
+  segment.set_fact("clusters", static_cast<double>(count()));
+  segment.set_fact("centroid_degree", static_cast<double>(degree()));
+  segment.set_fact("medoid", graph_.medoid);
+}
+
+void CentroidGraph::to_frame(std::span<float> vector) const {
+  const float factor = scale();
+#pragma omp simd
+  for (std::size_t j = 0; j < dimension_; ++j) {
+    const float value = (vector[j] - frame_[j]) * factor;
+    vector[j] = value > kLargestInFrame ? kLargestInFrame : value < -kLargestInFrame ? -kLargestInFrame : value;
+  }
+}
+
+Router::Router(const CentroidGraph& centroids)
+    : centroids_(centroids),
+      values_(centroids.dimension_),
+      query_(centroids.metric_ == Metric::kInnerProduct ? Metric::kInnerProduct : Metric::kL2, centroids.type_,
+             centroids.dimension_),
+      entries_(sample_rows(centroids.count(), kEntries, 0)) {
+  if (std::ranges::count(entries_, centroids.graph_.medoid) == 0) entries_.push_back(centroids.graph_.medoid);
+}
+
+void Router::aim(std::span<const float> query) {
+  std::ranges::copy(query, values_.begin());
+  // Moving the centroids alone changes every inner product by the same amount.
+  if (centroids_.metric_ != Metric::kInnerProduct) centroids_.to_frame(values_);
+  query_.set(bytes_of(values_).data(), ElementType::kFloat32);
+}
+
+float Router::to_frame(float distance) const {
+  const float scale = centroids_.scale();
+  if (centroids_.metric_ == Metric::kInnerProduct) {
+    return scale * std::inner_product(values_.begin(), values_.end(), centroids_.frame_.begin(), distance);
+  }
+  return distance * scale * scale * (centroids_.metric_ == Metric::kCosine ? 2.0F : 1.0F);
+}
+
+std::span<const Candidate> Router::nearest(std::size_t wanted, std::size_t slack) {
+  found_.clear();
+  if (wanted >= centroids_.count()) {
+    for (NodeId cluster = 0; cluster < centroids_.count(); ++cluster) {
+      found_.push_back({std::min(INFINITY, query_.distance_to(centroids_.centroid(cluster))), cluster});
+    }
+    std::sort(found_.begin(), found_.end());
+    return found_;
+  }
+  search_.run(centroids_.graph_.adjacency, entries_, wanted + slack, [&](Nodes nodes, float* out) {
+    for (const NodeId node : nodes) prefetch(centroids_.centroid(node), centroids_.centroid_bytes());
+    for (const NodeId node : nodes) *out++ = query_.distance_to(centroids_.centroid(node));
+  });
+  for (std::size_t i = 0; i < std::min(wanted, search_.closest().size()); ++i) found_.push_back(search_.closest()[i]);
+  return found_;
+}
+
+}  // namespace tiervec

@@ -1,0 +1,70 @@
+// The centroids and their graph, which stay in DRAM and lead a query to its clusters.
+#pragma once
+
+#include "index/graph/build.h"
+#include "index/graph/memory_search.h"
+#include "index/kind.h"
+
+namespace tiervec {
+
+/// Centroids of bytes are bytes. Others are float16, in a frame that is centred and scaled to suit that type.
+class CentroidGraph {
+ public:
+  static std::uint64_t fixed_bytes(std::size_t dimension) { return (dimension + 1) * sizeof(float); }
+  static std::uint64_t bytes_per_cluster(const Source& source, std::size_t degree);
+
+  /// `means` are the centroids as rows of floats, in the units of load_row().
+  CentroidGraph(const Source& source, std::vector<float> means, Graph graph);
+  explicit CentroidGraph(const SegmentFiles& files);
+  void write(SegmentWriter& segment) const;
+
+  std::size_t count() const { return graph_.adjacency.count(); }
+  std::size_t dimension() const { return dimension_; }
+  std::size_t degree() const { return graph_.adjacency.max_degree(); }
+  Metric metric() const { return metric_; }
+
+  /// A centroid, or a vector from load_row(), in the frame.
+  void load(NodeId cluster, std::span<float> into) const { to_floats(centroid(cluster), type_, into); }
+  void to_frame(std::span<float> vector) const;
+
+ private:
+  friend class Router;
+
+  std::size_t centroid_bytes() const { return dimension_ * element_bytes(type_); }
+  std::byte* centroid(NodeId cluster) const { return centroids_.data() + cluster * centroid_bytes(); }
+  float scale() const { return frame_.back(); }
+
+  Metric metric_;
+  std::size_t dimension_;
+  ElementType type_;
+  std::vector<float> frame_;  // the centre, then the scale
+  Resident centroids_;
+  Graph graph_;
+};
+
+/// One query's way to its clusters. Its distances are in the frame: squared L2, or the negated inner product.
+class Router {
+ public:
+  explicit Router(const CentroidGraph& centroids);
+
+  /// Takes a query as Query::floats() gives it.
+  void aim(std::span<const float> query);
+
+  /// The nearest clusters, nearest first, from a search that keeps `slack` more candidates than that.
+  std::span<const Candidate> nearest(std::size_t wanted, std::size_t slack);
+
+  std::span<const float> query() const { return values_; }
+
+  /// Converts from the units of Query::distance_to.
+  float to_frame(float distance) const;
+
+ private:
+  const CentroidGraph& centroids_;
+  std::vector<float> values_;
+  Query query_;
+  std::vector<NodeId> entries_;
+  MemorySearch search_;
+  std::vector<Candidate> found_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,103 @@
+#include "index/cluster/cluster_searcher.h"
+
+#include "index/cluster/planner.h"
+
+namespace tiervec {
+namespace {
+
+/// A query that lies on a centroid would otherwise drop every other cluster.
+constexpr std::size_t kNeverDropped = 4;
+constexpr unsigned kSeenBits = 12;
+
+class ClusterSearcher final : public Searcher {
+ public:
+  explicit ClusterSearcher(const StoredClusters& index)
+      : index_(index),
+        router_(index.centroids),
+        planner_(index.codes ? make_page_planner(index) : make_list_planner(index)),
+        has_replicas_(index.layout.has_postings() ? !index.options.merges : !index.codes) {
+    if (index.searched) log_.emplace(*index.searched);
+  }
+
+  void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
+    const std::size_t clusters = index_.centroids.count();
+    if (clusters == 0) return;
+    const RecordGrid& grid = index_.layout.grid();
+    router_.aim(query.floats());
+    scanned_.clear();
+    // A range query meets a vector again in a later round, where it must not count as a new result.
+    const bool sifts = has_replicas_ || results.is_range();
+    if (sifts) seen_.assign(1U << kSeenBits, kNoId);
+    for (std::size_t wanted = std::min(effort, clusters);; wanted = std::min(2 * wanted, clusters)) {
+      const std::size_t found_before = results.size();
+      choose_clusters(wanted, !results.is_range() && query.metric() != Metric::kInnerProduct);
+      if (log_) log_->add(fresh_);
+      read_runs(
+          stream, index_.shape, index_.vectors, planner_->plan({fresh_, effort, router_, results}, stream),
+          grid.record.bytes(), [&](std::uint64_t place) { return grid.offset_of(place); },
+          [&](Bytes records) { sifts ? score_unseen(query, records, results) : score(query, records, results); });
+      if (wanted == clusters || (results.is_range() ? results.size() == found_before : results.size() >= results.k())) {
+        return;
+      }
+      for (const Candidate& cluster : fresh_) scanned_.push_back(cluster.node);
+      std::ranges::sort(scanned_);
+    }
+  }
+
+ private:
+  /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.
+  void choose_clusters(std::size_t wanted, bool may_drop) {
+    const std::span<const Candidate> nearest = router_.nearest(wanted, index_.options.route_slack);
+    const bool drops = may_drop && scanned_.empty() && wanted < index_.centroids.count();
+    fresh_.clear();
+    for (const Candidate& cluster : nearest) {
+      const bool is_far = cluster.distance > index_.options.drop_ratio * nearest[0].distance;
+      if (drops && is_far && fresh_.size() >= kNeverDropped) return;
+      if (!std::ranges::binary_search(scanned_, cluster.node)) fresh_.push_back(cluster);
+    }
+  }
+
+  void offer(const Query& query, const std::byte* record, Collector& results) const {
+    const float distance = query.distance_to(record);
+    if (distance <= results.bound()) results.offer(distance, index_.layout.grid().record.id_of(record, 0));
+  }
+
+  void score(const Query& query, Bytes records, Collector& results) const {
+    const std::size_t step = index_.layout.grid().record.bytes();
+    for (std::size_t at = 0; at < records.size(); at += step) offer(query, &records[at], results);
+  }
+
+  /// Which ids were seen cannot be predicted, so they are sifted out with no branch. An id pushes out the one that
+  /// shared its slot; forgetting costs a second scoring and no more, because the collector takes no id twice.
+  void score_unseen(const Query& query, Bytes records, Collector& results) {
+    const VectorRecord record = index_.layout.grid().record;
+    if (unseen_.size() * record.bytes() < records.size()) unseen_.resize(records.size() / record.bytes());
+    std::size_t count = 0;
+    for (std::size_t at = 0; at < records.size(); at += record.bytes()) {
+      const VectorId id = record.id_of(&records[at], 0);
+      VectorId& slot = seen_[static_cast<std::uint64_t>(id) * 0x9E37'79B9'7F4A'7C15 >> (64 - kSeenBits)];
+      unseen_[count] = at;
+      count += slot != id ? 1 : 0;
+      slot = id;
+    }
+    for (std::size_t i = 0; i < count; ++i) offer(query, &records[unseen_[i]], results);
+  }
+
+  const StoredClusters& index_;
+  Router router_;
+  std::unique_ptr<Planner> planner_;
+  bool has_replicas_;  // whether one plan can hold a vector twice
+  std::optional<Frequencies::Log> log_;
+  std::vector<Candidate> fresh_;
+  std::vector<ClusterId> scanned_;
+  std::vector<VectorId> seen_;
+  std::vector<std::uint32_t> unseen_;
+};
+
+}  // namespace
+
+std::unique_ptr<Searcher> make_cluster_searcher(const StoredClusters& index) {
+  return std::make_unique<ClusterSearcher>(index);
+}
+
+}  // namespace tiervec

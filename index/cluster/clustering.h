@@ -1,0 +1,19 @@
+// Builds clusters: balanced k-means, a graph of the centroids, and replicas for the vectors near a boundary.
+#pragma once
+
+#include "index/cluster/centroid_graph.h"
+#include "layout/cluster/membership.h"
+
+namespace tiervec {
+
+/// All that the four layouts have in common.
+struct Clustering {
+  CentroidGraph centroids;
+  Membership membership;
+};
+
+/// Clusters are larger than the option cluster_size where there would be more than `most_clusters`.
+Clustering build_clustering(const Source& source, std::size_t most_clusters, const Settings& settings,
+                            const Team& team);
+
+}  // namespace tiervec

@@ -1,0 +1,38 @@
+#include "index/cluster/stored_clusters.h"
+
+#include "index/cluster/cluster_searcher.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::uint32_t kMostReads = 64;
+
+}  // namespace
+
+StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
+    : centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
+  const std::uint32_t record_bytes = layout.grid().record.bytes();
+  options = {settings.whole("route_slack"), static_cast<float>(settings.number("drop_ratio")), settings.flag("merge"),
+             settings.whole("merge_gap") / record_bytes, static_cast<float>(settings.number("page_worth"))};
+  if (layout.has_postings()) postings = tiers.placed(files, "postings");
+  if (settings.is("layout", "coded")) codes.emplace(files, centroids.count());
+  if (settings.is("layout", "grouped")) {
+    searched = std::make_unique<Frequencies>(centroids.count());
+    options.least_strays = std::max<std::uint64_t>(1, divide_up(settings.whole("least_stray_bytes"), record_bytes));
+  }
+  const std::uint32_t largest =
+      std::max<std::uint32_t>(record_bytes, codes ? kPageBytes : settings.whole("read_bytes"));
+  shape = {kMostReads, largest, std::max<std::uint64_t>(largest, settings.whole("window_bytes"))};
+}
+
+std::unique_ptr<Searcher> StoredClusters::make_searcher() const { return make_cluster_searcher(*this); }
+
+std::size_t StoredClusters::effort_for(std::size_t effort, std::size_t k) const {
+  return effort > 0 ? effort : std::max<std::size_t>(codes ? 256 : 32, k);
+}
+
+std::vector<std::uint64_t> StoredClusters::frequencies() const {
+  return searched ? searched->counts() : std::vector<std::uint64_t>();
+}
+
+}  // namespace tiervec

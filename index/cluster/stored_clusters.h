@@ -1,0 +1,37 @@
+// An open segment of a cluster index.
+#pragma once
+
+#include "index/cluster/frequencies.h"
+#include "index/cluster/residual_codes.h"
+#include "layout/cluster/cluster_layout.h"
+
+namespace tiervec {
+
+struct ClusterSearchOptions {
+  std::size_t route_slack = 0;
+  float drop_ratio = 0;
+  bool merges = false;
+  std::uint64_t merge_gap = 0;  ///< In records.
+  float page_worth = 0;
+  std::uint64_t least_strays = 1;
+};
+
+struct StoredClusters final : Segment {
+  StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers);
+
+  StreamShape stream_shape() const override { return shape; }
+  std::unique_ptr<Searcher> make_searcher() const override;
+  std::size_t effort_for(std::size_t effort, std::size_t k) const override;
+  std::vector<std::uint64_t> frequencies() const override;
+
+  CentroidGraph centroids;
+  ClusterLayout layout;
+  ClusterSearchOptions options;
+  StreamShape shape;
+  Placed vectors;
+  Placed postings;
+  std::optional<ResidualCodes> codes;
+  std::unique_ptr<Frequencies> searched;  ///< Only where the layout is grouped.
+};
+
+}  // namespace tiervec

@@ -1,0 +1,200 @@
+#include "index/cluster/write.h"
+
+#include "core/kmeans.h"
+#include "core/sample.h"
+#include "index/cluster/residual_codes.h"
+#include "layout/cluster/cluster_layout.h"
+#include "layout/cluster/grouping.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kUsefulCodeBytes = 16;
+constexpr std::size_t kSampleQueriesPerCluster = 2;
+constexpr std::size_t kSampleEffort = 16;
+constexpr double kMostPaddedAmplification = 1.1;
+
+/// The DRAM of an index. Every layout has at most two 8-byte entries of its own for each cluster.
+std::uint64_t resident_bytes(const Source& source, const Settings& settings, std::size_t clusters,
+                             std::size_t code_bytes) {
+  const VectorView& vectors = source.vectors;
+  return CentroidGraph::fixed_bytes(vectors.dimension) +
+         clusters * CentroidGraph::bytes_per_cluster(source, settings.whole("degree")) + (clusters + 1) * 16 +
+         (settings.is("layout", "coded") ? ResidualCodes::bytes(vectors.count, vectors.dimension, code_bytes) : 0);
+}
+
+struct CodeRange {
+  std::size_t least;
+  std::size_t useful;
+  std::size_t most;
+};
+
+CodeRange code_range(const Source& source, const Settings& settings) {
+  const std::size_t longest = ResidualCodes::longest_code(source.vectors.dimension);
+  const std::size_t named = std::min(settings.whole("code_bytes"), longest);
+  return named > 0 ? CodeRange{named, named, named} : CodeRange{1, std::min(kUsefulCodeBytes, longest), longest};
+}
+
+std::vector<std::uint64_t> sample_frequencies(const Source& source, const CentroidGraph& centroids,
+                                              const WriteContext& context) {
+  const std::vector<std::uint32_t> rows =
+      sample_rows(source.vectors.count, kSampleQueriesPerCluster * centroids.count(), context.settings.whole("seed"));
+  std::vector counts(context.team.threads(), std::vector<std::uint64_t>(centroids.count()));
+  context.team.run("sampling", rows.size(), 512, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+    Router router(centroids);
+    std::vector<float> query(source.vectors.dimension);
+    for (std::size_t i = begin; i < end; ++i) {
+      load_row(source.vectors, rows[i], source.metric, query);
+      router.aim(query);
+      for (const Candidate& cluster : router.nearest(kSampleEffort, 0)) ++counts[worker][cluster.node];
+    }
+  });
+  for (std::size_t i = 1; i < counts.size(); ++i) {
+    std::ranges::transform(counts[0], counts[i], counts[0].begin(), std::plus());
+  }
+  return counts[0];
+}
+
+/// Halves rows that begin at `place` along their 2-means axis, at a page's end, until each part is within one page.
+void order_for_pages(const Source& source, std::span<std::uint32_t> rows, std::size_t place, std::size_t per_page) {
+  const std::size_t first_page = place / per_page;
+  const std::size_t last_page = (place + rows.size() - 1) / per_page;
+  if (rows.size() <= 2 || per_page == 1 || first_page == last_page) return;
+  const std::size_t dimension = source.vectors.dimension;
+  const std::vector<float> points = load_rows(source.vectors, rows, source.metric);
+  const std::vector<float> poles = kmeans(points, dimension, {2, 3, place});
+  std::vector<std::pair<double, std::uint32_t>> along;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    double product = 0;
+#pragma omp simd reduction(+ : product)
+    for (std::size_t j = 0; j < dimension; ++j) {
+      product += static_cast<double>(points[i * dimension + j]) * (poles[j] - poles[dimension + j]);
+    }
+    along.emplace_back(product, rows[i]);
+  }
+  std::ranges::sort(along);
+  for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = along[i].second;
+  const std::size_t cut = (first_page + last_page + 1) / 2 * per_page - place;
+  order_for_pages(source, rows.first(cut), place, per_page);
+  order_for_pages(source, rows.subspan(cut), place + cut, per_page);
+}
+
+class LayoutWriter {
+ public:
+  LayoutWriter(const Source& source, const Clustering& clustering, const WriteContext& context)
+      : source_(source), centroids_(clustering.centroids), membership_(clustering.membership), context_(context) {
+    const VectorId largest = source.ids.empty() ? static_cast<VectorId>(count()) : std::ranges::max(source.ids);
+    grid_.record = {static_cast<std::uint32_t>(row_bytes(source.vectors)), VectorRecord::bytes_for_ids_up_to(largest)};
+  }
+
+  void replicated() { groups(all_members()); }
+
+  void decoupled() {
+    std::vector<std::uint32_t> rows(count());
+    std::iota(rows.begin(), rows.end(), 0);
+    records(rows);
+    postings(all_members(), false);
+  }
+
+  void grouped(std::span<const std::uint64_t> searched) {
+    std::vector<std::uint64_t> frequencies(searched.begin(), searched.end());
+    if (context_.settings.is("grouping", "nearest")) {
+      frequencies.assign(centroids_.count(), 0);
+    } else if (std::ranges::all_of(frequencies, std::logical_not())) {
+      frequencies = sample_frequencies(source_, centroids_, context_);
+    }
+    const std::vector<ClusterId> group_of_row = choose_groups(membership_, frequencies);
+    const ClusterLists lists = order_groups(membership_, group_of_row);
+    groups(lists);
+    std::vector<ClusterId> others;
+    const auto strays_to = [&](std::size_t place) {
+      const std::uint32_t row = lists.items[place];
+      others.clear();
+      std::ranges::remove_copy(membership_.of(row), std::back_inserter(others), group_of_row[row]);
+      return std::span(others);
+    };
+    postings(ClusterLists::gather(centroids_.count(), count(), strays_to), true);
+  }
+
+  void coded(std::size_t code_bytes) {
+    // Where padding would cost too much, a page's worth of records is still one read.
+    grid_.is_padded = static_cast<double>(grid_.page_bytes()) <=
+                      kMostPaddedAmplification * grid_.per_page() * grid_.record.vector_bytes;
+    ClusterLists homes = ClusterLists::gather(centroids_.count(), count(),
+                                              [&](std::size_t row) { return membership_.of(row).first(1); });
+    context_.team.run("placing", centroids_.count(), 32, [&](std::size_t begin, std::size_t end, std::size_t) {
+      for (std::size_t i = begin; i < end; ++i) order_for_pages(source_, homes[i], homes.starts[i], grid_.per_page());
+    });
+    groups(homes);
+    ResidualCodes::write(source_, centroids_, membership_, homes, code_bytes, context_);
+  }
+
+ private:
+  std::size_t count() const { return source_.vectors.count; }
+
+  ClusterLists all_members() const {
+    return ClusterLists::gather(centroids_.count(), count(), [&](std::size_t row) { return membership_.of(row); });
+  }
+
+  void records(std::span<const std::uint32_t> rows) {
+    context_.team.report("writing", 0, 1);
+    write_records(context_.segment, grid_, rows, count(), [&](std::uint32_t row, std::byte* record) {
+      grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
+    });
+    context_.team.report("writing", 1, 1);
+  }
+
+  void groups(const ClusterLists& lists) {
+    records(lists.items);
+    context_.segment.add("groups", Home::kDram, bytes_of(lists.starts));
+  }
+
+  void postings(ClusterLists places, bool runs) {
+    write_postings(context_.segment, std::move(places), count(), runs, context_.settings.is("addresses", "wide"));
+  }
+
+  const Source& source_;
+  const CentroidGraph& centroids_;
+  const Membership& membership_;
+  const WriteContext& context_;
+  RecordGrid grid_;
+};
+
+}  // namespace
+
+std::size_t affordable_clusters(const Source& source, const WriteContext& context) {
+  const CodeRange codes = code_range(source, context.settings);
+  const auto bytes = [&](std::size_t clusters, std::size_t code_bytes) {
+    return resident_bytes(source, context.settings, clusters, code_bytes);
+  };
+  // Balanced k-means makes somewhat more clusters than the count over the size.
+  const std::size_t wanted = 2 * divide_up(source.vectors.count, context.settings.whole("cluster_size")) + 1;
+  const std::uint64_t granted = context.memory.grant(bytes(1, codes.least), bytes(wanted, codes.useful));
+  std::uint64_t spare = granted - bytes(1, codes.least);
+  if (context.settings.is("layout", "coded")) {
+    spare = std::max(spare / 4, granted - std::min(granted, bytes(1, codes.useful)));
+  }
+  return 1 + spare / (bytes(1, 1) - bytes(0, 1));
+}
+
+void write_clusters(const Source& source, const Clustering& clustering, std::span<const std::uint64_t> frequencies,
+                    const WriteContext& context) {
+  const Settings& settings = context.settings;
+  const CodeRange codes = code_range(source, settings);
+  const auto bytes = [&](std::size_t code_bytes) {
+    return resident_bytes(source, settings, clustering.centroids.count(), code_bytes);
+  };
+  const std::uint64_t granted = context.memory.grant(bytes(codes.least), bytes(codes.useful));
+  std::size_t code_bytes = codes.most;
+  while (bytes(code_bytes) > granted) --code_bytes;
+
+  LayoutWriter writer(source, clustering, context);
+  if (settings.is("layout", "replicated")) writer.replicated();
+  if (settings.is("layout", "decoupled")) writer.decoupled();
+  if (settings.is("layout", "grouped")) writer.grouped(frequencies);
+  if (settings.is("layout", "coded")) writer.coded(code_bytes);
+  clustering.centroids.write(context.segment);
+  write_membership(context.segment, clustering.membership);
+}
+
+}  // namespace tiervec

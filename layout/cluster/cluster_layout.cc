@@ -1,0 +1,117 @@
+#include "layout/cluster/cluster_layout.h"
+
+#include "core/vectors.h"
+#include "layout/bit_packing.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kMostReplicas = 8;
+constexpr unsigned kLeastLengthBits = 4;
+
+Resident load_starts(const SegmentFiles& files, std::string_view name, std::uint64_t end) {
+  files.expect_bytes(name, (files.fact("clusters", 0, files.count()) + 1) * sizeof(std::uint64_t));
+  Resident section = files.load(name);
+  const auto starts = section.as<std::uint64_t>();
+  if (!std::ranges::is_sorted(starts) || starts.back() != end) files.damaged(name, "its offsets do not fit the index");
+  return section;
+}
+
+}  // namespace
+
+void write_records(SegmentWriter& segment, const RecordGrid& grid, std::span<const std::uint32_t> rows,
+                   std::size_t count, const RecordSource& source) {
+  SectionWriter section = segment.begin("vectors", Home::kTier);
+  std::vector<std::uint64_t> place_of(count);
+  std::vector<std::byte> record(grid.record.bytes());
+  for (std::size_t place = 0; place < rows.size(); ++place) {
+    source(rows[place], record.data());
+    section.append(record);
+    if (grid.is_padded && (place + 1) % grid.per_page() == 0) section.pad_to(kPageBytes);
+    place_of[rows[place]] = place;
+  }
+  segment.add(section);
+  segment.add("places", Home::kDisk, bytes_of(place_of));
+  segment.set_fact("places", static_cast<double>(rows.size()));
+  segment.set_fact("id_bytes", grid.record.id_bytes);
+  segment.set_fact("padded", grid.is_padded ? 1 : 0);
+}
+
+void write_postings(SegmentWriter& segment, ClusterLists places, std::size_t count, bool runs, bool wide) {
+  const unsigned bits = bits_for(count);
+  const AddressFormat format{wide ? 8 : static_cast<std::uint32_t>(divide_up(bits + (runs ? kLeastLengthBits : 0), 8)),
+                             bits};
+  const std::uint64_t longest = runs ? format.longest_run() : 1;
+  SectionWriter section = segment.begin("postings", Home::kTier);
+  std::vector<std::uint64_t> starts = {0};
+  for (std::size_t cluster = 0; cluster + 1 < places.starts.size(); ++cluster) {
+    for (auto rest = places[cluster]; !rest.empty();) {
+      std::uint64_t length = 1;
+      while (length < std::min(longest, rest.size()) && rest[length] == rest[0] + length) ++length;
+      const std::uint64_t entry = rest[0] | (length - 1) << bits;
+      section.append(std::as_bytes(std::span(&entry, 1)).first(format.bytes));
+      rest = rest.subspan(length);
+    }
+    starts.push_back(section.size() / format.bytes);
+  }
+  segment.add(section);
+  segment.add("posting_starts", Home::kDram, bytes_of(starts));
+  segment.set_fact("address_bytes", format.bytes);
+}
+
+void write_membership(SegmentWriter& segment, const Membership& membership) {
+  const unsigned bits = bits_for(membership.clusters + 1);
+  std::vector<std::byte> packed(packed_bytes(membership.slots.size(), bits));
+  pack_bits(membership.slots, bits, packed.data());
+  segment.add("members", Home::kDisk, packed);
+  segment.set_fact("most_replicas", static_cast<double>(membership.width));
+  const auto used = std::ssize(membership.slots) - std::ranges::count(membership.slots, membership.clusters);
+  segment.set_fact("mean_replicas",
+                   static_cast<double>(used) / static_cast<double>(std::max<std::size_t>(membership.count(), 1)));
+}
+
+Membership read_membership(const SegmentFiles& files) {
+  Membership membership{files.fact("clusters", 0, files.count()), files.fact("most_replicas", 1, kMostReplicas)};
+  const unsigned bits = bits_for(membership.clusters + 1);
+  files.expect_bytes("members", packed_bytes(files.count() * membership.width, bits));
+  const Resident packed = files.load("members");
+  membership.slots.resize(files.count() * membership.width);
+  for (std::size_t i = 0; i < membership.slots.size(); ++i) {
+    membership.slots[i] = unpack_bits(packed.data(), bits, i);
+    if (membership.slots[i] + (i % membership.width == 0 ? 1ULL : 0ULL) > membership.clusters) {
+      files.damaged("members", "it names a cluster that does not exist");
+    }
+  }
+  return membership;
+}
+
+ClusterLayout::ClusterLayout(const SegmentFiles& files)
+    : places_(files.fact("places", files.count(), files.count() * kMostReplicas)) {
+  grid_.record.vector_bytes = files.manifest().dimension * element_bytes(files.manifest().type);
+  grid_.record.id_bytes = files.fact("id_bytes", 1, 8);
+  grid_.is_padded = files.fact("padded", 0, 1) == 1;
+  files.expect_bytes("vectors", grid_.offset_of(places_));
+  if (files.has("postings")) {
+    files.fact("places", files.count(), files.count());
+    address_.place_bits = bits_for(files.count());
+    address_.bytes = files.fact("address_bytes", divide_up(address_.place_bits, 8), 8);
+    posting_starts_ = load_starts(files, "posting_starts", files.section("postings").bytes / address_.bytes);
+  }
+  if (files.has("groups") || !has_postings()) groups_ = load_starts(files, "groups", places_);
+}
+
+void ClusterLayout::for_each(const SegmentFiles& files,
+                             const std::function<void(VectorId, const std::byte*)>& visit) const {
+  files.expect_bytes("places", files.count() * sizeof(std::uint64_t));
+  if (files.count() == 0) return;
+  const Resident place_of = files.load("places");
+  const Mapping vectors = files.map("vectors");
+  std::vector<std::byte> record(grid_.record.bytes() + sizeof(VectorId));
+  for (const std::uint64_t place : place_of.as<std::uint64_t>()) {
+    if (place >= places_) files.damaged("places", "it names a place that does not exist");
+    std::copy_n(vectors.data() + grid_.offset_of(place), grid_.record.bytes(), record.data());
+    visit(grid_.record.id_of(record.data(), place), record.data());
+  }
+}
+
+}  // namespace tiervec

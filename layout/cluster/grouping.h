@@ -1,0 +1,15 @@
+// Chooses the one cluster that each vector is stored with.
+#pragma once
+
+#include "layout/cluster/membership.h"
+
+namespace tiervec {
+
+/// For each row, the most often searched of its clusters; among equals, the first. A search of any other of them
+/// reads the vector as a stray, so no choice gives fewer strays.
+std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies);
+
+/// The rows of each group, ordered so that those which another cluster shares lie side by side.
+ClusterLists order_groups(const Membership& membership, std::span<const ClusterId> group_of_row);
+
+}  // namespace tiervec
