@@ -1,4 +1,5 @@
 // The search command: answers queries, and measures what that cost.
+#include "backends/numa.h"
 #include "cli/inputs.h"
 #include "cli/output.h"
 #include "core/error.h"
@@ -57,6 +58,8 @@ void run_search(const Arguments& arguments) {
   const VectorView& queries = file.view();
   validate_search(stored.manifest(), queries, options);
   const std::optional<Neighbours> truth = truth_for(arguments, stored, queries, options);
+  // Workers are started from this thread, and inherit its CPUs.
+  if (arguments.has("--pin")) pin_to_node(static_cast<int>(arguments.whole("--pin", 0, 0)));
   const Index index(arguments.text("INDEX"), open);
 
   const auto save = [&](const Neighbours& neighbours) {
@@ -91,6 +94,7 @@ Command search_command() {
            {"--truth", "FILE", "The true neighbours, for measuring recall"},
            {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv"},
            {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
+           {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
            {"--overwrite", "", "Write over a persistent device that holds something else"},
            type_parameter()},
           run_search};

@@ -41,6 +41,15 @@ struct FloatSum {
   }
 };
 
+template <typename Half, typename Vector>
+HWY_INLINE auto fold([[maybe_unused]] Half half, Vector whole) {
+#if HWY_TARGET == HWY_SCALAR
+  return whole;
+#else
+  return hn::Add(hn::LowerHalf(half, whole), hn::UpperHalf(half, whole));
+#endif
+}
+
 /// The same for bytes, in integers. At the largest dimension a total fits 32 bits only if it is read as unsigned.
 struct IntegerSum {
   using Tag = hn::ScalableTag<std::int16_t>;
@@ -60,7 +69,9 @@ struct IntegerSum {
     const hn::RebindToUnsigned<Wide> unsigned_tag;
     const auto lanes = hn::Add(hn::BitCast(unsigned_tag, hn::Add(low, high)),
                                hn::BitCast(unsigned_tag, hn::Add(other.low, other.high)));
-    const std::uint32_t bits = hn::GetLane(hn::SumOfLanes(unsigned_tag, lanes));
+    // The halves are added first, because GCC sums a whole 512-bit vector as signed numbers.
+    const hn::Half<decltype(unsigned_tag)> half;
+    const std::uint32_t bits = hn::GetLane(hn::SumOfLanes(half, fold(half, lanes)));
     return is_signed ? static_cast<float>(static_cast<std::int32_t>(bits)) : static_cast<float>(bits);
   }
 };

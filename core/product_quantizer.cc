@@ -10,8 +10,8 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kCentroids = ProductQuantizer::kCentroids;
-constexpr std::size_t kTrainingRows = 100 * kCentroids;
-constexpr std::size_t kTrainingIterations = 12;
+constexpr std::size_t kTrainingRows = 64 * kCentroids;
+constexpr std::size_t kTrainingIterations = 10;
 
 /// Where the dimensions do not divide evenly, the first runs are one longer.
 std::vector<std::uint32_t> run_starts(const CodeShape& shape) {

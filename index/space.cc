@@ -97,9 +97,11 @@ std::uint32_t Space::medoid() const {
 }
 
 void Space::keep_only(std::span<const std::uint32_t> kept) {
-  for (std::size_t i = 0; i < kept.size(); ++i) {
-    if (kept[i] != i) std::memcpy(memory_.data() + i * view_.stride_bytes, point(kept[i]), view_.stride_bytes);
-  }
+  const std::size_t stride = view_.stride_bytes;
+  Mapping memory = Mapping::anonymous(kept.size() * stride);
+  for (std::size_t i = 0; i < kept.size(); ++i) std::memcpy(memory.data() + i * stride, point(kept[i]), stride);
+  memory_ = std::move(memory);
+  view_.data = memory_.data();
   view_.count = kept.size();
 }
 

@@ -32,7 +32,7 @@ class Space {
   /// The point nearest to the mean.
   std::uint32_t medoid() const;
 
-  /// Keeps the points at `kept`, which rise, and numbers them anew.
+  /// Keeps the points at `kept`, and numbers them in that order.
   void keep_only(std::span<const std::uint32_t> kept);
 
  private:

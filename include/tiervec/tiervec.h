@@ -11,7 +11,6 @@
 #include <string>
 #include <vector>
 
-#include "core/io/neighbours.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

@@ -1,11 +1,13 @@
-// The vocabulary of the public API: vectors, metrics, errors and progress.
+// The vocabulary of the public API: vectors, metrics, answers, errors and progress.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <span>
 #include <stdexcept>
 #include <string_view>
+#include <vector>
 
 namespace tiervec {
 
@@ -39,6 +41,28 @@ struct VectorView {
   std::size_t dimension = 0;
   ElementType type = ElementType::kFloat32;
   std::size_t stride_bytes = 0;  ///< From one row to the next; 0 where rows are contiguous.
+};
+
+/// Each query's row is best first, in users' units: for the inner product, larger is better. Unless it is a range
+/// search's, every row has the same number of places, and an empty place has kNoId.
+struct Neighbours {
+  std::vector<std::size_t> starts = {0};  ///< One more than there are queries.
+  std::vector<VectorId> ids;
+  std::vector<float> distances;  ///< A truth file may have none.
+  bool is_range = false;
+
+  /// `k` empty places for each query, at the distance 0.
+  static Neighbours with_places(std::size_t queries, std::size_t k);
+
+  std::size_t queries() const { return starts.size() - 1; }
+  std::size_t places(std::size_t query) const { return starts[query + 1] - starts[query]; }
+  std::span<const VectorId> ids_of(std::size_t query) const { return {ids.data() + starts[query], places(query)}; }
+  std::span<const float> distances_of(std::size_t query) const {
+    if (distances.empty()) return {};
+    return {distances.data() + starts[query], places(query)};
+  }
+
+  bool operator==(const Neighbours&) const = default;
 };
 
 /// Hears how far a long step has come, from one thread at a time. It may throw to stop the work.

@@ -3,6 +3,7 @@
 #include <array>
 #include <numeric>
 
+#include "core/balanced_kmeans.h"
 #include "core/checksum.h"
 #include "index/graph/builders.h"
 #include "index/graph/linker.h"
@@ -71,8 +72,9 @@ std::vector<NodeId> find_twins(const Space& space) {
   return next;
 }
 
-/// Twins form a chain behind the first, and each has the first's neighbours too, as far as there is room.
-Adjacency restore_twins(const Adjacency& distinct, Nodes firsts, Nodes next_twin) {
+/// Numbers the nodes as their rows again. Twins form a chain behind the first, and each has the first's neighbours too,
+/// as far as there is room.
+Adjacency restore_rows(const Adjacency& distinct, Nodes firsts, Nodes next_twin) {
   Adjacency graph(next_twin.size(), distinct.max_degree());
   for (NodeId i = 0; i < firsts.size(); ++i) {
     for (NodeId node = firsts[i]; node != kNoNode; node = next_twin[node]) {
@@ -93,19 +95,20 @@ Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows
   Space space(vectors, rows, metric);
   const std::vector<NodeId> next_twin = find_twins(space);
   std::vector<bool> is_later_twin(rows.size());
-  std::vector<NodeId> firsts;
-  for (NodeId node = 0; node < rows.size(); ++node) {
-    if (next_twin[node] != kNoNode) is_later_twin[next_twin[node]] = true;
-    if (!is_later_twin[node]) firsts.push_back(node);
+  for (const NodeId twin : next_twin) {
+    if (twin != kNoNode) is_later_twin[twin] = true;
   }
+  // A build is bound by cache misses. With near points numbered alike, each search finds much of the last one's data.
+  constexpr std::size_t kPointsInGroup = 64;
+  std::vector<NodeId> firsts = balanced_kmeans(space.view(), kPointsInGroup, options.seed, team.quiet()).rows;
+  std::erase_if(firsts, [&](NodeId node) { return is_later_twin[node]; });
   space.keep_only(firsts);
 
   constexpr std::array kBuilders = {build_vamana, build_nsg, build_hnsw};
   const NodeId medoid = space.medoid();
   Adjacency graph = kBuilders.at(static_cast<std::size_t>(options.builder))(space, medoid, options, team);
   connect(graph, space, medoid, options.effort);
-  if (firsts.size() < rows.size()) graph = restore_twins(graph, firsts, next_twin);
-  return {std::move(graph), firsts[medoid]};
+  return {restore_rows(graph, firsts, next_twin), firsts[medoid]};
 }
 
 Graph build_graph(const VectorView& vectors, Metric metric, const GraphOptions& options, const Team& team) {

@@ -13,7 +13,7 @@ constexpr OptionSpec kOptions[] = {
     {"build_effort", Stage::kBuild, "64", "1..100000"},
     {"alpha", Stage::kBuild, "1.2", "1.0..4.0"},
     {"layout", Stage::kLayout, "padded", "csr|padded|replicated|split"},
-    {"placement", Stage::kLayout, "id", "id|bnp|bnf|bns|pack-merge|incremental"},
+    {"placement", Stage::kLayout, "id", "id|bnp|bnf|bns|pack-merge|incremental|grown"},
     {"pack_lists", Stage::kLayout, "false", "false|true"},
     {"storage", Stage::kLayout, "exact", "exact|sq16|sq8"},
     {"code_bytes", Stage::kLayout, "0", "0..65536"},
@@ -28,6 +28,7 @@ constexpr OptionSpec kOptions[] = {
     {"expansion", Stage::kSearch, "node", "node|page|pagesearch"},
     {"page_ratio", Stage::kSearch, "0.3", "0.0..1.0"},
     {"page_cache", Stage::kSearch, "false", "false|true"},
+    {"settle", Stage::kSearch, "0", "0.0..100.0"},
     {"rerank", Stage::kSearch, "as-read", "as-read|two-stage"},
     {"rerank_ratio", Stage::kSearch, "0.5", "0.0..1.0"},
 };
@@ -71,8 +72,8 @@ class GraphKind final : public Kind {
 
   Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
     if (medium != Medium::kBlock) return {{"layout", "csr"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
-    return {{"layout", "padded"}, {"placement", "bnf"},  {"pack_lists", "true"},
-            {"entry", "sampled"}, {"expansion", "page"}, {"page_cache", "true"}};
+    return {{"layout", "padded"}, {"placement", "grown"}, {"pack_lists", "true"},
+            {"entry", "sampled"}, {"expansion", "page"},  {"page_cache", "true"}};
   }
 
   void build(const Source& source, const WriteContext& context) const override {

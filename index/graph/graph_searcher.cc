@@ -32,8 +32,8 @@ class GraphSearcher final : public Searcher {
       const double share = graph_.options.rerank_ratio * static_cast<double>(frontier_.capacity());
       count = std::min(count, std::max(static_cast<std::size_t>(std::ceil(share)), results.k()));
     }
-    best_.resize(count);
-    for (std::size_t i = 0; i < count; ++i) best_[i] = frontier_[i].node;
+    best_.clear();
+    for (std::size_t i = 0; i < count && !accessor_.is_hopeless(frontier_[i]); ++i) best_.push_back(frontier_[i].node);
     accessor_.measure_all(best_);
   }
 

@@ -28,9 +28,11 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteC
                               traits_of_layout(settings.text("layout"), format).dram_bytes +
                               EntryPoints::bytes(entry, settings, source.vectors.count) +
                               (scalar_value_bytes(settings) > 0 ? 2 * dimension * sizeof(float) : 0);
-  const std::uint64_t spare = context.memory.grant(fixed + places * std::max<std::size_t>(code_bytes, 1),
-                                                   fixed + places * std::min(dimension, kShortestDefaultCode)) -
-                              fixed;
+  // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
+  const std::uint64_t most_places = settings.is("placement", "id") ? places : 2 * source.vectors.count + kPageBytes;
+  const std::uint64_t least = fixed + std::max({places * code_bytes, places, most_places});
+  const std::uint64_t spare =
+      context.memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
   if (code_bytes == 0) {
     code_bytes = std::clamp<std::size_t>(spare / std::max<std::uint64_t>(places, 1), 1, longest_useful_code(dimension));
   }

@@ -21,6 +21,7 @@ GraphSearchOptions::GraphSearchOptions(const Settings& settings)
       expansion(static_cast<Expansion>(settings.choice("expansion"))),
       page_ratio(settings.number("page_ratio")),
       keeps_pages(settings.flag("page_cache") || expansion == Expansion::kPagesearch),
+      settle(static_cast<float>(settings.number("settle"))),
       rerank(static_cast<Rerank>(settings.choice("rerank"))),
       rerank_ratio(settings.number("rerank_ratio")) {}
 

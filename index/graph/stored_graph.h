@@ -22,6 +22,7 @@ struct GraphSearchOptions {
   Expansion expansion;
   double page_ratio;
   bool keeps_pages;
+  float settle;
   Rerank rerank;
   double rerank_ratio;
 

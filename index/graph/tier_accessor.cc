@@ -20,6 +20,10 @@ Scored TierAccessor::begin(const Query& query, std::size_t effort, ReadStream& s
   query_ = &query;
   stream_ = &stream;
   results_ = &results;
+  // The margin grows with the effort, which so remains the one knob. A list that holds every node is never cut short.
+  const bool settles = options_.settle > 0 && !results.is_range() && effort < format_.list.places;
+  margin_ =
+      settles ? options_.settle * std::log(static_cast<float>(effort) / static_cast<float>(results.k())) : INFINITY;
   states_.clear();
   seen_.reset(effort * format_.list.max_degree * (options_.expansion == Expansion::kNode ? 1 : 4));
   at_hand_.clear();
@@ -34,6 +38,7 @@ Scored TierAccessor::begin(const Query& query, std::size_t effort, ReadStream& s
 }
 
 void TierAccessor::request(Candidate candidate) {
+  if (is_hopeless(candidate)) return;
   const NodeId node = candidate.node;
   NodeState& state = states_[node];
   if (state.expanded || std::exchange(state.requested, true)) return;
@@ -100,11 +105,9 @@ void TierAccessor::take_companions(float bound) {
   if (options_.expansion == Expansion::kPage) {
     // Of nodes with vectors, Starling expands the closest few. Of lists alone, Gorgeous expands the candidates.
     std::sort(ranked_.begin(), ranked_.end());
-    const auto share =
-        static_cast<std::size_t>(std::ceil(options_.page_ratio * static_cast<double>(companions_.size())));
     for (std::size_t rank = 0; rank < ranked_.size(); ++rank) {
       const NodeView& node = companions_[ranked_[rank].node];
-      if (node.vector != nullptr ? rank < share : ranked_[rank].distance <= bound) expand(node);
+      if (node.vector != nullptr ? rank < page_share() : ranked_[rank].distance <= bound) expand(node);
     }
   }
   if (!options_.keeps_pages) return;
@@ -127,9 +130,8 @@ void TierAccessor::keep(const NodeView& node) {
 // DiskANN++ goes on until the reads return. A fixed amount of work takes their place here, so that the answer does not
 // depend on the device's timing.
 void TierAccessor::search_kept_pages() {
-  constexpr std::size_t kNodesForEachRead = 2;
   stream_->send();
-  for (std::size_t left = kNodesForEachRead * in_flight(); left > 0 && !page_heap_.empty(); page_heap_.pop_back()) {
+  for (std::size_t left = page_share() * in_flight(); left > 0 && !page_heap_.empty(); page_heap_.pop_back()) {
     std::pop_heap(page_heap_.begin(), page_heap_.end());
     const NodeState state = states_[page_heap_.back().node];
     if (state.expanded) continue;

@@ -18,6 +18,11 @@ class TierAccessor {
   std::size_t in_flight() const { return at_hand_.size() + (awaited_.size() - arrived_); }
   Scored next(float bound);
 
+  /// Whether a node is so much farther than the k-th answer that the query may pass over it.
+  bool is_hopeless(Candidate candidate) const {
+    return candidate.distance - results_->bound() > margin_ * std::abs(results_->bound());
+  }
+
   /// Measures those of `nodes` whose vectors have not come along, with all their reads in flight together.
   void measure_all(std::vector<NodeId>& nodes);
 
@@ -26,6 +31,9 @@ class TierAccessor {
   void take_arrival(float bound);
   void take_companions(float bound);
   void search_kept_pages();
+  std::size_t page_share() const {
+    return static_cast<std::size_t>(std::ceil(options_.page_ratio * static_cast<double>(companions_.size())));
+  }
   bool is_block_awaited(const ByteRange& range) const;
 
   void expand(const NodeView& node);
@@ -48,6 +56,7 @@ class TierAccessor {
   const Query* query_ = nullptr;
   ReadStream* stream_ = nullptr;
   Collector* results_ = nullptr;
+  float margin_ = INFINITY;
 
   NodeStates states_;
   SeenFilter seen_;

@@ -44,9 +44,9 @@ Pages place_by_id(const Adjacency& graph, std::size_t capacity) {
 }
 
 Pages place(std::string_view placement, const Adjacency& graph, std::size_t capacity) {
-  constexpr std::array<std::string_view, 6> kNames = {"id", "bnp", "bnf", "bns", "pack-merge", "incremental"};
-  constexpr std::array kMethods = {place_by_id,    place_by_padding,    place_by_frequency,
-                                   place_by_swaps, place_by_pack_merge, place_incrementally};
+  constexpr std::array<std::string_view, 7> kNames = {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"};
+  constexpr std::array kMethods = {place_by_id,         place_by_padding,    place_by_frequency, place_by_swaps,
+                                   place_by_pack_merge, place_incrementally, place_by_growth};
   return kMethods.at(choose("placement", placement, kNames))(graph, capacity);
 }
 

@@ -51,6 +51,9 @@ Pages place_by_pack_merge(const Adjacency& graph, std::size_t capacity);
 /// DGAI's: each node in turn joins a near neighbour's page, which splits if it is full.
 Pages place_incrementally(const Adjacency& graph, std::size_t capacity);
 
+/// Grows each page around a node, by the strength of short edges.
+Pages place_by_growth(const Adjacency& graph, std::size_t capacity);
+
 /// Any of them, by its name in the option `placement`.
 Pages place(std::string_view placement, const Adjacency& graph, std::size_t capacity);
 

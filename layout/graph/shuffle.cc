@@ -1,7 +1,7 @@
 // Starling's block shuffling, which raises the overlap ratio of a placement.
-#include <numeric>
-#include <tuple>
+#include <utility>
 
+#include "layout/graph/links.h"
 #include "layout/graph/placement.h"
 
 namespace tiervec {
@@ -24,50 +24,26 @@ Pages iterate(const Adjacency& graph, Pages pages, Improve improve) {
   return pages;
 }
 
-/// Every edge, seen from both of its ends.
-class Links {
- public:
-  explicit Links(const Adjacency& graph) : starts_(graph.count() + 1) {
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      starts_[node] += graph[node].size();
-      for (const NodeId neighbour : graph[node]) ++starts_[neighbour];
-    }
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    ends_.resize(starts_.back());
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      for (const NodeId neighbour : graph[node]) {
-        ends_[--starts_[node]] = neighbour;
-        ends_[--starts_[neighbour]] = node;
-      }
-    }
-  }
-
-  Nodes operator[](NodeId node) const { return {ends_.data() + starts_[node], ends_.data() + starts_[node + 1]}; }
-
- private:
-  std::vector<std::size_t> starts_;
-  std::vector<NodeId> ends_;
-};
-
-/// Moves each node to the page with room that held most of its links in the round before.
+/// Empties the pages, and puts each node in the one with room that holds most of its links.
 Pages follow_neighbours(const Links& links, const Pages& before, std::size_t nodes) {
   Pages pages(nodes, before.capacity());
   while (pages.count() < before.count()) pages.add_page();
+  // A node that has moved in this round counts where it is now, or two neighbours would only trade pages.
+  std::vector<std::uint32_t> latest(nodes);
+  for (NodeId node = 0; node < nodes; ++node) latest[node] = before.page_of(node);
   std::vector<std::uint32_t> votes(pages.count());
+  std::vector<std::uint32_t> linked;
   std::vector<NodeId> homeless;
   for (NodeId node = 0; node < nodes; ++node) {
-    std::uint32_t best = Pages::kNoPage;
-    std::uint32_t most_votes = 0;
-    for (const NodeId other : links[node]) {
-      // A node that has moved in this round counts where it is now, or two neighbours would only trade pages.
-      const std::uint32_t page = pages.is_placed(other) ? pages.page_of(other) : before.page_of(other);
-      if (++votes[page] > most_votes && pages.room_in(page) > 0)
-        std::tie(best, most_votes) = std::pair(page, votes[page]);
+    linked.resize(links[node].size());
+    std::ranges::transform(links[node], linked.begin(), [&](NodeId other) { return latest[other]; });
+    for (const std::uint32_t page : linked) ++votes[page];
+    std::uint64_t best = 0;
+    for (const std::uint32_t page : linked) {
+      const std::uint64_t count = std::exchange(votes[page], 0) * (pages.room_in(page) > 0 ? 1U : 0U);
+      best = std::max(best, count << 32 | page);
     }
-    for (const NodeId other : links[node]) {
-      votes[pages.is_placed(other) ? pages.page_of(other) : before.page_of(other)] = 0;
-    }
-    best == Pages::kNoPage ? homeless.push_back(node) : pages.put(node, best);
+    best >> 32 == 0 ? homeless.push_back(node) : pages.put(node, latest[node] = static_cast<std::uint32_t>(best));
   }
   std::uint32_t page = 0;
   for (const NodeId node : homeless) {

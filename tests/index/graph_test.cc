@@ -1,0 +1,220 @@
+#include <numeric>
+#include <random>
+
+#include "index/effort_search.h"
+#include "index/graph/build.h"
+#include "index/graph/traverse.h"
+#include "index/presets.h"
+#include "index/stored_index.h"
+#include "tests/index/fixture.h"
+
+namespace tiervec {
+namespace {
+
+using test::message_of;
+using test::random_vectors;
+using test::Vectors;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+TEST(Frontier, KeepsWhatSortingWouldAndRecoversTheRestAsItGrows) {
+  std::mt19937 random(1);
+  std::vector<Candidate> all(300);
+  for (NodeId node = 0; node < all.size(); ++node) all[node] = {static_cast<float>(random() % 64), node};
+  Frontier frontier;
+  frontier.reset(10, true);
+  for (int i = 0; i < 6000; ++i) {
+    const Candidate& candidate = all[random() % all.size()];
+    frontier.offer({{&candidate.node, 1}, &candidate.distance});
+  }
+  std::sort(all.begin(), all.end());
+  for (std::size_t taken = 0; taken < all.size(); frontier.grow()) {
+    while (frontier.has_unexpanded()) ASSERT_EQ(frontier.take_closest_unexpanded().node, all[taken++].node);
+    ASSERT_EQ(taken, std::min(frontier.capacity(), all.size()));
+  }
+}
+
+TEST(Frontier, NegativeDistancesComeFirst) {
+  Frontier frontier;
+  frontier.reset(3);
+  frontier.offer({std::vector<NodeId>{0, 1, 2, 3}, std::vector<float>{2, -1, 0, -8}.data()});
+  EXPECT_THAT((std::array{frontier[0].node, frontier[1].node, frontier[2].node}), ElementsAre(3, 1, 2));
+}
+
+/// A graph with no edges, which notes how many nodes were in flight at each wait.
+struct Counting {
+  std::size_t waiting = 0;
+  std::vector<std::size_t> widths;
+
+  void request(Candidate) { ++waiting; }
+  std::size_t in_flight() const { return waiting; }
+  Scored next(float) {
+    widths.push_back(waiting--);
+    return {};
+  }
+};
+
+TEST(Traverse, EachWindowKeepsItsShape) {
+  const auto widths = [](Window::Shape shape) {
+    Frontier frontier;
+    frontier.reset(7);
+    frontier.offer({std::vector<NodeId>{0, 1, 2, 3, 4, 5, 6}, std::vector<float>(7).data()});
+    Counting graph;
+    traverse(graph, frontier, Window(shape, 3));
+    return graph.widths;
+  };
+  EXPECT_THAT(widths(Window::Shape::kBeam), ElementsAre(3, 2, 1, 3, 2, 1, 1));
+  EXPECT_THAT(widths(Window::Shape::kPipelined), ElementsAre(3, 3, 3, 3, 3, 2, 1));
+  EXPECT_THAT(widths(Window::Shape::kWidening), ElementsAre(1, 2, 3, 3, 3, 2, 1));
+}
+
+TEST(GraphBuild, EveryNodeIsReachableEvenAtDegreeTwoWithTwinsAndFarGroups) {
+  std::vector<float> values = test::random_values(900, 6, 1);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = i % 600 < 60 ? 7 : values[i] + 1e4F * (i / 6 % 3);
+  for (const auto builder :
+       {GraphOptions::Builder::kVamana, GraphOptions::Builder::kNsg, GraphOptions::Builder::kHnsw}) {
+    for (const std::size_t degree : {2, 12}) {
+      const Graph graph = build_graph(view_of(values, 6), Metric::kL2, {builder, degree}, Team());
+      EXPECT_EQ(breadth_first(graph.adjacency, {&graph.medoid, 1}).size(), 900U);
+      for (NodeId node = 0; node < 900; ++node) {
+        std::set<NodeId> distinct(graph.adjacency[node].begin(), graph.adjacency[node].end());
+        distinct.erase(node);
+        ASSERT_EQ(distinct.size(), graph.adjacency[node].size());
+      }
+    }
+  }
+}
+
+class GraphOptionsTest : public test::IndexFixture {
+ protected:
+  static constexpr std::size_t kCount = 3000;
+
+  GraphOptionsTest() { build(base_.view(), scratch_ / "plain", {{.preset = "second-tier-graph", .options = plain()}}); }
+
+  static Options plain() { return {{"layout", "padded"}, {"degree", "16"}, {"memory", "60%"}, {"code_bytes", "12"}}; }
+
+  void lay_out(const Options& options, const std::string& preset = "") const {
+    relayout(scratch_ / "plain", directory(), {.preset = preset, .options = options});
+  }
+
+  /// The reads that recall 0.95 takes.
+  std::uint64_t reads_with(const Options& options, const std::string& preset = "") const {
+    lay_out(options, preset);
+    const Neighbours truth = StoredIndex(scratch_ / "plain").exact_search(queries_.view(), {}, Team());
+    const Reached reached = least_effort(open(), queries_.view(), truth, {}, 0.95);
+    EXPECT_GE(verify(reached.results, base_, queries_, Metric::kL2), 0.95);
+    return reached.results.statistics.reads;
+  }
+
+  const Vectors base_ = random_vectors(kCount, 32, 1);
+  const Vectors queries_ = random_vectors(20, 32, 2);
+};
+
+TEST_F(GraphOptionsTest, EachTechniqueSavesReads) {
+  const std::uint64_t plain_reads = reads_with({});
+  for (const Options& technique : std::vector<Options>{
+           {{"entry", "sampled"}, {"entry_share", "0.05"}},
+           {{"entry", "centroids"}},
+           {{"cache", "nodes"}},
+           {{"cache", "adjacency"}, {"rerank", "two-stage"}},
+           {{"placement", "bnf"}, {"expansion", "page"}},
+           {{"placement", "bnf"}, {"page_cache", "true"}},
+           {{"placement", "pack-merge"}, {"expansion", "pagesearch"}},
+           {{"layout", "replicated"}, {"expansion", "page"}, {"rerank", "two-stage"}, {"code_bytes", "16"}},
+       }) {
+    EXPECT_LT(reads_with(technique), plain_reads) << testing::PrintToString(technique);
+  }
+}
+
+TEST_F(GraphOptionsTest, EveryGraphPresetReachesTheRecall) {
+  for (const std::string_view preset : preset_names()) {
+    if (preset_options(preset).at("kind") == "graph") reads_with({}, std::string(preset));
+  }
+}
+
+TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
+  const std::map<std::string, std::vector<std::string>> choices = {
+      {"layout", {"csr", "padded", "replicated", "split"}},
+      {"placement", {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"}},
+      {"pack_lists", {"false", "true"}},
+      {"entry", {"medoid", "sampled", "centroids"}},
+      {"cache", {"none", "nodes", "adjacency"}},
+      {"window", {"beam", "pipelined", "widening"}},
+      {"beam", {"1", "3", "20"}},
+      {"expansion", {"node", "page", "pagesearch"}},
+      {"page_cache", {"false", "true"}},
+      {"rerank", {"as-read", "two-stage"}}};
+  const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
+  std::mt19937 random(1);
+  for (int trial = 0; trial < 12; ++trial) {
+    Options mix;
+    for (const auto& [key, values] : choices) mix[key] = values[random() % values.size()];
+    SCOPED_TRACE(testing::PrintToString(mix));
+    lay_out(mix);
+    const Results found = open().search(queries_.view());
+    EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.95);
+    EXPECT_EQ(Neighbours(open("ssd").search(queries_.view())), found);
+    relayout(directory(), directory(), {.preset = "second-tier-graph", .options = plain()});
+    EXPECT_EQ(graph_sum(directory()), graph_sum(scratch_ / "plain"));
+  }
+}
+
+TEST_F(GraphOptionsTest, SectionsCanLieOnDifferentTiers) {
+  lay_out({{"layout", "split"}});
+  const Index mixed = open("graph=emu:nvm,vectors=ssd");
+  EXPECT_TRUE(mixed.is_emulated());
+  EXPECT_EQ(Neighbours(mixed.search(queries_.view())), open().search(queries_.view()));
+  EXPECT_FALSE(open("emu:cxl,graph=dram,vectors=ssd").is_emulated());
+  EXPECT_THAT(message_of([&] { open("vector=dram"); }), HasSubstr("did you mean 'vectors'"));
+  EXPECT_THAT(message_of([&] { open("dram,ssd"); }), HasSubstr("two devices"));
+}
+
+TEST_F(GraphOptionsTest, ScalarStorageIsSmallerAndNearlyExact) {
+  const Results exact = Index(scratch_ / "plain").search(queries_.view());
+  for (const auto& [storage, tolerance] : {std::pair("sq16", 1e-3), {"sq8", 0.05}}) {
+    lay_out({{"storage", storage}});
+    EXPECT_LT(info(directory()).amplification, 0.75 * info(scratch_ / "plain").amplification);
+    const Results found = open().search(queries_.view());
+    for (std::size_t i = 0; i < found.ids.size(); ++i)
+      EXPECT_NEAR(found.distances[i] / exact.distances[i], 1, tolerance);
+    EXPECT_THAT(message_of([&] { relayout(directory(), scratch_ / "again", {}); }), HasSubstr("build from the data"));
+  }
+}
+
+TEST_F(GraphOptionsTest, ARangeSearchReadsNoNodeTwiceAsItGrows) {
+  lay_out({});
+  const Results all = open().search(slice(queries_.view(), 0, 1), {.effort = 8, .radius = 1e9F});
+  EXPECT_EQ(all.ids.size(), kCount);
+  EXPECT_EQ(all.statistics.reads, kCount);
+}
+
+TEST_F(GraphOptionsTest, WhatTheBuildFixedCannotChangeInARelayout) {
+  EXPECT_THAT(message_of([&] { lay_out({{"degree", "24"}}); }), HasSubstr("tiervec build"));
+}
+
+using GraphBuilders = test::IndexFixture;
+
+TEST_F(GraphBuilders, TheLayoutsWorkOverEveryBuilder) {
+  const Vectors base = random_vectors(1500, 16, 1);
+  const Vectors queries = random_vectors(20, 16, 2);
+  for (const char* builder : {"vamana", "nsg", "hnsw"}) {
+    build(base.view(), directory(), {{.preset = "starling", .options = {{"builder", builder}, {"degree", "16"}}}});
+    EXPECT_GE(verify(open().search(queries.view(), {.effort = 24}), base, queries, Metric::kL2), 0.95) << builder;
+  }
+}
+
+TEST_F(GraphBuilders, OptionsThatCannotCombineAreRefusedOrSkippedWithTheReason) {
+  const Vectors wide = random_vectors(30, 980, 1);  // 3920 bytes and a list of 129 leave no room for another
+  EXPECT_THAT(message_of([&] { build(wide.view(), directory(), {{.preset = "gorgeous"}}); }), HasSubstr("no room"));
+  testing::internal::CaptureStderr();
+  build(wide.view(), directory(), {{.preset = "starling"}});
+  EXPECT_THAT(testing::internal::GetCapturedStderr(), HasSubstr("a page holds only one record"));
+  const Vectors bytes = random_vectors(30, 8, 1, ElementType::kUint8);
+  EXPECT_THAT(message_of([&] {
+                build(bytes.view(), directory(), {{.options = {{"storage", "sq8"}}}});
+              }),
+              HasSubstr("would not make uint8 vectors smaller"));
+}
+
+}  // namespace
+}  // namespace tiervec
