@@ -3,6 +3,7 @@
 #include "cli/inputs.h"
 #include "cli/output.h"
 #include "core/error.h"
+#include "core/io/neighbours.h"
 #include "core/names.h"
 #include "index/effort_search.h"
 #include "index/stored_index.h"

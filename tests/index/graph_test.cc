@@ -204,7 +204,7 @@ TEST_F(GraphBuilders, TheLayoutsWorkOverEveryBuilder) {
 }
 
 TEST_F(GraphBuilders, OptionsThatCannotCombineAreRefusedOrSkippedWithTheReason) {
-  const Vectors wide = random_vectors(30, 980, 1);  // 3920 bytes and a list of 129 leave no room for another
+  const Vectors wide = random_vectors(30, 940, 1);  // 3760 bytes and a list of 257 leave no room for another
   EXPECT_THAT(message_of([&] { build(wide.view(), directory(), {{.preset = "gorgeous"}}); }), HasSubstr("no room"));
   testing::internal::CaptureStderr();
   build(wide.view(), directory(), {{.preset = "starling"}});
