@@ -68,7 +68,7 @@ struct SectionFile {
   std::string name;
   Path path;
   std::uint64_t size = 0;
-  std::uint64_t checksum = 0;  ///< XXH3 of the file. It tells whether a device already holds this very section.
+  std::uint64_t checksum = 0;  ///< Of the whole file. It tells whether a device already holds this very section.
 };
 
 /// Safe to share between threads. It outlives its queues.

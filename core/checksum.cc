@@ -2,19 +2,31 @@
 
 #include <xxhash.h>
 
-#include <new>
+#include <algorithm>
 
 namespace tiervec {
 
-std::uint64_t checksum_of(Bytes bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }
-
-Checksum::Checksum() : state_(XXH3_createState(), XXH3_freeState) {
-  if (!state_) throw std::bad_alloc();
-  XXH3_64bits_reset(state_.get());
+std::uint64_t checksum_of_page(Bytes page, std::uint64_t number) {
+  return XXH3_64bits_withSeed(page.data(), page.size(), number);
 }
 
-void Checksum::add(Bytes bytes) { XXH3_64bits_update(state_.get(), bytes.data(), bytes.size()); }
+std::uint64_t checksum_of(Bytes bytes) {
+  std::uint64_t sum = 0;
+  for (std::size_t at = 0; at < bytes.size(); at += kPageBytes) {
+    sum += checksum_of_page(bytes.subspan(at, std::min(kPageBytes, bytes.size() - at)), at / kPageBytes);
+  }
+  return sum;
+}
 
-std::uint64_t Checksum::value() const { return XXH3_64bits_digest(state_.get()); }
+void Checksum::add(Bytes bytes) {
+  while (!bytes.empty()) {
+    const Bytes part = bytes.first(std::min(bytes.size(), kPageBytes - partial_.size()));
+    bytes = bytes.subspan(part.size());
+    if (part.size() < kPageBytes) partial_.insert(partial_.end(), part.begin(), part.end());
+    if (part.size() < kPageBytes && partial_.size() < kPageBytes) return;
+    sum_ += checksum_of_page(partial_.empty() ? part : Bytes(partial_), pages_++);
+    partial_.clear();
+  }
+}
 
 }  // namespace tiervec

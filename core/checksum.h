@@ -1,25 +1,29 @@
-// XXH3 sums of 64 bits, at once or over a stream.
+// Checksums of 64 bits: the sum of each page's XXH3, seeded with its number. A change to one page of a large section
+// can so be accounted for without reading the rest.
 #pragma once
 
 #include <cstdint>
-#include <memory>
+#include <vector>
 
 #include "core/bytes.h"
 
-struct XXH3_state_s;
-
 namespace tiervec {
+
+/// What the page numbered `number` adds to a checksum.
+std::uint64_t checksum_of_page(Bytes page, std::uint64_t number);
 
 std::uint64_t checksum_of(Bytes bytes);
 
+/// The same over a stream.
 class Checksum {
  public:
-  Checksum();
   void add(Bytes bytes);
-  std::uint64_t value() const;
+  std::uint64_t value() const { return sum_ + (partial_.empty() ? 0 : checksum_of_page(partial_, pages_)); }
 
  private:
-  std::shared_ptr<XXH3_state_s> state_;
+  std::uint64_t sum_ = 0;
+  std::uint64_t pages_ = 0;
+  std::vector<std::byte> partial_;
 };
 
 }  // namespace tiervec

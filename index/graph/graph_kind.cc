@@ -72,8 +72,8 @@ class GraphKind final : public Kind {
 
   Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
     if (medium != Medium::kBlock) return {{"layout", "csr"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
-    return {{"layout", "padded"}, {"placement", "grown"}, {"pack_lists", "true"},
-            {"entry", "sampled"}, {"expansion", "page"},  {"page_cache", "true"}};
+    return {{"degree", "64"},       {"build_effort", "100"}, {"layout", "padded"},  {"placement", "grown"},
+            {"pack_lists", "true"}, {"entry", "sampled"},    {"expansion", "page"}, {"page_cache", "true"}};
   }
 
   void build(const Source& source, const WriteContext& context) const override {
