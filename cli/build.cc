@@ -6,8 +6,6 @@
 #include "cli/inputs.h"
 #include "cli/output.h"
 #include "cli/progress_bar.h"
-#include "core/error.h"
-#include "core/io/text.h"
 #include "index/presets.h"
 
 namespace tiervec::cli {
@@ -48,14 +46,8 @@ void write_and_report(const Arguments& arguments, const Path& directory, Write w
 
 void run_build(const Arguments& arguments) {
   const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
-  BuildOptions options{layout_options(arguments), metric_for(arguments, data), data.ids()};
-  std::vector<VectorId> ids;
-  if (arguments.has("--ids")) {
-    options.ids = ids = read_ids(arguments.text("--ids"));
-    if (ids.size() != data.view().count) {
-      refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), ids.size(), data.view().count);
-    }
-  }
+  const std::vector<VectorId> ids = ids_for(arguments, data);
+  const BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids};
   const Path directory = arguments.text("INDEX");
   write_and_report(arguments, directory, [&] { build(data.view(), directory, options); });
 }

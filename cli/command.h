@@ -62,6 +62,9 @@ Command info_command();
 Command check_command();
 Command probe_command();
 Command serve_command();
+Command insert_command();
+Command delete_command();
+Command compact_command();
 Command demo_command();
 
 }  // namespace tiervec::cli

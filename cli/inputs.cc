@@ -27,6 +27,15 @@ Metric metric_for(const Arguments& arguments, const VectorFile& data) {
   return arguments.has("--metric") ? parse_metric(arguments.text("--metric")) : data.metric().value_or(Metric::kL2);
 }
 
+std::vector<VectorId> ids_for(const Arguments& arguments, const VectorFile& data) {
+  if (!arguments.has("--ids")) return {data.ids().begin(), data.ids().end()};
+  std::vector<VectorId> ids = read_ids(arguments.text("--ids"));
+  if (ids.size() != data.view().count) {
+    refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), ids.size(), data.view().count);
+  }
+  return ids;
+}
+
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {
   arguments.exclude("-k", "--radius");
   SearchOptions options{.k = arguments.whole("-k", default_k)};

@@ -17,6 +17,9 @@ VectorFile open_vectors(const Arguments& arguments, const std::string& name, Rol
 /// --metric, or else the one that the file names, or else L2.
 Metric metric_for(const Arguments& arguments, const VectorFile& data);
 
+/// Those of --ids, or else those in the file of vectors, if it has any.
+std::vector<VectorId> ids_for(const Arguments& arguments, const VectorFile& data);
+
 /// -k and --radius.
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k);
 

@@ -13,9 +13,10 @@ if(TIERVEC_SANITIZE)
   add_link_options(-fsanitize=${TIERVEC_SANITIZE})
 endif()
 
-# Makes the library tiervec_<name> from every source file under the current folder.
+# Makes the library tiervec_<name> from every source file under the current folder, but for programs' *_main.cc.
 function(tiervec_folder name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+  list(FILTER sources EXCLUDE REGEX "_main\\.cc$")
   add_library(tiervec_${name} STATIC ${sources})
   target_include_directories(tiervec_${name} PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
 endfunction()

@@ -24,8 +24,10 @@ std::vector<std::uint32_t> run_starts(const CodeShape& shape) {
 
 class TableScorer final : public CodeScorer {
  public:
-  explicit TableScorer(const ProductQuantizer& quantizer)
-      : quantizer_(quantizer), table_(Mapping::anonymous(quantizer.code_bytes() * kCentroids * sizeof(float))) {}
+  TableScorer(const ProductQuantizer& quantizer, bool by_run)
+      : quantizer_(quantizer),
+        by_run_(by_run),
+        table_(Mapping::anonymous(quantizer.code_bytes() * kCentroids * sizeof(float))) {}
 
   void prepare(const Query& query) override {
     const bool by_dot = query.metric() == Metric::kInnerProduct;
@@ -38,6 +40,7 @@ class TableScorer final : public CodeScorer {
   }
 
   void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
+    if (by_run_) return score_by_run(codes, places, out);
     const std::size_t runs = quantizer_.code_bytes();
     for (const std::uint32_t place : places) {
       const std::byte* code = codes + place * runs;
@@ -55,7 +58,19 @@ class TableScorer final : public CodeScorer {
   }
 
  private:
+  void score_by_run(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const {
+    const std::size_t runs = quantizer_.code_bytes();
+    std::fill_n(out, places.size(), 0.0F);
+    for (std::size_t run = 0; run < runs; ++run) {
+      const float* table = &table_.as<float>()[run * kCentroids];
+      for (std::size_t i = 0; i < places.size(); ++i)
+        out[i] += table[std::to_integer<std::size_t>(codes[places[i] * runs + run])];
+    }
+    for (std::size_t i = 0; i < places.size(); ++i) out[i] *= scale_;
+  }
+
   const ProductQuantizer& quantizer_;
+  bool by_run_;
   Mapping table_;
   float scale_ = 1;
 };
@@ -108,6 +123,15 @@ void ProductQuantizer::encode(const VectorView& vectors, std::byte* codes) const
   }
 }
 
-std::unique_ptr<CodeScorer> ProductQuantizer::make_scorer() const { return std::make_unique<TableScorer>(*this); }
+void ProductQuantizer::decode(const std::byte* code, std::span<float> into) const {
+  for (std::size_t run = 0; run < shape_.code_bytes; ++run) {
+    const float* column = &codebook_.as<float>()[std::to_integer<std::size_t>(code[run])];
+    for (std::size_t i = run_starts_[run]; i < run_starts_[run + 1]; ++i) into[i] = column[i * kCentroids];
+  }
+}
+
+std::unique_ptr<CodeScorer> ProductQuantizer::make_scorer(bool by_run) const {
+  return std::make_unique<TableScorer>(*this, by_run);
+}
 
 }  // namespace tiervec

@@ -1,6 +1,5 @@
 tiervec_folder(experiments)
-if(TARGET tiervec_index)
-  target_link_libraries(tiervec_experiments PUBLIC tiervec_index)
-else()
-  target_link_libraries(tiervec_experiments PUBLIC tiervec_backends)
-endif()
+target_link_libraries(tiervec_experiments PUBLIC tiervec_index)
+
+add_executable(check_updates checks/updates_main.cc)
+target_link_libraries(check_updates PRIVATE tiervec_experiments)

@@ -3,44 +3,89 @@
 #include "core/product_quantizer.h"
 
 namespace tiervec {
+namespace {
+
+std::string named(std::string_view prefix, std::string_view name) { return fmt::format("{}{}", prefix, name); }
+
+/// The number of vectors that the ancestor's codebook was trained on, or 0 if it will not serve.
+std::size_t usable_training(const Ancestor& ancestor, std::string_view prefix, std::size_t code_bytes,
+                            std::size_t count) {
+  constexpr std::size_t kFewVectors = 1024;  // below this, training is quick and each vector matters
+  const SegmentFiles* files = ancestor.files;
+  if (files == nullptr || !files->entry().facts.contains(named(prefix, "codes_trained_on"))) return 0;
+  const std::size_t trained = files->fact(named(prefix, "codes_trained_on"), 0, kMaxVectors);
+  const bool fits = files->fact(named(prefix, "code_bytes"), 1, kMaxDimension) == code_bytes;
+  return fits && trained >= kFewVectors && count < 2 * trained ? trained : 0;
+}
+
+/// Encodes the vectors at rows[i], for each i of `wanted`, into place i of `codes`.
+void encode(const Quantizer& quantizer, const VectorView& vectors, std::span<const std::uint32_t> rows,
+            std::span<const std::size_t> wanted, std::byte* codes) {
+  const std::size_t bytes = row_bytes(vectors);
+  const std::size_t code_bytes = quantizer.code_bytes();
+  std::vector<std::byte> gathered(wanted.size() * bytes);
+  for (std::size_t i = 0; i < wanted.size(); ++i) {
+    if (rows[wanted[i]] < vectors.count) std::memcpy(&gathered[i * bytes], row_of(vectors, rows[wanted[i]]), bytes);
+  }
+  std::vector<std::byte> encoded(wanted.size() * code_bytes);
+  quantizer.encode({gathered.data(), wanted.size(), vectors.dimension, vectors.type}, encoded.data());
+  for (std::size_t i = 0; i < wanted.size(); ++i) {
+    std::memcpy(codes + wanted[i] * code_bytes, &encoded[i * code_bytes], code_bytes);
+  }
+}
+
+}  // namespace
 
 std::uint64_t Codes::codebook_bytes(std::size_t dimension) { return ProductQuantizer::codebook_bytes(dimension); }
 
-void Codes::write(const Source& source, std::span<const std::uint32_t> rows, std::size_t code_bytes,
-                  const WriteContext& context) {
+std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& source,
+                                        std::span<const std::uint32_t> rows, std::size_t code_bytes,
+                                        const Ancestor& ancestor, const WriteContext& context) {
   constexpr std::size_t kRowsAtOnce = 1 << 16;
+  constexpr std::uint64_t kFilterSeedOffset = 1 << 20;  // other samples and centroids, so that it errs elsewhere
   const VectorView& vectors = source.vectors;
-  const ProductQuantizer quantizer = ProductQuantizer::train(vectors, {source.metric, vectors.dimension, code_bytes},
-                                                             context.settings.whole("seed"), context.team);
-  context.segment.set_fact("code_bytes", static_cast<double>(code_bytes));
-  context.segment.add("codebook", Home::kDram, quantizer.codebook());
+  const std::size_t trained = usable_training(ancestor, prefix, code_bytes, vectors.count);
+  const std::unique_ptr<Codes> old = trained > 0 ? std::make_unique<Codes>(*ancestor.files, prefix) : nullptr;
+  const std::uint64_t seed = context.settings.whole("seed") + (prefix.empty() ? 0 : kFilterSeedOffset);
+  const CodeShape shape{source.metric, vectors.dimension, code_bytes};
+  auto quantizer =
+      std::make_unique<ProductQuantizer>(old ? ProductQuantizer(shape, old->quantizer().codebook())
+                                             : ProductQuantizer::train(vectors, shape, seed, context.team));
+  context.segment.set_fact(named(prefix, "code_bytes"), static_cast<double>(code_bytes));
+  context.segment.set_fact(named(prefix, "codes_trained_on"), static_cast<double>(old ? trained : vectors.count));
+  context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
 
-  SectionWriter section = context.segment.begin("codes", Home::kDram);
+  SectionWriter section = context.segment.begin(named(prefix, "codes"), Home::kDram);
   for (std::size_t first = 0; first < rows.size(); first += kRowsAtOnce) {
     const auto part = rows.subspan(first, std::min(kRowsAtOnce, rows.size() - first));
     std::vector<std::byte> codes(part.size() * code_bytes);
     context.team.run("", part.size(), 256, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-      const std::size_t bytes = row_bytes(vectors);
-      std::vector<std::byte> gathered((end - begin) * bytes);
+      std::vector<std::size_t> wanted;
       for (std::size_t i = begin; i < end; ++i) {
-        if (part[i] < vectors.count) std::memcpy(&gathered[(i - begin) * bytes], row_of(vectors, part[i]), bytes);
+        if (old && part[i] < ancestor.place_of_row.size()) {
+          std::memcpy(&codes[i * code_bytes], old->code(ancestor.place_of_row[part[i]]), code_bytes);
+        } else {
+          wanted.push_back(i);
+        }
       }
-      quantizer.encode({gathered.data(), end - begin, vectors.dimension, vectors.type}, &codes[begin * code_bytes]);
+      encode(*quantizer, vectors, part, wanted, codes.data());
     });
     section.append(codes);
     context.team.report("encoding", first + part.size(), rows.size());
   }
   context.segment.add(section);
+  return quantizer;
 }
 
-Codes::Codes(const SegmentFiles& files, std::size_t places)
-    : code_bytes_(files.fact("code_bytes", 1, files.manifest().dimension)) {
+Codes::Codes(const SegmentFiles& files, std::string_view prefix)
+    : section_(named(prefix, "codes")),
+      code_bytes_(files.fact(named(prefix, "code_bytes"), 1, files.manifest().dimension)) {
   const Manifest& manifest = files.manifest();
-  files.expect_bytes("codebook", codebook_bytes(manifest.dimension));
-  files.expect_bytes("codes", places * code_bytes_);
+  files.expect_bytes(named(prefix, "codebook"), codebook_bytes(manifest.dimension));
+  files.expect_bytes(section_, files.fact("places", 0, kMaxVectors) * code_bytes_);
   quantizer_ = std::make_unique<ProductQuantizer>(CodeShape{manifest.metric, manifest.dimension, code_bytes_},
-                                                  files.load("codebook").bytes());
-  codes_ = files.load("codes");
+                                                  files.load(named(prefix, "codebook")).bytes());
+  codes_ = files.load(section_);
 }
 
 }  // namespace tiervec

@@ -6,30 +6,45 @@
 
 namespace tiervec {
 
+/// The segment that one being written comes from.
+struct Ancestor {
+  const SegmentFiles* files = nullptr;
+  std::span<const std::uint32_t> place_of_row;  ///< Rows past its end are new.
+};
+
 class Codes {
  public:
+  /// The names of a second, independent set of codes begin with this.
+  static constexpr std::string_view kFilter = "filter_";
+
   static std::uint64_t codebook_bytes(std::size_t dimension);
 
-  /// Place i gets the code of the vector at rows[i], or of a zero vector where that is past the end.
-  static void write(const Source& source, std::span<const std::uint32_t> rows, std::size_t code_bytes,
-                    const WriteContext& context);
+  /// Place i gets the code of the vector at rows[i], or of a zero vector where that is past the end. The ancestor's
+  /// codebook and codes are kept, unless they have another length or the vectors have doubled since they were trained.
+  static std::unique_ptr<Quantizer> write(std::string_view prefix, const Source& source,
+                                          std::span<const std::uint32_t> rows, std::size_t code_bytes,
+                                          const Ancestor& ancestor, const WriteContext& context);
 
-  Codes(const SegmentFiles& files, std::size_t places);
+  Codes(const SegmentFiles& files, std::string_view prefix);
 
-  std::unique_ptr<CodeScorer> make_scorer() const { return quantizer_->make_scorer(); }
+  const Quantizer& quantizer() const { return *quantizer_; }
   const std::byte* data() const { return codes_.data(); }
+  const std::byte* code(std::uint32_t place) const { return data() + place * code_bytes_; }
+
+  const std::string& section() const { return section_; }
+  void apply(const Patches& patches) { patches.apply(0, codes_.writable_bytes()); }
 
   void prefetch(std::span<const std::uint32_t> places) const {
     for (const std::uint32_t place : places) {
-      const std::byte* code = data() + place * code_bytes_;
       // Whether a short code spans two lines cannot be predicted, so its last byte is always asked for.
-      for (std::size_t at = 0; at < code_bytes_; at += kCacheLineBytes) __builtin_prefetch(code + at);
-      __builtin_prefetch(code + code_bytes_ - 1);
+      for (std::size_t at = 0; at < code_bytes_; at += kCacheLineBytes) __builtin_prefetch(code(place) + at);
+      __builtin_prefetch(code(place) + code_bytes_ - 1);
       asm volatile("");
     }
   }
 
  private:
+  std::string section_;
   std::size_t code_bytes_;
   std::unique_ptr<Quantizer> quantizer_;
   Resident codes_;

@@ -32,6 +32,9 @@ class Collector {
     bound_ = radius.value_or(INFINITY);
   }
 
+  /// From now on these ids, which rise, are passed over.
+  void hide(std::span<const VectorId> ids) { hidden_ = ids; }
+
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
   std::size_t size() const { return hits_.size(); }
@@ -40,7 +43,7 @@ class Collector {
   float bound() const { return bound_; }
 
   void offer(float distance, VectorId id) {
-    if (!(distance <= bound_)) return;
+    if (!(distance <= bound_) || std::ranges::binary_search(hidden_, id)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
     const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
@@ -61,6 +64,7 @@ class Collector {
 
  private:
   std::vector<Hit> hits_;
+  std::span<const VectorId> hidden_;
   std::size_t k_ = 0;
   float bound_ = INFINITY;
   bool is_range_ = false;

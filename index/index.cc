@@ -11,32 +11,7 @@ std::string summarise(const Results& results, const SearchError::Failures& failu
                      failures.begin()->first, failures.begin()->second);
 }
 
-}  // namespace
-
-SearchError::SearchError(Results results, Failures failures)
-    : Error(summarise(results, failures)),
-      outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
-
-Index::Index(const Path& directory, const OpenOptions& options)
-    : engine_(std::make_unique<Engine>(directory, options)) {}
-Index::Index(Index&&) noexcept = default;
-Index& Index::operator=(Index&&) noexcept = default;
-Index::~Index() = default;
-
-Results Index::search(const VectorView& queries, const SearchOptions& options) const {
-  return engine_->search(queries, options);
-}
-
-void Index::regroup(const Progress& progress) { engine_->regroup(progress); }
-
-Info Index::info() const { return engine_->stored()->info(); }
-std::string Index::device() const { return engine_->device(); }
-bool Index::is_emulated() const { return engine_->is_emulated(); }
-
-Info info(const Path& directory) { return StoredIndex(directory).info(); }
-
-void check(const Path& directory) {
-  const StoredIndex stored(directory);
+void check_sections(const StoredIndex& stored) {
   std::string findings;
   for (const SegmentFiles& segment : stored.segments()) {
     for (const SectionEntry& section : segment.entry().sections) {
@@ -55,6 +30,47 @@ void check(const Path& directory) {
       segment.damaged("manifest", fmt::format("it counts {} vectors, but {} are stored", segment.count(), count));
     }
   }
+}
+
+}  // namespace
+
+SearchError::SearchError(Results results, Failures failures)
+    : Error(summarise(results, failures)),
+      outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
+
+Index::Index(const Path& directory, const OpenOptions& options)
+    : engine_(std::make_unique<Engine>(directory, options)) {}
+Index::Index(Index&&) noexcept = default;
+Index& Index::operator=(Index&&) noexcept = default;
+Index::~Index() = default;
+
+Results Index::search(const VectorView& queries, const SearchOptions& options) const {
+  return engine_->search(queries, options);
+}
+
+Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
+  return engine_->updater().insert(vectors, ids, options);
+}
+
+std::size_t Index::remove(std::span<const VectorId> ids, const UpdateOptions& options) {
+  return engine_->updater().remove(ids, options);
+}
+
+void Index::compact(const Progress& progress) { engine_->updater().compact(progress); }
+void Index::regroup(const Progress& progress) { engine_->updater().regroup(progress); }
+
+Info Index::info() const { return engine_->snapshot()->stored().info(); }
+std::string Index::device() const { return engine_->snapshot()->device(); }
+bool Index::is_emulated() const { return engine_->snapshot()->tiers().is_emulated(); }
+
+Info info(const Path& directory) {
+  Info found;
+  read_published(directory, [&] { found = StoredIndex(directory).info(); });
+  return found;
+}
+
+void check(const Path& directory) {
+  read_published(directory, [&] { check_sections(StoredIndex(directory)); });
 }
 
 const char* version() { return TIERVEC_VERSION; }

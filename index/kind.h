@@ -8,6 +8,7 @@
 #include "core/error.h"
 #include "core/parallel.h"
 #include "index/collector.h"
+#include "index/id_map.h"
 #include "index/memory_budget.h"
 #include "index/settings.h"
 #include "index/tiers.h"
@@ -40,6 +41,18 @@ class Searcher {
   virtual void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) = 0;
 };
 
+/// Plans changes to a segment in place. It belongs to the one writer, and is of no use after a plan that failed or was
+/// not committed.
+class Editor {
+ public:
+  virtual ~Editor() = default;
+  virtual const IdMap& ids() const = 0;
+
+  /// `removed` are all there, and `added` are not, once those have gone. It plans nothing if they do not fit, or would
+  /// change so much that the segment is better written again. A `gentle` plan leaves most of the device to searches.
+  virtual std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, bool gentle) = 0;
+};
+
 /// An open segment. It is shared between threads, and outlives its searchers.
 class Segment {
  public:
@@ -52,6 +65,13 @@ class Segment {
 
   /// How often each of its parts has been searched, for Kind::regroup. Empty where nothing is counted.
   virtual std::vector<std::uint64_t> frequencies() const { return {}; }
+
+  /// A segment that changes in place has an editor, and takes its commits' patches into what it keeps in DRAM.
+  virtual bool changes_in_place() const { return false; }
+  virtual std::unique_ptr<Editor> make_editor(const SegmentFiles& /*files*/, const Tiers& /*tiers*/) const {
+    return nullptr;
+  }
+  virtual void apply(const Commit& /*commit*/) {}
 };
 
 class Kind {
@@ -65,7 +85,10 @@ class Kind {
   virtual Options best_for(Medium medium, const VectorView& vectors) const = 0;
 
   virtual void build(const Source& source, const WriteContext& context) const = 0;
-  virtual void relayout(const SegmentFiles& from, const Settings& from_settings, const WriteContext& context) const = 0;
+
+  /// Writes a segment again under the context's settings, with the delta merged in.
+  virtual void rewrite(const SegmentFiles& from, const Settings& from_settings, const Delta& delta,
+                       const WriteContext& context) const = 0;
 
   /// Writes the segment again, in the same layout, arranged for these frequencies.
   virtual void regroup(const SegmentFiles& /*from*/, std::span<const std::uint64_t> /*frequencies*/,

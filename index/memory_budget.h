@@ -15,10 +15,14 @@ class MemoryBudget {
   /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
   std::uint64_t grant(std::uint64_t least, std::uint64_t enough) const;
 
+  /// The same budget, but one that gives the least with a note where this would refuse.
+  MemoryBudget lenient() const;
+
  private:
   std::uint64_t bytes_ = 0;
   std::size_t segments_;
   bool is_default_;
+  bool is_lenient_ = false;
 };
 
 }  // namespace tiervec

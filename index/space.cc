@@ -81,7 +81,7 @@ void Space::convert(const VectorView& vectors, std::span<const std::uint32_t> ro
   }
 }
 
-std::uint32_t Space::medoid() const {
+std::uint32_t Space::medoid(std::size_t among) const {
   const std::vector<std::uint32_t> sample = sample_rows(count(), 16 * kCentreSample, 0);
   std::vector<float> mean(view_.dimension);
   std::vector<float> values(view_.dimension);
@@ -92,7 +92,7 @@ std::uint32_t Space::medoid() const {
   Query query(Metric::kL2, view_.type, view_.dimension);
   query.set(bytes_of(mean).data(), ElementType::kFloat32);
   std::pair<float, std::uint32_t> best(INFINITY, 0);
-  for (std::uint32_t i = 0; i < count(); ++i) best = std::min(best, {query.distance_to(point(i)), i});
+  for (std::uint32_t i = 0; i < among; ++i) best = std::min(best, {query.distance_to(point(i)), i});
   return best.second;
 }
 

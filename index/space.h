@@ -29,8 +29,8 @@ class Space {
     for (const std::uint32_t i : to) *out++ = distance(from, i);
   }
 
-  /// The point nearest to the mean.
-  std::uint32_t medoid() const;
+  /// Of the first `among` points, the nearest to the mean.
+  std::uint32_t medoid(std::size_t among) const;
 
   /// Keeps the points at `kept`, and numbers them in that order.
   void keep_only(std::span<const std::uint32_t> kept);

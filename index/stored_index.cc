@@ -7,20 +7,82 @@
 
 namespace tiervec {
 
+namespace {
+
+[[noreturn]] void fail_as_replaced(const Path& directory) {
+  fail("the index in {} was replaced while it was being opened; try again", directory.string());
+}
+
+}  // namespace
+
+void read_published(const Path& directory, const std::function<void()>& read) {
+  constexpr int kAttempts = 8;
+  for (int attempt = 0; attempt < kAttempts; ++attempt) {
+    const std::string before = format_manifest(read_manifest(directory));
+    try {
+      return read();
+    } catch (const Error&) {
+      if (format_manifest(read_manifest(directory)) == before) throw;
+    }
+  }
+  fail_as_replaced(directory);
+}
+
 StoredIndex::StoredIndex(const Path& directory)
     : manifest_(read_manifest(directory)), settings_(stored_settings(manifest_)) {
-  for (std::size_t i = 0; i < manifest_.segments.size(); ++i) segments_.emplace_back(directory, manifest_, i);
+  const SegmentFiles first(directory, manifest_, 0);
+  const auto on_tier = std::ranges::find(first.entry().sections, Home::kTier, &SectionEntry::home);
+  if (on_tier == first.entry().sections.end()) first.damaged("manifest", "it puts no section on a tier");
+  reader_lock_ = std::make_unique<ReaderLock>(first.file(on_tier->name).path);
+  // From here on no page changes in place, but a checkpoint may have come between the manifest and the lock.
+  if (format_manifest(read_manifest(directory)) != format_manifest(manifest_)) fail_as_replaced(directory);
+  journal_ = std::make_unique<Journal>(directory, manifest_);
+  for (std::size_t i = 0; i < manifest_.segments.size(); ++i) {
+    segments_.emplace_back(directory, manifest_, i, i == 0 ? journal_.get() : nullptr);
+  }
+}
+
+std::size_t StoredIndex::stored_count() const { return manifest_.count() + journal_->count_change(); }
+
+std::size_t StoredIndex::count() const {
+  const std::shared_ptr<const Delta> delta = journal_->delta();
+  return stored_count() - delta->hidden.size() + delta->added.size();
+}
+
+MemoryBudget StoredIndex::memory_budget(const Settings& settings) const {
+  return {settings.text("memory"), count() * manifest_.dimension * element_bytes(manifest_.type), segments_.size()};
+}
+
+Manifest StoredIndex::rewrite(const Settings& settings, const IndexWriter& writer, const Team& team) const {
+  const std::shared_ptr<const Delta> delta = journal_->delta();
+  // An index that has grown or shrunk must still be written, even if its budget no longer holds the least.
+  const MemoryBudget memory =
+      settings.all() == settings_.all() ? memory_budget(settings).lenient() : memory_budget(settings);
+  Manifest manifest{kFormatVersion, manifest_.dimension, manifest_.type, manifest_.metric, settings.all()};
+  for (const SegmentFiles& files : segments_) {
+    SegmentWriter segment = writer.segment(files.number());
+    segment.entry().count = files.count() - delta->hidden.size() + delta->added.size();
+    kind().rewrite(files, settings_, *delta, {settings, memory, team, segment});
+    manifest.segments.push_back(segment.entry());
+  }
+  manifest.log = writer.new_log();
+  return manifest;
 }
 
 const Kind& StoredIndex::kind() const { return kind_of(settings_); }
 
 Info StoredIndex::info() const {
-  Info info{manifest_.count(),      manifest_.dimension,      manifest_.type,          manifest_.metric,
-            settings_.text("kind"), settings_.text("layout"), manifest_.format_version};
+  Info info{count(),
+            manifest_.dimension,
+            manifest_.type,
+            manifest_.metric,
+            settings_.text("kind"),
+            settings_.text("layout"),
+            manifest_.format_version};
   const std::uint64_t tier_bytes = manifest_.bytes_in(Home::kTier);
   const std::uint64_t raw_bytes = info.count * info.dimension * element_bytes(info.type);
   info.dram_bytes = manifest_.bytes_in(Home::kDram);
-  info.index_bytes = tier_bytes + info.dram_bytes + manifest_.bytes_in(Home::kDisk);
+  info.index_bytes = tier_bytes + info.dram_bytes + manifest_.bytes_in(Home::kDisk) + journal_->log_bytes();
   info.amplification = raw_bytes == 0 ? 0 : static_cast<double>(tier_bytes) / static_cast<double>(raw_bytes);
   info.options = settings_.all();
   for (const SegmentEntry& segment : manifest_.segments) {
@@ -60,16 +122,36 @@ Neighbours StoredIndex::exact_search(const VectorView& queries, const SearchOpti
     block.clear();
     ids.clear();
   };
+  const auto take = [&](VectorId id, const std::byte* vector) {
+    block.insert(block.end(), vector, vector + manifest_.dimension * element_bytes(manifest_.type));
+    ids.push_back(id);
+    if (block.size() >= kBlockBytes) search_block();
+  };
+  const std::shared_ptr<const Delta> delta = journal_->delta();
   for (const SegmentFiles& segment : segments_) {
     kind().for_each_vector(segment, settings_, [&](VectorId id, const std::byte* vector) {
-      block.insert(block.end(), vector, vector + manifest_.dimension * element_bytes(manifest_.type));
-      ids.push_back(id);
-      if (block.size() >= kBlockBytes) search_block();
+      if (!delta->hides(id)) take(id, vector);
     });
   }
+  for (const auto& [id, vector] : delta->added) take(id, vector);
   search_block();
   for (std::size_t query = 0; query < queries.count; ++query) answers.set(query, collectors[query].finish());
   return answers.finish();
+}
+
+void validate_ids(std::span<const VectorId> ids, std::size_t count) {
+  if (ids.empty()) return;
+  if (ids.size() != count) refuse("there are {} ids for {} vectors", ids.size(), count);
+  std::vector<VectorId> sorted(ids.begin(), ids.end());
+  std::ranges::sort(sorted);
+  const auto row_of_id = [&](VectorId id, std::size_t from) {
+    return std::ranges::find(ids.subspan(from), id) - ids.begin();
+  };
+  if (sorted[0] < 0) refuse("row {} has the id {}, but ids cannot be negative", row_of_id(sorted[0], 0), sorted[0]);
+  if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end()) {
+    const auto first = row_of_id(*twice, 0);
+    refuse("rows {} and {} have the same id, {} (rows count from 0)", first, row_of_id(*twice, first + 1), *twice);
+  }
 }
 
 void validate_search(const Manifest& manifest, const VectorView& queries, const SearchOptions& options) {

@@ -1,7 +1,9 @@
-// An index directory as its manifest describes it. Nothing is loaded, and no device is opened.
+// An index directory as its manifest and log describe it. No section is loaded, and no device is opened. The view stays
+// consistent whatever a writer does.
 #pragma once
 
 #include "index/kind.h"
+#include "layout/reader_lock.h"
 
 namespace tiervec {
 
@@ -16,7 +18,20 @@ class StoredIndex {
   const Kind& kind() const;
   std::span<const SegmentFiles> segments() const { return segments_; }
 
+  Journal& journal() { return *journal_; }
+  const Journal& journal() const { return *journal_; }
+  const ReaderLock& reader_lock() const { return *reader_lock_; }
+
+  /// The vectors in the sections, and the number that can be found.
+  std::size_t stored_count() const;
+  std::size_t count() const;
+
   Info info() const;
+
+  /// Writes every segment again, with the log merged in, and returns the manifest that is to be published.
+  Manifest rewrite(const Settings& settings, const IndexWriter& writer, const Team& team) const;
+
+  MemoryBudget memory_budget(const Settings& settings) const;
 
   /// The sections that a device holds, for offering them to others.
   std::vector<SectionFile> tier_files() const;
@@ -27,8 +42,16 @@ class StoredIndex {
  private:
   Manifest manifest_;
   Settings settings_;
+  std::unique_ptr<ReaderLock> reader_lock_;
+  std::unique_ptr<Journal> journal_;
   std::vector<SegmentFiles> segments_;
 };
+
+/// Runs `read`, and again if a writer published another state meanwhile, which may have taken its files away.
+void read_published(const Path& directory, const std::function<void()>& read);
+
+/// Refuses ids that are negative, repeated, or not as many as the vectors. None at all is allowed.
+void validate_ids(std::span<const VectorId> ids, std::size_t count);
 
 /// Refuses queries that do not fit the index, and a k or radius out of range.
 void validate_search(const Manifest& manifest, const VectorView& queries, const SearchOptions& options);

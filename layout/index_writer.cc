@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <set>
+#include <utility>
 
 #include "core/error.h"
 
@@ -13,14 +14,16 @@ namespace fs = std::filesystem;
 
 constexpr std::size_t kBufferBytes = 1 << 20;
 constexpr std::string_view kDraftName = "manifest.draft";
+constexpr std::string_view kLogStem = "updates";
 constexpr std::string_view kScratchName = "tiervec.scratch";
 
 bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
 
-/// Section files are NAME-SEGMENT.GENERATION.section. Returns 0 for any other name.
+/// Files are NAME-SEGMENT.GENERATION.section and updates.GENERATION.log. Returns 0 for any other name.
 std::uint64_t generation_of(const Path& name) {
   const std::string digits = name.stem().extension().string();
-  if (name.extension() != kSectionExtension || digits.empty()) return 0;
+  const bool is_log = name.extension() == kLogExtension && name.stem().stem() == kLogStem;
+  if ((name.extension() != kSectionExtension && !is_log) || digits.empty()) return 0;
   return std::strtoull(digits.c_str() + 1, nullptr, 10);
 }
 
@@ -103,13 +106,13 @@ Path SegmentWriter::scratch() const {
   return path;
 }
 
-IndexWriter::IndexWriter(const Path& directory) : directory_(directory) {
+IndexWriter::IndexWriter(const Path& directory, Purpose purpose) : directory_(directory) {
   std::error_code error;
   made_directory_ = fs::create_directories(directory, error);
   if (error || !fs::is_directory(directory)) {
     refuse("cannot make the index directory {}: {}", directory.string(), error ? error.message() : "it is a file");
   }
-  refuse_foreign_files(directory);
+  if (purpose == Purpose::kCreate) refuse_foreign_files(directory);
   lock_.emplace(directory);
   remove_unpublished();
   for (const Path& name : names_in(directory)) generation_ = std::max(generation_, generation_of(name) + 1);
@@ -126,6 +129,12 @@ SegmentWriter IndexWriter::segment(std::size_t number) const {
   return {directory_, fmt::format("-{}.{}", number, generation_)};
 }
 
+std::string IndexWriter::new_log() const {
+  std::string name = fmt::format("{}.{}{}", kLogStem, generation_, kLogExtension);
+  File::create(directory_ / name).sync();
+  return name;
+}
+
 void IndexWriter::publish(const Manifest& manifest) {
   const std::string text = format_manifest(manifest);
   const File draft = File::create(directory_ / kDraftName);
@@ -138,18 +147,24 @@ void IndexWriter::publish(const Manifest& manifest) {
   sync_directory(directory_);
   if (made_directory_) sync_directory(directory_ / "..");
   ++generation_;
+  remove_unpublished();
 }
 
 void IndexWriter::remove_unpublished() const {
   try {
     std::set<Path> published;
+    bool synced = false;
     if (fs::exists(directory_ / kManifestName)) {
-      for (const SegmentEntry& segment : read_manifest(directory_).segments) {
+      const Manifest manifest = read_manifest(directory_);
+      published.insert(manifest.log);
+      for (const SegmentEntry& segment : manifest.segments) {
         for (const SectionEntry& section : segment.sections) published.insert(section.file);
       }
     }
     for (const Path& name : names_in(directory_)) {
       if (is_temporary(name) || (generation_of(name) > 0 && !published.contains(name))) {
+        // A writer may have died before its manifest was durable, and the one before still needs these files.
+        if (!std::exchange(synced, true)) sync_directory(directory_);
         fs::remove_all(directory_ / name);
       }
     }

@@ -63,8 +63,12 @@ class SegmentWriter {
 /// Until publish() returns, the directory opens as the index that it held before, or as none.
 class IndexWriter {
  public:
-  /// Makes the directory if need be. One that holds files that are not an index's is refused.
-  explicit IndexWriter(const Path& directory);
+  enum class Purpose {
+    kCreate,  ///< Makes the directory if need be. One that holds files that are not an index's is refused.
+    kUpdate,  ///< The directory holds an index. Other files are left alone.
+  };
+
+  explicit IndexWriter(const Path& directory, Purpose purpose = Purpose::kCreate);
   IndexWriter(const IndexWriter&) = delete;
   IndexWriter& operator=(const IndexWriter&) = delete;
 
@@ -72,6 +76,11 @@ class IndexWriter {
   ~IndexWriter();
 
   SegmentWriter segment(std::size_t number) const;
+
+  /// Makes an empty log, and returns its name.
+  std::string new_log() const;
+
+  /// It may be called again, for sections that were begun after the last call.
   void publish(const Manifest& manifest);
 
  private:

@@ -30,10 +30,16 @@ std::uint64_t whole_number(const Json& json, const char* key, std::uint64_t leas
   return value.get<std::uint64_t>();
 }
 
+/// A manifest may name no file outside its own directory.
+std::string own_file(const Json& name, std::string_view extension) {
+  const Path file = name.get<std::string>();
+  if (file.has_parent_path() || file.extension() != extension)
+    refuse("'{}' is no {} file", file.string(), extension.substr(1));
+  return file;
+}
+
 SectionEntry parse_section(const Json& json) {
-  SectionEntry section{json.at("name"), json.at("file")};
-  const Path file = section.file;
-  if (file.has_parent_path() || file.extension() != kSectionExtension) refuse("'{}' is no section file", section.file);
+  SectionEntry section{json.at("name"), own_file(json.at("file"), kSectionExtension)};
   section.home = static_cast<Home>(choose("home", json.at("home").get<std::string>(), kHomeNames));
   section.bytes = whole_number(json, "bytes", 0, std::uint64_t{1} << 60);
   section.checksum = std::strtoull(json.at("xxh3").get<std::string>().c_str(), nullptr, 16);
@@ -56,6 +62,7 @@ Manifest parse_body(Json json) {
     entry.at("facts").get_to(segment.facts);
     for (const Json& section : entry.at("sections")) segment.sections.push_back(parse_section(section));
   }
+  if (json.contains("log")) manifest.log = own_file(json.at("log"), kLogExtension);
   if (manifest.segments.empty()) refuse("it lists no segment");
   return manifest;
 }
@@ -93,6 +100,7 @@ std::string format_manifest(const Manifest& manifest) {
     }
     json["segments"].push_back({{"count", segment.count}, {"facts", segment.facts}, {"sections", sections}});
   }
+  if (!manifest.log.empty()) json["log"] = manifest.log;
   json["xxh3"] = sum_of(json);
   return json.dump(1) + "\n";
 }

@@ -14,6 +14,7 @@ namespace tiervec {
 inline constexpr int kFormatVersion = 1;
 inline constexpr std::string_view kManifestName = "manifest.json";
 inline constexpr std::string_view kSectionExtension = ".section";
+inline constexpr std::string_view kLogExtension = ".log";
 
 /// Where a section is while the index is open.
 enum class Home {
@@ -44,6 +45,7 @@ struct Manifest {
   Metric metric = Metric::kL2;
   std::map<std::string, std::string> options;
   std::vector<SegmentEntry> segments;
+  std::string log;  ///< The file of the updates since this manifest; empty until there is a first one.
 
   std::uint64_t count() const;
   std::uint64_t bytes_in(Home home) const;

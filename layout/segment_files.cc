@@ -47,10 +47,14 @@ SectionFile SegmentFiles::file(std::string_view name) const {
   return file;
 }
 
-void SegmentFiles::expect_checksum(std::string_view name, std::uint64_t found) const {
-  if (found == section(name).checksum) return;
-  damaged(name,
-          fmt::format("the checksum of {} is {:016x}, not {:016x}", section(name).file, found, section(name).checksum));
+const Patches& SegmentFiles::patches(std::string_view name) const {
+  static const Patches none;
+  return journal_ != nullptr && has(name) ? journal_->patches(name) : none;
+}
+
+void SegmentFiles::expect_checksum(std::string_view name, std::uint64_t found, std::uint64_t expected) const {
+  if (found == expected) return;
+  damaged(name, fmt::format("the checksum of {} is {:016x}, not {:016x}", section(name).file, found, expected));
 }
 
 void SegmentFiles::verify(std::string_view name) const {
@@ -58,12 +62,15 @@ void SegmentFiles::verify(std::string_view name) const {
   const File source = File::open(listed.path);
   std::vector<std::byte> buffer;
   Checksum checksum;
+  // A checkpoint that was cut short leaves some pages old and some new; with the patches, all are new.
+  const bool is_mixed = journal_ != nullptr && journal_->checkpoint().contains(std::string(name));
   for (std::uint64_t offset = 0; offset < listed.size; offset += buffer.size()) {
     buffer.resize(std::min<std::uint64_t>(listed.size - offset, 1 << 20));
     source.read_at(offset, buffer);
+    if (is_mixed) patches(name).apply(offset, buffer);
     checksum.add(buffer);
   }
-  expect_checksum(name, checksum.value());
+  expect_checksum(name, checksum.value(), is_mixed ? journal_->checkpoint().at(std::string(name)) : listed.checksum);
 }
 
 Resident SegmentFiles::load(std::string_view name) const {
@@ -72,7 +79,8 @@ Resident SegmentFiles::load(std::string_view name) const {
   const File source = File::open(listed.path);
   source.read_at(0, {resident.data(), listed.size});
   source.evict();
-  expect_checksum(name, checksum_of({resident.data(), listed.size}));
+  expect_checksum(name, checksum_of({resident.data(), listed.size}), listed.checksum);
+  patches(name).apply(0, resident.writable_bytes());
   return resident;
 }
 

@@ -3,7 +3,7 @@
 
 #include "backends/device.h"
 #include "core/mapping.h"
-#include "layout/manifest.h"
+#include "layout/journal.h"
 
 namespace tiervec {
 
@@ -15,6 +15,7 @@ class Resident {
 
   std::byte* data() const { return memory_.data(); }
   Bytes bytes() const { return {memory_.data(), size_}; }
+  std::span<std::byte> writable_bytes() { return {memory_.data(), size_}; }
 
   template <typename T>
   std::span<const T> as() const {
@@ -28,14 +29,17 @@ class Resident {
 
 class SegmentFiles {
  public:
-  /// The manifest must outlive this.
-  SegmentFiles(Path directory, const Manifest& manifest, std::size_t number)
-      : directory_(std::move(directory)), manifest_(&manifest), number_(number) {}
+  /// The manifest and the journal must outlive this.
+  SegmentFiles(Path directory, const Manifest& manifest, std::size_t number, const Journal* journal = nullptr)
+      : directory_(std::move(directory)), manifest_(&manifest), number_(number), journal_(journal) {}
 
   const Manifest& manifest() const { return *manifest_; }
   const SegmentEntry& entry() const { return manifest_->segments[number_]; }
   std::size_t number() const { return number_; }
-  std::size_t count() const { return entry().count; }
+  std::size_t count() const { return entry().count + (journal_ != nullptr ? journal_->count_change() : 0); }
+
+  /// What updates have changed in a section since its file was written.
+  const Patches& patches(std::string_view name) const;
 
   /// A whole number in [least, most].
   std::uint64_t fact(std::string_view name, std::uint64_t least, std::uint64_t most) const;
@@ -52,18 +56,21 @@ class SegmentFiles {
   /// Reads the whole section, and throws if its checksum is wrong.
   void verify(std::string_view name) const;
 
-  /// Both verify what they return. A mapping ends with the file, with nothing readable after it.
+  /// Verified, and with its patches.
   Resident load(std::string_view name) const;
+
+  /// Verified, but without its patches. Nothing after its end can be read.
   Mapping map(std::string_view name) const;
 
   [[noreturn]] void damaged(std::string_view name, std::string_view finding) const;
 
  private:
-  void expect_checksum(std::string_view name, std::uint64_t found) const;
+  void expect_checksum(std::string_view name, std::uint64_t found, std::uint64_t expected) const;
 
   Path directory_;
   const Manifest* manifest_;
   std::size_t number_;
+  const Journal* journal_;
 };
 
 }  // namespace tiervec

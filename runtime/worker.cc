@@ -33,8 +33,8 @@ Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::
 
 Worker::~Worker() = default;
 
-RunReport Worker::run(Batch& batch, const Job& job) {
-  const std::size_t running = std::min(lanes(), batch.count);
+RunReport Worker::run(Batch& batch, const Job& job, std::size_t most_lanes) {
+  const std::size_t running = std::min({lanes(), most_lanes, batch.count});
   interleaving_ = running > 1;
   if (interleaving_) {
     for (std::size_t lane = 0; lane < running; ++lane) {

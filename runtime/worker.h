@@ -31,7 +31,7 @@ class Worker {
   std::size_t lanes() const { return streams_.size(); }
 
   /// Returns when the batch has no query left. A job that throws fails its own query alone.
-  RunReport run(Batch& batch, const Job& job);
+  RunReport run(Batch& batch, const Job& job, std::size_t most_lanes = SIZE_MAX);
 
  private:
   friend class ReadStream;

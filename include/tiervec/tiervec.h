@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -104,7 +105,19 @@ class SearchError : public Error {
   std::shared_ptr<const std::pair<Results, Failures>> outcome_;
 };
 
-/// An open index. Any number of threads may search it at once.
+struct UpdateOptions {
+  std::size_t batch = 1024;  ///< Rows that are made durable together, all or none.
+  /// Called after each batch with the number of rows, from the first, that now survive a power cut.
+  std::function<void(std::size_t rows)> committed;
+};
+
+struct Inserted {
+  VectorId first_id = kNoId;  ///< Where no ids were given, the vectors have this one and those that follow it.
+  std::size_t replaced = 0;
+};
+
+/// An open index. Any number of threads may search and update it at once. From its first update until it is closed, it
+/// is the directory's only writer.
 class Index {
  public:
   explicit Index(const std::filesystem::path& directory, const OpenOptions& options = {});
@@ -114,6 +127,16 @@ class Index {
 
   /// Queries may have any element type.
   Results search(const VectorView& queries, const SearchOptions& options = {}) const;
+
+  /// A vector whose id exists replaces the one there. Without ids, they follow the largest in the index. Input with a
+  /// fault anywhere is refused before any of it is taken.
+  Inserted insert(const VectorView& vectors, std::span<const VectorId> ids = {}, const UpdateOptions& options = {});
+
+  /// Returns how many of the ids were not there.
+  std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options = {});
+
+  /// Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches go on.
+  void compact(const Progress& progress = {});
 
   /// Stores each vector of a grouped cluster index with the cluster that was searched most since the index was opened
   /// or last regrouped; with no searches, a sample of the data stands in. The directory changes atomically, and

@@ -2,6 +2,7 @@
 
 #include "index/cluster/stored_clusters.h"
 #include "index/cluster/write.h"
+#include "index/merged_rows.h"
 
 namespace tiervec {
 namespace {
@@ -27,19 +28,28 @@ constexpr OptionSpec kOptions[] = {
     {"page_worth", Stage::kSearch, "32", "0.0..1e6"},
 };
 
-void write_again(const SegmentFiles& from, std::span<const std::uint64_t> frequencies, const WriteContext& context) {
-  const Manifest& manifest = from.manifest();
-  const ClusterLayout layout(from);
-  const std::size_t vector_bytes = layout.grid().record.vector_bytes;
-  std::vector<std::byte> vectors;
-  vectors.reserve(from.count() * vector_bytes);
-  std::vector<VectorId> ids;
-  layout.for_each(from, [&](VectorId id, const std::byte* vector) {
-    vectors.insert(vectors.end(), vector, vector + vector_bytes);
-    ids.push_back(id);
+void build_from(const Source& source, const WriteContext& context) {
+  write_clusters(source, build_clustering(source, affordable_clusters(source, context), context.settings, context.team),
+                 {}, context);
+}
+
+void write_again(const SegmentFiles& from, const Delta& delta, std::span<const std::uint64_t> frequencies,
+                 const WriteContext& context) {
+  Clustering old{CentroidGraph(from), read_membership(from)};
+  MergedRows rows(from, delta);
+  std::vector<ClusterId> homes;
+  std::size_t old_row = 0;
+  ClusterLayout(from).for_each(from, [&](VectorId id, const std::byte* vector) {
+    if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
+    ++old_row;
   });
-  write_clusters({{vectors.data(), ids.size(), manifest.dimension, manifest.type}, manifest.metric, ids},
-                 {CentroidGraph(from), read_membership(from)}, frequencies, context);
+  const Source source = rows.finish();
+  if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
+  if (rows.is_mostly_new()) return build_from(source, context);
+  write_clusters(source,
+                 extend_clustering(source, old.centroids, std::move(homes), affordable_clusters(source, context),
+                                   context.settings, context.team),
+                 {}, context);
 }
 
 class ClusterKind final : public Kind {
@@ -50,15 +60,11 @@ class ClusterKind final : public Kind {
     return {{"layout", medium == Medium::kBlock ? "coded" : "grouped"}};
   }
 
-  void build(const Source& source, const WriteContext& context) const override {
-    write_clusters(source,
-                   build_clustering(source, affordable_clusters(source, context), context.settings, context.team), {},
-                   context);
-  }
+  void build(const Source& source, const WriteContext& context) const override { build_from(source, context); }
 
-  void relayout(const SegmentFiles& from, const Settings& /*from_settings*/,
-                const WriteContext& context) const override {
-    write_again(from, {}, context);
+  void rewrite(const SegmentFiles& from, const Settings& /*from_settings*/, const Delta& delta,
+               const WriteContext& context) const override {
+    write_again(from, delta, {}, context);
   }
 
   void regroup(const SegmentFiles& from, std::span<const std::uint64_t> frequencies,
@@ -66,7 +72,7 @@ class ClusterKind final : public Kind {
     if (!context.settings.is("layout", "grouped") || !context.settings.is("grouping", "frequency")) {
       return Kind::regroup(from, frequencies, context);
     }
-    write_again(from, frequencies, context);
+    write_again(from, {}, frequencies, context);
   }
 
   std::unique_ptr<Segment> open(const SegmentFiles& files, const Settings& settings,

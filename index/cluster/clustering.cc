@@ -153,14 +153,41 @@ class Builder {
   Graph graph_;
 };
 
+Space space_of(const Source& source) {
+  std::vector<std::uint32_t> rows(source.vectors.count);
+  std::iota(rows.begin(), rows.end(), 0);
+  return {source.vectors, rows, source.metric};
+}
+
+std::size_t wanted_size(const Source& source, std::size_t most_clusters, const Settings& settings) {
+  return std::max<std::size_t>(settings.whole("cluster_size"), divide_up(source.vectors.count, most_clusters));
+}
+
+Clustering finish(const Source& source, Builder& builder, const Team& team) {
+  Membership membership = builder.replicate();
+  return {{source, means_of(source.vectors, source.metric, builder.homes(), team), builder.take_graph()},
+          std::move(membership)};
+}
+
+/// Appends `rows` as one cluster, or as several if they are too many.
+void append_cluster(Partition& partition, const Space& space, std::span<const std::uint32_t> rows, std::size_t size) {
+  Partition parts{std::vector<std::uint32_t>(rows.size()), {0, static_cast<std::uint32_t>(rows.size())}};
+  std::iota(parts.rows.begin(), parts.rows.end(), 0);
+  if (rows.size() > kHomeRoom * size) {
+    const std::vector<float> points = load_rows(space.view(), rows, Metric::kL2);
+    parts = balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], Team());
+  }
+  for (const std::uint32_t end : std::span(parts.starts).subspan(1))
+    partition.starts.push_back(partition.rows.size() + end);
+  for (const std::uint32_t i : parts.rows) partition.rows.push_back(rows[i]);
+}
+
 }  // namespace
 
 Clustering build_clustering(const Source& source, std::size_t most_clusters, const Settings& settings,
                             const Team& team) {
-  std::vector<std::uint32_t> rows(source.vectors.count);
-  std::iota(rows.begin(), rows.end(), 0);
-  const Space space(source.vectors, rows, source.metric);
-  std::size_t size = std::max<std::size_t>(settings.whole("cluster_size"), divide_up(rows.size(), most_clusters));
+  const Space space = space_of(source);
+  std::size_t size = wanted_size(source, most_clusters, settings);
   Partition partition = balanced_kmeans(space.view(), size, settings.whole("seed"), team);
   while (partition.clusters() > most_clusters) {
     size += divide_up(size, 4);
@@ -168,9 +195,31 @@ Clustering build_clustering(const Source& source, std::size_t most_clusters, con
   }
   Builder builder(space, partition, size, settings, team);
   for (std::size_t i = 0; i < settings.whole("refinements"); ++i) builder.refine();
-  Membership membership = builder.replicate();
-  return {{source, means_of(source.vectors, source.metric, builder.homes(), team), builder.take_graph()},
-          std::move(membership)};
+  return finish(source, builder, team);
+}
+
+Clustering extend_clustering(const Source& source, const CentroidGraph& old, std::vector<ClusterId> homes,
+                             std::size_t most_clusters, const Settings& settings, const Team& team) {
+  Router router(old);
+  std::vector<float> vector(source.vectors.dimension);
+  while (homes.size() < source.vectors.count) {
+    load_row(source.vectors, homes.size(), source.metric, vector);
+    router.aim(vector);
+    homes.push_back(router.nearest(1, kReplicaEffort)[0].node);
+  }
+  const Space space = space_of(source);
+  const std::size_t size = wanted_size(source, most_clusters, settings);
+  ClusterLists lists =
+      ClusterLists::gather(old.count(), homes.size(), [&](std::size_t row) { return std::span(&homes[row], 1); });
+  Partition partition;
+  for (ClusterId cluster = 0; cluster < old.count(); ++cluster) {
+    if (!lists[cluster].empty()) append_cluster(partition, space, lists[cluster], size);
+  }
+  if (partition.clusters() > most_clusters) return build_clustering(source, most_clusters, settings, team);
+  Builder builder(space, partition, size, settings, team);
+  // The router ranks by the inner product, which is not nearness; a step of refinement sends new rows home.
+  if (source.metric == Metric::kInnerProduct) builder.refine();
+  return finish(source, builder, team);
 }
 
 }  // namespace tiervec

@@ -16,4 +16,9 @@ struct Clustering {
 Clustering build_clustering(const Source& source, std::size_t most_clusters, const Settings& settings,
                             const Team& team);
 
+/// The first rows keep the `homes` that they had among the `old` centroids, and each further row is appended to its
+/// nearest. A cluster that outgrows its bound is split, and one that is left empty goes.
+Clustering extend_clustering(const Source& source, const CentroidGraph& old, std::vector<ClusterId> homes,
+                             std::size_t most_clusters, const Settings& settings, const Team& team);
+
 }  // namespace tiervec

@@ -37,26 +37,6 @@ void attach(Adjacency& graph, NodeId host, NodeId node) {
   graph.append(host, node);
 }
 
-/// Pruning can take a node's last incoming edge. Each such node gets one from a near node that can be reached.
-void connect(Adjacency& graph, const Space& space, NodeId medoid, std::size_t effort) {
-  constexpr std::size_t kHostsTried = 3;
-  std::vector<bool> reached(graph.count());
-  std::vector<NodeId> queue = {medoid};
-  flood(graph, queue, reached);
-  MemorySearch search;
-  for (NodeId node = 0; node < graph.count(); ++node) {
-    if (reached[node]) continue;
-    search_for(search, space, graph, medoid, node, effort);
-    NodeId host = search.closest()[0].node;
-    for (std::size_t i = std::min(kHostsTried, search.closest().size()); i-- > 0;) {
-      if (!graph.is_full(search.closest()[i].node)) host = search.closest()[i].node;
-    }
-    attach(graph, host, node);
-    queue = {node};
-    flood(graph, queue, reached);
-  }
-}
-
 /// For each point, the next that is identical to it. Left in, many such would fill each other's lists and searches.
 std::vector<NodeId> find_twins(const Space& space) {
   const auto bytes = [&](NodeId i) { return Bytes(space.point(i), row_bytes(space.view())); };
@@ -89,6 +69,25 @@ Adjacency restore_rows(const Adjacency& distinct, Nodes firsts, Nodes next_twin)
 
 }  // namespace
 
+void connect(Adjacency& graph, const Space& space, NodeId medoid, std::size_t effort) {
+  constexpr std::size_t kHostsTried = 3;
+  std::vector<bool> reached(graph.count());
+  std::vector<NodeId> queue = {medoid};
+  flood(graph, queue, reached);
+  MemorySearch search;
+  for (NodeId node = 0; node < graph.count(); ++node) {
+    if (reached[node]) continue;
+    search_for(search, space, graph, medoid, node, effort);
+    NodeId host = search.closest()[0].node;
+    for (std::size_t i = std::min(kHostsTried, search.closest().size()); i-- > 0;) {
+      if (!graph.is_full(search.closest()[i].node)) host = search.closest()[i].node;
+    }
+    attach(graph, host, node);
+    queue = {node};
+    flood(graph, queue, reached);
+  }
+}
+
 Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
                   const GraphOptions& options, const Team& team) {
   if (rows.empty()) return {Adjacency(0, options.degree)};
@@ -105,7 +104,7 @@ Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows
   space.keep_only(firsts);
 
   constexpr std::array kBuilders = {build_vamana, build_nsg, build_hnsw};
-  const NodeId medoid = space.medoid();
+  const NodeId medoid = space.medoid(space.count());
   Adjacency graph = kBuilders.at(static_cast<std::size_t>(options.builder))(space, medoid, options, team);
   connect(graph, space, medoid, options.effort);
   return {restore_rows(graph, firsts, next_twin), firsts[medoid]};

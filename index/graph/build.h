@@ -29,6 +29,11 @@ Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows
 /// Node i is row i.
 Graph build_graph(const VectorView& vectors, Metric metric, const GraphOptions& options, const Team& team);
 
+/// Row i was node old_node_of_row[i] of `old`, and there is at least one such. Its other nodes are deleted, and the
+/// rows past the end of that list are new.
+Graph mend_graph(const VectorView& vectors, Metric metric, const Graph& old, Nodes old_node_of_row,
+                 const GraphOptions& options, const Team& team);
+
 /// The nodes that can be reached from `starts`, breadth first.
 std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts);
 

@@ -3,8 +3,6 @@
 #include <numeric>
 #include <random>
 
-#include "index/graph/linker.h"
-
 namespace tiervec {
 namespace {
 
@@ -17,19 +15,6 @@ std::vector<NodeId> insertion_order(std::size_t count, NodeId medoid, std::uint6
   return order;
 }
 
-/// Nodes of one batch cannot find each other, so a batch is a small share of those that are linked already.
-void link_in_batches(Linker& linker, Nodes order, const Linker::FindCandidates& find, const Team& team) {
-  const std::size_t largest = std::max<std::size_t>(order.size() / 50, 1);
-  std::vector<NodeId> batch;
-  for (std::size_t done = 0; done < order.size(); done += batch.size()) {
-    const std::size_t size = std::min(std::clamp<std::size_t>(done / 16, 1, largest), order.size() - done);
-    batch.assign(&order[done], &order[done] + size);
-    std::ranges::sort(batch);  // where near points have near numbers, one search warms the cache for the next
-    linker.link(batch, find);
-    team.report("linking", done + size, order.size());
-  }
-}
-
 /// Inserts the nodes, each with the candidates that a search from `entry_of(node, search)` expands.
 template <typename EntryOf>
 Adjacency insert_all(const Space& space, Nodes order, const PruneRule& rule, std::size_t effort, const Team& team,
@@ -38,11 +23,25 @@ Adjacency insert_all(const Space& space, Nodes order, const PruneRule& rule, std
   const auto find = [&](NodeId node, MemorySearch& search) {
     search_for(search, space, linker.graph(), entry_of(node, search), node, effort);
   };
-  link_in_batches(linker, order, find, team);
+  link_in_batches(linker, order, 0, team, find);
   return linker.finish();
 }
 
 }  // namespace
+
+// Nodes of one batch cannot find each other, so a batch is a small share of those that are linked already.
+void link_in_batches(Linker& linker, Nodes order, std::size_t done, const Team& team,
+                     const Linker::FindCandidates& find) {
+  const std::size_t largest = std::max<std::size_t>(order.size() / 50, 1);
+  std::vector<NodeId> batch;
+  for (; done < order.size(); done += batch.size()) {
+    const std::size_t size = std::min(std::clamp<std::size_t>(done / 16, 1, largest), order.size() - done);
+    batch.assign(&order[done], &order[done] + size);
+    std::ranges::sort(batch);  // where near points have near numbers, one search warms the cache for the next
+    linker.link(batch, find);
+    team.report("linking", done + size, order.size());
+  }
+}
 
 Adjacency build_vamana(const Space& space, NodeId medoid, const GraphOptions& options, const Team& team) {
   return insert_all(space, insertion_order(space.count(), medoid, options.seed), {options.degree, options.alpha},
@@ -59,7 +58,7 @@ Adjacency build_nsg(const Space& space, NodeId medoid, const GraphOptions& optio
     search_for(search, space, near, medoid, node, options.effort);
     for (const NodeId other : near[node]) search.expanded().push_back({space.distance(node, other), other});
   };
-  link_in_batches(linker, insertion_order(space.count(), medoid, options.seed), find, team);
+  link_in_batches(linker, insertion_order(space.count(), medoid, options.seed), 0, team, find);
   return linker.finish();
 }
 

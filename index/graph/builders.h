@@ -2,7 +2,7 @@
 #pragma once
 
 #include "index/graph/build.h"
-#include "index/space.h"
+#include "index/graph/linker.h"
 
 namespace tiervec {
 
@@ -11,5 +11,12 @@ Adjacency build_nsg(const Space& space, NodeId medoid, const GraphOptions& optio
 
 /// The bottom layer. The upper ones guide its build; in a search, the option `entry` takes their place.
 Adjacency build_hnsw(const Space& space, NodeId medoid, const GraphOptions& options, const Team& team);
+
+/// Links the nodes of `order` from place `done` on; those before it are linked already.
+void link_in_batches(Linker& linker, Nodes order, std::size_t done, const Team& team,
+                     const Linker::FindCandidates& find);
+
+/// Gives each node that cannot be reached from the medoid an edge from a near node that can.
+void connect(Adjacency& graph, const Space& space, NodeId medoid, std::size_t effort);
 
 }  // namespace tiervec

@@ -1,23 +1,31 @@
 #include "index/graph/graph_searcher.h"
 
 #include "index/graph/tier_accessor.h"
+#include "index/graph/warm_up.h"
 
 namespace tiervec {
 namespace {
 
+using Rerank = GraphSearchOptions::Rerank;
+
 class GraphSearcher final : public Searcher {
  public:
-  explicit GraphSearcher(const StoredGraph& graph) : graph_(graph), accessor_(graph) {}
+  explicit GraphSearcher(const StoredGraph& graph) : graph_(graph), accessor_(graph) {
+    if (graph.filter_codes) filter_ = graph.filter_codes->quantizer().make_scorer(graph.options.scores_by_run);
+  }
 
   void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
     if (graph_.entry.nodes.empty()) return;
-    effort = std::min<std::size_t>(effort, graph_.layout.format().list.places);
+    const std::size_t places = graph_.layout.format().list.places;
     const std::size_t found_before = results.size();
-    frontier_.reset(effort, results.is_range());
-    frontier_.offer(accessor_.begin(query, effort, stream, results));
+    const Window window(graph_.options.window, graph_.options.beam);
+    frontier_.reset(std::min(effort, places), results.is_range());
+    frontier_.offer(accessor_.begin(query, frontier_.capacity(), stream, results));
     while (true) {
-      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
-      rerank(results);
+      traverse(accessor_, frontier_, window);
+      // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
+      if (graph_.changes_in_place() && frontier_.size() < frontier_.capacity()) frontier_.offer(accessor_.score_all());
+      rerank(query, results, effort >= places ? Rerank::kAsRead : graph_.options.rerank);
       // Starling's rule: while half of the candidates are in range, more are likely to be just beyond them.
       if (!frontier_.can_grow() || 2 * (results.size() - found_before) < frontier_.capacity()) return;
       frontier_.grow();
@@ -25,22 +33,50 @@ class GraphSearcher final : public Searcher {
   }
 
  private:
-  /// Nodes that were expanded from a list alone have no exact distance yet.
-  void rerank(const Collector& results) {
-    std::size_t count = frontier_.size();
-    if (graph_.options.rerank == GraphSearchOptions::Rerank::kTwoStage && !results.is_range()) {
-      const double share = graph_.options.rerank_ratio * static_cast<double>(frontier_.capacity());
-      count = std::min(count, std::max(static_cast<std::size_t>(std::ceil(share)), results.k()));
+  /// How many of the best candidates are worth the read of a vector.
+  std::size_t worth_measuring(const Collector& results, Rerank rerank) const {
+    if (rerank == Rerank::kAsRead || results.is_range()) return frontier_.size();
+    const auto length = static_cast<double>(frontier_.capacity());
+    double count = graph_.options.rerank_ratio * length;
+    if (rerank == Rerank::kThreeStage) {
+      const auto threshold = static_cast<double>(graph_.rerank_threshold * results.k()) / kWarmUpNeighbours;
+      count = length <= threshold ? length : threshold * (1 + std::log10(length / threshold));
     }
+    return std::min(frontier_.size(), std::max(static_cast<std::size_t>(std::ceil(count)), results.k()));
+  }
+
+  /// Nodes that were expanded from a list alone have no exact distance yet.
+  void rerank(const Query& query, const Collector& results, Rerank rerank) {
+    const std::size_t count = worth_measuring(results, rerank);
     best_.clear();
     for (std::size_t i = 0; i < count && !accessor_.is_hopeless(frontier_[i]); ++i) best_.push_back(frontier_[i].node);
+    if (rerank == Rerank::kThreeStage && filter_ && count < frontier_.size()) add_filters_choice(query, count);
     accessor_.measure_all(best_);
+  }
+
+  /// Adds those of the second codes' best `count` that the first codes ranked lower.
+  void add_filters_choice(const Query& query, std::size_t count) {
+    nodes_.resize(frontier_.size());
+    for (std::size_t i = 0; i < nodes_.size(); ++i) nodes_[i] = frontier_[i].node;
+    graph_.filter_codes->prefetch(nodes_);
+    filter_->prepare(query);
+    estimates_.resize(nodes_.size());
+    filter_->score(graph_.filter_codes->data(), nodes_, estimates_.data());
+    sorted_ = estimates_;
+    std::ranges::nth_element(sorted_, sorted_.begin() + static_cast<std::ptrdiff_t>(count));
+    for (std::size_t i = count; i < nodes_.size(); ++i) {
+      if (estimates_[i] < sorted_[count]) best_.push_back(nodes_[i]);
+    }
   }
 
   const StoredGraph& graph_;
   TierAccessor accessor_;
+  std::unique_ptr<CodeScorer> filter_;
   Frontier frontier_;
   std::vector<NodeId> best_;
+  std::vector<NodeId> nodes_;
+  std::vector<float> estimates_;
+  std::vector<float> sorted_;
 };
 
 }  // namespace

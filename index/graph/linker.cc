@@ -8,6 +8,7 @@ Linker::Linker(const Space& space, const PruneRule& rule, const Team& team)
       rule_(rule),
       team_(team),
       graph_(space.count(), rule.degree + rule.degree / 2),
+      has_grown_(space.count()),
       scratch_(team.threads()) {}
 
 Nodes Linker::prune(NodeId node, Scratch& scratch) const {
@@ -22,7 +23,11 @@ void Linker::measure(NodeId node, Nodes others, Scratch& scratch) const {
     scratch.search.expanded().push_back({scratch.distances[i], others[i]});
 }
 
-void Linker::link(Nodes batch, const FindCandidates& find) {
+void Linker::start_from(const Adjacency& graph) {
+  for (NodeId node = 0; node < graph.count(); ++node) graph_.assign(node, graph[node]);
+}
+
+Adjacency Linker::relink(Nodes batch, const FindCandidates& find) {
   Adjacency chosen(batch.size(), rule_.degree);
   team_.run("", batch.size(), 64, [&](std::size_t begin, std::size_t end, std::size_t worker) {
     for (std::size_t i = begin; i < end; ++i) {
@@ -32,7 +37,7 @@ void Linker::link(Nodes batch, const FindCandidates& find) {
     }
   });
   for (std::size_t i = 0; i < batch.size(); ++i) graph_.assign(batch[i], chosen[i]);
-  add_reverse_edges(batch, chosen);
+  return chosen;
 }
 
 void Linker::add_reverse_edges(Nodes batch, const Adjacency& chosen) {
@@ -51,6 +56,7 @@ void Linker::add_reverse_edges(Nodes batch, const Adjacency& chosen) {
       if (std::ranges::count(graph_[target], source) > 0) continue;
       if (!graph_.is_full(target)) {
         graph_.append(target, source);
+        has_grown_[target] = 1;
         continue;
       }
       scratch.search.expanded().assign(1, {space_.distance(target, source), source});
@@ -66,6 +72,10 @@ Adjacency Linker::finish() {
     Scratch& scratch = scratch_[worker];
     std::vector<Candidate>& candidates = scratch.search.expanded();
     for (NodeId node = begin; node < end; ++node) {
+      if (has_grown_[node] == 0) {
+        finished.assign(node, graph_[node]);
+        continue;
+      }
       candidates.clear();
       measure(node, graph_[node], scratch);
       if (candidates.size() > rule_.degree) {

@@ -26,7 +26,12 @@ class Linker {
 
   const Adjacency& graph() const { return graph_; }
 
-  void link(Nodes batch, const FindCandidates& find);
+  /// Begins with these edges, in place of none.
+  void start_from(const Adjacency& graph);
+
+  /// Chooses each node's neighbours from its candidates and those that it has. link() adds the reverse edges too.
+  Adjacency relink(Nodes batch, const FindCandidates& find);
+  void link(Nodes batch, const FindCandidates& find) { add_reverse_edges(batch, relink(batch, find)); }
 
   /// The graph with no list longer than the degree, each nearest first.
   Adjacency finish();
@@ -46,6 +51,7 @@ class Linker {
   PruneRule rule_;
   const Team& team_;
   Adjacency graph_;
+  std::vector<std::uint8_t> has_grown_;  // since it was last in order
   std::vector<Scratch> scratch_;
 };
 

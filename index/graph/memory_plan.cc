@@ -20,6 +20,7 @@ std::size_t longest_useful_code(std::size_t dimension) {
 MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteContext& context,
                   const std::string& entry, std::size_t code_bytes) {
   constexpr std::size_t kShortestDefaultCode = 16;
+  constexpr std::size_t kShortestSteeringCode = 32;
   const Settings& settings = context.settings;
   const std::size_t dimension = source.vectors.dimension;
   if (code_bytes > dimension) refuse("code_bytes is {}, but can be at most the dimension, {}", code_bytes, dimension);
@@ -33,12 +34,21 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteC
   const std::uint64_t least = fixed + std::max({places * code_bytes, places, most_places});
   const std::uint64_t spare =
       context.memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
-  if (code_bytes == 0) {
-    code_bytes = std::clamp<std::size_t>(spare / std::max<std::uint64_t>(places, 1), 1, longest_useful_code(dimension));
-  }
-  std::uint64_t cache_bytes = settings.is("cache", "none") ? 0 : spare - places * code_bytes;
+  const auto fitting = [&](std::uint64_t bytes) {
+    return std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1), longest_useful_code(dimension));
+  };
+  // The codes that steer matter most, so a second set shares the DRAM only where both can be of use.
+  const std::uint64_t spare_for_two = spare - std::min(spare, Codes::codebook_bytes(dimension));
+  const bool has_filter =
+      settings.flag("filter_codes") &&
+      spare_for_two >= places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
+  if (code_bytes == 0)
+    code_bytes = has_filter ? fitting(std::max(spare_for_two / 2, places * kShortestSteeringCode)) : fitting(spare);
+  const std::size_t filter_bytes = has_filter ? fitting(spare_for_two - places * code_bytes) : 0;
+  const std::uint64_t left = (has_filter ? spare_for_two : spare) - places * (code_bytes + filter_bytes);
+  std::uint64_t cache_bytes = settings.is("cache", "none") ? 0 : left;
   if (settings.whole("cache_bytes") > 0) cache_bytes = std::min(cache_bytes, settings.whole("cache_bytes"));
-  return {entry, code_bytes, cache_bytes};
+  return {entry, std::max<std::size_t>(code_bytes, 1), cache_bytes, filter_bytes};
 }
 
 /// A sample of the vectors as an index, with others of them as its queries.

@@ -10,6 +10,7 @@ struct MemoryPlan {
   std::string entry;
   std::size_t code_bytes = 0;
   std::uint64_t cache_bytes = 0;
+  std::size_t filter_code_bytes = 0;
 };
 
 /// Codes get what they can use, and the cache the rest. A budget that holds no code is refused.

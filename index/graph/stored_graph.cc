@@ -1,6 +1,8 @@
 #include "index/graph/stored_graph.h"
 
+#include "index/graph/editor.h"
 #include "index/graph/graph_searcher.h"
+#include "index/graph/write.h"
 
 namespace tiervec {
 namespace {
@@ -9,8 +11,10 @@ constexpr std::size_t kDefaultEffort = 64;
 constexpr std::uint32_t kSmallestSector = 512;
 constexpr std::uint32_t kRerankReads = 16;
 
-PlacedTable place(const RecordTable& table, const Placed& placed, const Tiers& tiers, bool wants_blocks) {
-  return {&table, placed, wants_blocks || tiers.traits(placed).granularity >= kSmallestSector};
+PlacedTable place(const RecordTable& table, std::string_view section, const SegmentFiles& files, const Tiers& tiers,
+                  bool wants_blocks) {
+  const Placed placed = tiers.placed(files, section);
+  return {&table, placed, &files.patches(section), wants_blocks || tiers.traits(placed).granularity >= kSmallestSector};
 }
 
 }  // namespace
@@ -21,6 +25,7 @@ GraphSearchOptions::GraphSearchOptions(const Settings& settings)
       expansion(static_cast<Expansion>(settings.choice("expansion"))),
       page_ratio(settings.number("page_ratio")),
       keeps_pages(settings.flag("page_cache") || expansion == Expansion::kPagesearch),
+      scores_by_run(settings.is("scoring", "by-run")),
       settle(static_cast<float>(settings.number("settle"))),
       rerank(static_cast<Rerank>(settings.choice("rerank"))),
       rerank_ratio(settings.number("rerank_ratio")) {}
@@ -43,15 +48,23 @@ std::optional<ScalarCodec> load_codec(const SegmentFiles& files, const Settings&
 
 StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
     : options(settings),
+      build(graph_options(settings)),
       layout(files, settings.text("layout")),
-      lists(place(layout.lists(), tiers.placed(files, "graph"), tiers, options.uses_companions())),
-      vectors(place(layout.vectors(), tiers.placed(files, layout.vectors_section()), tiers,
+      lists(place(layout.lists(), "graph", files, tiers, options.uses_companions())),
+      vectors(place(layout.vectors(), layout.vectors_section(), files, tiers,
                     options.uses_companions() && &layout.vectors() == &layout.lists())),
-      codes(files, layout.format().list.places),
+      codes(files, ""),
       entry(EntryPoints::load(files, layout.format().list.places)),
       codec(load_codec(files, settings, layout.format())),
       metric(files.manifest().metric),
       dimension(files.manifest().dimension) {
+  if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
+  if (options.rerank == GraphSearchOptions::Rerank::kThreeStage) {
+    if (!files.entry().facts.contains("rerank_threshold")) {
+      refuse("rerank=three-stage needs a warm-up: run `tiervec relayout` with --set rerank=three-stage");
+    }
+    rerank_threshold = files.fact("rerank_threshold", 1, kMaxK);
+  }
   if (files.has("cache")) {
     cache.emplace(files, settings.is("cache", "nodes") ? layout.format() : layout.format().list_only());
   }
@@ -67,6 +80,18 @@ StreamShape StoredGraph::stream_shape() const {
 }
 
 std::unique_ptr<Searcher> StoredGraph::make_searcher() const { return make_graph_searcher(*this); }
+
+std::unique_ptr<Editor> StoredGraph::make_editor(const SegmentFiles& files, const Tiers& tiers) const {
+  return changes_in_place() ? make_graph_editor(*this, files, tiers) : nullptr;
+}
+
+void StoredGraph::apply(const Commit& commit) {
+  for (const auto& [section, patches] : commit.patches) {
+    if (section == "slots") layout.movable()->apply(patches);
+    if (section == codes.section()) codes.apply(patches);
+    if (filter_codes && section == filter_codes->section()) filter_codes->apply(patches);
+  }
+}
 
 std::size_t StoredGraph::effort_for(std::size_t effort, std::size_t k) const {
   return std::max(effort == 0 ? kDefaultEffort : effort, k);

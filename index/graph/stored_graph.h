@@ -13,7 +13,7 @@ namespace tiervec {
 /// The options that a search can change. Each enum is in the order of its option's choices.
 struct GraphSearchOptions {
   enum class Expansion { kNode, kPage, kPagesearch };
-  enum class Rerank { kAsRead, kTwoStage };
+  enum class Rerank { kAsRead, kTwoStage, kThreeStage };
 
   explicit GraphSearchOptions(const Settings& settings);
 
@@ -22,6 +22,7 @@ struct GraphSearchOptions {
   Expansion expansion;
   double page_ratio;
   bool keeps_pages;
+  bool scores_by_run;
   float settle;
   Rerank rerank;
   double rerank_ratio;
@@ -33,10 +34,20 @@ struct GraphSearchOptions {
 struct PlacedTable {
   const RecordTable* table = nullptr;
   Placed placed;
+  const Patches* patches = nullptr;
   bool reads_blocks =
       false;  ///< Or else the record alone, where the device is fine-grained and nothing more is wanted.
 
   ByteRange range_of(NodeId node) const { return reads_blocks ? table->block_of(node) : table->record_of(node); }
+
+  /// What was read at `offset`, or a copy in `room` where updates have changed it.
+  Bytes patched(std::uint64_t offset, Bytes read, std::vector<std::byte>& room) const {
+    if (patches->ranges().empty() || !patches->touches(offset, read.size())) return read;
+    room.resize(read.size() + kCacheLineBytes);
+    std::ranges::copy(read, room.begin());
+    patches->apply(offset, std::span(room).first(read.size()));
+    return std::span(room).first(read.size());
+  }
 
   /// `bytes` are those of range_of(node).
   NodeView view(NodeId node, Bytes bytes) const {
@@ -59,11 +70,22 @@ struct StoredGraph final : Segment {
   std::unique_ptr<Searcher> make_searcher() const override;
   std::size_t effort_for(std::size_t effort, std::size_t k) const override;
 
+  /// A cache or scalar storage would go stale, so with those a `split` graph keeps a delta as the others do.
+  bool changes_in_place() const override { return layout.movable() != nullptr && !cache && !codec; }
+  std::unique_ptr<Editor> make_editor(const SegmentFiles& files, const Tiers& tiers) const override;
+  void apply(const Commit& commit) override;
+
+  /// In a `split` graph, a list may still name a node that has been deleted.
+  bool is_live(NodeId node) const { return layout.movable() == nullptr || layout.movable()->slots()[node] != kNoNode; }
+
   GraphSearchOptions options;
+  GraphOptions build;
   GraphLayout layout;
   PlacedTable lists;
   PlacedTable vectors;
   Codes codes;
+  std::unique_ptr<Codes> filter_codes;
+  std::size_t rerank_threshold = 0;
   EntryPoints entry;
   std::optional<NodeCache> cache;
   std::optional<ScalarCodec> codec;

@@ -8,7 +8,7 @@ TierAccessor::TierAccessor(const StoredGraph& graph)
     : graph_(graph),
       options_(graph.options),
       format_(graph.layout.format()),
-      scorer_(graph.codes.make_scorer()),
+      scorer_(graph.codes.quantizer().make_scorer(graph.options.scores_by_run)),
       entry_(graph.entry, graph.codes),
       neighbours_(format_.list.max_degree) {
   if (!graph.codec) return;
@@ -78,9 +78,15 @@ void TierAccessor::take_at_hand() {
   at_hand_.clear();
 }
 
+Bytes TierAccessor::receive(const PlacedTable& from, NodeId node) {
+  const Bytes read = stream_->next();
+  return from.patches->ranges().empty() ? read : from.patched(from.range_of(node).offset, read, patched_);
+}
+
 void TierAccessor::take_arrival(float bound) {
-  const Bytes block = stream_->next();
-  const NodeView asked = graph_.lists.view(awaited_[arrived_++], block);
+  const NodeId node = awaited_[arrived_++];
+  const Bytes block = receive(graph_.lists, node);
+  const NodeView asked = graph_.lists.view(node, block);
   expand(asked);
   measure(asked);
   if (!options_.uses_companions()) return;
@@ -152,9 +158,17 @@ void TierAccessor::add_unseen(Nodes nodes) {
     estimates_.resize(unseen_.size());
   }
   NodeId* added = unseen_.data() + unseen_count_;
-  const std::size_t count = seen_.sift(nodes, added);
+  std::size_t count = seen_.sift(nodes, added);
   graph_.codes.prefetch({added, count});
+  if (graph_.layout.movable() != nullptr) {
+    count = std::remove_if(added, added + count, [&](NodeId node) { return !graph_.is_live(node); }) - added;
+  }
   unseen_count_ += count;
+}
+
+Scored TierAccessor::score_all() {
+  for (NodeId node = 0; node < format_.list.places; ++node) add_unseen({&node, 1});
+  return score_unseen();
 }
 
 Scored TierAccessor::score_unseen() {
@@ -166,7 +180,7 @@ Scored TierAccessor::score_unseen() {
 std::optional<float> TierAccessor::measure(const NodeView& node) {
   if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return std::nullopt;
   const float distance = graph_.codec ? decoded_distance(node.vector) : query_->distance_to(node.vector);
-  results_->offer(distance, format_.vector.id_of(node.vector, node.node));
+  if (const VectorId id = format_.vector.id_of(node.vector, node.node); id >= 0) results_->offer(distance, id);
   return distance;
 }
 
@@ -192,7 +206,7 @@ void TierAccessor::measure_all(std::vector<NodeId>& nodes) {
     }
     companions_.clear();
     if (starts_block(i)) {
-      block = stream_->next();
+      block = receive(vectors, nodes[i]);
       if (options_.uses_companions()) vectors.table->companions(nodes[i], block, companions_);
     }
     measure(vectors.view(nodes[i], block));

@@ -18,6 +18,9 @@ class TierAccessor {
   std::size_t in_flight() const { return at_hand_.size() + (awaited_.size() - arrived_); }
   Scored next(float bound);
 
+  /// Scores every node that has not been seen.
+  Scored score_all();
+
   /// Whether a node is so much farther than the k-th answer that the query may pass over it.
   bool is_hopeless(Candidate candidate) const {
     return candidate.distance - results_->bound() > margin_ * std::abs(results_->bound());
@@ -27,6 +30,7 @@ class TierAccessor {
   void measure_all(std::vector<NodeId>& nodes);
 
  private:
+  Bytes receive(const PlacedTable& from, NodeId node);
   void take_at_hand();
   void take_arrival(float bound);
   void take_companions(float bound);
@@ -72,6 +76,7 @@ class TierAccessor {
   std::vector<NodeId> unseen_;
   std::size_t unseen_count_ = 0;
   std::vector<float> estimates_;
+  std::vector<std::byte> patched_;
   std::vector<float> decoded_;
   std::optional<Query> float_query_;
 };

@@ -3,10 +3,16 @@
 #include "core/error.h"
 #include "index/graph/memory_plan.h"
 #include "index/graph/stored_graph.h"
+#include "index/graph/warm_up.h"
 #include "layout/graph/placement.h"
 
 namespace tiervec {
 namespace {
+
+/// Room that a `split` graph keeps for inserts, as nodes and as pages.
+std::size_t with_spare(std::size_t count, std::size_t least) {
+  return std::min(count + std::max(count / 16, least), kMaxVectors);
+}
 
 /// `keeps_order` says that each row's place is its number.
 RecordFormat format_for(const Source& source, const Settings& settings, std::size_t degree, std::size_t places,
@@ -21,6 +27,10 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
     const auto count = static_cast<VectorId>(source.vectors.count);
     vector.id_bytes = VectorRecord::bytes_for_ids_up_to(source.ids.empty() ? count : std::ranges::max(source.ids));
   }
+  if (settings.is("layout", "split")) {
+    vector.id_bytes = sizeof(VectorId);
+    places = with_spare(source.vectors.count, 64);
+  }
   const bool packs = settings.is("layout", "csr") || settings.flag("pack_lists");
   return {vector,
           {static_cast<std::uint32_t>(degree), packs ? bits_for(places) : 32, static_cast<std::uint32_t>(places)}};
@@ -30,9 +40,10 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
 struct Arrangement {
   std::vector<NodeId> rows;
   RecordFormat format;
+  std::vector<NodeId> owners;  // for `split`: the place whose list is in each slot
 };
 
-Arrangement arrange(const Source& source, const Adjacency& graph, const WriteContext& context) {
+Arrangement arrange_in_pages(const Source& source, const Adjacency& graph, const WriteContext& context) {
   const Settings& settings = context.settings;
   const std::string& layout = settings.text("layout");
   const auto format = [&](std::size_t places, bool keeps_order) {
@@ -66,6 +77,20 @@ Arrangement arrange(const Source& source, const Adjacency& graph, const WriteCon
   context.team.report("placing", 1, 1);
   Arrangement arrangement{pages.places(), format(places, keeps_order)};
   while (traits_of_layout(layout, arrangement.format).records_per_page > capacity) ++arrangement.format.list.bits;
+  return arrangement;
+}
+
+Arrangement arrange(const Source& source, const Adjacency& graph, const WriteContext& context) {
+  Arrangement arrangement = arrange_in_pages(source, graph, context);
+  if (!context.settings.is("layout", "split")) return arrangement;
+  // There the lists lie in the pages as they were placed, and the nodes are numbered in that order with no gaps.
+  NodeId place = 0;
+  for (const NodeId row : arrangement.rows) arrangement.owners.push_back(row == kNoNode ? kNoNode : place++);
+  const std::size_t capacity = traits_of_layout("split", arrangement.format).records_per_page;
+  const std::size_t pages = with_spare(divide_up(arrangement.owners.size(), capacity), divide_up(128, capacity));
+  arrangement.owners.resize(pages * capacity, kNoNode);
+  std::erase(arrangement.rows, kNoNode);
+  arrangement.rows.resize(arrangement.format.list.places, kNoNode);
   return arrangement;
 }
 
@@ -132,15 +157,23 @@ void check_feasible(const Source& source, const WriteContext& context) {
   check_format(source, context.settings.whole("degree"), context);
 }
 
-void write_graph(const Source& source, const Graph& graph, const WriteContext& context) {
+void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings& settings = context.settings;
   SegmentWriter& segment = context.segment;
   check_format(source, graph.adjacency.max_degree(), context);
-  const auto [rows, format] = arrange(source, graph.adjacency, context);
+  const auto [rows, format, owners] = arrange(source, graph.adjacency, context);
   const MemoryPlan plan = (settings.flag("planner") ? plan_by_trials : plan_by_rule)(source, format, context);
   PlacedNodes nodes(source, graph.adjacency, rows, context);
 
-  Codes::write(source, rows, plan.code_bytes, context);
+  std::vector<std::unique_ptr<Quantizer>> quantizers;
+  quantizers.push_back(Codes::write("", source, rows, plan.code_bytes, ancestor, context));
+  if (plan.filter_code_bytes > 0) {
+    quantizers.push_back(Codes::write(Codes::kFilter, source, rows, plan.filter_code_bytes, ancestor, context));
+  }
+  if (settings.flag("filter_codes") || settings.is("rerank", "three-stage")) {
+    segment.set_fact("rerank_threshold",
+                     static_cast<double>(warm_up(source, graph, quantizers, settings.whole("seed"))));
+  }
   EntryPoints entry = EntryPoints::choose(plan.entry, source, graph, context);
   if (plan.cache_bytes > 0) {
     // Every search passes near the entry points, so their surroundings are worth the most.
@@ -153,7 +186,7 @@ void write_graph(const Source& source, const Graph& graph, const WriteContext& c
   entry.write(segment);
 
   context.team.report("writing", 0, 1);
-  write_layout(segment, settings.text("layout"), format, std::ref(nodes));
+  write_layout(segment, settings.text("layout"), format, std::ref(nodes), owners);
   double edges = 0;
   for (NodeId node = 0; node < graph.adjacency.count(); ++node)
     edges += static_cast<double>(graph.adjacency[node].size());

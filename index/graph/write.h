@@ -1,8 +1,8 @@
 // Lays a built graph out as a segment: places its nodes, divides the DRAM, and writes every section.
 #pragma once
 
+#include "index/codes.h"
 #include "index/graph/build.h"
-#include "index/kind.h"
 
 namespace tiervec {
 
@@ -12,6 +12,6 @@ GraphOptions graph_options(const Settings& settings);
 void check_feasible(const Source& source, const WriteContext& context);
 
 /// Node i of the graph is row i of the source.
-void write_graph(const Source& source, const Graph& graph, const WriteContext& context);
+void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context);
 
 }  // namespace tiervec

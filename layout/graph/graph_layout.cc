@@ -1,5 +1,7 @@
 #include "layout/graph/graph_layout.h"
 
+#include <array>
+
 #include "core/vectors.h"
 #include "layout/graph/csr.h"
 #include "layout/graph/paged.h"
@@ -22,17 +24,19 @@ RecordFormat read_format(const SegmentFiles& files) {
 class RecordReader {
  public:
   RecordReader(const SegmentFiles& files, std::string_view section, const RecordTable& table)
-      : table_(table), section_(files.map(section)) {}
+      : table_(table), patches_(files.patches(section)), section_(files.map(section)) {}
 
   NodeView read(NodeId node) {
     const ByteRange range = table_.record_of(node);
     copy_.resize(range.length + 8);
     std::copy_n(section_.data() + range.offset, range.length, copy_.data());
+    patches_.apply(range.offset, std::span(copy_).first(range.length));
     return table_.format().view(node, std::span(copy_).first(range.length));
   }
 
  private:
   const RecordTable& table_;
+  const Patches& patches_;
   Mapping section_;
   std::vector<std::byte> copy_;
 };
@@ -43,11 +47,12 @@ LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& forma
   const std::size_t places = format.list.places;
   if (layout == "csr") return {.dram_bytes = CsrTable::offsets_bytes(places)};
   if (layout == "replicated") return {1, ReplicatedTable(format, places).copies_per_block()};
-  return {PagedTable(layout == "split" ? format.list_only() : format, places).records_per_block()};
+  if (layout == "padded") return {PagedTable(format, places).records_per_block()};
+  return {PagedTable(MovableTable::slot_format(format.list), places).records_per_block(), 0, places * sizeof(NodeId)};
 }
 
-void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format,
-                  const NodeSource& source) {
+void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format, const NodeSource& source,
+                  Nodes owners) {
   const std::size_t places = format.list.places;
   segment.set_fact("vector_bytes", format.vector.vector_bytes);
   segment.set_fact("id_bytes", format.vector.id_bytes);
@@ -59,8 +64,11 @@ void write_layout(SegmentWriter& segment, std::string_view layout, const RecordF
   } else if (layout == "replicated") {
     ReplicatedTable(format, places).write(segment, "graph", source);
   } else if (layout == "split") {
-    PagedTable(format.list_only(), places).write(segment, "graph", source);
+    MovableTable::write(segment, format.list, owners, source);
     PagedTable(format.vector_only(), places).write(segment, "vectors", source);
+    SectionWriter ids = segment.begin("ids", Home::kDisk);
+    for (NodeId node = 0; node < places; ++node) ids.append(bytes_of(std::array{source(node).id}));
+    segment.add(ids);
   } else {
     PagedTable(format, places).write(segment, "graph", source);
   }
@@ -73,7 +81,9 @@ GraphLayout::GraphLayout(const SegmentFiles& files, std::string_view layout) : f
   } else if (layout == "replicated") {
     lists_ = std::make_unique<ReplicatedTable>(format_, places);
   } else if (layout == "split") {
-    lists_ = std::make_unique<PagedTable>(format_.list_only(), places);
+    auto movable = std::make_unique<MovableTable>(files, format_.list);
+    movable_ = movable.get();
+    lists_ = std::move(movable);
     vectors_ = std::make_unique<PagedTable>(format_.vector_only(), places);
     files.expect_bytes("vectors", vectors_->bytes());
   } else {
@@ -87,6 +97,7 @@ void GraphLayout::for_each(const SegmentFiles& files, const std::function<void(N
   const auto apart = vectors_ ? std::make_unique<RecordReader>(files, "vectors", *vectors_) : nullptr;
   std::vector<NodeId> room(format_.list.max_degree);
   for (NodeId node = 0; node < format_.list.places; ++node) {
+    if (movable_ != nullptr && movable_->slots()[node] == kNoNode) continue;
     const NodeView view = lists.read(node);
     if (format_.is_vacant(view)) continue;
     const std::byte* vector = apart ? apart->read(node).vector : view.vector;

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "layout/graph/record_table.h"
+#include "layout/graph/movable.h"
 #include "layout/index_writer.h"
 #include "layout/segment_files.h"
 
@@ -18,8 +18,9 @@ struct LayoutTraits {
 
 LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format);
 
-void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format,
-                  const NodeSource& source);
+/// `split` needs `owners`: the node in each slot of its pages, or kNoNode.
+void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format, const NodeSource& source,
+                  Nodes owners = {});
 
 class GraphLayout {
  public:
@@ -34,13 +35,18 @@ class GraphLayout {
   const RecordTable& vectors() const { return vectors_ ? *vectors_ : *lists_; }
   std::string_view vectors_section() const { return vectors_ ? "vectors" : "graph"; }
 
-  /// Visits every node in the order of their places, straight from the files.
+  /// The same as lists() in the `split` layout, and otherwise null.
+  MovableTable* movable() const { return movable_; }
+
+  /// Visits every node in the order of their places, straight from the files. A node whose vector was deleted but which
+  /// still guides searches has the id kNoId.
   void for_each(const SegmentFiles& files, const std::function<void(NodeId, const NodeData&)>& visit) const;
 
  private:
   RecordFormat format_;
   std::unique_ptr<RecordTable> lists_;
   std::unique_ptr<RecordTable> vectors_;
+  MovableTable* movable_ = nullptr;
 };
 
 }  // namespace tiervec

@@ -4,23 +4,28 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kPagesTried = 3;
-
-/// Moves half of a full page to a new one: a node and, breadth first, its neighbours in the page.
 void split(const Adjacency& graph, Pages& pages, std::uint32_t page) {
   const std::uint32_t fresh = pages.add_page();
-  const auto move = [&](NodeId node) {
-    if (pages.page_of(node) != page || pages[fresh].size() == pages.capacity() / 2) return;
+  for (const NodeId node : half_of(pages[page], [&](NodeId member) { return graph[member]; })) {
     pages.take_out(node);
     pages.put(node, fresh);
-  };
-  for (std::size_t next = 0; pages[fresh].size() < pages.capacity() / 2; ++next) {
-    if (next == pages[fresh].size()) move(pages[page].back());
-    for (const NodeId neighbour : graph[pages[fresh][next]]) move(neighbour);
   }
 }
 
 }  // namespace
+
+std::vector<NodeId> half_of(Nodes page, const std::function<Nodes(NodeId)>& neighbours_of) {
+  std::vector<NodeId> staying(page.begin(), page.end());
+  std::vector<NodeId> moving;
+  const auto move = [&](NodeId node) {
+    if (moving.size() < page.size() / 2 && std::erase(staying, node) > 0) moving.push_back(node);
+  };
+  for (std::size_t next = 0; moving.size() < page.size() / 2; ++next) {
+    if (next == moving.size()) move(staying.back());
+    for (const NodeId neighbour : neighbours_of(moving[next])) move(neighbour);
+  }
+  return moving;
+}
 
 Pages place_incrementally(const Adjacency& graph, std::size_t capacity) {
   Pages pages(graph.count(), capacity);

@@ -1,4 +1,4 @@
-// Records of one size in pages, none crossing a page that could hold it. `padded` is one such table, `split` two.
+// Records of one size in pages, none crossing a page that could hold it. `padded` is one such table.
 #pragma once
 
 #include "layout/graph/record_table.h"
@@ -12,6 +12,8 @@ class PagedTable final : public RecordTable {
 
   /// A record larger than a page has a block of several pages to itself.
   std::uint32_t records_per_block() const { return records_per_block_; }
+
+  std::size_t count() const { return count_; }
 
   void write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const;
 

@@ -1,6 +1,7 @@
 // Decides which nodes share a page, so that one read brings several that a search will want.
 #pragma once
 
+#include <functional>
 #include <string_view>
 #include <vector>
 
@@ -50,6 +51,12 @@ Pages place_by_pack_merge(const Adjacency& graph, std::size_t capacity);
 
 /// DGAI's: each node in turn joins a near neighbour's page, which splits if it is full.
 Pages place_incrementally(const Adjacency& graph, std::size_t capacity);
+
+/// The half of a full page that moves when it splits: a node and, breadth first, its neighbours in the page.
+std::vector<NodeId> half_of(Nodes page, const std::function<Nodes(NodeId)>& neighbours_of);
+
+/// How many of a node's nearest neighbours' pages are tried before one is split.
+inline constexpr std::size_t kPagesTried = 3;
 
 /// Grows each page around a node, by the strength of short edges.
 Pages place_by_growth(const Adjacency& graph, std::size_t capacity);

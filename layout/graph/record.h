@@ -59,7 +59,7 @@ struct RecordFormat {
   void write(const NodeData& node, std::byte* record) const;
 
   NodeView view(NodeId node, Bytes record) const {
-    return {node, vector.bytes() > 0 ? record.data() : nullptr, record.subspan(vector.bytes())};
+    return {node, vector.vector_bytes > 0 ? record.data() : nullptr, record.subspan(vector.bytes())};
   }
   bool is_vacant(const NodeView& node) const { return list.degree_of(node.list.data()) == list.vacant_degree(); }
 };

@@ -31,7 +31,7 @@ const std::vector<Design>& designs() {
       {"Csr", "second-tier-graph", {}},
       {"Padded", "diskann", {}},
       {"Replicated", "gorgeous", {{"planner", "false"}}},
-      {"Split", "starling", {{"layout", "split"}, {"placement", "incremental"}}},
+      {"Split", "dgai", {}},
       {"ClusterReplicated", "spann", {}},
       {"ClusterDecoupled", "", {{"layout", "decoupled"}}},
       {"ClusterGrouped", "second-tier-cluster", {}},

@@ -143,7 +143,8 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"beam", {"1", "3", "20"}},
       {"expansion", {"node", "page", "pagesearch"}},
       {"page_cache", {"false", "true"}},
-      {"rerank", {"as-read", "two-stage"}}};
+      {"scoring", {"by-code", "by-run"}},
+      {"rerank", {"as-read", "two-stage", "three-stage"}}};
   const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
   std::mt19937 random(1);
   for (int trial = 0; trial < 12; ++trial) {
@@ -157,6 +158,14 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
     relayout(directory(), directory(), {.preset = "second-tier-graph", .options = plain()});
     EXPECT_EQ(graph_sum(directory()), graph_sum(scratch_ / "plain"));
   }
+}
+
+TEST_F(GraphOptionsTest, ThreeStagesReadFewerVectorsThanAPlainSearchOfSplit) {
+  const Options split = {{"layout", "split"}, {"filter_codes", "true"}, {"memory", "100%"}, {"code_bytes", "6"}};
+  Options staged = split;
+  staged["rerank"] = "three-stage";
+  EXPECT_LT(reads_with(staged), reads_with(split));
+  EXPECT_TRUE(info(directory()).facts.contains("filter_code_bytes"));
 }
 
 TEST_F(GraphOptionsTest, SectionsCanLieOnDifferentTiers) {
@@ -177,7 +186,8 @@ TEST_F(GraphOptionsTest, ScalarStorageIsSmallerAndNearlyExact) {
     const Results found = open().search(queries_.view());
     for (std::size_t i = 0; i < found.ids.size(); ++i)
       EXPECT_NEAR(found.distances[i] / exact.distances[i], 1, tolerance);
-    EXPECT_THAT(message_of([&] { relayout(directory(), scratch_ / "again", {}); }), HasSubstr("build from the data"));
+    EXPECT_THAT(message_of([&] { relayout(directory(), scratch_ / "again", {.preset = "diskann"}); }),
+                HasSubstr("build from the data"));
   }
 }
 

@@ -97,7 +97,9 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
   for (const char* name : {"csr", "padded", "replicated", "split"}) {
     for (const auto& [degree, vector_bytes] : {std::pair(5U, 1U), {32U, 97U}, {300U, 5000U}}) {
       Written written(330, degree, vector_bytes);
-      write_layout(written.segment, name, written.format, written.source());
+      std::vector<NodeId> owners(340, kNoNode);
+      std::iota(owners.rbegin(), owners.rbegin() + 330, 0);
+      write_layout(written.segment, name, written.format, written.source(), owners);
       const SegmentFiles files = written.files();
       NodeId expected = 0;
       GraphLayout(files, name).for_each(files, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {

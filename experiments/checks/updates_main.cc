@@ -1,0 +1,186 @@
+// Measures updates by DGAI's protocol: build on 80% of the data, then change 0.1% in each round.
+#include <chrono>
+#include <fstream>
+#include <future>
+#include <numeric>
+
+#include "core/io/vector_file.h"
+#include "core/names.h"
+#include "core/recall.h"
+#include "core/temporary_directory.h"
+#include "index/stored_index.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kRounds = 32;
+
+template <typename Work>
+double seconds_of(Work work) {
+  const auto started = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+}
+
+/// What the kernel has moved to and from the disk for this process.
+double disk_mebibytes() {
+  std::ifstream io("/proc/self/io");
+  double total = 0;
+  std::string key;
+  for (double bytes = 0; io >> key >> bytes;) total += key == "read_bytes:" || key == "write_bytes:" ? bytes : 0;
+  return total / (1 << 20);
+}
+
+std::vector<VectorId> ids_from(std::size_t first, std::size_t count) {
+  std::vector<VectorId> ids(count);
+  std::iota(ids.begin(), ids.end(), first);
+  return ids;
+}
+
+double median(std::vector<double> values) {
+  std::ranges::sort(values);
+  return values[values.size() / 2];
+}
+
+class Protocol {
+ public:
+  Protocol(const VectorView& data, const VectorView& queries)
+      : data_(data), queries_(queries), built_(data.count * 4 / 5), step_(data.count / 1000) {
+    build(slice(data, 0, built_), folder_.path() / "built", {{.preset = "dgai"}});
+  }
+
+  /// In place, against the coupled layout merged after each round. The two take turns.
+  void rounds() const {
+    relayout(folder_.path() / "built", folder_.path() / "coupled", {.preset = "diskann"});
+    std::array indexes = {Index(fresh_copy()), Index(folder_.path() / "coupled", {.options = {{"merge_after", "1"}}})};
+    for (const bool inserts : {true, false}) {
+      std::array<double, 2> seconds{};
+      std::array<double, 2> disk{};
+      std::vector<double> ratios;
+      for (std::size_t round = 0; round < kRounds; ++round) {
+        std::array<double, 2> took{};
+        for (std::size_t i = 0; i < 2; ++i) {
+          disk[i] -= disk_mebibytes();
+          seconds[i] += took[i] = seconds_of([&] { inserts ? insert(indexes[i], round) : remove(indexes[i], round); });
+          disk[i] += disk_mebibytes();
+        }
+        ratios.push_back(took[1] / took[0]);
+      }
+      const auto changed = static_cast<double>(kRounds * step_);
+      fmt::print(
+          "{}: {:.0f}/s against {:.0f}/s, {:.2f}x ({:.2f}-{:.2f}); {:.0f} MiB of I/O against {:.0f}, {:.0f}% less\n",
+          inserts ? "inserts" : "deletes", changed / seconds[0], changed / seconds[1], seconds[1] / seconds[0],
+          std::ranges::min(ratios), std::ranges::max(ratios), disk[0], disk[1], 100 * (1 - disk[0] / disk[1]));
+    }
+  }
+
+  /// One thread searches, by turns alone and beside one that updates.
+  void latency() const {
+    Index index(fresh_copy(), {.threads = 1});
+    const auto p99 = [&] { return index.search(queries_, {.effort = 32}).statistics.p99_latency_us; };
+    std::vector<double> ratios;
+    for (std::size_t turn = 0, round = 0; turn < 5; ++turn) {
+      const double alone = p99();
+      std::atomic<bool> is_over = false;
+      auto updating = std::async(std::launch::async, [&] {
+        for (; !is_over; ++round) {
+          insert(index, round);
+          remove(index, round);
+        }
+      });
+      ratios.push_back(p99() / alone);
+      is_over = true;
+    }
+    fmt::print("p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", median(ratios),
+               std::ranges::min(ratios), std::ranges::max(ratios));
+  }
+
+  /// The time to replay logs of several lengths.
+  void recovery() const {
+    const Path directory = fresh_copy();
+    Index index(directory, {.options = {{"checkpoint_bytes", "1e12"}}});
+    for (std::size_t round = 0; round <= 8; insert(index, round++)) {
+      if (round % 4 != 0) continue;
+      std::uint64_t bytes = 0;
+      const double seconds = seconds_of([&] { bytes = StoredIndex(directory).journal().log_bytes(); });
+      fmt::print("a log of {:.1f} MiB is replayed in {:.1f} ms\n", static_cast<double>(bytes) / (1 << 20),
+                 seconds * 1e3);
+    }
+  }
+
+  /// Replaces half of the vectors. Once the unused rows run out, deleted ones come back under new ids.
+  void churn(const std::string& device) const {
+    const Path directory = fresh_copy();
+    const std::size_t rounds = built_ / 2 / step_;
+    Index index(directory, {.on = device});
+    for (std::size_t round = 0; round < rounds; ++round) {
+      remove(index, round);
+      insert(index, round);
+    }
+    const std::vector<VectorId> ids = ids_from(rounds * step_, built_);
+    std::vector<std::byte> live;
+    for (const VectorId id : ids)
+      std::copy_n(row_of(data_, id % data_.count), row_bytes(data_), std::back_inserter(live));
+    build({live.data(), built_, data_.dimension, data_.type}, folder_.path() / "fresh", {{.preset = "dgai"}, {}, ids});
+    const Index fresh(folder_.path() / "fresh", {.on = device});
+    const Neighbours truth = StoredIndex(directory).exact_search(queries_, {}, Team(0));
+    for (const std::size_t effort : {20, 40, 80}) {
+      fmt::print("effort {}: recall {:.4f} after the churn, {:.4f} fresh\n", effort,
+                 recall(index.search(queries_, {.effort = effort}), truth, 10),
+                 recall(fresh.search(queries_, {.effort = effort}), truth, 10));
+    }
+    fmt::print("size over a fresh build's: {:.2f}\n",
+               static_cast<double>(index.info().index_bytes) / static_cast<double>(fresh.info().index_bytes));
+  }
+
+ private:
+  Path fresh_copy() const {
+    Path copy = folder_.path() / "copy";
+    relayout(folder_.path() / "built", copy, {});
+    return copy;
+  }
+
+  void insert(Index& index, std::size_t round) const {
+    const std::size_t first = built_ + round * step_;
+    index.insert(slice(data_, first % data_.count, first % data_.count + step_), ids_from(first, step_));
+  }
+
+  // The rows of the data sets are in random order, so a run of ids is a random sample.
+  void remove(Index& index, std::size_t round) const { index.remove(ids_from(round * step_, step_)); }
+
+  TemporaryDirectory folder_{cache_directory()};
+  VectorView data_;
+  VectorView queries_;
+  std::size_t built_;
+  std::size_t step_;
+};
+
+void run(std::span<char*> words) {
+  if (words.size() < 3) refuse("usage: check_updates DATA QUERIES [rounds|latency|recovery|churn|churn-in-dram]...");
+  const VectorFile data = VectorFile::open(words[0], Role::kBase);
+  const VectorFile queries = VectorFile::open(words[1], Role::kQueries);
+  if (data.view().count < 1000) refuse("the protocol needs at least 1000 vectors");
+  const Protocol protocol(slice(data.view(), 0, data.view().count / 1000 * 1000), queries.view());
+  constexpr std::array<std::string_view, 5> kParts = {"rounds", "latency", "recovery", "churn", "churn-in-dram"};
+  for (const char* word : words.subspan(2)) {
+    const std::size_t part = choose("part", word, kParts);
+    if (part == 0) protocol.rounds();
+    if (part == 1) protocol.latency();
+    if (part == 2) protocol.recovery();
+    if (part >= 3) protocol.churn(part == 3 ? "ssd" : "dram");
+    std::fflush(stdout);
+  }
+}
+
+}  // namespace
+}  // namespace tiervec
+
+int main(int argc, char** argv) {
+  try {
+    tiervec::run(std::span(argv, argc).subspan(1));
+    return 0;
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "error: %s\n", error.what());
+    return 1;
+  }
+}

@@ -1,0 +1,240 @@
+#include "index/graph/editor.h"
+
+#include "core/sample.h"
+#include "index/graph/scout.h"
+#include "index/graph/slot_planner.h"
+#include "runtime/worker.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kLanes = 32;
+constexpr std::size_t kGentleLanes = 4;
+constexpr std::size_t kLeastCount = 256;  // fewer vectors train poor codes, and are quickly written again
+constexpr std::size_t kHeirs = 3;         // edges that replace each one into or out of a deleted node
+
+/// A node that is being inserted or deleted, and what the search for it found.
+struct Subject {
+  NodeId node = kNoNode;
+  std::vector<float> point;
+  std::vector<NodeId> near;
+};
+
+class GraphEditor final : public Editor {
+ public:
+  GraphEditor(const StoredGraph& graph, const SegmentFiles& files, const Tiers& tiers)
+      : graph_(graph),
+        files_(files),
+        ids_(files.load("ids").as<VectorId>()),
+        slots_(*graph.layout.movable()),
+        guides_(graph.entry.nodes.begin(), graph.entry.nodes.end()),
+        worker_(tiers.devices(), graph.stream_shape(), kLanes),
+        scouts_(kLanes) {
+    files.expect_bytes("ids", graph.layout.format().list.places * sizeof(VectorId));
+  }
+
+  const IdMap& ids() const override { return ids_; }
+
+  std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, bool gentle) override {
+    const std::size_t count = files_.count();
+    const bool is_sparse = count + added.vectors.count - removed.size() < graph_.layout.format().list.places / 4;
+    if (count < kLeastCount || added.vectors.count > slots_.room() || removed.size() > count / 4 || is_sparse) {
+      return std::nullopt;
+    }
+    Draft draft(graph_);
+    Commit commit{.count_change = std::ssize(added.ids) - std::ssize(removed)};
+    std::vector<Subject> leaving = delete_ids(removed, draft, commit);
+    std::vector<Subject> joining = store_vectors(added, draft, commit);
+    const std::size_t lanes = gentle ? kGentleLanes : kLanes;
+    run(leaving.size(), lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
+      Subject& subject = leaving[i];
+      draft.list(subject.node, stream);
+      subject.near = scout.explore(subject.point, {&subject.node, 1}, graph_.build.effort * 3 / 4 + 1, draft, stream);
+    });
+    run(joining.size(), lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
+      joining[i].near = choose_neighbours(joining, i, scout, draft, stream);
+    });
+    run(1, 1, [&](std::size_t /*only*/, Scout& /*scout*/, ReadStream& stream) {
+      for (const Subject& subject : leaving) bypass(subject, draft);
+      for (const Subject& subject : joining) link(subject, draft, stream);
+    });
+    draft.prune_lists(rule());
+    store_lists(draft, commit);
+    return commit;
+  }
+
+ private:
+  PruneRule rule() const { return {graph_.layout.format().list.max_degree, graph_.build.alpha}; }
+
+  template <typename Job>
+  void run(std::size_t count, std::size_t lanes, Job job) {
+    Batch batch{count};
+    const auto with_scout = [&](std::size_t i, std::size_t lane, ReadStream& stream) {
+      if (!scouts_[lane]) scouts_[lane] = std::make_unique<Scout>(graph_);
+      job(i, *scouts_[lane], stream);
+    };
+    const RunReport report = worker_.run(batch, with_scout, lanes);
+    if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+  }
+
+  void set_id(NodeId node, VectorId id, Commit& commit) const {
+    commit.patches["ids"].put(node * sizeof id, bytes_of(std::array{id}));
+  }
+
+  std::vector<Subject> delete_ids(std::span<const VectorId> ids, Draft& draft, Commit& commit) {
+    std::vector<Subject> leaving;
+    for (const VectorId id : ids) {
+      const NodeId node = ids_.find(id);
+      ids_.set(id, kNoNode);
+      set_id(node, kNoId, commit);
+      if (guides_.contains(node)) {
+        // Searches start here, so it keeps its place and its edges, and only loses its id.
+        const std::uint64_t offset = graph_.vectors.table->record_of(node).offset;
+        commit.patches["vectors"].put(offset + graph_.layout.format().vector.vector_bytes, bytes_of(std::array{kNoId}));
+        continue;
+      }
+      draft.load_point(node, leaving.emplace_back(Subject{node, std::vector<float>(graph_.dimension)}).point);
+      draft.remove(node);
+      slots_.release(node);
+    }
+    return leaving;
+  }
+
+  std::vector<Subject> store_vectors(const Source& added, Draft& draft, Commit& commit) {
+    const VectorRecord& format = graph_.layout.format().vector;
+    std::vector<Subject> joining(added.vectors.count);
+    std::vector<std::byte> record(format.bytes());
+    for (std::size_t row = 0; row < joining.size(); ++row) {
+      const NodeId node = joining[row].node = slots_.take_node();
+      joining[row].point.resize(graph_.dimension);
+      load_row(added.vectors, row, added.metric, joining[row].point);
+      draft.add(node, joining[row].point);
+      ids_.set(added.ids[row], node);
+      set_id(node, added.ids[row], commit);
+      format.write(row_of(added.vectors, row), added.ids[row], record.data());
+      commit.patches["vectors"].put(graph_.vectors.table->record_of(node).offset, record);
+    }
+    for (const Codes* codes : {&graph_.codes, graph_.filter_codes.get()}) {
+      if (codes == nullptr) continue;
+      const std::size_t bytes = codes->quantizer().code_bytes();
+      std::vector<std::byte> encoded(joining.size() * bytes);
+      codes->quantizer().encode(added.vectors, encoded.data());
+      for (std::size_t row = 0; row < joining.size(); ++row) {
+        commit.patches[codes->section()].put(joining[row].node * bytes, Bytes(encoded).subspan(row * bytes, bytes));
+      }
+    }
+    return joining;
+  }
+
+  /// The nearest candidates decide most of a list, so only their vectors are read; codes stand in for the rest.
+  std::vector<NodeId> choose_neighbours(std::span<const Subject> joining, std::size_t i, Scout& scout, Draft& draft,
+                                        ReadStream& stream) const {
+    const std::size_t dimension = graph_.dimension;
+    const std::span<const float> origin = joining[i].point;
+    std::vector<NodeId> nodes = scout.explore(origin, {}, graph_.build.effort, draft, stream);
+    std::erase_if(nodes, [&](NodeId node) { return !draft.is_live(node); });
+    const std::size_t exact = std::min(nodes.size(), rule().degree);
+    std::vector<Candidate> earlier(i);  // no search can find those of its own batch
+    for (std::size_t j = 0; j < i; ++j) earlier[j] = {Draft::distance(origin, joining[j].point), joining[j].node};
+    const std::size_t taken = std::min(i, rule().degree / 2);
+    std::partial_sort(earlier.begin(), earlier.begin() + static_cast<std::ptrdiff_t>(taken), earlier.end());
+
+    std::vector<float> points((nodes.size() + taken) * dimension);
+    const auto point = [&](std::size_t j) { return std::span(points).subspan(j * dimension, dimension); };
+    read_points(Nodes(nodes).first(exact), points, stream);
+    for (std::size_t j = exact; j < nodes.size(); ++j) draft.load_point(nodes[j], point(j));
+    const float reach = nodes.size() > exact ? Draft::distance(origin, point(nodes.size() - 1)) : INFINITY;
+    for (const auto& [distance, node] : std::span(earlier).first(taken)) {
+      if (distance > reach) break;
+      draft.load_point(node, point(nodes.size()));
+      nodes.push_back(node);
+    }
+    return draft.choose(origin, nodes, points, rule());
+  }
+
+  void read_points(Nodes nodes, std::span<float> points, ReadStream& stream) const {
+    const PlacedTable& vectors = graph_.vectors;
+    const std::uint32_t bytes = vectors.table->format().most_bytes();
+    std::vector<std::byte> room;
+    for (std::size_t asked = 0, i = 0; i < nodes.size(); ++i) {
+      for (; asked < nodes.size() && stream.has_room(bytes) && stream.in_flight() < 2; ++asked) {
+        stream.request(vectors.placed, vectors.table->record_of(nodes[asked]).offset, bytes);
+      }
+      const Bytes record = vectors.patched(vectors.table->record_of(nodes[i]).offset, stream.next(), room);
+      load_row({record.data(), 1, graph_.dimension, files_.manifest().type}, 0, graph_.metric,
+               points.subspan(i * graph_.dimension, graph_.dimension));
+    }
+  }
+
+  /// Joins those that led to a deleted node to those that it led to. Edges into it that the search did not meet stay,
+  /// and are passed over; so no delete scans the index.
+  void bypass(const Subject& leaving, Draft& draft) const {
+    const std::size_t dimension = graph_.dimension;
+    std::vector<NodeId> near = leaving.near;
+    const Nodes led_to = draft.list(leaving.node);
+    for (const NodeId node : led_to) {
+      if (std::ranges::count(near, node) == 0) near.push_back(node);
+    }
+    std::erase_if(near, [&](NodeId node) { return !draft.is_live(node) || !graph_.is_live(node); });
+    std::vector<float> points(near.size() * dimension);
+    const auto point = [&](std::size_t i) { return std::span(points).subspan(i * dimension, dimension); };
+    for (std::size_t i = 0; i < near.size(); ++i) draft.load_point(near[i], point(i));
+    std::vector<Candidate> others;
+    for (std::size_t i = 0; i < near.size(); ++i) {
+      const bool led_here = draft.has_list(near[i]) && std::ranges::count(draft.list(near[i]), leaving.node) > 0;
+      const bool was_led_to = std::ranges::count(led_to, near[i]) > 0;
+      if (!led_here && !was_led_to) continue;
+      others.clear();
+      for (std::size_t j = 0; j < near.size(); ++j) {
+        if (j != i) others.push_back({Draft::distance(point(i), point(j)), near[j]});
+      }
+      const std::size_t heirs = std::min(kHeirs, others.size());
+      std::partial_sort(others.begin(), others.begin() + static_cast<std::ptrdiff_t>(heirs), others.end());
+      if (led_here) draft.touch(near[i]);
+      for (const Candidate& heir : std::span(others).first(heirs)) {
+        if (led_here) draft.add_edge(near[i], heir.node);
+        if (was_led_to && draft.has_list(heir.node)) draft.add_edge(heir.node, near[i]);
+      }
+    }
+  }
+
+  void link(const Subject& joining, Draft& draft, ReadStream& stream) {
+    for (const NodeId neighbour : joining.near) {
+      draft.add_edge(joining.node, neighbour);
+      draft.add_edge(neighbour, joining.node);
+    }
+    slots_.place(joining.node, joining.near, [&](NodeId node) { return draft.list(node, stream); });
+  }
+
+  void store_lists(const Draft& draft, Commit& commit) {
+    const PagedTable& pages = graph_.layout.movable()->pages();
+    std::vector<std::byte> record;
+    const auto store = [&](NodeId node) {
+      record.assign(pages.format().most_bytes(), {});
+      pages.format().write({record.data(), node, draft.list(node)}, record.data());
+      commit.patches["graph"].put(pages.record_of(slots_.slot_of(node)).offset, record);
+    };
+    for (const NodeId node : draft.changed()) store(node);
+    for (const auto& [node, slot] : slots_.moves()) {
+      commit.patches["slots"].put(node * sizeof slot, bytes_of(std::array{slot}));
+      if (slot != kNoNode) store(node);
+    }
+    slots_.finish_batch();
+  }
+
+  const StoredGraph& graph_;
+  const SegmentFiles& files_;
+  IdMap ids_;
+  SlotPlanner slots_;
+  std::set<NodeId> guides_;
+  Worker worker_;
+  std::vector<std::unique_ptr<Scout>> scouts_;
+};
+
+}  // namespace
+
+std::unique_ptr<Editor> make_graph_editor(const StoredGraph& graph, const SegmentFiles& files, const Tiers& tiers) {
+  return std::make_unique<GraphEditor>(graph, files, tiers);
+}
+
+}  // namespace tiervec

@@ -1,0 +1,48 @@
+// Merges a batch of deletes and inserts into a graph in memory, as FreshDiskANN does.
+#include <numeric>
+
+#include "index/graph/builders.h"
+#include "index/graph/linker.h"
+
+namespace tiervec {
+
+Graph mend_graph(const VectorView& vectors, Metric metric, const Graph& old, Nodes old_node_of_row,
+                 const GraphOptions& options, const Team& team) {
+  std::vector<NodeId> row_of(old.adjacency.count(), kNoNode);
+  for (NodeId row = 0; row < old_node_of_row.size(); ++row) row_of[old_node_of_row[row]] = row;
+  Graph graph{Adjacency(vectors.count, old.adjacency.max_degree()), row_of[old.medoid]};
+  std::vector<NodeId> bereft;
+  for (NodeId row = 0; row < old_node_of_row.size(); ++row) {
+    const Nodes neighbours = old.adjacency[old_node_of_row[row]];
+    for (const NodeId neighbour : neighbours) {
+      if (row_of[neighbour] != kNoNode) graph.adjacency.append(row, row_of[neighbour]);
+    }
+    if (graph.adjacency[row].size() < neighbours.size()) bereft.push_back(row);
+  }
+  const bool is_same = bereft.empty() && old_node_of_row.size() == vectors.count && graph.medoid != kNoNode;
+  if (is_same && breadth_first(graph.adjacency, {&graph.medoid, 1}).size() == vectors.count) return graph;
+
+  std::vector<std::uint32_t> rows(vectors.count);
+  std::iota(rows.begin(), rows.end(), 0);
+  const Space space(vectors, rows, metric);
+  if (graph.medoid == kNoNode) graph.medoid = space.medoid(old_node_of_row.size());
+  Linker linker(space, {graph.adjacency.max_degree(), options.alpha}, team);
+  linker.start_from(graph.adjacency);
+  // A node that lost a neighbour chooses again, with that one's neighbours among its candidates.
+  linker.relink(bereft, [&](NodeId row, MemorySearch& search) {
+    search.expanded().clear();
+    for (const NodeId lost : old.adjacency[old_node_of_row[row]]) {
+      for (const NodeId heir : row_of[lost] == kNoNode ? old.adjacency[lost] : Nodes()) {
+        if (row_of[heir] != kNoNode) search.expanded().push_back({space.distance(row, row_of[heir]), row_of[heir]});
+      }
+    }
+  });
+  link_in_batches(linker, rows, old_node_of_row.size(), team, [&](NodeId row, MemorySearch& search) {
+    search_for(search, space, linker.graph(), graph.medoid, row, options.effort);
+  });
+  graph.adjacency = linker.finish();
+  connect(graph.adjacency, space, graph.medoid, options.effort);
+  return graph;
+}
+
+}  // namespace tiervec

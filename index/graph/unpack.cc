@@ -1,0 +1,70 @@
+#include "index/graph/unpack.h"
+
+#include "index/graph/stored_graph.h"
+#include "index/graph/write.h"
+#include "index/merged_rows.h"
+
+namespace tiervec {
+namespace {
+
+/// Visits the nodes with their vectors in the index's element type.
+void for_each_node(const SegmentFiles& files, const Settings& settings, const GraphLayout& layout,
+                   const std::function<void(NodeId, const NodeData&)>& visit) {
+  const std::optional<ScalarCodec> codec = load_codec(files, settings, layout.format());
+  std::vector<float> values(files.manifest().dimension);
+  std::vector<std::byte> restored(values.size() * sizeof(float));
+  layout.for_each(files, [&](NodeId place, const NodeData& node) {
+    if (!codec) return visit(place, node);
+    codec->decode(node.vector, values);
+    from_floats(values, files.manifest().type, restored.data());
+    visit(place, {restored.data(), node.id, node.neighbours});
+  });
+}
+
+}  // namespace
+
+void for_each_graph_vector(const SegmentFiles& files, const Settings& settings,
+                           const std::function<void(VectorId, const std::byte*)>& visit) {
+  for_each_node(files, settings, GraphLayout(files, settings.text("layout")), [&](NodeId, const NodeData& node) {
+    if (node.id != kNoId) visit(node.id, node.vector);
+  });
+}
+
+void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, const Delta& delta,
+                   const WriteContext& context) {
+  if (scalar_value_bytes(from_settings) > 0 && !context.settings.is("storage", from_settings.text("storage"))) {
+    refuse("an index with storage={} no longer has its exact vectors; build from the data",
+           from_settings.text("storage"));
+  }
+  const GraphLayout layout(from, from_settings.text("layout"));
+  const std::size_t places = layout.format().list.places;
+  const std::size_t vector_bytes = from.manifest().dimension * element_bytes(from.manifest().type);
+  const std::vector<NodeId> entries = EntryPoints::load(from, places).nodes;
+  Graph old{Adjacency(places, layout.format().list.max_degree), entries.empty() ? 0 : entries[0]};
+  Mapping vectors = Mapping::anonymous(places * vector_bytes);
+  std::vector<std::pair<VectorId, NodeId>> by_id;
+  for_each_node(from, from_settings, layout, [&](NodeId place, const NodeData& node) {
+    old.adjacency.assign(place, node.neighbours);
+    std::memcpy(vectors.data() + place * vector_bytes, node.vector, vector_bytes);
+    by_id.emplace_back(node.id, place);
+  });
+
+  // Rows go back to the order of their ids, so that a layout does not depend on the one before it.
+  std::sort(by_id.begin(), by_id.end());
+  MergedRows rows(from, delta);
+  std::vector<NodeId> place_of_row;
+  for (const auto& [id, place] : by_id) {
+    if (rows.offer(id, vectors.data() + place * vector_bytes)) place_of_row.push_back(place);
+  }
+  vectors = {};
+  const Source source = rows.finish();
+  const GraphOptions options = graph_options(context.settings);
+  if (rows.is_mostly_new() || place_of_row.empty()) {
+    return write_graph(source, build_graph(source.vectors, source.metric, options, context.team), {}, context);
+  }
+  const bool keeps_codes = context.settings.is("seed", from_settings.text("seed"));
+  write_graph(source, mend_graph(source.vectors, source.metric, old, place_of_row, options, context.team),
+              {keeps_codes ? &from : nullptr, place_of_row}, context);
+}
+
+}  // namespace tiervec

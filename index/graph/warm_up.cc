@@ -1,0 +1,51 @@
+#include "index/graph/warm_up.h"
+
+#include <numeric>
+
+#include "core/sample.h"
+#include "index/graph/memory_search.h"
+
+namespace tiervec {
+
+std::size_t warm_up(const Source& source, const Graph& graph, std::span<const std::unique_ptr<Quantizer>> quantizers,
+                    std::uint64_t seed) {
+  constexpr std::size_t kQueries = 100;
+  constexpr std::size_t kCandidates = 100;
+  constexpr double kShareHeld = 0.98;
+  const VectorView& vectors = source.vectors;
+  Query query(source.metric, vectors.type, vectors.dimension);
+  MemorySearch search;
+  std::vector<std::size_t> ranks;  // of each true neighbour, under the quantizer that ranks it best
+  for (const NodeId row : sample_rows(vectors.count, kQueries, seed)) {
+    query.set(row_of(vectors, row), vectors.type);
+    search.run(graph.adjacency, {&graph.medoid, 1}, kCandidates, [&](Nodes nodes, float* out) {
+      for (const NodeId node : nodes) *out++ = query.distance_to(row_of(vectors, node));
+    });
+    std::vector<std::byte> candidates;  // nearest first
+    for (std::size_t i = 0; i < search.closest().size(); ++i) {
+      const std::byte* vector = row_of(vectors, search.closest()[i].node);
+      if (search.closest()[i].node != row) candidates.insert(candidates.end(), vector, vector + row_bytes(vectors));
+    }
+    std::vector<std::uint32_t> places(candidates.size() / row_bytes(vectors));
+    std::iota(places.begin(), places.end(), 0);
+    const std::size_t first = ranks.size();
+    ranks.resize(first + std::min(kWarmUpNeighbours, places.size()), kCandidates);
+    for (const std::unique_ptr<Quantizer>& quantizer : quantizers) {
+      std::vector<std::byte> codes(places.size() * quantizer->code_bytes() + kCacheLineBytes);
+      quantizer->encode({candidates.data(), places.size(), vectors.dimension, vectors.type}, codes.data());
+      std::vector<float> estimates(places.size());
+      const std::unique_ptr<CodeScorer> scorer = quantizer->make_scorer();
+      scorer->prepare(query);
+      scorer->score(codes.data(), places, estimates.data());
+      for (std::size_t i = 0; first + i < ranks.size(); ++i) {
+        const auto better = std::ranges::count_if(estimates, [&](float other) { return other < estimates[i]; });
+        ranks[first + i] = std::min<std::size_t>(ranks[first + i], better + 1);
+      }
+    }
+  }
+  if (ranks.empty()) return kWarmUpNeighbours;
+  std::ranges::sort(ranks);
+  return std::max(kWarmUpNeighbours, ranks[static_cast<std::size_t>(kShareHeld * static_cast<double>(ranks.size()))]);
+}
+
+}  // namespace tiervec

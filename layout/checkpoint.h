@@ -1,0 +1,15 @@
+// Moves the journal's patches into the section files, so that the log can start again.
+#pragma once
+
+#include "layout/index_writer.h"
+#include "layout/log.h"
+#include "layout/segment_files.h"
+
+namespace tiervec {
+
+/// Sections on a tier are written in place, and only their changed pages; the small others are written anew. It may be
+/// cut short anywhere and repeated. Nobody may be reading with an older view of the log. Returns the new manifest,
+/// which is still to be published.
+Manifest checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, const IndexWriter& writer);
+
+}  // namespace tiervec
