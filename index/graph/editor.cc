@@ -114,7 +114,7 @@ class GraphEditor final : public Editor {
       format.write(row_of(added.vectors, row), added.ids[row], record.data());
       commit.patches["vectors"].put(graph_.vectors.table->record_of(node).offset, record);
     }
-    for (const Codes* codes : {&graph_.codes, graph_.filter_codes.get()}) {
+    for (const Codes* codes : std::array<const Codes*, 2>{&graph_.codes, graph_.filter_codes.get()}) {
       if (codes == nullptr) continue;
       const std::size_t bytes = codes->quantizer().code_bytes();
       std::vector<std::byte> encoded(joining.size() * bytes);

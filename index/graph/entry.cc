@@ -72,7 +72,7 @@ void EntryPoints::write(SegmentWriter& segment) const {
 EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places) {
   const Resident stored = files.load("entry_nodes");
   EntryPoints points{{stored.as<NodeId>().begin(), stored.as<NodeId>().end()}};
-  if (points.nodes.empty() ? places > 0 : std::ranges::max(points.nodes) >= places) {
+  if (points.nodes.empty() ? files.count() > 0 : std::ranges::max(points.nodes) >= places) {
     files.damaged("entry_nodes", "it names no node of the graph");
   }
   if (!files.has("entry_graph") || points.nodes.empty()) return points;

@@ -39,10 +39,21 @@ class GraphKind final : public Kind {
  public:
   std::span<const OptionSpec> options() const override { return kOptions; }
 
-  Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
+  Options best_for(Medium medium, const VectorView& vectors) const override {
     if (medium != Medium::kBlock) return {{"layout", "csr"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
-    return {{"degree", "64"},       {"build_effort", "100"}, {"layout", "padded"},  {"placement", "grown"},
-            {"pack_lists", "true"}, {"entry", "sampled"},    {"expansion", "page"}, {"page_cache", "true"}};
+    // A disk is bound by its reads. The cache gets only DRAM that the codes cannot use, so it follows the budget.
+    const bool shares_pages = row_bytes(vectors) < kPageBytes * 3 / 7;
+    return {{"degree", "64"},
+            {"build_effort", "100"},
+            {"layout", "padded"},
+            {"pack_lists", "true"},
+            {"placement", shares_pages ? "grown" : "id"},
+            {"entry", "sampled"},
+            {"expansion", "page"},
+            {"page_cache", "true"},
+            {"cache", "adjacency"},
+            {"rerank", "two-stage"},
+            {"rerank_ratio", "0.4"}};
   }
 
   void build(const Source& source, const WriteContext& context) const override {

@@ -144,7 +144,7 @@ TEST_P(TwoPaths, ASecondWriterIsRefusedUntilTheFirstClosesAndThenCatchesUp) {
 
 TEST_P(TwoPaths, AnotherReaderKeepsTheViewThatItOpened) {
   start_with(400);
-  const Model before = model_;
+  const test::Model before = model_;
   const Index reader = open("ssd");
   Index writer = open("ssd", {{"checkpoint_bytes", "1"}, {"merge_after", "20"}});
   for (VectorId first = 0; first < 60; first += 15) insert(writer, ids_from(first, 15));
