@@ -20,7 +20,7 @@ constexpr std::array<OptionSpec, 6> kCommonOptions = {{
     {"memory", Stage::kLayout, "auto", ""},
     {"for", Stage::kLayout, "ssd", ""},
     {"merge_after", Stage::kSearch, "0", "0..1e15"},
-    {"checkpoint_bytes", Stage::kSearch, "33554432", "0..1e15"},
+    {"checkpoint_bytes", Stage::kSearch, "0", "0..1e15"},
 }};
 
 const Kind& kind_named(std::string_view name) { return kKinds.at(choose("kind", name, kKindNames))(); }

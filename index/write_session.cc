@@ -9,6 +9,11 @@ namespace {
 /// Every query scans the delta, and a merge costs as much as the index is large; this share balances the two.
 std::size_t default_merge_after(std::size_t count) { return std::max<std::size_t>(1024, count / 32); }
 
+/// The log counts towards the index's size, and its changes are held in DRAM.
+std::uint64_t default_checkpoint_bytes(std::uint64_t tier_bytes) {
+  return std::clamp<std::uint64_t>(tier_bytes / 8, 1 << 20, 32 << 20);
+}
+
 /// How far past its limit the log may grow, in the hope that a reader lets a checkpoint through.
 constexpr std::uint64_t kLogPatience = 8;
 
@@ -128,7 +133,8 @@ void WriteSession::tidy() {
   const std::size_t waiting = journal.delta()->size();
   std::size_t merge_after = snapshot_->settings().whole("merge_after");
   if (merge_after == 0) merge_after = default_merge_after(stored().stored_count());
-  const std::uint64_t limit = snapshot_->settings().whole("checkpoint_bytes");
+  std::uint64_t limit = snapshot_->settings().whole("checkpoint_bytes");
+  if (limit == 0) limit = default_checkpoint_bytes(stored().manifest().bytes_in(Home::kTier));
   if (waiting == 0 && journal.has_patches() && log_->bytes() >= limit && try_checkpoint()) return;
   if (waiting >= merge_after || log_->bytes() > kLogPatience * std::max<std::uint64_t>(limit, 1 << 20)) merge({});
 }

@@ -28,6 +28,7 @@ Scored TierAccessor::begin(const Query& query, std::size_t effort, ReadStream& s
   seen_.reset(effort * format_.list.max_degree * (options_.expansion == Expansion::kNode ? 1 : 4));
   at_hand_.clear();
   awaited_.clear();
+  riding_.clear();
   page_heap_.clear();
   kept_.assign(1, 0);
   arrived_ = unseen_count_ = 0;
@@ -44,7 +45,7 @@ void TierAccessor::request(Candidate candidate) {
   if (state.expanded || std::exchange(state.requested, true)) return;
   if (state.kept_list != 0 || (graph_.cache && graph_.cache->find(node))) return at_hand_.push_back(node);
   const ByteRange range = graph_.lists.range_of(node);
-  if (options_.keeps_pages && is_block_awaited(range)) return;  // it is expanded when that block comes
+  if (options_.keeps_pages && is_block_awaited(range)) return riding_.push_back(node);
   stream_->request(graph_.lists.placed, range.offset, range.length);
   awaited_.push_back(node);
   searched_pages_ = false;
@@ -95,33 +96,47 @@ void TierAccessor::take_arrival(float bound) {
   take_companions(bound);
 }
 
-void TierAccessor::take_companions(float bound) {
+void TierAccessor::rank_companions(float bound) {
+  // Most of a page is too far ever to be a candidate, and is best dropped before anything is noted about it. The slack
+  // is there because the bound is an estimate, which runs low.
+  constexpr float kSlack = 0.25F;
+  const float reach = results_->is_range() ? INFINITY : bound + kSlack * std::abs(bound);
   ranked_.clear();
+  for (const NodeView& node : companions_) {
+    if (node.vector == nullptr) graph_.codes.prefetch({&node.node, 1});
+  }
   for (std::uint32_t i = 0; i < companions_.size(); ++i) {
     const NodeView& node = companions_[i];
-    std::optional<float> distance = measure(node);
-    if (states_[node.node].requested) expand(node);
-    if (states_[node.node].expanded || states_[node.node].kept_list != 0) continue;
+    float distance = 0;
+    if (node.vector != nullptr) {
+      distance = exact_distance(node.vector);
+      if (distance <= results_->bound()) measure(node);
+    } else {
+      scorer_->score(graph_.codes.data(), {&node.node, 1}, &distance);
+    }
+    if (std::erase(riding_, node.node) > 0) expand(node);
+    if (distance > reach) continue;
+    NodeState& state = states_[node.node];
+    state.measured |= node.vector != nullptr;
+    if (!state.expanded && state.kept_list == 0) ranked_.push_back({distance, i});
+  }
+  std::sort(ranked_.begin(), ranked_.end());
+}
+
+void TierAccessor::take_companions(float bound) {
+  rank_companions(bound);
+  for (std::size_t rank = 0; rank < ranked_.size(); ++rank) {
+    const float distance = ranked_[rank].distance;
+    const NodeView& node = companions_[ranked_[rank].node];
     if (options_.keeps_pages || node.vector == nullptr) add_unseen({&node.node, 1});
-    if (!distance && options_.expansion != Expansion::kNode) {
-      scorer_->score(graph_.codes.data(), {&node.node, 1}, &distance.emplace());
-    }
-    ranked_.push_back({distance.value_or(0), i});
-  }
-  if (options_.expansion == Expansion::kPage) {
     // Of nodes with vectors, Starling expands the closest few. Of lists alone, Gorgeous expands the candidates.
-    std::sort(ranked_.begin(), ranked_.end());
-    for (std::size_t rank = 0; rank < ranked_.size(); ++rank) {
-      const NodeView& node = companions_[ranked_[rank].node];
-      if (node.vector != nullptr ? rank < page_share() : ranked_[rank].distance <= bound) expand(node);
+    if (options_.expansion == Expansion::kPage && (node.vector != nullptr ? rank < page_share() : distance <= bound)) {
+      expand(node);
+    } else if (options_.keeps_pages) {
+      keep(node);
     }
-  }
-  if (!options_.keeps_pages) return;
-  for (const auto& [distance, i] : ranked_) {
-    if (states_[companions_[i].node].expanded) continue;
-    keep(companions_[i]);
     if (options_.expansion != Expansion::kPagesearch) continue;
-    page_heap_.push_back({-distance, companions_[i].node});
+    page_heap_.push_back({-distance, node.node});
     std::push_heap(page_heap_.begin(), page_heap_.end());
   }
 }
@@ -177,14 +192,14 @@ Scored TierAccessor::score_unseen() {
   return {unseen, estimates_.data()};
 }
 
-std::optional<float> TierAccessor::measure(const NodeView& node) {
-  if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return std::nullopt;
-  const float distance = graph_.codec ? decoded_distance(node.vector) : query_->distance_to(node.vector);
-  if (const VectorId id = format_.vector.id_of(node.vector, node.node); id >= 0) results_->offer(distance, id);
-  return distance;
+void TierAccessor::measure(const NodeView& node) {
+  if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return;
+  const VectorId id = format_.vector.id_of(node.vector, node.node);
+  if (id >= 0) results_->offer(exact_distance(node.vector), id);
 }
 
-float TierAccessor::decoded_distance(const std::byte* vector) {
+float TierAccessor::exact_distance(const std::byte* vector) {
+  if (!graph_.codec) return query_->distance_to(vector);
   graph_.codec->decode(vector, decoded_);
   return float_query_->distance_to(bytes_of(decoded_).data());
 }

@@ -33,6 +33,7 @@ class TierAccessor {
   Bytes receive(const PlacedTable& from, NodeId node);
   void take_at_hand();
   void take_arrival(float bound);
+  void rank_companions(float bound);
   void take_companions(float bound);
   void search_kept_pages();
   std::size_t page_share() const {
@@ -45,9 +46,9 @@ class TierAccessor {
   void add_unseen(Nodes nodes);
   Scored score_unseen();
 
-  /// Returns the exact distance, or nothing if the vector is not here or was measured before.
-  std::optional<float> measure(const NodeView& node);
-  float decoded_distance(const std::byte* vector);
+  /// Offers its exact distance, if its vector is here and has not been measured before.
+  void measure(const NodeView& node);
+  float exact_distance(const std::byte* vector);
 
   void keep(const NodeView& node);
   Nodes kept_list(std::uint32_t at) const { return {kept_.data() + at + 1, kept_[at]}; }
@@ -66,6 +67,7 @@ class TierAccessor {
   SeenFilter seen_;
   std::vector<NodeId> at_hand_;
   std::vector<NodeId> awaited_;
+  std::vector<NodeId> riding_;  // nodes that wait for a block which another has asked for
   std::size_t arrived_ = 0;
   bool searched_pages_ = false;
   std::vector<NodeId> kept_;          // lists, each after its length
