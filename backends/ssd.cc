@@ -154,6 +154,9 @@ class RingQueue final : public FileQueue {
     io_uring_sqe_set_flags(request, fixed_files_ ? IOSQE_FIXED_FILE : 0);
     io_uring_sqe_set_data(request, &read);
     ++pending_;
+    // A disk idles while a long batch is being prepared, so a batch is sent once it has paid for its system call.
+    constexpr unsigned kMostUnsent = 16;
+    if (io_uring_sq_ready(&ring_) >= kMostUnsent) io_uring_submit(&ring_);  // a failure shows at the next flush
     return Enqueued::kPending;
   }
 

@@ -75,6 +75,8 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
   const Measurement* deep = nullptr;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     if (steps[i].sweep == "latency") idle = &measured[i];
+    // Workers that each wait for a disk slow one another long before it is saturated, and a search has several.
+    if (steps[i].sweep == "shared" && !target.emulated) idle = &measured[i];
     if (steps[i].sweep == "depth") deep = &measured[i];
   }
   if (idle == nullptr || deep == nullptr) refuse("a profile is fitted to the standard sweeps, not to chosen points");

@@ -45,7 +45,8 @@ class alignas(kCacheLineBytes) Driver {
         done_(point.depth) {
     // A read that is not aligned grows at both ends.
     const std::size_t room = round_up(std::max(point.payload, kSmallPayload), traits_.alignment) + traits_.alignment;
-    const std::size_t stride = round_up(room, kCacheLineBytes);
+    // A buffer that straddles pages is two pieces to the device.
+    const std::size_t stride = round_up(room, point.payload >= kPageBytes ? kPageBytes : kCacheLineBytes);
     if (!traits_.addressable) buffers_ = Mapping::anonymous(point.depth * stride);
     for (Slot& slot : slots_) {
       slot.read = {.buffer = traits_.addressable ? nullptr : buffers_.data() + idle_.size() * stride, .owner = &slot};

@@ -57,7 +57,7 @@ class ClusterKind final : public Kind {
   std::span<const OptionSpec> options() const override { return kOptions; }
 
   Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
-    return {{"layout", medium == Medium::kBlock ? "coded" : "grouped"}};
+    return {{"layout", "coded"}, {"page_worth", medium == Medium::kBlock ? "16" : "4"}};
   }
 
   void build(const Source& source, const WriteContext& context) const override { build_from(source, context); }

@@ -53,7 +53,9 @@ class GraphKind final : public Kind {
             {"page_cache", "true"},
             {"cache", "adjacency"},
             {"rerank", "two-stage"},
-            {"rerank_ratio", "0.4"}};
+            {"rerank_ratio", "0.4"},
+            {"window", "widening"},
+            {"beam", "4"}};
   }
 
   void build(const Source& source, const WriteContext& context) const override {

@@ -10,7 +10,7 @@ namespace tiervec {
 
 class Links {
  public:
-  /// Takes each node's first `most` edges, which are its shortest.
+  /// With `most`, it takes each node's first so many edges, which are its shortest, and notes their ranks.
   explicit Links(const Adjacency& graph, std::size_t most = SIZE_MAX) : starts_(graph.count() + 1) {
     const auto edges_of = [&](NodeId node) { return graph[node].first(std::min(most, graph[node].size())); };
     for (NodeId node = 0; node < graph.count(); ++node) {
@@ -19,13 +19,13 @@ class Links {
     }
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     ends_.resize(starts_.back());
-    ranks_.resize(starts_.back());
+    if (most != SIZE_MAX) ranks_.resize(starts_.back());
     for (NodeId node = 0; node < graph.count(); ++node) {
       std::size_t rank = 0;
       for (const NodeId neighbour : edges_of(node)) {
         ends_[--starts_[node]] = neighbour;
         ends_[--starts_[neighbour]] = node;
-        ranks_[starts_[node]] = ranks_[starts_[neighbour]] = std::min<std::size_t>(rank++, 0xFF);
+        if (!ranks_.empty()) ranks_[starts_[node]] = ranks_[starts_[neighbour]] = std::min<std::size_t>(rank++, 0xFF);
       }
     }
   }

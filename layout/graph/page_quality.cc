@@ -36,14 +36,14 @@ double compactness_of(const Adjacency& graph, Nodes page) {
 
 }  // namespace
 
-double overlap_ratio(const Adjacency& graph, const Pages& pages) {
+double overlap_ratio(const Adjacency& graph, const Pages& pages, std::size_t stride) {
   double sum = 0;
-  for (NodeId node = 0; node < graph.count(); ++node) {
+  for (std::size_t node = 0; node < graph.count(); node += stride) {
     const std::uint32_t page = pages.page_of(node);
     const auto inside = std::ranges::count(graph[node], page, [&](NodeId other) { return pages.page_of(other); });
     if (inside > 0) sum += static_cast<double>(inside) / static_cast<double>(pages[page].size() - 1);
   }
-  return sum / static_cast<double>(std::max<std::size_t>(graph.count(), 1));
+  return sum / static_cast<double>(std::max<std::size_t>(divide_up(graph.count(), stride), 1));
 }
 
 double page_compactness(const Adjacency& graph, const Pages& pages) {

@@ -64,8 +64,8 @@ Pages place_by_growth(const Adjacency& graph, std::size_t capacity);
 /// Any of them, by its name in the option `placement`.
 Pages place(std::string_view placement, const Adjacency& graph, std::size_t capacity);
 
-/// Starling's OR(G): the share of a node's page-mates that are its neighbours, as a mean over nodes.
-double overlap_ratio(const Adjacency& graph, const Pages& pages);
+/// Starling's OR(G): the share of a node's page-mates that are its neighbours, as a mean over every `stride`th node.
+double overlap_ratio(const Adjacency& graph, const Pages& pages, std::size_t stride = 1);
 
 /// DiskANN++'s: the algebraic connectivity of a page's nodes over their diameter, as a mean over up to 1000 pages.
 double page_compactness(const Adjacency& graph, const Pages& pages);

@@ -8,15 +8,17 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kMostRounds = 8;
+constexpr std::size_t kNodesJudged = 50'000;
 constexpr double kLeastGain = 0.002;
 
 /// Repeats `improve` until the overlap ratio stops rising, and keeps the best that it saw.
 template <typename Improve>
 Pages iterate(const Adjacency& graph, Pages pages, Improve improve) {
-  double ratio = overlap_ratio(graph, pages);
+  const std::size_t stride = 1 + graph.count() / kNodesJudged;
+  double ratio = overlap_ratio(graph, pages, stride);
   for (std::size_t round = 0; round < kMostRounds; ++round) {
     Pages next = improve(pages);
-    const double gain = overlap_ratio(graph, next) - ratio;
+    const double gain = overlap_ratio(graph, next, stride) - ratio;
     if (gain > 0) pages = std::move(next);
     if (gain < kLeastGain) break;
     ratio += gain;
