@@ -36,10 +36,10 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
   void flush() override {
     if (started_ == enqueued_) return;
     now_ns_ = clock_.now_ns();
-    for (; started_ != enqueued_; ++started_) {
+    for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
       Pending& pending = ring_[started_ & mask_];
       now_ns_ += cpu_ns_;
-      pending.due_ns = lane_.book(now_ns_, pending.read->offset, pending.read->length);
+      pending.due_ns = lane_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first);
     }
     if (cpu_ns_ > 0) clock_.spin_until(now_ns_);
   }

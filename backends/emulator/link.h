@@ -25,14 +25,16 @@ class Lane {
         ns_per_byte_(1 / profile.gigabytes_per_second),
         overhead_ns_(profile.overhead_bytes * ns_per_byte_),
         request_ns_(profile.request_ns),
+        batch_ns_(profile.batch_ns),
         stretch_(1 / profile.share_for(threads)) {}
 
   /// The time at which a read that is issued at `now_ns` finishes.
-  double book(double now_ns, std::uint64_t offset, std::uint32_t length) {
+  double book(double now_ns, std::uint64_t offset, std::uint32_t length, bool begins_batch = false) {
     const auto bytes = static_cast<std::int64_t>(((offset & block_mask_) + length + block_mask_) & ~block_mask_);
     const double transfer_ns = static_cast<double>(bytes) * ns_per_byte_;
     // A share of the device stands for other cores' reads between ours: turns come more seldom, bytes flow no slower.
-    const double turn_ns = std::max(request_ns_, transfer_ns + overhead_ns_) * stretch_;
+    const double turn_ns =
+        (std::max(request_ns_, transfer_ns + overhead_ns_) + (begins_batch ? batch_ns_ : 0)) * stretch_;
     if (owed_reads_++ == 0) owed_since_ns_ = now_ns;
     owed_ns_ += turn_ns;
     free_at_ns_ = std::max(free_at_ns_, now_ns) + turn_ns;
@@ -61,6 +63,7 @@ class Lane {
   double ns_per_byte_;
   double overhead_ns_;
   double request_ns_;
+  double batch_ns_;
   double stretch_;
   double free_at_ns_ = 0;
   double owed_since_ns_ = 0;

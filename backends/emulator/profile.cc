@@ -41,7 +41,7 @@ constexpr std::array<Profile, 4> kBuiltIns = {{
 
 constexpr std::array kKeys = {"base"sv,        "kind"sv,       "latency_ns"sv,     "gigabytes_per_second"sv,
                               "granularity"sv, "request_ns"sv, "overhead_bytes"sv, "cpu_ns"sv,
-                              "cores"sv,       "share"sv,      "persistent"sv};
+                              "batch_ns"sv,    "cores"sv,      "share"sv,          "persistent"sv};
 
 /// A parsed file. Each getter leaves its target alone where the key is absent.
 class ProfileFile {
@@ -122,6 +122,7 @@ Profile read_profile(std::string_view path) {
   file.number("request_ns", 0, 1e9, profile.request_ns);
   file.number("overhead_bytes", 0, 1 << 20, profile.overhead_bytes);
   file.number("cpu_ns", 0, 1e9, profile.cpu_ns);
+  file.number("batch_ns", 0, 1e9, profile.batch_ns);
   file.number("cores", 1, 1 << 16, profile.cores);
   file.flag("share", profile.share);
   file.flag("persistent", profile.persistent);
@@ -146,10 +147,10 @@ Profile profile_of(std::string_view device) {
 std::string to_toml(const Profile& profile) {
   return fmt::format(
       "kind = \"{}\"\nlatency_ns = {}\ngigabytes_per_second = {}\ngranularity = {}\nrequest_ns = {}\n"
-      "overhead_bytes = {}\ncpu_ns = {}\ncores = {}\nshare = {}\npersistent = {}\n",
+      "overhead_bytes = {}\ncpu_ns = {}\nbatch_ns = {}\ncores = {}\nshare = {}\npersistent = {}\n",
       kKindNames[static_cast<std::size_t>(profile.kind)], profile.latency_ns, profile.gigabytes_per_second,
-      profile.granularity, profile.request_ns, profile.overhead_bytes, profile.cpu_ns, profile.cores, profile.share,
-      profile.persistent);
+      profile.granularity, profile.request_ns, profile.overhead_bytes, profile.cpu_ns, profile.batch_ns, profile.cores,
+      profile.share, profile.persistent);
 }
 
 }  // namespace tiervec

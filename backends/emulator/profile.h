@@ -21,6 +21,7 @@ struct Profile {
   double request_ns = 0;      ///< The least time for which a read occupies the device.
   double overhead_bytes = 0;  ///< What a read sends besides its blocks.
   double cpu_ns = 0;          ///< What a read costs the worker.
+  double batch_ns = 0;        ///< How long each submission occupies the device, beside its reads.
   std::uint32_t cores = 1;    ///< Of the host that it was measured on.
   bool share = true;          ///< Whether a run with fewer threads than `cores` gets only that share of the device.
   bool persistent = false;

@@ -73,10 +73,10 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
 
   const Measurement* idle = nullptr;
   const Measurement* deep = nullptr;
+  const Measurement* shared = nullptr;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     if (steps[i].sweep == "latency") idle = &measured[i];
-    // Workers that each wait for a disk slow one another long before it is saturated, and a search has several.
-    if (steps[i].sweep == "shared" && !target.emulated) idle = &measured[i];
+    if (steps[i].sweep == "shared") shared = &measured[i];
     if (steps[i].sweep == "depth") deep = &measured[i];
   }
   if (idle == nullptr || deep == nullptr) refuse("a profile is fitted to the standard sweeps, not to chosen points");
@@ -99,6 +99,14 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
   profile.cpu_ns = std::min(profile.cpu_ns, idle->latency_ns);
   profile.latency_ns =
       std::max(0.0, idle->latency_ns - profile.cpu_ns - blocks_of(idle->point) / profile.gigabytes_per_second);
+
+  // Where lone reads on several threads slow one another, the disk takes submissions in turn, as virtual ones do.
+  constexpr double kClearlySlower = 1.2;
+  if (shared != nullptr && shared->latency_ns > kClearlySlower * idle->latency_ns) {
+    const double turn_ns = std::max(profile.request_ns,
+                                    (blocks_of(shared->point) + profile.overhead_bytes) / profile.gigabytes_per_second);
+    profile.batch_ns = four_digits(std::max(0.0, 1e9 / shared->iops * target.share - turn_ns));
+  }
 
   // One thread of a real host can have the whole device, so a run with fewer threads must not be given less of it.
   profile.share = target.emulated && target.emulated->share;

@@ -42,8 +42,8 @@ Pages follow_neighbours(const Links& links, const Pages& before, std::size_t nod
     for (const std::uint32_t page : linked) ++votes[page];
     std::uint64_t best = 0;
     for (const std::uint32_t page : linked) {
-      const std::uint64_t count = std::exchange(votes[page], 0) * (pages.room_in(page) > 0 ? 1U : 0U);
-      best = std::max(best, count << 32 | page);
+      const std::uint64_t key = std::uint64_t{std::exchange(votes[page], 0)} << 32 | page;
+      if (key > best && pages.room_in(page) > 0) best = key;
     }
     best >> 32 == 0 ? homeless.push_back(node) : pages.put(node, latest[node] = static_cast<std::uint32_t>(best));
   }

@@ -77,6 +77,15 @@ TEST(Emulator, ALoadStartsAtOnceAndARequestAtTheFlush) {
   EXPECT_EQ(finish_of(profile), 1532);
 }
 
+TEST(Emulator, ASubmissionKeepsLaterReadsWaiting) {
+  Profile profile = kSimple;
+  profile.batch_ns = 300;
+  Link link;
+  Lane lane(profile, profile.cores, link);
+  EXPECT_EQ(lane.book(0, 0, 1, true), 1000 + 32);
+  EXPECT_EQ(lane.book(0, 0, 1), 300 + 50 + 1000 + 32);
+}
+
 Profile read(std::string_view text) {
   const Scratch scratch;
   return profile_of("emu:" + scratch.write("tier.toml", text).string());
