@@ -18,9 +18,7 @@ include(cmake/Targets.cmake)
 
 # Each folder may use only those before it.
 foreach(folder core backends runtime layout index experiments cli)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+  add_subdirectory(${folder})
 endforeach()
 
 if(TIERVEC_TESTS)

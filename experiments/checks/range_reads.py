@@ -8,7 +8,7 @@ import numpy as np
 import numpy.typing as npt
 from program import print_table, tiervec
 
-QUERIES, PRECISION, FIRST_K = 500, 0.95, 10
+QUERIES, PRECISION, FIRST_K = 200, 0.95, 10
 
 
 def take_rows(source: pathlib.Path, rows: npt.NDArray[np.intp], target: pathlib.Path) -> pathlib.Path:

@@ -14,6 +14,7 @@ struct Keyed {
   std::array<std::uint64_t, kKeyBits / 64> key{};
   std::uint32_t row = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 takes the comparison's implicit 0 for a pointer
   auto operator<=>(const Keyed&) const = default;
 };
 
