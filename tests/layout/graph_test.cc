@@ -200,14 +200,23 @@ TEST(Placement, MeasuresMatchWorkedCases) {
   EXPECT_EQ(page_compactness(path, place_by_id(path, 3)), 0);
 }
 
-TEST(Placement, EachShuffleImprovesOnTheOneBeforeAndAllBeatIdOrder) {
+TEST(Placement, AllBeatIdOrder) {
   const Adjacency graph = ring(1200, 6);
   std::map<std::string, double> ratio;
   for (const char* name : kPlacements) ratio[name] = overlap_ratio(graph, place(name, graph, 8));
   EXPECT_LT(ratio["id"], 0.05);
   for (const char* name : {"bnp", "pack-merge", "incremental", "grown"}) EXPECT_GT(ratio[name], 0.5) << name;
-  EXPECT_GT(ratio["bnf"], ratio["bnp"]);
-  EXPECT_GE(ratio["bns"], ratio["bnf"]);
+}
+
+TEST(Placement, FrequencyRecoversGroupsThatPaddingIsLedAwayFrom) {
+  Adjacency graph(800, 9);  // groups of 8 that are fully linked, but each list begins with two strangers
+  for (NodeId node = 0; node < 800; ++node) {
+    for (const NodeId stranger : {1 + node % 43, 50 + node % 47}) graph.append(node, (node + stranger) % 800);
+    for (NodeId step = 1; step < 8; ++step) graph.append(node, (node + 100 * step) % 800);
+  }
+  const auto ratio = [&](const char* name) { return overlap_ratio(graph, place(name, graph, 8)); };
+  EXPECT_GT(ratio("bnf"), ratio("bnp") + 0.1);
+  EXPECT_GE(ratio("bns"), ratio("bnf"));
 }
 
 }  // namespace
