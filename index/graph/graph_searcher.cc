@@ -8,6 +8,8 @@ namespace {
 
 using Rerank = GraphSearchOptions::Rerank;
 
+constexpr float kRangeMargin = 0.1F;
+
 class GraphSearcher final : public Searcher {
  public:
   explicit GraphSearcher(const StoredGraph& graph) : graph_(graph), accessor_(graph) {
@@ -29,6 +31,8 @@ class GraphSearcher final : public Searcher {
       // Starling's rule: while half of the candidates are in range, more are likely to be just beyond them.
       if (!frontier_.can_grow() || 2 * (results.size() - found_before) < frontier_.capacity()) return;
       frontier_.grow();
+      // The search is inside the range by now, so the half of the longer list that lies well outside it leads nowhere.
+      accessor_.confine(kRangeMargin);
     }
   }
 

@@ -21,6 +21,9 @@ class TierAccessor {
   /// Scores every node that has not been seen.
   Scored score_all();
 
+  /// From now on, passes over nodes that are farther than the radius by more than this share of it.
+  void confine(float margin) { margin_ = margin; }
+
   /// Whether a node is so much farther than the k-th answer that the query may pass over it.
   bool is_hopeless(Candidate candidate) const {
     return candidate.distance - results_->bound() > margin_ * std::abs(results_->bound());
