@@ -1,4 +1,4 @@
-// The commands that change an index: insert, delete and compact.
+// The commands that change an index: insert, delete, compact and regroup.
 #include <cstdio>
 
 #include "cli/inputs.h"
@@ -22,6 +22,11 @@ UpdateOptions update_options(const Arguments& arguments) {
             fmt::print("committed {}\n", rows);
             std::fflush(stdout);
           }};
+}
+
+void describe(const Arguments& arguments, const Index& index) {
+  if (arguments.json()) return print_json(to_json(index.info()));
+  print_info(index.info());
 }
 
 void run_insert(const Arguments& arguments) {
@@ -55,8 +60,17 @@ void run_delete(const Arguments& arguments) {
 void run_compact(const Arguments& arguments) {
   Index index = open_index(arguments);
   index.compact(progress_bar());
-  if (arguments.json()) return print_json(to_json(index.info()));
-  print_info(index.info());
+  describe(arguments, index);
+}
+
+void run_regroup(const Arguments& arguments) {
+  Index index(arguments.text("INDEX"), {.threads = arguments.threads(), .options = arguments.settings()});
+  if (arguments.has("QUERIES")) {
+    const VectorFile queries = open_vectors(arguments, "QUERIES", Role::kQueries, index.info().type);
+    index.search(queries.view(), {.effort = arguments.whole("--effort", 0)});
+  }
+  index.regroup(progress_bar());
+  describe(arguments, index);
 }
 
 }  // namespace
@@ -84,6 +98,16 @@ Command compact_command() {
           "Merge an index's updates and free the room of deleted vectors",
           {{"INDEX", "", "The index"}},
           run_compact};
+}
+
+Command regroup_command() {
+  return {"regroup",
+          "Group a cluster index's vectors to suit the queries it gets",
+          {{"INDEX", "", "An index with the grouped layout"},
+           {"QUERIES", "?", "A log of queries (default: a sample of the data)"},
+           {"--effort", "N", "The effort that the queries are searched with"},
+           type_parameter()},
+          run_regroup};
 }
 
 }  // namespace tiervec::cli
