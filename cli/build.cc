@@ -17,7 +17,8 @@ std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters)
       {{"--for", "DEVICE", "Take the options measured fastest on this device (default: ssd)"},
        {"--preset", "NAME", fmt::format("Take a published system's options: {}", fmt::join(preset_names(), ", "))},
        {"--layout", "NAME", "csr, padded, replicated, split; for clusters: replicated, decoupled, grouped, coded"},
-       {"--memory", "SIZE", "DRAM that the open index may keep, as 25% (the default) or 4G"}});
+       {"--memory", "SIZE", "DRAM that the open index may keep, as 25% (the default) or 4G"},
+       {"--build-memory", "SIZE", "DRAM that writing the index may use, as 8G (default: what is available)"}});
   return parameters;
 }
 
@@ -27,6 +28,7 @@ LayoutOptions layout_options(const Arguments& arguments) {
   for (const std::string key : {"kind", "layout", "memory", "seed"}) {
     if (arguments.has("--" + key)) options.options[key] = arguments.text("--" + key);
   }
+  if (arguments.has("--build-memory")) options.options["build_memory"] = arguments.text("--build-memory");
   return options;
 }
 

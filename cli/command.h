@@ -66,5 +66,8 @@ Command insert_command();
 Command delete_command();
 Command compact_command();
 Command demo_command();
+[[gnu::weak]] Command import_command();
+[[gnu::weak]] Command run_command();
+[[gnu::weak]] Command plan_command();
 
 }  // namespace tiervec::cli

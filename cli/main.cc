@@ -20,6 +20,9 @@ std::vector<Command> all_commands() {
       relayout_command(), insert_command(), delete_command(), compact_command(), regroup_command(),
       probe_command(),    serve_command(),  demo_command(),
   };
+  for (const auto make : {&import_command, &run_command, &plan_command}) {
+    if (make != nullptr) commands.push_back(make());
+  }
   for (Command& command : commands) {
     command.parameters.insert(command.parameters.end(),
                               {{"--threads", "N", "Threads to use (default: one for each core)"},

@@ -14,10 +14,11 @@ namespace {
 constexpr std::array<std::string_view, 2> kKindNames = {"graph", "cluster"};
 constexpr std::array kKinds = {graph_kind, cluster_kind};
 
-constexpr std::array<OptionSpec, 6> kCommonOptions = {{
+constexpr std::array<OptionSpec, 7> kCommonOptions = {{
     {"kind", Stage::kBuild, "graph", ""},
     {"seed", Stage::kLayout, "0", "0..4294967295"},
     {"memory", Stage::kLayout, "auto", ""},
+    {"build_memory", Stage::kLayout, "auto", ""},
     {"for", Stage::kLayout, "ssd", ""},
     {"merge_after", Stage::kSearch, "0", "0..1e15"},
     {"checkpoint_bytes", Stage::kSearch, "0", "0..1e15"},

@@ -69,6 +69,8 @@ Manifest parse_body(Json json) {
 
 }  // namespace
 
+std::size_t Manifest::vector_bytes() const { return dimension * element_bytes(type); }
+
 std::uint64_t Manifest::count() const {
   std::uint64_t total = 0;
   for (const SegmentEntry& segment : segments) total += segment.count;

@@ -29,6 +29,8 @@ struct SectionEntry {
   Home home = Home::kTier;
   std::uint64_t bytes = 0;     ///< The file is this long, rounded up to a page with zeros.
   std::uint64_t checksum = 0;  ///< Of the whole file.
+
+  bool operator==(const SectionEntry&) const = default;
 };
 
 /// A part of an index that is searched on its own.
@@ -36,6 +38,8 @@ struct SegmentEntry {
   std::uint64_t count = 0;
   std::map<std::string, double, std::less<>> facts;  ///< What the build found or chose, such as "code_bytes".
   std::vector<SectionEntry> sections;
+
+  bool operator==(const SegmentEntry&) const = default;
 };
 
 struct Manifest {
@@ -45,10 +49,12 @@ struct Manifest {
   Metric metric = Metric::kL2;
   std::map<std::string, std::string> options;
   std::vector<SegmentEntry> segments;
-  std::string log;  ///< The file of the updates since this manifest; empty until there is a first one.
+  std::string log;  ///< The file of the updates since this manifest.
 
+  std::size_t vector_bytes() const;
   std::uint64_t count() const;
   std::uint64_t bytes_in(Home home) const;
+  bool operator==(const Manifest&) const = default;
 };
 
 std::string format_manifest(const Manifest& manifest);

@@ -30,7 +30,8 @@ struct LayoutOptions {
 
 struct BuildOptions : LayoutOptions {
   Metric metric = Metric::kL2;
-  std::span<const VectorId> ids;  ///< One for each vector, all different. Without them, ids are row numbers.
+  std::span<const VectorId> ids;        ///< One for each vector, all different. Without them, ids are row numbers.
+  std::span<const std::string> labels;  ///< For each vector, its labels, separated by commas.
 };
 
 /// Writes an index into `directory`, which is new, empty, or holds an index that this one replaces once it is whole.
@@ -73,6 +74,8 @@ struct SearchOptions {
   std::size_t k = 10;
   std::size_t effort = 0;       ///< More is slower and finds more; 0 means the index's default.
   std::optional<float> radius;  ///< Asks for all vectors at least this near, in place of the best k.
+  std::string filter;           ///< Only vectors whose labels pass, such as "red AND (new OR NOT sold)".
+  std::optional<std::span<const VectorId>> allowed;  ///< Only these ids, in any order.
 };
 
 /// What a search cost. Latencies run from a query's start to its end.
@@ -109,6 +112,7 @@ struct UpdateOptions {
   std::size_t batch = 1024;  ///< Rows that are made durable together, all or none.
   /// Called after each batch with the number of rows, from the first, that now survive a power cut.
   std::function<void(std::size_t rows)> committed;
+  std::span<const std::string> labels;  ///< For insert(), as in BuildOptions. They replace those that an id had.
 };
 
 struct Inserted {
@@ -131,6 +135,9 @@ class Index {
   /// A vector whose id exists replaces the one there. Without ids, they follow the largest in the index. Input with a
   /// fault anywhere is refused before any of it is taken.
   Inserted insert(const VectorView& vectors, std::span<const VectorId> ids = {}, const UpdateOptions& options = {});
+
+  /// The vectors with these ids, one after another, in the index's element type. An unknown id is refused.
+  std::vector<std::byte> fetch(std::span<const VectorId> ids) const;
 
   /// Returns how many of the ids were not there.
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options = {});
