@@ -5,10 +5,13 @@ BUILD_PACKAGES=(
   g++ cmake ninja-build pkg-config
   libboost-context-dev libcli11-dev libfmt-dev libhwy-dev libopenblas-dev libtbb-dev libtomlplusplus-dev liburing-dev
   libxxhash-dev nlohmann-json3-dev zlib1g-dev
-  libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libpmem2-dev librdmacm-dev
+  libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libopenmpi-dev libpmem2-dev librdmacm-dev openmpi-bin
 )
-TEST_PACKAGES=(clang-format clang-tidy libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev python3-venv shellcheck)
-DEMO_PACKAGES=(dataset-fashion-mnist)
+TEST_PACKAGES=(
+  clang-format clang-tidy libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev python3-venv
+  shellcheck
+)
+DEMO_PACKAGES=(dataset-fashion-mnist python3-matplotlib)
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 CACHE=${TIERVEC_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/tiervec}
