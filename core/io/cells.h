@@ -12,7 +12,8 @@ struct Line {
   std::string_view text;
 };
 
-/// All but comments and lines with nothing in any cell. A comment starts with "# ", unlike a spreadsheet's "#N/A".
+/// All but comments and lines with nothing in any cell. A comment starts with "# ", unlike a spreadsheet's "#N/A",
+/// or is a Markdown fence. A line whose quoted cell holds line breaks includes the lines that the cell runs on to.
 std::vector<Line> content_lines(std::string_view text);
 
 /// The first of tab, semicolon, bar and comma that the line has outside quotes and brackets; otherwise a space.

@@ -33,6 +33,16 @@ std::optional<float> parse_value(std::string_view cell) {
 
 bool is_list(std::string_view cell) { return cell.starts_with('[') && cell.ends_with(']'); }
 bool is_numeric(std::string_view cell) { return is_list(cell) || parse_value(cell).has_value(); }
+
+/// Unlike a title in brackets, or a list of tags.
+bool is_vector_list(std::string_view cell) {
+  if (!is_list(cell)) return false;
+  const std::string_view list = cell.substr(1, cell.size() - 2);
+  return std::ranges::any_of(cells_of(list, separator_of(list)),
+                             [](auto item) { return parse_value(item).has_value(); });
+}
+bool has_vector_list(const Cells& row) { return std::ranges::any_of(row, is_vector_list); }
+
 bool has_fraction(std::string_view cell) { return cell.find_first_of(".,eE") != kNone; }
 
 /// The column names that pandas gives an array: 0, 1, 2 and so on.
@@ -56,7 +66,7 @@ class CsvReader {
 
   CsvVectors read() {
     skip_headings();
-    has_header_ ? skip_text_columns() : guess_id_column();
+    header_width_ > 0 ? skip_other_columns() : guess_id_column();
     for (const Line& line : lines_) read_row(line);
     if (comma_line_ && (saw_point_ || !saw_decimal_comma_)) {
       refuse_line(*comma_line_, "a comma in a number may mark decimals or thousands; write numbers as 1234.5");
@@ -84,26 +94,38 @@ class CsvReader {
     }
     if (first == lines_.end()) refuse("{} holds no vectors: no line has a number in it", path_.string());
     if (first == lines_.begin() && first + 1 != lines_.end() && is_numbered_header(first[0], first[1])) ++first;
-    const std::size_t width = cells(*first).size();
+    std::size_t width = cells(*first).size();
+    // Beside a list, the last cells of a row may well be empty.
+    if (first != lines_.begin() && has_vector_list(cells(*first))) width = std::max(width, cells(first[-1]).size());
     for (auto line = lines_.begin(); line != first; ++line) read_heading(*line, width);
-    if (first != lines_.begin() && !has_header_ && cells(first[-1]).size() > width && width > 1) {
+    if (first != lines_.begin() && header_width_ == 0 && cells(first[-1]).size() > width && width > 1) {
       refuse_line(*first, fmt::format("expected {} cells, as in the header, found {}", cells(first[-1]).size(), width));
     }
     lines_.erase(lines_.begin(), first);
   }
 
-  /// Under a header, a column of words with no number in it is no part of the vectors.
-  void skip_text_columns() {
+  /// Under a header, a column of words is no part of the vectors. Nor is any other where a list holds them.
+  void skip_other_columns() {
     const Cells first = cells(lines_[0]);
-    for (std::size_t column = 0; column < first.size(); ++column) {
-      const auto has_number = [&](const Line& line) {
-        const Cells row = cells(line);
-        return column < row.size() && is_numeric(row[column]);
-      };
-      if (column == id_column_ || first[column].empty() || std::ranges::any_of(lines_, has_number)) continue;
+    const bool has_list = has_vector_list(first);
+    for (std::size_t column = 0; column < header_width_; ++column) {
+      if (column == id_column_ || skipped_.contains(column)) continue;
+      if (has_list ? column < first.size() && is_vector_list(first[column]) : !holds_only_words(column)) continue;
       skipped_.insert(column);
-      note(fmt::format("{}: column {} holds no numbers, and is skipped", path_.string(), column + 1));
+      note(fmt::format("{}: column {} holds no {}, and is skipped", path_.string(), column + 1,
+                       has_list ? "list of numbers" : "numbers"));
     }
+  }
+
+  bool holds_only_words(std::size_t column) const {
+    bool has_word = false;
+    for (const Line& line : lines_) {
+      const Cells row = cells(line);
+      if (column >= row.size() || row[column].empty()) continue;
+      if (is_numeric(row[column])) return false;
+      has_word = true;
+    }
+    return has_word;
   }
 
   bool is_numbered_header(const Line& line, const Line& next) const {
@@ -128,7 +150,7 @@ class CsvReader {
     }
     if (counts_from_zero(row)) note(fmt::format("{}, line {}: read as the header", path_.string(), line.number));
     if (row.size() != width) return;
-    has_header_ = true;
+    header_width_ = width;
     id_column_ = kNone;
     // An unnamed first column is a data frame's row number, which a named id overrides.
     const bool has_row_numbers = row[0].empty() || row[0] == "Unnamed: 0";
@@ -206,7 +228,7 @@ class CsvReader {
   std::string text_;
   std::vector<Line> lines_;
   char separator_ = ',';
-  bool has_header_ = false;
+  std::size_t header_width_ = 0;  // 0 where there is no header
   std::set<std::size_t> skipped_;
   std::size_t id_column_ = kNone;
   std::size_t dimension_ = 0;
