@@ -1,6 +1,9 @@
 # What every target shares: warnings, sanitizers, and the way that a folder finds its libraries.
 
-find_package(PkgConfig REQUIRED)
+find_package(PkgConfig QUIET)
+if(NOT PKG_CONFIG_FOUND)
+  message(FATAL_ERROR "tiervec needs pkg-config: install the package pkg-config")
+endif()
 find_package(Threads REQUIRED)
 
 add_compile_options(-Wall -Wextra -Wno-missing-field-initializers -fno-semantic-interposition -fno-math-errno
@@ -11,6 +14,9 @@ endif()
 if(TIERVEC_SANITIZE)
   add_compile_options(-fsanitize=${TIERVEC_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${TIERVEC_SANITIZE})
+endif()
+if(TIERVEC_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 
 # Makes the library tiervec_<name> from every source file under the current folder, but for programs' *_main.cc.
@@ -24,10 +30,12 @@ endfunction()
 # Links a library that pkg-config knows as `module` and Debian as `package`.
 function(tiervec_require target module package)
   pkg_check_modules(${module} QUIET IMPORTED_TARGET GLOBAL ${module})
-  if(NOT ${module}_FOUND)
-    message(FATAL_ERROR "tiervec needs ${module}: install the package ${package}")
+  if(${module}_FOUND)
+    target_link_libraries(${target} PUBLIC PkgConfig::${module})
+  else()
+    # Configuring goes on, so that one run names all that are missing.
+    message(SEND_ERROR "tiervec needs ${module}: install the package ${package}")
   endif()
-  target_link_libraries(${target} PUBLIC PkgConfig::${module})
 endfunction()
 
 # The same for a library that the build can do without. `macro` is defined where it is found.

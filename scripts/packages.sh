@@ -8,8 +8,8 @@ BUILD_PACKAGES=(
   libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libopenmpi-dev libpmem2-dev librdmacm-dev openmpi-bin
 )
 TEST_PACKAGES=(
-  clang-format clang-tidy libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev python3-venv
-  shellcheck
+  clang-format clang-tidy dpkg-dev file libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev mold
+  python3-dev python3-venv shellcheck
 )
 DEMO_PACKAGES=(dataset-fashion-mnist python3-matplotlib)
 
@@ -64,7 +64,9 @@ make_venv() {
 configure() {
   local options=()
   if command -v ccache >/dev/null; then options+=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache); fi
-  if "${CXX:-c++}" -fuse-ld=mold -Wl,--version &>/dev/null; then options+=(-DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=mold); fi
+  if "${CXX:-c++}" -fuse-ld=mold -Wl,--version &>/dev/null; then
+    options+=(-DCMAKE_{EXE,SHARED,MODULE}_LINKER_FLAGS=-fuse-ld=mold)
+  fi
   (cd "$ROOT" && cmake --log-level=NOTICE --preset "$@" "${options[@]}") >&2
 }
 

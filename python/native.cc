@@ -1,0 +1,198 @@
+// The module tiervec._native: the public API on NumPy arrays. The package around it converts and checks arguments.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <cstring>
+
+#include "core/error.h"
+#include "core/vectors.h"
+#include "python/gil.h"
+#include "tiervec/tiervec.h"
+
+namespace tiervec::python {
+namespace {
+
+using namespace nb::literals;
+
+using Rows = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
+using Ids = nb::ndarray<const VectorId, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Labels = std::vector<std::string>;
+
+/// NumPy cannot lend bfloat16, so it comes as uint16.
+ElementType type_of(const Rows& rows) {
+  if (rows.dtype() == nb::dtype<float>()) return ElementType::kFloat32;
+  if (rows.dtype() == nb::dtype<std::uint8_t>()) return ElementType::kUint8;
+  if (rows.dtype() == nb::dtype<std::int8_t>()) return ElementType::kInt8;
+  return rows.dtype() == nb::dtype<std::uint16_t>() ? ElementType::kBfloat16 : ElementType::kFloat16;
+}
+
+VectorView vectors_in(const Rows& rows) {
+  const std::size_t stride = rows.shape(0) > 1 ? rows.stride(0) * rows.itemsize() : 0;
+  return {rows.data(), rows.shape(0), rows.shape(1), type_of(rows), stride};
+}
+
+std::span<const VectorId> ids_in(const Ids& ids) { return {ids.data(), ids.size()}; }
+
+std::filesystem::path path_in(const nb::bytes& name) { return std::string(name.c_str(), name.size()); }
+
+/// An array that takes over the values' memory.
+template <typename T>
+nb::ndarray<nb::numpy, T> array_of(std::vector<T> values, std::initializer_list<std::size_t> shape) {
+  auto owned = std::make_unique<std::vector<T>>(std::move(values));
+  owned->reserve(1);  // NumPy wants an address even for no values
+  const nb::capsule owner(owned.get(), [](void* held) noexcept { delete static_cast<std::vector<T>*>(held); });
+  return {owned.release()->data(), shape, owner};
+}
+
+template <typename T>
+nb::ndarray<nb::numpy, T> flat_array_of(std::vector<T> values) {
+  const std::size_t count = values.size();
+  return array_of(std::move(values), {count});
+}
+
+UpdateOptions reporting_to(const Progress& progress, std::size_t rows) {
+  return {.committed = [&progress, rows](std::size_t done) { progress("committing", done, rows); }};
+}
+
+/// Its state changes only under the GIL. Each call holds the index, so another thread may close it meanwhile.
+class Handle {
+ public:
+  Handle(const nb::bytes& path, std::string on, std::size_t threads, std::size_t in_flight, bool overwrite,
+         Options options) {
+    const std::filesystem::path directory = path_in(path);
+    const OpenOptions open{std::move(on), threads, in_flight, overwrite, std::move(options)};
+    // A forked child shares its parent's rings and locks, and must leave them as they are.
+    const auto close = [owner = process_](const Index* index) {
+      if (::getpid() == owner) delete index;
+    };
+    index_ = without_gil([&] { return std::shared_ptr<Index>(new Index(directory, open), close); });
+  }
+
+  void close() {
+    without_gil([index = std::move(index_)]() mutable { index.reset(); });
+  }
+  bool is_closed() const { return !index_; }
+
+  nb::tuple search(const Rows& queries, bool is_one, std::size_t k, std::size_t effort, std::optional<float> radius,
+                   std::string filter, const std::optional<Ids>& allowed) const {
+    SearchOptions options{k, effort, radius, std::move(filter)};
+    if (allowed) options.allowed = ids_in(*allowed);
+    Results found = without_gil([&, index = held()] { return index->search(vectors_in(queries), options); });
+    if (is_one) return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)));
+    if (radius) {
+      return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)),
+                            found.starts);
+    }
+    return nb::make_tuple(array_of(std::move(found.ids), {found.queries(), k}),
+                          array_of(std::move(found.distances), {found.queries(), k}));
+  }
+
+  VectorId insert(const Rows& vectors, const Ids& ids, const Labels& labels, const nb::handle& listener) const {
+    return interruptibly(listener, [&, index = held()](const Progress& progress) {
+      UpdateOptions options = reporting_to(progress, vectors.shape(0));
+      options.labels = labels;
+      return index->insert(vectors_in(vectors), ids_in(ids), options).first_id;
+    });
+  }
+
+  std::size_t remove(const Ids& ids) const {
+    return interruptibly(nb::none(), [&, index = held()](const Progress& progress) {
+      return index->remove(ids_in(ids), reporting_to(progress, ids.size()));
+    });
+  }
+
+  nb::ndarray<nb::numpy, std::uint8_t> fetch(const Ids& ids) const {
+    const std::vector<std::byte> rows = without_gil([&, index = held()] { return index->fetch(ids_in(ids)); });
+    const auto* bytes = reinterpret_cast<const std::uint8_t*>(rows.data());
+    return flat_array_of(std::vector<std::uint8_t>(bytes, bytes + rows.size()));
+  }
+
+  void compact(const nb::handle& listener) const {
+    interruptibly(listener, [index = held()](const Progress& progress) { index->compact(progress); });
+  }
+
+  nb::dict info() const {
+    const std::shared_ptr<Index> index = held();
+    const Info info = without_gil([&] { return index->info(); });
+    nb::dict fields;
+    fields["count"] = info.count;
+    fields["dimension"] = info.dimension;
+    fields["type"] = std::string(name_of(info.type));
+    fields["metric"] = std::string(name_of(info.metric));
+    fields["kind"] = info.kind;
+    fields["layout"] = info.layout;
+    fields["format_version"] = info.format_version;
+    fields["index_bytes"] = info.index_bytes;
+    fields["dram_bytes"] = info.dram_bytes;
+    fields["amplification"] = info.amplification;
+    fields["options"] = info.options;
+    fields["facts"] = info.facts;
+    fields["device"] = index->device();
+    fields["emulated"] = index->is_emulated();
+    return fields;
+  }
+
+ private:
+  std::shared_ptr<Index> held() const {
+    if (!index_) refuse("the index is closed");
+    if (::getpid() != process_) refuse("the index was opened before a fork; open it again in this process");
+    return index_;
+  }
+
+  pid_t process_ = ::getpid();
+  std::shared_ptr<Index> index_;
+};
+
+void build_index(const Rows& vectors, const nb::bytes& path, const std::string& metric, const Ids& ids,
+                 const Labels& labels, const std::string& for_device, const std::string& preset, const Options& options,
+                 std::size_t threads, const nb::handle& listener) {
+  interruptibly(listener, [&, directory = path_in(path)](const Progress& progress) {
+    build(vectors_in(vectors), directory,
+          {{for_device, preset, options, threads, progress}, parse_metric(metric), ids_in(ids), labels});
+  });
+}
+
+/// A message may quote a file's name, which need not be UTF-8.
+template <typename Thrown>
+void translate(const nb::module_& errors, const char* name) {
+  const auto raise = [](const std::exception_ptr& thrown, void* type) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const Thrown& error) {
+      const auto length = static_cast<Py_ssize_t>(std::strlen(error.what()));
+      const nb::object message = nb::steal(PyUnicode_DecodeUTF8(error.what(), length, "backslashreplace"));
+      if (message.is_valid()) PyErr_SetObject(static_cast<PyObject*>(type), message.ptr());
+    }
+  };
+  nb::register_exception_translator(raise, nb::object(errors.attr(name)).release().ptr());
+}
+
+}  // namespace
+
+NB_MODULE(_native, module) {
+  nb::set_leak_warnings(false);  // an index that is open at exit is no fault
+  const nb::module_ errors = nb::module_::import_("tiervec._errors");
+  translate<Error>(errors, "Error");
+  translate<InputError>(errors, "InputError");  // the last is tried first
+
+  module.attr("version") = version();
+  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "labels"_a, "for_device"_a, "preset"_a,
+             "options"_a, "threads"_a, "listener"_a.none());
+  nb::class_<Handle>(module, "Handle")
+      .def(nb::init<const nb::bytes&, std::string, std::size_t, std::size_t, bool, Options>())
+      .def("close", &Handle::close)
+      .def("is_closed", &Handle::is_closed)
+      .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
+           "allowed"_a.none())
+      .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "labels"_a, "listener"_a.none())
+      .def("remove", &Handle::remove)
+      .def("fetch", &Handle::fetch)
+      .def("compact", &Handle::compact, "listener"_a.none())
+      .def("info", &Handle::info);
+}
+
+}  // namespace tiervec::python

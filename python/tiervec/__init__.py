@@ -1,0 +1,23 @@
+"""Nearest-neighbour search over vectors on an SSD, or in remote, CXL or persistent memory.
+
+index = tiervec.build(vectors, "my-index", metric="cosine")
+index = tiervec.open("my-index", on="emu:cxl")
+ids, distances = index.search(queries, k=10, effort=64)
+"""
+
+from tiervec._errors import Error, InputError
+
+try:
+    from tiervec._native import version as __version__
+except ImportError as error:
+    if "cannot open shared object file" not in str(error):
+        raise
+    raise ImportError(
+        f"tiervec needs the system library {str(error).split(':')[0]}: install the package that has it, "
+        "or install tiervec from its source on this machine"
+    ) from error
+
+from tiervec._command import probe, run
+from tiervec._index import Index, build, open
+
+__all__ = ["Error", "Index", "InputError", "__version__", "build", "open", "probe", "run"]

@@ -1,0 +1,13 @@
+"""The exceptions. An argument of the wrong type raises Python's own TypeError."""
+
+
+class Error(RuntimeError):
+    """Every failure. The message says what was being done, what was found and what to do."""
+
+    __module__ = "tiervec"
+
+
+class InputError(Error, ValueError):
+    """A failure that the caller's arguments or files caused."""
+
+    __module__ = "tiervec"

@@ -1,0 +1,44 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Listener = Callable[[str, int, int], object] | None
+
+version: str
+
+def build(
+    vectors: NDArray[Any],
+    path: bytes,
+    metric: str,
+    ids: NDArray[np.int64],
+    labels: list[str],
+    for_device: str,
+    preset: str,
+    options: dict[str, str],
+    threads: int,
+    listener: _Listener,
+) -> None: ...
+
+class Handle:
+    def __init__(
+        self, path: bytes, on: str, threads: int, in_flight: int, overwrite: bool, options: dict[str, str], /
+    ) -> None: ...
+    def close(self) -> None: ...
+    def is_closed(self) -> bool: ...
+    def search(
+        self,
+        queries: NDArray[Any],
+        is_one: bool,
+        k: int,
+        effort: int,
+        radius: float | None,
+        filter: str,
+        allowed: NDArray[np.int64] | None,
+    ) -> Any: ...
+    def insert(self, vectors: NDArray[Any], ids: NDArray[np.int64], labels: list[str], listener: _Listener) -> int: ...
+    def remove(self, ids: NDArray[np.int64], /) -> int: ...
+    def fetch(self, ids: NDArray[np.int64], /) -> NDArray[np.uint8]: ...
+    def compact(self, listener: _Listener) -> None: ...
+    def info(self) -> dict[str, Any]: ...

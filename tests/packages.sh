@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Uses the last commit as its users do: from a wheel, from a git URL, and through FetchContent.
+set -euo pipefail
+# shellcheck source=scripts/packages.sh
+source "$(dirname "$0")/../scripts/packages.sh"
+
+WORK=$(mktemp -d)
+trap 'rm -rf "$WORK"' EXIT
+cd "$WORK"
+git clone --quiet "$ROOT" source
+
+# With the flags and the relative paths of build/release, ccache has most of the objects already.
+FLAGS=(-DTIERVEC_WERROR=ON)
+if command -v ccache >/dev/null; then export CMAKE_CXX_COMPILER_LAUNCHER=ccache; fi
+export CCACHE_BASEDIR=$WORK TMPDIR=$WORK CMAKE_ARGS=${FLAGS[*]} SKBUILD_BUILD_DIR=build/wheel
+export PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_QUIET=1
+
+# install_and_use NAME REQUIREMENT
+install_and_use() {
+  python3 -m venv "$1"
+  "$1/bin/pip" install "$2"
+  "$1/bin/python" -c 'import numpy, tiervec
+rows = numpy.random.default_rng(1).random((1000, 16), "float32")
+numpy.save("rows.npy", rows)
+assert tiervec.build(rows, "index").search(rows[7], 1)[0][0] == 7
+assert tiervec.probe("dram", payloads=64, seconds=0.01, size="4M")[0]["iops"] > 0'
+  "$1/bin/tiervec" search index rows.npy --recall 0.95
+}
+
+echo "== a wheel"
+"$CACHE/venv/test/bin/python" -m pip wheel --no-deps --wheel-dir dist ./source
+install_and_use from-wheel dist/tiervec-*.whl
+
+echo "== a git URL"
+install_and_use from-git "git+file://$ROOT"
+
+echo "== FetchContent"
+mkdir outside
+cp source/examples/cpp/search.cc outside
+sed 's|^find_package(tiervec.*|include(FetchContent)\
+FetchContent_Declare(tiervec GIT_REPOSITORY ${URL} GIT_TAG ${TAG} SOURCE_DIR ${CHECKOUT})\
+FetchContent_MakeAvailable(tiervec)|' source/examples/cpp/CMakeLists.txt >outside/CMakeLists.txt
+cmake --log-level=NOTICE -S outside -B build/outside -G Ninja "${FLAGS[@]}" -DCMAKE_BUILD_TYPE=Release \
+  -DCMAKE_CXX_FLAGS_RELEASE="-O2 -DNDEBUG" -DURL="file://$ROOT" -DTAG="$(git -C source rev-parse HEAD)" -DCHECKOUT="$WORK/fetched"
+cmake --build build/outside -- --quiet
+build/outside/search grid
