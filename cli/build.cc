@@ -4,9 +4,11 @@
 #include <chrono>
 
 #include "cli/inputs.h"
+#include "cli/mpi.h"
 #include "cli/output.h"
 #include "cli/progress_bar.h"
 #include "index/presets.h"
+#include "runtime/crew.h"
 
 namespace tiervec::cli {
 namespace {
@@ -25,7 +27,7 @@ std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters)
 LayoutOptions layout_options(const Arguments& arguments) {
   LayoutOptions options{arguments.text("--for"), arguments.text("--preset"), arguments.settings(), arguments.threads(),
                         progress_bar()};
-  for (const std::string key : {"kind", "layout", "memory", "seed"}) {
+  for (const std::string key : {"kind", "layout", "memory", "seed", "shards"}) {
     if (arguments.has("--" + key)) options.options[key] = arguments.text("--" + key);
   }
   if (arguments.has("--build-memory")) options.options["build_memory"] = arguments.text("--build-memory");
@@ -47,10 +49,16 @@ void write_and_report(const Arguments& arguments, const Path& directory, Write w
 }
 
 void run_build(const Arguments& arguments) {
+  join_mpi_job();
   const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
   const std::vector<VectorId> ids = ids_for(arguments, data);
-  const BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids};
+  const std::vector<std::string> labels = labels_for(arguments, data);
+  BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids, labels};
   const Path directory = arguments.text("INDEX");
+  if (!crew().leads()) {
+    options.progress = {};
+    return build(data.view(), directory, options);
+  }
   write_and_report(arguments, directory, [&] { build(data.view(), directory, options); });
 }
 
@@ -64,12 +72,15 @@ void run_relayout(const Arguments& arguments) {
 
 Command build_command() {
   return {"build", "Build an index from a file of vectors",
-          with_layout_parameters({{"DATA", "", "The vectors"},
-                                  {"INDEX", "", "The directory to write"},
-                                  metric_parameter(),
-                                  type_parameter(),
-                                  {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
-                                  {"--kind", "KIND", "graph or cluster"}}),
+          with_layout_parameters(
+              {{"DATA", "", "The vectors"},
+               {"INDEX", "", "The directory to write"},
+               metric_parameter(),
+               type_parameter(),
+               {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
+               labels_parameter(),
+               {"--kind", "KIND", "graph or cluster"},
+               {"--shards", "N", "Parts that are built apart and searched together (default: one for each MPI rank)"}}),
           run_build};
 }
 

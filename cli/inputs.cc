@@ -1,5 +1,7 @@
 #include "cli/inputs.h"
 
+#include <fmt/format.h>
+
 #include "core/error.h"
 #include "core/io/text.h"
 #include "core/vectors.h"
@@ -34,6 +36,19 @@ std::vector<VectorId> ids_for(const Arguments& arguments, const VectorFile& data
     refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), ids.size(), data.view().count);
   }
   return ids;
+}
+
+Parameter labels_parameter() {
+  return {"--labels", "FILE", "The vectors' labels, for --filter: a line for each vector, with commas between them"};
+}
+
+std::vector<std::string> labels_for(const Arguments& arguments, const VectorFile& data) {
+  std::vector<std::string> labels;
+  if (!arguments.has("--labels")) return labels;
+  for (const std::vector<std::string>& row : read_labels(arguments.text("--labels"), data.view().count)) {
+    labels.push_back(fmt::format("{}", fmt::join(row, ",")));
+  }
+  return labels;
 }
 
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {

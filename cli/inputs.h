@@ -20,6 +20,11 @@ Metric metric_for(const Arguments& arguments, const VectorFile& data);
 /// Those of --ids, or else those in the file of vectors, if it has any.
 std::vector<VectorId> ids_for(const Arguments& arguments, const VectorFile& data);
 
+Parameter labels_parameter();
+
+/// Those of --labels, or none.
+std::vector<std::string> labels_for(const Arguments& arguments, const VectorFile& data);
+
 /// -k and --radius.
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k);
 

@@ -4,9 +4,11 @@
 #include <cstdio>
 
 #include "cli/command.h"
+#include "cli/mpi.h"
 #include "cli/progress_bar.h"
 #include "core/error.h"
 #include "core/names.h"
+#include "runtime/crew.h"
 
 namespace tiervec::cli {
 namespace {
@@ -85,12 +87,15 @@ int run(int argc, char** argv) {
   }
   command.run(Arguments(std::move(values)));
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("cannot write to standard output");
+  leave_mpi_job(0);
   return 0;
 }
 
 int report(const char* message, int status) {
   clear_progress_bar();
-  std::fprintf(stderr, "error: %s\n", message);
+  const std::string where = crew().size() > 1 ? " on rank " + std::to_string(crew().rank()) : "";
+  std::fprintf(stderr, "error%s: %s\n", where.c_str(), message);
+  leave_mpi_job(status);
   return status;
 }
 

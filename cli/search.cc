@@ -1,17 +1,20 @@
 // The search command: answers queries, and measures what that cost.
 #include "backends/numa.h"
 #include "cli/inputs.h"
+#include "cli/mpi.h"
 #include "cli/output.h"
 #include "core/error.h"
 #include "core/io/neighbours.h"
 #include "core/names.h"
+#include "index/crew_search.h"
 #include "index/effort_search.h"
-#include "index/stored_index.h"
+#include "index/filter.h"
+#include "runtime/crew.h"
 
 namespace tiervec::cli {
 namespace {
 
-std::optional<Neighbours> truth_for(const Arguments& arguments, const StoredIndex& stored, const VectorView& queries,
+std::optional<Neighbours> truth_for(const Arguments& arguments, const VectorView& queries,
                                     const SearchOptions& options) {
   if (arguments.has("--truth")) {
     Neighbours truth = read_truth(arguments.text("--truth"), options.radius.has_value());
@@ -23,7 +26,7 @@ std::optional<Neighbours> truth_for(const Arguments& arguments, const StoredInde
   }
   if (!arguments.has("--recall")) return std::nullopt;
   note("there is no --truth, so it is being computed by brute force");
-  return stored.exact_search(queries, options, Team(arguments.threads()));
+  return StoredIndex(arguments.text("INDEX")).exact_search(queries, options, Team(arguments.threads()));
 }
 
 /// The efforts that are named, or the least for each recall that is.
@@ -43,25 +46,31 @@ std::vector<std::size_t> efforts_for(const Arguments& arguments, const Index& in
 }
 
 void run_search(const Arguments& arguments) {
+  join_mpi_job();
   arguments.exclude("--effort", "--recall");
   for (const double target : arguments.numbers("--recall")) {
     if (target <= 0 || target > 1) refuse("--recall must be above 0 and at most 1, not {}", target);
   }
   if (arguments.has("--out")) check_output_name(arguments.text("--out"));
   SearchOptions options = search_options(arguments, 10);
+  options.filter = arguments.text("--filter");
+  if (arguments.has("--filter")) Filter::parse(options.filter);
   OpenOptions open{arguments.text("--on"), arguments.threads(), arguments.whole("--in-flight", 0),
                    arguments.has("--overwrite"), arguments.settings()};
   const auto repeat = open.options.extract("min_seconds");
   const double least_seconds = repeat ? parse_number(repeat.key(), repeat.mapped()) : 0;
 
-  const StoredIndex stored(arguments.text("INDEX"));
-  const VectorFile file = open_vectors(arguments, "QUERIES", Role::kQueries, stored.manifest().type);
-  const VectorView& queries = file.view();
-  validate_search(stored.manifest(), queries, options);
-  const std::optional<Neighbours> truth = truth_for(arguments, stored, queries, options);
   // Workers are started from this thread, and inherit its CPUs.
   if (arguments.has("--pin")) pin_to_node(static_cast<int>(arguments.whole("--pin", 0, 0)));
+  if (!crew().leads()) return follow_searches(arguments.text("INDEX"), open);
+
+  const Manifest manifest = read_manifest(arguments.text("INDEX"));
+  const VectorFile file = open_vectors(arguments, "QUERIES", Role::kQueries, manifest.type);
+  const VectorView& queries = file.view();
+  validate_search(manifest, queries, options);
+  const std::optional<Neighbours> truth = truth_for(arguments, queries, options);
   const Index index(arguments.text("INDEX"), open);
+  await_followers();
 
   const auto save = [&](const Neighbours& neighbours) {
     if (arguments.has("--out")) write_neighbours(arguments.text("--out"), neighbours);
@@ -77,6 +86,10 @@ void run_search(const Arguments& arguments) {
     if (error.results().queries() == queries.count) save(error.results());
     throw;
   }
+  dismiss_followers();
+  if (!options.filter.empty() && !options.radius && queries.count > 0 && last.neighbours.ids[0] == kNoId) {
+    note("no vector passes the filter; labels must match letter for letter");
+  }
   save(last.neighbours);
 }
 
@@ -89,6 +102,7 @@ Command search_command() {
            {"QUERIES", "", "The queries"},
            {"-k", "N", "Neighbours for each query (default: 10)"},
            {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
+           {"--filter", "EXPR", "Only vectors whose labels pass, as 'red AND (new OR NOT sold)'"},
            {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
            {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
            {"--recall", "R,R,...", "Use the least effort that reaches this recall"},

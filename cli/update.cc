@@ -33,7 +33,10 @@ void run_insert(const Arguments& arguments) {
   Index index = open_index(arguments);
   const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, index.info().type);
   const std::size_t count = data.view().count;
-  const Inserted inserted = index.insert(data.view(), ids_for(arguments, data), update_options(arguments));
+  const std::vector<std::string> labels = labels_for(arguments, data);
+  UpdateOptions options = update_options(arguments);
+  options.labels = labels;
+  const Inserted inserted = index.insert(data.view(), ids_for(arguments, data), options);
   const bool chose_ids = inserted.first_id != kNoId;
   if (arguments.json()) {
     return print_json({{"inserted", count},
@@ -81,6 +84,7 @@ Command insert_command() {
           {{"INDEX", "", "The index"},
            {"DATA", "", "The vectors"},
            {"--ids", "FILE", "Their ids, one on each line (default: those after the index's largest)"},
+           labels_parameter(),
            batch_parameter(),
            type_parameter()},
           run_insert};

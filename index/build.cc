@@ -1,29 +1,27 @@
 // The public functions that write an index.
 #include "core/error.h"
 #include "index/configure.h"
+#include "index/shard_builder.h"
 #include "index/stored_index.h"
 
 namespace tiervec {
 
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options) {
   const Settings settings = settings_for_build(options, vectors);
-  const MemoryBudget memory(settings.text("memory"), vectors.count * row_bytes(vectors));
-  if (vectors.count > kMaxVectors) refuse("{} vectors are more than the {} of a segment", vectors.count, kMaxVectors);
+  const Team team(options.threads, options.progress);
+  const ShardBuilder shards({vectors, options.metric, options.ids}, settings, team);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
+  validate_labels(options.labels, vectors.count);
+  if (!crew().leads()) return shards.follow(directory);
 
   IndexWriter writer(directory);
-  SegmentWriter segment = writer.segment(0);
-  segment.entry().count = vectors.count;
-  kind_of(settings).build({vectors, options.metric, options.ids},
-                          {settings, memory, Team(options.threads, options.progress), segment});
-  writer.publish({kFormatVersion,
-                  vectors.dimension,
-                  vectors.type,
-                  options.metric,
-                  settings.all(),
-                  {segment.entry()},
-                  writer.new_log()});
+  Manifest manifest = shards.lead(writer);
+  SegmentWriter first = writer.segment(0);
+  first.entry() = manifest.segments[0];
+  Labels::write(first, {vectors, options.metric, options.ids}, options.labels);
+  manifest.segments[0] = first.entry();
+  writer.publish(manifest);
 }
 
 void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
@@ -34,7 +32,7 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
   if (!writer) writer.emplace(to);
-  writer->publish(stored.rewrite(settings, *writer, Team(options.threads, options.progress)));
+  writer->publish(stored.relayout(settings, *writer, Team(options.threads, options.progress)));
 }
 
 }  // namespace tiervec

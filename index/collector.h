@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "tiervec/types.h"
+#include "index/id_set.h"
 
 namespace tiervec {
 
@@ -27,13 +27,19 @@ class Collector {
  public:
   void reset(std::size_t k, std::optional<float> radius) {
     hits_.clear();
+    only_ = nullptr;
     k_ = k;
     is_range_ = radius.has_value();
     bound_ = radius.value_or(INFINITY);
   }
 
-  /// From now on these ids, which rise, are passed over.
-  void hide(std::span<const VectorId> ids) { hidden_ = ids; }
+  /// Until release(), it takes only these ids. A range search goes on for as long as it finds vectors in range, whoever
+  /// they are, so there the others stay until then.
+  void confine(const IdSet& ids) { only_ = &ids; }
+  void release() {
+    if (is_range_) std::erase_if(hits_, [&](const Hit& hit) { return !only_->contains(hit.id); });
+    only_ = nullptr;
+  }
 
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
@@ -43,9 +49,10 @@ class Collector {
   float bound() const { return bound_; }
 
   void offer(float distance, VectorId id) {
-    if (!(distance <= bound_) || std::ranges::binary_search(hidden_, id)) return;
+    if (!(distance <= bound_)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
+    if (only_ != nullptr && !only_->contains(id)) return;
     const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
     if (place != hits_.end() && *place == hit) return;
     hits_.insert(place, hit);
@@ -64,7 +71,7 @@ class Collector {
 
  private:
   std::vector<Hit> hits_;
-  std::span<const VectorId> hidden_;
+  const IdSet* only_ = nullptr;
   std::size_t k_ = 0;
   float bound_ = INFINITY;
   bool is_range_ = false;

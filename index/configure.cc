@@ -14,7 +14,7 @@ namespace {
 constexpr std::array<std::string_view, 2> kKindNames = {"graph", "cluster"};
 constexpr std::array kKinds = {graph_kind, cluster_kind};
 
-constexpr std::array<OptionSpec, 7> kCommonOptions = {{
+constexpr OptionSpec kCommonOptions[] = {
     {"kind", Stage::kBuild, "graph", ""},
     {"seed", Stage::kLayout, "0", "0..4294967295"},
     {"memory", Stage::kLayout, "auto", ""},
@@ -22,12 +22,17 @@ constexpr std::array<OptionSpec, 7> kCommonOptions = {{
     {"for", Stage::kLayout, "ssd", ""},
     {"merge_after", Stage::kSearch, "0", "0..1e15"},
     {"checkpoint_bytes", Stage::kSearch, "0", "0..1e15"},
-}};
+    {"shards", Stage::kBuild, "0", "0..512"},
+    {"shard_disk", Stage::kBuild, "0", ""},
+    {"shard_memory", Stage::kBuild, "0", ""},
+    {"sharding", Stage::kBuild, "random", "random|nearness"},
+    {"shard_probes", Stage::kSearch, "0", "0..512"},
+};
 
 const Kind& kind_named(std::string_view name) { return kKinds.at(choose("kind", name, kKindNames))(); }
 
 Settings defaults_of(std::string_view kind) {
-  std::vector<OptionSpec> specs(kCommonOptions.begin(), kCommonOptions.end());
+  std::vector<OptionSpec> specs(std::begin(kCommonOptions), std::end(kCommonOptions));
   std::ranges::copy(kind_named(kind).options(), std::back_inserter(specs));
   Settings settings(specs);
   settings.apply({{"kind", std::string(kind)}});

@@ -1,10 +1,18 @@
 #include "index/engine.h"
 
+#include "index/crew_search.h"
+#include "runtime/crew.h"
+
 namespace tiervec {
 
 Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open)
     : directory_(directory.empty() ? directory : std::filesystem::absolute(directory)), options_(options), open_(open) {
   reload();
+}
+
+Results Engine::search(const VectorView& queries, const SearchOptions& options) const {
+  const std::shared_ptr<Snapshot> own = snapshot();
+  return crew().size() > 1 ? lead_search(*own, queries, options) : own->search(queries, options);
 }
 
 std::shared_ptr<Snapshot> Engine::snapshot() const {

@@ -10,9 +10,7 @@ class Engine {
  public:
   Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open = open_device);
 
-  Results search(const VectorView& queries, const SearchOptions& options) const {
-    return snapshot()->search(queries, options);
-  }
+  Results search(const VectorView& queries, const SearchOptions& options) const;
 
   std::shared_ptr<Snapshot> snapshot() const;
 

@@ -48,6 +48,8 @@ Results Index::search(const VectorView& queries, const SearchOptions& options) c
   return engine_->search(queries, options);
 }
 
+std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const { return engine_->snapshot()->fetch(ids); }
+
 Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
   return engine_->updater().insert(vectors, ids, options);
 }

@@ -32,6 +32,12 @@ struct WriteContext {
   SegmentWriter& segment;
 };
 
+/// The places of a segment whose vectors pass a filter.
+struct Matches {
+  std::vector<NodeId> places;  ///< They rise.
+  std::vector<bool> has;       ///< For every place.
+};
+
 /// One query's working memory, used again by the next.
 class Searcher {
  public:
@@ -39,6 +45,21 @@ class Searcher {
 
   /// Offers `results` what it finds, at exact distances: at least results.k() vectors if the segment has as many.
   virtual void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) = 0;
+
+  /// The same for a collector that takes only the matches, of which there are more than results.k().
+  virtual void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                            Collector& results) = 0;
+
+  /// Gets a vector in the index's element type.
+  using Visit = std::function<void(NodeId place, VectorId id, const std::byte* vector)>;
+
+  /// Reads the vectors at `places`, which rise. A place that holds none is passed over.
+  virtual void read(Nodes places, ReadStream& stream, const Visit& visit) = 0;
+
+  void measure(const Query& query, Nodes places, ReadStream& stream, Collector& results) {
+    read(places, stream,
+         [&](NodeId, VectorId id, const std::byte* vector) { results.offer(query.distance_to(vector), id); });
+  }
 };
 
 /// Plans changes to a segment in place. It belongs to the one writer, and is of no use after a plan that failed or was
@@ -57,6 +78,7 @@ class Editor {
 class Segment {
  public:
   virtual ~Segment() = default;
+  virtual std::size_t places() const = 0;
   virtual StreamShape stream_shape() const = 0;
   virtual std::unique_ptr<Searcher> make_searcher() const = 0;
 

@@ -4,6 +4,8 @@
 #include "core/truth.h"
 #include "index/answers.h"
 #include "index/configure.h"
+#include "index/filter.h"
+#include "index/shard_builder.h"
 
 namespace tiervec {
 
@@ -18,11 +20,11 @@ namespace {
 void read_published(const Path& directory, const std::function<void()>& read) {
   constexpr int kAttempts = 8;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    const std::string before = format_manifest(read_manifest(directory));
+    const Manifest before = read_manifest(directory);
     try {
       return read();
     } catch (const Error&) {
-      if (format_manifest(read_manifest(directory)) == before) throw;
+      if (read_manifest(directory) == before) throw;
     }
   }
   fail_as_replaced(directory);
@@ -35,11 +37,13 @@ StoredIndex::StoredIndex(const Path& directory)
   if (on_tier == first.entry().sections.end()) first.damaged("manifest", "it puts no section on a tier");
   reader_lock_ = std::make_unique<ReaderLock>(first.file(on_tier->name).path);
   // From here on no page changes in place, but a checkpoint may have come between the manifest and the lock.
-  if (format_manifest(read_manifest(directory)) != format_manifest(manifest_)) fail_as_replaced(directory);
+  if (read_manifest(directory) != manifest_) fail_as_replaced(directory);
   journal_ = std::make_unique<Journal>(directory, manifest_);
   for (std::size_t i = 0; i < manifest_.segments.size(); ++i) {
     segments_.emplace_back(directory, manifest_, i, i == 0 ? journal_.get() : nullptr);
   }
+  shard_map_ = std::make_unique<ShardMap>(segments_[0]);
+  labels_ = std::make_unique<Labels>(segments_[0]);
 }
 
 std::size_t StoredIndex::stored_count() const { return manifest_.count() + journal_->count_change(); }
@@ -50,23 +54,62 @@ std::size_t StoredIndex::count() const {
 }
 
 MemoryBudget StoredIndex::memory_budget(const Settings& settings) const {
-  return {settings.text("memory"), count() * manifest_.dimension * element_bytes(manifest_.type), segments_.size()};
+  return shard_budget(settings, count() * manifest_.vector_bytes(), *shard_map_);
 }
 
-Manifest StoredIndex::rewrite(const Settings& settings, const IndexWriter& writer, const Team& team) const {
+std::vector<Delta> StoredIndex::deltas_of_shards(const Delta& delta, const Team& team) const {
+  if (segments_.size() == 1) return {delta};
+  std::vector<Delta> deltas(segments_.size());
+  for (std::size_t shard = 0; shard < segments_.size() && !delta.hidden.empty(); ++shard) {
+    kind().for_each_vector(segments_[shard], settings_, [&](VectorId id, const std::byte* /*vector*/) {
+      if (delta.hides(id)) deltas[shard].hidden.push_back(id);
+    });
+    std::ranges::sort(deltas[shard].hidden);
+  }
+  std::vector<std::byte> vectors;
+  std::vector<VectorId> ids;
+  for (const auto& [id, vector] : delta.added) {
+    vectors.insert(vectors.end(), vector, vector + manifest_.vector_bytes());
+    ids.push_back(id);
+  }
+  const std::vector<std::uint16_t> shard_of = shard_map_->assign(
+      {{vectors.data(), ids.size(), manifest_.dimension, manifest_.type}, manifest_.metric, ids}, team);
+  for (std::size_t i = 0; i < ids.size(); ++i) deltas[shard_of[i]].added.push_back(delta.added[i]);
+  return deltas;
+}
+
+Manifest StoredIndex::rewrite(const Settings& settings, const MemoryBudget& memory, bool keeps_untouched,
+                              const IndexWriter& writer, const Team& team) const {
   const std::shared_ptr<const Delta> delta = journal_->delta();
-  // An index that has grown or shrunk must still be written, even if its budget no longer holds the least.
-  const MemoryBudget memory =
-      settings.all() == settings_.all() ? memory_budget(settings).lenient() : memory_budget(settings);
+  const std::vector<Delta> deltas = deltas_of_shards(*delta, team);
   Manifest manifest{kFormatVersion, manifest_.dimension, manifest_.type, manifest_.metric, settings.all()};
   for (const SegmentFiles& files : segments_) {
+    const Delta& changes = deltas[files.number()];
     SegmentWriter segment = writer.segment(files.number());
-    segment.entry().count = files.count() - delta->hidden.size() + delta->added.size();
-    kind().rewrite(files, settings_, *delta, {settings, memory, team, segment});
+    if (keeps_untouched && changes.size() == 0) {
+      segment.entry() = files.entry();
+    } else {
+      segment.entry().count = files.count() - changes.hidden.size() + changes.added.size();
+      kind().rewrite(files, settings_, changes, {settings, memory, team, segment});
+    }
+    if (files.number() == 0) {
+      shard_map_->write(segment);
+      labels_->rewrite(segment, *delta);
+    }
     manifest.segments.push_back(segment.entry());
   }
   manifest.log = writer.new_log();
   return manifest;
+}
+
+Manifest StoredIndex::relayout(const Settings& settings, const IndexWriter& writer, const Team& team) const {
+  return rewrite(settings, memory_budget(settings), false, writer, team);
+}
+
+Manifest StoredIndex::merge(const IndexWriter& writer, const Team& team) const {
+  // An index that has grown or shrunk must still be written, even if its budget no longer holds the least. A lone
+  // segment may have changed in place, which the delta does not show.
+  return rewrite(settings_, memory_budget(settings_).lenient(), segments_.size() > 1, writer, team);
 }
 
 const Kind& StoredIndex::kind() const { return kind_of(settings_); }
@@ -80,11 +123,12 @@ Info StoredIndex::info() const {
             settings_.text("layout"),
             manifest_.format_version};
   const std::uint64_t tier_bytes = manifest_.bytes_in(Home::kTier);
-  const std::uint64_t raw_bytes = info.count * info.dimension * element_bytes(info.type);
+  const std::uint64_t raw_bytes = info.count * manifest_.vector_bytes();
   info.dram_bytes = manifest_.bytes_in(Home::kDram);
   info.index_bytes = tier_bytes + info.dram_bytes + manifest_.bytes_in(Home::kDisk) + journal_->log_bytes();
   info.amplification = raw_bytes == 0 ? 0 : static_cast<double>(tier_bytes) / static_cast<double>(raw_bytes);
   info.options = settings_.all();
+  info.options["shards"] = std::to_string(segments_.size());
   for (const SegmentEntry& segment : manifest_.segments) {
     for (const auto& [name, value] : segment.facts) info.facts[name] += value / static_cast<double>(segments_.size());
   }
@@ -99,6 +143,14 @@ std::vector<SectionFile> StoredIndex::tier_files() const {
     }
   }
   return files;
+}
+
+IdSet StoredIndex::passing(const SearchOptions& options, const Delta& delta) const {
+  IdSet ids = options.allowed ? IdSet::of(*options.allowed) : complement({});
+  if (options.filter.empty()) return ids;
+  const Filter filter = Filter::parse(options.filter);
+  if (!labels_->exist(delta) && count() > 0) refuse("the index has no labels to filter by; give --labels to build");
+  return both(ids, filter.evaluate([&](std::string_view label) { return labels_->ids_with(label, delta); }));
 }
 
 Neighbours StoredIndex::exact_search(const VectorView& queries, const SearchOptions& options, const Team& team) const {
@@ -123,17 +175,20 @@ Neighbours StoredIndex::exact_search(const VectorView& queries, const SearchOpti
     ids.clear();
   };
   const auto take = [&](VectorId id, const std::byte* vector) {
-    block.insert(block.end(), vector, vector + manifest_.dimension * element_bytes(manifest_.type));
+    block.insert(block.end(), vector, vector + manifest_.vector_bytes());
     ids.push_back(id);
     if (block.size() >= kBlockBytes) search_block();
   };
   const std::shared_ptr<const Delta> delta = journal_->delta();
+  const IdSet wanted = passing(options, *delta);
   for (const SegmentFiles& segment : segments_) {
     kind().for_each_vector(segment, settings_, [&](VectorId id, const std::byte* vector) {
-      if (!delta->hides(id)) take(id, vector);
+      if (!delta->hides(id) && wanted.contains(id)) take(id, vector);
     });
   }
-  for (const auto& [id, vector] : delta->added) take(id, vector);
+  for (const auto& [id, vector] : delta->added) {
+    if (wanted.contains(id)) take(id, vector);
+  }
   search_block();
   for (std::size_t query = 0; query < queries.count; ++query) answers.set(query, collectors[query].finish());
   return answers.finish();

@@ -2,7 +2,8 @@
 // consistent whatever a writer does.
 #pragma once
 
-#include "index/kind.h"
+#include "index/labels.h"
+#include "index/shard_map.h"
 #include "layout/reader_lock.h"
 
 namespace tiervec {
@@ -17,6 +18,8 @@ class StoredIndex {
   const Settings& settings() const { return settings_; }
   const Kind& kind() const;
   std::span<const SegmentFiles> segments() const { return segments_; }
+  const ShardMap& shard_map() const { return *shard_map_; }
+  const Labels& labels() const { return *labels_; }
 
   Journal& journal() { return *journal_; }
   const Journal& journal() const { return *journal_; }
@@ -28,24 +31,37 @@ class StoredIndex {
 
   Info info() const;
 
-  /// Writes every segment again, with the log merged in, and returns the manifest that is to be published.
-  Manifest rewrite(const Settings& settings, const IndexWriter& writer, const Team& team) const;
+  /// Both write segments again with the log merged in, and return the manifest that is to be published. A merge leaves
+  /// alone the shards that the log does not touch.
+  Manifest relayout(const Settings& settings, const IndexWriter& writer, const Team& team) const;
+  Manifest merge(const IndexWriter& writer, const Team& team) const;
 
   MemoryBudget memory_budget(const Settings& settings) const;
 
   /// The sections that a device holds, for offering them to others.
   std::vector<SectionFile> tier_files() const;
 
+  /// The ids that pass the options' filter and are allowed, whether or not the index holds them.
+  IdSet passing(const SearchOptions& options, const Delta& delta) const;
+
   /// The true answers, by brute force over the stored vectors.
   Neighbours exact_search(const VectorView& queries, const SearchOptions& options, const Team& team) const;
 
  private:
+  std::vector<Delta> deltas_of_shards(const Delta& delta, const Team& team) const;
+  Manifest rewrite(const Settings& settings, const MemoryBudget& memory, bool keeps_untouched,
+                   const IndexWriter& writer, const Team& team) const;
+
   Manifest manifest_;
   Settings settings_;
   std::unique_ptr<ReaderLock> reader_lock_;
   std::unique_ptr<Journal> journal_;
   std::vector<SegmentFiles> segments_;
+  std::unique_ptr<ShardMap> shard_map_;
+  std::unique_ptr<Labels> labels_;
 };
+
+inline bool is_filtered(const SearchOptions& options) { return !options.filter.empty() || options.allowed; }
 
 /// Runs `read`, and again if a writer published another state meanwhile, which may have taken its files away.
 void read_published(const Path& directory, const std::function<void()>& read);

@@ -9,7 +9,7 @@ namespace {
 
 /// Rows in the index's element type. A value that an integer type cannot hold is refused, not rounded.
 std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std::size_t end, const Manifest& index) {
-  const std::size_t bytes = vectors.dimension * element_bytes(index.type);
+  const std::size_t bytes = index.vector_bytes();
   std::vector<std::byte> rows((end - begin) * bytes);
   std::vector<float> values(vectors.dimension);
   std::vector<float> stored(vectors.dimension);
@@ -40,6 +40,7 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
   }
   validate(vectors, index.metric, "data");
   validate_ids(ids, vectors.count);
+  validate_labels(options.labels, vectors.count);
   for (std::size_t row = 0; row < vectors.count && vectors.type != index.type; ++row)
     convert(vectors, row, row + 1, index);
 
@@ -49,6 +50,7 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
     for (std::size_t row = begin; row < end; ++row) {
       request.ids[row - begin] = ids.empty() ? inserted.first_id + static_cast<VectorId>(row) : ids[row];
     }
+    if (!options.labels.empty()) request.labels = options.labels.subspan(begin, end - begin);
     return request;
   });
   return inserted;

@@ -18,9 +18,8 @@ std::uint64_t default_checkpoint_bytes(std::uint64_t tier_bytes) {
 constexpr std::uint64_t kLogPatience = 8;
 
 bool is_current(StoredIndex& view, const Path& directory) {
-  const Manifest published = read_manifest(directory);
-  if (format_manifest(published) != format_manifest(view.manifest())) return false;
-  return published.log.empty() || read_log(directory / published.log, [](Bytes) {}) == view.journal().log_bytes();
+  return read_manifest(directory) == view.manifest() &&
+         read_log(directory / view.manifest().log, [](Bytes) {}) == view.journal().log_bytes();
 }
 
 [[noreturn]] void fail_as_changed(const Path& directory) {
@@ -38,10 +37,6 @@ WriteSession::WriteSession(Engine& engine)
     const bool is_alike = now.dimension == before.dimension && now.type == before.type && now.metric == before.metric;
     if (snapshot_->is_only_state() || !is_alike) fail_as_changed(engine.directory());
     engine.reload();
-  }
-  if (Manifest manifest = engine.snapshot()->stored().manifest(); manifest.log.empty()) {
-    manifest.log = files_.new_log();
-    publish(manifest);
   }
   follow_engine();
   // Nothing may follow the start of a checkpoint in a log, so one that was cut short is finished first.
@@ -62,8 +57,9 @@ void WriteSession::publish(const Manifest& manifest) {
 }
 
 const IdMap& WriteSession::stored_ids() {
-  if (!editor_ && !scanned_ids_)
+  if (!editor_ && snapshot_->changes_in_place()) {
     editor_ = snapshot_->segment(0).make_editor(stored().segments()[0], snapshot_->tiers());
+  }
   if (editor_) return editor_->ids();
   if (!scanned_ids_) {
     std::vector<VectorId> ids;
@@ -88,6 +84,7 @@ VectorId WriteSession::largest_id() {
 void WriteSession::commit(std::span<Request* const> requests) {
   const std::shared_ptr<const Delta> delta = stored().journal().delta();
   Changes changes;
+  std::map<VectorId, std::string> labels;
   for (Request* request : requests) {
     const std::size_t vector_bytes = request->vectors.size() / request->ids.size();
     for (std::size_t i = 0; i < request->ids.size(); ++i) {
@@ -96,18 +93,27 @@ void WriteSession::commit(std::span<Request* const> requests) {
       const bool known =
           earlier != changes.end() ? earlier->second != nullptr : delta->adds(id) || is_stored(id, *delta);
       request->known += known ? 1 : 0;
-      if (known || vector_bytes > 0) changes[id] = vector_bytes > 0 ? &request->vectors[i * vector_bytes] : nullptr;
+      if (!known && vector_bytes == 0) continue;
+      changes[id] = vector_bytes > 0 ? &request->vectors[i * vector_bytes] : nullptr;
+      if (!request->labels.empty() || !labels.empty() || stored().labels().exist(*delta)) {
+        labels[id] = request->labels.empty() ? "" : request->labels[i];
+      }
     }
   }
   if (changes.empty()) return;
   Commit commit = plan(changes, *delta);
+  commit.labels = std::move(labels);
+  std::vector<std::pair<VectorId, NodeId>> moves;
+  for (const auto& [id, vector] : changes) {
+    if (!commit.patches.empty()) moves.emplace_back(id, editor_->ids().find(id));
+  }
   log_->append(encode(commit));
-  snapshot_->apply(std::move(commit), log_->bytes());
+  snapshot_->apply(std::move(commit), log_->bytes(), moves);
 }
 
 Commit WriteSession::plan(const Changes& changes, const Delta& delta) {
   const Manifest& manifest = stored().manifest();
-  const std::size_t vector_bytes = manifest.dimension * element_bytes(manifest.type);
+  const std::size_t vector_bytes = manifest.vector_bytes();
   Commit commit;
   for (const auto& [id, vector] : changes) {
     if (is_stored(id, delta)) commit.hidden.push_back(id);
@@ -117,7 +123,7 @@ Commit WriteSession::plan(const Changes& changes, const Delta& delta) {
     commit.added_vectors.insert(commit.added_vectors.end(), vector, vector + vector_bytes);
   }
   if (stored().count() + commit.added.size() - commit.hidden.size() - commit.dropped.size() > kMaxVectors) {
-    refuse("the index would have more than the {} vectors of a segment", kMaxVectors);
+    refuse("an index that is updated may have at most {} vectors", kMaxVectors);
   }
   if (!editor_ || delta.size() > 0) return commit;
   const Source added{{commit.added_vectors.data(), commit.added.size(), manifest.dimension, manifest.type},
@@ -144,7 +150,14 @@ bool WriteSession::try_checkpoint() {
   // A checkpoint that has begun let in only readers that have the whole log.
   if (stored().journal().checkpoint().empty() && !stored().reader_lock().exclude_others()) return false;
   try {
-    files_.publish(checkpoint(stored().segments()[0], stored().journal(), *log_, files_));
+    SegmentWriter segment = files_.segment(0);
+    segment.entry() = stored().segments()[0].entry();
+    stored().labels().rewrite(segment, *stored().journal().delta());
+    checkpoint(stored().segments()[0], stored().journal(), *log_, segment);
+    Manifest manifest = stored().manifest();
+    manifest.segments[0] = segment.entry();
+    manifest.log = files_.new_log();
+    files_.publish(manifest);
   } catch (...) {
     stored().reader_lock().admit_others();
     throw;
@@ -163,10 +176,10 @@ void WriteSession::require_second_state() {
 void WriteSession::merge(const Progress& progress) {
   require_second_state();
   const std::shared_ptr<const Delta> delta = stored().journal().delta();
-  const Manifest merged = stored().rewrite(stored().settings(), files_, Team(engine_.threads(), progress));
+  const Manifest merged = stored().merge(files_, Team(engine_.threads(), progress));
   std::unique_ptr<IdMap> ids = std::move(scanned_ids_);  // kept up to date, which spares the next update a scan
   publish(merged);
-  if (!ids || snapshot_->segment(0).changes_in_place()) return;
+  if (!ids || snapshot_->changes_in_place()) return;
   for (const VectorId id : delta->hidden) ids->set(id, kNoNode);
   for (const Delta::Added& added : delta->added) ids->set(added.id, 0);
   scanned_ids_ = std::move(ids);
@@ -175,7 +188,7 @@ void WriteSession::merge(const Progress& progress) {
 void WriteSession::regroup(Snapshot& searched, const Progress& progress) {
   require_second_state();
   Manifest manifest = stored().manifest();
-  if (format_manifest(manifest) != format_manifest(searched.stored().manifest())) fail_as_changed(engine_.directory());
+  if (manifest != searched.stored().manifest()) fail_as_changed(engine_.directory());
   const MemoryBudget memory = stored().memory_budget(stored().settings()).lenient();
   for (const SegmentFiles& files : stored().segments()) {
     SegmentWriter segment = files_.segment(files.number());

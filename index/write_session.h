@@ -11,8 +11,9 @@ class Engine;
 /// One caller's batch.
 struct Request {
   std::vector<VectorId> ids;
-  std::vector<std::byte> vectors;  ///< One for each id, in the index's type; none to delete them.
-  std::size_t known = 0;           ///< Set by the commit: how many of the ids were there.
+  std::vector<std::byte> vectors;       ///< One for each id, in the index's type; none to delete them.
+  std::span<const std::string> labels;  ///< One text for each id, or none.
+  std::size_t known = 0;                ///< Set by the commit: how many of the ids were there.
 };
 
 /// Used by one thread at a time, and of no use once a call has thrown.

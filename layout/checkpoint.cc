@@ -26,9 +26,7 @@ void for_each_changed_page(const File& file, const Patches& patches, Visit visit
 
 }  // namespace
 
-Manifest checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, const IndexWriter& writer) {
-  SegmentWriter segment = writer.segment(files.number());
-  segment.entry() = files.entry();
+void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment) {
   segment.entry().count = files.count();
   const bool has_begun = !journal.checkpoint().empty();
   Commit marker;
@@ -61,10 +59,6 @@ Manifest checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log,
     file.evict();
     section.checksum = journal.checkpoint().at(section.name);
   }
-  Manifest manifest = files.manifest();
-  manifest.segments[files.number()] = segment.entry();
-  manifest.log = writer.new_log();
-  return manifest;
 }
 
 }  // namespace tiervec

@@ -3,57 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/error.h"
+#include "core/wire.h"
 
 namespace tiervec {
-namespace {
-
-class Writer {
- public:
-  void number(std::uint64_t value) { append(std::as_bytes(std::span(&value, 1))); }
-
-  template <typename List>
-  void list(const List& values) {
-    number(values.size());
-    append(bytes_of(values));
-  }
-
-  std::vector<std::byte> take() { return std::move(bytes_); }
-
- private:
-  void append(Bytes bytes) {
-    bytes_.resize(bytes_.size() + bytes.size());
-    std::ranges::copy(bytes, bytes_.end() - std::ssize(bytes));
-  }
-
-  std::vector<std::byte> bytes_;
-};
-
-class Reader {
- public:
-  explicit Reader(Bytes bytes) : rest_(bytes) {}
-
-  std::uint64_t number() { return load<std::uint64_t>(take(1, sizeof(std::uint64_t)).data()); }
-
-  template <typename List>
-  List list() {
-    const std::uint64_t count = number();
-    const Bytes bytes = take(count, sizeof(typename List::value_type));
-    List values(count, {});
-    std::ranges::copy(bytes, std::as_writable_bytes(std::span(values)).begin());
-    return values;
-  }
-
- private:
-  Bytes take(std::uint64_t count, std::size_t each) {
-    if (count > rest_.size() / each) fail("the log is damaged: a commit ends early");
-    return std::exchange(rest_, rest_.subspan(count * each)).first(count * each);
-  }
-
-  Bytes rest_;
-};
-
-}  // namespace
 
 Patches::Ranges::const_iterator Patches::first_ending_after(std::uint64_t offset) const {
   const auto after = ranges_.upper_bound(offset);
@@ -72,7 +24,7 @@ void Patches::apply(std::uint64_t offset, std::span<std::byte> bytes) const {
 }
 
 std::vector<std::byte> encode(const Commit& commit) {
-  Writer out;
+  WireWriter out;
   out.list(commit.hidden);
   out.list(commit.dropped);
   out.list(commit.added);
@@ -92,12 +44,17 @@ std::vector<std::byte> encode(const Commit& commit) {
     out.list(section);
     out.number(checksum);
   }
+  out.number(commit.labels.size());
+  for (const auto& [id, labels] : commit.labels) {
+    out.number(id);
+    out.list(labels);
+  }
   return out.take();
 }
 
 Commit decode_commit(Bytes bytes) {
   using Ids = std::vector<VectorId>;
-  Reader in(bytes);
+  WireReader in(bytes, "the log is damaged: a commit ends early");
   Commit commit{in.list<Ids>(), in.list<Ids>(), in.list<Ids>(), in.list<std::vector<std::byte>>()};
   commit.count_change = static_cast<std::int64_t>(in.number());
   for (std::uint64_t sections = in.number(); sections > 0; --sections) {
@@ -110,6 +67,10 @@ Commit decode_commit(Bytes bytes) {
   for (std::uint64_t sections = in.number(); sections > 0; --sections) {
     const auto section = in.list<std::string>();
     commit.checkpoint[section] = in.number();
+  }
+  for (std::uint64_t count = in.number(); count > 0; --count) {
+    const auto id = static_cast<VectorId>(in.number());
+    commit.labels[id] = in.list<std::string>();
   }
   return commit;
 }

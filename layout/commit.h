@@ -45,6 +45,9 @@ struct Commit {
 
   /// Marks the start of a checkpoint, with the checksum that each section will have once it holds all patches.
   std::map<std::string, std::uint64_t> checkpoint;
+
+  /// The labels that these ids have from now on, separated by commas.
+  std::map<VectorId, std::string> labels;
 };
 
 std::vector<std::byte> encode(const Commit& commit);

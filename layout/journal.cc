@@ -1,19 +1,16 @@
 #include "layout/journal.h"
 
 #include "core/error.h"
-#include "core/vectors.h"
 #include "layout/log.h"
 
 namespace tiervec {
 
 Journal::Journal(const Path& directory, const Manifest& manifest) : manifest_(manifest) {
   for (const SectionEntry& section : manifest.segments.front().sections) patches_[section.name];
-  if (!manifest.log.empty()) {
-    if (!std::filesystem::exists(directory / manifest.log)) {
-      fail("the log {} is missing; restore the index or build it again", (directory / manifest.log).string());
-    }
-    log_bytes_ = read_log(directory / manifest.log, [&](Bytes payload) { take(decode_commit(payload)); });
+  if (!std::filesystem::exists(directory / manifest.log)) {
+    fail("the log {} is missing; restore the index or build it again", (directory / manifest.log).string());
   }
+  log_bytes_ = read_log(directory / manifest.log, [&](Bytes payload) { take(decode_commit(payload)); });
   publish_delta();
 }
 
@@ -24,7 +21,7 @@ void Journal::add(Commit commit, std::uint64_t log_bytes) {
 }
 
 void Journal::take(Commit commit) {
-  const std::size_t vector_bytes = manifest_.dimension * element_bytes(manifest_.type);
+  const std::size_t vector_bytes = manifest_.vector_bytes();
   if (commit.added_vectors.size() != commit.added.size() * vector_bytes) {
     fail("the log is damaged: its vectors do not fit the index");
   }
@@ -32,6 +29,7 @@ void Journal::take(Commit commit) {
   for (const VectorId id : commit.dropped) added_.erase(id);
   const std::byte* vectors = vectors_.emplace_back(std::move(commit.added_vectors)).data();
   for (std::size_t i = 0; i < commit.added.size(); ++i) added_[commit.added[i]] = vectors + i * vector_bytes;
+  for (const auto& [id, labels] : commit.labels) relabelled_[id] = *label_texts_.insert(labels).first;
 
   const std::vector<SectionEntry>& sections = manifest_.segments.front().sections;
   for (const auto& [name, patches] : commit.patches) {
@@ -51,6 +49,7 @@ void Journal::publish_delta() {
   auto delta = std::make_shared<Delta>(Delta{{hidden_.begin(), hidden_.end()}});
   delta->added.reserve(added_.size());
   for (const auto& [id, vector] : added_) delta->added.push_back({id, vector});
+  for (const auto& [id, labels] : relabelled_) delta->relabelled.push_back({id, labels});
   const std::scoped_lock lock(mutex_);
   delta_ = std::move(delta);
 }

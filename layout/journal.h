@@ -14,19 +14,31 @@
 
 namespace tiervec {
 
-/// The changes that wait to be merged, at one moment. Both lists rise by id.
+/// The changes that wait to be merged, at one moment. The lists rise by id.
 struct Delta {
   struct Added {
     VectorId id = kNoId;
     const std::byte* vector = nullptr;  ///< Lives as long as the journal.
   };
 
+  struct Relabelled {
+    VectorId id = kNoId;
+    std::string_view labels;  ///< Lives as long as the journal.
+  };
+
   std::vector<VectorId> hidden;
   std::vector<Added> added;
+  std::vector<Relabelled> relabelled;  ///< Also by changes in place, so size() leaves them out.
 
   std::size_t size() const { return hidden.size() + added.size(); }
   bool hides(VectorId id) const { return std::ranges::binary_search(hidden, id); }
-  bool adds(VectorId id) const { return std::ranges::binary_search(added, id, {}, &Added::id); }
+  bool adds(VectorId id) const { return vector_of(id) != nullptr; }
+  bool relabels(VectorId id) const { return std::ranges::binary_search(relabelled, id, {}, &Relabelled::id); }
+
+  const std::byte* vector_of(VectorId id) const {
+    const auto found = std::ranges::lower_bound(added, id, {}, &Added::id);
+    return found != added.end() && found->id == id ? found->vector : nullptr;
+  }
 };
 
 class Journal {
@@ -56,6 +68,8 @@ class Journal {
   std::set<VectorId> hidden_;
   std::map<VectorId, const std::byte*> added_;
   std::deque<std::vector<std::byte>> vectors_;
+  std::map<VectorId, std::string_view> relabelled_;
+  std::set<std::string> label_texts_;
   std::map<std::string, Patches> patches_;
   std::map<std::string, std::uint64_t> checkpoint_;
   std::atomic<std::int64_t> count_change_ = 0;

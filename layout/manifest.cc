@@ -62,7 +62,7 @@ Manifest parse_body(Json json) {
     entry.at("facts").get_to(segment.facts);
     for (const Json& section : entry.at("sections")) segment.sections.push_back(parse_section(section));
   }
-  if (json.contains("log")) manifest.log = own_file(json.at("log"), kLogExtension);
+  manifest.log = own_file(json.at("log"), kLogExtension);
   if (manifest.segments.empty()) refuse("it lists no segment");
   return manifest;
 }
@@ -86,11 +86,9 @@ std::uint64_t Manifest::bytes_in(Home home) const {
 }
 
 std::string format_manifest(const Manifest& manifest) {
-  Json json = {{"format_version", manifest.format_version},
-               {"dimension", manifest.dimension},
-               {"type", name_of(manifest.type)},
-               {"metric", name_of(manifest.metric)},
-               {"options", manifest.options}};
+  Json json = {
+      {"format_version", manifest.format_version}, {"dimension", manifest.dimension}, {"type", name_of(manifest.type)},
+      {"metric", name_of(manifest.metric)},        {"options", manifest.options},     {"log", manifest.log}};
   for (const SegmentEntry& segment : manifest.segments) {
     Json sections = Json::array();
     for (const SectionEntry& section : segment.sections) {
@@ -102,7 +100,6 @@ std::string format_manifest(const Manifest& manifest) {
     }
     json["segments"].push_back({{"count", segment.count}, {"facts", segment.facts}, {"sections", sections}});
   }
-  if (!manifest.log.empty()) json["log"] = manifest.log;
   json["xxh3"] = sum_of(json);
   return json.dump(1) + "\n";
 }

@@ -63,10 +63,9 @@ class SegmentFiles {
   Mapping map(std::string_view name) const;
 
   [[noreturn]] void damaged(std::string_view name, std::string_view finding) const;
-
- private:
   void expect_checksum(std::string_view name, std::uint64_t found, std::uint64_t expected) const;
 
+ private:
   Path directory_;
   const Manifest* manifest_;
   std::size_t number_;

@@ -7,6 +7,8 @@ namespace {
 
 /// A query that lies on a centroid would otherwise drop every other cluster.
 constexpr std::size_t kNeverDropped = 4;
+/// For more than one in so many of the centroids, it is faster to rank all than to search their graph.
+constexpr std::size_t kSearchedShare = 8;
 constexpr unsigned kSeenBits = 12;
 
 class ClusterSearcher final : public Searcher {
@@ -22,31 +24,84 @@ class ClusterSearcher final : public Searcher {
   void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
     const std::size_t clusters = index_.centroids.count();
     if (clusters == 0) return;
-    const RecordGrid& grid = index_.layout.grid();
-    router_.aim(query.floats());
-    scanned_.clear();
-    // A range query meets a vector again in a later round, where it must not count as a new result.
-    const bool sifts = has_replicas_ || results.is_range();
-    if (sifts) seen_.assign(1U << kSeenBits, kNoId);
+    begin(query, results);
     for (std::size_t wanted = std::min(effort, clusters);; wanted = std::min(2 * wanted, clusters)) {
       const std::size_t found_before = results.size();
       choose_clusters(wanted, !results.is_range() && query.metric() != Metric::kInnerProduct);
       if (log_) log_->add(fresh_);
-      read_runs(
-          stream, index_.shape, index_.vectors, planner_->plan({fresh_, effort, router_, results}, stream),
-          grid.record.bytes(), [&](std::uint64_t place) { return grid.offset_of(place); },
-          [&](Bytes records) { sifts ? score_unseen(query, records, results) : score(query, records, results); });
+      scan(query, effort, nullptr, stream, results);
       if (wanted == clusters || (results.is_range() ? results.size() == found_before : results.size() >= results.k())) {
         return;
       }
-      for (const Candidate& cluster : fresh_) scanned_.push_back(cluster.node);
-      std::ranges::sort(scanned_);
     }
   }
 
+  /// It scans enough clusters to meet as many matches as a plain search meets vectors. Matches may lie away from the
+  /// query, so it then doubles them until that finds nothing better.
+  void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                    Collector& results) override {
+    const std::size_t clusters = index_.centroids.count();
+    const std::size_t count = matches.places.size();
+    begin(query, results);
+    for (std::size_t wanted = std::min(effort, clusters) * index_.count / count;; wanted *= 2) {
+      // Without codes a cluster is read whole, and past some point it is less to read the matches alone.
+      if (!index_.codes && wanted * (index_.places() / clusters) >= count) {
+        return measure(query, matches.places, stream, results);
+      }
+      if (wanted >= clusters / kSearchedShare) wanted = clusters;
+      const float bound_before = results.bound();
+      choose_clusters(wanted, false);
+      scan(query, effort, &matches, stream, results);
+      if (wanted == clusters || (results.size() >= results.k() && results.bound() == bound_before)) return;
+    }
+  }
+
+  void read(Nodes places, ReadStream& stream, const Visit& visit) override {
+    const RecordGrid& grid = index_.layout.grid();
+    runs_.clear();
+    for (const NodeId place : places) {
+      const bool follows = !runs_.empty() && runs_.back().first + runs_.back().count == place &&
+                           (!grid.is_padded || place % grid.per_page() != 0);
+      if (!follows) runs_.push_back({place, 0});
+      ++runs_.back().count;
+    }
+    // A place that is named twice makes two runs, so the records arrive one for each of `places`.
+    const NodeId* place = places.data();
+    read_records(runs_, stream, [&](Bytes records) {
+      for (std::size_t at = 0; at < records.size(); at += grid.record.bytes()) {
+        visit(*place++, grid.record.id_of(&records[at], 0), &records[at]);
+      }
+    });
+  }
+
  private:
+  void begin(const Query& query, const Collector& results) {
+    router_.aim(query.floats());
+    scanned_.clear();
+    fresh_.clear();
+    // A range query meets a vector again in a later round, where it must not count as a new result.
+    sifts_ = has_replicas_ || results.is_range();
+    if (sifts_) seen_.assign(1U << kSeenBits, kNoId);
+  }
+
+  template <typename Use>
+  void read_records(std::span<const Run> runs, ReadStream& stream, Use use) const {
+    const RecordGrid& grid = index_.layout.grid();
+    read_runs(
+        stream, index_.shape, index_.vectors, runs, grid.record.bytes(),
+        [&](std::uint64_t place) { return grid.offset_of(place); }, use);
+  }
+
+  void scan(const Query& query, std::size_t effort, const Matches* matches, ReadStream& stream, Collector& results) {
+    read_records(planner_->plan({fresh_, effort, router_, results, matches}, stream), stream, [&](Bytes records) {
+      sifts_ ? score_unseen(query, records, results) : score(query, records, results);
+    });
+  }
+
   /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.
   void choose_clusters(std::size_t wanted, bool may_drop) {
+    for (const Candidate& cluster : fresh_) scanned_.push_back(cluster.node);
+    std::ranges::sort(scanned_);
     const std::span<const Candidate> nearest = router_.nearest(wanted, index_.options.route_slack);
     const bool drops = may_drop && scanned_.empty() && wanted < index_.centroids.count();
     fresh_.clear();
@@ -87,6 +142,8 @@ class ClusterSearcher final : public Searcher {
   Router router_;
   std::unique_ptr<Planner> planner_;
   bool has_replicas_;  // whether one plan can hold a vector twice
+  bool sifts_ = false;
+  std::vector<Run> runs_;
   std::optional<Frequencies::Log> log_;
   std::vector<Candidate> fresh_;
   std::vector<ClusterId> scanned_;

@@ -36,10 +36,12 @@ class PagePlanner final : public Planner {
     candidates_.clear();
     for (std::size_t i = 0; i < clusters.size(); ++i) {
       if (i + 1 < clusters.size()) prefetch_codes(clusters[i + 1].node);
-      estimate(clusters[i]);
+      estimate(clusters[i], request.matches);
     }
     if (candidates_.size() > room_) keep_best(room_);
     if (!results.is_range() && candidates_.size() > results.k()) border = nth_best(results.k());
+    // Once earlier rounds have found k, a page must hold something better.
+    if (request.matches != nullptr) border = std::min(border, request.router.to_frame(results.bound()));
     const float worth = std::min(0.5F, index_.options.page_worth / static_cast<float>(request.effort));
     choose_pages(border, request.effort >= index_.centroids.count() ? 0 : worth);
     return runs_;
@@ -56,7 +58,7 @@ class PagePlanner final : public Planner {
     prefetch(codes_.biases.data() + group.first, group.count);
   }
 
-  void estimate(const Candidate& cluster) {
+  void estimate(const Candidate& cluster, const Matches* matches) {
     const Run group = index_.layout.group(cluster.node);
     const std::size_t skipped = group.first % kScanBlock;
     const std::size_t blocks = divide_up(skipped + group.count, kScanBlock);
@@ -78,7 +80,7 @@ class PagePlanner final : public Planner {
     }
     for (std::size_t i = 0; i < group.count; ++i) {
       // An estimate that overflowed to NaN counts as infinite.
-      if (!(estimates[i] > limit_)) {
+      if (!(estimates[i] > limit_) && (matches == nullptr || matches->has[group.first + i])) {
         candidates_.push_back({std::min(INFINITY, estimates[i]), static_cast<NodeId>(group.first + i)});
       }
     }

@@ -10,6 +10,7 @@ struct PlanRequest {
   std::size_t effort = 0;
   const Router& router;
   const Collector& results;
+  const Matches* matches = nullptr;  ///< No other place is of use.
 };
 
 class Planner {

@@ -10,7 +10,7 @@ constexpr std::uint32_t kMostReads = 64;
 }  // namespace
 
 StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
-    : centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
+    : count(files.count()), centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
   const std::uint32_t record_bytes = layout.grid().record.bytes();
   options = {settings.whole("route_slack"), static_cast<float>(settings.number("drop_ratio")), settings.flag("merge"),
              settings.whole("merge_gap") / record_bytes, static_cast<float>(settings.number("page_worth"))};
@@ -23,6 +23,11 @@ StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settin
   const std::uint32_t largest =
       std::max<std::uint32_t>(record_bytes, codes ? kPageBytes : settings.whole("read_bytes"));
   shape = {kMostReads, largest, std::max<std::uint64_t>(largest, settings.whole("window_bytes"))};
+}
+
+std::size_t StoredClusters::places() const {
+  if (layout.places() <= kMaxVectors) return layout.places();
+  refuse("filters and fetching need a segment of at most {} records, replicas included; use more shards", kMaxVectors);
 }
 
 std::unique_ptr<Searcher> StoredClusters::make_searcher() const { return make_cluster_searcher(*this); }

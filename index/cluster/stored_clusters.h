@@ -19,11 +19,13 @@ struct ClusterSearchOptions {
 struct StoredClusters final : Segment {
   StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers);
 
+  std::size_t places() const override;
   StreamShape stream_shape() const override { return shape; }
   std::unique_ptr<Searcher> make_searcher() const override;
   std::size_t effort_for(std::size_t effort, std::size_t k) const override;
   std::vector<std::uint64_t> frequencies() const override;
 
+  std::size_t count;
   CentroidGraph centroids;
   ClusterLayout layout;
   ClusterSearchOptions options;

@@ -10,6 +10,13 @@ using Rerank = GraphSearchOptions::Rerank;
 
 constexpr float kRangeMargin = 0.1F;
 
+// How many codes can be scored in the time that one node takes to expand, from memory and from a disk.
+constexpr std::size_t kCodesForExpansion = 64;
+constexpr std::size_t kCodesForBlockRead = 256;
+constexpr std::size_t kScanChunk = 256;
+/// A scan of codes measures at least this many vectors for each answer, since no neighbour corrects its estimates.
+constexpr std::size_t kLeastScanned = 4;
+
 class GraphSearcher final : public Searcher {
  public:
   explicit GraphSearcher(const StoredGraph& graph) : graph_(graph), accessor_(graph) {
@@ -36,7 +43,39 @@ class GraphSearcher final : public Searcher {
     }
   }
 
+  /// Many matches are met by a traversal whose list is long enough to hold `effort` of them. Where they are few, or
+  /// turn out to lie far from the query, it is cheaper to score the codes of all.
+  void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                    Collector& results) override {
+    const std::size_t count = matches.places.size();
+    const std::size_t worth = count / (graph_.is_on_blocks ? kCodesForBlockRead : kCodesForExpansion);
+    const std::size_t wanted = std::min(effort, count);
+    for (std::size_t length = wanted * graph_.places() / count; length < worth; length *= 4) {
+      frontier_.reset(length);
+      frontier_.offer(accessor_.begin(query, length, stream, results));
+      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+      choose_matches(matches, wanted);
+      if (best_.size() >= std::max(wanted / 2, results.k())) return accessor_.measure_all(best_);
+    }
+    frontier_.reset(std::min(std::max(wanted, kLeastScanned * results.k()), count));
+    accessor_.begin(query, wanted, stream, results);
+    for (Nodes rest = matches.places; !rest.empty(); rest = rest.subspan(std::min(rest.size(), kScanChunk))) {
+      frontier_.offer(accessor_.score(rest.first(std::min(rest.size(), kScanChunk))));
+    }
+    choose_matches(matches, frontier_.size());
+    accessor_.measure_all(best_);
+  }
+
+  void read(Nodes places, ReadStream& stream, const Visit& visit) override { accessor_.read(places, stream, visit); }
+
  private:
+  void choose_matches(const Matches& matches, std::size_t most) {
+    best_.clear();
+    for (std::size_t i = 0; i < frontier_.size() && best_.size() < most; ++i) {
+      if (matches.has[frontier_[i].node]) best_.push_back(frontier_[i].node);
+    }
+  }
+
   /// How many of the best candidates are worth the read of a vector.
   std::size_t worth_measuring(const Collector& results, Rerank rerank) const {
     if (rerank == Rerank::kAsRead || results.is_range()) return frontier_.size();

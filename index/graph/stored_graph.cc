@@ -57,7 +57,9 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
       entry(EntryPoints::load(files, layout.format().list.places)),
       codec(load_codec(files, settings, layout.format())),
       metric(files.manifest().metric),
-      dimension(files.manifest().dimension) {
+      type(files.manifest().type),
+      dimension(files.manifest().dimension),
+      is_on_blocks(tiers.traits(lists.placed).granularity >= kSmallestSector) {
   if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
   if (options.rerank == GraphSearchOptions::Rerank::kThreeStage) {
     if (!files.entry().facts.contains("rerank_threshold")) {
@@ -73,9 +75,7 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
 StreamShape StoredGraph::stream_shape() const {
   const std::uint32_t largest = std::max(lists.table->largest_block(), vectors.table->largest_block());
   const auto beam = static_cast<std::uint32_t>(options.beam);
-  // Where every node that is expanded brings its vector, nothing is left to rerank.
-  const bool reranks = cache || lists.table != vectors.table || options.uses_companions();
-  const std::uint32_t reads = reranks ? std::max(beam, kRerankReads) : beam;
+  const std::uint32_t reads = std::max(beam, kRerankReads);
   return {reads, largest, std::uint64_t{reads} * largest};
 }
 

@@ -66,6 +66,7 @@ std::optional<ScalarCodec> load_codec(const SegmentFiles& files, const Settings&
 struct StoredGraph final : Segment {
   StoredGraph(const SegmentFiles& files, const Settings& settings, const Tiers& tiers);
 
+  std::size_t places() const override { return layout.format().list.places; }
   StreamShape stream_shape() const override;
   std::unique_ptr<Searcher> make_searcher() const override;
   std::size_t effort_for(std::size_t effort, std::size_t k) const override;
@@ -90,7 +91,9 @@ struct StoredGraph final : Segment {
   std::optional<NodeCache> cache;
   std::optional<ScalarCodec> codec;
   Metric metric;
+  ElementType type;
   std::size_t dimension;
+  bool is_on_blocks;  ///< Whether a read costs a whole sector or more.
 };
 
 }  // namespace tiervec

@@ -168,10 +168,7 @@ void TierAccessor::expand(NodeId node, Nodes neighbours) {
 }
 
 void TierAccessor::add_unseen(Nodes nodes) {
-  if (unseen_.size() < unseen_count_ + nodes.size()) {
-    unseen_.resize(2 * (unseen_count_ + nodes.size()));
-    estimates_.resize(unseen_.size());
-  }
+  if (unseen_.size() < unseen_count_ + nodes.size()) unseen_.resize(2 * (unseen_count_ + nodes.size()));
   NodeId* added = unseen_.data() + unseen_count_;
   std::size_t count = seen_.sift(nodes, added);
   graph_.codes.prefetch({added, count});
@@ -186,11 +183,13 @@ Scored TierAccessor::score_all() {
   return score_unseen();
 }
 
-Scored TierAccessor::score_unseen() {
-  const Nodes unseen(unseen_.data(), std::exchange(unseen_count_, 0));
-  scorer_->score(graph_.codes.data(), unseen, estimates_.data());
-  return {unseen, estimates_.data()};
+Scored TierAccessor::score(Nodes nodes) {
+  if (estimates_.size() < nodes.size()) estimates_.resize(nodes.size());
+  scorer_->score(graph_.codes.data(), nodes, estimates_.data());
+  return {nodes, estimates_.data()};
 }
+
+Scored TierAccessor::score_unseen() { return score({unseen_.data(), std::exchange(unseen_count_, 0)}); }
 
 void TierAccessor::measure(const NodeView& node) {
   if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return;
@@ -204,29 +203,50 @@ float TierAccessor::exact_distance(const std::byte* vector) {
   return float_query_->distance_to(bytes_of(decoded_).data());
 }
 
-void TierAccessor::measure_all(std::vector<NodeId>& nodes) {
-  std::erase_if(nodes, [&](NodeId node) { return states_[node].measured; });
-  std::ranges::sort(nodes);  // so that those which share a block follow each other
+template <typename Use>
+void TierAccessor::read_vectors(Nodes nodes, Use use) {
   const PlacedTable& vectors = graph_.vectors;
   const auto starts_block = [&](std::size_t i) {
     return i == 0 || vectors.range_of(nodes[i]).offset != vectors.range_of(nodes[i - 1]).offset;
   };
   Bytes block;
   for (std::size_t asked = 0, i = 0; i < nodes.size(); ++i) {
-    for (; asked < nodes.size() && starts_block(i); ++asked) {
+    const bool is_new = starts_block(i);
+    for (; asked < nodes.size() && is_new; ++asked) {
       if (!starts_block(asked)) continue;
       const ByteRange range = vectors.range_of(nodes[asked]);
       if (!stream_->has_room(range.length)) break;
       stream_->request(vectors.placed, range.offset, range.length);
     }
-    companions_.clear();
-    if (starts_block(i)) {
-      block = receive(vectors, nodes[i]);
-      if (options_.uses_companions()) vectors.table->companions(nodes[i], block, companions_);
-    }
-    measure(vectors.view(nodes[i], block));
-    for (const NodeView& companion : companions_) measure(companion);
+    if (is_new) block = receive(vectors, nodes[i]);
+    use(nodes[i], block, is_new);
   }
+}
+
+void TierAccessor::measure_all(std::vector<NodeId>& nodes) {
+  std::erase_if(nodes, [&](NodeId node) { return states_[node].measured; });
+  std::ranges::sort(nodes);
+  read_vectors(nodes, [&](NodeId node, Bytes block, bool is_new) {
+    companions_.clear();
+    if (is_new && options_.uses_companions()) graph_.vectors.table->companions(node, block, companions_);
+    measure(graph_.vectors.view(node, block));
+    for (const NodeView& companion : companions_) measure(companion);
+  });
+}
+
+void TierAccessor::read(Nodes places, ReadStream& stream, const Searcher::Visit& visit) {
+  stream_ = &stream;
+  std::vector<std::byte> restored(decoded_.size() * sizeof(float));
+  read_vectors(places, [&](NodeId place, Bytes block, bool /*is_new*/) {
+    const NodeView node = graph_.vectors.view(place, block);
+    if (!graph_.is_live(place) || (!node.list.empty() && format_.is_vacant(node))) return;
+    const VectorId id = format_.vector.id_of(node.vector, place);
+    if (id < 0) return;
+    if (!graph_.codec) return visit(place, id, node.vector);
+    graph_.codec->decode(node.vector, decoded_);
+    from_floats(decoded_, graph_.type, restored.data());
+    visit(place, id, restored.data());
+  });
 }
 
 }  // namespace tiervec

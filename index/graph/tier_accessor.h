@@ -32,7 +32,17 @@ class TierAccessor {
   /// Measures those of `nodes` whose vectors have not come along, with all their reads in flight together.
   void measure_all(std::vector<NodeId>& nodes);
 
+  /// Searcher::read().
+  void read(Nodes places, ReadStream& stream, const Searcher::Visit& visit);
+
+  /// Scores nodes whether or not they have been seen.
+  Scored score(Nodes nodes);
+
  private:
+  /// Reads the vectors of nodes, which rise, each block once. `use` gets a node, its block, and whether that is new.
+  template <typename Use>
+  void read_vectors(Nodes nodes, Use use);
+
   Bytes receive(const PlacedTable& from, NodeId node);
   void take_at_hand();
   void take_arrival(float bound);

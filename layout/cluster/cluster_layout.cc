@@ -87,7 +87,7 @@ Membership read_membership(const SegmentFiles& files) {
 
 ClusterLayout::ClusterLayout(const SegmentFiles& files)
     : places_(files.fact("places", files.count(), files.count() * kMostReplicas)) {
-  grid_.record.vector_bytes = files.manifest().dimension * element_bytes(files.manifest().type);
+  grid_.record.vector_bytes = files.manifest().vector_bytes();
   grid_.record.id_bytes = files.fact("id_bytes", 1, 8);
   grid_.is_padded = files.fact("padded", 0, 1) == 1;
   files.expect_bytes("vectors", grid_.offset_of(places_));

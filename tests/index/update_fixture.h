@@ -15,12 +15,18 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
   static constexpr std::size_t kDimension = 8;
 
   /// The parameter is a preset or a layout.
-  void start_with(std::size_t count) {
-    const Vectors base = random_vectors(count, kDimension, 1);
+  static BuildOptions design() {
     const bool is_layout = GetParam() == "coded" || GetParam() == "decoupled";
     BuildOptions options{{.preset = is_layout ? "" : GetParam(), .options = {{"degree", "12"}}, .threads = 1}};
     if (is_layout) options.options["layout"] = GetParam();
     if (GetParam() == "gorgeous") options.options["planner"] = "false";
+    return options;
+  }
+
+  void start_with(std::size_t count, const Options& more = {}) {
+    const Vectors base = random_vectors(count, kDimension, 1);
+    BuildOptions options = design();
+    options.options.insert(more.begin(), more.end());
     build(base.view(), directory(), options);
     model_.clear();
     for (std::size_t row = 0; row < count; ++row) model_[static_cast<VectorId>(row)] = base.row(row);
@@ -33,12 +39,12 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
   }
 
   /// `attempted_` is what the model will be if the update commits.
-  void insert(Index& index, const std::vector<VectorId>& ids) {
+  void insert(Index& index, const std::vector<VectorId>& ids, std::span<const std::string> labels = {}) {
     const Vectors vectors = random_vectors(ids.size(), kDimension, random_());
     attempted_ = model_;
     for (std::size_t row = 0; row < ids.size(); ++row) attempted_[ids[row]] = vectors.row(row);
     const std::size_t replaced = model_.size() + ids.size() - attempted_.size();
-    EXPECT_EQ(index.insert(vectors.view(), ids, acknowledging()).replaced, replaced);
+    EXPECT_EQ(index.insert(vectors.view(), ids, acknowledging(labels)).replaced, replaced);
   }
 
   void remove(Index& index, const std::vector<VectorId>& ids) {
@@ -80,8 +86,8 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
   std::mt19937 random_{1};
 
  private:
-  UpdateOptions acknowledging() {
-    return {100'000, [this](std::size_t /*rows*/) { model_ = attempted_; }};
+  UpdateOptions acknowledging(std::span<const std::string> labels = {}) {
+    return {100'000, [this](std::size_t /*rows*/) { model_ = attempted_; }, labels};
   }
 };
 

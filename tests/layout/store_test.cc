@@ -14,7 +14,7 @@ using testing::HasSubstr;
 Manifest write_section(IndexWriter& writer, std::string_view text) {
   SegmentWriter segment = writer.segment(0);
   segment.add("text", Home::kDram, bytes_of(text));
-  return {.dimension = 1, .segments = {segment.entry()}};
+  return {.dimension = 1, .segments = {segment.entry()}, .log = writer.new_log()};
 }
 
 void publish(const Path& directory, std::string_view text) {
@@ -44,7 +44,7 @@ TEST(IndexWriter, TheOldIndexStandsUntilTheNewIsPublishedAndThenGoes) {
     writer.publish(manifest);
   }
   EXPECT_EQ(published_text(scratch.path()), "new");
-  EXPECT_EQ(names_in(scratch.path()), (std::set<std::string>{"manifest.json", "text-0.2.section"}));
+  EXPECT_EQ(names_in(scratch.path()), (std::set<std::string>{"manifest.json", "text-0.2.section", "updates.2.log"}));
 }
 
 TEST(IndexWriter, AWriterThatGivesUpLeavesNothing) {

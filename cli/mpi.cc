@@ -1,0 +1,107 @@
+#include "cli/mpi.h"
+
+#include <algorithm>
+#include <cstdlib>
+#include <list>
+
+#include "core/error.h"
+#include "runtime/crew.h"
+
+#ifdef TIERVEC_HAS_MPI
+#include <mpi.h>
+#endif
+
+namespace tiervec::cli {
+namespace {
+
+/// Open MPI's mpirun sets this.
+bool has_other_ranks() {
+  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");
+  return size != nullptr && std::string_view(size) != "1";
+}
+
+#ifdef TIERVEC_HAS_MPI
+
+/// MPI's default handler ends the job on any error, so no call here returns one.
+class MpiCrew final : public Crew {
+ public:
+  MpiCrew() {
+    int provided = 0;
+    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
+    MPI_Comm_size(MPI_COMM_WORLD, &size_);
+  }
+
+  std::size_t rank() const override { return rank_; }
+  std::size_t size() const override { return size_; }
+
+  void send(std::size_t to, std::vector<std::byte> message) override {
+    if (message.size() > INT32_MAX) fail("a message of {} bytes is too long for MPI; lower k", message.size());
+    sending_.remove_if([](Sending& earlier) {
+      int is_done = 0;
+      MPI_Test(&earlier.request, &is_done, MPI_STATUS_IGNORE);
+      return is_done != 0;
+    });
+    Sending& sending = sending_.emplace_back(Sending{std::move(message)});
+    MPI_Isend(sending.bytes.data(), static_cast<int>(sending.bytes.size()), MPI_BYTE, static_cast<int>(to), 0,
+              MPI_COMM_WORLD, &sending.request);
+  }
+
+  std::vector<std::byte> receive(std::size_t from) override {
+    MPI_Status status;
+    int length = 0;
+    MPI_Probe(static_cast<int>(from), 0, MPI_COMM_WORLD, &status);
+    MPI_Get_count(&status, MPI_BYTE, &length);
+    std::vector<std::byte> message(length);
+    MPI_Recv(message.data(), length, MPI_BYTE, static_cast<int>(from), 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+    return message;
+  }
+
+  void finish() {
+    for (Sending& sending : sending_) MPI_Wait(&sending.request, MPI_STATUS_IGNORE);
+    MPI_Finalize();
+  }
+
+ private:
+  struct Sending {
+    std::vector<std::byte> bytes;
+    MPI_Request request = MPI_REQUEST_NULL;
+  };
+
+  int rank_ = 0;
+  int size_ = 1;
+  std::list<Sending> sending_;
+};
+
+MpiCrew& mpi_crew() {
+  static MpiCrew job;
+  return job;
+}
+
+#endif
+
+}  // namespace
+
+#ifdef TIERVEC_HAS_MPI
+
+void join_mpi_job() {
+  if (has_other_ranks()) join(mpi_crew());
+}
+
+void leave_mpi_job(int status) {
+  if (crew().size() == 1) return;
+  if (status != 0) MPI_Abort(MPI_COMM_WORLD, status);
+  mpi_crew().finish();
+}
+
+#else
+
+void join_mpi_job() {
+  if (has_other_ranks()) refuse("this tiervec was built without MPI; install libopenmpi-dev and build it again");
+}
+
+void leave_mpi_job(int /*status*/) {}
+
+#endif
+
+}  // namespace tiervec::cli
