@@ -37,10 +37,17 @@ install_and_use from-git "git+file://$ROOT"
 echo "== FetchContent"
 mkdir outside
 cp source/examples/cpp/search.cc outside
-sed 's|^find_package(tiervec.*|include(FetchContent)\
-FetchContent_Declare(tiervec GIT_REPOSITORY ${URL} GIT_TAG ${TAG} SOURCE_DIR ${CHECKOUT})\
-FetchContent_MakeAvailable(tiervec)|' source/examples/cpp/CMakeLists.txt >outside/CMakeLists.txt
+cat >outside/CMakeLists.txt <<END
+cmake_minimum_required(VERSION 3.22)
+project(search LANGUAGES CXX)
+include(FetchContent)
+FetchContent_Declare(tiervec GIT_REPOSITORY "file://$ROOT" GIT_TAG $(git -C source rev-parse HEAD)
+                     SOURCE_DIR "$WORK/fetched")
+FetchContent_MakeAvailable(tiervec)
+add_executable(search search.cc)
+target_link_libraries(search PRIVATE tiervec::tiervec)
+END
 cmake --log-level=NOTICE -S outside -B build/outside -G Ninja "${FLAGS[@]}" -DCMAKE_BUILD_TYPE=Release \
-  -DCMAKE_CXX_FLAGS_RELEASE="-O2 -DNDEBUG" -DURL="file://$ROOT" -DTAG="$(git -C source rev-parse HEAD)" -DCHECKOUT="$WORK/fetched"
+  -DCMAKE_CXX_FLAGS_RELEASE="-O2 -DNDEBUG"
 cmake --build build/outside -- --quiet
 build/outside/search grid
