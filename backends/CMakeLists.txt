@@ -1,7 +1,6 @@
 tiervec_folder(backends)
 target_link_libraries(tiervec_backends PUBLIC tiervec_core)
 tiervec_require(tiervec_backends liburing liburing-dev)
-tiervec_require(tiervec_backends tomlplusplus libtomlplusplus-dev)
 tiervec_optional(tiervec_backends numa libnuma-dev TIERVEC_HAVE_NUMA)
 tiervec_optional(tiervec_backends libpmem2 libpmem2-dev TIERVEC_HAVE_PMEM)
 tiervec_optional(tiervec_backends libibverbs libibverbs-dev TIERVEC_HAVE_VERBS)

@@ -1,5 +1,8 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_executable(tiervec_cli ${sources})
 tiervec_require(tiervec_cli CLI11 libcli11-dev)
+tiervec_optional(tiervec_cli ompi-c libopenmpi-dev TIERVEC_HAVE_MPI)
+target_compile_definitions(tiervec_cli PRIVATE OMPI_SKIP_MPICXX)
+tiervec_embed(tiervec_cli demo.inc ../experiments/demo.toml)
 target_link_libraries(tiervec_cli PUBLIC tiervec_experiments)
 set_target_properties(tiervec_cli PROPERTIES OUTPUT_NAME tiervec RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -46,12 +46,12 @@ void Arguments::exclude(const std::string& a, const std::string& b) const {
   if (has(a) && has(b)) refuse("give {} or {}, not both", a, b);
 }
 
-Options Arguments::settings() const {
+Options Arguments::pairs(const std::string& name) const {
   Options options;
-  if (!has("--set")) return options;
-  for (const std::string& pair : values_.at("--set")) {
+  if (!has(name)) return options;
+  for (const std::string& pair : values_.at(name)) {
     const std::size_t equals = pair.find('=');
-    if (equals == std::string::npos) refuse("--set takes key=value, not '{}'", pair);
+    if (equals == std::string::npos) refuse("{} takes key=value, not '{}'", name, pair);
     options[pair.substr(0, equals)] = pair.substr(equals + 1);
   }
   return options;

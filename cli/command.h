@@ -30,6 +30,9 @@ class Arguments {
   std::vector<double> numbers(const std::string& name) const;
   std::vector<std::size_t> wholes(const std::string& name) const;
 
+  /// The values of an option that takes KEY=VALUE and may be repeated.
+  Options pairs(const std::string& name) const;
+
   /// Refuses the two together.
   void exclude(const std::string& a, const std::string& b) const;
 
@@ -37,7 +40,7 @@ class Arguments {
   bool json() const { return has("--json"); }
   std::size_t threads() const { return whole("--threads", 0); }
   std::size_t seed() const { return whole("--seed", 0, 0); }
-  Options settings() const;
+  Options settings() const { return pairs("--set"); }
 
   /// For a command that has no options to --set.
   void refuse_settings() const;
@@ -66,8 +69,8 @@ Command insert_command();
 Command delete_command();
 Command compact_command();
 Command demo_command();
-[[gnu::weak]] Command import_command();
-[[gnu::weak]] Command run_command();
-[[gnu::weak]] Command plan_command();
+Command import_command();
+Command run_command();
+Command plan_command();
 
 }  // namespace tiervec::cli

@@ -18,13 +18,10 @@ constexpr int kWrongUsage = 2;
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands = {
-      build_command(),    search_command(), truth_command(),  info_command(),    check_command(),
-      relayout_command(), insert_command(), delete_command(), compact_command(), regroup_command(),
-      probe_command(),    serve_command(),  demo_command(),
+      build_command(),  search_command(), truth_command(),   info_command(),    check_command(),  relayout_command(),
+      insert_command(), delete_command(), compact_command(), regroup_command(), import_command(), probe_command(),
+      serve_command(),  run_command(),    plan_command(),    demo_command(),
   };
-  for (const auto make : {&import_command, &run_command, &plan_command}) {
-    if (make != nullptr) commands.push_back(make());
-  }
   for (Command& command : commands) {
     command.parameters.insert(command.parameters.end(),
                               {{"--threads", "N", "Threads to use (default: one for each core)"},

@@ -7,7 +7,7 @@
 #include "core/error.h"
 #include "runtime/crew.h"
 
-#ifdef TIERVEC_HAS_MPI
+#ifdef TIERVEC_HAVE_MPI
 #include <mpi.h>
 #endif
 
@@ -20,7 +20,7 @@ bool has_other_ranks() {
   return size != nullptr && std::string_view(size) != "1";
 }
 
-#ifdef TIERVEC_HAS_MPI
+#ifdef TIERVEC_HAVE_MPI
 
 /// MPI's default handler ends the job on any error, so no call here returns one.
 class MpiCrew final : public Crew {
@@ -82,7 +82,7 @@ MpiCrew& mpi_crew() {
 
 }  // namespace
 
-#ifdef TIERVEC_HAS_MPI
+#ifdef TIERVEC_HAVE_MPI
 
 void join_mpi_job() {
   if (has_other_ranks()) join(mpi_crew());

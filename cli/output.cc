@@ -10,7 +10,7 @@
 namespace tiervec::cli {
 
 void print_json(const Json& json) {
-  fmt::print("{}\n", json.dump(-1, ' ', false, Json::error_handler_t::replace));
+  fmt::print("{}\n", one_line(json));
   std::fflush(stdout);
 }
 

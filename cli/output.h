@@ -1,13 +1,10 @@
 // How an index and a measurement are printed, for people and as JSON.
 #pragma once
 
-#include <nlohmann/json.hpp>
-
+#include "experiments/json.h"
 #include "experiments/measure.h"
 
 namespace tiervec::cli {
-
-using Json = nlohmann::ordered_json;
 
 /// One line, flushed at once.
 void print_json(const Json& json);

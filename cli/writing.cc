@@ -2,10 +2,9 @@
 
 #include <fmt/format.h>
 
-#include <chrono>
-
 #include "cli/output.h"
 #include "cli/progress_bar.h"
+#include "core/stopwatch.h"
 #include "index/presets.h"
 
 namespace tiervec::cli {
@@ -24,7 +23,7 @@ std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters)
 LayoutOptions layout_options(const Arguments& arguments) {
   LayoutOptions options{arguments.text("--for"), arguments.text("--preset"), arguments.settings(), arguments.threads(),
                         progress_bar()};
-  for (const std::string key : {"kind", "layout", "memory", "seed"}) {
+  for (const std::string key : {"kind", "layout", "memory", "seed", "shards"}) {
     if (arguments.has("--" + key)) options.options[key] = arguments.text("--" + key);
   }
   if (arguments.has("--build-memory")) options.options["build_memory"] = arguments.text("--build-memory");
@@ -32,9 +31,7 @@ LayoutOptions layout_options(const Arguments& arguments) {
 }
 
 void write_and_report(const Arguments& arguments, const Path& directory, const std::function<void()>& write) {
-  const auto started = std::chrono::steady_clock::now();
-  write();
-  const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+  const double seconds = seconds_of(write);
   if (arguments.json()) {
     Json json = to_json(info(directory));
     json["seconds"] = seconds;

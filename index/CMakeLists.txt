@@ -1,15 +1,4 @@
 tiervec_folder(index)
 target_link_libraries(tiervec_index PUBLIC tiervec_layout)
 set_source_files_properties(index.cc PROPERTIES COMPILE_DEFINITIONS TIERVEC_VERSION="${PROJECT_VERSION}")
-
-# The presets are compiled in, so that the program needs no file beside it.
-file(GLOB presets CONFIGURE_DEPENDS presets/*.toml)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${presets})
-set(entries "")
-foreach(preset ${presets})
-  get_filename_component(name ${preset} NAME_WLE)
-  file(READ ${preset} text)
-  string(APPEND entries "{\"${name}\", R\"toml(${text})toml\"},\n")
-endforeach()
-file(CONFIGURE OUTPUT presets.inc CONTENT "@entries@" @ONLY)
-target_include_directories(tiervec_index PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+tiervec_embed(tiervec_index presets.inc presets/*.toml)

@@ -96,6 +96,15 @@ class Segment {
   virtual void apply(const Commit& /*commit*/) {}
 };
 
+/// What a build would make of vectors that have not been seen.
+struct Forecast {
+  std::uint64_t tier_bytes =
+      0;  ///< With every list full and every replica made, where the layout's size depends on it.
+  std::uint64_t dram_bytes = 0;
+  std::uint64_t cache_bytes = 0;  ///< A part of `dram_bytes`.
+  Options choices;                ///< The options that the memory budget settles, such as "code_bytes".
+};
+
 class Kind {
  public:
   virtual ~Kind() = default;
@@ -105,6 +114,9 @@ class Kind {
 
   /// The options that were measured fastest on a medium, for vectors like these (whose data may be null).
   virtual Options best_for(Medium medium, const VectorView& vectors) const = 0;
+
+  /// The source's data may be null. Options and budgets that cannot work for such vectors are refused.
+  virtual Forecast forecast(const Source& source, const Settings& settings, const MemoryBudget& memory) const = 0;
 
   virtual void build(const Source& source, const WriteContext& context) const = 0;
 

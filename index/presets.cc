@@ -1,8 +1,6 @@
 #include "index/presets.h"
 
-#include <toml++/toml.h>
-
-#include "core/error.h"
+#include "core/io/toml_table.h"
 #include "core/names.h"
 
 namespace tiervec {
@@ -17,11 +15,6 @@ constexpr Preset kPresets[] = {
 #include "presets.inc"
 };
 
-std::string text_of(const toml::node& value) {
-  if (value.is_boolean()) return value.value_or(false) ? "true" : "false";
-  return value.is_number() ? fmt::format("{}", value.value_or(0.0)) : value.value_or(std::string());
-}
-
 }  // namespace
 
 std::vector<std::string_view> preset_names() {
@@ -32,9 +25,8 @@ std::vector<std::string_view> preset_names() {
 
 Options preset_options(std::string_view name) {
   Options options;
-  for (const auto& [key, value] : toml::parse(kPresets[choose("preset", name, preset_names())].text)) {
-    options.emplace(key.str(), text_of(value));
-  }
+  const TomlTable preset = TomlTable::parse(kPresets[choose("preset", name, preset_names())].text, std::string(name));
+  for (const std::string& key : preset.keys()) options.emplace(key, preset.texts(key)[0]);
   return options;
 }
 

@@ -41,4 +41,10 @@ void OutputFile::publish() {
   sync_directory(directory_of(path_));
 }
 
+void write_text(const Path& path, std::string_view text) {
+  OutputFile file(path);
+  file.append(std::as_bytes(std::span(text)));
+  file.publish();
+}
+
 }  // namespace tiervec

@@ -25,4 +25,6 @@ class OutputFile {
   std::uint64_t size_ = 0;
 };
 
+void write_text(const Path& path, std::string_view text);
+
 }  // namespace tiervec

@@ -29,7 +29,9 @@ constexpr OptionSpec kOptions[] = {
 };
 
 void build_from(const Source& source, const WriteContext& context) {
-  write_clusters(source, build_clustering(source, affordable_clusters(source, context), context.settings, context.team),
+  write_clusters(source,
+                 build_clustering(source, affordable_clusters(source, context.settings, context.memory),
+                                  context.settings, context.team),
                  {}, context);
 }
 
@@ -46,10 +48,11 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
   const Source source = rows.finish();
   if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
   if (rows.is_mostly_new()) return build_from(source, context);
-  write_clusters(source,
-                 extend_clustering(source, old.centroids, std::move(homes), affordable_clusters(source, context),
-                                   context.settings, context.team),
-                 {}, context);
+  write_clusters(
+      source,
+      extend_clustering(source, old.centroids, std::move(homes),
+                        affordable_clusters(source, context.settings, context.memory), context.settings, context.team),
+      {}, context);
 }
 
 class ClusterKind final : public Kind {
@@ -58,6 +61,10 @@ class ClusterKind final : public Kind {
 
   Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
     return {{"layout", "coded"}, {"page_worth", medium == Medium::kBlock ? "16" : "4"}};
+  }
+
+  Forecast forecast(const Source& source, const Settings& settings, const MemoryBudget& memory) const override {
+    return forecast_clusters(source, settings, memory);
   }
 
   void build(const Source& source, const WriteContext& context) const override { build_from(source, context); }

@@ -35,6 +35,17 @@ CodeRange code_range(const Source& source, const Settings& settings) {
   return named > 0 ? CodeRange{named, named, named} : CodeRange{1, std::min(kUsefulCodeBytes, longest), longest};
 }
 
+/// The longest codes that fit beside the clusters.
+std::size_t code_bytes_for(const Source& source, const Settings& settings, const MemoryBudget& memory,
+                           std::size_t clusters) {
+  const CodeRange codes = code_range(source, settings);
+  const auto bytes = [&](std::size_t code_bytes) { return resident_bytes(source, settings, clusters, code_bytes); };
+  const std::uint64_t granted = memory.grant(bytes(codes.least), bytes(codes.useful));
+  std::size_t code_bytes = codes.most;
+  while (bytes(code_bytes) > granted) --code_bytes;
+  return code_bytes;
+}
+
 std::vector<std::uint64_t> sample_frequencies(const Source& source, const CentroidGraph& centroids,
                                               const WriteContext& context) {
   const std::vector<std::uint32_t> rows =
@@ -162,32 +173,44 @@ class LayoutWriter {
 
 }  // namespace
 
-std::size_t affordable_clusters(const Source& source, const WriteContext& context) {
-  const CodeRange codes = code_range(source, context.settings);
+std::size_t affordable_clusters(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  const CodeRange codes = code_range(source, settings);
   const auto bytes = [&](std::size_t clusters, std::size_t code_bytes) {
-    return resident_bytes(source, context.settings, clusters, code_bytes);
+    return resident_bytes(source, settings, clusters, code_bytes);
   };
   // Balanced k-means makes somewhat more clusters than the count over the size.
-  const std::size_t wanted = 2 * divide_up(source.vectors.count, context.settings.whole("cluster_size")) + 1;
-  const std::uint64_t granted = context.memory.grant(bytes(1, codes.least), bytes(wanted, codes.useful));
+  const std::size_t wanted = 2 * divide_up(source.vectors.count, settings.whole("cluster_size")) + 1;
+  const std::uint64_t granted = memory.grant(bytes(1, codes.least), bytes(wanted, codes.useful));
   std::uint64_t spare = granted - bytes(1, codes.least);
-  if (context.settings.is("layout", "coded")) {
+  if (settings.is("layout", "coded")) {
     spare = std::max(spare / 4, granted - std::min(granted, bytes(1, codes.useful)));
   }
   return 1 + spare / (bytes(1, 1) - bytes(0, 1));
 }
 
+Forecast forecast_clusters(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  const std::size_t count = source.vectors.count;
+  const std::size_t size =
+      std::max(settings.whole("cluster_size"), divide_up(count, affordable_clusters(source, settings, memory)));
+  const std::size_t clusters = divide_up(count, size);
+  const std::size_t code_bytes = code_bytes_for(source, settings, memory, clusters);
+  const std::size_t record =
+      row_bytes(source.vectors) + VectorRecord::bytes_for_ids_up_to(static_cast<VectorId>(count));
+  const std::size_t address = settings.is("addresses", "wide") ? 8 : 4;
+  const std::size_t replicas = settings.whole("replicas");
+  const std::size_t each = settings.is("layout", "replicated") ? record * replicas
+                           : settings.is("layout", "coded")    ? record
+                                                               : record + address * replicas;
+  return {count * each,
+          resident_bytes(source, settings, clusters, code_bytes),
+          0,
+          {{"code_bytes", std::to_string(code_bytes)}, {"cluster_size", std::to_string(size)}}};
+}
+
 void write_clusters(const Source& source, const Clustering& clustering, std::span<const std::uint64_t> frequencies,
                     const WriteContext& context) {
   const Settings& settings = context.settings;
-  const CodeRange codes = code_range(source, settings);
-  const auto bytes = [&](std::size_t code_bytes) {
-    return resident_bytes(source, settings, clustering.centroids.count(), code_bytes);
-  };
-  const std::uint64_t granted = context.memory.grant(bytes(codes.least), bytes(codes.useful));
-  std::size_t code_bytes = codes.most;
-  while (bytes(code_bytes) > granted) --code_bytes;
-
+  const std::size_t code_bytes = code_bytes_for(source, settings, context.memory, clustering.centroids.count());
   LayoutWriter writer(source, clustering, context);
   if (settings.is("layout", "replicated")) writer.replicated();
   if (settings.is("layout", "decoupled")) writer.decoupled();

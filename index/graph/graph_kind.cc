@@ -58,8 +58,12 @@ class GraphKind final : public Kind {
             {"beam", "4"}};
   }
 
+  Forecast forecast(const Source& source, const Settings& settings, const MemoryBudget& memory) const override {
+    return forecast_graph(source, settings, memory);
+  }
+
   void build(const Source& source, const WriteContext& context) const override {
-    check_feasible(source, context);
+    forecast(source, context.settings, context.memory);  // it refuses what cannot work, before the long part
     write_graph(source, build_graph(source.vectors, source.metric, graph_options(context.settings), context.team), {},
                 context);
   }

@@ -92,7 +92,7 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   SegmentWriter segment = writer.segment(0);
   segment.entry().count = vectors.count;
   const WriteContext context{settings, memory, team, segment};
-  check_feasible(source, context);
+  forecast_graph(source, context.settings, context.memory);
   Graph graph = vectors.count == 0
                     ? build_graph(vectors, source.metric, graph_options(settings), team)
                     : mend_graph(vectors, source.metric, from.graph, from.nodes, graph_options(settings), team);

@@ -17,11 +17,10 @@ std::size_t longest_useful_code(std::size_t dimension) {
 }
 
 /// `code_bytes` may be 0, for as many as fit and are useful.
-MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteContext& context,
-                  const std::string& entry, std::size_t code_bytes) {
+MemoryPlan divide(const Source& source, const RecordFormat& format, const Settings& settings,
+                  const MemoryBudget& memory, const std::string& entry, std::size_t code_bytes) {
   constexpr std::size_t kShortestDefaultCode = 16;
   constexpr std::size_t kShortestSteeringCode = 32;
-  const Settings& settings = context.settings;
   const std::size_t dimension = source.vectors.dimension;
   if (code_bytes > dimension) refuse("code_bytes is {}, but can be at most the dimension, {}", code_bytes, dimension);
   const std::uint64_t places = format.list.places;
@@ -32,8 +31,7 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteC
   // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
   const std::uint64_t most_places = settings.is("placement", "id") ? places : 2 * source.vectors.count + kPageBytes;
   const std::uint64_t least = fixed + std::max({places * code_bytes, places, most_places});
-  const std::uint64_t spare =
-      context.memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
+  const std::uint64_t spare = memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
   const auto fitting = [&](std::uint64_t bytes) {
     return std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1), longest_useful_code(dimension));
   };
@@ -48,7 +46,7 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const WriteC
   const std::uint64_t left = (has_filter ? spare_for_two : spare) - places * (code_bytes + filter_bytes);
   std::uint64_t cache_bytes = settings.is("cache", "none") ? 0 : left;
   if (settings.whole("cache_bytes") > 0) cache_bytes = std::min(cache_bytes, settings.whole("cache_bytes"));
-  return {entry, std::max<std::size_t>(code_bytes, 1), cache_bytes, filter_bytes};
+  return {entry, std::max<std::size_t>(code_bytes, 1), cache_bytes, filter_bytes, fixed + spare - left + cache_bytes};
 }
 
 /// A sample of the vectors as an index, with others of them as its queries.
@@ -111,17 +109,18 @@ class Trials {
 
 }  // namespace
 
-MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const WriteContext& context) {
-  return divide(source, format, context, context.settings.text("entry"), context.settings.whole("code_bytes"));
+MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
+                        const MemoryBudget& memory) {
+  return divide(source, format, settings, memory, settings.text("entry"), settings.whole("code_bytes"));
 }
 
 MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, const WriteContext& context) {
-  MemoryPlan best = plan_by_rule(source, format, context);
+  MemoryPlan best = plan_by_rule(source, format, context.settings, context.memory);
   if (!Trials::is_possible(source.vectors.count)) return best;
   const Trials trials(source, context);
   double fewest = trials.reads_under(best);
   const auto try_plan = [&](const std::string& entry, std::size_t code_bytes) {
-    const MemoryPlan plan = divide(source, format, context, entry, code_bytes);
+    const MemoryPlan plan = divide(source, format, context.settings, context.memory, entry, code_bytes);
     const double reads = trials.reads_under(plan);
     if (reads < fewest) best = plan;
     return reads < std::exchange(fewest, std::min(reads, fewest));

@@ -11,10 +11,12 @@ struct MemoryPlan {
   std::size_t code_bytes = 0;
   std::uint64_t cache_bytes = 0;
   std::size_t filter_code_bytes = 0;
+  std::uint64_t dram_bytes = 0;  ///< All of it together.
 };
 
 /// Codes get what they can use, and the cache the rest. A budget that holds no code is refused.
-MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const WriteContext& context);
+MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
+                        const MemoryBudget& memory);
 
 /// Gorgeous's planner: builds small indexes of a sample, and takes the division that needs the fewest reads.
 MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, const WriteContext& context);

@@ -137,13 +137,16 @@ class PlacedNodes {
   std::vector<std::byte> encoded_;
 };
 
-void check_format(const Source& source, std::size_t degree, const WriteContext& context) {
-  const RecordFormat format = format_for(source, context.settings, degree, source.vectors.count, true);
-  if (context.settings.is("layout", "replicated") && traits_of_layout("replicated", format).copies_per_block == 0) {
+Forecast forecast_at(std::size_t degree, const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  const RecordFormat format =
+      format_for(source, settings, degree, source.vectors.count, settings.is("placement", "id"));
+  const LayoutTraits traits = traits_of_layout(settings.text("layout"), format);
+  if (settings.is("layout", "replicated") && traits.copies_per_block == 0) {
     refuse("a record of {} bytes leaves no room in its block for a list of {}; use the padded layout or a lower degree",
            format.most_bytes(), format.list_only().most_bytes() + sizeof(NodeId));
   }
-  plan_by_rule(source, format, context);
+  const MemoryPlan plan = plan_by_rule(source, format, settings, memory);
+  return {traits.tier_bytes, plan.dram_bytes, plan.cache_bytes, {{"code_bytes", std::to_string(plan.code_bytes)}}};
 }
 
 }  // namespace
@@ -153,16 +156,17 @@ GraphOptions graph_options(const Settings& settings) {
           settings.whole("build_effort"), static_cast<float>(settings.number("alpha")), settings.whole("seed")};
 }
 
-void check_feasible(const Source& source, const WriteContext& context) {
-  check_format(source, context.settings.whole("degree"), context);
+Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  return forecast_at(settings.whole("degree"), source, settings, memory);
 }
 
 void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings& settings = context.settings;
   SegmentWriter& segment = context.segment;
-  check_format(source, graph.adjacency.max_degree(), context);
+  forecast_at(graph.adjacency.max_degree(), source, settings, context.memory);
   const auto [rows, format, owners] = arrange(source, graph.adjacency, context);
-  const MemoryPlan plan = (settings.flag("planner") ? plan_by_trials : plan_by_rule)(source, format, context);
+  const MemoryPlan plan = settings.flag("planner") ? plan_by_trials(source, format, context)
+                                                   : plan_by_rule(source, format, settings, context.memory);
   PlacedNodes nodes(source, graph.adjacency, rows, context);
 
   std::vector<std::unique_ptr<Quantizer>> quantizers;

@@ -8,8 +8,7 @@ namespace tiervec {
 
 GraphOptions graph_options(const Settings& settings);
 
-/// Refuses options and budgets that cannot work for these vectors, before the long part of a build.
-void check_feasible(const Source& source, const WriteContext& context);
+Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory);
 
 /// Node i of the graph is row i of the source.
 void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context);

@@ -45,10 +45,16 @@ class RecordReader {
 
 LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format) {
   const std::size_t places = format.list.places;
-  if (layout == "csr") return {.dram_bytes = CsrTable::offsets_bytes(places)};
-  if (layout == "replicated") return {1, ReplicatedTable(format, places).copies_per_block()};
-  if (layout == "padded") return {PagedTable(format, places).records_per_block()};
-  return {PagedTable(MovableTable::slot_format(format.list), places).records_per_block(), 0, places * sizeof(NodeId)};
+  if (layout == "csr") return {0, 0, CsrTable::offsets_bytes(places), places * format.most_bytes()};
+  if (layout == "replicated") {
+    const ReplicatedTable table(format, places);
+    return {1, table.copies_per_block(), 0, table.bytes()};
+  }
+  const bool is_split = layout == "split";
+  const PagedTable table(is_split ? MovableTable::slot_format(format.list) : format, places);
+  if (!is_split) return {table.records_per_block(), 0, 0, table.bytes()};
+  return {table.records_per_block(), 0, places * sizeof(NodeId),
+          table.bytes() + PagedTable(format.vector_only(), places).bytes()};
 }
 
 void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format, const NodeSource& source,

@@ -14,6 +14,7 @@ struct LayoutTraits {
   std::uint32_t records_per_page = 0;  ///< 0 where there are no pages to place nodes in.
   std::uint32_t copies_per_block = 0;
   std::uint64_t dram_bytes = 0;
+  std::uint64_t tier_bytes = 0;  ///< If every list is full.
 };
 
 LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format);

@@ -29,8 +29,6 @@ def job(tiervec, sample, tmp_path_factory):
     np.save(folder / "queries.npy", np.load(sample / "base.npy")[:1100] + 0.5)
     options = ["--shards", 4, "--set", "sharding=nearness", "--for", "dram", "--labels", folder / "labels.txt"]
     done = mpirun([2, tiervec.path, "build", sample / "base.npy", folder / "index", *options])
-    if "built without MPI" in done.stderr:
-        pytest.skip("built without MPI")
     assert done.returncode == 0, done.stderr
     tiervec("build", sample / "base.npy", folder / "alone", *options)
     assert (folder / "index/manifest.json").read_text() == (folder / "alone/manifest.json").read_text()

@@ -1,0 +1,84 @@
+#include "cli/reporting.h"
+
+#include "cli/output.h"
+#include "cli/progress_bar.h"
+#include "core/io/text.h"
+#include "core/names.h"
+#include "experiments/sweep/report.h"
+#include "experiments/sweep/runner.h"
+
+namespace tiervec::cli {
+namespace {
+
+std::string figures_of(const Json& row) {
+  if (row.contains("error")) return "failed: " + row["error"].get<std::string>();
+  const auto number = [&](const char* column) { return row.at(column).get<double>(); };
+  if (row.contains("iops")) {
+    return fmt::format("{:>7} B, depth {:>3} {:>12.0f} reads/s {:>7.2f} GB/s {:>8.2f} us", number("payload"),
+                       number("depth"), number("iops"), number("gigabytes_per_second"), number("latency_us"));
+  }
+  if (row.contains("insert_us")) {
+    return fmt::format("{:>7.0f} us an insert {:>7.0f} us a delete", number("insert_us"), number("delete_us"));
+  }
+  return fmt::format("recall {:.3f} {:>8.0f} queries/s {:>7.1f} reads {:>10} stored", number("recall"), number("qps"),
+                     number("reads_per_query"), format_bytes(row.at("index_bytes")));
+}
+
+void print_rows(std::span<const Json> rows) {
+  std::vector<std::string> names;
+  std::size_t width = 0;
+  for (const Json& row : rows) {
+    const std::string data = row.contains("data") ? row.value("data", "") + ", " : "";
+    names.push_back(fmt::format("{}{} on {}{}", data, row.value("series", ""), row.value("device", ""),
+                                row.value("emulated", false) ? " (emulated)" : ""));
+    width = std::max(width, names.back().size());
+  }
+  for (std::size_t i = 0; i < rows.size(); ++i) fmt::print("{:<{}}  {}\n", names[i], width, figures_of(rows[i]));
+}
+
+void print_claims(const Path& folder) {
+  for (const Json& claim : Json::parse(read_text(folder / "claims.json", 1 << 24))) {
+    fmt::print("{}: {} ({})\n", claim.value("verdict", ""), claim.value("text", ""), claim.value("ours", ""));
+  }
+  fmt::print("the report is {}\n", (folder / "report.html").string());
+}
+
+}  // namespace
+
+sweep::Overrides overrides_for(const Arguments& arguments, const std::string& data) {
+  sweep::Overrides overrides{.options = arguments.settings(),
+                             .recalls = arguments.numbers("--recall"),
+                             .seed = arguments.seed(),
+                             .threads = arguments.threads()};
+  for (const double recall : overrides.recalls) {
+    if (recall <= 0 || recall > 1) refuse("--recall must be above 0 and at most 1, not {}", recall);
+  }
+  if (!arguments.has(data)) {
+    for (const char* name : {"--queries", "--truth", "--metric", "--type"}) {
+      if (arguments.has(name)) refuse("{} is for vectors of your own: give {} too", name, data);
+    }
+    return overrides;
+  }
+  const Path base = arguments.text(data);
+  sweep::DataFiles files{base.stem().string(), base, arguments.text("--queries"), arguments.text("--truth")};
+  if (arguments.has("--metric")) files.metric = parse_metric(arguments.text("--metric"));
+  if (arguments.has("--type")) files.type = parse_element_type(arguments.text("--type"));
+  overrides.data = files;
+  return overrides;
+}
+
+void run_and_report(const Arguments& arguments, const sweep::Experiment& experiment, const sweep::IndexCache& cache,
+                    const Path& folder) {
+  const std::vector<Json> rows = sweep::run_experiment(experiment, cache, folder, progress_bar());
+  if (arguments.json()) {
+    for (const Json& row : rows) print_json(row);
+  } else {
+    print_rows(rows);
+  }
+  if (sweep::write_report(folder) && !arguments.json()) print_claims(folder);
+  const auto failed = std::ranges::count_if(rows, [](const Json& row) { return row.contains("error"); });
+  if (failed > 0)
+    fail("{} of {} points failed; the results of the rest are in {}", failed, rows.size(), folder.string());
+}
+
+}  // namespace tiervec::cli

@@ -1,0 +1,205 @@
+#include "experiments/advice/advisor.h"
+
+#include <array>
+#include <random>
+
+#include "core/sample.h"
+#include "core/temporary_directory.h"
+#include "core/truth.h"
+#include "core/vectors.h"
+#include "experiments/at_recall.h"
+#include "experiments/limits.h"
+#include "experiments/statistics.h"
+#include "index/configure.h"
+#include "index/forecast.h"
+
+namespace tiervec::advice {
+namespace {
+
+struct Tier {
+  std::string_view name;
+  const char* device;
+};
+
+constexpr std::array<Tier, 5> kTiers = {
+    {{"dram", "dram"}, {"cxl", "emu:cxl"}, {"nvm", "emu:nvm"}, {"rdma", "emu:rdma"}, {"ssd", "ssd"}}};
+constexpr std::size_t kMostSampled = 100'000;
+constexpr std::size_t kMostQueries = 1000;
+constexpr std::size_t kLeastVectors = 100;
+constexpr std::size_t kNeighbours = 10;
+constexpr std::size_t kRounds = 3;
+
+/// Nested random samples, with other rows as their queries.
+class Samples {
+ public:
+  explicit Samples(const Question& question) : all_(question.data) {
+    const std::size_t queries = std::min(all_.count / 10, kMostQueries);
+    std::vector<std::uint32_t> rows =
+        sample_rows(all_.count, std::min<std::uint64_t>(kMostSampled, question.vectors) + queries, question.seed);
+    std::ranges::shuffle(rows, std::mt19937_64(question.seed));
+    for (const std::uint32_t row : rows)
+      bytes_.insert(bytes_.end(), row_of(all_, row), row_of(all_, row) + row_bytes(all_));
+    all_ = {bytes_.data(), rows.size(), all_.dimension, all_.type};
+    const std::size_t most = rows.size() - queries;
+    // With all the data in hand, there is nothing to extrapolate.
+    counts_ = question.vectors <= rows.size() ? std::vector{most} : std::vector{most / 9, most / 3, most};
+    for (const std::size_t count : counts_) {
+      truths_.push_back(exact_neighbours(slice(all_, 0, count), this->queries(), question.metric, kNeighbours,
+                                         Team(question.threads)));
+    }
+  }
+
+  std::size_t size() const { return counts_.size(); }
+  VectorView vectors(std::size_t i) const { return slice(all_, 0, counts_[i]); }
+  VectorView queries() const { return slice(all_, counts_.back(), all_.count); }
+  const Neighbours& truth(std::size_t i) const { return truths_[i]; }
+
+  Range extrapolated(std::span<const double> values, double count) const {
+    return extrapolate(std::vector<double>(counts_.begin(), counts_.end()), values, count);
+  }
+
+ private:
+  VectorView all_;
+  std::vector<std::byte> bytes_;
+  std::vector<std::size_t> counts_;
+  std::vector<Neighbours> truths_;
+};
+
+/// One kind of index for one medium, built on each sample with the DRAM for each vector that the whole would have.
+class Candidate {
+ public:
+  Candidate(const Question& question, const Samples& samples, const std::string& kind, const std::string& device)
+      : question_(question), samples_(samples), folder_(cache_directory()) {
+    BuildOptions options{{device, "", question.options, question.threads, question.progress}, question.metric};
+    options.options["kind"] = kind;
+    options.options["seed"] = std::to_string(question.seed);
+    options.options["shards"] = std::to_string(shards());
+    const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
+    const Settings settings = settings_for_build(options, whole);
+    layout_ = settings.text("layout");
+    whole_ = forecast(whole, question.metric, settings);
+    for (const auto& [key, value] : whole_.choices) options.options[key] = value;
+    options.options["memory"] = "1T";
+    options.options["shards"] = "1";
+    for (std::size_t i = 0; i < samples.size(); ++i) {
+      const VectorView vectors = samples.vectors(i);
+      const double share = static_cast<double>(vectors.count) / static_cast<double>(question.vectors);
+      if (options.options["kind"] == "graph")
+        options.options["cache_bytes"] = fmt::format("{:.0f}", 1 + share * static_cast<double>(whole_.cache_bytes));
+      build(vectors, path_of(i), options);
+      // Lists are seldom full, and pages never quite.
+      fill_ = info(path_of(i)).amplification * static_cast<double>(vectors.count * row_bytes(vectors)) /
+              static_cast<double>(forecast(vectors, question.metric, settings_for_build(options, vectors)).tier_bytes);
+    }
+  }
+
+  Advice on(const Tier& tier, const std::string& kind) const {
+    const auto [reads, bytes, core_us, latency_us] = measure_on(tier.device);
+    Advice advice{std::string(tier.name),
+                  tier.device,
+                  kind,
+                  layout_,
+                  shards(),
+                  samples_.size() > 1,
+                  false,
+                  static_cast<std::uint64_t>(fill_ * static_cast<double>(whole_.tier_bytes)),
+                  whole_.dram_bytes,
+                  reads,
+                  {},
+                  latency_us,
+                  "compute"};
+    const auto cores = static_cast<double>(question_.cores);
+    Range& rate = advice.queries_per_second;
+    rate = {cores * 1e6 / core_us.high, cores * 1e6 / core_us.low};
+    const std::optional<Limits> limits = limits_of(tier.device, question_.cores, 4 * seconds());
+    if (!limits) return advice;
+    const auto cap = [&](const char* bound, const Range& most) {
+      if (most.middle() < rate.middle()) advice.bound = bound;
+      rate = {std::min(rate.low, most.low), std::min(rate.high, most.high)};
+    };
+    cap("IOPS", {limits->iops_bound(reads.high), limits->iops_bound(reads.low)});
+    cap("bandwidth", {limits->bandwidth_bound(reads.high, bytes.high), limits->bandwidth_bound(reads.low, bytes.low)});
+    return advice;
+  }
+
+ private:
+  std::size_t shards() const { return divide_up(question_.vectors, kMaxVectors / 2); }
+  Path path_of(std::size_t sample) const { return folder_.path() / std::to_string(sample); }
+  double seconds() const { return 0.25 * static_cast<double>(samples_.queries().count) / kMostQueries; }
+
+  /// Reads, bytes, a core's time and the latency, of a query on the whole.
+  std::array<Range, 4> measure_on(const std::string& device) const {
+    std::array<std::vector<double>, 4> figures;
+    const std::size_t threads = Team(question_.threads).threads();
+    for (std::size_t i = 0; i < samples_.size(); ++i) {
+      const Index index(path_of(i), {device, threads});
+      const EffortMix mix =
+          effort_for_recall(index, samples_.queries(), samples_.truth(i), kNeighbours, question_.recall);
+      const auto run = [&](const Index& on) {
+        return measure_mix(on, samples_.queries(), samples_.truth(i), kNeighbours, mix, seconds());
+      };
+      std::vector<double> rates;
+      for (std::size_t round = 0; round < kRounds; ++round) rates.push_back(run(index).queries_per_second);
+      const Measurement alone = run(Index(path_of(i), {device, threads, 1}));
+      figures[0].push_back(alone.reads_per_query);
+      figures[1].push_back(alone.bytes_per_query);
+      figures[2].push_back(1e6 * static_cast<double>(threads) / median_of(rates));
+      figures[3].push_back(alone.mean_latency_us);
+    }
+    const auto parts = static_cast<double>(shards());
+    std::array<Range, 4> whole;
+    std::ranges::transform(figures, whole.begin(), [&](const std::vector<double>& values) {
+      const Range shard = samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
+      return Range{shard.low * parts, shard.high * parts};
+    });
+    return whole;
+  }
+
+  const Question& question_;
+  const Samples& samples_;
+  TemporaryDirectory folder_;
+  std::string layout_;
+  Forecast whole_;
+  double fill_ = 1;
+};
+
+}  // namespace
+
+std::vector<std::string_view> tier_names() {
+  std::vector<std::string_view> names(kTiers.size());
+  std::ranges::transform(kTiers, names.begin(), &Tier::name);
+  return names;
+}
+
+std::vector<Advice> advise(const Question& question) {
+  if (std::min<std::uint64_t>(question.data.count, question.vectors) < kLeastVectors) {
+    refuse("a plan needs at least {} vectors, but there are {}", kLeastVectors,
+           std::min<std::uint64_t>(question.data.count, question.vectors));
+  }
+  if (question.data.count <= kMostSampled + kMostQueries) validate(question.data, question.metric, "data");
+  const Samples samples(question);
+  std::vector<std::string> kinds = {"graph", "cluster"};
+  if (question.options.contains("kind")) kinds = {question.options.at("kind")};
+  std::map<std::pair<std::string, bool>, Candidate> candidates;
+  std::vector<Advice> all;
+  for (const Tier& tier : kTiers) {
+    const std::size_t first = all.size();
+    for (const std::string& kind : kinds) {
+      const std::pair key(kind, medium_of(tier.device) == Medium::kBlock);
+      const Candidate& candidate = candidates.try_emplace(key, question, samples, kind, tier.device).first->second;
+      try {
+        all.push_back(candidate.on(tier, kind));
+      } catch (const Error& error) {
+        note(fmt::format("a {} index on {} is left out: {}", kind, tier.device, error.what()));
+      }
+    }
+    const auto designs = std::span(all).subspan(first);
+    if (designs.empty()) continue;
+    std::ranges::max_element(designs, {}, [](const Advice& one) { return one.queries_per_second.middle(); })->is_best =
+        true;
+  }
+  if (all.empty()) fail("no design reaches recall {}", question.recall);
+  return all;
+}
+
+}  // namespace tiervec::advice

@@ -1,0 +1,20 @@
+// Carries a figure that was measured on samples over to a larger data set.
+#pragma once
+
+#include <cmath>
+#include <span>
+
+namespace tiervec::advice {
+
+struct Range {
+  double low = 0;
+  double high = 0;
+
+  double middle() const { return std::sqrt(low * high); }
+};
+
+/// `values` were measured at `counts`, which rise. The ends of the range grow from the last value, as the logarithm of
+/// the count and as a power of it, at the rates that fit best. Neither falls.
+Range extrapolate(std::span<const double> counts, std::span<const double> values, double count);
+
+}  // namespace tiervec::advice

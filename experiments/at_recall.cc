@@ -1,0 +1,41 @@
+#include "experiments/at_recall.h"
+
+#include <cmath>
+
+#include "core/error.h"
+#include "core/recall.h"
+#include "index/effort_search.h"
+
+namespace tiervec {
+
+EffortMix effort_for_recall(const Index& index, const VectorView& queries, const Neighbours& truth, std::size_t k,
+                            double target) {
+  constexpr double kNearEnough = 0.001;
+  const Reached reached = least_effort(index, queries, truth, {.k = k}, target);
+  const std::size_t effort = reached.results.statistics.effort;
+  if (reached.recall < target) {
+    fail("recall {} is out of reach: it stops at {:.4f}, with effort {}", target, reached.recall, effort);
+  }
+  if (effort == 1 || reached.recall - target < kNearEnough) return {effort};
+  const Results lower = index.search(queries, {.k = k, .effort = effort - 1});
+  const double lower_recall = recall(lower, truth, k);
+  if (lower.statistics.effort == effort || lower_recall >= target) return {effort};
+  return {effort, (reached.recall - target) / (reached.recall - lower_recall)};
+}
+
+Measurement measure_mix(const Index& index, const VectorView& queries, const Neighbours& truth, std::size_t k,
+                        const EffortMix& mix, double least_seconds) {
+  Measurement mixed = measure(index, queries, &truth, {.k = k, .effort = mix.effort}, least_seconds * (1 - mix.back));
+  if (mix.back == 0) return mixed;
+  const Measurement lower =
+      measure(index, queries, &truth, {.k = k, .effort = mix.effort - 1}, least_seconds * mix.back);
+  for (const auto field : {&Measurement::mean_latency_us, &Measurement::p50_latency_us, &Measurement::p99_latency_us,
+                           &Measurement::reads_per_query, &Measurement::bytes_per_query}) {
+    mixed.*field = std::lerp(mixed.*field, lower.*field, mix.back);
+  }
+  mixed.recall = std::lerp(mixed.recall.value_or(0), lower.recall.value_or(0), mix.back);
+  mixed.queries_per_second = 1 / std::lerp(1 / mixed.queries_per_second, 1 / lower.queries_per_second, mix.back);
+  return mixed;
+}
+
+}  // namespace tiervec

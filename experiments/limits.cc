@@ -1,0 +1,41 @@
+#include "experiments/limits.h"
+
+#include <cmath>
+
+#include "core/parallel.h"
+#include "core/temporary_directory.h"
+#include "experiments/probe/measure.h"
+#include "experiments/probe/target.h"
+
+namespace tiervec {
+namespace {
+
+Limits probe_disk(double seconds) {
+  constexpr double kFileBytesPerSecond = 256 << 20;
+  const auto threads = static_cast<std::uint32_t>(available_cores());
+  const auto size = round_up(static_cast<std::uint64_t>(std::max(seconds, 0.03) * kFileBytesPerSecond), 1 << 20);
+  std::filesystem::create_directories(cache_directory());
+  const probe::Target target = probe::open_target("ssd:" + cache_directory().string(), size, threads);
+  const auto at = [&](std::uint32_t payload, std::uint32_t depth) {
+    return probe::measure(*target.device, target.size, {payload, depth, threads}, seconds / 2, 0, real_clock());
+  };
+  return {at(4096, 128).iops, at(65'536, 32).bytes_per_second};
+}
+
+}  // namespace
+
+std::optional<Limits> limits_of(const std::string& device, std::size_t threads, double seconds) {
+  if (device == "ssd") {
+    static const Limits disk = probe_disk(seconds);
+    return disk;
+  }
+  if (!device.starts_with("emu:")) return std::nullopt;
+  const Profile profile = profile_of(device);
+  const double share = profile.share_for(threads);
+  // A block device's reads are counted as whole sectors already. Elsewhere a read straddles one more unit.
+  const double straddled = profile.kind == Profile::Kind::kBlock ? 0 : profile.granularity - 1;
+  return Limits{profile.request_ns > 0 ? share * 1e9 / profile.request_ns : INFINITY,
+                share * profile.gigabytes_per_second * 1e9, profile.overhead_bytes + straddled};
+}
+
+}  // namespace tiervec

@@ -1,0 +1,1 @@
+"""Turns the results of `tiervec run` into figures, verdicts and one page. The program carries these files."""

@@ -1,0 +1,88 @@
+"""The report's page. It needs no other file, and all text from an experiment is escaped."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from .rows import Row, describe, device_of, group, label_of, settings_that_differ, show, unit_of, varying
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 72rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: break-word; }
+img { display: block; max-width: 100%; margin: 1.5rem auto; }
+div { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 13px; margin: 1rem 0; }
+th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid #ddd; }
+.figures td { white-space: nowrap; font-variant-numeric: tabular-nums; }
+.warning { background: #fff3cd; padding: .5rem 1rem; }
+"""
+FIGURES = {
+    "Searches": ["qps", "recall", "mean_latency_us", "p99_latency_us", "reads_per_query", "amplification", "dram_bytes"],
+    "Updates": ["insert_us", "delete_us", "insert_io_bytes", "delete_io_bytes", "amplification"],
+    "Devices": ["iops", "gigabytes_per_second", "latency_us"],
+}
+
+
+def _table(heads: Iterable[str], lines: Iterable[Iterable[str]], style: str = "") -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+    body = "".join(line("td", cells) for cells in lines)
+    return f'<div><table class="{style}">{line("th", heads)}{body}</table></div>'
+
+
+def _measurements(rows: list[Row], columns: list[str]) -> str:
+    swept = settings_that_differ(rows)
+    with_data = varying(rows, ["data"])
+
+    def cells(row: Row) -> list[str]:
+        setting = ", ".join(filter(None, (describe(row, column) for column in swept)))
+        names = [*(row[column] for column in with_data), row["series"], device_of(row), *([setting] if swept else [])]
+        return [*names, *(show(row[column] / unit_of(column)) for column in columns), f"{row['spread']:.0%}"]
+
+    heads = [*map(label_of, [*with_data, "series", "on"]), *(["Setting"] if swept else [])]
+    return _table([*heads, *map(label_of, columns), "Spread"], map(cells, rows), "figures")
+
+
+def _conditions(rows: list[Row]) -> str:
+    first, hardware = rows[0], rows[0]["hardware"]
+    sets = [f"{name} ({count:,} vectors)" for name, count in group(rows, ["data", "vectors"]) if name is not None]
+    return (
+        f"tiervec {first['version']} with {first['threads']} threads and seed {first['seed']}, on {hardware['cpu']} "
+        f"({hardware['cores']} cores, {hardware['memory_gib']} GiB, {hardware['system']}). "
+        + (f"Data: {', '.join(sets)}. " if sets else "")
+        + "Each figure is the median of interleaved rounds, or for updates the mean. Whiskers show the least and the "
+        "most, and the spread is their difference over the first figure of the row."
+    )
+
+
+def page_of(
+    experiment: dict[str, Any], rows: list[Row], claims: list[dict[str, Any]], pictures: list[tuple[str, Path]]
+) -> str:
+    parts = [f"<h1>{escape(experiment['title'])}</h1>", f"<p>{escape(experiment['about'])}</p>"]
+    if experiment["quick"]:
+        parts.append('<p class="warning">This was a quick run on a prefix of the data. Do not quote its figures.</p>')
+    if any(row["emulated"] for row in rows):
+        parts.append('<p class="warning">Hatched bars and hollow markers are emulated in DRAM, not measured on such a device.</p>')
+    for title, path in pictures:
+        encoded = base64.b64encode(path.read_bytes()).decode()
+        parts.append(f'<img alt="{escape(title)}" srcset="data:image/png;base64,{encoded} 1.5x">')
+    if claims:
+        keys = ("text", "paper", "ours", "test", "verdict", "why")
+        heads = ("Claim", "Paper", "Here", "Holds if", "Verdict", "Why not")
+        parts += ["<h2>Claims</h2>", _table(heads, ([claim[key] for key in keys] for claim in claims))]
+    if failed := [[row["series"], device_of(row), row["error"]] for row in rows if "error" in row]:
+        parts += ["<h2>Points that failed</h2>", _table(("Design", "Device", "Error"), failed)]
+    for heading, columns in FIGURES.items():
+        if measured := [row for row in rows if columns[0] in row]:
+            parts += [f"<h2>{heading}</h2>", _measurements(measured, columns)]
+    parts += ["<h2>Method</h2>", f"<p>{escape(_conditions(rows))}</p>"]
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(experiment['title'])}</title>\n<style>{STYLE}</style>\n" + "\n".join(parts) + "\n</html>\n"
+    )

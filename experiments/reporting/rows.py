@@ -1,0 +1,121 @@
+"""The rows of a run, and how their columns are found, named and shown."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+Row = dict[str, Any]
+Selector = dict[str, list[str]]
+
+# A column's label, and what its values are divided by to be in that unit.
+COLUMNS = {
+    "on": ("Device", 1),
+    "series": ("Design", 1),
+    "data": ("Data", 1),
+    "target_recall": ("Recall", 1),
+    "recall": ("Recall", 1),
+    "qps": ("Queries a second", 1),
+    "iops_bound": ("IOPS bound (queries a second)", 1),
+    "bandwidth_bound": ("Bandwidth bound (queries a second)", 1),
+    "mean_latency_us": ("Mean latency (µs)", 1),
+    "p50_latency_us": ("Median latency (µs)", 1),
+    "p99_latency_us": ("p99 latency (µs)", 1),
+    "latency_us": ("Latency (µs)", 1),
+    "reads_per_query": ("Reads a query", 1),
+    "bytes_per_query": ("Read a query (KiB)", 1 << 10),
+    "index_bytes": ("Index size (MiB)", 1 << 20),
+    "dram_bytes": ("DRAM (MiB)", 1 << 20),
+    "amplification": ("Size on the tier (× raw vectors)", 1),
+    "in_flight": ("Queries in flight on a thread", 1),
+    "insert_us": ("Time for an insert (µs)", 1),
+    "delete_us": ("Time for a delete (µs)", 1),
+    "insert_io_bytes": ("I/O for an insert (KiB)", 1 << 10),
+    "delete_io_bytes": ("I/O for a delete (KiB)", 1 << 10),
+    "payload": ("Payload (bytes)", 1),
+    "depth": ("Reads in flight on a thread", 1),
+    "small_percent": ("Small reads (%)", 1),
+    "iops": ("Reads a second (millions)", 1_000_000),
+    "gigabytes_per_second": ("Bandwidth (GB/s)", 1),
+}
+
+
+def read_rows(folder: Path) -> list[Row]:
+    with (folder / "results.jsonl").open(encoding="utf-8") as lines:
+        return [json.loads(line) for line in lines]
+
+
+def value_of(row: Row, column: str) -> Any:
+    """A figure, an option or a fact, as a number where it is one. None where the row has no such thing."""
+    if column.startswith("facts."):
+        return row.get("facts", {}).get(column.removeprefix("facts."))
+    return row[column] if column in row else _number_or_text(row.get("options", {}).get(column))
+
+
+def _number_or_text(text: str | None) -> Any:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def select(rows: Iterable[Row], selector: Selector) -> list[Row]:
+    """The rows that were measured, and that have one of the selector's values in each of its columns."""
+
+    def passes(row: Row, column: str, wanted: list[str]) -> bool:
+        value = value_of(row, column)
+        return value in wanted or value in map(_number_or_text, wanted)
+
+    return [row for row in rows if "error" not in row and all(passes(row, *item) for item in selector.items())]
+
+
+def group(rows: Iterable[Row], columns: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """In the order in which each group first appears."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(value_of(row, column) for column in columns), []).append(row)
+    return groups
+
+
+def varying(rows: Sequence[Row], columns: Iterable[str]) -> list[str]:
+    return [column for column in columns if len({value_of(row, column) for row in rows} - {None}) > 1]
+
+
+def settings_that_differ(rows: Sequence[Row]) -> list[str]:
+    """What was swept: the columns that tell apart the rows of one series on one device and data set."""
+    found: dict[str, None] = {}
+    for alike in group(rows, ["series", "on", "data"]).values():
+        swept = ["target_recall", "in_flight", "payload", "depth", "small_percent", *alike[0].get("options", {})]
+        found.update(dict.fromkeys(varying(alike, swept)))
+    return list(found)
+
+
+def label_of(column: str) -> str:
+    return COLUMNS.get(column, (column.removeprefix("facts.").replace("_", " ").capitalize(), 1))[0]
+
+
+def unit_of(column: str) -> int:
+    return COLUMNS.get(column, ("", 1))[1]
+
+
+def device_of(row: Row) -> str:
+    return str(row["device"]) + (" (emulated)" if row["emulated"] else "")
+
+
+def show(value: Any) -> str:
+    """Numbers keep three figures, or all that stand before the point."""
+    if isinstance(value, (int, float)):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+def describe(row: Row, column: str) -> str:
+    """A row's value in a column, in words that can stand alone."""
+    value = value_of(row, column)
+    if column == "on":
+        return device_of(row)
+    if value is None or column in ("series", "data"):
+        return show(value)
+    return f"{'recall' if column == 'target_recall' else column} {show(value)}"

@@ -1,0 +1,50 @@
+// The vectors, queries and exact answers that an experiment runs on.
+#pragma once
+
+#include "core/io/vector_file.h"
+#include "core/parallel.h"
+#include "core/vectors.h"
+
+namespace tiervec::sweep {
+
+struct DataFiles {
+  std::string name;
+  Path base;
+  Path queries;  ///< Where there are none, the last rows of the base are held out.
+  Path truth;    ///< Where there is none, or it is not for these vectors, it is computed and cached.
+  std::optional<Metric> metric;
+  std::optional<ElementType> type;
+  std::size_t most_vectors = kMaxVectors;
+
+  /// One of the sets that experiments/datasets/make leaves in the cache folder.
+  static DataFiles named(const std::string& name);
+};
+
+class DataSet {
+ public:
+  /// `prefix` cuts the base further. A truth file is taken to be for `files.most_vectors` rows, and for no fewer.
+  DataSet(const DataFiles& files, std::size_t most_queries, std::size_t prefix = kMaxVectors);
+
+  const std::string& name() const { return name_; }
+  const VectorView& base() const { return base_; }
+  const VectorView& queries() const { return queries_; }
+  Metric metric() const { return metric_; }
+
+  /// Of the base, and of the queries.
+  const std::string& checksum() const { return checksum_; }
+  const std::string& queries_checksum() const { return queries_checksum_; }
+
+  const Neighbours& truth(std::size_t k, const Team& team);
+
+ private:
+  std::string name_;
+  std::vector<VectorFile> files_;
+  VectorView base_;
+  VectorView queries_;
+  Metric metric_;
+  std::string checksum_;
+  std::string queries_checksum_;
+  std::optional<Neighbours> truth_;
+};
+
+}  // namespace tiervec::sweep

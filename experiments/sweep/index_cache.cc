@@ -1,0 +1,75 @@
+#include "experiments/sweep/index_cache.h"
+
+namespace tiervec::sweep {
+namespace {
+
+Options options_at(const Settings& settings, std::initializer_list<Stage> stages) {
+  Options options = settings.all();
+  std::erase_if(options,
+                [&](const auto& option) { return std::ranges::count(stages, settings.spec(option.first).stage) == 0; });
+  return options;
+}
+
+std::string build_key(const Design& design) {
+  const Settings& settings = design.settings;
+  Json key = {version(),
+              design.data->checksum(),
+              design.count,
+              name_of(design.data->metric()),
+              options_at(settings, {Stage::kBuild}),
+              settings.text("seed"),
+              settings.text("build_memory")};
+  // The budget bounds the number of clusters, and codes take a part of it.
+  if (settings.is("kind", "cluster")) key.push_back({settings.text("memory"), settings.is("layout", "coded")});
+  return digest_of(key);
+}
+
+std::string layout_key(const Settings& settings) {
+  // The planner and the warm-up search while they write.
+  const bool searches =
+      settings.is("kind", "graph") && (settings.flag("planner") || settings.is("rerank", "three-stage"));
+  Options options = options_at(settings, {Stage::kLayout, searches ? Stage::kSearch : Stage::kLayout});
+  options.erase("for");
+  return digest_of(options);
+}
+
+std::optional<Info> info_if_whole(const Path& directory) {
+  try {
+    return info(directory);
+  } catch (const Error&) {
+    return std::nullopt;
+  }
+}
+
+}  // namespace
+
+Path IndexCache::path_of(const Design& design) const { return root_ / build_key(design) / layout_key(design.settings); }
+
+bool IndexCache::has(const Design& design) const { return info_if_whole(path_of(design)).has_value(); }
+
+std::optional<Path> IndexCache::relative_of(const Design& design) const {
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::directory_iterator(root_ / build_key(design), absent)) {
+    const std::optional<Info> found = info_if_whole(entry.path());
+    if (found && (!found->options.contains("storage") || found->options.at("storage") == "exact")) return entry.path();
+  }
+  return std::nullopt;
+}
+
+Path IndexCache::get(const Design& design, std::size_t threads, const Progress& progress) const {
+  Path path = path_of(design);
+  if (has(design)) return path;
+  std::filesystem::create_directories(path.parent_path());
+  LayoutOptions options{.options = design.settings.all(), .threads = threads, .progress = progress};
+  if (const std::optional<Path> relative = relative_of(design)) {
+    options.options = options_at(design.settings, {Stage::kLayout, Stage::kSearch});
+    relayout(*relative, path, options);
+  } else {
+    build(design.vectors(), path, {options, design.data->metric()});
+  }
+  return path;
+}
+
+Options search_options(const Design& design) { return options_at(design.settings, {Stage::kSearch}); }
+
+}  // namespace tiervec::sweep

@@ -1,0 +1,10 @@
+// The figures and claims of an experiment's file. They are checked here, before any work, and drawn by the report.
+#pragma once
+
+#include "experiments/sweep/experiment.h"
+
+namespace tiervec::sweep {
+
+Json read_presentation(const TomlTable& file, std::span<const Point> points, const Overrides& overrides);
+
+}  // namespace tiervec::sweep

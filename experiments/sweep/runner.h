@@ -1,0 +1,16 @@
+// Runs an experiment's points, round by round, and keeps each sample so that a run that was stopped can go on.
+#pragma once
+
+#include "experiments/sweep/index_cache.h"
+
+namespace tiervec::sweep {
+
+/// One object for each index that the points need: its series, data, `action` and `disk_bytes`. The action is "cached",
+/// "relayout" or "build".
+std::vector<Json> list_builds(const Experiment& experiment, const IndexCache& cache);
+
+/// Returns a row for each point, and writes them into `folder` too. The row of a point that failed has an `error`.
+std::vector<Json> run_experiment(const Experiment& experiment, const IndexCache& cache, const Path& folder,
+                                 const Progress& progress);
+
+}  // namespace tiervec::sweep

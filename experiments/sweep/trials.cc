@@ -1,0 +1,176 @@
+#include "experiments/sweep/trials.h"
+
+#include <cmath>
+#include <fstream>
+#include <numeric>
+
+#include "core/available_memory.h"
+#include "core/stopwatch.h"
+#include "experiments/limits.h"
+
+namespace tiervec::sweep {
+namespace {
+
+/// What the kernel has moved to and from disks for this process.
+double disk_bytes() {
+  std::ifstream io("/proc/self/io");
+  double total = 0;
+  std::string key;
+  for (double bytes = 0; io >> key >> bytes;) total += key == "read_bytes:" || key == "write_bytes:" ? bytes : 0;
+  return total;
+}
+
+std::vector<VectorId> ids_between(std::size_t begin, std::size_t end) {
+  std::vector<VectorId> ids(end - begin);
+  std::iota(ids.begin(), ids.end(), begin);
+  return ids;
+}
+
+Json describe(const Index& index) {
+  const Info info = index.info();
+  return {{"emulated", index.is_emulated()},
+          {"index_bytes", info.index_bytes},
+          {"dram_bytes", info.dram_bytes},
+          {"amplification", info.amplification},
+          {"facts", info.facts}};
+}
+
+}  // namespace
+
+std::vector<std::string_view> columns_of(const Point& point) {
+  if (point.design() == nullptr) {
+    return {"series",    "on", "payload", "depth", "threads", "small_percent", "iops", "gigabytes_per_second",
+            "latency_us"};
+  }
+  std::vector<std::string_view> columns = {"series",      "on",         "data",         "vectors",
+                                           "index_bytes", "dram_bytes", "amplification"};
+  if (std::holds_alternative<UpdateWork>(point.work)) {
+    columns.insert(columns.end(), {"insert_us", "delete_us", "insert_io_bytes", "delete_io_bytes"});
+  } else {
+    columns.insert(columns.end(),
+                   {"target_recall", "in_flight", "recall", "effort", "qps", "mean_latency_us", "p50_latency_us",
+                    "p99_latency_us", "reads_per_query", "bytes_per_query", "iops_bound", "bandwidth_bound"});
+  }
+  return columns;
+}
+
+std::string_view lead_column_of(const Point& point) {
+  if (point.design() == nullptr) return "iops";
+  return std::holds_alternative<UpdateWork>(point.work) ? "insert_us" : "qps";
+}
+
+void Trials::prepare(const Point& point) {
+  if (point.design() == nullptr) return;
+  if (!cache_.has(*point.design())) {
+    note(fmt::format("{} the index of {} on {}", cache_.relative_of(*point.design()) ? "laying out" : "building",
+                     point.series, point.design()->data->name()));
+    cache_.get(*point.design(), experiment_.threads, progress_);
+  }
+  if (const auto* work = std::get_if<SearchWork>(&point.work)) effort_of(point, *work);
+}
+
+Json Trials::sample(const Point& point, std::size_t round) {
+  return std::visit([&](const auto& work) { return sample(point, work, round); }, point.work);
+}
+
+const Index& Trials::open(const Design& design, const std::string& device, std::size_t in_flight) {
+  const Path path = cache_.path_of(design);
+  const std::string key = digest_of({path.string(), search_options(design), device, in_flight});
+  if (key != open_key_) {
+    open_key_.clear();
+    open_.emplace<Index>(
+        path, OpenOptions{device, experiment_.threads, in_flight, experiment_.overwrites, search_options(design)});
+    open_key_ = key;
+  }
+  return std::get<Index>(open_);
+}
+
+const EffortMix& Trials::effort_of(const Point& point, const SearchWork& work) {
+  const Design& design = work.design;
+  const Path path = cache_.path_of(design);
+  const std::string key =
+      digest_of({path.string(), search_options(design), design.data->queries_checksum(), work.recall});
+  if (!efforts_.contains(key)) {
+    const Neighbours& truth = design.data->truth(experiment_.k, Team(experiment_.threads, progress_));
+    const bool fits = info(path).index_bytes < available_memory() / 2;
+    efforts_[key] = effort_for_recall(open(design, fits ? "dram" : point.device, 0), design.data->queries(), truth,
+                                      experiment_.k, work.recall);
+  }
+  return efforts_.at(key);
+}
+
+Json Trials::sample(const Point& point, const SearchWork& work, std::size_t /*round*/) {
+  const std::optional<Limits> limits = limits_of(point.device, experiment_.threads, experiment_.is_quick ? 0.02 : 1);
+  const EffortMix mix = effort_of(point, work);
+  DataSet& data = *work.design.data;
+  const Index& index = open(work.design, point.device, work.in_flight);
+  const Measurement measured = measure_mix(index, data.queries(), data.truth(experiment_.k, Team(experiment_.threads)),
+                                           experiment_.k, mix, experiment_.seconds);
+  Json figures = {{"recall", measured.recall.value_or(0)},       {"effort", static_cast<double>(mix.effort) - mix.back},
+                  {"qps", measured.queries_per_second},          {"mean_latency_us", measured.mean_latency_us},
+                  {"p50_latency_us", measured.p50_latency_us},   {"p99_latency_us", measured.p99_latency_us},
+                  {"reads_per_query", measured.reads_per_query}, {"bytes_per_query", measured.bytes_per_query}};
+  if (limits && measured.reads_per_query > 0) {
+    if (std::isfinite(limits->reads_per_second)) figures["iops_bound"] = limits->iops_bound(measured.reads_per_query);
+    figures["bandwidth_bound"] = limits->bandwidth_bound(measured.reads_per_query, measured.bytes_per_query);
+  }
+  figures.update(describe(index));
+  return figures;
+}
+
+Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t round) {
+  const Design& design = work.design;
+  if (!updated_.contains(&point)) {
+    auto folder = std::make_unique<TemporaryDirectory>(cache_.root());
+    const Path copy = folder->path() / "index";
+    relayout(cache_.path_of(design), copy, {.threads = experiment_.threads});
+    Index index(copy, {point.device, experiment_.threads, 0, experiment_.overwrites, search_options(design)});
+    updated_.emplace(&point, Updated{std::move(folder), std::move(index)});
+  }
+  Updated& updated = updated_.at(&point);
+  const auto insert = [&](std::size_t from, std::size_t to) {
+    const std::vector<VectorId> ids = ids_between(design.count + from * work.step, design.count + to * work.step);
+    updated.index.insert(slice(design.data->base(), ids.front(), ids.back() + 1), ids, {.batch = ids.size()});
+  };
+  const auto remove = [&](std::size_t from, std::size_t to) {
+    updated.index.remove(ids_between(from * work.step, to * work.step), {.batch = (to - from) * work.step});
+  };
+  if (updated.rounds < round) {
+    insert(updated.rounds, round);
+    remove(updated.rounds, round);
+  }
+  Json figures;
+  const auto record = [&](const std::string& name, const auto& change) {
+    const double bytes_before = disk_bytes();
+    figures[name + "_us"] = seconds_of([&] { change(round, round + 1); }) * 1e6 / static_cast<double>(work.step);
+    figures[name + "_io_bytes"] = (disk_bytes() - bytes_before) / static_cast<double>(work.step);
+  };
+  record("insert", insert);
+  record("delete", remove);
+  figures.update(describe(updated.index));
+  updated.rounds = round + 1;
+  if (updated.rounds == point.rounds) updated_.erase(&point);
+  return figures;
+}
+
+Json Trials::sample(const Point& point, const probe::Point& work, std::size_t round) {
+  const std::string key = digest_of({point.device, work.threads});
+  if (key != open_key_) {
+    open_key_.clear();
+    open_ = {};
+    std::filesystem::create_directories(cache_.root());
+    open_ = probe::open_target(point.device == "ssd" ? "ssd:" + cache_.root().string() : point.device,
+                               experiment_.is_quick ? 8 << 20 : 512 << 20, work.threads);
+    open_key_ = key;
+  }
+  const probe::Target& target = std::get<probe::Target>(open_);
+  const probe::Measurement measured =
+      probe::measure(*target.device, target.size, work, experiment_.seconds, experiment_.seed + round, real_clock());
+  // The threads get a share of an emulated device. Rates are given for the whole of it.
+  return {{"iops", measured.iops / target.share},
+          {"gigabytes_per_second", measured.bytes_per_second / target.share / 1e9},
+          {"latency_us", measured.latency_ns / 1e3},
+          {"emulated", target.emulated.has_value()}};
+}
+
+}  // namespace tiervec::sweep

@@ -1,0 +1,52 @@
+// Takes one measurement of one point: of searches, of updates, or of a bare device.
+#pragma once
+
+#include "core/temporary_directory.h"
+#include "experiments/at_recall.h"
+#include "experiments/probe/target.h"
+#include "experiments/sweep/index_cache.h"
+
+namespace tiervec::sweep {
+
+/// The columns of a point's row that figures and claims may use, beside its options.
+std::vector<std::string_view> columns_of(const Point& point);
+
+/// The column whose spread stands for the row's.
+std::string_view lead_column_of(const Point& point);
+
+class Trials {
+ public:
+  Trials(const Experiment& experiment, const IndexCache& cache, Progress progress)
+      : experiment_(experiment), cache_(cache), progress_(std::move(progress)) {}
+
+  /// Does the slow things that are not measured: the build, the truth, and the search for the effort.
+  void prepare(const Point& point);
+
+  /// The figures of one round, by column. Rounds come in rising order, and may start above 0.
+  Json sample(const Point& point, std::size_t round);
+
+ private:
+  /// A copy of a cached index that takes updates.
+  struct Updated {
+    std::unique_ptr<TemporaryDirectory> folder;
+    Index index;
+    std::size_t rounds = 0;
+  };
+
+  const Index& open(const Design& design, const std::string& device, std::size_t in_flight);
+  const EffortMix& effort_of(const Point& point, const SearchWork& work);
+  Json sample(const Point& point, const SearchWork& work, std::size_t round);
+  Json sample(const Point& point, const UpdateWork& work, std::size_t round);
+  Json sample(const Point& point, const probe::Point& work, std::size_t round);
+
+  const Experiment& experiment_;
+  const IndexCache& cache_;
+  Progress progress_;
+  std::map<std::string, EffortMix> efforts_;
+  std::map<const Point*, Updated> updated_;
+  // Only one index or probed device is open at a time, since a real device may have room for only one.
+  std::string open_key_;
+  std::variant<std::monostate, Index, probe::Target> open_;
+};
+
+}  // namespace tiervec::sweep
