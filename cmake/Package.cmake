@@ -20,7 +20,7 @@ set_target_properties(tiervec_library PROPERTIES
 
 include(CMakePackageConfigHelpers)
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/tiervec)
-write_basic_package_version_file(tiervec-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(tiervec-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(TARGETS tiervec_library EXPORT tiervec)
 install(EXPORT tiervec NAMESPACE tiervec:: FILE tiervec-config.cmake DESTINATION ${config_folder})
 install(FILES ${PROJECT_BINARY_DIR}/tiervec-config-version.cmake DESTINATION ${config_folder})

@@ -1,11 +1,14 @@
 #include "core/mapping.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 
 #include <cerrno>
+#include <random>
 
 #include "core/error.h"
 #include "core/names.h"
+#include "core/page_window.h"
 
 namespace tiervec {
 
@@ -15,22 +18,39 @@ Mapping& Mapping::operator=(Mapping&& other) noexcept {
   std::swap(mapped_, other.mapped_);
   std::swap(data_, other.data_);
   std::swap(size_, other.size_);
+  std::swap(is_file_, other.is_file_);
   return *this;
 }
 
 Mapping::~Mapping() {
+  if (is_file_) PageWindow::forget(mapped_);
   if (!mapped_.empty()) ::munmap(mapped_.data(), mapped_.size());
 }
 
-Mapping Mapping::of_file(const File& file) {
+Mapping Mapping::of_file(const File& file) { return of_file(file, PROT_READ); }
+
+Mapping Mapping::scratch(const Path& folder, std::size_t size) {
+  if (size == 0) return {};
+  std::random_device random;
+  const File file(folder / fmt::format("{:08x}{:08x}.scratch", random(), random()), O_RDWR | O_CREAT | O_EXCL);
+  std::filesystem::remove(file.path());
+  if (const int code = ::posix_fallocate(file.descriptor(), 0, static_cast<off_t>(size)); code != 0) {
+    fail("cannot write {} of scratch space in {}: {}", format_bytes(size), folder.string(), describe_errno(code));
+  }
+  return of_file(file, PROT_READ | PROT_WRITE);
+}
+
+Mapping Mapping::of_file(const File& file, int protection) {
   Mapping mapping;
   const std::size_t size = file.size();
   if (size == 0) return mapping;
-  void* start = ::mmap(nullptr, size, PROT_READ, MAP_SHARED, file.descriptor(), 0);
+  void* start = ::mmap(nullptr, size, protection, MAP_SHARED, file.descriptor(), 0);
   if (start == MAP_FAILED) fail("cannot map {}: {}", file.path().string(), describe_errno(errno));
   mapping.data_ = static_cast<std::byte*>(start);
   mapping.size_ = size;
   mapping.mapped_ = mapping.bytes();
+  mapping.is_file_ = true;
+  PageWindow::watch(mapping.mapped_);
   return mapping;
 }
 

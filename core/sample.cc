@@ -1,6 +1,7 @@
 #include "core/sample.h"
 
 #include <algorithm>
+#include <numeric>
 #include <random>
 
 #include "core/vectors.h"
@@ -14,6 +15,12 @@ std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, st
     const std::size_t begin = i * count / rows.size();
     rows[i] = begin + random() % ((i + 1) * count / rows.size() - begin);
   }
+  return rows;
+}
+
+std::vector<std::uint32_t> row_range(std::size_t begin, std::size_t end) {
+  std::vector<std::uint32_t> rows(end - begin);
+  std::iota(rows.begin(), rows.end(), begin);
   return rows;
 }
 

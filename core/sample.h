@@ -12,6 +12,9 @@ namespace tiervec {
 /// min(wanted, count) distinct rows in rising order: one at random from each of as many equal runs.
 std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, std::uint64_t seed);
 
+/// The rows from `begin` up to `end`.
+std::vector<std::uint32_t> row_range(std::size_t begin, std::size_t end);
+
 /// One row as floats, of length 1 under cosine, where L2 then ranks as the metric does.
 void load_row(const VectorView& vectors, std::size_t row, Metric metric, std::span<float> into);
 

@@ -172,6 +172,7 @@ Neighbours search_exactly(const VectorView& base, const VectorView& queries, Met
   if (queries.dimension != base.dimension) {
     refuse("the queries do not match the data: expected dimension {}, found {}", base.dimension, queries.dimension);
   }
+  const PageWindow window(2 * kBlockValues * sizeof(float));
   validate(queries, metric, "the queries");
   validate(base, metric, "the data");
   std::vector<Best> best(queries.count, Best(k.value_or(base.count), limit));

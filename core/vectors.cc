@@ -4,6 +4,7 @@
 #include <array>
 #include <bit>
 #include <cmath>
+#include <optional>
 
 #include "core/error.h"
 #include "core/kernels.h"
@@ -118,6 +119,8 @@ void validate(const VectorView& vectors, Metric metric, std::string_view what) {
   }
   if (vectors.count > 0 && vectors.data == nullptr) refuse("{}: {} rows, but no data", what, vectors.count);
   if (element_bytes(vectors.type) == 1 && metric != Metric::kCosine) return;
+  std::optional<PageWindow> window;
+  if (vectors.count * stride_of(vectors) > PageWindow::kLeastBytes) window.emplace();
   const PairKernel dot = pair_kernel(PairOp::kDot, vectors.type, vectors.type);
   for (std::size_t row = 0; row < vectors.count; ++row) {
     const float squared = dot(row_of(vectors, row), row_of(vectors, row), vectors.dimension);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/bytes.h"
+#include "core/page_window.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
@@ -30,7 +31,9 @@ inline std::size_t stride_of(const VectorView& vectors) {
   return vectors.stride_bytes != 0 ? vectors.stride_bytes : row_bytes(vectors);
 }
 inline const std::byte* row_of(const VectorView& vectors, std::size_t row) {
-  return static_cast<const std::byte*>(vectors.data) + row * stride_of(vectors);
+  const std::byte* start = static_cast<const std::byte*>(vectors.data) + row * stride_of(vectors);
+  PageWindow::touch(start);
+  return start;
 }
 inline VectorView slice(const VectorView& vectors, std::size_t begin, std::size_t end) {
   return {row_of(vectors, begin), end - begin, vectors.dimension, vectors.type, vectors.stride_bytes};

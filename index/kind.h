@@ -7,6 +7,7 @@
 #include "core/distance.h"
 #include "core/error.h"
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "index/collector.h"
 #include "index/id_map.h"
 #include "index/memory_budget.h"
@@ -22,7 +23,18 @@ struct Source {
   Metric metric = Metric::kL2;
   std::span<const VectorId> ids;  ///< Empty where ids are row numbers.
 
-  VectorId id_of(std::size_t row) const { return ids.empty() ? static_cast<VectorId>(row) : ids[row]; }
+  VectorId id_of(std::size_t row) const {
+    if (ids.empty()) return static_cast<VectorId>(row);
+    PageWindow::touch(&ids[row]);
+    return ids[row];
+  }
+
+  /// No id is above it. The vectors' data need not be there.
+  VectorId id_bound() const {
+    auto bound = static_cast<VectorId>(ids.empty() ? vectors.count : 0);
+    for (std::size_t row = 0; row < ids.size(); ++row) bound = std::max(bound, id_of(row));
+    return bound;
+  }
 };
 
 struct WriteContext {
@@ -30,6 +42,7 @@ struct WriteContext {
   const MemoryBudget& memory;
   const Team& team;
   SegmentWriter& segment;
+  const Workspace& workspace;
 };
 
 /// The places of a segment whose vectors pass a filter.
@@ -98,11 +111,15 @@ class Segment {
 
 /// What a build would make of vectors that have not been seen.
 struct Forecast {
-  std::uint64_t tier_bytes =
-      0;  ///< With every list full and every replica made, where the layout's size depends on it.
+  std::uint64_t tier_bytes = 0;  ///< With every list full, and half of the replicas made.
   std::uint64_t dram_bytes = 0;
   std::uint64_t cache_bytes = 0;  ///< A part of `dram_bytes`.
   Options choices;                ///< The options that the memory budget settles, such as "code_bytes".
+
+  // The DRAM of the build itself, and the disk that it needs besides if it must go part by part.
+  std::uint64_t kept_bytes = 0;  ///< Held throughout, even then.
+  std::uint64_t row_bytes = 0;   ///< For each vector of the part in hand.
+  std::uint64_t scratch_bytes = 0;
 };
 
 class Kind {

@@ -1,4 +1,4 @@
-// A segment's vectors in memory, with a delta applied: what a relayout or a merge writes out again.
+// A segment's vectors in a workspace, with a delta applied: what a relayout or a merge writes out again.
 #pragma once
 
 #include "index/kind.h"
@@ -7,9 +7,12 @@ namespace tiervec {
 
 class MergedRows {
  public:
-  MergedRows(const SegmentFiles& from, const Delta& delta) : manifest_(from.manifest()), delta_(delta) {
-    vectors_.reserve((from.count() + delta.added.size()) * vector_bytes());
-  }
+  MergedRows(const SegmentFiles& from, const Delta& delta, const Workspace& workspace)
+      : from_(from),
+        delta_(delta),
+        bytes_(from.manifest().vector_bytes()),
+        ids_(from.count() + delta.added.size(), workspace),
+        vectors_(ids_.size() * bytes_, workspace) {}
 
   /// Takes a stored vector unless it has been deleted, and says whether it did.
   bool offer(VectorId id, const std::byte* vector) {
@@ -20,29 +23,32 @@ class MergedRows {
 
   /// Appends the delta's own vectors, after all that are stored have been offered.
   Source finish() {
-    kept_ = ids_.size();
+    kept_ = count_;
     for (const auto& [id, vector] : delta_.added) append(id, vector);
-    bool are_row_numbers = true;
-    for (std::size_t row = 0; row < ids_.size(); ++row) are_row_numbers &= ids_[row] == static_cast<VectorId>(row);
-    return {{vectors_.data(), ids_.size(), manifest_.dimension, manifest_.type},
-            manifest_.metric,
-            are_row_numbers ? std::span<const VectorId>() : ids_};
+    const Manifest& manifest = from_.manifest();
+    return {{vectors_.all().data(), count_, manifest.dimension, manifest.type},
+            manifest.metric,
+            ids_.all().first(are_row_numbers_ ? 0 : count_)};
   }
 
   /// Whether so much has changed that building again is better than mending.
   bool is_mostly_new() const { return delta_.size() > kept_ / 2; }
 
  private:
-  std::size_t vector_bytes() const { return manifest_.dimension * element_bytes(manifest_.type); }
   void append(VectorId id, const std::byte* vector) {
-    ids_.push_back(id);
-    vectors_.insert(vectors_.end(), vector, vector + vector_bytes());
+    if (count_ == ids_.size()) from_.damaged("manifest", "it counts fewer vectors than are stored");
+    are_row_numbers_ &= id == static_cast<VectorId>(count_);
+    ids_[count_] = id;
+    std::memcpy(&vectors_[count_++ * bytes_], vector, bytes_);
   }
 
-  const Manifest& manifest_;
+  const SegmentFiles& from_;
   const Delta& delta_;
-  std::vector<std::byte> vectors_;
-  std::vector<VectorId> ids_;
+  std::size_t bytes_;
+  Table<VectorId> ids_;
+  Table<std::byte> vectors_;
+  bool are_row_numbers_ = true;
+  std::size_t count_ = 0;
   std::size_t kept_ = 0;
 };
 

@@ -4,6 +4,7 @@
 
 #include "core/names.h"
 #include "core/wire.h"
+#include "index/build_budget.h"
 #include "index/configure.h"
 
 namespace tiervec {
@@ -14,31 +15,26 @@ class ShardRows {
  public:
   ShardRows(const Source& all, std::span<const std::uint16_t> shard_of, std::size_t shard, const Path& scratch)
       : all_(all) {
-    constexpr std::size_t kBufferBytes = 1 << 20;
-    const File file = File::create(scratch / fmt::format("shard-{}.rows", shard));
-    std::vector<std::byte> buffer;
-    std::uint64_t written = 0;
-    for (std::size_t row = 0; row <= shard_of.size(); ++row) {
-      if (row == shard_of.size() || buffer.size() >= kBufferBytes) {
-        file.write_at(std::exchange(written, written + buffer.size()), buffer);
-        buffer.clear();
-      }
-      if (row == shard_of.size() || shard_of[row] != shard) continue;
-      buffer.insert(buffer.end(), row_of(all.vectors, row), row_of(all.vectors, row) + row_bytes(all.vectors));
-      ids_.push_back(all.id_of(row));
+    const PageWindow window;
+    const std::size_t bytes = row_bytes(all.vectors);
+    const auto count = static_cast<std::size_t>(std::ranges::count(shard_of, shard));
+    rows_ = Table<std::byte>(Mapping::scratch(scratch, count * bytes));
+    ids_ = Table<VectorId>(Mapping::scratch(scratch, count * sizeof(VectorId)));
+    for (std::size_t row = 0, next = 0; row < shard_of.size(); ++row) {
+      if (shard_of[row] != shard) continue;
+      ids_[next] = all.id_of(row);
+      std::memcpy(&rows_[next++ * bytes], row_of(all.vectors, row), bytes);
     }
-    rows_ = Mapping::of_file(File::open(file.path()));
-    std::filesystem::remove(file.path());
   }
 
   Source source() const {
-    return {{rows_.data(), ids_.size(), all_.vectors.dimension, all_.vectors.type}, all_.metric, ids_};
+    return {{rows_.all().data(), ids_.size(), all_.vectors.dimension, all_.vectors.type}, all_.metric, ids_.all()};
   }
 
  private:
   const Source& all_;
-  Mapping rows_;
-  std::vector<VectorId> ids_;
+  Table<std::byte> rows_;
+  Table<VectorId> ids_;
 };
 
 std::uint64_t disk_bytes_of(const SegmentEntry& segment) {
@@ -50,6 +46,7 @@ std::uint64_t disk_bytes_of(const SegmentEntry& segment) {
 /// Tells apart ranks that were given other data or options.
 std::uint64_t fingerprint(const Source& source, const Settings& settings) {
   constexpr std::size_t kRowsSeen = 1024;
+  const PageWindow window;
   Checksum sum;
   sum.add(bytes_of(fmt::format("{} {} {}", source.vectors.count, source.vectors.dimension, name_of(source.metric))));
   for (const auto& [key, value] : settings.all()) sum.add(bytes_of(value));
@@ -119,7 +116,8 @@ void ShardBuilder::build_one(const Source& part, const MemoryBudget& memory, Seg
     refuse("{} vectors are more than the {} of a segment; use more shards", part.vectors.count, kMaxVectors);
   }
   segment.entry().count = part.vectors.count;
-  kind_of(settings_).build(part, {settings_, memory, team_, segment});
+  const Workspace workspace = workspace_for(Writing::kBuild, part, settings_, memory, segment);
+  kind_of(settings_).build(part, {settings_, memory, team_, segment, workspace});
 }
 
 Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) const {

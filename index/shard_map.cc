@@ -17,6 +17,7 @@ constexpr std::size_t kSamplesForCentre = 64;
 ShardMap::ShardMap(const Source& source, std::size_t shards, const Settings& settings, const Team& team)
     : shards_(shards), dimension_(source.vectors.dimension) {
   if (shards == 1 || source.vectors.count == 0 || !settings.is("sharding", "nearness")) return;
+  const PageWindow window;
   const std::uint64_t seed = settings.whole("seed");
   const std::size_t wanted = shards * kCentresInShard;
   const std::vector<float> sample =
@@ -65,6 +66,7 @@ std::vector<std::uint16_t> ShardMap::assign(const Source& source, const Team& te
     }
     return shard_of;
   }
+  const PageWindow window;
   const Centroids centres(centres_, dimension_);
   team.run("sharding", shard_of.size(), 4096, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     std::vector<float> vector(dimension_);

@@ -12,6 +12,10 @@ namespace {
 
 constexpr std::size_t kCentreSample = 1024;
 
+bool stays_as_is(const VectorView& vectors, Metric metric) {
+  return metric == Metric::kL2 && element_bytes(vectors.type) == 1;
+}
+
 /// Each dimension's median over a sample. A mean would follow one far outlier, and cost all others their precision.
 std::vector<float> centre_of(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
   std::vector<std::uint32_t> sample = sample_rows(rows.size(), kCentreSample, 0);
@@ -29,19 +33,26 @@ std::vector<float> centre_of(const VectorView& vectors, std::span<const std::uin
 
 }  // namespace
 
-Space::Space(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
-  const bool as_is = metric == Metric::kL2 && element_bytes(vectors.type) == 1;
-  view_ = {nullptr, rows.size(), vectors.dimension + (metric == Metric::kInnerProduct ? 1 : 0),
-           as_is ? vectors.type : ElementType::kFloat16};
-  const std::size_t bytes = row_bytes(view_);
-  view_.stride_bytes = bytes < kCacheLineBytes ? std::bit_ceil(bytes) : round_up(bytes, kCacheLineBytes);
-  memory_ = Mapping::anonymous(rows.size() * view_.stride_bytes);
+VectorView Space::shape_of(const VectorView& vectors, Metric metric) {
+  VectorView shape{nullptr, 0, vectors.dimension + (metric == Metric::kInnerProduct ? 1 : 0),
+                   stays_as_is(vectors, metric) ? vectors.type : ElementType::kFloat16};
+  const std::size_t bytes = row_bytes(shape);
+  shape.stride_bytes = bytes < kCacheLineBytes ? std::bit_ceil(bytes) : round_up(bytes, kCacheLineBytes);
+  return shape;
+}
+
+std::byte* Space::room_of(std::size_t i) const {
+  PageWindow::touch(point(i));
+  return memory_.data() + i * view_.stride_bytes;
+}
+
+Space::Space(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric, const Workspace& workspace)
+    : view_(shape_of(vectors, metric)), kernel_(pair_kernel(PairOp::kSquaredL2, view_.type, view_.type)) {
+  memory_ = workspace.allocate(rows.size() * view_.stride_bytes);
   view_.data = memory_.data();
-  kernel_ = pair_kernel(PairOp::kSquaredL2, view_.type, view_.type);
-  if (as_is) {
-    for (std::size_t i = 0; i < rows.size(); ++i) {
-      std::memcpy(memory_.data() + i * view_.stride_bytes, row_of(vectors, rows[i]), bytes);
-    }
+  view_.count = rows.size();
+  if (stays_as_is(vectors, metric)) {
+    for (std::size_t i = 0; i < rows.size(); ++i) std::memcpy(room_of(i), row_of(vectors, rows[i]), row_bytes(view_));
   } else if (!rows.empty()) {
     convert(vectors, rows, metric);
   }
@@ -77,7 +88,7 @@ void Space::convert(const VectorView& vectors, std::span<const std::uint32_t> ro
     if (metric == Metric::kInnerProduct) lifted.back() = std::sqrt(longest) - std::sqrt(longest - length);
 #pragma omp simd
     for (std::size_t j = 0; j < lifted.size(); ++j) lifted[j] *= scale;
-    from_floats(lifted, view_.type, memory_.data() + i * view_.stride_bytes);
+    from_floats(lifted, view_.type, room_of(i));
   }
 }
 

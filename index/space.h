@@ -4,8 +4,7 @@
 #include <span>
 
 #include "core/kernels.h"
-#include "core/mapping.h"
-#include "core/vectors.h"
+#include "core/workspace.h"
 
 namespace tiervec {
 
@@ -14,8 +13,13 @@ namespace tiervec {
 /// the nearest point to a query is the one with the largest product.
 class Space {
  public:
-  /// Point i is the vector at rows[i].
-  Space(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
+  /// Point i is the vector at rows[i]. In a bounded workspace, reach the points through row_of(view()).
+  Space(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric, const Workspace& workspace = {});
+
+  /// What a point takes.
+  static std::size_t point_bytes(const VectorView& vectors, Metric metric) {
+    return shape_of(vectors, metric).stride_bytes;
+  }
 
   std::size_t count() const { return view_.count; }
   const VectorView& view() const { return view_; }
@@ -36,6 +40,8 @@ class Space {
   void keep_only(std::span<const std::uint32_t> kept);
 
  private:
+  static VectorView shape_of(const VectorView& vectors, Metric metric);
+  std::byte* room_of(std::size_t i) const;
   void convert(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
 
   Mapping memory_;

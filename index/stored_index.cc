@@ -78,8 +78,13 @@ std::vector<Delta> StoredIndex::deltas_of_shards(const Delta& delta, const Team&
   return deltas;
 }
 
-Manifest StoredIndex::rewrite(const Settings& settings, const MemoryBudget& memory, bool keeps_untouched,
-                              const IndexWriter& writer, const Team& team) const {
+Manifest StoredIndex::rewrite(const Settings& settings, Writing writing, const IndexWriter& writer,
+                              const Team& team) const {
+  // An index that has grown or shrunk must still be merged, even if its budget no longer holds the least. A lone
+  // segment may have changed in place, which the delta does not show.
+  const bool is_merge = writing == Writing::kMerge;
+  const MemoryBudget memory = is_merge ? memory_budget(settings).lenient() : memory_budget(settings);
+  const bool keeps_untouched = is_merge && segments_.size() > 1;
   const std::shared_ptr<const Delta> delta = journal_->delta();
   const std::vector<Delta> deltas = deltas_of_shards(*delta, team);
   Manifest manifest{kFormatVersion, manifest_.dimension, manifest_.type, manifest_.metric, settings.all()};
@@ -90,7 +95,8 @@ Manifest StoredIndex::rewrite(const Settings& settings, const MemoryBudget& memo
       segment.entry() = files.entry();
     } else {
       segment.entry().count = files.count() - changes.hidden.size() + changes.added.size();
-      kind().rewrite(files, settings_, changes, {settings, memory, team, segment});
+      const Workspace workspace = workspace_for(writing, shape_of(segment.entry().count), settings, memory, segment);
+      kind().rewrite(files, settings_, changes, {settings, memory, team, segment, workspace});
     }
     if (files.number() == 0) {
       shard_map_->write(segment);
@@ -103,13 +109,15 @@ Manifest StoredIndex::rewrite(const Settings& settings, const MemoryBudget& memo
 }
 
 Manifest StoredIndex::relayout(const Settings& settings, const IndexWriter& writer, const Team& team) const {
-  return rewrite(settings, memory_budget(settings), false, writer, team);
+  return rewrite(settings, Writing::kRelayout, writer, team);
 }
 
 Manifest StoredIndex::merge(const IndexWriter& writer, const Team& team) const {
-  // An index that has grown or shrunk must still be written, even if its budget no longer holds the least. A lone
-  // segment may have changed in place, which the delta does not show.
-  return rewrite(settings_, memory_budget(settings_).lenient(), segments_.size() > 1, writer, team);
+  return rewrite(settings_, Writing::kMerge, writer, team);
+}
+
+Source StoredIndex::shape_of(std::size_t count) const {
+  return {{nullptr, count, manifest_.dimension, manifest_.type}, manifest_.metric};
 }
 
 const Kind& StoredIndex::kind() const { return kind_of(settings_); }

@@ -2,6 +2,7 @@
 // consistent whatever a writer does.
 #pragma once
 
+#include "index/build_budget.h"
 #include "index/labels.h"
 #include "index/shard_map.h"
 #include "layout/reader_lock.h"
@@ -17,6 +18,9 @@ class StoredIndex {
   const Manifest& manifest() const { return manifest_; }
   const Settings& settings() const { return settings_; }
   const Kind& kind() const;
+
+  /// So many vectors like its own, with no data.
+  Source shape_of(std::size_t count) const;
   std::span<const SegmentFiles> segments() const { return segments_; }
   const ShardMap& shard_map() const { return *shard_map_; }
   const Labels& labels() const { return *labels_; }
@@ -49,8 +53,7 @@ class StoredIndex {
 
  private:
   std::vector<Delta> deltas_of_shards(const Delta& delta, const Team& team) const;
-  Manifest rewrite(const Settings& settings, const MemoryBudget& memory, bool keeps_untouched,
-                   const IndexWriter& writer, const Team& team) const;
+  Manifest rewrite(const Settings& settings, Writing writing, const IndexWriter& writer, const Team& team) const;
 
   Manifest manifest_;
   Settings settings_;

@@ -193,8 +193,10 @@ void WriteSession::regroup(Snapshot& searched, const Progress& progress) {
   for (const SegmentFiles& files : stored().segments()) {
     SegmentWriter segment = files_.segment(files.number());
     segment.entry() = files.entry();
+    const Workspace workspace =
+        workspace_for(Writing::kMerge, stored().shape_of(files.count()), stored().settings(), memory, segment);
     stored().kind().regroup(files, searched.segment(files.number()).frequencies(),
-                            {stored().settings(), memory, Team(engine_.threads(), progress), segment});
+                            {stored().settings(), memory, Team(engine_.threads(), progress), segment, workspace});
     manifest.segments[files.number()] = segment.entry();
   }
   publish(manifest);

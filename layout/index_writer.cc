@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/error.h"
+#include "core/page_window.h"
 
 namespace tiervec {
 namespace {
@@ -16,6 +17,7 @@ constexpr std::size_t kBufferBytes = 1 << 20;
 constexpr std::string_view kDraftName = "manifest.draft";
 constexpr std::string_view kLogStem = "updates";
 constexpr std::string_view kScratchName = "tiervec.scratch";
+constexpr std::string_view kPartsName = "tiervec.parts";
 
 bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
 
@@ -38,7 +40,9 @@ void refuse_foreign_files(const Path& directory) {
   const bool has_sections = std::ranges::any_of(names, [](const Path& name) { return generation_of(name) > 0; });
   const bool has_manifest = std::ranges::count(names, kManifestName) > 0;
   for (const Path& name : names) {
-    if (generation_of(name) > 0 || is_temporary(name) || name == kLockName || name == "lost+found") continue;
+    if (generation_of(name) > 0 || is_temporary(name) || name == kPartsName || name == kLockName ||
+        name == "lost+found")
+      continue;
     if (name == kManifestName && has_sections) continue;
     refuse("{} holds {}, which is not part of {} index; name a new or empty directory", directory.string(),
            name.string(), has_manifest && has_sections ? "the" : "an");
@@ -54,6 +58,7 @@ void SectionWriter::append(Bytes bytes) {
   entry_.bytes += bytes.size();
   while (!bytes.empty()) {
     const Bytes part = bytes.first(std::min(bytes.size(), kBufferBytes - buffer_.size()));
+    PageWindow::touch(part.data());
     buffer_.insert(buffer_.end(), part.begin(), part.end());
     bytes = bytes.subspan(part.size());
     if (buffer_.size() == kBufferBytes) flush();
@@ -106,6 +111,8 @@ Path SegmentWriter::scratch() const {
   return path;
 }
 
+Path SegmentWriter::finished_parts() const { return directory_ / kPartsName; }
+
 IndexWriter::IndexWriter(const Path& directory, Purpose purpose) : directory_(directory) {
   std::error_code error;
   made_directory_ = fs::create_directories(directory, error);
@@ -147,6 +154,7 @@ void IndexWriter::publish(const Manifest& manifest) {
   sync_directory(directory_);
   if (made_directory_) sync_directory(directory_ / "..");
   ++generation_;
+  fs::remove_all(directory_ / kPartsName, error);
   remove_unpublished();
 }
 

@@ -54,6 +54,9 @@ class SegmentWriter {
   /// A directory for temporary files, which goes when the writer does.
   Path scratch() const;
 
+  /// Where a build keeps the parts that it has finished. It may not exist yet, and goes when an index is published.
+  Path finished_parts() const;
+
  private:
   Path directory_;
   std::string suffix_;

@@ -6,6 +6,7 @@
 
 #include "core/error.h"
 #include "core/mapping.h"
+#include "core/temporary_directory.h"
 #include "core/vectors.h"
 
 namespace tiervec {
@@ -68,6 +69,22 @@ Blob Blob::map(const Path& path) {
   return {mapping, mapping->bytes()};
 }
 
+Blob Blob::of_rows(std::size_t rows, std::size_t row_bytes, const std::function<void(std::size_t, std::byte*)>& fill) {
+  const std::size_t size = rows * row_bytes;
+  std::optional<PageWindow> window;
+  if (size > 2 * PageWindow::kLeastBytes) {
+    std::filesystem::create_directories(cache_directory());
+    window.emplace();
+  }
+  const auto mapping =
+      std::make_shared<Mapping>(window ? Mapping::scratch(cache_directory(), size) : Mapping::anonymous(size));
+  for (std::size_t row = 0; row < rows; ++row) {
+    PageWindow::touch(mapping->data() + row * row_bytes);
+    fill(row, mapping->data() + row * row_bytes);
+  }
+  return {mapping, mapping->bytes()};
+}
+
 std::uint64_t stored_bytes(std::uint64_t header_bytes, std::uint64_t rows, std::uint64_t columns, Scalar scalar) {
   std::uint64_t bytes = 0;
   const bool overflows = __builtin_mul_overflow(columns, scalar_bytes(scalar), &bytes) ||
@@ -98,16 +115,14 @@ Matrix rearranged(const Matrix& stored, bool by_columns, bool big_endian) {
   const std::size_t width = scalar_bytes(stored.scalar);
   const bool reverse = big_endian && width > 1;
   if (stored.rows == 0 || (!by_columns && !reverse)) return stored;
-  std::vector<std::byte> copy(stored.rows * stored.columns * width);
-  std::byte* to = copy.data();
-  for (std::size_t row = 0; row < stored.rows; ++row) {
+  const auto fill = [&](std::size_t row, std::byte* to) {
+    const std::byte* first = by_columns ? stored.blob.bytes.data() + row * width : stored.row(row);
     for (std::size_t column = 0; column < stored.columns; ++column, to += width) {
-      const std::size_t place = by_columns ? column * stored.rows + row : row * stored.columns + column;
-      std::memcpy(to, stored.blob.bytes.data() + place * width, width);
+      std::memcpy(to, first + column * (by_columns ? stored.rows : 1) * width, width);
       if (reverse) std::reverse(to, to + width);
     }
-  }
-  return {Blob::of(std::move(copy)), stored.rows, stored.columns, stored.scalar};
+  };
+  return {Blob::of_rows(stored.rows, stored.columns * width, fill), stored.rows, stored.columns, stored.scalar};
 }
 
 void row_to_floats(const Matrix& matrix, std::size_t row, std::span<float> into) {

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string_view>
@@ -11,6 +12,7 @@
 
 #include "core/bytes.h"
 #include "core/file.h"
+#include "core/page_window.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
@@ -46,6 +48,10 @@ struct Blob {
 
   static Blob map(const Path& path);
 
+  /// `fill` writes each row in turn. Many rows go to a scratch file in the cache folder, and need not fit in DRAM.
+  static Blob of_rows(std::size_t rows, std::size_t row_bytes,
+                      const std::function<void(std::size_t, std::byte*)>& fill);
+
   template <typename T>
   static Blob of(std::vector<T> values) {
     const auto kept = std::make_shared<std::vector<T>>(std::move(values));
@@ -65,7 +71,11 @@ struct Matrix {
   std::size_t gap_bytes = 0;  ///< Between one row's end and the next row.
 
   std::size_t stride() const { return columns * scalar_bytes(scalar) + gap_bytes; }
-  const std::byte* row(std::size_t index) const { return blob.bytes.data() + index * stride(); }
+  const std::byte* row(std::size_t index) const {
+    const std::byte* start = blob.bytes.data() + index * stride();
+    PageWindow::touch(start);
+    return start;
+  }
 };
 
 /// The bytes of a header and the rows after it; the largest u64 where that overflows.

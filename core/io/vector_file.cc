@@ -71,19 +71,18 @@ bool holds(ElementType type, float value) {
 }
 
 Matrix converted(const Path& path, const Matrix& from, ElementType type) {
-  const std::size_t stride = from.columns * element_bytes(type);
-  std::vector<std::byte> stored(from.rows * stride);
   std::vector<float> values(from.columns);
-  for (std::size_t row = 0; row < from.rows; ++row) {
-    row_to_floats(from, row, values);
-    for (const float value : values) {
-      if (!holds(type, value))
-        refuse("{}, row {}: {} cannot hold the value {}", path.string(), row, name_of(type), value);
-    }
-    from_floats(values, type, &stored[row * stride]);
-  }
+  const Blob stored =
+      Blob::of_rows(from.rows, from.columns * element_bytes(type), [&](std::size_t row, std::byte* into) {
+        row_to_floats(from, row, values);
+        for (const float value : values) {
+          if (!holds(type, value))
+            refuse("{}, row {}: {} cannot hold the value {}", path.string(), row, name_of(type), value);
+        }
+        from_floats(values, type, into);
+      });
   note_once(fmt::format("{}: {} is converted to {}", path.string(), name_of(from.scalar), name_of(type)));
-  return {Blob::of(std::move(stored)), from.rows, from.columns, scalar_of(type)};
+  return {stored, from.rows, from.columns, scalar_of(type)};
 }
 
 }  // namespace

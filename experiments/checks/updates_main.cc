@@ -1,35 +1,18 @@
-// Measures updates by DGAI's protocol: build on 80% of the data, then change 0.1% in each round.
-#include <chrono>
-#include <fstream>
+// Measures what experiments/papers/9-dgai.toml does not, by the same protocol: build on 80% of the data, then change
+// 0.1% in each round.
 #include <future>
 #include <numeric>
 
 #include "core/io/vector_file.h"
 #include "core/names.h"
 #include "core/recall.h"
+#include "core/stopwatch.h"
 #include "core/temporary_directory.h"
+#include "experiments/statistics.h"
 #include "index/stored_index.h"
 
 namespace tiervec {
 namespace {
-
-constexpr std::size_t kRounds = 32;
-
-template <typename Work>
-double seconds_of(Work work) {
-  const auto started = std::chrono::steady_clock::now();
-  work();
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
-}
-
-/// What the kernel has moved to and from the disk for this process.
-double disk_mebibytes() {
-  std::ifstream io("/proc/self/io");
-  double total = 0;
-  std::string key;
-  for (double bytes = 0; io >> key >> bytes;) total += key == "read_bytes:" || key == "write_bytes:" ? bytes : 0;
-  return total / (1 << 20);
-}
 
 std::vector<VectorId> ids_from(std::size_t first, std::size_t count) {
   std::vector<VectorId> ids(count);
@@ -37,41 +20,11 @@ std::vector<VectorId> ids_from(std::size_t first, std::size_t count) {
   return ids;
 }
 
-double median(std::vector<double> values) {
-  std::ranges::sort(values);
-  return values[values.size() / 2];
-}
-
 class Protocol {
  public:
   Protocol(const VectorView& data, const VectorView& queries)
       : data_(data), queries_(queries), built_(data.count * 4 / 5), step_(data.count / 1000) {
     build(slice(data, 0, built_), folder_.path() / "built", {{.preset = "dgai"}});
-  }
-
-  /// In place, against the coupled layout merged after each round. The two take turns.
-  void rounds() const {
-    relayout(folder_.path() / "built", folder_.path() / "coupled", {.preset = "diskann"});
-    std::array indexes = {Index(fresh_copy()), Index(folder_.path() / "coupled", {.options = {{"merge_after", "1"}}})};
-    for (const bool inserts : {true, false}) {
-      std::array<double, 2> seconds{};
-      std::array<double, 2> disk{};
-      std::vector<double> ratios;
-      for (std::size_t round = 0; round < kRounds; ++round) {
-        std::array<double, 2> took{};
-        for (std::size_t i = 0; i < 2; ++i) {
-          disk[i] -= disk_mebibytes();
-          seconds[i] += took[i] = seconds_of([&] { inserts ? insert(indexes[i], round) : remove(indexes[i], round); });
-          disk[i] += disk_mebibytes();
-        }
-        ratios.push_back(took[1] / took[0]);
-      }
-      const auto changed = static_cast<double>(kRounds * step_);
-      fmt::print(
-          "{}: {:.0f}/s against {:.0f}/s, {:.2f}x ({:.2f}-{:.2f}); {:.0f} MiB of I/O against {:.0f}, {:.0f}% less\n",
-          inserts ? "inserts" : "deletes", changed / seconds[0], changed / seconds[1], seconds[1] / seconds[0],
-          std::ranges::min(ratios), std::ranges::max(ratios), disk[0], disk[1], 100 * (1 - disk[0] / disk[1]));
-    }
   }
 
   /// One thread searches, by turns alone and beside one that updates.
@@ -91,7 +44,7 @@ class Protocol {
       ratios.push_back(p99() / alone);
       is_over = true;
     }
-    fmt::print("p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", median(ratios),
+    fmt::print("p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", median_of(ratios),
                std::ranges::min(ratios), std::ranges::max(ratios));
   }
 
@@ -156,18 +109,17 @@ class Protocol {
 };
 
 void run(std::span<char*> words) {
-  if (words.size() < 3) refuse("usage: check_updates DATA QUERIES [rounds|latency|recovery|churn|churn-in-dram]...");
+  if (words.size() < 3) refuse("usage: check_updates DATA QUERIES [latency|recovery|churn|churn-in-dram]...");
   const VectorFile data = VectorFile::open(words[0], Role::kBase);
   const VectorFile queries = VectorFile::open(words[1], Role::kQueries);
   if (data.view().count < 1000) refuse("the protocol needs at least 1000 vectors");
   const Protocol protocol(slice(data.view(), 0, data.view().count / 1000 * 1000), queries.view());
-  constexpr std::array<std::string_view, 5> kParts = {"rounds", "latency", "recovery", "churn", "churn-in-dram"};
+  constexpr std::array<std::string_view, 4> kParts = {"latency", "recovery", "churn", "churn-in-dram"};
   for (const char* word : words.subspan(2)) {
     const std::size_t part = choose("part", word, kParts);
-    if (part == 0) protocol.rounds();
-    if (part == 1) protocol.latency();
-    if (part == 2) protocol.recovery();
-    if (part >= 3) protocol.churn(part == 3 ? "ssd" : "dram");
+    if (part == 0) protocol.latency();
+    if (part == 1) protocol.recovery();
+    if (part >= 2) protocol.churn(part == 2 ? "ssd" : "dram");
     std::fflush(stdout);
   }
 }

@@ -3,6 +3,7 @@
 #include "index/cluster/stored_clusters.h"
 #include "index/cluster/write.h"
 #include "index/merged_rows.h"
+#include "index/parts.h"
 
 namespace tiervec {
 namespace {
@@ -28,18 +29,43 @@ constexpr OptionSpec kOptions[] = {
     {"page_worth", Stage::kSearch, "32", "0.0..1e6"},
 };
 
+std::size_t most_clusters(const Source& source, const WriteContext& context) {
+  return affordable_clusters(source, context.settings, context.memory);
+}
+
+/// Rows that lie in a file are first put in the order of their homes, which is about the order that a layout wants.
+void write_new(const Source& source, Clustering clustering, const WriteContext& context) {
+  const Workspace& workspace = context.workspace;
+  if (!workspace.is_bounded()) return write_clusters(source, clustering, {}, context);
+  Membership& membership = clustering.membership;
+  Reordered rows;
+  {
+    const ClusterLists homes = ClusterLists::gather(membership.clusters, membership.count(), {},
+                                                    [&](std::size_t row) { return membership.of(row).first(1); });
+    const VectorView slots{membership.slots.all().data(), membership.count(), membership.width * sizeof(ClusterId),
+                           ElementType::kUint8};
+    membership.slots = Table<ClusterId>(workspace.gather(slots, homes.items.all()));
+    rows = Reordered(source, homes.items.all(), workspace);
+  }
+  write_clusters(rows.source(), clustering, {}, context);
+}
+
 void build_from(const Source& source, const WriteContext& context) {
-  write_clusters(source,
-                 build_clustering(source, affordable_clusters(source, context.settings, context.memory),
-                                  context.settings, context.team),
-                 {}, context);
+  const std::size_t most = most_clusters(source, context);
+  if (!context.workspace.is_bounded()) return write_new(source, build_clustering(source, {}, most, context), context);
+  const std::size_t at_once =
+      context.workspace.step_bytes() / forecast_clusters(source, context.settings, context.memory).row_bytes;
+  const Parts parts(source, at_once, context);
+  context.segment.set_fact("build_parts", static_cast<double>(parts.count()));
+  write_new(parts.source(), build_clustering(parts.source(), parts.starts(), most, context), context);
 }
 
 void write_again(const SegmentFiles& from, const Delta& delta, std::span<const std::uint64_t> frequencies,
                  const WriteContext& context) {
-  Clustering old{CentroidGraph(from), read_membership(from)};
-  MergedRows rows(from, delta);
+  Clustering old{CentroidGraph(from), read_membership(from, context.workspace)};
+  MergedRows rows(from, delta, context.workspace);
   std::vector<ClusterId> homes;
+  homes.reserve(from.count() + delta.added.size());
   std::size_t old_row = 0;
   ClusterLayout(from).for_each(from, [&](VectorId id, const std::byte* vector) {
     if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
@@ -48,11 +74,9 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
   const Source source = rows.finish();
   if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
   if (rows.is_mostly_new()) return build_from(source, context);
-  write_clusters(
-      source,
-      extend_clustering(source, old.centroids, std::move(homes),
-                        affordable_clusters(source, context.settings, context.memory), context.settings, context.team),
-      {}, context);
+  old.membership = {};
+  write_new(source, extend_clustering(source, old.centroids, std::move(homes), most_clusters(source, context), context),
+            context);
 }
 
 class ClusterKind final : public Kind {

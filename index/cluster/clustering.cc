@@ -2,6 +2,7 @@
 
 #include "core/balanced_kmeans.h"
 #include "core/sample.h"
+#include "index/parts.h"
 #include "index/space.h"
 
 namespace tiervec {
@@ -13,63 +14,62 @@ constexpr std::size_t kHomeRoom = 2;  // times the mean size of a cluster
 constexpr std::size_t kListRoom = 3;  // times the mean size, for each replica
 
 /// The mean of each cluster's own vectors, as rows.
-std::vector<float> means_of(const VectorView& vectors, Metric metric, ClusterLists& homes, const Team& team) {
-  const std::size_t clusters = homes.starts.size() - 1;
+std::vector<float> means_of(const VectorView& vectors, Metric metric, std::span<const ClusterId> home_of,
+                            std::size_t clusters) {
+  std::vector<std::uint32_t> sizes(clusters);
+  for (const ClusterId home : home_of) ++sizes[home];
   std::vector<float> means(clusters * vectors.dimension);
-  team.run("", clusters, 64, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-    std::vector<float> values(vectors.dimension);
-    for (std::size_t cluster = begin; cluster < end; ++cluster) {
-      float* mean = &means[cluster * values.size()];
-      const float weight = 1 / static_cast<float>(homes[cluster].size());
-      for (const std::uint32_t row : homes[cluster]) {
-        load_row(vectors, row, metric, values);
+  std::vector<float> values(vectors.dimension);
+  for (std::size_t row = 0; row < home_of.size(); ++row) {
+    float* mean = &means[home_of[row] * values.size()];
+    const float weight = 1 / static_cast<float>(sizes[home_of[row]]);
+    load_row(vectors, row, metric, values);
 #pragma omp simd
-        for (std::size_t j = 0; j < values.size(); ++j) mean[j] += weight * values[j];
-      }
-    }
-  });
+    for (std::size_t j = 0; j < values.size(); ++j) mean[j] += weight * values[j];
+  }
   return means;
 }
+
+/// Clusters are numbered from 0, and none is empty.
+struct Homes {
+  std::vector<ClusterId> of_row;
+  std::size_t clusters = 0;
+
+  /// Takes the clusters of a partition, whose rows are places in `rows`.
+  void add(const Partition& partition, std::span<const std::uint32_t> rows) {
+    for (std::size_t cluster = 0; cluster < partition.clusters(); ++cluster, ++clusters) {
+      for (std::size_t i = partition.starts[cluster]; i < partition.starts[cluster + 1]; ++i)
+        of_row[rows[partition.rows[i]]] = clusters;
+    }
+  }
+};
 
 /// Works in a Space, where squared L2 serves for every metric.
 class Builder {
  public:
-  Builder(const Space& space, const Partition& partition, std::size_t size, const Settings& settings, const Team& team)
+  Builder(const Space& space, Homes homes, std::size_t size, const WriteContext& context)
       : space_(space),
-        settings_(settings),
-        team_(team),
+        settings_(context.settings),
+        team_(context.team),
+        workspace_(context.workspace),
         size_(size),
-        clusters_(partition.clusters()),
+        clusters_(homes.clusters),
         kernel_(pair_kernel(PairOp::kSquaredL2, space.view().type, space.view().type)),
-        home_of_(space.count()) {
-    for (ClusterId cluster = 0; cluster < clusters_; ++cluster) {
-      for (std::size_t i = partition.starts[cluster]; i < partition.starts[cluster + 1]; ++i) {
-        home_of_[partition.rows[i]] = cluster;
-      }
-    }
+        home_of_(std::move(homes.of_row)) {
     place_centroids();
   }
 
   /// A step of Lloyd's method across the hierarchy's borders. No cluster is emptied, or filled past its bound.
   void refine() {
-    std::vector<ClusterId> wish(home_of_);
-    for_each_row("refining", kMovingEffort, [&](std::uint32_t row, const Frontier& closest) {
-      if (closest[0].distance < 0.9999F * distance(space_.point(row), home_of_[row])) wish[row] = closest[0].node;
-    });
-    std::vector<std::size_t> sizes(clusters_);
-    for (const ClusterId home : home_of_) ++sizes[home];
-    for (std::size_t row = 0; row < wish.size(); ++row) {
-      if (sizes[home_of_[row]] == 1 || sizes[wish[row]] >= kHomeRoom * size_) continue;
-      --sizes[home_of_[row]];
-      ++sizes[home_of_[row] = wish[row]];
-    }
+    move_rows();
     place_centroids();
   }
 
   Membership replicate() {
     const std::size_t width = settings_.whole("replicas");
-    Membership membership{clusters_, width, std::vector<ClusterId>(home_of_.size() * width, clusters_)};
-    for (std::size_t row = 0; row < home_of_.size(); ++row) membership.slots[row * width] = home_of_[row];
+    Membership membership{clusters_, width, {home_of_.size() * width, workspace_}};
+    for (std::size_t at = 0; at < membership.slots.size(); ++at)
+      membership.slots[at] = at % width == 0 ? home_of_[at / width] : clusters_;
     if (width == 1) return membership;
     const auto reach = static_cast<float>(settings_.number("replica_reach"));
     const auto spread = static_cast<float>(settings_.number("replica_spread"));
@@ -90,8 +90,12 @@ class Builder {
     return membership;
   }
 
-  ClusterLists& homes() { return homes_; }
-  Graph take_graph() { return std::move(graph_); }
+  Clustering finish(const Source& source) {
+    Membership membership = replicate();
+    centroids_ = std::vector<std::byte>();
+    return {{source, means_of(source.vectors, source.metric, home_of_, clusters_), std::move(graph_)},
+            std::move(membership)};
+  }
 
  private:
   const std::byte* centroid(ClusterId cluster) const { return &centroids_[cluster * row_bytes(space_.view())]; }
@@ -99,26 +103,45 @@ class Builder {
     return kernel_(point, centroid(cluster), space_.view().dimension);
   }
 
+  void move_rows() {
+    std::vector<ClusterId> wish(home_of_);
+    for_each_row("refining", kMovingEffort, [&](std::uint32_t row, const Frontier& closest) {
+      if (closest[0].distance < 0.9999F * distance(space_.point(row), home_of_[row])) wish[row] = closest[0].node;
+    });
+    std::vector<std::size_t> sizes(clusters_);
+    for (const ClusterId home : home_of_) ++sizes[home];
+    for (std::size_t row = 0; row < wish.size(); ++row) {
+      if (sizes[home_of_[row]] == 1 || sizes[wish[row]] >= kHomeRoom * size_) continue;
+      --sizes[home_of_[row]];
+      ++sizes[home_of_[row] = wish[row]];
+    }
+  }
+
   void place_centroids() {
     const VectorView& points = space_.view();
-    homes_ =
-        ClusterLists::gather(clusters_, points.count, [&](std::size_t row) { return std::span(&home_of_[row], 1); });
+    graph_ = {};
     centroids_.resize(clusters_ * row_bytes(points));
-    from_floats(means_of(points, Metric::kL2, homes_, team_), points.type, centroids_.data());
+    from_floats(means_of(points, Metric::kL2, home_of_, clusters_), points.type, centroids_.data());
     graph_ = build_graph({centroids_.data(), clusters_, points.dimension, points.type}, Metric::kL2,
                          {.degree = settings_.whole("degree"), .seed = settings_.whole("seed")}, team_);
   }
 
-  /// Searches from each row's home, a cluster at a time, so that the centroids met are in the cache.
+  /// Searches from each row's home, a cluster at a time, so that the centroids met are in the cache. Rows that lie in a
+  /// file go in their own order, which is a part at a time.
   template <typename Visit>
   void for_each_row(std::string_view step, std::size_t effort, Visit visit) {
-    team_.run(step, homes_.items.size(), 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    const std::size_t count = home_of_.size();
+    const auto home_of = [&](std::size_t row) { return std::span(&home_of_[row], 1); };
+    const ClusterLists homes = ClusterLists::gather(clusters_, workspace_.is_bounded() ? 0 : count, {}, home_of);
+    const auto row_at = [&](std::size_t i) { return workspace_.is_bounded() ? i : homes.items[i]; };
+    team_.run(step, count, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
       MemorySearch search;
       for (std::size_t i = begin; i < end; ++i) {
-        const std::uint32_t row = homes_.items[i];
-        if (i + 1 < end) prefetch(space_.point(homes_.items[i + 1]), space_.view().stride_bytes);
+        const std::uint32_t row = row_at(i);
+        const std::byte* point = row_of(space_.view(), row);
+        if (i + 1 < end) prefetch(space_.point(row_at(i + 1)), space_.view().stride_bytes);
         search.run(graph_.adjacency, {&home_of_[row], 1}, effort, [&](Nodes nodes, float* out) {
-          for (const NodeId node : nodes) *out++ = distance(space_.point(row), node);
+          for (const NodeId node : nodes) *out++ = distance(point, node);
         });
         visit(row, search.closest());
       }
@@ -134,72 +157,86 @@ class Builder {
         if (++sizes[membership.slots[at]] > kListRoom * width * size_) membership.slots[at] = clusters_;
       }
     }
-    for (auto row = membership.slots.begin(); row != membership.slots.end();
-         row += static_cast<std::ptrdiff_t>(width)) {
-      const auto end = row + static_cast<std::ptrdiff_t>(width);
-      std::fill(std::remove(row, end, clusters_), end, clusters_);
+    for (std::size_t row = 0; row < membership.count(); ++row) {
+      const std::span slots = membership.slots.span(row * width, width);
+      std::fill(std::remove(slots.begin(), slots.end(), clusters_), slots.end(), clusters_);
     }
   }
 
   const Space& space_;
   const Settings& settings_;
   const Team& team_;
+  const Workspace& workspace_;
   std::size_t size_;
   std::size_t clusters_;
   PairKernel kernel_;
   std::vector<ClusterId> home_of_;
-  ClusterLists homes_;
   std::vector<std::byte> centroids_;
   Graph graph_;
 };
 
-Space space_of(const Source& source) {
-  std::vector<std::uint32_t> rows(source.vectors.count);
-  std::iota(rows.begin(), rows.end(), 0);
-  return {source.vectors, rows, source.metric};
+Space space_of(const Source& source, const Workspace& workspace) {
+  return {source.vectors, row_range(0, source.vectors.count), source.metric, workspace};
 }
 
 std::size_t wanted_size(const Source& source, std::size_t most_clusters, const Settings& settings) {
   return std::max<std::size_t>(settings.whole("cluster_size"), divide_up(source.vectors.count, most_clusters));
 }
 
-Clustering finish(const Source& source, Builder& builder, const Team& team) {
-  Membership membership = builder.replicate();
-  return {{source, means_of(source.vectors, source.metric, builder.homes(), team), builder.take_graph()},
-          std::move(membership)};
+/// Adds `rows` as one cluster, or as several if they are too many.
+void add_cluster(Homes& homes, const Space& space, std::span<const std::uint32_t> rows, std::size_t size) {
+  if (rows.size() <= kHomeRoom * size)
+    return homes.add({row_range(0, rows.size()), {0, static_cast<std::uint32_t>(rows.size())}}, rows);
+  const std::vector<float> points = load_rows(space.view(), rows, Metric::kL2);
+  homes.add(balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], Team()), rows);
 }
 
-/// Appends `rows` as one cluster, or as several if they are too many.
-void append_cluster(Partition& partition, const Space& space, std::span<const std::uint32_t> rows, std::size_t size) {
-  Partition parts{std::vector<std::uint32_t>(rows.size()), {0, static_cast<std::uint32_t>(rows.size())}};
-  std::iota(parts.rows.begin(), parts.rows.end(), 0);
-  if (rows.size() > kHomeRoom * size) {
-    const std::vector<float> points = load_rows(space.view(), rows, Metric::kL2);
-    parts = balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], Team());
+Homes first_homes(const Space& space, std::span<const std::uint32_t> part_starts, std::size_t size,
+                  const WriteContext& context) {
+  const std::uint64_t seed = context.settings.whole("seed");
+  Homes homes{std::vector<ClusterId>(space.count())};
+  if (part_starts.empty()) {
+    homes.add(balanced_kmeans(space.view(), size, seed, context.team), row_range(0, space.count()));
+    return homes;
   }
-  for (const std::uint32_t end : std::span(parts.starts).subspan(1))
-    partition.starts.push_back(partition.rows.size() + end);
-  for (const std::uint32_t i : parts.rows) partition.rows.push_back(rows[i]);
+  const std::size_t parts = part_starts.size() - 1;
+  for (std::size_t part = 0; part < parts; ++part) {
+    const std::vector<std::uint32_t> rows = row_range(part_starts[part], part_starts[part + 1]);
+    const Team team = team_for_part(context.team, "clustering parts", part, parts);
+    // The partition's rows, and then its starts.
+    const std::vector<std::uint32_t> words =
+        context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed)), [&] {
+          Partition made =
+              balanced_kmeans(slice(space.view(), part_starts[part], part_starts[part + 1]), size, seed, team);
+          std::ranges::copy(made.starts, std::back_inserter(made.rows));
+          return made.rows;
+        });
+    const auto middle = words.begin() + std::ssize(rows);
+    homes.add({{words.begin(), middle}, {middle, words.end()}}, rows);
+  }
+  context.team.report("clustering parts", parts, parts);
+  return homes;
 }
 
 }  // namespace
 
-Clustering build_clustering(const Source& source, std::size_t most_clusters, const Settings& settings,
-                            const Team& team) {
-  const Space space = space_of(source);
-  std::size_t size = wanted_size(source, most_clusters, settings);
-  Partition partition = balanced_kmeans(space.view(), size, settings.whole("seed"), team);
-  while (partition.clusters() > most_clusters) {
+Clustering build_clustering(const Source& source, std::span<const std::uint32_t> part_starts, std::size_t most_clusters,
+                            const WriteContext& context) {
+  const Space space = space_of(source, context.workspace);
+  std::size_t size = wanted_size(source, most_clusters, context.settings);
+  if (part_starts.size() > most_clusters) part_starts = {};  // each part would be a cluster at the least
+  Homes homes = first_homes(space, part_starts, size, context);
+  while (homes.clusters > most_clusters) {
     size += divide_up(size, 4);
-    partition = balanced_kmeans(space.view(), size, settings.whole("seed"), team);
+    homes = first_homes(space, part_starts, size, context);
   }
-  Builder builder(space, partition, size, settings, team);
-  for (std::size_t i = 0; i < settings.whole("refinements"); ++i) builder.refine();
-  return finish(source, builder, team);
+  Builder builder(space, std::move(homes), size, context);
+  for (std::size_t i = 0; i < context.settings.whole("refinements"); ++i) builder.refine();
+  return builder.finish(source);
 }
 
 Clustering extend_clustering(const Source& source, const CentroidGraph& old, std::vector<ClusterId> homes,
-                             std::size_t most_clusters, const Settings& settings, const Team& team) {
+                             std::size_t most_clusters, const WriteContext& context) {
   Router router(old);
   std::vector<float> vector(source.vectors.dimension);
   while (homes.size() < source.vectors.count) {
@@ -207,19 +244,19 @@ Clustering extend_clustering(const Source& source, const CentroidGraph& old, std
     router.aim(vector);
     homes.push_back(router.nearest(1, kReplicaEffort)[0].node);
   }
-  const Space space = space_of(source);
-  const std::size_t size = wanted_size(source, most_clusters, settings);
-  ClusterLists lists =
-      ClusterLists::gather(old.count(), homes.size(), [&](std::size_t row) { return std::span(&homes[row], 1); });
-  Partition partition;
+  const Space space = space_of(source, context.workspace);
+  const std::size_t size = wanted_size(source, most_clusters, context.settings);
+  const ClusterLists lists = ClusterLists::gather(old.count(), homes.size(), context.workspace,
+                                                  [&](std::size_t row) { return std::span(&homes[row], 1); });
+  Homes extended{std::move(homes)};
   for (ClusterId cluster = 0; cluster < old.count(); ++cluster) {
-    if (!lists[cluster].empty()) append_cluster(partition, space, lists[cluster], size);
+    if (!lists[cluster].empty()) add_cluster(extended, space, lists[cluster], size);
   }
-  if (partition.clusters() > most_clusters) return build_clustering(source, most_clusters, settings, team);
-  Builder builder(space, partition, size, settings, team);
+  if (extended.clusters > most_clusters) return build_clustering(source, {}, most_clusters, context);
+  Builder builder(space, std::move(extended), size, context);
   // The router ranks by the inner product, which is not nearness; a step of refinement sends new rows home.
   if (source.metric == Metric::kInnerProduct) builder.refine();
-  return finish(source, builder, team);
+  return builder.finish(source);
 }
 
 }  // namespace tiervec

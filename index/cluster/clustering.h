@@ -12,13 +12,14 @@ struct Clustering {
   Membership membership;
 };
 
-/// Clusters are larger than the option cluster_size where there would be more than `most_clusters`.
-Clustering build_clustering(const Source& source, std::size_t most_clusters, const Settings& settings,
-                            const Team& team);
+/// Clusters are larger than the option cluster_size where there would be more than `most_clusters`. Rows that are in
+/// Parts are first clustered a part at a time; others have no `part_starts`.
+Clustering build_clustering(const Source& source, std::span<const std::uint32_t> part_starts, std::size_t most_clusters,
+                            const WriteContext& context);
 
 /// The first rows keep the `homes` that they had among the `old` centroids, and each further row is appended to its
 /// nearest. A cluster that outgrows its bound is split, and one that is left empty goes.
 Clustering extend_clustering(const Source& source, const CentroidGraph& old, std::vector<ClusterId> homes,
-                             std::size_t most_clusters, const Settings& settings, const Team& team);
+                             std::size_t most_clusters, const WriteContext& context);
 
 }  // namespace tiervec

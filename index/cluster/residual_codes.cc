@@ -25,7 +25,7 @@ std::uint64_t ResidualCodes::bytes(std::size_t count, std::size_t dimension, std
 }
 
 void ResidualCodes::write(const Source& source, const CentroidGraph& centroids, const Membership& membership,
-                          ClusterLists& groups, std::size_t code_bytes, const WriteContext& context) {
+                          const ClusterLists& groups, std::size_t code_bytes, const WriteContext& context) {
   const std::size_t count = source.vectors.count;
   const std::size_t dimension = source.vectors.dimension;
   const std::uint64_t seed = context.settings.whole("seed");
@@ -44,7 +44,7 @@ void ResidualCodes::write(const Source& source, const CentroidGraph& centroids, 
   }
   const auto quantizer = NibbleQuantizer::train(sample, shape_for(count, dimension, code_bytes), seed, context.team);
 
-  std::vector<std::byte> codes(round_up(count, kScanBlock) * code_bytes);
+  const Table<std::byte> codes(round_up(count, kScanBlock) * code_bytes, context.workspace);
   std::vector<std::uint8_t> biases(count);
   std::vector<BiasScale> scales(centroids.count());
   context.team.run("encoding", scales.size(), 32, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
@@ -78,7 +78,7 @@ void ResidualCodes::write(const Source& source, const CentroidGraph& centroids, 
   });
   context.segment.set_fact("code_bytes", static_cast<double>(code_bytes));
   context.segment.add("codebook", Home::kDram, quantizer.codebook());
-  context.segment.add("codes", Home::kDram, codes);
+  context.segment.add("codes", Home::kDram, codes.all());
   context.segment.add("biases", Home::kDram, bytes_of(biases));
   context.segment.add("bias_scales", Home::kDram, bytes_of(scales));
 }

@@ -21,7 +21,7 @@ struct ResidualCodes {
   static std::uint64_t bytes(std::size_t count, std::size_t dimension, std::size_t code_bytes);
 
   static void write(const Source& source, const CentroidGraph& centroids, const Membership& membership,
-                    ClusterLists& groups, std::size_t code_bytes, const WriteContext& context);
+                    const ClusterLists& groups, std::size_t code_bytes, const WriteContext& context);
 
   ResidualCodes(const SegmentFiles& files, std::size_t clusters);
 

@@ -3,6 +3,7 @@
 #include "core/kmeans.h"
 #include "core/sample.h"
 #include "index/cluster/residual_codes.h"
+#include "index/space.h"
 #include "layout/cluster/cluster_layout.h"
 #include "layout/cluster/grouping.h"
 
@@ -94,15 +95,15 @@ class LayoutWriter {
  public:
   LayoutWriter(const Source& source, const Clustering& clustering, const WriteContext& context)
       : source_(source), centroids_(clustering.centroids), membership_(clustering.membership), context_(context) {
-    const VectorId largest = source.ids.empty() ? static_cast<VectorId>(count()) : std::ranges::max(source.ids);
-    grid_.record = {static_cast<std::uint32_t>(row_bytes(source.vectors)), VectorRecord::bytes_for_ids_up_to(largest)};
+    grid_.record = {static_cast<std::uint32_t>(row_bytes(source.vectors)),
+                    VectorRecord::bytes_for_ids_up_to(source.id_bound())};
   }
 
   void replicated() { groups(all_members()); }
 
   void decoupled() {
-    std::vector<std::uint32_t> rows(count());
-    std::iota(rows.begin(), rows.end(), 0);
+    const Table<std::uint32_t> rows(count(), context_.workspace);
+    for (std::size_t row = 0; row < count(); ++row) rows[row] = row;
     records(rows);
     postings(all_members(), false);
   }
@@ -115,7 +116,7 @@ class LayoutWriter {
       frequencies = sample_frequencies(source_, centroids_, context_);
     }
     const std::vector<ClusterId> group_of_row = choose_groups(membership_, frequencies);
-    const ClusterLists lists = order_groups(membership_, group_of_row);
+    const ClusterLists lists = order_groups(membership_, group_of_row, context_.workspace);
     groups(lists);
     std::vector<ClusterId> others;
     const auto strays_to = [&](std::size_t place) {
@@ -124,15 +125,15 @@ class LayoutWriter {
       std::ranges::remove_copy(membership_.of(row), std::back_inserter(others), group_of_row[row]);
       return std::span(others);
     };
-    postings(ClusterLists::gather(centroids_.count(), count(), strays_to), true);
+    postings(ClusterLists::gather(centroids_.count(), count(), context_.workspace, strays_to), true);
   }
 
   void coded(std::size_t code_bytes) {
     // Where padding would cost too much, a page's worth of records is still one read.
     grid_.is_padded = static_cast<double>(grid_.page_bytes()) <=
                       kMostPaddedAmplification * grid_.per_page() * grid_.record.vector_bytes;
-    ClusterLists homes = ClusterLists::gather(centroids_.count(), count(),
-                                              [&](std::size_t row) { return membership_.of(row).first(1); });
+    const ClusterLists homes = ClusterLists::gather(centroids_.count(), count(), context_.workspace,
+                                                    [&](std::size_t row) { return membership_.of(row).first(1); });
     context_.team.run("placing", centroids_.count(), 32, [&](std::size_t begin, std::size_t end, std::size_t) {
       for (std::size_t i = begin; i < end; ++i) order_for_pages(source_, homes[i], homes.starts[i], grid_.per_page());
     });
@@ -144,14 +145,18 @@ class LayoutWriter {
   std::size_t count() const { return source_.vectors.count; }
 
   ClusterLists all_members() const {
-    return ClusterLists::gather(centroids_.count(), count(), [&](std::size_t row) { return membership_.of(row); });
+    return ClusterLists::gather(centroids_.count(), count(), context_.workspace,
+                                [&](std::size_t row) { return membership_.of(row); });
   }
 
-  void records(std::span<const std::uint32_t> rows) {
+  void records(const Table<std::uint32_t>& rows) {
     context_.team.report("writing", 0, 1);
-    write_records(context_.segment, grid_, rows, count(), [&](std::uint32_t row, std::byte* record) {
-      grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
-    });
+    write_records(
+        context_.segment, grid_, rows, count(),
+        [&](std::uint32_t row, std::byte* record) {
+          grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
+        },
+        context_.workspace);
     context_.team.report("writing", 1, 1);
   }
 
@@ -160,8 +165,8 @@ class LayoutWriter {
     context_.segment.add("groups", Home::kDram, bytes_of(lists.starts));
   }
 
-  void postings(ClusterLists places, bool runs) {
-    write_postings(context_.segment, std::move(places), count(), runs, context_.settings.is("addresses", "wide"));
+  void postings(const ClusterLists& places, bool runs) {
+    write_postings(context_.segment, places, count(), runs, context_.settings.is("addresses", "wide"));
   }
 
   const Source& source_;
@@ -198,13 +203,22 @@ Forecast forecast_clusters(const Source& source, const Settings& settings, const
       row_bytes(source.vectors) + VectorRecord::bytes_for_ids_up_to(static_cast<VectorId>(count));
   const std::size_t address = settings.is("addresses", "wide") ? 8 : 4;
   const std::size_t replicas = settings.whole("replicas");
-  const std::size_t each = settings.is("layout", "replicated") ? record * replicas
+  const std::size_t each = settings.is("layout", "replicated") ? record * (replicas + 1) / 2
                            : settings.is("layout", "coded")    ? record
-                                                               : record + address * replicas;
+                                                               : record + address * (replicas + 1) / 2;
+  const std::uint64_t row = row_bytes(source.vectors);
+  const std::uint64_t point = Space::point_bytes(source.vectors, source.metric);
+  const std::uint64_t slots = replicas * sizeof(ClusterId);
+  // A centroid is held as floats while it is worked out, and as points and lists while its graph is built.
+  const std::uint64_t centroid =
+      point + std::max(source.vectors.dimension * sizeof(float), 2 * point + 12 * settings.whole("degree"));
   return {count * each,
           resident_bytes(source, settings, clusters, code_bytes),
           0,
-          {{"code_bytes", std::to_string(code_bytes)}, {"cluster_size", std::to_string(size)}}};
+          {{"code_bytes", std::to_string(code_bytes)}, {"cluster_size", std::to_string(size)}},
+          count * 10 + clusters * centroid * 9 / 8,
+          row + point + 2 * slots + code_bytes + 8,
+          count * (2 * (row + sizeof(VectorId)) + point + 2 * slots)};
 }
 
 void write_clusters(const Source& source, const Clustering& clustering, std::span<const std::uint64_t> frequencies,

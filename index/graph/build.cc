@@ -1,10 +1,10 @@
 #include "index/graph/build.h"
 
 #include <array>
-#include <numeric>
 
 #include "core/balanced_kmeans.h"
 #include "core/checksum.h"
+#include "core/sample.h"
 #include "index/graph/builders.h"
 #include "index/graph/linker.h"
 
@@ -12,29 +12,18 @@ namespace tiervec {
 namespace {
 
 /// Marks what `reached` lacks and `queue` leads to, and appends it to the queue.
-void flood(const Adjacency& graph, std::vector<NodeId>& queue, std::vector<bool>& reached) {
+void flood(const Adjacency& graph, std::vector<NodeId>& queue, std::vector<bool>& reached,
+           std::size_t most_edges = SIZE_MAX) {
   constexpr std::size_t kLookAhead = 8;
   for (const NodeId node : queue) reached[node] = true;
-  for (std::size_t next = 0; next < queue.size(); ++next) {
+  for (std::size_t next = 0, edges = 0; next < queue.size() && edges <= most_edges; ++next) {
+    edges += graph[queue[next]].size();
     if (next + kLookAhead < queue.size()) graph.prefetch_row(queue[next + kLookAhead]);
     for (const NodeId neighbour : graph[queue[next]]) {
       if (!reached[neighbour]) queue.push_back(neighbour);
       reached[neighbour] = true;
     }
   }
-}
-
-/// Adds the edge host -> node. A full host gives its last edge to the node, so all that it led to stays in reach.
-void attach(Adjacency& graph, NodeId host, NodeId node) {
-  if (graph.is_full(host)) {
-    const NodeId displaced = graph[host].back();
-    graph.drop_last(host);
-    if (std::ranges::count(graph[node], displaced) == 0) {
-      if (graph.is_full(node)) graph.drop_last(node);
-      graph.append(node, displaced);
-    }
-  }
-  graph.append(host, node);
 }
 
 /// For each point, the next that is identical to it. Left in, many such would fill each other's lists and searches.
@@ -68,6 +57,18 @@ Adjacency restore_rows(const Adjacency& distinct, Nodes firsts, Nodes next_twin)
 }
 
 }  // namespace
+
+void attach(Adjacency& graph, NodeId host, NodeId node) {
+  if (graph.is_full(host)) {
+    const NodeId displaced = graph[host].back();
+    graph.drop_last(host);
+    if (std::ranges::count(graph[node], displaced) == 0) {
+      if (graph.is_full(node)) graph.drop_last(node);
+      graph.append(node, displaced);
+    }
+  }
+  graph.append(host, node);
+}
 
 void connect(Adjacency& graph, const Space& space, NodeId medoid, std::size_t effort) {
   constexpr std::size_t kHostsTried = 3;
@@ -111,19 +112,17 @@ Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows
 }
 
 Graph build_graph(const VectorView& vectors, Metric metric, const GraphOptions& options, const Team& team) {
-  std::vector<std::uint32_t> rows(vectors.count);
-  std::iota(rows.begin(), rows.end(), 0);
-  return build_graph(vectors, rows, metric, options, team);
+  return build_graph(vectors, row_range(0, vectors.count), metric, options, team);
 }
 
-std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts) {
+std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts, std::size_t most_edges) {
   std::vector<bool> reached(graph.count());
   std::vector<NodeId> queue;
   for (const NodeId node : starts) {
     if (!reached[node]) queue.push_back(node);
     reached[node] = true;
   }
-  flood(graph, queue, reached);
+  flood(graph, queue, reached, most_edges);
   return queue;
 }
 

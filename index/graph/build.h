@@ -20,6 +20,7 @@ struct GraphOptions {
 struct Graph {
   Adjacency adjacency;  ///< Each list is nearest first, but for an edge added to reach a node.
   NodeId medoid = 0;
+  std::vector<NodeId> part_starts;  ///< As Parts::starts(), for a graph that is too large to be worked on whole.
 };
 
 /// Node i is the vector at rows[i]. One seed gives one graph, with any number of threads.
@@ -34,7 +35,7 @@ Graph build_graph(const VectorView& vectors, Metric metric, const GraphOptions& 
 Graph mend_graph(const VectorView& vectors, Metric metric, const Graph& old, Nodes old_node_of_row,
                  const GraphOptions& options, const Team& team);
 
-/// The nodes that can be reached from `starts`, breadth first.
-std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts);
+/// The nodes that can be reached from `starts`, breadth first. It stops once it has followed `most_edges`.
+std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts, std::size_t most_edges = SIZE_MAX);
 
 }  // namespace tiervec

@@ -16,6 +16,9 @@ Adjacency build_hnsw(const Space& space, NodeId medoid, const GraphOptions& opti
 void link_in_batches(Linker& linker, Nodes order, std::size_t done, const Team& team,
                      const Linker::FindCandidates& find);
 
+/// Adds the edge host -> node. A full host gives its last edge to the node, so all that it led to stays in reach.
+void attach(Adjacency& graph, NodeId host, NodeId node);
+
 /// Gives each node that cannot be reached from the medoid an edge from a near node that can.
 void connect(Adjacency& graph, const Space& space, NodeId medoid, std::size_t effort);
 

@@ -1,5 +1,6 @@
 #include "index/graph/graph_kind.h"
 
+#include "index/graph/parted.h"
 #include "index/graph/stored_graph.h"
 #include "index/graph/unpack.h"
 #include "index/graph/write.h"
@@ -63,7 +64,7 @@ class GraphKind final : public Kind {
   }
 
   void build(const Source& source, const WriteContext& context) const override {
-    forecast(source, context.settings, context.memory);  // it refuses what cannot work, before the long part
+    if (context.workspace.is_bounded()) return build_in_parts(source, context);
     write_graph(source, build_graph(source.vectors, source.metric, graph_options(context.settings), context.team), {},
                 context);
   }

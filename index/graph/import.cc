@@ -91,7 +91,8 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   IndexWriter writer(directory);
   SegmentWriter segment = writer.segment(0);
   segment.entry().count = vectors.count;
-  const WriteContext context{settings, memory, team, segment};
+  const Workspace in_dram;
+  const WriteContext context{settings, memory, team, segment, in_dram};
   forecast_graph(source, context.settings, context.memory);
   Graph graph = vectors.count == 0
                     ? build_graph(vectors, source.metric, graph_options(settings), team)

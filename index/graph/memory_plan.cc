@@ -4,6 +4,7 @@
 #include "core/names.h"
 #include "core/recall.h"
 #include "core/sample.h"
+#include "core/temporary_directory.h"
 #include "core/truth.h"
 #include "index/effort_search.h"
 #include "index/graph/stored_graph.h"
@@ -68,6 +69,7 @@ class Trials {
     BuildOptions options{{.options = context.settings.all(), .threads = context.team.threads()}, metric_};
     options.options.insert_or_assign("planner", "false");
     options.options.insert_or_assign("memory", "auto");
+    options.options.insert_or_assign("build_memory", "auto");
     options.options.insert_or_assign("storage", "exact");
     options.options.insert_or_assign("code_bytes", "1");
     build(base, built(), options);
@@ -77,7 +79,7 @@ class Trials {
 
   /// The reads a query needs under a plan that is scaled down to the sample.
   double reads_under(const MemoryPlan& plan) const {
-    const Path trial = context_.segment.scratch() / "trial";
+    const Path trial = folder_.path() / "trial";
     const auto cache_bytes = static_cast<std::uint64_t>(share_ * static_cast<double>(plan.cache_bytes));
     const Options options = {{"entry", plan.entry},
                              {"code_bytes", std::to_string(plan.code_bytes)},
@@ -96,9 +98,10 @@ class Trials {
   static constexpr std::size_t kNeighbours = 10;
   static constexpr double kRecall = 0.95;
 
-  Path built() const { return context_.segment.scratch() / "sample"; }
+  Path built() const { return folder_.path() / "sample"; }
 
   const WriteContext& context_;
+  TemporaryDirectory folder_{context_.segment.scratch()};
   Metric metric_;
   std::vector<std::byte> base_bytes_;
   std::vector<std::byte> query_bytes_;

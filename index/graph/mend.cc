@@ -1,6 +1,6 @@
 // Merges a batch of deletes and inserts into a graph in memory, as FreshDiskANN does.
-#include <numeric>
 
+#include "core/sample.h"
 #include "index/graph/builders.h"
 #include "index/graph/linker.h"
 
@@ -22,8 +22,7 @@ Graph mend_graph(const VectorView& vectors, Metric metric, const Graph& old, Nod
   const bool is_same = bereft.empty() && old_node_of_row.size() == vectors.count && graph.medoid != kNoNode;
   if (is_same && breadth_first(graph.adjacency, {&graph.medoid, 1}).size() == vectors.count) return graph;
 
-  std::vector<std::uint32_t> rows(vectors.count);
-  std::iota(rows.begin(), rows.end(), 0);
+  const std::vector<std::uint32_t> rows = row_range(0, vectors.count);
   const Space space(vectors, rows, metric);
   if (graph.medoid == kNoNode) graph.medoid = space.medoid(old_node_of_row.size());
   Linker linker(space, {graph.adjacency.max_degree(), options.alpha}, team);

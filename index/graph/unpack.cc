@@ -1,5 +1,6 @@
 #include "index/graph/unpack.h"
 
+#include "index/graph/parted.h"
 #include "index/graph/stored_graph.h"
 #include "index/graph/write.h"
 #include "index/merged_rows.h"
@@ -21,6 +22,25 @@ void for_each_node(const SegmentFiles& files, const Settings& settings, const Gr
   });
 }
 
+/// Mending needs any vector at any moment, so here a graph that has changed is built again.
+void rewrite_in_parts(const SegmentFiles& from, const Settings& from_settings, const GraphLayout& layout, Graph& old,
+                      const Delta& delta, const WriteContext& context) {
+  MergedRows rows(from, delta, context.workspace);
+  std::vector<NodeId> place_of_row;
+  bool has_changed = delta.size() > 0;
+  place_of_row.reserve(has_changed ? 0 : layout.format().list.places);
+  for_each_node(from, from_settings, layout, [&](NodeId place, const NodeData& node) {
+    has_changed |= !rows.offer(node.id, node.vector);
+    if (has_changed) return;
+    old.adjacency.assign(place, node.neighbours);
+    place_of_row.push_back(place);
+  });
+  if (!has_changed) return write_in_parts(rows.finish(), old, std::move(place_of_row), context);
+  old = {};
+  place_of_row = std::vector<NodeId>();
+  build_in_parts(rows.finish(), context);
+}
+
 }  // namespace
 
 void for_each_graph_vector(const SegmentFiles& files, const Settings& settings,
@@ -38,9 +58,10 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   }
   const GraphLayout layout(from, from_settings.text("layout"));
   const std::size_t places = layout.format().list.places;
-  const std::size_t vector_bytes = from.manifest().dimension * element_bytes(from.manifest().type);
+  const std::size_t vector_bytes = from.manifest().vector_bytes();
   const std::vector<NodeId> entries = EntryPoints::load(from, places).nodes;
-  Graph old{Adjacency(places, layout.format().list.max_degree), entries.empty() ? 0 : entries[0]};
+  Graph old{Adjacency(places, layout.format().list.max_degree, context.workspace), entries.empty() ? 0 : entries[0]};
+  if (context.workspace.is_bounded()) return rewrite_in_parts(from, from_settings, layout, old, delta, context);
   Mapping vectors = Mapping::anonymous(places * vector_bytes);
   std::vector<std::pair<VectorId, NodeId>> by_id;
   for_each_node(from, from_settings, layout, [&](NodeId place, const NodeData& node) {
@@ -51,7 +72,7 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
 
   // Rows go back to the order of their ids, so that a layout does not depend on the one before it.
   std::sort(by_id.begin(), by_id.end());
-  MergedRows rows(from, delta);
+  MergedRows rows(from, delta, context.workspace);
   std::vector<NodeId> place_of_row;
   for (const auto& [id, place] : by_id) {
     if (rows.offer(id, vectors.data() + place * vector_bytes)) place_of_row.push_back(place);

@@ -1,9 +1,11 @@
 #include "index/graph/write.h"
 
 #include "core/error.h"
+#include "core/sample.h"
 #include "index/graph/memory_plan.h"
 #include "index/graph/stored_graph.h"
 #include "index/graph/warm_up.h"
+#include "index/space.h"
 #include "layout/graph/placement.h"
 
 namespace tiervec {
@@ -24,8 +26,7 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
   VectorRecord vector;
   vector.vector_bytes = value_bytes > 0 ? source.vectors.dimension * value_bytes : row_bytes(source.vectors);
   if (!keeps_order || !source.ids.empty()) {
-    const auto count = static_cast<VectorId>(source.vectors.count);
-    vector.id_bytes = VectorRecord::bytes_for_ids_up_to(source.ids.empty() ? count : std::ranges::max(source.ids));
+    vector.id_bytes = VectorRecord::bytes_for_ids_up_to(source.id_bound());
   }
   if (settings.is("layout", "split")) {
     vector.id_bytes = sizeof(VectorId);
@@ -43,7 +44,42 @@ struct Arrangement {
   std::vector<NodeId> owners;  // for `split`: the place whose list is in each slot
 };
 
-Arrangement arrange_in_pages(const Source& source, const Adjacency& graph, const WriteContext& context) {
+/// The row at each place. A graph in parts is placed a part at a time, by the edges inside the part.
+std::vector<NodeId> place_rows(const std::string& placement, const Graph& whole, std::size_t capacity,
+                               const WriteContext& context) {
+  std::vector<NodeId> rows;
+  double overlap = 0;
+  double compactness = 0;
+  const auto add = [&](const Adjacency& graph, NodeId first) {
+    const Pages pages = place(placement, graph, capacity);
+    const double share =
+        static_cast<double>(graph.count()) / static_cast<double>(std::max<std::size_t>(whole.adjacency.count(), 1));
+    overlap += share * overlap_ratio(graph, pages);
+    compactness += share * page_compactness(graph, pages);
+    rows.resize(round_up(rows.size(), capacity), kNoNode);
+    for (const NodeId node : pages.places()) rows.push_back(node == kNoNode ? kNoNode : first + node);
+  };
+  rows.reserve(2 * whole.adjacency.count());  // what is not used is never resident
+  if (whole.part_starts.empty() || placement == "id") add(whole.adjacency, 0);
+  for (std::size_t i = 1; i < whole.part_starts.size() && placement != "id"; ++i) {
+    const NodeId first = whole.part_starts[i - 1];
+    Adjacency inside(whole.part_starts[i] - first, whole.adjacency.max_degree());
+    for (NodeId node = 0; node < inside.count(); ++node) {
+      for (const NodeId neighbour : whole.adjacency[first + node]) {
+        if (neighbour - first < inside.count()) inside.append(node, neighbour - first);
+      }
+    }
+    add(inside, first);
+    context.team.report("placing", i - 1, whole.part_starts.size());
+  }
+  context.segment.set_fact("records_per_page", static_cast<double>(capacity));
+  context.segment.set_fact("overlap_ratio", overlap);
+  context.segment.set_fact("page_compactness", compactness);
+  return rows;
+}
+
+Arrangement arrange_in_pages(const Source& source, const Graph& whole, const WriteContext& context) {
+  const Adjacency& graph = whole.adjacency;
   const Settings& settings = context.settings;
   const std::string& layout = settings.text("layout");
   const auto format = [&](std::size_t places, bool keeps_order) {
@@ -60,31 +96,28 @@ Arrangement arrange_in_pages(const Source& source, const Adjacency& graph, const
   }
   const bool keeps_order = placement == "id";
   std::size_t capacity = capacity_at(graph.count(), keeps_order);
-  if (capacity <= 1) return {place_by_id(graph, 1).places(), format(graph.count(), keeps_order)};
+  if (capacity <= 1) return {row_range(0, graph.count()), format(graph.count(), keeps_order)};
 
   context.team.report("placing", 0, 1);
-  Pages pages = place(placement, graph, capacity);
+  std::vector<NodeId> rows = place_rows(placement, whole, capacity, context);
   // Vacant places can widen the numbers in packed lists, so that a page holds fewer.
-  std::size_t places = pages.places().size();
-  for (std::size_t most = places; capacity_at(most, keeps_order) < capacity; most = std::max(most, places)) {
+  for (std::size_t most = rows.size(); capacity_at(most, keeps_order) < capacity; most = std::max(most, rows.size())) {
     capacity = capacity_at(most, keeps_order);
-    pages = place(placement, graph, capacity);
-    places = pages.places().size();
+    rows = place_rows(placement, whole, capacity, context);
   }
-  context.segment.set_fact("records_per_page", static_cast<double>(capacity));
-  context.segment.set_fact("overlap_ratio", overlap_ratio(graph, pages));
-  context.segment.set_fact("page_compactness", page_compactness(graph, pages));
   context.team.report("placing", 1, 1);
-  Arrangement arrangement{pages.places(), format(places, keeps_order)};
+  const RecordFormat placed = format(rows.size(), keeps_order);
+  Arrangement arrangement{std::move(rows), placed};
   while (traits_of_layout(layout, arrangement.format).records_per_page > capacity) ++arrangement.format.list.bits;
   return arrangement;
 }
 
-Arrangement arrange(const Source& source, const Adjacency& graph, const WriteContext& context) {
+Arrangement arrange(const Source& source, const Graph& graph, const WriteContext& context) {
   Arrangement arrangement = arrange_in_pages(source, graph, context);
   if (!context.settings.is("layout", "split")) return arrangement;
   // There the lists lie in the pages as they were placed, and the nodes are numbered in that order with no gaps.
   NodeId place = 0;
+  arrangement.owners.reserve(2 * arrangement.rows.size());
   for (const NodeId row : arrangement.rows) arrangement.owners.push_back(row == kNoNode ? kNoNode : place++);
   const std::size_t capacity = traits_of_layout("split", arrangement.format).records_per_page;
   const std::size_t pages = with_spare(divide_up(arrangement.owners.size(), capacity), divide_up(128, capacity));
@@ -146,7 +179,20 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
            format.most_bytes(), format.list_only().most_bytes() + sizeof(NodeId));
   }
   const MemoryPlan plan = plan_by_rule(source, format, settings, memory);
-  return {traits.tier_bytes, plan.dram_bytes, plan.cache_bytes, {{"code_bytes", std::to_string(plan.code_bytes)}}};
+  const std::uint64_t count = source.vectors.count;
+  const std::uint64_t row = row_bytes(source.vectors);
+  const std::uint64_t point = Space::point_bytes(source.vectors, source.metric);
+  const std::uint64_t list = (degree + 1) * sizeof(NodeId);
+  // Lists are held with room to grow, then pruned, and then in both directions; other builders hold several graphs.
+  const std::uint64_t lists = list * (settings.is("builder", "vamana") ? 3 : 6);
+  const std::uint64_t entries = EntryPoints::bytes(plan.entry, settings, count);
+  return {traits.tier_bytes,
+          plan.dram_bytes,
+          plan.cache_bytes,
+          {{"code_bytes", std::to_string(plan.code_bytes)}},
+          count * (settings.is("layout", "split") ? 20 : 12) + entries,
+          row + point + std::max(point, lists) + 48,
+          count * (row + sizeof(VectorId) + list * 5 / 2)};
 }
 
 }  // namespace
@@ -164,7 +210,7 @@ void write_graph(const Source& source, const Graph& graph, const Ancestor& ances
   const Settings& settings = context.settings;
   SegmentWriter& segment = context.segment;
   forecast_at(graph.adjacency.max_degree(), source, settings, context.memory);
-  const auto [rows, format, owners] = arrange(source, graph.adjacency, context);
+  const auto [rows, format, owners] = arrange(source, graph, context);
   const MemoryPlan plan = settings.flag("planner") ? plan_by_trials(source, format, context)
                                                    : plan_by_rule(source, format, settings, context.memory);
   PlacedNodes nodes(source, graph.adjacency, rows, context);
@@ -181,9 +227,10 @@ void write_graph(const Source& source, const Graph& graph, const Ancestor& ances
   EntryPoints entry = EntryPoints::choose(plan.entry, source, graph, context);
   if (plan.cache_bytes > 0) {
     // Every search passes near the entry points, so their surroundings are worth the most.
-    const std::size_t cached = NodeCache::write(segment, settings.is("cache", "nodes") ? format : format.list_only(),
-                                                nodes.places_of(breadth_first(graph.adjacency, entry.nodes)),
-                                                plan.cache_bytes, std::ref(nodes));
+    const std::size_t cached = NodeCache::write(
+        segment, settings.is("cache", "nodes") ? format : format.list_only(),
+        nodes.places_of(breadth_first(graph.adjacency, entry.nodes, 8 * plan.cache_bytes / format.list.bits)),
+        plan.cache_bytes, std::ref(nodes));
     segment.set_fact("cached_nodes", static_cast<double>(cached));
   }
   entry.nodes = nodes.places_of(entry.nodes);

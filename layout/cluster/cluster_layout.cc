@@ -8,6 +8,7 @@ namespace {
 
 constexpr std::size_t kMostReplicas = 8;
 constexpr unsigned kLeastLengthBits = 4;
+constexpr std::size_t kSlotsAtOnce = 1 << 16;  // at any width they fill whole bytes
 
 Resident load_starts(const SegmentFiles& files, std::string_view name, std::uint64_t end) {
   files.expect_bytes(name, (files.fact("clusters", 0, files.count()) + 1) * sizeof(std::uint64_t));
@@ -19,10 +20,10 @@ Resident load_starts(const SegmentFiles& files, std::string_view name, std::uint
 
 }  // namespace
 
-void write_records(SegmentWriter& segment, const RecordGrid& grid, std::span<const std::uint32_t> rows,
-                   std::size_t count, const RecordSource& source) {
+void write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows, std::size_t count,
+                   const RecordSource& source, const Workspace& workspace) {
   SectionWriter section = segment.begin("vectors", Home::kTier);
-  std::vector<std::uint64_t> place_of(count);
+  const Table<std::uint64_t> place_of(count, workspace);
   std::vector<std::byte> record(grid.record.bytes());
   for (std::size_t place = 0; place < rows.size(); ++place) {
     source(rows[place], record.data());
@@ -31,13 +32,13 @@ void write_records(SegmentWriter& segment, const RecordGrid& grid, std::span<con
     place_of[rows[place]] = place;
   }
   segment.add(section);
-  segment.add("places", Home::kDisk, bytes_of(place_of));
+  segment.add("places", Home::kDisk, bytes_of(place_of.all()));
   segment.set_fact("places", static_cast<double>(rows.size()));
   segment.set_fact("id_bytes", grid.record.id_bytes);
   segment.set_fact("padded", grid.is_padded ? 1 : 0);
 }
 
-void write_postings(SegmentWriter& segment, ClusterLists places, std::size_t count, bool runs, bool wide) {
+void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide) {
   const unsigned bits = bits_for(count);
   const AddressFormat format{wide ? 8 : static_cast<std::uint32_t>(divide_up(bits + (runs ? kLeastLengthBits : 0), 8)),
                              bits};
@@ -61,23 +62,35 @@ void write_postings(SegmentWriter& segment, ClusterLists places, std::size_t cou
 
 void write_membership(SegmentWriter& segment, const Membership& membership) {
   const unsigned bits = bits_for(membership.clusters + 1);
-  std::vector<std::byte> packed(packed_bytes(membership.slots.size(), bits));
-  pack_bits(membership.slots, bits, packed.data());
-  segment.add("members", Home::kDisk, packed);
+  SectionWriter section = segment.begin("members", Home::kDisk);
+  std::size_t used = 0;
+  for (std::size_t first = 0; first < membership.slots.size(); first += kSlotsAtOnce) {
+    const auto slots = membership.slots.span(first, std::min(kSlotsAtOnce, membership.slots.size() - first));
+    std::vector<std::byte> packed(packed_bytes(slots.size(), bits));
+    pack_bits(slots, bits, packed.data());
+    section.append(packed);
+    used += slots.size() - std::ranges::count(slots, membership.clusters);
+  }
+  segment.add(section);
   segment.set_fact("most_replicas", static_cast<double>(membership.width));
-  const auto used = std::ssize(membership.slots) - std::ranges::count(membership.slots, membership.clusters);
   segment.set_fact("mean_replicas",
                    static_cast<double>(used) / static_cast<double>(std::max<std::size_t>(membership.count(), 1)));
 }
 
-Membership read_membership(const SegmentFiles& files) {
+Membership read_membership(const SegmentFiles& files, const Workspace& workspace) {
   Membership membership{files.fact("clusters", 0, files.count()), files.fact("most_replicas", 1, kMostReplicas)};
   const unsigned bits = bits_for(membership.clusters + 1);
   files.expect_bytes("members", packed_bytes(files.count() * membership.width, bits));
-  const Resident packed = files.load("members");
-  membership.slots.resize(files.count() * membership.width);
+  files.verify("members");
+  const File file = File::open(files.file("members").path);
+  membership.slots = {files.count() * membership.width, workspace};
+  std::vector<std::byte> packed(packed_bytes(kSlotsAtOnce, bits) + sizeof(std::uint64_t));
   for (std::size_t i = 0; i < membership.slots.size(); ++i) {
-    membership.slots[i] = unpack_bits(packed.data(), bits, i);
+    if (i % kSlotsAtOnce == 0) {
+      const std::size_t count = std::min(kSlotsAtOnce, membership.slots.size() - i);
+      file.read_at(packed_bytes(i, bits), std::span(packed).first(packed_bytes(count, bits)));
+    }
+    membership.slots[i] = unpack_bits(packed.data(), bits, i % kSlotsAtOnce);
     if (membership.slots[i] + (i % membership.width == 0 ? 1ULL : 0ULL) > membership.clusters) {
       files.damaged("members", "it names a cluster that does not exist");
     }
@@ -104,11 +117,13 @@ void ClusterLayout::for_each(const SegmentFiles& files,
                              const std::function<void(VectorId, const std::byte*)>& visit) const {
   files.expect_bytes("places", files.count() * sizeof(std::uint64_t));
   if (files.count() == 0) return;
-  const Resident place_of = files.load("places");
+  const Table<std::uint64_t> place_of(files.map("places"));
   const Mapping vectors = files.map("vectors");
   std::vector<std::byte> record(grid_.record.bytes() + sizeof(VectorId));
-  for (const std::uint64_t place : place_of.as<std::uint64_t>()) {
+  for (std::size_t row = 0; row < files.count(); ++row) {
+    const std::uint64_t place = place_of[row];
     if (place >= places_) files.damaged("places", "it names a place that does not exist");
+    PageWindow::touch(vectors.data() + grid_.offset_of(place));
     std::copy_n(vectors.data() + grid_.offset_of(place), grid_.record.bytes(), record.data());
     visit(grid_.record.id_of(record.data(), place), record.data());
   }

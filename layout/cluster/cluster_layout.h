@@ -46,14 +46,14 @@ struct AddressFormat {
 using RecordSource = std::function<void(std::uint32_t row, std::byte* record)>;
 
 /// Writes "vectors", with rows[i] at place i, and "places", which finds each of the `count` rows again.
-void write_records(SegmentWriter& segment, const RecordGrid& grid, std::span<const std::uint32_t> rows,
-                   std::size_t count, const RecordSource& source);
+void write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows, std::size_t count,
+                   const RecordSource& source, const Workspace& workspace);
 
 /// Writes "postings" and "posting_starts" from each cluster's places. With `runs`, adjacent places share an entry.
-void write_postings(SegmentWriter& segment, ClusterLists places, std::size_t count, bool runs, bool wide);
+void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide);
 
 void write_membership(SegmentWriter& segment, const Membership& membership);
-Membership read_membership(const SegmentFiles& files);
+Membership read_membership(const SegmentFiles& files, const Workspace& workspace);
 
 /// The part of a layout that stays in DRAM, checked so that no range in it leaves its section.
 class ClusterLayout {

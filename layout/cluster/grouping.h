@@ -10,6 +10,7 @@ namespace tiervec {
 std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies);
 
 /// The rows of each group, ordered so that those which another cluster shares lie side by side.
-ClusterLists order_groups(const Membership& membership, std::span<const ClusterId> group_of_row);
+ClusterLists order_groups(const Membership& membership, std::span<const ClusterId> group_of_row,
+                          const Workspace& workspace);
 
 }  // namespace tiervec

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "core/mapping.h"
+#include "core/workspace.h"
 
 namespace tiervec {
 
@@ -18,8 +18,8 @@ inline constexpr NodeId kNoNode = 0xFFFF'FFFF;
 class Adjacency {
  public:
   Adjacency() = default;
-  Adjacency(std::size_t count, std::size_t max_degree)
-      : count_(count), stride_(max_degree + 1), rows_(Mapping::anonymous(count * stride_ * sizeof(NodeId))) {}
+  Adjacency(std::size_t count, std::size_t max_degree, const Workspace& workspace = {})
+      : count_(count), stride_(max_degree + 1), rows_(workspace.allocate(count * stride_ * sizeof(NodeId))) {}
 
   std::size_t count() const { return count_; }
   std::size_t max_degree() const { return stride_ - 1; }
@@ -49,7 +49,11 @@ class Adjacency {
   }
 
  private:
-  NodeId* row(NodeId node) const { return reinterpret_cast<NodeId*>(rows_.data()) + node * stride_; }
+  NodeId* row(NodeId node) const {
+    NodeId* start = reinterpret_cast<NodeId*>(rows_.data()) + node * stride_;
+    if (rows_.is_file()) PageWindow::touch(start);
+    return start;
+  }
 
   std::size_t count_ = 0;
   std::size_t stride_ = 1;

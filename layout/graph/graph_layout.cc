@@ -29,6 +29,7 @@ class RecordReader {
   NodeView read(NodeId node) {
     const ByteRange range = table_.record_of(node);
     copy_.resize(range.length + 8);
+    PageWindow::touch(section_.data() + range.offset);
     std::copy_n(section_.data() + range.offset, range.length, copy_.data());
     patches_.apply(range.offset, std::span(copy_).first(range.length));
     return table_.format().view(node, std::span(copy_).first(range.length));

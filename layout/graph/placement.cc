@@ -27,6 +27,7 @@ void Pages::take_out(NodeId node) {
 
 std::vector<NodeId> Pages::places() const {
   std::vector<NodeId> places;
+  places.reserve(members_.size());
   for (std::uint32_t page = 0; page < count(); ++page) {
     if (sizes_[page] > 0) std::copy_n(&members_[page * capacity_], capacity_, std::back_inserter(places));
   }

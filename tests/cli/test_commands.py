@@ -162,9 +162,10 @@ def test_a_killed_build_leaves_no_half_index_and_can_be_repeated(tiervec, sample
     assert len(list(index.iterdir())) == len(list((sample / "index").iterdir()))
 
 
-def test_the_demo_compares_five_tiers_on_a_users_file_and_cleans_up(tiervec, sample, tmp_path):
+def test_the_demo_compares_both_kinds_on_five_tiers_and_keeps_only_its_report(tiervec, sample, tmp_path):
     done = tiervec("demo", sample / "base.npy", env=os.environ | {"TIERVEC_CACHE": str(tmp_path)})
-    rows = done.stdout.splitlines()[1:6]
-    assert [row.split()[0] for row in rows] == ["dram", "emu:cxl", "emu:nvm", "emu:rdma", "ssd"]
-    assert ["(emulated)" in row for row in rows] == [False, True, True, True, False]
-    assert not list(tmp_path.iterdir())
+    rows = done.stdout.splitlines()[:10]
+    assert [row.split()[3] for row in rows] == ["dram", "emu:cxl", "emu:nvm", "emu:rdma", "ssd"] * 2
+    assert ["(emulated)" in row for row in rows] == [False, True, True, True, False] * 2
+    assert (tmp_path / "demo/report.html").read_text().count("<img") == 2
+    assert not list(tmp_path.rglob("*.section"))

@@ -13,6 +13,12 @@
 namespace tiervec {
 namespace {
 
+Table<ClusterId> table_of(const std::vector<ClusterId>& values) {
+  Table<ClusterId> table(values.size(), {});
+  std::ranges::copy(values, table.all().begin());
+  return table;
+}
+
 TEST(BalancedKMeans, BoundsEveryClusterEvenAmongIdenticalVectors) {
   std::vector<float> values = test::random_values(2000, 8, 1);
   values.resize(5000UL * 8, 7);
@@ -89,16 +95,17 @@ double fewest_stray_reads(const Membership& membership, std::span<const std::uin
 TEST(Grouping, ReachesTheOptimumOfTheIntegerProgram) {
   std::mt19937 random(1);
   for (int trial = 0; trial < 10; ++trial) {
-    Membership membership{20, 8};
+    std::vector<ClusterId> slots;
     std::vector<ClusterId> clusters(20);
     std::iota(clusters.begin(), clusters.end(), 0);
     for (std::size_t row = 0; row < 200; ++row) {
       std::ranges::shuffle(clusters, random);
-      std::copy_n(clusters.begin(), 1 + random() % 8, std::back_inserter(membership.slots));
-      membership.slots.resize((row + 1) * 8, 20);
+      std::copy_n(clusters.begin(), 1 + random() % 8, std::back_inserter(slots));
+      slots.resize((row + 1) * 8, 20);
     }
     std::vector<std::uint64_t> frequencies(20);
     for (std::uint64_t& frequency : frequencies) frequency = random() % 30;
+    const Membership membership{20, 8, table_of(slots)};
     const std::vector<ClusterId> groups = choose_groups(membership, frequencies);
     double reads = 0;
     for (std::size_t row = 0; row < 200; ++row) {
@@ -112,9 +119,9 @@ TEST(Grouping, ReachesTheOptimumOfTheIntegerProgram) {
 }
 
 TEST(Grouping, PutsTheRowsThatAnotherClusterSharesSideBySide) {
-  const Membership membership{3, 3, {0, 1, 3, 0, 2, 3, 0, 3, 3, 0, 1, 2, 0, 1, 3}};
-  const ClusterLists groups = order_groups(membership, std::vector<ClusterId>(5, 0));
-  EXPECT_EQ(groups.items, (std::vector<std::uint32_t>{2, 1, 3, 4, 0}));
+  const Membership membership{3, 3, table_of({0, 1, 3, 0, 2, 3, 0, 3, 3, 0, 1, 2, 0, 1, 3})};
+  const ClusterLists groups = order_groups(membership, std::vector<ClusterId>(5, 0), {});
+  EXPECT_EQ(std::vector(groups[0].begin(), groups[0].end()), (std::vector<std::uint32_t>{2, 1, 3, 4, 0}));
 }
 
 }  // namespace

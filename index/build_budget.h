@@ -1,0 +1,19 @@
+// The DRAM and disk that writing one segment may use, from the option `build_memory`.
+#pragma once
+
+#include "index/kind.h"
+
+namespace tiervec {
+
+enum class Writing {
+  kBuild,
+  kRelayout,
+  kMerge,  ///< It must go on, so it takes the least that works where the budget is below that.
+};
+
+/// Refuses a budget that is too small, naming the least, and fails where the disk has too little room. The source's
+/// data may be null.
+Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,
+                        const SegmentWriter& segment);
+
+}  // namespace tiervec

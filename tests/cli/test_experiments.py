@@ -1,0 +1,176 @@
+"""Runs experiment files and plans on small data."""
+
+import csv
+import html
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+EXPERIMENTS = Path(__file__).parents[2] / "experiments"
+NAME = '=1+1 <script>alert("x")</script> $\\frac$ _a'
+FILE = f"""title = '{NAME}'
+data = {{ base = "base.npy", queries = "queries.npy" }}
+recall = 0.9
+repeats = 2
+seconds = 0.002
+
+[[series]]
+name = '{NAME}'
+index = {{ preset = "second-tier-graph", degree = 8, layout = ["csr", "padded"] }}
+on = ["dram", "emu:cxl"]
+
+[[figure]]
+title = '{NAME}'
+x = "layout"
+y = "qps"
+
+[[claim]]
+text = "CSR is smaller"
+value = "amplification"
+of = {{ layout = "csr" }}
+over = {{ layout = "padded" }}
+at_most = 1
+
+[[claim]]
+text = "CSR is far smaller"
+value = "amplification"
+of = {{ layout = "csr" }}
+over = {{ layout = "padded" }}
+at_most = 0.1
+why = "the vectors remain"
+"""
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TIERVEC_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def write(sample, tmp_path):
+    def write(text=FILE):
+        for name in ("base.npy", "queries.npy"):
+            (tmp_path / name).write_bytes((sample / name).read_bytes())
+        (tmp_path / "experiment.toml").write_text(text)
+        return tmp_path / "experiment.toml"
+
+    return write
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setenv("TIERVEC_PYTHON", "no-such-python")
+
+
+def test_a_run_measures_at_equal_recall_judges_its_claims_and_keeps_names_as_text(tiervec, write, tmp_path):
+    out = tmp_path / "out"
+    rows = tiervec.json("run", write(), "--out", out, "--seed", 5)
+    assert rows == [json.loads(line) for line in (out / "results.jsonl").read_text().splitlines()]
+    assert [(row["options"]["layout"], row["emulated"]) for row in rows] == [
+        (layout, emulated) for layout in ("csr", "padded") for emulated in (False, True)
+    ]
+    for row in rows:
+        assert row["recall"] == pytest.approx(0.9, abs=0.002)
+        assert row["least"]["qps"] <= row["qps"] <= row["most"]["qps"]
+        assert (row["seed"], row["rounds"], row["vectors"]) == (5, 2, 1500)
+        assert row["data_checksum"] and row["version"] and row["hardware"]["cpu"]
+    holds, fails = json.loads((out / "claims.json").read_text())
+    assert holds["ours"] == f"{rows[0]['amplification'] / rows[2]['amplification']:.2f}×, emulated"
+    assert (holds["verdict"], holds["why"]) == ("holds", "")
+    assert (fails["verdict"], fails["why"]) == ("does not hold here", "the vectors remain")
+    with (out / "results.csv").open() as lines:
+        assert {row["series"] for row in csv.DictReader(lines)} == {"'" + NAME}
+    page = (out / "report.html").read_text()
+    assert "<script" not in page and html.escape(NAME) in page and "data:image/png" in page
+    assert (out / "figure-1.pdf").read_bytes().startswith(b"%PDF")
+    table = subprocess.check_output([sys.executable, EXPERIMENTS / "claims_table.py", tmp_path], text=True)
+    assert "**does not hold here.** the vectors remain |" in table and "\\<script\\>" in table
+
+
+def test_builds_are_shared_and_a_stopped_run_goes_on(tiervec, write, tmp_path, no_report):
+    file, out = write(FILE.replace("degree = 8", "degree = 9")), tmp_path / "out"
+    assert [row["action"] for row in tiervec.json("run", file, "--dry-run")] == ["build", "relayout"]
+    tiervec("run", file, "--out", out)
+    assert [(row["action"], row["disk_bytes"]) for row in tiervec.json("run", file, "--dry-run")] == [("cached", 0)] * 2
+    samples = (out / "samples.jsonl").read_text().splitlines(keepends=True)
+    points = [json.loads(line)["point"] for line in samples]
+    assert points[:4] == points[4:] and len(set(points)) == 4
+    (out / "samples.jsonl").write_text("".join(samples[:5]) + samples[5][:30])
+    tiervec("run", file, "--out", out)
+    again = (out / "samples.jsonl").read_text().splitlines(keepends=True)
+    assert again[:5] == samples[:5] and [json.loads(line)["point"] for line in again] == points
+
+
+def test_a_failing_point_is_recorded_and_the_rest_go_on(tiervec, write, tmp_path):
+    absent = f"emu:cxl=dax:{tmp_path}/absent"
+    done = tiervec("run", write(), "--out", tmp_path / "out", "--device", absent, "--json", status=1)
+    assert ["error" in json.loads(line) for line in done.stdout.splitlines()] == [False, True] * 2
+    assert "2 of 4 points failed" in done.stderr
+    assert "Points that failed" in (tmp_path / "out/report.html").read_text()
+    assert {claim["verdict"] for claim in json.loads((tmp_path / "out/claims.json").read_text())} == {"not measured"}
+
+
+def test_a_real_device_replaces_an_emulated_one(tiervec, write, tmp_path, no_report):
+    rows = tiervec.json("run", write(), "--out", tmp_path / "out", "--device", f"emu:cxl=pmem:{tmp_path}/tier", "--overwrite")
+    assert [(row["on"], row["emulated"]) for row in rows] == [("dram", False), ("emu:cxl", False)] * 2
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "line", "cause"),
+    [
+        ("repeats", "repeets", 4, "repeats"),
+        ("base.npy", "gone.npy", 2, "gone.npy"),
+        ("degree", "degre", 9, "degree"),
+        ("degree = 8", 'memory = "100"', 9, "the least that works"),
+        ("degree = 8", 'kind = "cluster"', 9, "cluster"),
+        ("emu:cxl", "emu:cxk", 10, "cxl"),
+        ('y = "qps"', 'y = "qsp"', 15, "qps"),
+        ("recall = 0.9", "recall = 90", 3, "from 0.01 to 1"),
+    ],
+)
+def test_a_fault_is_refused_with_its_line_before_any_work(tiervec, write, tmp_path, right, wrong, line, cause):
+    message = tiervec.refusal("run", write(FILE.replace(right, wrong)), "--out", tmp_path / "out")
+    assert f"line {line}:" in message and cause in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_folder_with_other_files_is_left_alone(tiervec, write, tmp_path):
+    assert "not an earlier run" in tiervec.refusal("run", write(), "--out", tmp_path)
+
+
+@pytest.mark.parametrize("file", sorted(EXPERIMENTS.glob("papers/*.toml")), ids=lambda file: file.stem)
+def test_each_experiment_of_the_papers_runs_on_a_tiny_set(tiervec, sample, tmp_path, file):
+    np.save(tmp_path / "tiny.npy", np.load(sample / "base.npy")[:330, :8])
+    rows = tiervec.json("run", file, "--out", tmp_path / "out", "--quick", "--data", tmp_path / "tiny.npy")
+    assert all(row["quick"] and "error" not in row for row in rows)
+    assert len(list(tmp_path.glob("out/*.png"))) == file.read_text().count("[[figure]]")
+    assert "not measured" not in (tmp_path / "out/claims.json").read_text()
+
+
+def test_a_plan_for_the_data_in_hand_gives_a_command_that_builds_what_it_describes(tiervec, sample, tmp_path):
+    data = tmp_path / "it's $(mine).npy"
+    data.write_bytes((sample / "base.npy").read_bytes())
+    rows = tiervec.json("plan", data, "--recall", 0.9, "--price", "dram=4e9", "--price", "ssd=1e9")
+    best = {row["tier"]: row for row in rows if row["best"]}
+    assert list(best) == ["dram", "cxl", "nvm", "rdma", "ssd"] and not any(row["extrapolated"] for row in rows)
+    assert all(row["qps"]["expected"] <= best[row["tier"]]["qps"]["expected"] for row in rows)
+    ssd = best["ssd"]
+    assert ssd["cost"] == pytest.approx(ssd["tier_bytes"] + 4 * ssd["dram_bytes"]) and best["cxl"]["cost"] is None
+    (built,) = tiervec.json(*(tmp_path / "ix" if word == "INDEX" else word for word in shlex.split(ssd["command"])[1:]))
+    assert built["kind"] == ssd["kind"]
+    assert built["amplification"] * 1500 * 128 == pytest.approx(ssd["tier_bytes"], rel=0.05)
+    assert built["dram_bytes"] == pytest.approx(ssd["dram_bytes"], rel=0.15)
+
+
+def test_a_plan_for_more_vectors_is_marked_and_sharded(tiervec, sample):
+    printed = tiervec("plan", sample / "base.npy", "--vectors", "1e10", "--cores", 32, "--set", "kind=cluster").stdout
+    assert "* extrapolated" in printed and "--shards 5" in printed and "cxl (emulated)" in printed
+    assert "too small" in tiervec.refusal("plan", sample / "base.npy", "--vectors", "1e9", "--memory", "1M")
+    assert "ssd" in tiervec.refusal("plan", sample / "base.npy", "--price", "sdd=1")

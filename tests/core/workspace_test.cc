@@ -1,0 +1,106 @@
+#include "core/workspace.h"
+
+#include <fmt/format.h>
+
+#include <fstream>
+#include <random>
+#include <thread>
+
+#include "core/available_memory.h"
+#include "tests/support/scratch.h"
+
+namespace tiervec {
+namespace {
+
+using test::Scratch;
+
+/// The resident bytes of the mapping that starts there, as the kernel counts them.
+std::uint64_t resident_bytes(const void* start) {
+  std::ifstream maps("/proc/self/smaps");
+  std::string word;
+  while (maps >> word && !word.starts_with(fmt::format("{:x}-", reinterpret_cast<std::uintptr_t>(start)))) {
+  }
+  while (maps >> word && word != "Rss:") {
+  }
+  std::uint64_t kibibytes = 0;
+  EXPECT_TRUE(maps >> kibibytes);
+  return kibibytes << 10;
+}
+
+TEST(Workspace, ATableLargerThanTheWindowKeepsItsValuesAndStaysWithinIt) {
+  const Scratch scratch;
+  const Workspace workspace(0, scratch.path(), scratch / "parts");
+  constexpr std::size_t kStep = 509;
+  const Table<std::uint64_t> table(12 << 20, workspace);
+  for (std::size_t i = 0; i < table.size(); i += kStep) table[i] = i;
+  const auto read_at_random = [&](unsigned seed) {
+    std::mt19937 random(seed);
+    for (int i = 0; i < 1000; ++i) {
+      const std::size_t at = random() % (table.size() / kStep) * kStep;
+      ASSERT_EQ(table[at], at);
+    }
+  };
+  std::thread other(read_at_random, 1);
+  read_at_random(2);
+  other.join();
+  EXPECT_LE(resident_bytes(table.all().data()), 2 * workspace.window_bytes());
+  EXPECT_TRUE(std::filesystem::is_empty(scratch.path()));
+}
+
+TEST(Workspace, GathersRowsInTheOrderAskedOverSeveralSteps) {
+  const Scratch scratch;
+  const Workspace workspace(60, scratch.path(), scratch / "parts");
+  const std::string letters = "aAbBcCdDeE";
+  const Mapping rows =
+      workspace.gather({letters.data(), 5, 2, ElementType::kUint8}, std::vector<std::uint32_t>{4, 0, 2, 2, 3, 1, 0});
+  EXPECT_EQ(std::string(rows.as<char>().begin(), rows.as<char>().end()), "eEaAcCcCdDbBaA");
+}
+
+TEST(Workspace, RemembersByKeyAndMakesAgainWhatIsDamaged) {
+  const Scratch scratch;
+  const Workspace workspace(0, scratch.path(), scratch / "parts");
+  std::uint32_t made = 0;
+  const auto get = [&](std::uint64_t key) {
+    return workspace.remember(key, [&] { return std::vector{++made, 7U}; })[0];
+  };
+  EXPECT_EQ(get(1), 1);
+  EXPECT_EQ(get(2), 2);
+  EXPECT_EQ(get(1), 1);
+  for (const auto& entry : std::filesystem::directory_iterator(scratch / "parts"))
+    std::filesystem::resize_file(entry, 12);
+  EXPECT_EQ(get(1), 3);
+}
+
+class AvailableMemory : public testing::Test {
+ protected:
+  void write(const Path& name, std::string_view text) const {
+    std::filesystem::create_directories(root_.path() / name.parent_path());
+    root_.write(name.string(), text);
+  }
+  std::uint64_t found() const {
+    write("proc/meminfo", "MemTotal: 9000 kB\nMemAvailable: 8000 kB\n");
+    return available_memory(root_.path());
+  }
+  Scratch root_;
+};
+
+TEST_F(AvailableMemory, WithNoLimitItIsWhatTheKernelSays) { EXPECT_EQ(found(), 8000 * 1024); }
+
+TEST_F(AvailableMemory, TheTightestGroupAboveTheProcessCountsAndFilePagesAreRoom) {
+  write("proc/self/cgroup", "0::/job/step\n");
+  write("sys/fs/cgroup/job/step/memory.max", "max\n");
+  write("sys/fs/cgroup/job/memory.max", "5000\n");
+  write("sys/fs/cgroup/job/memory.current", "3000\n");
+  write("sys/fs/cgroup/job/memory.stat", "anon 2000\nactive_file 400\ninactive_file 600\n");
+  EXPECT_EQ(found(), 3000);
+}
+
+TEST_F(AvailableMemory, TheFirstVersionOfGroupsCountsToo) {
+  write("proc/self/cgroup", "5:cpu:/other\n4:memory:/job\n");
+  write("sys/fs/cgroup/memory/job/memory.limit_in_bytes", "5000\n");
+  write("sys/fs/cgroup/memory/job/memory.usage_in_bytes", "1000\n");
+  EXPECT_EQ(found(), 4000);
+}
+
+}  // namespace
+}  // namespace tiervec
