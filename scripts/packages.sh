@@ -72,5 +72,5 @@ configure() {
 
 # compile PRESET [TARGET...]
 compile() {
-  ninja -C "$ROOT/build/$1" -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" "${@:2}" >&2
+  ninja -C "$ROOT/build/$1" -k 0 -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}" "${@:2}" >&2
 }
