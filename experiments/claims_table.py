@@ -18,7 +18,9 @@ def main(folder: Path) -> None:
         title = json.loads(path.with_name("experiment.json").read_text("utf-8"))["title"]
         print(f"### {cell(title)}\n\n| Claim | Paper | Here | Holds if | Verdict |\n|---|---|---|---|---|")
         for claim in claims:
-            verdict = claim["verdict"] if claim["verdict"] == "holds" else f"**{claim['verdict']}.** {cell(claim['why'])}"
+            verdict = (
+                claim["verdict"] if claim["verdict"] == "holds" else f"**{claim['verdict']}.** {cell(claim['why'])}"
+            )
             print("|", " | ".join([*(cell(claim[key]) for key in ("text", "paper", "ours", "test")), verdict]), "|")
         print()
 

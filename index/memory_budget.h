@@ -8,8 +8,10 @@ namespace tiervec {
 
 class MemoryBudget {
  public:
-  /// `option` is "auto", a share of `raw_bytes` such as "25%", or a size. The segment is one of `segments` alike.
-  MemoryBudget(std::string_view option, std::uint64_t raw_bytes, std::size_t segments = 1);
+  /// `option` is "auto", a share of `raw_bytes` such as "25%", or a size. The segment is one of `segments` alike,
+  /// which keep `shared_bytes` between them.
+  MemoryBudget(std::string_view option, std::uint64_t raw_bytes, std::size_t segments = 1,
+               std::uint64_t shared_bytes = 0);
 
   /// The bytes to plan with. A budget that the user gave is refused if it is below `least`. The default is 25%,
   /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
@@ -19,8 +21,9 @@ class MemoryBudget {
   MemoryBudget lenient() const;
 
  private:
-  std::uint64_t bytes_ = 0;
+  std::uint64_t bytes_;
   std::size_t segments_;
+  std::uint64_t shared_bytes_;
   bool is_default_;
   bool is_lenient_ = false;
 };

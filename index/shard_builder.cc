@@ -62,7 +62,8 @@ std::uint64_t fingerprint(const Source& source, const Settings& settings) {
 MemoryBudget shard_budget(const Settings& settings, std::uint64_t raw_bytes, const ShardMap& map) {
   const std::uint64_t each = parse_bytes("shard_memory", settings.text("shard_memory"));
   const bool is_by_shard = each > 0 && settings.is("memory", "auto");
-  return {is_by_shard ? std::to_string(each * map.shards()) : settings.text("memory"), raw_bytes, map.shards()};
+  return {is_by_shard ? std::to_string(each * map.shards()) : settings.text("memory"), raw_bytes, map.shards(),
+          map.dram_bytes()};
 }
 
 ShardBuilder::ShardBuilder(const Source& source, const Settings& settings, const Team& team)
@@ -173,9 +174,8 @@ void ShardBuilder::follow(const Path& directory) const {
       refuse("rank {} does not see what rank 0 wrote in {}; all ranks must share that directory", crew().rank(),
              directory.string());
     }
-    Manifest own = build_own(shards, [&](std::size_t shard) {
-      return SegmentWriter(directory, fmt::format("-{}{}", shard, Path(log).stem().extension().string()));
-    });
+    Manifest own =
+        build_own(shards, [&](std::size_t shard) { return IndexWriter::segment_beside(directory / log, shard); });
     own.log = log;
     sync_directory(directory);
     WireWriter reply;

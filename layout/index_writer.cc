@@ -132,12 +132,16 @@ IndexWriter::~IndexWriter() {
   if (made_directory_) fs::remove(directory_, ignored);  // which does nothing unless it is empty
 }
 
-SegmentWriter IndexWriter::segment(std::size_t number) const {
-  return {directory_, fmt::format("-{}.{}", number, generation_)};
+SegmentWriter IndexWriter::segment(std::size_t number) const { return segment_beside(directory_ / log_name(), number); }
+
+SegmentWriter IndexWriter::segment_beside(const Path& log, std::size_t number) {
+  return {log.parent_path(), fmt::format("-{}{}", number, log.stem().extension().string())};
 }
 
+std::string IndexWriter::log_name() const { return fmt::format("{}.{}{}", kLogStem, generation_, kLogExtension); }
+
 std::string IndexWriter::new_log() const {
-  std::string name = fmt::format("{}.{}{}", kLogStem, generation_, kLogExtension);
+  std::string name = log_name();
   File::create(directory_ / name).sync();
   return name;
 }

@@ -80,6 +80,9 @@ class IndexWriter {
 
   SegmentWriter segment(std::size_t number) const;
 
+  /// The same, for another process that works for this writer, and knows only the path of its new log.
+  static SegmentWriter segment_beside(const Path& log, std::size_t number);
+
   /// Makes an empty log, and returns its name.
   std::string new_log() const;
 
@@ -87,6 +90,7 @@ class IndexWriter {
   void publish(const Manifest& manifest);
 
  private:
+  std::string log_name() const;
   void remove_unpublished() const;
 
   Path directory_;

@@ -1,4 +1,4 @@
-"""Measures filtered recall on fashion-mnist: random labels at four selectivities, and classes opposed to the query's."""
+"""Measures filtered recall on fashion-mnist: at four selectivities, with labels at random or opposed to the query."""
 
 import argparse
 import gzip
@@ -23,7 +23,9 @@ def main() -> None:
     data = parser.parse_args().data
     base, classes = read(data, "train-images-idx3", 16).reshape(-1, 784), read(data, "train-labels-idx1", 8)
     # The queries are sneakers. The opposed labels go to trousers first, then to other clothes, and never to shoes.
-    queries = read(data, "t10k-images-idx3", 16).reshape(-1, 784)[read(data, "t10k-labels-idx1", 8) == SNEAKER][:QUERIES]
+    queries = read(data, "t10k-images-idx3", 16).reshape(-1, 784)[read(data, "t10k-labels-idx1", 8) == SNEAKER][
+        :QUERIES
+    ]
     luck = np.random.default_rng(0).random(len(base))
     opposed = (luck - (classes == TROUSER) + np.isin(classes, (SANDAL, SNEAKER, BAG, BOOT))).argsort().argsort()
     masks = {
@@ -40,7 +42,9 @@ def main() -> None:
         lines = (",".join(name for name, mask in masks.items() if mask[row]) + "\n" for row in range(len(base)))
         pathlib.Path(folder, "labels.txt").write_text("".join(lines))
         for kind in ("graph", "cluster"):
-            program.tiervec("build", f"{folder}/base.npy", f"{folder}/ix", "--kind", kind, "--labels", f"{folder}/labels.txt")
+            program.tiervec(
+                "build", f"{folder}/base.npy", f"{folder}/ix", "--kind", kind, "--labels", f"{folder}/labels.txt"
+            )
             for name, mask in masks.items():
                 search = ["search", f"{folder}/ix", f"{folder}/queries.npy", "--out", f"{folder}/found.npz"]
                 (row,) = program.tiervec(*search, "--filter", name)

@@ -25,7 +25,7 @@ def groups(rows: npt.NDArray[np.uint8], random: np.random.Generator) -> list[npt
             continue
         points = rows[members].astype(np.float32)
         points -= points.mean(axis=0)
-        axis = random.standard_normal(points.shape[1], np.float32)
+        axis = random.standard_normal(size=BINS * HISTOGRAMS).astype(np.float32)
         for _ in range(4):
             axis = points.T @ (points @ axis)
             axis /= np.linalg.norm(axis) + 1e-30

@@ -49,7 +49,8 @@ def _words(row: Row, columns: list[str]) -> str:
 def _height(row: Row, y: str) -> tuple[float, list[list[float]]]:
     """The value, and how far the rounds fell below and above it."""
     value, low, high = (
-        number / unit_of(y) for number in (value_of(row, y), *(row[end].get(y, value_of(row, y)) for end in ("least", "most")))
+        number / unit_of(y)
+        for number in (value_of(row, y), *(row[end].get(y, value_of(row, y)) for end in ("least", "most")))
     )
     return value, [[max(value - low, 0)], [max(high - value, 0)]]
 
@@ -198,7 +199,9 @@ class Drawing:
             axis.set_minor_formatter(NullFormatter())
         else:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 and x % 100 == 0 else f"{x:g}"))
+        axis.set_major_formatter(
+            FuncFormatter(lambda x, _: f"{x / 1000:g}k" if x >= 1000 and x % 100 == 0 else f"{x:g}")
+        )
 
 
 def save_figures(specs: list[dict[str, Any]], rows: list[Row], folder: Path) -> list[tuple[str, Path]]:

@@ -21,7 +21,15 @@ th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bot
 .warning { background: #fff3cd; padding: .5rem 1rem; }
 """
 FIGURES = {
-    "Searches": ["qps", "recall", "mean_latency_us", "p99_latency_us", "reads_per_query", "amplification", "dram_bytes"],
+    "Searches": [
+        "qps",
+        "recall",
+        "mean_latency_us",
+        "p99_latency_us",
+        "reads_per_query",
+        "amplification",
+        "dram_bytes",
+    ],
     "Updates": ["insert_us", "delete_us", "insert_io_bytes", "delete_io_bytes", "amplification"],
     "Devices": ["iops", "gigabytes_per_second", "latency_us"],
 }
@@ -67,7 +75,9 @@ def page_of(
     if experiment["quick"]:
         parts.append('<p class="warning">This was a quick run on a prefix of the data. Do not quote its figures.</p>')
     if any(row["emulated"] for row in rows):
-        parts.append('<p class="warning">Hatched bars and hollow markers are emulated in DRAM, not measured on such a device.</p>')
+        parts.append(
+            '<p class="warning">Hatched bars and hollow markers are emulated, not measured on such a device.</p>'
+        )
     for title, path in pictures:
         encoded = base64.b64encode(path.read_bytes()).decode()
         parts.append(f'<img alt="{escape(title)}" srcset="data:image/png;base64,{encoded} 1.5x">')

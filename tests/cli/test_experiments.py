@@ -118,7 +118,9 @@ def test_a_failing_point_is_recorded_and_the_rest_go_on(tiervec, write, tmp_path
 
 
 def test_a_real_device_replaces_an_emulated_one(tiervec, write, tmp_path, no_report):
-    rows = tiervec.json("run", write(), "--out", tmp_path / "out", "--device", f"emu:cxl=pmem:{tmp_path}/tier", "--overwrite")
+    rows = tiervec.json(
+        "run", write(), "--out", tmp_path / "out", "--device", f"emu:cxl=pmem:{tmp_path}/tier", "--overwrite"
+    )
     assert [(row["on"], row["emulated"]) for row in rows] == [("dram", False), ("emu:cxl", False)] * 2
 
 

@@ -1,4 +1,5 @@
 // One index of several segments.
+#include "index/memory_budget.h"
 #include "layout/manifest.h"
 #include "tests/index/update_fixture.h"
 
@@ -86,6 +87,12 @@ TEST_P(Sharded, BudgetsForEachShardDecideTheirNumber) {
   }
   EXPECT_THAT(message_of([&] { start_with(2400, {{"shard_disk", "100"}}); }), HasSubstr("the least that works"));
   EXPECT_THAT(message_of([&] { start_with(9, {{"shard_disk", "1G"}, {"shards", "2"}}); }), HasSubstr("not both"));
+}
+
+TEST(ShardBudget, WhatTheShardsShareIsTakenOffBeforeTheRestIsDivided) {
+  const MemoryBudget budget("1000", 0, 4, 200);
+  EXPECT_EQ(budget.grant(1, 1), 200);
+  EXPECT_THAT(message_of([&] { budget.grant(201, 201); }), HasSubstr("--memory 1004"));
 }
 
 TEST_P(Sharded, AMissingOrMismatchedShardIsNamed) {

@@ -54,7 +54,9 @@ def test_a_lone_query_gets_one_row_and_no_queries_get_none(index):
 
 def test_a_range_search_gives_each_query_its_own_list(index):
     ids, _ = index.range_search(QUERIES, 30, effort=ALL)
-    assert [row.tolist() for row in ids] == [NEAREST[i, : (row <= 30).sum()].tolist() for i, row in enumerate(DISTANCES)]
+    assert [row.tolist() for row in ids] == [
+        NEAREST[i, : (row <= 30).sum()].tolist() for i, row in enumerate(DISTANCES)
+    ]
 
 
 def test_filters_and_allowed_ids_narrow_the_answers(index):
