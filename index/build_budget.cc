@@ -34,6 +34,13 @@ void check_disk(std::uint64_t needed, const SegmentWriter& segment) {
 
 }  // namespace
 
+void check_disk_for_shards(const Source& all, const Settings& settings, std::size_t shards,
+                           const SegmentWriter& segment) {
+  const VectorView shape{nullptr, all.vectors.count / shards, all.vectors.dimension, all.vectors.type};
+  const MemoryBudget memory("auto", shape.count * row_bytes(shape));
+  check_disk(shards * kind_of(settings).forecast({shape, all.metric}, settings, memory).tier_bytes, segment);
+}
+
 Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,
                         const SegmentWriter& segment) {
   const Forecast expected = kind_of(settings).forecast(source, settings, memory);

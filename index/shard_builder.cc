@@ -139,6 +139,7 @@ Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) con
 Manifest ShardBuilder::lead(const IndexWriter& writer) const {
   const std::string log = writer.new_log();
   for (std::size_t shards = first_guess(writer);;) {
+    check_disk_for_shards(source_, settings_, shards, writer.segment(0));
     WireWriter order;
     order.number(fingerprint(source_, settings_));
     order.number(shards);

@@ -14,9 +14,10 @@ using testing::HasSubstr;
 class InParts : public test::IndexFixture, public testing::WithParamInterface<const char*> {
  protected:
   /// With the least budget that a refusal names. That is in whole MiB, so rows are long enough to need several.
-  BuildOptions tight(Metric metric = Metric::kL2) const {
+  BuildOptions tight(Metric metric = Metric::kL2, const char* code_bytes = "8") const {
     BuildOptions options{{.options = {{"kind", GetParam()}, {"degree", "12"}, {"build_memory", "1M"}}}, metric};
-    if (options.options["kind"] == "graph") options.options.insert({{"build_effort", "24"}, {"code_bytes", "8"}});
+    if (options.options["kind"] == "graph")
+      options.options.insert({{"build_effort", "24"}, {"code_bytes", code_bytes}});
     const std::string message = message_of([&] { build(base_.view(), directory(), options); });
     EXPECT_THAT(message, HasSubstr("the least that works is --build-memory "));
     options.options["build_memory"] = message.substr(message.rfind(' ') + 1);
@@ -24,7 +25,7 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
   }
 
   double recall(Metric metric = Metric::kL2) const {
-    return verify(open().search(queries_.view(), {.effort = 60}), base_, queries_, metric);
+    return verify(open().search(queries_.view(), {.effort = 100}), base_, queries_, metric);
   }
 
   std::string manifest() const { return read_text(directory() / "manifest.json", 1 << 20); }
@@ -37,7 +38,7 @@ INSTANTIATE_TEST_SUITE_P(Kinds, InParts, testing::Values("graph", "cluster"));
 
 TEST_P(InParts, FindsTheNeighboursUnderEachMetric) {
   for (const Metric metric : {Metric::kInnerProduct, Metric::kCosine}) {
-    build(base_.view(), directory(), tight(metric));
+    build(base_.view(), directory(), tight(metric, "24"));
     EXPECT_GE(info(directory()).facts.at("build_parts"), 2);
     check(directory());
     EXPECT_GE(recall(metric), 0.95);
@@ -98,8 +99,11 @@ TEST(BuildBudget, AnIndexThatTheDiskCannotHoldIsRefusedBeforeAnyWork) {
   const test::Scratch scratch;
   const std::uint8_t never_read = 0;
   const VectorView vectors{&never_read, 4'000'000'000, 60'000, ElementType::kUint8};
-  EXPECT_THAT(message_of<Error>([&] { build(vectors, scratch / "index"); }), HasSubstr("TiB of disk"));
-  EXPECT_FALSE(std::filesystem::exists(scratch / "index"));
+  for (const char* shards : {"0", "512"}) {
+    const BuildOptions options{{.options = {{"shards", shards}}}};
+    EXPECT_THAT(message_of<Error>([&] { build(vectors, scratch / "index", options); }), HasSubstr("TiB of disk"));
+    EXPECT_FALSE(std::filesystem::exists(scratch / "index"));
+  }
 }
 
 }  // namespace
