@@ -5,7 +5,6 @@ descriptor's 16 histograms from it, and the rest from another of its group. The 
 """
 
 import pathlib
-import shutil
 import sys
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy.typing as npt
 from formats import write_bin
 
 COPIES, LARGEST_GROUP, HISTOGRAMS, BINS = 10, 128, 16, 8
+QUERIES = {"query.u8bin": 2000, "tune.u8bin": 200}  # few, since the truth of each is a pass over all ten million
 
 
 def groups(rows: npt.NDArray[np.uint8], random: np.random.Generator) -> list[npt.NDArray[np.int64]]:
@@ -45,8 +45,8 @@ def main(source: pathlib.Path, folder: pathlib.Path) -> None:
         is_own = random.random((*shape, HISTOGRAMS)).argsort() < HISTOGRAMS // 2
         made[places[1:, members]] = np.where(is_own.repeat(BINS, axis=2), real[members], real[mates])
     folder.mkdir(parents=True, exist_ok=True)
-    for name in ("query.u8bin", "tune.u8bin"):
-        shutil.copyfile(source / name, folder / name)
+    for name, count in QUERIES.items():
+        write_bin(folder / name, np.fromfile(source / name, np.uint8, offset=8).reshape(-1, made.shape[1])[:count])
     write_bin(folder / "base.u8bin", made)
 
 

@@ -55,6 +55,7 @@ struct Overrides {
   bool overwrites = false;  ///< As OpenOptions::overwrite.
 };
 
+// NOLINTNEXTLINE(bugprone-exception-escape): clang-tidy 14 sees an unreachable throw in the moves of a JSON value
 struct Experiment {
   std::vector<Point> points;
   std::size_t k = 10;
