@@ -59,9 +59,9 @@ std::optional<double> cost_of(const Advice& advice, const Prices& prices) {
          1e9;
 }
 
-Json to_json(const Range& range) { return {{"expected", range.middle()}, {"low", range.low}, {"high", range.high}}; }
+Json json_of(const Range& range) { return {{"expected", range.middle()}, {"low", range.low}, {"high", range.high}}; }
 
-Json to_json(const Advice& advice, const Arguments& arguments, const Prices& prices) {
+Json json_of(const Advice& advice, const Arguments& arguments, const Prices& prices) {
   const std::optional<double> cost = cost_of(advice, prices);
   return {{"tier", advice.tier},
           {"device", advice.device},
@@ -72,9 +72,9 @@ Json to_json(const Advice& advice, const Arguments& arguments, const Prices& pri
           {"extrapolated", advice.is_extrapolated},
           {"tier_bytes", advice.tier_bytes},
           {"dram_bytes", advice.dram_bytes},
-          {"reads_per_query", to_json(advice.reads_per_query)},
-          {"qps", to_json(advice.queries_per_second)},
-          {"latency_us", to_json(advice.latency_us)},
+          {"reads_per_query", json_of(advice.reads_per_query)},
+          {"qps", json_of(advice.queries_per_second)},
+          {"latency_us", json_of(advice.latency_us)},
           {"bound", advice.bound},
           {"cost", cost ? Json(*cost) : Json()},
           {"command", command_for(advice, arguments)}};
@@ -121,7 +121,7 @@ void run_plan(const Arguments& arguments) {
   if (arguments.has("--memory")) question.options["memory"] = arguments.text("--memory");
   std::vector<Advice> all = advice::advise(question);
   if (arguments.json()) {
-    for (const Advice& advice : all) print_json(to_json(advice, arguments, prices));
+    for (const Advice& advice : all) print_json(json_of(advice, arguments, prices));
     return;
   }
   std::erase_if(all, [](const Advice& advice) { return !advice.is_best; });

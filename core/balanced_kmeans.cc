@@ -14,7 +14,7 @@ namespace {
 
 constexpr std::size_t kMostBranches = 32;
 constexpr std::size_t kSamplePerBranch = 96;
-constexpr std::size_t kIterations = 6;
+constexpr std::size_t kSplitIterations = 6;
 
 struct Range {
   std::uint32_t begin = 0;
@@ -23,8 +23,8 @@ struct Range {
 
 /// Sorts the range's rows by branch, and returns the branches. Each is smaller than the range, even where all points
 /// are identical, because a full branch passes its points to the next nearest.
-std::vector<Range> split(const VectorView& points, std::span<std::uint32_t> all, Range range, std::size_t size,
-                         std::uint64_t seed) {
+std::vector<Range> split_rows(const VectorView& points, std::span<std::uint32_t> all, Range range, std::size_t size,
+                              std::uint64_t seed) {
   const std::span rows = all.subspan(range.begin, range.end - range.begin);
   const std::size_t leaves = std::max<std::size_t>((rows.size() + size / 2) / size, 2);
   // The last split is kept wide: it is the one that shapes the clusters.
@@ -34,7 +34,7 @@ std::vector<Range> split(const VectorView& points, std::span<std::uint32_t> all,
   std::vector<std::uint32_t> sample = sample_rows(rows.size(), branches * kSamplePerBranch, seed);
   for (std::uint32_t& row : sample) row = rows[row];
   const Centroids centroids(
-      kmeans(load_rows(points, sample, Metric::kL2), points.dimension, {branches, kIterations, seed}),
+      kmeans(load_rows(points, sample, Metric::kL2), points.dimension, {branches, kSplitIterations, seed}),
       points.dimension);
 
   std::vector<std::vector<std::uint32_t>> members(branches);
@@ -75,7 +75,7 @@ Partition balanced_kmeans(const VectorView& points, std::size_t size, std::uint6
   while (!level.empty()) {
     std::vector<std::vector<Range>> parts(level.size());
     team.run("clustering", level.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
-      parts[i] = split(points, partition.rows, level[i], size, seed + level[i].begin);
+      parts[i] = split_rows(points, partition.rows, level[i], size, seed + level[i].begin);
     });
     level.clear();
     for (const std::vector<Range>& ranges : parts) std::ranges::for_each(ranges, admit);

@@ -11,7 +11,7 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kCentroids = 16;
+constexpr std::size_t kNibbles = 16;
 constexpr std::size_t kIterations = 12;
 
 /// Writes the principal axes as the columns of `axes`, and returns their variances, falling.
@@ -59,7 +59,7 @@ void cut_runs(std::span<const float> variances, std::span<float> ends) {
 }  // namespace
 
 std::size_t NibbleQuantizer::Shape::codebook_bytes() const {
-  return sizeof(float) * (kCentroids * dimension + runs() + (turns ? dimension * padded_dimension() : 0) + 1);
+  return sizeof(float) * (kNibbles * dimension + runs() + (turns ? dimension * padded_dimension() : 0) + 1);
 }
 
 NibbleQuantizer::NibbleQuantizer(const Shape& shape, Bytes codebook)
@@ -73,7 +73,7 @@ NibbleQuantizer NibbleQuantizer::train(std::span<const float> sample, const Shap
   std::vector<float>& values = quantizer.values_;
   const std::size_t count = sample.size() / shape.dimension;
   cut_runs(shape.turns ? find_axes(sample, shape, &values[quantizer.axes_at()]) : std::vector(shape.dimension, 1.0F),
-           std::span(values).subspan(kCentroids * shape.dimension, shape.runs()));
+           std::span(values).subspan(kNibbles * shape.dimension, shape.runs()));
   const std::size_t stride = shape.padded_dimension();
   std::vector<float> turned(count * stride);
   const auto row = [&](std::size_t i) { return std::span(turned).subspan(i * stride, stride); };
@@ -85,8 +85,8 @@ NibbleQuantizer NibbleQuantizer::train(std::span<const float> sample, const Shap
     if (width == 0) return;
     std::vector<float> points;
     for (std::size_t i = 0; i < count; ++i) std::ranges::copy(row(i).subspan(begin, width), std::back_inserter(points));
-    const Centroids centroids(kmeans(points, width, {kCentroids, kIterations, seed + run}), width, kCentroids);
-    std::ranges::copy(centroids.matrix(), &values[begin * kCentroids]);
+    const Centroids centroids(kmeans(points, width, {kNibbles, kIterations, seed + run}), width, kNibbles);
+    std::ranges::copy(centroids.matrix(), &values[begin * kNibbles]);
   });
 
   double squares = 0;
@@ -102,7 +102,7 @@ NibbleQuantizer NibbleQuantizer::train(std::span<const float> sample, const Shap
 }
 
 std::size_t NibbleQuantizer::run_end(std::size_t run) const {
-  const float end = values_[kCentroids * shape_.dimension + run];
+  const float end = values_[kNibbles * shape_.dimension + run];
   return end >= 0 && end < static_cast<float>(shape_.dimension) ? static_cast<std::size_t>(end) : shape_.dimension;
 }
 
@@ -113,15 +113,14 @@ void NibbleQuantizer::turn(std::span<const float> vector, std::span<float> turne
 
 void NibbleQuantizer::encode(std::span<float> turned, std::byte* code) const {
   std::fill_n(code, shape_.code_bytes, std::byte{0});
-  std::array<float, kCentroids> distances{};
+  std::array<float, kNibbles> distances{};
   for (std::size_t run = 0; run < shape_.runs(); ++run) {
     const std::size_t begin = run_begin(run);
     const std::size_t end = run_end(run);
-    compare_with_columns(PairOp::kSquaredL2, turned.subspan(begin, end - begin), &values_[begin * kCentroids],
-                         distances);
+    compare_with_columns(PairOp::kSquaredL2, turned.subspan(begin, end - begin), &values_[begin * kNibbles], distances);
     const std::size_t nearest = place_of_minimum(distances);
     code[run / 2] |= static_cast<std::byte>(nearest << (run % 2 * 4));
-    for (std::size_t j = begin; j < end; ++j) turned[j] = values_[j * kCentroids + nearest];
+    for (std::size_t j = begin; j < end; ++j) turned[j] = values_[j * kNibbles + nearest];
   }
 }
 
@@ -131,8 +130,8 @@ NibbleQuantizer::Scale NibbleQuantizer::tabulate(std::span<const float> turned, 
   float widest = 1e-30F;
   for (std::size_t run = 0; run < shape_.runs(); ++run) {
     const std::size_t begin = run_begin(run);
-    const std::span products = scratch.subspan(run * kCentroids, kCentroids);
-    compare_with_columns(PairOp::kDot, turned.subspan(begin, run_end(run) - begin), &values_[begin * kCentroids],
+    const std::span products = scratch.subspan(run * kNibbles, kNibbles);
+    compare_with_columns(PairOp::kDot, turned.subspan(begin, run_end(run) - begin), &values_[begin * kNibbles],
                          products);
     const float least = products[place_of_minimum(products)];
     for (float& product : products) widest = std::max(widest, product -= least);
@@ -141,9 +140,9 @@ NibbleQuantizer::Scale NibbleQuantizer::tabulate(std::span<const float> turned, 
   scale.step = widest / 255;
   const float inverse = 255 / widest;
   for (std::size_t run = 0; run < shape_.runs(); ++run) {
-    std::uint8_t* table = (run % 2 == 0 ? tables.low : tables.high) + run / 2 * kCentroids;
-    for (std::size_t i = 0; i < kCentroids; ++i) {
-      table[i] = static_cast<std::uint8_t>(std::min(255.0F, scratch[run * kCentroids + i] * inverse + 0.5F));
+    std::uint8_t* table = (run % 2 == 0 ? tables.low : tables.high) + run / 2 * kNibbles;
+    for (std::size_t i = 0; i < kNibbles; ++i) {
+      table[i] = static_cast<std::uint8_t>(std::min(255.0F, scratch[run * kNibbles + i] * inverse + 0.5F));
     }
   }
   return scale;

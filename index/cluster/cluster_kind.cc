@@ -8,7 +8,7 @@
 namespace tiervec {
 namespace {
 
-constexpr OptionSpec kOptions[] = {
+constexpr OptionSpec kClusterOptions[] = {
     {"cluster_size", Stage::kBuild, "64", "1..1000000"},
     {"refinements", Stage::kBuild, "2", "0..100"},
     {"degree", Stage::kBuild, "24", "2..1024"},
@@ -81,7 +81,7 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
 
 class ClusterKind final : public Kind {
  public:
-  std::span<const OptionSpec> options() const override { return kOptions; }
+  std::span<const OptionSpec> options() const override { return kClusterOptions; }
 
   Options best_for(Medium medium, const VectorView& /*vectors*/) const override {
     return {{"layout", "coded"}, {"page_worth", medium == Medium::kBlock ? "16" : "4"}};

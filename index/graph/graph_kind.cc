@@ -8,7 +8,7 @@
 namespace tiervec {
 namespace {
 
-constexpr OptionSpec kOptions[] = {
+constexpr OptionSpec kGraphOptions[] = {
     {"builder", Stage::kBuild, "vamana", "vamana|nsg|hnsw"},
     {"degree", Stage::kBuild, "32", "2..1024"},
     {"build_effort", Stage::kBuild, "64", "1..100000"},
@@ -38,7 +38,7 @@ constexpr OptionSpec kOptions[] = {
 
 class GraphKind final : public Kind {
  public:
-  std::span<const OptionSpec> options() const override { return kOptions; }
+  std::span<const OptionSpec> options() const override { return kGraphOptions; }
 
   Options best_for(Medium medium, const VectorView& vectors) const override {
     if (medium != Medium::kBlock) return {{"layout", "csr"}, {"entry", "sampled"}, {"entry_share", "0.002"}};

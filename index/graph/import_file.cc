@@ -11,8 +11,8 @@
 namespace tiervec {
 namespace {
 
+using diskann::BinFile;
 using diskann::Records;
-using diskann::Table;
 
 /// What diskannpy notes in PREFIX_metadata.bin.
 struct Metadata {
@@ -73,7 +73,7 @@ class Reader {
 
   void read_disk(const diskann::DiskHeader& header, Mapping file) {
     const Path norm_path = beside("_max_base_norm.bin");
-    const std::optional<Table> norm = Table::find(norm_path);
+    const std::optional<BinFile> norm = BinFile::find(norm_path);
     index_.metric = metric_or(norm ? Metric::kInnerProduct : Metric::kL2);
     const bool is_lifted = index_.metric == Metric::kInnerProduct;
     if (norm && !is_lifted) {
@@ -119,7 +119,7 @@ class Reader {
     read_tags();
     if (hints_.vectors) return take_given(*hints_.vectors);
     const Path path = beside(".data");
-    std::optional<Table> data = Table::find(path);
+    std::optional<BinFile> data = BinFile::find(path);
     if (!data) refuse("the vectors of {} are not in {}: give them as --data", path_.string(), path.string());
     require_rows(path.string(), data->rows.count);
     const ElementType type = stored_type();
@@ -131,7 +131,7 @@ class Reader {
   }
 
   void drop_deleted() {
-    const std::optional<Table> deleted = Table::find(beside(".del"));
+    const std::optional<BinFile> deleted = BinFile::find(beside(".del"));
     if (!deleted) return;
     std::vector<bool> is_deleted(node_count());
     for (std::uint64_t i = 0; i < deleted->rows.count; ++i) {
@@ -144,7 +144,7 @@ class Reader {
 
   void read_tags() {
     const Path path = beside(".tags");
-    const std::optional<Table> tags = Table::find(path);
+    const std::optional<BinFile> tags = BinFile::find(path);
     if (!tags) return;
     require_rows(path.string(), tags->rows.count);
     for (const NodeId node : index_.nodes) {

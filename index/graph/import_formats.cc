@@ -79,10 +79,10 @@ std::optional<std::size_t> Records::stride() const {
   return per_block * bytes == block_bytes ? std::optional(bytes) : std::nullopt;
 }
 
-std::optional<Table> Table::find(const Path& path) {
+std::optional<BinFile> BinFile::find(const Path& path) {
   std::error_code absent;
   if (!std::filesystem::exists(path, absent)) return std::nullopt;
-  Table table{Mapping::of_file(File::open(path))};
+  BinFile table{Mapping::of_file(File::open(path))};
   if (table.file.size() < kTableHeaderBytes) require_size(path, kTableHeaderBytes, table.file.size());
   const std::uint64_t rows = load<std::uint32_t>(table.file.data());
   table.columns = load<std::uint32_t>(table.file.data() + 4);

@@ -26,13 +26,13 @@ struct Records {
 };
 
 /// A file of `u32 rows, u32 columns`, then values of a width that its size gives.
-struct Table {
+struct BinFile {
   Mapping file;
   Records rows;
   std::size_t columns = 0;
 
   /// Nothing if there is no such file.
-  static std::optional<Table> find(const Path& path);
+  static std::optional<BinFile> find(const Path& path);
 };
 
 struct DiskHeader {
