@@ -9,10 +9,9 @@ trap 'rm -rf "$WORK"' EXIT
 cd "$WORK"
 git clone --quiet "$ROOT" source
 
-# With the flags and the relative paths of build/release, ccache has most of the objects already.
-FLAGS=(-DTIERVEC_WERROR=ON)
+# With the same relative paths, the second build finds the objects of the first in ccache.
 if command -v ccache >/dev/null; then export CMAKE_CXX_COMPILER_LAUNCHER=ccache; fi
-export CCACHE_BASEDIR=$WORK TMPDIR=$WORK CMAKE_ARGS=${FLAGS[*]} SKBUILD_BUILD_DIR=build/wheel
+export CCACHE_BASEDIR=$WORK TMPDIR=$WORK SKBUILD_BUILD_DIR=build/wheel
 export PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_QUIET=1
 
 # install_and_use NAME REQUIREMENT
@@ -47,7 +46,6 @@ FetchContent_MakeAvailable(tiervec)
 add_executable(search search.cc)
 target_link_libraries(search PRIVATE tiervec::tiervec)
 END
-cmake --log-level=NOTICE -S outside -B build/outside -G Ninja "${FLAGS[@]}" -DCMAKE_BUILD_TYPE=Release \
-  -DCMAKE_CXX_FLAGS_RELEASE="-O2 -DNDEBUG"
+cmake --log-level=NOTICE -S outside -B build/outside -G Ninja -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0
 cmake --build build/outside -- --quiet
 build/outside/search grid

@@ -20,7 +20,9 @@ def read(folder: pathlib.Path, name: str, header: int) -> npt.NDArray[np.uint8]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=pathlib.Path, default=pathlib.Path("/usr/share/datasets/fashion-mnist"))
-    data = parser.parse_args().data
+    parser.add_argument("--kinds", nargs="+", default=["graph", "cluster"])
+    arguments = parser.parse_args()
+    data = arguments.data
     base, classes = read(data, "train-images-idx3", 16).reshape(-1, 784), read(data, "train-labels-idx1", 8)
     # The queries are sneakers. The opposed labels go to trousers first, then to other clothes, and never to shoes.
     queries = read(data, "t10k-images-idx3", 16).reshape(-1, 784)[read(data, "t10k-labels-idx1", 8) == SNEAKER][
@@ -41,7 +43,7 @@ def main() -> None:
         np.save(f"{folder}/queries.npy", queries)
         lines = (",".join(name for name, mask in masks.items() if mask[row]) + "\n" for row in range(len(base)))
         pathlib.Path(folder, "labels.txt").write_text("".join(lines))
-        for kind in ("graph", "cluster"):
+        for kind in arguments.kinds:
             program.tiervec(
                 "build", f"{folder}/base.npy", f"{folder}/ix", "--kind", kind, "--labels", f"{folder}/labels.txt"
             )

@@ -9,6 +9,8 @@ namespace {
 constexpr std::size_t kNeverDropped = 4;
 /// For more than one in so many of the centroids, it is faster to rank all than to search their graph.
 constexpr std::size_t kSearchedShare = 8;
+/// Matches far from the query are closer together in distance than codes can tell apart, so more of them are read.
+constexpr std::size_t kEffortsAmongMatches = 4;
 constexpr unsigned kSeenBits = 12;
 
 class ClusterSearcher final : public Searcher {
@@ -51,7 +53,7 @@ class ClusterSearcher final : public Searcher {
       if (wanted >= clusters / kSearchedShare) wanted = clusters;
       const float bound_before = results.bound();
       choose_clusters(wanted, false);
-      scan(query, effort, &matches, stream, results);
+      scan(query, kEffortsAmongMatches * effort, &matches, stream, results);
       if (wanted == clusters || (results.size() >= results.k() && results.bound() == bound_before)) return;
     }
   }
