@@ -8,6 +8,10 @@ if(libibverbs_FOUND)
   tiervec_optional(tiervec_backends librdmacm librdmacm-dev TIERVEC_HAVE_RDMA)
 endif()
 
+if(TIERVEC_FUZZ)
+  set_source_files_properties(remote/libfabric.cc PROPERTIES COMPILE_DEFINITIONS TIERVEC_FUZZ)
+endif()
+
 # Only libfabric's headers are used here: remote/libfabric.cc says why it is loaded on first use, and not linked.
 pkg_check_modules(libfabric QUIET libfabric>=1.11)
 if(libfabric_FOUND)

@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cstdio>
+#include <memory>
 #include <string>
 
 namespace tiervec::cli {
@@ -39,7 +40,10 @@ class Bar {
 
 }  // namespace
 
-Progress progress_bar() { return Bar(); }
+// Copies share one bar, or each would time its first step from the start of the program.
+Progress progress_bar() {
+  return [bar = std::make_shared<Bar>()](auto... report) { (*bar)(report...); };
+}
 
 void clear_progress_bar() {
   if (is_terminal()) std::fputs("\r\033[K", stderr);

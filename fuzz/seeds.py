@@ -96,6 +96,7 @@ def index_files(program: str) -> dict[str, list[bytes]]:
 
 def main(program: str, out: str) -> None:
     seeds = {make.__name__: list(make()) for make in (vectors, truth, text, diskann, handshake)} | index_files(program)
+    seeds["filter"] = [b"red AND (new OR NOT sold)", b'"dark ""red""" OR NOT NOT (a)']
     for target, inputs in seeds.items():
         folder = pathlib.Path(out, target)
         folder.mkdir(parents=True, exist_ok=True)

@@ -15,6 +15,7 @@
 #include "core/names.h"
 #include "core/temporary_directory.h"
 #include "core/vectors.h"
+#include "index/filter.h"
 #include "index/graph/import_file.h"
 #include "layout/commit.h"
 #include "layout/log.h"
@@ -119,6 +120,16 @@ void diskann(std::string_view input) {
   }
 }
 
+/// What parses has balanced brackets and quotes, so its negation must be its complement.
+void filter(std::string_view input) {
+  const auto ids_with = [](std::string_view label) {
+    return IdSet::of(std::array<VectorId, 2>{label.empty() ? 0 : label[0] & 7, static_cast<VectorId>(label.size())});
+  };
+  const IdSet passing = Filter::parse(input).evaluate(ids_with);
+  const IdSet failing = Filter::parse(fmt::format("NOT ({})", input)).evaluate(ids_with);
+  require(passing.listed == failing.listed && passing.is_complement != failing.is_complement);
+}
+
 /// A server of this process, on a free port of loopback.
 class OwnServer {
  public:
@@ -161,9 +172,10 @@ void handshake(std::string_view input) {
 using Target = void (*)(std::string_view input);
 
 Target chosen_target() {
-  constexpr std::array<std::string_view, 7> kNames = {"vectors", "truth",   "text",     "manifest",
-                                                      "log",     "diskann", "handshake"};
-  constexpr std::array<Target, kNames.size()> kTargets = {vectors, truth, text, manifest, log, diskann, handshake};
+  constexpr std::array<std::string_view, 8> kNames = {"vectors", "truth",  "text",    "manifest",
+                                                      "log",     "filter", "diskann", "handshake"};
+  constexpr std::array<Target, kNames.size()> kTargets = {vectors, truth,  text,    manifest,
+                                                          log,     filter, diskann, handshake};
   const char* name = std::getenv("TIERVEC_FUZZ_TARGET");
   return kTargets.at(choose("TIERVEC_FUZZ_TARGET", name != nullptr ? name : "", kNames));
 }

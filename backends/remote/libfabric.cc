@@ -174,7 +174,7 @@ int Endpoint::prepare_to_sleep() const {
 }  // namespace tiervec::fabric
 #endif
 
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) || defined(TIERVEC_FUZZ)
 // The net provider of libfabric 1.17 loses about a kilobyte inside each endpoint that it makes.
 extern "C" const char* __lsan_default_suppressions() { return "leak:libfabric.so\n"; }
 #endif

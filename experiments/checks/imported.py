@@ -7,30 +7,29 @@ DiskANN the fastest of several thread counts and beam widths. Run it with the Py
 import argparse
 import pathlib
 import statistics
-import tempfile
 import time
 
 import diskannpy
 import numpy as np
 import program
 
-ROUNDS, QUERIES, K = 5, 4000, 10
+ROUNDS, QUERIES, K = 5, 2000, 10
 THREADS_AND_BEAMS = [(4, 2), (8, 2), (8, 4), (16, 2)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=pathlib.Path, help="the folder of photo-sift")
-    parser.add_argument("theirs", type=pathlib.Path, help="the folder with diskannpy's ann_disk.index")
-    parser.add_argument("ours", type=pathlib.Path, help="the imported index, which is written if it is absent")
+    parser.add_argument("folder", type=pathlib.Path, help="what experiments/peers/compare leaves for photo-sift")
     parser.add_argument("--effort", type=int, default=27, help="DiskANN's L")
     arguments = parser.parse_args()
-    if not arguments.ours.exists():
-        memory = sum(file.stat().st_size for file in arguments.theirs.glob("ann_pq_*.bin"))
-        program.tiervec("import-diskann", arguments.theirs / "ann_disk.index", arguments.ours, "--memory", memory)
-    queries = np.fromfile(arguments.data / "query.u8bin", np.uint8, QUERIES * 128, offset=8).reshape(-1, 128)
-    truth = np.fromfile(arguments.data / "truth.bin", np.int32, QUERIES * 100, offset=8).reshape(-1, 100)[:, :K]
-    index = diskannpy.StaticDiskIndex(str(arguments.theirs), max(THREADS_AND_BEAMS)[0], 0, 0)
+    folder = arguments.folder
+    built, ours = folder / "diskannpy/codes-32", folder / "imported"
+    query_file, truth_file = folder / f"query-{QUERIES}.u8bin", folder / f"query-{QUERIES}-truth.bin"
+    memory = sum(file.stat().st_size for file in built.glob("ann_pq_*.bin"))
+    program.tiervec("import-diskann", built / "ann_disk.index", ours, "--memory", memory)
+    queries = np.fromfile(query_file, np.uint8, offset=8).reshape(QUERIES, -1)
+    truth = np.fromfile(truth_file, np.int32, QUERIES * 100, offset=8).reshape(-1, 100)[:, :K]
+    index = diskannpy.StaticDiskIndex(str(built), max(THREADS_AND_BEAMS)[0], 0, 0)
 
     def theirs(threads: int, beam: int) -> tuple[float, float]:
         start = time.perf_counter()
@@ -39,15 +38,11 @@ def main() -> None:
 
     threads, beam = max(THREADS_AND_BEAMS, key=lambda setting: theirs(*setting))
     recall = theirs(threads, beam)[1]
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/queries.npy", queries)
-        np.save(f"{folder}/truth.npy", truth)
-        search = ["search", arguments.ours, f"{folder}/queries.npy", "--truth", f"{folder}/truth.npy", "--on", "ssd"]
-        (row,) = program.tiervec(*search, "--recall", recall)
-        rates = [
-            (theirs(threads, beam)[0], program.tiervec(*search, "--effort", row["effort"])[0]["qps"])
-            for _ in range(ROUNDS)
-        ]
+    search = ["search", ours, query_file, "--truth", truth_file, "--on", "ssd"]
+    (row,) = program.tiervec(*search, "--recall", recall)
+    rates = [
+        (theirs(threads, beam)[0], program.tiervec(*search, "--effort", row["effort"])[0]["qps"]) for _ in range(ROUNDS)
+    ]
     their_rate, our_rate = (f"{statistics.median(column):.0f}" for column in zip(*rates, strict=True))
     program.print_table(
         ["system", "setting", "recall", "queries/s", "÷ DiskANN"],
