@@ -58,16 +58,45 @@ Pages follow_neighbours(const Links& links, const Pages& before, std::size_t nod
 /// Swaps the worst-fitting nodes of two pages that hold neighbours of one node, where that adds edges inside pages.
 class Swapper {
  public:
-  Swapper(const Links& links, Pages pages) : links_(links), pages_(std::move(pages)), misfits_(pages_.count()) {
+  Swapper(const Links& links, Pages pages)
+      : links_(links), pages_(std::move(pages)), misfits_(pages_.count()), is_near_(pages_.count()) {
     for (std::uint32_t page = 0; page < pages_.count(); ++page) find_misfit(page);
   }
 
+  /// A swap can gain only if it gains for one of the two nodes, so no other pair of pages is tried.
+  void swap_among(Nodes neighbours) {
+    near_.clear();
+    for (const NodeId neighbour : neighbours) {
+      const std::uint32_t page = pages_.page_of(neighbour);
+      if (!is_near_[page]) near_.push_back(page);
+      is_near_[page] = true;
+    }
+    for (const std::uint32_t page : near_) {
+      for (std::size_t i = 0; i < misfits_[page].better_pages.size(); ++i) {
+        if (const std::uint32_t other = misfits_[page].better_pages[i]; is_near_[other]) consider(page, other);
+      }
+    }
+    for (const std::uint32_t page : near_) is_near_[page] = false;
+  }
+
+  const Pages& pages() const { return pages_; }
+
+ private:
+  struct Misfit {
+    NodeId node = kNoNode;
+    std::ptrdiff_t links_inside = 0;
+    std::vector<std::uint32_t> linked_pages;  // sorted, once for each link
+    std::vector<std::uint32_t> better_pages;  // those with more of its links than its own has
+
+    std::ptrdiff_t links_into(std::uint32_t page) const {
+      return std::ssize(std::ranges::equal_range(linked_pages, page));
+    }
+  };
+
   void consider(std::uint32_t a, std::uint32_t b) {
-    if (a == b) return;
     const NodeId x = misfits_[a].node;
     const NodeId y = misfits_[b].node;
-    const auto hoped =
-        std::ranges::count(misfits_[a].linked_pages, b) + std::ranges::count(misfits_[b].linked_pages, a);
+    const auto hoped = misfits_[a].links_into(b) + misfits_[b].links_into(a);
     if (hoped <= misfits_[a].links_inside + misfits_[b].links_inside) return;
     // The pages noted for a misfit go stale as other nodes move, so the gain is counted afresh.
     const auto gained = links_into(x, b) + links_into(y, a) - 2 * std::ranges::count(links_[x], y);
@@ -80,15 +109,6 @@ class Swapper {
     find_misfit(b);
   }
 
-  const Pages& pages() const { return pages_; }
-
- private:
-  struct Misfit {
-    NodeId node = kNoNode;
-    std::ptrdiff_t links_inside = 0;
-    std::vector<std::uint32_t> linked_pages;
-  };
-
   std::ptrdiff_t links_into(NodeId node, std::uint32_t page) const {
     return std::ranges::count(links_[node], page, [&](NodeId other) { return pages_.page_of(other); });
   }
@@ -96,13 +116,18 @@ class Swapper {
   void find_misfit(std::uint32_t page) {
     if (pages_[page].empty()) return;
     const NodeId node = std::ranges::min(pages_[page], {}, [&](NodeId member) { return links_into(member, page); });
-    misfits_[page] = {node, links_into(node, page), {}};
-    for (const NodeId other : links_[node]) misfits_[page].linked_pages.push_back(pages_.page_of(other));
+    Misfit& misfit = misfits_[page] = {node, links_into(node, page), {}, {}};
+    for (const NodeId other : links_[node]) misfit.linked_pages.push_back(pages_.page_of(other));
+    std::ranges::sort(misfit.linked_pages);
+    std::ranges::unique_copy(misfit.linked_pages, std::back_inserter(misfit.better_pages));
+    std::erase_if(misfit.better_pages, [&](auto other) { return misfit.links_into(other) <= misfit.links_inside; });
   }
 
   const Links& links_;
   Pages pages_;
   std::vector<Misfit> misfits_;
+  std::vector<std::uint32_t> near_;
+  std::vector<bool> is_near_;
 };
 
 }  // namespace
@@ -131,14 +156,7 @@ Pages place_by_swaps(const Adjacency& graph, std::size_t capacity) {
   const Links links(graph);
   return iterate(graph, place_by_frequency(graph, capacity), [&](const Pages& before) {
     Swapper swapper(links, before);
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      const Nodes neighbours = graph[node];
-      for (std::size_t i = 0; i < neighbours.size(); ++i) {
-        for (const NodeId other : neighbours.first(i)) {
-          swapper.consider(swapper.pages().page_of(neighbours[i]), swapper.pages().page_of(other));
-        }
-      }
-    }
+    for (NodeId node = 0; node < graph.count(); ++node) swapper.swap_among(graph[node]);
     return swapper.pages();
   });
 }
