@@ -123,11 +123,18 @@ void ProductQuantizer::encode(const VectorView& vectors, std::byte* codes) const
   }
 }
 
-void ProductQuantizer::decode(const std::byte* code, std::span<float> into) const {
-  for (std::size_t run = 0; run < shape_.code_bytes; ++run) {
-    const float* column = &codebook_.as<float>()[std::to_integer<std::size_t>(code[run])];
-    for (std::size_t i = run_starts_[run]; i < run_starts_[run + 1]; ++i) into[i] = column[i * kCentroids];
-  }
+// It has its own copy of the codebook, turned so that a centroid's values share a cache line.
+Quantizer::Decoder ProductQuantizer::make_decoder() const {
+  const std::span<const float> columns = codebook_.as<float>().first(shape_.dimension * kCentroids);
+  std::vector<float> rows(columns.size());
+  for (std::size_t i = 0; i < columns.size(); ++i)
+    rows[i % kCentroids * shape_.dimension + i / kCentroids] = columns[i];
+  return [rows = std::move(rows), starts = run_starts_](const std::byte* code, std::span<float> into) {
+    for (std::size_t run = 0; run + 1 < starts.size(); ++run) {
+      const float* centroid = &rows[std::to_integer<std::size_t>(code[run]) * starts.back()];
+      for (std::size_t i = starts[run]; i < starts[run + 1]; ++i) into[i] = centroid[i];
+    }
+  };
 }
 
 std::unique_ptr<CodeScorer> ProductQuantizer::make_scorer(bool by_run) const {

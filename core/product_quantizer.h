@@ -21,7 +21,7 @@ class ProductQuantizer final : public Quantizer {
 
   std::size_t code_bytes() const override { return shape_.code_bytes; }
   void encode(const VectorView& vectors, std::byte* codes) const override;
-  void decode(const std::byte* code, std::span<float> into) const override;
+  Decoder make_decoder() const override;
   std::unique_ptr<CodeScorer> make_scorer(bool by_run = false) const override;
   Bytes codebook() const override { return codebook_.bytes(); }
 

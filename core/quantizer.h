@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <span>
 
@@ -29,8 +30,9 @@ class Quantizer {
   /// Writes a code for each row, end to end.
   virtual void encode(const VectorView& vectors, std::byte* codes) const = 0;
 
-  /// The vector that a code stands for, in the units of load_row().
-  virtual void decode(const std::byte* code, std::span<float> into) const = 0;
+  /// It gives the vector that a code stands for, in the units of load_row(). Threads may share it.
+  using Decoder = std::function<void(const std::byte* code, std::span<float> into)>;
+  virtual Decoder make_decoder() const = 0;
 
   /// `by_run` goes through the parts of the codes in the outer loop, so that one part of its table is in use at a time.
   virtual std::unique_ptr<CodeScorer> make_scorer(bool by_run = false) const = 0;

@@ -11,7 +11,7 @@ std::size_t default_merge_after(std::size_t count) { return std::max<std::size_t
 
 /// The log counts towards the index's size, and its changes are held in DRAM.
 std::uint64_t default_checkpoint_bytes(std::uint64_t tier_bytes) {
-  return std::clamp<std::uint64_t>(tier_bytes / 8, 1 << 20, 32 << 20);
+  return std::clamp<std::uint64_t>(tier_bytes / 8, 1 << 20, 64 << 20);
 }
 
 /// How far past its limit the log may grow, in the hope that a reader lets a checkpoint through.
@@ -129,7 +129,7 @@ Commit WriteSession::plan(const Changes& changes, const Delta& delta) {
   const Source added{{commit.added_vectors.data(), commit.added.size(), manifest.dimension, manifest.type},
                      manifest.metric,
                      commit.added};
-  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, snapshot_->was_searched());
+  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, engine_.threads(), snapshot_->was_searched());
   return in_place ? std::move(*in_place) : std::move(commit);
 }
 

@@ -7,20 +7,37 @@
 namespace tiervec {
 namespace {
 
+std::vector<std::uint64_t> changed_pages(const Patches& patches) {
+  std::vector<std::uint64_t> pages;
+  for (const auto& [offset, bytes] : patches.ranges()) {
+    const std::uint64_t first = std::max(pages.empty() ? 0 : pages.back() + 1, offset / kPageBytes);
+    for (std::uint64_t page = first; page < divide_up(offset + bytes.size(), kPageBytes); ++page) pages.push_back(page);
+  }
+  return pages;
+}
+
+/// Has the kernel read those pages and no others, all at once.
+void read_ahead(const File& file, std::span<const std::uint64_t> pages) {
+  constexpr std::size_t kLongestRun = 32;  // the kernel may cut a longer one short
+  ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_RANDOM);
+  for (std::size_t run = 0; !pages.empty(); pages = pages.subspan(run)) {
+    for (run = 1; run < std::min(pages.size(), kLongestRun) && pages[run] == pages[0] + run;) ++run;
+    ::posix_fadvise(file.descriptor(), static_cast<off_t>(pages[0] * kPageBytes), static_cast<off_t>(run * kPageBytes),
+                    POSIX_FADV_WILLNEED);
+  }
+}
+
 /// Gives `visit` the number of each page that has a patch, and its bytes before and after.
 template <typename Visit>
 void for_each_changed_page(const File& file, const Patches& patches, Visit visit) {
-  ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_RANDOM);
+  const std::vector<std::uint64_t> pages = changed_pages(patches);
+  read_ahead(file, pages);
   std::array<std::byte, kPageBytes> before{};
-  std::uint64_t next_page = 0;
-  for (const auto& [offset, bytes] : patches.ranges()) {
-    const std::uint64_t end_page = divide_up(offset + bytes.size(), kPageBytes);
-    for (next_page = std::max(next_page, offset / kPageBytes); next_page < end_page; ++next_page) {
-      file.read_at(next_page * kPageBytes, before);
-      auto after = before;
-      patches.apply(next_page * kPageBytes, after);
-      visit(next_page, Bytes(before), Bytes(after));
-    }
+  for (const std::uint64_t page : pages) {
+    file.read_at(page * kPageBytes, before);
+    auto after = before;
+    patches.apply(page * kPageBytes, after);
+    visit(page, Bytes(before), Bytes(after));
   }
 }
 

@@ -8,24 +8,55 @@ void Draft::add(NodeId node, std::vector<float> point) {
   touch(node);
 }
 
-void Draft::request_list(NodeId node, ReadStream& stream) const {
-  const ByteRange range = graph_.lists.table->record_of(node);
-  stream.request(graph_.lists.placed, range.offset, range.length);
+bool Draft::has_list(NodeId node) const {
+  const std::scoped_lock lock(lists_mutex_);
+  return lists_.contains(node);
 }
 
-void Draft::take_list(NodeId node, ReadStream& stream) {
-  const RecordTable& table = *graph_.lists.table;
-  const Bytes read = stream.next();
-  const NodeView view = table.format().view(node, graph_.lists.patched(table.record_of(node).offset, read, patched_));
-  const Nodes neighbours = table.format().list.read(view.list, room_.data());
-  lists_.try_emplace(node, neighbours.begin(), neighbours.end());
+Nodes Draft::list(NodeId node) const {
+  const std::scoped_lock lock(lists_mutex_);
+  return lists_.at(node);
+}
+
+bool Draft::request_list(NodeId node, ReadStream& stream) {
+  if (has_list(node)) return false;
+  const ByteRange range = graph_.lists.table->record_of(node);
+  // A list is always patched whole.
+  const Patches::Ranges& patches = graph_.lists.patches->ranges();
+  const auto patch = patches.find(range.offset);
+  if (patch != patches.end() && patch->second.size() == range.length) {
+    keep_list(node, patch->second);
+    return false;
+  }
+  stream.request(graph_.lists.placed, range.offset, range.length);
+  return true;
+}
+
+void Draft::take_list(NodeId node, ReadStream& stream) { keep_list(node, stream.next()); }
+
+void Draft::keep_list(NodeId node, Bytes record) {
+  const RecordFormat& format = graph_.lists.table->format();
+  std::vector<std::byte> padded(record.size() + kCacheLineBytes);  // unpacking reads past a list's end
+  std::ranges::copy(record, padded.begin());
+  std::vector<NodeId> room(format.list.max_degree);
+  const Nodes neighbours = format.list.read(format.view(node, Bytes(padded).first(record.size())).list, room.data());
+  std::vector<NodeId> list(neighbours.begin(), neighbours.end());
+  const std::scoped_lock lock(lists_mutex_);
+  lists_.try_emplace(node, std::move(list));
+}
+
+void Draft::fetch_lists(Nodes nodes, ReadStream& stream) {
+  std::vector<NodeId> asked;
+  std::size_t taken = 0;
+  for (const NodeId node : nodes) {
+    if (stream.in_flight() == kReadsAtOnce) take_list(asked[taken++], stream);
+    if (request_list(node, stream)) asked.push_back(node);
+  }
+  while (taken < asked.size()) take_list(asked[taken++], stream);
 }
 
 Nodes Draft::list(NodeId node, ReadStream& stream) {
-  if (!has_list(node)) {
-    request_list(node, stream);
-    take_list(node, stream);
-  }
+  fetch_lists({&node, 1}, stream);
   return list(node);
 }
 
@@ -40,7 +71,7 @@ void Draft::load_point(NodeId node, std::span<float> into) const {
   if (const auto found = points_.find(node); found != points_.end()) {
     std::ranges::copy(found->second, into.begin());
   } else {
-    graph_.codes.quantizer().decode(graph_.codes.code(node), into);
+    decode_(graph_.codes.code(node), into);
   }
 }
 
@@ -54,28 +85,32 @@ std::vector<NodeId> Draft::choose(std::span<const float> origin, Nodes nodes, st
   const auto point = [&](NodeId i) { return points.subspan(i * origin.size(), origin.size()); };
   std::vector<Candidate> candidates(nodes.size());
   for (NodeId i = 0; i < nodes.size(); ++i) candidates[i] = {distance(origin, point(i)), i};
+  Pruner pruner;
   const Nodes places =
-      pruner_.prune(kNoNode, candidates, rule, [&](NodeId a, NodeId b) { return distance(point(a), point(b)); });
+      pruner.prune(kNoNode, candidates, rule, [&](NodeId a, NodeId b) { return distance(point(a), point(b)); });
   std::vector<NodeId> chosen(places.size());
   std::ranges::transform(places, chosen.begin(), [&](NodeId i) { return nodes[i]; });
   return chosen;
 }
 
-void Draft::prune_lists(const PruneRule& rule) {
+void Draft::prune_lists(const PruneRule& rule, const Team& team) {
   const std::size_t dimension = graph_.dimension;
-  std::vector<float> origin(dimension);
-  std::vector<float> points;
   std::erase_if(changed_, [&](NodeId node) { return !is_live(node); });
-  for (const NodeId node : changed_) {
-    std::vector<NodeId>& list = lists_.at(node);
-    std::erase_if(list, [&](NodeId neighbour) { return !is_live(neighbour); });
-    if (list.size() <= rule.degree) continue;
-    graph_.codes.prefetch(list);
-    load_point(node, origin);
-    points.resize(list.size() * dimension);
-    for (std::size_t i = 0; i < list.size(); ++i) load_point(list[i], {&points[i * dimension], dimension});
-    list = choose(origin, list, points, rule);
-  }
+  const std::vector<NodeId> nodes(changed_.begin(), changed_.end());
+  team.run("", nodes.size(), 64, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    std::vector<float> origin(dimension);
+    std::vector<float> points;
+    for (const NodeId node : Nodes(nodes).subspan(begin, end - begin)) {
+      std::vector<NodeId>& list = lists_.at(node);
+      graph_.codes.prefetch(list);
+      std::erase_if(list, [&](NodeId neighbour) { return !is_live(neighbour); });
+      if (list.size() <= rule.degree) continue;
+      load_point(node, origin);
+      points.resize(list.size() * dimension);
+      for (std::size_t i = 0; i < list.size(); ++i) load_point(list[i], {&points[i * dimension], dimension});
+      list = choose(origin, list, points, rule);
+    }
+  });
 }
 
 }  // namespace tiervec

@@ -1,5 +1,7 @@
 #include "index/graph/editor.h"
 
+#include <array>
+
 #include "core/sample.h"
 #include "index/graph/scout.h"
 #include "index/graph/slot_planner.h"
@@ -10,14 +12,29 @@ namespace {
 
 constexpr std::size_t kLanes = 32;
 constexpr std::size_t kGentleLanes = 4;
-constexpr std::size_t kLeastCount = 256;  // fewer vectors train poor codes, and are quickly written again
-constexpr std::size_t kHeirs = 3;         // edges that replace each one into or out of a deleted node
+constexpr std::size_t kLeastForThread = 32;  // inserts or deletes
+constexpr std::size_t kLeastCount = 256;     // fewer vectors train poor codes, and are quickly written again
+constexpr std::size_t kHeirs = 3;            // edges that replace each one into or out of a deleted node
 
 /// A node that is being inserted or deleted, and what the search for it found.
 struct Subject {
   NodeId node = kNoNode;
   std::vector<float> point;
   std::vector<NodeId> near;
+};
+
+/// One thread's means of searching.
+struct Patrol {
+  Worker worker;
+  std::array<std::unique_ptr<Scout>, kLanes> scouts;
+
+  Patrol(const StoredGraph& graph, const Tiers& tiers) : worker(tiers.devices(), graph.stream_shape(), kLanes) {}
+};
+
+/// The edges that take the place of a deleted node's.
+struct Bypass {
+  std::vector<NodeId> sources;  ///< The nodes that led to it.
+  std::vector<std::pair<NodeId, NodeId>> edges;
 };
 
 class GraphEditor final : public Editor {
@@ -28,37 +45,46 @@ class GraphEditor final : public Editor {
         ids_(files.load("ids").as<VectorId>()),
         slots_(*graph.layout.movable()),
         guides_(graph.entry.nodes.begin(), graph.entry.nodes.end()),
-        worker_(tiers.devices(), graph.stream_shape(), kLanes),
-        scouts_(kLanes) {
+        tiers_(tiers),
+        decode_(graph.codes.quantizer().make_decoder()) {
     files.expect_bytes("ids", graph.layout.format().list.places * sizeof(VectorId));
   }
 
   const IdMap& ids() const override { return ids_; }
 
-  std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, bool gentle) override {
+  std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, std::size_t threads,
+                             bool gentle) override {
     const std::size_t count = files_.count();
     const bool is_sparse = count + added.vectors.count - removed.size() < graph_.layout.format().list.places / 4;
     if (count < kLeastCount || added.vectors.count > slots_.room() || removed.size() > count / 4 || is_sparse) {
       return std::nullopt;
     }
-    Draft draft(graph_);
+    Draft draft(graph_, decode_);
     Commit commit{.count_change = std::ssize(added.ids) - std::ssize(removed)};
     std::vector<Subject> leaving = delete_ids(removed, draft, commit);
     std::vector<Subject> joining = store_vectors(added, draft, commit);
+    const Team team(gentle ? 1 : threads);
     const std::size_t lanes = gentle ? kGentleLanes : kLanes;
-    run(leaving.size(), lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
+    std::vector<Bypass> bypasses(leaving.size());
+    run(leaving.size(), team, lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
       Subject& subject = leaving[i];
       draft.list(subject.node, stream);
-      subject.near = scout.explore(subject.point, {&subject.node, 1}, graph_.build.effort * 3 / 4 + 1, draft, stream);
+      subject.near = scout.explore(subject.point, {&subject.node, 1}, half_effort(), half_effort(), draft, stream);
     });
-    run(joining.size(), lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
+    team.run("", leaving.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
+      bypasses[i] = bypass(leaving[i], draft);
+    });
+    run(joining.size(), team, lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {
       joining[i].near = choose_neighbours(joining, i, scout, draft, stream);
     });
-    run(1, 1, [&](std::size_t /*only*/, Scout& /*scout*/, ReadStream& stream) {
-      for (const Subject& subject : leaving) bypass(subject, draft);
+    for (const Bypass& bypass : bypasses) {
+      for (const NodeId node : bypass.sources) draft.touch(node);
+      for (const auto& [from, to] : bypass.edges) draft.add_edge(from, to);
+    }
+    run(1, team, 1, [&](std::size_t /*only*/, Scout& /*scout*/, ReadStream& stream) {
       for (const Subject& subject : joining) link(subject, draft, stream);
     });
-    draft.prune_lists(rule());
+    draft.prune_lists(rule(), team);
     store_lists(draft, commit);
     return commit;
   }
@@ -66,15 +92,23 @@ class GraphEditor final : public Editor {
  private:
   PruneRule rule() const { return {graph_.layout.format().list.max_degree, graph_.build.alpha}; }
 
+  /// Reads are what an update costs, and the far half of a build's candidates are met without being expanded.
+  std::size_t half_effort() const { return std::max(graph_.build.effort / 2, rule().degree); }
+
   template <typename Job>
-  void run(std::size_t count, std::size_t lanes, Job job) {
+  void run(std::size_t count, const Team& team, std::size_t lanes, Job job) {
+    const std::size_t threads = std::min(team.threads(), divide_up(count, kLeastForThread));
+    while (patrols_.size() < threads) patrols_.push_back(std::make_unique<Patrol>(graph_, tiers_));
     Batch batch{count};
-    const auto with_scout = [&](std::size_t i, std::size_t lane, ReadStream& stream) {
-      if (!scouts_[lane]) scouts_[lane] = std::make_unique<Scout>(graph_);
-      job(i, *scouts_[lane], stream);
-    };
-    const RunReport report = worker_.run(batch, with_scout, lanes);
-    if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+    team.run("", threads, 1, [&](std::size_t thread, std::size_t /*end*/, std::size_t /*worker*/) {
+      Patrol& patrol = *patrols_[thread];
+      const auto with_scout = [&](std::size_t i, std::size_t lane, ReadStream& stream) {
+        if (!patrol.scouts[lane]) patrol.scouts[lane] = std::make_unique<Scout>(graph_);
+        job(i, *patrol.scouts[lane], stream);
+      };
+      const RunReport report = patrol.worker.run(batch, with_scout, lanes);
+      if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+    });
   }
 
   void set_id(NodeId node, VectorId id, Commit& commit) const {
@@ -131,9 +165,9 @@ class GraphEditor final : public Editor {
                                         ReadStream& stream) const {
     const std::size_t dimension = graph_.dimension;
     const std::span<const float> origin = joining[i].point;
-    std::vector<NodeId> nodes = scout.explore(origin, {}, graph_.build.effort, draft, stream);
+    std::vector<NodeId> nodes = scout.explore(origin, {}, half_effort(), graph_.build.effort, draft, stream);
     std::erase_if(nodes, [&](NodeId node) { return !draft.is_live(node); });
-    const std::size_t exact = std::min(nodes.size(), rule().degree);
+    const std::size_t exact = std::min(nodes.size(), rule().degree / 4);
     std::vector<Candidate> earlier(i);  // no search can find those of its own batch
     for (std::size_t j = 0; j < i; ++j) earlier[j] = {Draft::distance(origin, joining[j].point), joining[j].node};
     const std::size_t taken = std::min(i, rule().degree / 2);
@@ -149,7 +183,9 @@ class GraphEditor final : public Editor {
       draft.load_point(node, point(nodes.size()));
       nodes.push_back(node);
     }
-    return draft.choose(origin, nodes, points, rule());
+    nodes = Draft::choose(origin, nodes, points, rule());
+    draft.fetch_lists(nodes, stream);
+    return nodes;
   }
 
   void read_points(Nodes nodes, std::span<float> points, ReadStream& stream) const {
@@ -157,7 +193,7 @@ class GraphEditor final : public Editor {
     const std::uint32_t bytes = vectors.table->format().most_bytes();
     std::vector<std::byte> room;
     for (std::size_t asked = 0, i = 0; i < nodes.size(); ++i) {
-      for (; asked < nodes.size() && stream.has_room(bytes) && stream.in_flight() < 2; ++asked) {
+      for (; asked < nodes.size() && stream.has_room(bytes) && stream.in_flight() < Draft::kReadsAtOnce; ++asked) {
         stream.request(vectors.placed, vectors.table->record_of(nodes[asked]).offset, bytes);
       }
       const Bytes record = vectors.patched(vectors.table->record_of(nodes[i]).offset, stream.next(), room);
@@ -168,7 +204,7 @@ class GraphEditor final : public Editor {
 
   /// Joins those that led to a deleted node to those that it led to. Edges into it that the search did not meet stay,
   /// and are passed over; so no delete scans the index.
-  void bypass(const Subject& leaving, Draft& draft) const {
+  Bypass bypass(const Subject& leaving, const Draft& draft) const {
     const std::size_t dimension = graph_.dimension;
     std::vector<NodeId> near = leaving.near;
     const Nodes led_to = draft.list(leaving.node);
@@ -179,6 +215,7 @@ class GraphEditor final : public Editor {
     std::vector<float> points(near.size() * dimension);
     const auto point = [&](std::size_t i) { return std::span(points).subspan(i * dimension, dimension); };
     for (std::size_t i = 0; i < near.size(); ++i) draft.load_point(near[i], point(i));
+    Bypass found;
     std::vector<Candidate> others;
     for (std::size_t i = 0; i < near.size(); ++i) {
       const bool led_here = draft.has_list(near[i]) && std::ranges::count(draft.list(near[i]), leaving.node) > 0;
@@ -190,12 +227,13 @@ class GraphEditor final : public Editor {
       }
       const std::size_t heirs = std::min(kHeirs, others.size());
       std::partial_sort(others.begin(), others.begin() + static_cast<std::ptrdiff_t>(heirs), others.end());
-      if (led_here) draft.touch(near[i]);
+      if (led_here) found.sources.push_back(near[i]);
       for (const Candidate& heir : std::span(others).first(heirs)) {
-        if (led_here) draft.add_edge(near[i], heir.node);
-        if (was_led_to && draft.has_list(heir.node)) draft.add_edge(heir.node, near[i]);
+        if (led_here) found.edges.emplace_back(near[i], heir.node);
+        if (was_led_to && draft.has_list(heir.node)) found.edges.emplace_back(heir.node, near[i]);
       }
     }
+    return found;
   }
 
   void link(const Subject& joining, Draft& draft, ReadStream& stream) {
@@ -227,8 +265,9 @@ class GraphEditor final : public Editor {
   IdMap ids_;
   SlotPlanner slots_;
   std::set<NodeId> guides_;
-  Worker worker_;
-  std::vector<std::unique_ptr<Scout>> scouts_;
+  const Tiers& tiers_;
+  Quantizer::Decoder decode_;
+  std::vector<std::unique_ptr<Patrol>> patrols_;
 };
 
 }  // namespace

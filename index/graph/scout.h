@@ -9,9 +9,10 @@ class Scout {
  public:
   explicit Scout(const StoredGraph& graph);
 
-  /// Returns the nodes that were expanded, nearest first. The draft then has their lists.
-  std::vector<NodeId> explore(std::span<const float> point, Nodes starts, std::size_t effort, Draft& draft,
-                              ReadStream& stream);
+  /// Returns the nodes that a search of this effort expands, and the `met` nearest of all that it scores, nearest
+  /// first. The draft then has the lists of the former.
+  std::vector<NodeId> explore(std::span<const float> point, Nodes starts, std::size_t effort, std::size_t met,
+                              Draft& draft, ReadStream& stream);
 
   // It is the traversal's accessor.
   void request(Candidate candidate);
@@ -28,6 +29,7 @@ class Scout {
   Draft* draft_ = nullptr;
   ReadStream* stream_ = nullptr;
   Frontier frontier_;
+  Frontier met_;
   SeenFilter seen_;
   std::vector<Candidate> expanded_;
   std::vector<bool> is_read_;
