@@ -32,10 +32,8 @@ std::optional<Limits> limits_of(const std::string& device, std::size_t threads, 
   if (!device.starts_with("emu:")) return std::nullopt;
   const Profile profile = profile_of(device);
   const double share = profile.share_for(threads);
-  // A block device's reads are counted as whole sectors already. Elsewhere a read straddles one more unit.
-  const double straddled = profile.kind == Profile::Kind::kBlock ? 0 : profile.granularity - 1;
   return Limits{profile.request_ns > 0 ? share * 1e9 / profile.request_ns : INFINITY,
-                share * profile.gigabytes_per_second * 1e9, profile.overhead_bytes + straddled};
+                share * profile.gigabytes_per_second * 1e9, static_cast<double>(profile.overhead_bytes)};
 }
 
 }  // namespace tiervec

@@ -9,7 +9,7 @@ namespace tiervec {
 struct Limits {
   double reads_per_second = 0;  ///< Infinite where requests cost the device nothing of their own.
   double bytes_per_second = 0;
-  double overhead_bytes = 0;  ///< What a read moves beyond its payload, on average.
+  double overhead_bytes = 0;  ///< What a read moves beyond its whole blocks.
 
   double iops_bound(double reads_per_query) const { return reads_per_second / reads_per_query; }
   double bandwidth_bound(double reads_per_query, double bytes_per_query) const {

@@ -11,8 +11,18 @@ Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOp
 }
 
 Results Engine::search(const VectorView& queries, const SearchOptions& options) const {
+  ++searches_;
+  const auto end = [](const Engine* engine) {
+    engine->last_searched_ = std::chrono::steady_clock::now();
+    --engine->searches_;
+  };
+  const std::unique_ptr<const Engine, decltype(end)> ending(this, end);
   const std::shared_ptr<Snapshot> own = snapshot();
   return crew().size() > 1 ? lead_search(*own, queries, options) : own->search(queries, options);
+}
+
+bool Engine::is_being_searched() const {
+  return searches_ > 0 || std::chrono::steady_clock::now() - last_searched_.load() < std::chrono::milliseconds(100);
 }
 
 std::shared_ptr<Snapshot> Engine::snapshot() const {

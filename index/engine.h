@@ -1,6 +1,9 @@
 // An open index: its current snapshot, and the means to move to the next.
 #pragma once
 
+#include <atomic>
+#include <chrono>
+
 #include "index/snapshot.h"
 #include "index/updater.h"
 
@@ -11,6 +14,9 @@ class Engine {
   Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open = open_device);
 
   Results search(const VectorView& queries, const SearchOptions& options) const;
+
+  /// Whether a search is under way, or has just ended. Updates then leave it most of the cores and the device.
+  bool is_being_searched() const;
 
   std::shared_ptr<Snapshot> snapshot() const;
 
@@ -27,6 +33,8 @@ class Engine {
   DeviceOpener open_;
   mutable std::mutex mutex_;
   std::shared_ptr<Snapshot> snapshot_;
+  mutable std::atomic<std::size_t> searches_ = 0;
+  mutable std::atomic<std::chrono::steady_clock::time_point> last_searched_{};
   Updater updater_{*this};
 };
 

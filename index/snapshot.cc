@@ -185,7 +185,6 @@ void Snapshot::answer(const Job& job, Lane& lane, ReadStream& stream) {
 
 Results Snapshot::search(const VectorView& queries, const SearchOptions& options) {
   validate_search(stored_.manifest(), queries, options);
-  was_searched_ = true;
   Job job{any_segment_->effort_for(options.effort, options.radius ? 1 : options.k),
           shards_to_ask(stored_.shard_map(), settings_, options, *any_segment_),
           select(options),

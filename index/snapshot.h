@@ -25,9 +25,6 @@ class Snapshot {
   /// id that the commit changes in place.
   void apply(Commit commit, std::uint64_t log_bytes, std::span<const std::pair<VectorId, NodeId>> moves);
 
-  /// Whether there has been a search since the last call.
-  bool was_searched() { return was_searched_.exchange(false); }
-
   StoredIndex& stored() { return stored_; }
   const Settings& settings() const { return settings_; }
   const std::string& device() const { return device_; }
@@ -69,7 +66,6 @@ class Snapshot {
   std::vector<std::unique_ptr<Segment>> segments_;  // null where another rank owns it
   const Segment* any_segment_ = nullptr;
   StreamShape shape_;
-  std::atomic<bool> was_searched_ = false;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Context>> idle_;
   std::array<std::shared_ptr<const Selection>, 2> last_selections_;  // without a filter, and with one

@@ -129,7 +129,7 @@ Commit WriteSession::plan(const Changes& changes, const Delta& delta) {
   const Source added{{commit.added_vectors.data(), commit.added.size(), manifest.dimension, manifest.type},
                      manifest.metric,
                      commit.added};
-  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, engine_.threads(), snapshot_->was_searched());
+  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, engine_.threads(), engine_.is_being_searched());
   return in_place ? std::move(*in_place) : std::move(commit);
 }
 
@@ -153,7 +153,7 @@ bool WriteSession::try_checkpoint() {
     SegmentWriter segment = files_.segment(0);
     segment.entry() = stored().segments()[0].entry();
     stored().labels().rewrite(segment, *stored().journal().delta());
-    checkpoint(stored().segments()[0], stored().journal(), *log_, segment);
+    checkpoint(stored().segments()[0], stored().journal(), *log_, segment, engine_.is_being_searched());
     Manifest manifest = stored().manifest();
     manifest.segments[0] = segment.entry();
     manifest.log = files_.new_log();

@@ -19,7 +19,6 @@ std::vector<std::uint64_t> changed_pages(const Patches& patches) {
 /// Has the kernel read those pages and no others, all at once.
 void read_ahead(const File& file, std::span<const std::uint64_t> pages) {
   constexpr std::size_t kLongestRun = 32;  // the kernel may cut a longer one short
-  ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_RANDOM);
   for (std::size_t run = 0; !pages.empty(); pages = pages.subspan(run)) {
     for (run = 1; run < std::min(pages.size(), kLongestRun) && pages[run] == pages[0] + run;) ++run;
     ::posix_fadvise(file.descriptor(), static_cast<off_t>(pages[0] * kPageBytes), static_cast<off_t>(run * kPageBytes),
@@ -29,9 +28,10 @@ void read_ahead(const File& file, std::span<const std::uint64_t> pages) {
 
 /// Gives `visit` the number of each page that has a patch, and its bytes before and after.
 template <typename Visit>
-void for_each_changed_page(const File& file, const Patches& patches, Visit visit) {
+void for_each_changed_page(const File& file, const Patches& patches, bool gentle, Visit visit) {
   const std::vector<std::uint64_t> pages = changed_pages(patches);
-  read_ahead(file, pages);
+  ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_RANDOM);
+  if (!gentle) read_ahead(file, pages);
   std::array<std::byte, kPageBytes> before{};
   for (const std::uint64_t page : pages) {
     file.read_at(page * kPageBytes, before);
@@ -43,7 +43,7 @@ void for_each_changed_page(const File& file, const Patches& patches, Visit visit
 
 }  // namespace
 
-void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment) {
+void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment, bool gentle) {
   segment.entry().count = files.count();
   const bool has_begun = !journal.checkpoint().empty();
   Commit marker;
@@ -54,7 +54,7 @@ void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, Seg
       segment.add(section.name, section.home, files.load(section.name).bytes());
     } else if (!has_begun) {
       std::uint64_t& sum = marker.checkpoint[section.name] = section.checksum;
-      for_each_changed_page(File::open(files.file(section.name).path), patches,
+      for_each_changed_page(File::open(files.file(section.name).path), patches, gentle,
                             [&](std::uint64_t page, Bytes before, Bytes after) {
                               sum += checksum_of_page(after, page) - checksum_of_page(before, page);
                             });
@@ -69,9 +69,9 @@ void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, Seg
   for (SectionEntry& section : segment.entry().sections) {
     if (!journal.checkpoint().contains(section.name)) continue;
     const File file(files.file(section.name).path, O_RDWR);
-    for_each_changed_page(file, files.patches(section.name), [&](std::uint64_t page, Bytes /*before*/, Bytes after) {
-      file.write_at(page * kPageBytes, after);
-    });
+    for_each_changed_page(
+        file, files.patches(section.name), gentle,
+        [&](std::uint64_t page, Bytes /*before*/, Bytes after) { file.write_at(page * kPageBytes, after); });
     file.sync();
     file.evict();
     section.checksum = journal.checkpoint().at(section.name);

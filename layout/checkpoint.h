@@ -9,7 +9,7 @@ namespace tiervec {
 
 /// Sections on a tier are written in place, and only their changed pages; the small others are written anew. It may be
 /// cut short anywhere and repeated. Nobody may be reading with an older view of the log. `segment` starts with the
-/// entry of `files`, and ends with the one that is to be published.
-void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment);
+/// entry of `files`, and ends with the one that is to be published. A `gentle` one reads a page at a time.
+void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment, bool gentle);
 
 }  // namespace tiervec

@@ -165,6 +165,9 @@ class Drawing:
             errors = [[errors[side][0] for _, errors in heights] for side in (0, 1)]
             axes.errorbar(xs, [value for value, _ in heights], errors, elinewidth=0.6, **look)
             if self.apart:
+                # Where each panel is one device, an entry stands for all their colours.
+                if self.spec["panels"] == "on":
+                    look |= {"color": "black", "markerfacecolor": "white" if first["emulated"] else "black"}
                 self.legend[_words(first, self.apart)] = Line2D([], [], **look)
             if self.spec["bounds"] and y == "qps":
                 self._bounds(axes, xs, line)

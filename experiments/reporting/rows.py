@@ -25,7 +25,7 @@ COLUMNS = {
     "p99_latency_us": ("p99 latency (µs)", 1),
     "latency_us": ("Latency (µs)", 1),
     "reads_per_query": ("Reads a query", 1),
-    "bytes_per_query": ("Read a query (KiB)", 1 << 10),
+    "bytes_per_query": ("KiB read for a query", 1 << 10),
     "index_bytes": ("Index size (MiB)", 1 << 20),
     "dram_bytes": ("DRAM (MiB)", 1 << 20),
     "amplification": ("Size on the tier (× raw vectors)", 1),
