@@ -1,6 +1,7 @@
 #include "experiments/advice/advisor.h"
 
 #include <array>
+#include <cmath>
 #include <random>
 
 #include "core/sample.h"
@@ -135,24 +136,50 @@ class Candidate {
       const Index index(path_of(i), {device, threads});
       const EffortMix mix =
           effort_for_recall(index, samples_.queries(), samples_.truth(i), kNeighbours, question_.recall);
-      const auto run = [&](const Index& on) {
-        return measure_mix(on, samples_.queries(), samples_.truth(i), kNeighbours, mix, seconds());
-      };
-      std::vector<double> rates;
-      for (std::size_t round = 0; round < kRounds; ++round) rates.push_back(run(index).queries_per_second);
-      const Measurement alone = run(Index(path_of(i), {device, threads, 1}));
+      const Measurement alone = measure_mix(Index(path_of(i), {device, threads, 1}), samples_.queries(),
+                                            samples_.truth(i), kNeighbours, mix, seconds());
       figures[0].push_back(alone.reads_per_query);
       figures[1].push_back(alone.bytes_per_query);
-      figures[2].push_back(1e6 * static_cast<double>(threads) / median_of(rates));
+      figures[2].push_back(static_cast<double>(mix.effort) - mix.back);
       figures[3].push_back(alone.mean_latency_us);
     }
     const auto parts = static_cast<double>(shards());
     std::array<Range, 4> whole;
     std::ranges::transform(figures, whole.begin(), [&](const std::vector<double>& values) {
-      const Range shard = samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
-      return Range{shard.low * parts, shard.high * parts};
+      return samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
     });
+    whole[2] = core_us_at(whole[2], device, threads);
+    for (Range& range : whole) range = {range.low * parts, range.high * parts};
     return whole;
+  }
+
+  /// A core's time for a query with the efforts that the whole needs. A sample fits in the CPU's cache and the whole
+  /// does not, so the queries go to several copies of the largest in turn.
+  Range core_us_at(const Range& efforts, const std::string& device, std::size_t threads) const {
+    constexpr std::uint64_t kBeyondCaches = 256 << 20;
+    constexpr std::size_t kQueriesForTurn = 250;
+    const std::size_t last = samples_.size() - 1;
+    const std::size_t count = std::min({question_.vectors / samples_.vectors(last).count,
+                                        divide_up(kBeyondCaches, info(path_of(last)).index_bytes), std::size_t{16}});
+    std::vector<Index> copies;
+    while (copies.size() < count) copies.emplace_back(path_of(last), OpenOptions{device, threads});
+    const VectorView queries = samples_.queries();
+    const auto core_us = [&](double effort) {
+      std::vector<double> turns;
+      double spent = 0;
+      for (std::size_t turn = 0; turn < kRounds * count || spent < 4 * seconds(); ++turn) {
+        const std::size_t first = turn % divide_up(queries.count, kQueriesForTurn) * kQueriesForTurn;
+        const VectorView some = slice(queries, first, std::min(first + kQueriesForTurn, queries.count));
+        const SearchOptions options{kNeighbours, static_cast<std::size_t>(std::lround(effort))};
+        const double taken = copies[turn % count].search(some, options).statistics.seconds;
+        turns.push_back(1e6 * taken * static_cast<double>(threads) / static_cast<double>(some.count));
+        spent += taken;
+      }
+      return median_of(turns);
+    };
+    const double low = core_us(efforts.low);
+    const double high = efforts.high > efforts.low ? core_us(efforts.high) : low;
+    return {std::min(low, high), std::max(low, high)};
   }
 
   const Question& question_;
