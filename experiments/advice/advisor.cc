@@ -157,7 +157,8 @@ class Candidate {
   /// does not, so the queries go to several copies of the largest in turn.
   Range core_us_at(const Range& efforts, const std::string& device, std::size_t threads) const {
     constexpr std::uint64_t kBeyondCaches = 256 << 20;
-    constexpr std::size_t kQueriesForTurn = 250;
+    // A longer turn would bring its copy's codes into the cache. Only a disk needs more queries to be kept busy.
+    const std::size_t each_turn = threads * (medium_of(device) == Medium::kBlock ? 128 : 16);
     const std::size_t last = samples_.size() - 1;
     const std::size_t count = std::min({question_.vectors / samples_.vectors(last).count,
                                         divide_up(kBeyondCaches, info(path_of(last)).index_bytes), std::size_t{16}});
@@ -168,8 +169,8 @@ class Candidate {
       std::vector<double> turns;
       double spent = 0;
       for (std::size_t turn = 0; turn < kRounds * count || spent < 4 * seconds(); ++turn) {
-        const std::size_t first = turn % divide_up(queries.count, kQueriesForTurn) * kQueriesForTurn;
-        const VectorView some = slice(queries, first, std::min(first + kQueriesForTurn, queries.count));
+        const std::size_t first = turn % divide_up(queries.count, each_turn) * each_turn;
+        const VectorView some = slice(queries, first, std::min(first + each_turn, queries.count));
         const SearchOptions options{kNeighbours, static_cast<std::size_t>(std::lround(effort))};
         const double taken = copies[turn % count].search(some, options).statistics.seconds;
         turns.push_back(1e6 * taken * static_cast<double>(threads) / static_cast<double>(some.count));
