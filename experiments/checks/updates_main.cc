@@ -28,9 +28,14 @@ class Protocol {
   }
 
   /// One thread searches, by turns alone and beside one that updates.
-  void latency() const {
-    Index index(fresh_copy(), {.threads = 1});
-    const auto p99 = [&] { return index.search(queries_, {.effort = 32}).statistics.p99_latency_us; };
+  void latency(std::size_t in_flight) const {
+    Index index(fresh_copy(), {.threads = 1, .in_flight = in_flight});
+    const auto p99 = [&] {
+      return index
+          .search(slice(queries_, 0, std::min<std::size_t>(queries_.count, in_flight == 1 ? 500 : 2000)),
+                  {.effort = 32})
+          .statistics.p99_latency_us;
+    };
     std::vector<double> ratios;
     for (std::size_t turn = 0, round = 0; turn < 5; ++turn) {
       const double alone = p99();
@@ -44,8 +49,8 @@ class Protocol {
       ratios.push_back(p99() / alone);
       is_over = true;
     }
-    fmt::print("p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", median_of(ratios),
-               std::ranges::min(ratios), std::ranges::max(ratios));
+    fmt::print("{} in flight: p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", in_flight,
+               median_of(ratios), std::ranges::min(ratios), std::ranges::max(ratios));
   }
 
   /// The time to replay logs of several lengths.
@@ -117,7 +122,9 @@ void run(std::span<char*> words) {
   constexpr std::array<std::string_view, 4> kParts = {"latency", "recovery", "churn", "churn-in-dram"};
   for (const char* word : words.subspan(2)) {
     const std::size_t part = choose("part", word, kParts);
-    if (part == 0) protocol.latency();
+    if (part == 0) {
+      for (const std::size_t in_flight : {1, 32}) protocol.latency(in_flight);
+    }
     if (part == 1) protocol.recovery();
     if (part >= 2) protocol.churn(part == 2 ? "ssd" : "dram");
     std::fflush(stdout);

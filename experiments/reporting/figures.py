@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 import warnings
 from pathlib import Path
@@ -87,7 +88,8 @@ class Drawing:
         if self.has_bars and len(heights) > 1:
             cells = [(rows, y) for rows in self.panels for y in heights]
         by_panel = len(self.panels) > 1 and not (self.has_bars and len(heights) > 1)
-        columns = min(len(self.panels) if by_panel else len(heights), MOST_COLUMNS)
+        wanted = len(self.panels) if by_panel else len(heights)
+        columns = math.ceil(wanted / math.ceil(wanted / MOST_COLUMNS))
         lines = -(-len(cells) // columns)
         tall = 0.9 + 0.21 * max(map(len, self.panels)) if self.has_bars else 2.6
         wide = 3.2 * columns + (2.4 if self.has_bars else 0.8 if columns > 1 else 2.4)

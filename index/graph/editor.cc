@@ -11,7 +11,7 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kLanes = 32;
-constexpr std::size_t kGentleLanes = 4;
+constexpr std::size_t kGentleLanes = 1;
 constexpr std::size_t kLeastForThread = 32;  // inserts or deletes
 constexpr std::size_t kLeastCount = 256;     // fewer vectors train poor codes, and are quickly written again
 constexpr std::size_t kHeirs = 3;            // edges that replace each one into or out of a deleted node
