@@ -37,7 +37,11 @@ def _cases(claim: dict[str, Any], rows: list[Row]) -> list[tuple[float, bool]]:
 
 def _span(figures: list[float], kind: str) -> str:
     low, high = (
-        {"value": show(figure), "ratio": f"{figure:.2f}×", "saving": f"{round(100 * figure)}%" if math.isfinite(figure) else "none"}[kind]
+        {
+            "value": show(figure),
+            "ratio": f"{figure:.2f}×",
+            "saving": f"{round(100 * figure)}%" if math.isfinite(figure) else "none",
+        }[kind]
         for figure in (min(figures), max(figures))
     )
     return low if low == high else f"{low} to {high}"
