@@ -3,6 +3,7 @@
 import _thread
 import concurrent.futures
 import pathlib
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -94,6 +95,7 @@ def test_one_index_serves_many_threads(index):
 
 
 def test_ctrl_c_stops_a_build_and_leaves_no_index(tmp_path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
     rows = RANDOM.random((300_000, 16), np.float32)
     with pytest.raises(KeyboardInterrupt):
         tiervec.build(rows, tmp_path / "index", progress=lambda *_: _thread.interrupt_main())
