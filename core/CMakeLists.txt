@@ -16,8 +16,3 @@ set_source_files_properties(kernels.cc fast_scan.cc PROPERTIES SKIP_UNITY_BUILD_
 if(TIERVEC_SANITIZE STREQUAL "thread")
   set_source_files_properties(parallel.cc PROPERTIES COMPILE_OPTIONS "-fno-sanitize=thread;-DTIERVEC_TSAN")
 endif()
-
-# In instrumented code, GCC takes the resizing of a buffer in io/zip.cc for an overflow.
-if(TIERVEC_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  target_compile_options(tiervec_core PRIVATE -Wno-stringop-overflow)
-endif()

@@ -39,7 +39,7 @@ Blob inflated(const Path& path, Bytes compressed, int window_bits, std::uint64_t
     stream.avail_out = kStepBytes;
     const int status = inflate(&stream, Z_NO_FLUSH);
     compressed = compressed.subspan(offered - stream.avail_in);
-    plain.resize(plain.size() - stream.avail_out);
+    plain.erase(plain.end() - stream.avail_out, plain.end());
     if (status == Z_STREAM_END && compressed.empty()) break;
     if (status == Z_STREAM_END) {
       inflateReset(&stream);  // gzip files may be joined end to end
