@@ -89,7 +89,8 @@ class Swapper {
     std::vector<std::uint32_t> better_pages;  // those with more of its links than its own has
 
     std::ptrdiff_t links_into(std::uint32_t page) const {
-      return std::ssize(std::ranges::equal_range(linked_pages, page));
+      const auto [first, last] = std::equal_range(linked_pages.begin(), linked_pages.end(), page);
+      return last - first;
     }
   };
 
