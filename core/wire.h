@@ -1,4 +1,4 @@
-// Values and lists laid end to end, as the log and the messages between ranks hold them.
+// Values and lists laid end to end, as the log, the handshake and the messages between ranks hold them.
 #pragma once
 
 #include <algorithm>
@@ -13,16 +13,21 @@ namespace tiervec {
 
 class WireWriter {
  public:
-  void number(std::uint64_t value) { append(std::as_bytes(std::span(&value, 1))); }
+  WireWriter& number(std::uint64_t value) {
+    append(std::as_bytes(std::span(&value, 1)));
+    return *this;
+  }
 
   /// Its length, then its items.
   template <typename List>
-  void list(const List& values) {
+  WireWriter& list(const List& values) {
     number(values.size());
     append(bytes_of(values));
+    return *this;
   }
 
   std::vector<std::byte> take() { return std::move(bytes_); }
+  std::string as_string() const { return {reinterpret_cast<const char*>(bytes_.data()), bytes_.size()}; }
 
  private:
   void append(Bytes bytes) {
@@ -39,6 +44,7 @@ class WireReader {
   WireReader(Bytes bytes, std::string_view complaint) : rest_(bytes), complaint_(complaint) {}
 
   std::uint64_t number() { return load<std::uint64_t>(take(1, sizeof(std::uint64_t)).data()); }
+  std::string text() { return list<std::string>(); }
 
   template <typename List>
   List list() {

@@ -14,6 +14,13 @@ Patches::Ranges::const_iterator Patches::first_ending_after(std::uint64_t offset
   return before->first + before->second.size() > offset ? before : after;
 }
 
+void Patches::add(Patches later) {
+  while (!later.ranges_.empty()) {
+    auto result = ranges_.insert(later.ranges_.extract(later.ranges_.begin()));
+    if (!result.inserted) result.position->second = std::move(result.node.mapped());
+  }
+}
+
 void Patches::apply(std::uint64_t offset, std::span<std::byte> bytes) const {
   const std::uint64_t end = offset + bytes.size();
   for (auto range = first_ending_after(offset); range != ranges_.end() && range->first < end; ++range) {
@@ -58,19 +65,19 @@ Commit decode_commit(Bytes bytes) {
   Commit commit{in.list<Ids>(), in.list<Ids>(), in.list<Ids>(), in.list<std::vector<std::byte>>()};
   commit.count_change = static_cast<std::int64_t>(in.number());
   for (std::uint64_t sections = in.number(); sections > 0; --sections) {
-    Patches& patches = commit.patches[in.list<std::string>()];
+    Patches& patches = commit.patches[in.text()];
     for (std::uint64_t ranges = in.number(); ranges > 0; --ranges) {
       const std::uint64_t offset = in.number();
       patches.put(offset, in.list<std::vector<std::byte>>());
     }
   }
   for (std::uint64_t sections = in.number(); sections > 0; --sections) {
-    const auto section = in.list<std::string>();
+    const auto section = in.text();
     commit.checkpoint[section] = in.number();
   }
   for (std::uint64_t count = in.number(); count > 0; --count) {
     const auto id = static_cast<VectorId>(in.number());
-    commit.labels[id] = in.list<std::string>();
+    commit.labels[id] = in.text();
   }
   return commit;
 }

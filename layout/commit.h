@@ -16,7 +16,18 @@ class Patches {
   using Ranges = std::map<std::uint64_t, std::vector<std::byte>>;
 
   const Ranges& ranges() const { return ranges_; }
-  void put(std::uint64_t offset, Bytes bytes) { ranges_[offset].assign(bytes.begin(), bytes.end()); }
+  void put(std::uint64_t offset, Bytes bytes) {
+    ranges_.try_emplace(ranges_.end(), offset)->second.assign(bytes.begin(), bytes.end());
+  }
+
+  /// Takes over later patches, without copying them.
+  void add(Patches later);
+
+  /// The patch of exactly this range, or nothing.
+  Bytes find(std::uint64_t offset, std::uint64_t length) const {
+    const auto found = ranges_.find(offset);
+    return found != ranges_.end() && found->second.size() == length ? Bytes(found->second) : Bytes();
+  }
 
   bool touches(std::uint64_t offset, std::uint64_t length) const {
     const auto first = first_ending_after(offset);

@@ -32,14 +32,14 @@ void Journal::take(Commit commit) {
   for (const auto& [id, labels] : commit.labels) relabelled_[id] = *label_texts_.insert(labels).first;
 
   const std::vector<SectionEntry>& sections = manifest_.segments.front().sections;
-  for (const auto& [name, patches] : commit.patches) {
+  for (auto& [name, patches] : commit.patches) {
     const auto section = std::ranges::find(sections, name, &SectionEntry::name);
     for (const auto& [offset, bytes] : patches.ranges()) {
       if (section == sections.end() || offset > section->bytes || bytes.size() > section->bytes - offset) {
         fail("the log is damaged: it changes bytes outside section '{}'", name);
       }
-      patches_.at(name).put(offset, bytes);
     }
+    if (section != sections.end()) patches_.at(name).add(std::move(patches));
   }
   count_change_ += commit.count_change;
   if (!commit.checkpoint.empty()) checkpoint_ = std::move(commit.checkpoint);

@@ -26,7 +26,7 @@ struct Ticket {
 };
 
 Ticket decode_ticket(std::string_view bytes) {
-  MessageReader reader(bytes);
+  WireReader reader = read_answer(bytes);
   return {reader.text(), reader.text(), reader.number(), reader.number()};
 }
 
@@ -120,12 +120,12 @@ class FabricExporter final : public Exporter {
   FabricExporter(std::span<std::byte> memory, std::uint64_t access, const SocketAddress& local)
       : endpoint_(local, "", access, 64) {
     const bool by_address = (endpoint_.info().domain_attr->mr_mode & FI_MR_VIRT_ADDR) != 0;
-    ticket_.text(endpoint_.info().fabric_attr->prov_name).text(endpoint_.name());
+    ticket_.list(std::string_view(endpoint_.info().fabric_attr->prov_name)).list(endpoint_.name());
     ticket_.number(by_address ? reinterpret_cast<std::uintptr_t>(memory.data()) : 0);
     ticket_.number(fi_mr_key(endpoint_.register_memory(memory, access)));
   }
 
-  std::string admit(std::uint64_t /*client*/) override { return ticket_.bytes(); }
+  std::string admit(std::uint64_t /*client*/) override { return ticket_.as_string(); }
 
   /// The provider forgets a peer that has gone by itself.
   void dismiss(std::uint64_t /*client*/) override {}
@@ -141,7 +141,7 @@ class FabricExporter final : public Exporter {
 
  private:
   Endpoint endpoint_;
-  MessageWriter ticket_;
+  WireWriter ticket_;
 };
 
 std::unique_ptr<Exporter> expose(std::span<std::byte> memory, bool writable, const SocketAddress& local) {

@@ -35,15 +35,15 @@ Hello Hello::of(std::string_view scheme, std::string_view token) {
 }
 
 std::string encode(const Offer& offer) {
-  MessageWriter body;
-  body.text(offer.refusal).number(offer.pool_bytes).text(offer.ticket).number(offer.sections.size());
+  WireWriter body;
+  body.list(offer.refusal).number(offer.pool_bytes).list(offer.ticket).number(offer.sections.size());
   for (const SectionFile& section : offer.sections)
-    body.text(section.name).number(section.size).number(section.checksum);
-  return MessageWriter().number(load<std::uint64_t>(Hello().magic.data())).text(body.bytes()).bytes();
+    body.list(section.name).number(section.size).number(section.checksum);
+  return WireWriter().number(load<std::uint64_t>(Hello().magic.data())).list(body.take()).as_string();
 }
 
 Offer decode_offer(std::string_view body) {
-  MessageReader reader(body);
+  WireReader reader = read_answer(body);
   Offer offer{.refusal = printable(reader.text()), .pool_bytes = reader.number()};
   offer.ticket = reader.text();
   for (std::uint64_t left = reader.number(); left > 0; --left) {
@@ -66,24 +66,6 @@ std::uint64_t random_secret() {
   std::uint64_t secret = 0;
   if (::getrandom(&secret, sizeof secret, 0) != sizeof secret) fail("getrandom: {}", describe_errno(errno));
   return secret;
-}
-
-MessageWriter& MessageWriter::number(std::uint64_t value) {
-  bytes_.append(reinterpret_cast<const char*>(&value), sizeof value);
-  return *this;
-}
-
-MessageWriter& MessageWriter::text(std::string_view value) {
-  number(value.size());
-  bytes_.append(value);
-  return *this;
-}
-
-std::string_view MessageReader::take(std::uint64_t count) {
-  if (count > rest_.size()) fail("the server's answer is malformed");
-  const std::string_view taken = rest_.substr(0, count);
-  rest_.remove_prefix(count);
-  return taken;
 }
 
 }  // namespace tiervec

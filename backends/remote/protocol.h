@@ -6,6 +6,7 @@
 #include <string>
 
 #include "backends/sections.h"
+#include "core/wire.h"
 
 namespace tiervec {
 
@@ -38,27 +39,6 @@ std::string find_token(const Path& file = {});
 
 std::uint64_t random_secret();
 
-class MessageWriter {
- public:
-  MessageWriter& number(std::uint64_t value);
-  MessageWriter& text(std::string_view value);
-  const std::string& bytes() const { return bytes_; }
-
- private:
-  std::string bytes_;
-};
-
-/// Throws where the message ends too soon.
-class MessageReader {
- public:
-  explicit MessageReader(std::string_view bytes) : rest_(bytes) {}
-  std::uint64_t number() { return load<std::uint64_t>(take(sizeof(std::uint64_t)).data()); }
-  std::string text() { return std::string(take(number())); }
-
- private:
-  std::string_view take(std::uint64_t count);
-
-  std::string_view rest_;
-};
+inline WireReader read_answer(std::string_view bytes) { return {bytes_of(bytes), "the server's answer is malformed"}; }
 
 }  // namespace tiervec

@@ -25,7 +25,7 @@ int errno_of(ibv_wc_status status) {
 class VerbsChannel final : public Channel {
  public:
   VerbsChannel(const Route& route, const QueueOptions& options) {
-    MessageReader ticket(route.ticket);
+    WireReader ticket = read_answer(route.ticket);
     SocketAddress server = route.server.with_port(static_cast<std::uint16_t>(ticket.number()));
     const std::uint64_t secret = ticket.number();
     const Deadline deadline = deadline_in(route.timeout);

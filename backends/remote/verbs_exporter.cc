@@ -28,7 +28,7 @@ class VerbsExporter final : public Exporter {
 
   std::string admit(std::uint64_t client) override {
     admitted_.insert(client);
-    return MessageWriter().number(ntohs(rdma_get_src_port(listener_.get()))).number(client).bytes();
+    return WireWriter().number(ntohs(rdma_get_src_port(listener_.get()))).number(client).as_string();
   }
 
   void dismiss(std::uint64_t client) override {

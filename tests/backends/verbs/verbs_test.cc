@@ -105,7 +105,7 @@ TEST_F(Verbs, AHostWithoutACardIsToldWhatToUse) {
 
 TEST_F(Verbs, AConnectionWithoutAHandshakeGetsNoKey) {
   const Offer offer = ask_server(address_, {});
-  const std::string forged = MessageWriter().number(MessageReader(offer.ticket).number()).number(12345).bytes();
+  const std::string forged = WireWriter().number(read_answer(offer.ticket).number()).number(12345).as_string();
   EXPECT_THAT(message_of<Error>([&] { connect(forged); }), HasSubstr("REJECTED"));
 }
 
