@@ -10,7 +10,7 @@ tiervec_optional(tiervec_core hdf5 libhdf5-dev TIERVEC_HAVE_HDF5)
 target_link_libraries(tiervec_core PUBLIC Threads::Threads)
 
 # Highway's files include themselves once for each instruction set, so they cannot be joined with others.
-set_source_files_properties(kernels.cc fast_scan.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(kernels.cc fast_scan.cc word_dots.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # oneTBB is not built for ThreadSanitizer, so parallel.cc hides it and states its ordering by annotations.
 if(TIERVEC_SANITIZE STREQUAL "thread")

@@ -2,6 +2,7 @@
 
 #include <cblas.h>
 
+#include <algorithm>
 #include <mutex>
 
 #include "core/error.h"
@@ -61,6 +62,33 @@ std::vector<float> diagonalise(std::span<float> matrix, std::size_t size) {
           &integer_work_size, &status, 1, 1);
   if (status != 0) fail("LAPACK could not diagonalise a matrix of {} rows (status {})", size, status);
   return values;
+}
+
+std::vector<float> transposed(std::span<const float> matrix, std::size_t width) {
+  const std::size_t height = matrix.size() / width;
+  std::vector<float> columns(matrix.size());
+  for (std::size_t row = 0; row < height; ++row) {
+    for (std::size_t column = 0; column < width; ++column)
+      columns[column * height + row] = matrix[row * width + column];
+  }
+  return columns;
+}
+
+PrincipalAxes principal_axes(std::span<const float> rows, std::size_t dimension) {
+  const auto count = static_cast<int>(rows.size() / dimension);
+  const auto width = static_cast<int>(dimension);
+  PrincipalAxes principal{{}, std::vector<float>(dimension * dimension)};
+  if (count > 0) {
+    // LAPACK's upper triangle is the lower one of a matrix in rows.
+    const SingleThreaded scope;
+    cblas_ssyrk(CblasRowMajor, CblasLower, CblasTrans, width, count, 1 / static_cast<float>(count), rows.data(), width,
+                0, principal.axes.data(), width);
+  }
+  principal.variances = diagonalise(principal.axes, dimension);
+  std::ranges::reverse(principal.variances);
+  const auto axis = [&](std::size_t i) { return std::span(principal.axes).subspan(i * dimension, dimension); };
+  for (std::size_t i = 0; i < dimension / 2; ++i) std::ranges::swap_ranges(axis(i), axis(dimension - 1 - i));
+  return principal;
 }
 
 }  // namespace tiervec

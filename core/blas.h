@@ -13,4 +13,15 @@ void dot_products(std::span<const float> a, std::span<const float> b, std::size_
 /// The eigenvalues of a symmetric matrix of `size` rows, rising. Row i of the matrix becomes the i-th eigenvector.
 std::vector<float> diagonalise(std::span<float> matrix, std::size_t size);
 
+/// The columns of a matrix with `width` of them, as rows.
+std::vector<float> transposed(std::span<const float> matrix, std::size_t width);
+
+struct PrincipalAxes {
+  std::vector<float> variances;  ///< Falling.
+  std::vector<float> axes;       ///< A row of length 1 for each.
+};
+
+/// Of rows around the origin.
+PrincipalAxes principal_axes(std::span<const float> rows, std::size_t dimension);
+
 }  // namespace tiervec

@@ -17,17 +17,11 @@ constexpr std::size_t kIterations = 12;
 /// Writes the principal axes as the columns of `axes`, and returns their variances, falling.
 std::vector<float> find_axes(std::span<const float> sample, const NibbleQuantizer::Shape& shape, float* axes) {
   const std::size_t dimension = shape.dimension;
-  const std::size_t count = sample.size() / dimension;
-  std::vector<float> columns(sample.size());
-  for (std::size_t i = 0; i < sample.size(); ++i) columns[i % dimension * count + i / dimension] = sample[i];
-  std::vector<float> matrix(dimension * dimension);
-  dot_products(columns, columns, count, matrix.data());
-  std::vector<float> variances = diagonalise(matrix, dimension);
-  std::ranges::reverse(variances);
-  for (std::size_t i = 0; i < matrix.size(); ++i) {
-    axes[i % dimension * shape.padded_dimension() + (dimension - 1 - i / dimension)] = matrix[i];
+  const PrincipalAxes principal = principal_axes(sample, dimension);
+  for (std::size_t i = 0; i < principal.axes.size(); ++i) {
+    axes[i % dimension * shape.padded_dimension() + i / dimension] = principal.axes[i];
   }
-  return variances;
+  return principal.variances;
 }
 
 /// Reverse water-filling gives each dimension its bits; a run ends when it has gathered its share of those left.

@@ -40,33 +40,29 @@ class TableScorer final : public CodeScorer {
   }
 
   void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
-    if (by_run_) return score_by_run(codes, places, out);
     const std::size_t runs = quantizer_.code_bytes();
-    for (const std::uint32_t place : places) {
-      const std::byte* code = codes + place * runs;
-      const float* table = table_.as<float>().data();
-      std::array<float, 4> sums = {};
-      std::size_t run = 0;
-      for (; run + 4 <= runs; run += 4, table += 4 * kCentroids) {
-        const auto word = load<std::uint32_t>(code + run);
-#pragma GCC unroll 4
-        for (std::size_t j = 0; j < 4; ++j) sums[j] += table[j * kCentroids + ((word >> (8 * j)) & 0xFF)];
-      }
-      for (; run < runs; ++run, table += kCentroids) sums[0] += table[std::to_integer<std::size_t>(code[run])];
-      *out++ = scale_ * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    const std::size_t at_once = by_run_ ? kRunsAtOnce : runs;
+    std::fill_n(out, places.size(), 0.0F);
+    for (std::size_t first = 0; first < runs; first += at_once) {
+      const std::size_t end = std::min(first + at_once, runs);
+      for (std::size_t i = 0; i < places.size(); ++i) out[i] += scale_ * sum_runs(codes + places[i] * runs, first, end);
     }
   }
 
  private:
-  void score_by_run(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const {
-    const std::size_t runs = quantizer_.code_bytes();
-    std::fill_n(out, places.size(), 0.0F);
-    for (std::size_t run = 0; run < runs; ++run) {
-      const float* table = &table_.as<float>()[run * kCentroids];
-      for (std::size_t i = 0; i < places.size(); ++i)
-        out[i] += table[std::to_integer<std::size_t>(codes[places[i] * runs + run])];
+  /// Their tables take half of an L1 cache.
+  static constexpr std::size_t kRunsAtOnce = 16;
+
+  float sum_runs(const std::byte* code, std::size_t run, std::size_t end) const {
+    const float* table = table_.as<float>().data() + run * kCentroids;
+    std::array<float, 4> sums = {};
+    for (; run + 4 <= end; run += 4, table += 4 * kCentroids) {
+      const auto word = load<std::uint32_t>(code + run);
+#pragma GCC unroll 4
+      for (std::size_t j = 0; j < 4; ++j) sums[j] += table[j * kCentroids + ((word >> (8 * j)) & 0xFF)];
     }
-    for (std::size_t i = 0; i < places.size(); ++i) out[i] *= scale_;
+    for (; run < end; ++run, table += kCentroids) sums[0] += table[std::to_integer<std::size_t>(code[run])];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
   }
 
   const ProductQuantizer& quantizer_;

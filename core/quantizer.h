@@ -30,11 +30,13 @@ class Quantizer {
   /// Writes a code for each row, end to end.
   virtual void encode(const VectorView& vectors, std::byte* codes) const = 0;
 
-  /// It gives the vector that a code stands for, in the units of load_row(). Threads may share it.
+  /// It gives the vector that a code stands for, in the units of load_row(). Threads may share it, while the quantizer
+  /// lives.
   using Decoder = std::function<void(const std::byte* code, std::span<float> into)>;
   virtual Decoder make_decoder() const = 0;
 
-  /// `by_run` goes through the parts of the codes in the outer loop, so that one part of its table is in use at a time.
+  /// Where there is a table, `by_run` has the parts of the codes in the outer loop, so that little of it is in use at
+  /// once.
   virtual std::unique_ptr<CodeScorer> make_scorer(bool by_run = false) const = 0;
 
   /// All that was learnt, as it is stored.

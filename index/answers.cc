@@ -9,8 +9,9 @@ Answers::Answers(std::size_t queries, Metric metric, const SearchOptions& option
     rows_.is_range = true;
     ranges_.resize(queries);
   } else {
-    rows_ = Neighbours::with_places(queries, k_);
-    std::ranges::fill(rows_.distances, flip_for_user(metric, INFINITY));
+    for (std::size_t query = 1; query <= queries; ++query) rows_.starts.push_back(query * k_);
+    rows_.ids.assign(queries * k_, kNoId);
+    rows_.distances.assign(queries * k_, flip_for_user(metric, INFINITY));
   }
 }
 

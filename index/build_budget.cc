@@ -5,6 +5,7 @@
 #include "core/available_memory.h"
 #include "core/names.h"
 #include "index/configure.h"
+#include "index/forecast.h"
 
 namespace tiervec {
 namespace {
@@ -36,9 +37,9 @@ void check_disk(std::uint64_t needed, const SegmentWriter& segment) {
 
 void check_disk_for_shards(const Source& all, const Settings& settings, std::size_t shards,
                            const SegmentWriter& segment) {
-  const VectorView shape{nullptr, all.vectors.count / shards, all.vectors.dimension, all.vectors.type};
-  const MemoryBudget memory("auto", shape.count * row_bytes(shape));
-  check_disk(shards * kind_of(settings).forecast({shape, all.metric}, settings, memory).tier_bytes, segment);
+  Settings planned = settings;
+  planned.apply({{"shards", std::to_string(shards)}, {"memory", "auto"}});
+  check_disk(forecast(all.vectors, all.metric, planned).tier_bytes, segment);
 }
 
 Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,

@@ -1,6 +1,8 @@
 #include "index/codes.h"
 
+#include "core/code_trial.h"
 #include "core/product_quantizer.h"
+#include "core/rotated_quantizer.h"
 
 namespace tiervec {
 namespace {
@@ -16,6 +18,43 @@ std::size_t usable_training(const Ancestor& ancestor, std::string_view prefix, s
   const std::size_t trained = files->fact(named(prefix, "codes_trained_on"), 0, kMaxVectors);
   const bool fits = files->fact(named(prefix, "code_bytes"), 1, kMaxDimension) == code_bytes;
   return fits && trained >= kFewVectors && count < 2 * trained ? trained : 0;
+}
+
+struct Trained {
+  std::unique_ptr<Quantizer> quantizer;
+  bool is_rotated = false;
+};
+
+Trained load_quantizer(const SegmentFiles& files, std::string_view prefix) {
+  const Manifest& manifest = files.manifest();
+  const CodeShape shape{manifest.metric, manifest.dimension,
+                        files.fact(named(prefix, "code_bytes"), 1, manifest.dimension)};
+  const std::string section = named(prefix, "codebook");
+  const std::string rotated = named(prefix, "codes_rotated");
+  if (files.entry().facts.contains(rotated) && files.fact(rotated, 0, RotatedQuantizer::can_have(shape) ? 1 : 0) == 1) {
+    files.expect_bytes(section, RotatedQuantizer::codebook_bytes(shape));
+    return {std::make_unique<RotatedQuantizer>(shape, files.load(section).bytes()), true};
+  }
+  files.expect_bytes(section, ProductQuantizer::codebook_bytes(shape.dimension));
+  return {std::make_unique<ProductQuantizer>(shape, files.load(section).bytes())};
+}
+
+/// Rotated codes are several times as quick to score. But they assume one broad cloud, so where the data lies in
+/// tight groups far apart, product codes are much more exact.
+Trained train(const VectorView& vectors, const CodeShape& shape, Codes::Choice choice, std::uint64_t seed,
+              const Team& team) {
+  constexpr float kMuchMoreExact = 0.7F;
+  constexpr std::size_t kLeastForAxes = 1024;
+  const bool is_open = choice == Codes::Choice::kAuto && RotatedQuantizer::can_have(shape) &&
+                       vectors.count >= std::max(kLeastForAxes, 2 * shape.dimension);
+  Trained product;
+  if (choice != Codes::Choice::kRotated) {
+    product = {std::make_unique<ProductQuantizer>(ProductQuantizer::train(vectors, shape, seed, team))};
+    if (!is_open) return product;
+  }
+  Trained rotated{std::make_unique<RotatedQuantizer>(RotatedQuantizer::train(vectors, shape, seed)), true};
+  const auto error_of = [&](const Trained& one) { return ranking_error(*one.quantizer, vectors, shape.metric, seed); };
+  return std::move(is_open && error_of(product) < kMuchMoreExact * error_of(rotated) ? product : rotated);
 }
 
 /// Encodes the vectors at rows[i], for each i of `wanted`, into place i of `codes`.
@@ -39,7 +78,7 @@ void encode(const Quantizer& quantizer, const VectorView& vectors, std::span<con
 std::uint64_t Codes::codebook_bytes(std::size_t dimension) { return ProductQuantizer::codebook_bytes(dimension); }
 
 std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& source,
-                                        std::span<const std::uint32_t> rows, std::size_t code_bytes,
+                                        std::span<const std::uint32_t> rows, std::size_t code_bytes, Choice choice,
                                         const Ancestor& ancestor, const WriteContext& context) {
   constexpr std::size_t kRowsAtOnce = 1 << 16;
   constexpr std::uint64_t kFilterSeedOffset = 1 << 20;  // other samples and centroids, so that it errs elsewhere
@@ -48,9 +87,9 @@ std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& s
   const std::unique_ptr<Codes> old = trained > 0 ? std::make_unique<Codes>(*ancestor.files, prefix) : nullptr;
   const std::uint64_t seed = context.settings.whole("seed") + (prefix.empty() ? 0 : kFilterSeedOffset);
   const CodeShape shape{source.metric, vectors.dimension, code_bytes};
-  auto quantizer =
-      std::make_unique<ProductQuantizer>(old ? ProductQuantizer(shape, old->quantizer().codebook())
-                                             : ProductQuantizer::train(vectors, shape, seed, context.team));
+  Trained chosen = old ? load_quantizer(*ancestor.files, prefix) : train(vectors, shape, choice, seed, context.team);
+  const std::unique_ptr<Quantizer>& quantizer = chosen.quantizer;
+  context.segment.set_fact(named(prefix, "codes_rotated"), chosen.is_rotated ? 1 : 0);
   context.segment.set_fact(named(prefix, "code_bytes"), static_cast<double>(code_bytes));
   context.segment.set_fact(named(prefix, "codes_trained_on"), static_cast<double>(old ? trained : vectors.count));
   context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
@@ -74,17 +113,14 @@ std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& s
     context.team.report("encoding", first + part.size(), rows.size());
   }
   context.segment.add(section);
-  return quantizer;
+  return std::move(chosen.quantizer);
 }
 
 Codes::Codes(const SegmentFiles& files, std::string_view prefix)
     : section_(named(prefix, "codes")),
-      code_bytes_(files.fact(named(prefix, "code_bytes"), 1, files.manifest().dimension)) {
-  const Manifest& manifest = files.manifest();
-  files.expect_bytes(named(prefix, "codebook"), codebook_bytes(manifest.dimension));
+      quantizer_(load_quantizer(files, prefix).quantizer),
+      code_bytes_(quantizer_->code_bytes()) {
   files.expect_bytes(section_, files.fact("places", 0, kMaxVectors) * code_bytes_);
-  quantizer_ = std::make_unique<ProductQuantizer>(CodeShape{manifest.metric, manifest.dimension, code_bytes_},
-                                                  files.load(named(prefix, "codebook")).bytes());
   codes_ = files.load(section_);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/quantizer.h"
+#include "core/word_dots.h"
 #include "index/kind.h"
 
 namespace tiervec {
@@ -17,12 +18,16 @@ class Codes {
   /// The names of a second, independent set of codes begin with this.
   static constexpr std::string_view kFilter = "filter_";
 
+  /// In the order of the choices of the option `quantizer`.
+  enum class Choice { kProduct, kRotated, kAuto };
+
+  /// Of either quantizer, at most.
   static std::uint64_t codebook_bytes(std::size_t dimension);
 
   /// Place i gets the code of the vector at rows[i], or of a zero vector where that is past the end. The ancestor's
   /// codebook and codes are kept, unless they have another length or the vectors have doubled since they were trained.
   static std::unique_ptr<Quantizer> write(std::string_view prefix, const Source& source,
-                                          std::span<const std::uint32_t> rows, std::size_t code_bytes,
+                                          std::span<const std::uint32_t> rows, std::size_t code_bytes, Choice choice,
                                           const Ancestor& ancestor, const WriteContext& context);
 
   Codes(const SegmentFiles& files, std::string_view prefix);
@@ -35,18 +40,19 @@ class Codes {
   void apply(const Patches& patches) { patches.apply(0, codes_.writable_bytes()); }
 
   void prefetch(std::span<const std::uint32_t> places) const {
+    const std::size_t read_bytes = round_up(code_bytes_, kWordBlock * sizeof(std::int16_t));
     for (const std::uint32_t place : places) {
-      // Whether a short code spans two lines cannot be predicted, so its last byte is always asked for.
+      // Whether a short code spans two lines cannot be predicted, so the last byte that is read is always asked for.
       for (std::size_t at = 0; at < code_bytes_; at += kCacheLineBytes) __builtin_prefetch(code(place) + at);
-      __builtin_prefetch(code(place) + code_bytes_ - 1);
+      __builtin_prefetch(code(place) + read_bytes - 1);
       asm volatile("");
     }
   }
 
  private:
   std::string section_;
-  std::size_t code_bytes_;
   std::unique_ptr<Quantizer> quantizer_;
+  std::size_t code_bytes_;
   Resident codes_;
 };
 

@@ -41,7 +41,7 @@ Results answer_request(Snapshot& own, std::uint64_t state, Bytes request) {
   }
   SearchOptions options{in.number(), in.number()};
   for (const float radius : in.list<std::vector<float>>()) options.radius = radius;
-  options.filter = in.list<std::string>();
+  options.filter = in.text();
   return own.search(view_of(in.list<std::vector<float>>(), own.stored().manifest().dimension), options);
 }
 

@@ -83,9 +83,8 @@ class Editor {
   virtual const IdMap& ids() const = 0;
 
   /// `removed` are all there, and `added` are not, once those have gone. It plans nothing if they do not fit, or would
-  /// change so much that the segment is better written again. A `gentle` plan takes one thread, and leaves most of
-  /// the device to searches.
-  virtual std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, std::size_t threads,
+  /// change so much that the segment is better written again. A `gentle` plan leaves most of the device to searches.
+  virtual std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, const Team& team,
                                      bool gentle) = 0;
 };
 

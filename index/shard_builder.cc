@@ -148,8 +148,8 @@ Manifest ShardBuilder::lead(const IndexWriter& writer) const {
     Manifest manifest = build_own(shards, [&](std::size_t shard) { return writer.segment(shard); });
     manifest.log = log;
     for (std::size_t rank = 1; rank < crew().size(); ++rank) {
-      const Manifest theirs = parse_manifest(WireReader(crew().receive(rank), Crew::kCutShort).list<std::string>(),
-                                             fmt::format("of rank {}", rank));
+      const Manifest theirs =
+          parse_manifest(WireReader(crew().receive(rank), Crew::kCutShort).text(), fmt::format("of rank {}", rank));
       for (std::size_t i = rank; i < shards; i += crew().size()) manifest.segments[i] = theirs.segments.at(i);
     }
     const std::uint64_t largest = disk_bytes_of(std::ranges::max(manifest.segments, {}, disk_bytes_of));
@@ -170,7 +170,7 @@ void ShardBuilder::follow(const Path& directory) const {
       refuse("rank {} has other data or options than rank 0", crew().rank());
     }
     const std::size_t shards = in.number();
-    const auto log = in.list<std::string>();
+    const auto log = in.text();
     if (!std::filesystem::exists(directory / log)) {
       refuse("rank {} does not see what rank 0 wrote in {}; all ranks must share that directory", crew().rank(),
              directory.string());

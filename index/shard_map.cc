@@ -83,15 +83,12 @@ void ShardMap::rank(const Query& query, std::vector<std::pair<float, std::uint32
   order.clear();
   for (std::uint32_t shard = 0; shard < shards_; ++shard) order.emplace_back(INFINITY, shard);
   const bool by_product = query.metric() == Metric::kInnerProduct;
-  const float* values = query.floats().data();
+  const PairKernel kernel =
+      pair_kernel(by_product ? PairOp::kDot : PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
   for (std::size_t centre = 0; centre < owners_.size(); ++centre) {
-    const float* other = &centres_[centre * dimension_];
-    float distance = 0;
-#pragma omp simd reduction(+ : distance)
-    for (std::size_t i = 0; i < dimension_; ++i) {
-      distance += by_product ? -values[i] * other[i] : (values[i] - other[i]) * (values[i] - other[i]);
-    }
-    order[owners_[centre]].first = std::min(order[owners_[centre]].first, distance);
+    const Bytes other = bytes_of(centres_).subspan(centre * dimension_ * sizeof(float));
+    const float value = kernel(bytes_of(query.floats()).data(), other.data(), dimension_);
+    order[owners_[centre]].first = std::min(order[owners_[centre]].first, by_product ? -value : value);
   }
   std::ranges::sort(order);
 }

@@ -16,19 +16,11 @@ bool stays_as_is(const VectorView& vectors, Metric metric) {
   return metric == Metric::kL2 && element_bytes(vectors.type) == 1;
 }
 
-/// Each dimension's median over a sample. A mean would follow one far outlier, and cost all others their precision.
+/// A mean would follow one far outlier, and cost all others their precision.
 std::vector<float> centre_of(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
   std::vector<std::uint32_t> sample = sample_rows(rows.size(), kCentreSample, 0);
   for (std::uint32_t& row : sample) row = rows[row];
-  const std::vector<float> values = load_rows(vectors, sample, metric);
-  std::vector<float> centre(vectors.dimension);
-  std::vector<float> column(sample.size());
-  for (std::size_t j = 0; j < centre.size(); ++j) {
-    for (std::size_t i = 0; i < column.size(); ++i) column[i] = values[i * centre.size() + j];
-    std::ranges::nth_element(column, column.begin() + std::ssize(column) / 2);
-    centre[j] = column[column.size() / 2];
-  }
-  return centre;
+  return column_medians(load_rows(vectors, sample, metric), vectors.dimension);
 }
 
 }  // namespace

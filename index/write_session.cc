@@ -129,7 +129,8 @@ Commit WriteSession::plan(const Changes& changes, const Delta& delta) {
   const Source added{{commit.added_vectors.data(), commit.added.size(), manifest.dimension, manifest.type},
                      manifest.metric,
                      commit.added};
-  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, engine_.threads(), engine_.is_being_searched());
+  const bool gentle = engine_.is_being_searched();
+  std::optional<Commit> in_place = editor_->plan(commit.hidden, added, Team(gentle ? 1 : engine_.threads()), gentle);
   return in_place ? std::move(*in_place) : std::move(commit);
 }
 

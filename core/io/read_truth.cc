@@ -111,14 +111,6 @@ Neighbours read_any_truth(const Path& path, bool is_range) {
 
 }  // namespace
 
-Neighbours Neighbours::with_places(std::size_t queries, std::size_t k) {
-  Neighbours neighbours;
-  for (std::size_t query = 1; query <= queries; ++query) neighbours.starts.push_back(query * k);
-  neighbours.ids.assign(queries * k, kNoId);
-  neighbours.distances.resize(queries * k);
-  return neighbours;
-}
-
 Neighbours read_truth(const Path& path, bool is_range) {
   Neighbours truth = read_any_truth(path, is_range);
   if (truth.is_range != is_range) {

@@ -128,9 +128,19 @@ class Candidate {
   Path path_of(std::size_t sample) const { return folder_.path() / std::to_string(sample); }
   double seconds() const { return 0.25 * static_cast<double>(samples_.queries().count) / kMostQueries; }
 
-  /// Reads, bytes, a core's time and the latency, of a query on the whole.
-  std::array<Range, 4> measure_on(const std::string& device) const {
-    std::array<std::vector<double>, 4> figures;
+  /// What a query on the whole costs.
+  struct Cost {
+    Range reads;
+    Range bytes;
+    Range core_us;
+    Range latency_us;
+  };
+
+  Cost measure_on(const std::string& device) const {
+    std::vector<double> reads;
+    std::vector<double> bytes;
+    std::vector<double> efforts;
+    std::vector<double> latencies_us;
     const std::size_t threads = Team(question_.threads).threads();
     for (std::size_t i = 0; i < samples_.size(); ++i) {
       const Index index(path_of(i), {device, threads});
@@ -138,19 +148,18 @@ class Candidate {
           effort_for_recall(index, samples_.queries(), samples_.truth(i), kNeighbours, question_.recall);
       const Measurement alone = measure_mix(Index(path_of(i), {device, threads, 1}), samples_.queries(),
                                             samples_.truth(i), kNeighbours, mix, seconds());
-      figures[0].push_back(alone.reads_per_query);
-      figures[1].push_back(alone.bytes_per_query);
-      figures[2].push_back(static_cast<double>(mix.effort) - mix.back);
-      figures[3].push_back(alone.mean_latency_us);
+      reads.push_back(alone.reads_per_query);
+      bytes.push_back(alone.bytes_per_query);
+      efforts.push_back(static_cast<double>(mix.effort) - mix.back);
+      latencies_us.push_back(alone.mean_latency_us);
     }
     const auto parts = static_cast<double>(shards());
-    std::array<Range, 4> whole;
-    std::ranges::transform(figures, whole.begin(), [&](const std::vector<double>& values) {
+    const auto of_shard = [&](std::span<const double> values) {
       return samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
-    });
-    whole[2] = core_us_at(whole[2], device, threads);
-    for (Range& range : whole) range = {range.low * parts, range.high * parts};
-    return whole;
+    };
+    const auto of_all = [&](const Range& one) { return Range{one.low * parts, one.high * parts}; };
+    return {of_all(of_shard(reads)), of_all(of_shard(bytes)), of_all(core_us_at(of_shard(efforts), device, threads)),
+            of_all(of_shard(latencies_us))};
   }
 
   /// A core's time for a query with the efforts that the whole needs. A sample fits in the CPU's cache and the whole

@@ -9,6 +9,7 @@
 #include "core/fast_scan.h"
 #include "core/kernels.h"
 #include "core/product_quantizer.h"
+#include "core/rotated_quantizer.h"
 #include "core/simd.h"
 #include "core/vectors.h"
 #include "runtime/fiber.h"
@@ -49,17 +50,27 @@ void distance(benchmark::State& state) {
          [&] { benchmark::DoNotOptimize(kernel(pair.data(), &pair[Dimension * element_bytes(Type)], Dimension)); });
 }
 
-template <bool MakesTable>
-void product_codes(benchmark::State& state) {
-  const std::vector<std::byte> codebook =
-      random_elements(kDimension * ProductQuantizer::kCentroids, ElementType::kFloat32);
-  const ProductQuantizer quantizer({Metric::kL2, kDimension, kCodeBytes},
-                                   Bytes(codebook).first(ProductQuantizer::codebook_bytes(kDimension)));
+template <typename Kind>
+const Kind& trained() {
+  static const Kind quantizer = [] {
+    const std::vector<std::byte> rows = random_elements(kCodes * kDimension, ElementType::kUint8);
+    const VectorView sample{rows.data(), kCodes, kDimension, ElementType::kUint8};
+    if constexpr (std::is_same_v<Kind, ProductQuantizer>) {
+      return Kind::train(sample, {Metric::kL2, kDimension, kCodeBytes}, 0, Team());
+    } else {
+      return Kind::train(sample, {Metric::kL2, kDimension, kCodeBytes}, 0);
+    }
+  }();
+  return quantizer;
+}
+
+template <typename Kind, bool Prepares>
+void steering_codes(benchmark::State& state) {
   const std::vector<std::byte> codes = random_elements(kCodes * kCodeBytes, ElementType::kUint8);
   Query query(Metric::kL2, ElementType::kUint8, kDimension);
   query.set(codes.data(), ElementType::kUint8);
-  const std::unique_ptr<CodeScorer> scorer = quantizer.make_scorer(false);
-  if constexpr (MakesTable) return repeat(state, 1, [&] { scorer->prepare(query); });
+  const std::unique_ptr<CodeScorer> scorer = trained<Kind>().make_scorer();
+  if constexpr (Prepares) return repeat(state, 1, [&] { scorer->prepare(query); });
   scorer->prepare(query);
   std::vector<std::uint32_t> places(kCodes);
   std::iota(places.begin(), places.end(), 0);
@@ -90,8 +101,10 @@ constexpr std::pair<const char*, void (*)(benchmark::State&)> kKernels[] = {
     {"l2_uint8_128", distance<ElementType::kUint8, 128>},
     {"l2_float16_384", distance<ElementType::kFloat16, 384>},
     {"l2_float32_384", distance<ElementType::kFloat32, 384>},
-    {"pq_table", product_codes<true>},
-    {"pq_score", product_codes<false>},
+    {"product_prepare", steering_codes<ProductQuantizer, true>},
+    {"product_score", steering_codes<ProductQuantizer, false>},
+    {"rotated_prepare", steering_codes<RotatedQuantizer, true>},
+    {"rotated_score", steering_codes<RotatedQuantizer, false>},
     {"fast_scan", nibble_codes},
 };
 

@@ -1,11 +1,11 @@
 // Measures what experiments/papers/9-dgai.toml does not, by the same protocol: build on 80% of the data, then change
 // 0.1% in each round.
 #include <future>
-#include <numeric>
 
 #include "core/io/vector_file.h"
 #include "core/names.h"
 #include "core/recall.h"
+#include "core/sample.h"
 #include "core/stopwatch.h"
 #include "core/temporary_directory.h"
 #include "experiments/statistics.h"
@@ -13,12 +13,6 @@
 
 namespace tiervec {
 namespace {
-
-std::vector<VectorId> ids_from(std::size_t first, std::size_t count) {
-  std::vector<VectorId> ids(count);
-  std::iota(ids.begin(), ids.end(), first);
-  return ids;
-}
 
 class Protocol {
  public:
@@ -60,9 +54,10 @@ class Protocol {
     for (std::size_t round = 0; round <= 8; insert(index, round++)) {
       if (round % 4 != 0) continue;
       std::uint64_t bytes = 0;
-      const double seconds = seconds_of([&] { bytes = StoredIndex(directory).journal().log_bytes(); });
+      std::vector<double> seconds(5);
+      for (double& one : seconds) one = seconds_of([&] { bytes = StoredIndex(directory).journal().log_bytes(); });
       fmt::print("a log of {:.1f} MiB is replayed in {:.1f} ms\n", static_cast<double>(bytes) / (1 << 20),
-                 seconds * 1e3);
+                 median_of(seconds) * 1e3);
     }
   }
 
@@ -75,7 +70,7 @@ class Protocol {
       remove(index, round);
       insert(index, round);
     }
-    const std::vector<VectorId> ids = ids_from(rounds * step_, built_);
+    const std::vector<VectorId> ids = id_range(rounds * step_, rounds * step_ + built_);
     std::vector<std::byte> live;
     for (const VectorId id : ids)
       std::copy_n(row_of(data_, id % data_.count), row_bytes(data_), std::back_inserter(live));
@@ -100,11 +95,11 @@ class Protocol {
 
   void insert(Index& index, std::size_t round) const {
     const std::size_t first = built_ + round * step_;
-    index.insert(slice(data_, first % data_.count, first % data_.count + step_), ids_from(first, step_));
+    index.insert(slice(data_, first % data_.count, first % data_.count + step_), id_range(first, first + step_));
   }
 
   // The rows of the data sets are in random order, so a run of ids is a random sample.
-  void remove(Index& index, std::size_t round) const { index.remove(ids_from(round * step_, step_)); }
+  void remove(Index& index, std::size_t round) const { index.remove(id_range(round * step_, (round + 1) * step_)); }
 
   TemporaryDirectory folder_{cache_directory()};
   VectorView data_;

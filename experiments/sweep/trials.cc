@@ -2,9 +2,9 @@
 
 #include <cmath>
 #include <fstream>
-#include <numeric>
 
 #include "core/available_memory.h"
+#include "core/sample.h"
 #include "core/stopwatch.h"
 #include "experiments/limits.h"
 
@@ -18,12 +18,6 @@ double disk_bytes() {
   std::string key;
   for (double bytes = 0; io >> key >> bytes;) total += key == "read_bytes:" || key == "write_bytes:" ? bytes : 0;
   return total;
-}
-
-std::vector<VectorId> ids_between(std::size_t begin, std::size_t end) {
-  std::vector<VectorId> ids(end - begin);
-  std::iota(ids.begin(), ids.end(), begin);
-  return ids;
 }
 
 Json describe(const Index& index) {
@@ -129,11 +123,11 @@ Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t roun
   }
   Updated& updated = updated_.at(&point);
   const auto insert = [&](std::size_t from, std::size_t to) {
-    const std::vector<VectorId> ids = ids_between(design.count + from * work.step, design.count + to * work.step);
+    const std::vector<VectorId> ids = id_range(design.count + from * work.step, design.count + to * work.step);
     updated.index.insert(slice(design.data->base(), ids.front(), ids.back() + 1), ids, {.batch = ids.size()});
   };
   const auto remove = [&](std::size_t from, std::size_t to) {
-    updated.index.remove(ids_between(from * work.step, to * work.step), {.batch = (to - from) * work.step});
+    updated.index.remove(id_range(from * work.step, to * work.step), {.batch = (to - from) * work.step});
   };
   if (updated.rounds < round) {
     insert(updated.rounds, round);

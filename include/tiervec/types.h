@@ -51,9 +51,6 @@ struct Neighbours {
   std::vector<float> distances;  ///< A truth file may have none.
   bool is_range = false;
 
-  /// `k` empty places for each query, at the distance 0.
-  static Neighbours with_places(std::size_t queries, std::size_t k);
-
   std::size_t queries() const { return starts.size() - 1; }
   std::size_t places(std::size_t query) const { return starts[query + 1] - starts[query]; }
   std::span<const VectorId> ids_of(std::size_t query) const { return {ids.data() + starts[query], places(query)}; }

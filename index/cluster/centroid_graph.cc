@@ -14,25 +14,16 @@ ElementType centroid_type(ElementType type, Metric metric) {
   return element_bytes(type) == 1 && metric != Metric::kCosine ? type : ElementType::kFloat16;
 }
 
-float median(std::vector<float>& values) {
-  std::ranges::nth_element(values, values.begin() + std::ssize(values) / 2);
-  return values[values.size() / 2];
-}
-
 /// Medians, so that one far outlier costs the others no precision.
 void fit_frame(std::span<const float> means, std::span<float> frame) {
   const std::size_t dimension = frame.size() - 1;
-  std::vector<float> column(means.size() / dimension);
-  std::vector<float> reaches(column.size());
-  for (std::size_t j = 0; j < dimension; ++j) {
-    for (std::size_t i = 0; i < column.size(); ++i) column[i] = means[i * dimension + j];
-    frame[j] = median(column);
-    for (std::size_t i = 0; i < column.size(); ++i) {
-      reaches[i] = std::max(reaches[i], std::abs(means[i * dimension + j] - frame[j]));
-    }
+  std::ranges::copy(column_medians(means, dimension), frame.begin());
+  std::vector<float> reaches(means.size() / dimension);
+  for (std::size_t i = 0; i < means.size(); ++i) {
+    reaches[i / dimension] = std::max(reaches[i / dimension], std::abs(means[i] - frame[i % dimension]));
   }
   std::erase_if(reaches, [](float reach) { return reach < 1e-18F; });
-  if (!reaches.empty()) frame.back() = 1 / median(reaches);
+  if (!reaches.empty()) frame.back() = 1 / column_medians(reaches, 1)[0];
 }
 
 }  // namespace

@@ -19,7 +19,6 @@ constexpr OptionSpec kClusterOptions[] = {
     {"addresses", Stage::kLayout, "narrow", "narrow|wide"},
     {"grouping", Stage::kLayout, "frequency", "frequency|nearest"},
     {"code_bytes", Stage::kLayout, "0", "0..128"},
-    {"route_slack", Stage::kSearch, "8", "0..100000"},
     {"drop_ratio", Stage::kSearch, "8", "1.0..1e30"},
     {"merge", Stage::kSearch, "true", "false|true"},
     {"merge_gap", Stage::kSearch, "512", "0..1048576"},

@@ -11,6 +11,8 @@ constexpr std::size_t kNeverDropped = 4;
 constexpr std::size_t kSearchedShare = 8;
 /// Matches far from the query are closer together in distance than codes can tell apart, so more of them are read.
 constexpr std::size_t kEffortsAmongMatches = 4;
+/// Candidates that the search of the centroids keeps beyond those that are wanted.
+constexpr std::size_t kRouteSlack = 8;
 constexpr unsigned kSeenBits = 12;
 
 class ClusterSearcher final : public Searcher {
@@ -104,7 +106,7 @@ class ClusterSearcher final : public Searcher {
   void choose_clusters(std::size_t wanted, bool may_drop) {
     for (const Candidate& cluster : fresh_) scanned_.push_back(cluster.node);
     std::ranges::sort(scanned_);
-    const std::span<const Candidate> nearest = router_.nearest(wanted, index_.options.route_slack);
+    const std::span<const Candidate> nearest = router_.nearest(wanted, kRouteSlack);
     const bool drops = may_drop && scanned_.empty() && wanted < index_.centroids.count();
     fresh_.clear();
     for (const Candidate& cluster : nearest) {

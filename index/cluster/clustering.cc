@@ -127,25 +127,32 @@ class Builder {
   }
 
   /// Searches from each row's home, a cluster at a time, so that the centroids met are in the cache. Rows that lie in a
-  /// file go in their own order, which is a part at a time.
+  /// file are taken in blocks that fit the window on it.
   template <typename Visit>
   void for_each_row(std::string_view step, std::size_t effort, Visit visit) {
     const std::size_t count = home_of_.size();
-    const auto home_of = [&](std::size_t row) { return std::span(&home_of_[row], 1); };
-    const ClusterLists homes = ClusterLists::gather(clusters_, workspace_.is_bounded() ? 0 : count, {}, home_of);
-    const auto row_at = [&](std::size_t i) { return workspace_.is_bounded() ? i : homes.items[i]; };
-    team_.run(step, count, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-      MemorySearch search;
-      for (std::size_t i = begin; i < end; ++i) {
-        const std::uint32_t row = row_at(i);
-        const std::byte* point = row_of(space_.view(), row);
-        if (i + 1 < end) prefetch(space_.point(row_at(i + 1)), space_.view().stride_bytes);
-        search.run(graph_.adjacency, {&home_of_[row], 1}, effort, [&](Nodes nodes, float* out) {
-          for (const NodeId node : nodes) *out++ = distance(point, node);
-        });
-        visit(row, search.closest());
-      }
-    });
+    const std::size_t each = space_.view().stride_bytes + settings_.whole("replicas") * sizeof(ClusterId);
+    const std::size_t block = std::min<std::uint64_t>(count, workspace_.window_bytes() / 2 / each + 1);
+    for (std::size_t first = 0; first < count; first += block) {
+      const std::size_t rows = std::min(block, count - first);
+      const ClusterLists homes =
+          ClusterLists::gather(clusters_, rows, {}, [&](std::size_t i) { return std::span(&home_of_[first + i], 1); });
+      const Team team(team_.threads(), [&](auto /*step*/, std::uint64_t done, auto /*total*/) {
+        team_.report(step, first + done, count);
+      });
+      team.run(step, rows, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+        MemorySearch search;
+        for (std::size_t i = begin; i < end; ++i) {
+          const std::uint32_t row = first + homes.items[i];
+          const std::byte* point = row_of(space_.view(), row);
+          if (i + 1 < end) prefetch(space_.point(first + homes.items[i + 1]), space_.view().stride_bytes);
+          search.run(graph_.adjacency, {&home_of_[row], 1}, effort, [&](Nodes nodes, float* out) {
+            for (const NodeId node : nodes) *out++ = distance(point, node);
+          });
+          visit(row, search.closest());
+        }
+      });
+    }
   }
 
   /// A full cluster takes no more replicas. Every vector's nearer ones are admitted before any farther one.

@@ -12,7 +12,7 @@ constexpr std::uint32_t kMostReads = 64;
 StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
     : count(files.count()), centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
   const std::uint32_t record_bytes = layout.grid().record.bytes();
-  options = {settings.whole("route_slack"), static_cast<float>(settings.number("drop_ratio")), settings.flag("merge"),
+  options = {static_cast<float>(settings.number("drop_ratio")), settings.flag("merge"),
              settings.whole("merge_gap") / record_bytes, static_cast<float>(settings.number("page_worth"))};
   if (layout.has_postings()) postings = tiers.placed(files, "postings");
   if (settings.is("layout", "coded")) codes.emplace(files, centroids.count());

@@ -8,7 +8,6 @@
 namespace tiervec {
 
 struct ClusterSearchOptions {
-  std::size_t route_slack = 0;
   float drop_ratio = 0;
   bool merges = false;
   std::uint64_t merge_gap = 0;  ///< In records.

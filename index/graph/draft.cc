@@ -22,10 +22,10 @@ bool Draft::request_list(NodeId node, ReadStream& stream) {
   if (has_list(node)) return false;
   const ByteRange range = graph_.lists.table->record_of(node);
   // A list is always patched whole.
-  const Patches::Ranges& patches = graph_.lists.patches->ranges();
-  const auto patch = patches.find(range.offset);
-  if (patch != patches.end() && patch->second.size() == range.length) {
-    keep_list(node, patch->second);
+  if (const Bytes patch = graph_.lists.patches->find(range.offset, range.length); !patch.empty()) {
+    std::vector<std::byte> padded(patch.size() + sizeof(std::uint64_t));  // unpacking reads past a list's end
+    std::ranges::copy(patch, padded.begin());
+    keep_list(node, Bytes(padded).first(patch.size()));
     return false;
   }
   stream.request(graph_.lists.placed, range.offset, range.length);
@@ -36,11 +36,8 @@ void Draft::take_list(NodeId node, ReadStream& stream) { keep_list(node, stream.
 
 void Draft::keep_list(NodeId node, Bytes record) {
   const RecordFormat& format = graph_.lists.table->format();
-  std::vector<std::byte> padded(record.size() + kCacheLineBytes);  // unpacking reads past a list's end
-  std::ranges::copy(record, padded.begin());
-  std::vector<NodeId> room(format.list.max_degree);
-  const Nodes neighbours = format.list.read(format.view(node, Bytes(padded).first(record.size())).list, room.data());
-  std::vector<NodeId> list(neighbours.begin(), neighbours.end());
+  std::vector<NodeId> list(format.list.max_degree);
+  list.resize(format.list.read(format.view(node, record).list, list.data()).size());
   const std::scoped_lock lock(lists_mutex_);
   lists_.try_emplace(node, std::move(list));
 }

@@ -52,7 +52,7 @@ class GraphEditor final : public Editor {
 
   const IdMap& ids() const override { return ids_; }
 
-  std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, std::size_t threads,
+  std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, const Team& team,
                              bool gentle) override {
     const std::size_t count = files_.count();
     const bool is_sparse = count + added.vectors.count - removed.size() < graph_.layout.format().list.places / 4;
@@ -63,7 +63,6 @@ class GraphEditor final : public Editor {
     Commit commit{.count_change = std::ssize(added.ids) - std::ssize(removed)};
     std::vector<Subject> leaving = delete_ids(removed, draft, commit);
     std::vector<Subject> joining = store_vectors(added, draft, commit);
-    const Team team(gentle ? 1 : threads);
     const std::size_t lanes = gentle ? kGentleLanes : kLanes;
     std::vector<Bypass> bypasses(leaving.size());
     run(leaving.size(), team, lanes, [&](std::size_t i, Scout& scout, ReadStream& stream) {

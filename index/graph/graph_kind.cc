@@ -17,6 +17,7 @@ constexpr OptionSpec kGraphOptions[] = {
     {"placement", Stage::kLayout, "id", "id|bnp|bnf|bns|pack-merge|incremental|grown"},
     {"pack_lists", Stage::kLayout, "false", "false|true"},
     {"storage", Stage::kLayout, "exact", "exact|sq16|sq8"},
+    {"quantizer", Stage::kLayout, "product", "product|rotated|auto"},
     {"code_bytes", Stage::kLayout, "0", "0..65536"},
     {"filter_codes", Stage::kLayout, "false", "false|true"},
     {"entry", Stage::kLayout, "medoid", "medoid|sampled|centroids"},
@@ -31,8 +32,7 @@ constexpr OptionSpec kGraphOptions[] = {
     {"page_ratio", Stage::kSearch, "0.3", "0.0..1.0"},
     {"page_cache", Stage::kSearch, "false", "false|true"},
     {"scoring", Stage::kSearch, "by-code", "by-code|by-run"},
-    {"settle", Stage::kSearch, "0", "0.0..100.0"},
-    {"rerank", Stage::kSearch, "as-read", "as-read|two-stage|three-stage"},
+    {"rerank", Stage::kSearch, "as-read", "as-read|two-stage|three-stage|adaptive"},
     {"rerank_ratio", Stage::kSearch, "0.5", "0.0..1.0"},
 };
 
@@ -41,7 +41,12 @@ class GraphKind final : public Kind {
   std::span<const OptionSpec> options() const override { return kGraphOptions; }
 
   Options best_for(Medium medium, const VectorView& vectors) const override {
-    if (medium != Medium::kBlock) return {{"layout", "csr"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
+    if (medium != Medium::kBlock) {
+      Options options = {{"layout", "csr"}, {"quantizer", "auto"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
+      // A quarter of a long vector has room for its list beside its code. Then only likely answers are read.
+      if (row_bytes(vectors) >= 512) options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}});
+      return options;
+    }
     // A disk is bound by its reads. The cache gets only DRAM that the codes cannot use, so it follows the budget.
     const bool shares_pages = row_bytes(vectors) < kPageBytes * 3 / 7;
     return {{"degree", "64"},
@@ -53,8 +58,8 @@ class GraphKind final : public Kind {
             {"expansion", "page"},
             {"page_cache", "true"},
             {"cache", "adjacency"},
-            {"rerank", "two-stage"},
-            {"rerank_ratio", "0.4"},
+            {"quantizer", "auto"},
+            {"rerank", "adaptive"},
             {"window", "widening"},
             {"beam", "4"}};
   }

@@ -1,5 +1,6 @@
 #include "index/graph/graph_searcher.h"
 
+#include "core/moments.h"
 #include "index/graph/tier_accessor.h"
 #include "index/graph/warm_up.h"
 
@@ -90,26 +91,50 @@ class GraphSearcher final : public Searcher {
 
   /// Nodes that were expanded from a list alone have no exact distance yet.
   void rerank(const Query& query, const Collector& results, Rerank rerank) {
+    if (rerank == Rerank::kAdaptive && !results.is_range()) return rerank_by_errors(results);
     const std::size_t count = worth_measuring(results, rerank);
     best_.clear();
     for (std::size_t i = 0; i < count && !accessor_.is_hopeless(frontier_[i]); ++i) best_.push_back(frontier_[i].node);
-    if (rerank == Rerank::kThreeStage && filter_ && count < frontier_.size()) add_filters_choice(query, count);
+    if (rerank == Rerank::kThreeStage && filter_ && count < frontier_.size()) choose_by_both_codes(query, count);
     accessor_.measure_all(best_);
   }
 
-  /// Adds those of the second codes' best `count` that the first codes ranked lower.
-  void add_filters_choice(const Query& query, std::size_t count) {
-    nodes_.resize(frontier_.size());
-    for (std::size_t i = 0; i < nodes_.size(); ++i) nodes_[i] = frontier_[i].node;
-    graph_.filter_codes->prefetch(nodes_);
-    filter_->prepare(query);
-    estimates_.resize(nodes_.size());
-    filter_->score(graph_.filter_codes->data(), nodes_, estimates_.data());
-    sorted_ = estimates_;
-    std::ranges::nth_element(sorted_, sorted_.begin() + static_cast<std::ptrdiff_t>(count));
-    for (std::size_t i = count; i < nodes_.size(); ++i) {
-      if (estimates_[i] < sorted_[count]) best_.push_back(nodes_[i]);
+  /// The best k are measured first, and show how far off this query's estimates are. Of the rest, only those are
+  /// measured that such an error could make answers. A higher effort allows for a rarer error.
+  void rerank_by_errors(const Collector& results) {
+    constexpr std::size_t kLeastErrors = 8;
+    constexpr float kLeastDeviations = 0.3F;
+    constexpr float kDeviationsPerLog = 0.7F;
+    const std::size_t first = std::min(frontier_.size(), std::max(results.k(), kLeastErrors));
+    best_.clear();
+    for (std::size_t i = 0; i < first; ++i) best_.push_back(frontier_[i].node);
+    accessor_.measure_all(best_);
+    Moments errors;
+    for (std::size_t i = 0; i < first; ++i)
+      errors.add(frontier_[i].distance - accessor_.distance_of(frontier_[i].node));
+    const float breadth = static_cast<float>(frontier_.capacity()) / static_cast<float>(results.k());
+    const float deviations = kLeastDeviations + kDeviationsPerLog * std::log(breadth);
+    const float reach = results.bound() + errors.mean() + deviations * errors.deviation();
+    best_.clear();
+    for (std::size_t i = first; i < frontier_.size() && !(frontier_[i].distance > reach); ++i) {
+      best_.push_back(frontier_[i].node);
     }
+    accessor_.measure_all(best_);
+  }
+
+  /// The two sets of codes err independently, so the sum of their estimates ranks better than either.
+  void choose_by_both_codes(const Query& query, std::size_t count) {
+    best_.resize(frontier_.size());
+    for (std::size_t i = 0; i < best_.size(); ++i) best_[i] = frontier_[i].node;
+    graph_.filter_codes->prefetch(best_);
+    filter_->prepare(query);
+    estimates_.resize(best_.size());
+    filter_->score(graph_.filter_codes->data(), best_, estimates_.data());
+    ranked_.reset(count);
+    for (std::size_t i = 0; i < best_.size(); ++i) estimates_[i] += frontier_[i].distance;
+    ranked_.offer({best_, estimates_.data()});
+    best_.resize(ranked_.size());
+    for (std::size_t i = 0; i < best_.size(); ++i) best_[i] = ranked_[i].node;
   }
 
   const StoredGraph& graph_;
@@ -117,9 +142,8 @@ class GraphSearcher final : public Searcher {
   std::unique_ptr<CodeScorer> filter_;
   Frontier frontier_;
   std::vector<NodeId> best_;
-  std::vector<NodeId> nodes_;
   std::vector<float> estimates_;
-  std::vector<float> sorted_;
+  Frontier ranked_;
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include "core/error.h"
 #include "core/vectors.h"
+#include "layout/graph/record.h"
 
 namespace tiervec::diskann {
 namespace {
@@ -69,7 +70,7 @@ std::optional<std::string> take_list(const std::byte* list, NodeId node, Adjacen
 }
 
 Adjacency room_for(std::size_t count, std::size_t degree) {
-  return {count, std::clamp<std::size_t>(degree, 2, kMostNeighbours)};
+  return {count, std::clamp<std::size_t>(degree, 2, kMaxDegree)};
 }
 
 }  // namespace

@@ -7,8 +7,6 @@
 
 namespace tiervec::diskann {
 
-inline constexpr std::size_t kMostNeighbours = 1024;
-
 /// Records that lie in whole sectors: several to each, or each in several.
 struct Records {
   const std::byte* first = nullptr;

@@ -3,6 +3,7 @@
 #include "core/error.h"
 #include "core/names.h"
 #include "core/recall.h"
+#include "core/rotated_quantizer.h"
 #include "core/sample.h"
 #include "core/temporary_directory.h"
 #include "core/truth.h"
@@ -12,9 +13,19 @@
 namespace tiervec {
 namespace {
 
-/// Beyond a byte for four dimensions, longer codes cost more time than the reads that they save.
-std::size_t longest_useful_code(std::size_t dimension) {
+/// Longer codes cost more time than the reads that they save. Rotated ones are best in whole cache lines.
+std::size_t longest_useful_code(std::size_t dimension, bool may_rotate) {
+  if (may_rotate) return std::min<std::size_t>(dimension, dimension <= 192 ? 64 : dimension <= 1024 ? 128 : 256);
   return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
+}
+
+void check_rotated(std::size_t dimension, std::size_t code_bytes) {
+  if (RotatedQuantizer::can_have({Metric::kL2, dimension, code_bytes})) return;
+  refuse(
+      "quantizer=rotated needs at most {} dimensions, and an even code_bytes from {} to {} and within the dimension; "
+      "here they are {} and {}, so use quantizer=auto",
+      RotatedQuantizer::kMostDimensions, RotatedQuantizer::kLeastCodeBytes, RotatedQuantizer::kMostCodeBytes, dimension,
+      code_bytes);
 }
 
 /// `code_bytes` may be 0, for as many as fit and are useful.
@@ -33,17 +44,24 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const Settin
   const std::uint64_t most_places = settings.is("placement", "id") ? places : 2 * source.vectors.count + kPageBytes;
   const std::uint64_t least = fixed + std::max({places * code_bytes, places, most_places});
   const std::uint64_t spare = memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
-  const auto fitting = [&](std::uint64_t bytes) {
-    return std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1), longest_useful_code(dimension));
+  const Codes::Choice choice = steering_choice(settings);
+  const bool steers_rotated = choice != Codes::Choice::kProduct;
+  const auto fitting = [&](std::uint64_t bytes, bool may_rotate) {
+    const auto most =
+        std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1), longest_useful_code(dimension, may_rotate));
+    return may_rotate && most > RotatedQuantizer::kLeastCodeBytes ? most / 2 * 2 : most;
   };
   // The codes that steer matter most, so a second set shares the DRAM only where both can be of use.
   const std::uint64_t spare_for_two = spare - std::min(spare, Codes::codebook_bytes(dimension));
   const bool has_filter =
       settings.flag("filter_codes") &&
       spare_for_two >= places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
-  if (code_bytes == 0)
-    code_bytes = has_filter ? fitting(std::max(spare_for_two / 2, places * kShortestSteeringCode)) : fitting(spare);
-  const std::size_t filter_bytes = has_filter ? fitting(spare_for_two - places * code_bytes) : 0;
+  if (code_bytes == 0) {
+    code_bytes =
+        fitting(has_filter ? std::max(spare_for_two / 2, places * kShortestSteeringCode) : spare, steers_rotated);
+  }
+  if (choice == Codes::Choice::kRotated) check_rotated(dimension, code_bytes);
+  const std::size_t filter_bytes = has_filter ? fitting(spare_for_two - places * code_bytes, true) : 0;
   const std::uint64_t left = (has_filter ? spare_for_two : spare) - places * (code_bytes + filter_bytes);
   std::uint64_t cache_bytes = settings.is("cache", "none") ? 0 : left;
   if (settings.whole("cache_bytes") > 0) cache_bytes = std::min(cache_bytes, settings.whole("cache_bytes"));
@@ -72,6 +90,7 @@ class Trials {
     options.options.insert_or_assign("build_memory", "auto");
     options.options.insert_or_assign("storage", "exact");
     options.options.insert_or_assign("code_bytes", "1");
+    options.options.insert_or_assign("quantizer", "product");
     build(base, built(), options);
   }
 
@@ -83,6 +102,7 @@ class Trials {
     const auto cache_bytes = static_cast<std::uint64_t>(share_ * static_cast<double>(plan.cache_bytes));
     const Options options = {{"entry", plan.entry},
                              {"code_bytes", std::to_string(plan.code_bytes)},
+                             {"quantizer", context_.settings.text("quantizer")},
                              {"memory", "1T"},
                              {"cache_bytes", std::to_string(std::max<std::uint64_t>(cache_bytes, 1))}};
     relayout(built(), trial, {.options = options, .threads = context_.team.threads()});
@@ -112,6 +132,12 @@ class Trials {
 
 }  // namespace
 
+Codes::Choice steering_choice(const Settings& settings) {
+  const auto choice = static_cast<Codes::Choice>(settings.choice("quantizer"));
+  // Updates in place decode many codes, which is slow for rotated ones.
+  return choice == Codes::Choice::kAuto && settings.is("layout", "split") ? Codes::Choice::kProduct : choice;
+}
+
 MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
                         const MemoryBudget& memory) {
   return divide(source, format, settings, memory, settings.text("entry"), settings.whole("code_bytes"));
@@ -129,7 +155,10 @@ MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, cons
     return reads < std::exchange(fewest, std::min(reads, fewest));
   };
   if (context.settings.whole("code_bytes") == 0) {
-    while (best.code_bytes > 1 && try_plan(best.entry, best.code_bytes * 3 / 4)) {
+    const bool may_rotate = steering_choice(context.settings) != Codes::Choice::kProduct;
+    const std::size_t least = may_rotate ? RotatedQuantizer::kLeastCodeBytes : 1;
+    const auto shorter = [&] { return may_rotate ? best.code_bytes * 3 / 8 * 2 : best.code_bytes * 3 / 4; };
+    while (shorter() >= least && try_plan(best.entry, shorter())) {
     }
   }
   if (best.entry != "medoid") try_plan("medoid", best.code_bytes);

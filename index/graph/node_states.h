@@ -10,9 +10,15 @@ namespace tiervec {
 struct NodeState {
   NodeId node = kNoNode;
   std::uint32_t kept_list = 0;  ///< Where its list is among those that the query keeps; 0 for nowhere.
+  float distance = 0;           ///< The exact one, if it is `measured`.
   bool requested = false;
   bool expanded = false;
   bool measured = false;  ///< Its exact distance has been offered.
+
+  void note(float exact) {
+    distance = exact;
+    measured = true;
+  }
 };
 
 class NodeStates {

@@ -26,7 +26,6 @@ GraphSearchOptions::GraphSearchOptions(const Settings& settings)
       page_ratio(settings.number("page_ratio")),
       keeps_pages(settings.flag("page_cache") || expansion == Expansion::kPagesearch),
       scores_by_run(settings.is("scoring", "by-run")),
-      settle(static_cast<float>(settings.number("settle"))),
       rerank(static_cast<Rerank>(settings.choice("rerank"))),
       rerank_ratio(settings.number("rerank_ratio")) {}
 

@@ -13,7 +13,7 @@ namespace tiervec {
 /// The options that a search can change. Each enum is in the order of its option's choices.
 struct GraphSearchOptions {
   enum class Expansion { kNode, kPage, kPagesearch };
-  enum class Rerank { kAsRead, kTwoStage, kThreeStage };
+  enum class Rerank { kAsRead, kTwoStage, kThreeStage, kAdaptive };
 
   explicit GraphSearchOptions(const Settings& settings);
 
@@ -23,7 +23,6 @@ struct GraphSearchOptions {
   double page_ratio;
   bool keeps_pages;
   bool scores_by_run;
-  float settle;
   Rerank rerank;
   double rerank_ratio;
 

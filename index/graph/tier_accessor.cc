@@ -20,10 +20,7 @@ Scored TierAccessor::begin(const Query& query, std::size_t effort, ReadStream& s
   query_ = &query;
   stream_ = &stream;
   results_ = &results;
-  // The margin grows with the effort, which so remains the one knob. A list that holds every node is never cut short.
-  const bool settles = options_.settle > 0 && !results.is_range() && effort < format_.list.places;
-  margin_ =
-      settles ? options_.settle * std::log(static_cast<float>(effort) / static_cast<float>(results.k())) : INFINITY;
+  margin_ = INFINITY;
   states_.clear();
   seen_.reset(effort * format_.list.max_degree * (options_.expansion == Expansion::kNode ? 1 : 4));
   at_hand_.clear();
@@ -43,7 +40,11 @@ void TierAccessor::request(Candidate candidate) {
   const NodeId node = candidate.node;
   NodeState& state = states_[node];
   if (state.expanded || std::exchange(state.requested, true)) return;
-  if (state.kept_list != 0 || (graph_.cache && graph_.cache->find(node))) return at_hand_.push_back(node);
+  if (state.kept_list != 0) return at_hand_.push_back({node});
+  if (const std::optional<NodeView> cached = graph_.cache ? graph_.cache->find(node) : std::nullopt) {
+    prefetch(cached->list.data(), cached->list.size());
+    return at_hand_.push_back(*cached);
+  }
   const ByteRange range = graph_.lists.range_of(node);
   if (options_.keeps_pages && is_block_awaited(range)) return riding_.push_back(node);
   stream_->request(graph_.lists.placed, range.offset, range.length);
@@ -64,17 +65,14 @@ Scored TierAccessor::next(float bound) {
   } else {
     take_arrival(bound);
   }
+  stream_->yield();  // while the neighbours' codes come
   return score_unseen();
 }
 
 void TierAccessor::take_at_hand() {
-  for (const NodeId node : at_hand_) {
-    if (const std::uint32_t at = states_[node].kept_list; at != 0) {
-      expand(node, kept_list(at));
-    } else if (const std::optional<NodeView> cached = graph_.cache->find(node)) {
-      expand(*cached);
-      measure(*cached);
-    }
+  for (const NodeView& node : at_hand_) {
+    node.list.empty() ? expand(node.node, kept_list(states_[node.node].kept_list)) : expand(node);
+    measure(node);
   }
   at_hand_.clear();
 }
@@ -117,7 +115,7 @@ void TierAccessor::rank_companions(float bound) {
     if (std::erase(riding_, node.node) > 0) expand(node);
     if (distance > reach) continue;
     NodeState& state = states_[node.node];
-    state.measured |= node.vector != nullptr;
+    if (node.vector != nullptr) state.note(distance);
     if (!state.expanded && state.kept_list == 0) ranked_.push_back({distance, i});
   }
   std::sort(ranked_.begin(), ranked_.end());
@@ -192,9 +190,12 @@ Scored TierAccessor::score(Nodes nodes) {
 Scored TierAccessor::score_unseen() { return score({unseen_.data(), std::exchange(unseen_count_, 0)}); }
 
 void TierAccessor::measure(const NodeView& node) {
-  if (node.vector == nullptr || std::exchange(states_[node.node].measured, true)) return;
+  if (node.vector == nullptr) return;
+  NodeState& state = states_[node.node];
+  if (state.measured) return;
+  state.note(exact_distance(node.vector));
   const VectorId id = format_.vector.id_of(node.vector, node.node);
-  if (id >= 0) results_->offer(exact_distance(node.vector), id);
+  if (id >= 0) results_->offer(state.distance, id);
 }
 
 float TierAccessor::exact_distance(const std::byte* vector) {

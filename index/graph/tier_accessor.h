@@ -24,13 +24,16 @@ class TierAccessor {
   /// From now on, passes over nodes that are farther than the radius by more than this share of it.
   void confine(float margin) { margin_ = margin; }
 
-  /// Whether a node is so much farther than the k-th answer that the query may pass over it.
+  /// Whether a node lies beyond that margin.
   bool is_hopeless(Candidate candidate) const {
     return candidate.distance - results_->bound() > margin_ * std::abs(results_->bound());
   }
 
   /// Measures those of `nodes` whose vectors have not come along, with all their reads in flight together.
   void measure_all(std::vector<NodeId>& nodes);
+
+  /// Of a node that has been measured.
+  float distance_of(NodeId node) { return states_[node].distance; }
 
   /// Searcher::read().
   void read(Nodes places, ReadStream& stream, const Searcher::Visit& visit);
@@ -78,7 +81,7 @@ class TierAccessor {
 
   NodeStates states_;
   SeenFilter seen_;
-  std::vector<NodeId> at_hand_;
+  std::vector<NodeView> at_hand_;  // with no list where the query has kept it
   std::vector<NodeId> awaited_;
   std::vector<NodeId> riding_;  // nodes that wait for a block which another has asked for
   std::size_t arrived_ = 0;

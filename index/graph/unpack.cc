@@ -1,5 +1,6 @@
 #include "index/graph/unpack.h"
 
+#include "index/graph/memory_plan.h"
 #include "index/graph/parted.h"
 #include "index/graph/stored_graph.h"
 #include "index/graph/write.h"
@@ -83,7 +84,8 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   if (rows.is_mostly_new() || place_of_row.empty()) {
     return write_graph(source, build_graph(source.vectors, source.metric, options, context.team), {}, context);
   }
-  const bool keeps_codes = context.settings.is("seed", from_settings.text("seed"));
+  const bool keeps_codes = context.settings.is("seed", from_settings.text("seed")) &&
+                           steering_choice(context.settings) == steering_choice(from_settings);
   write_graph(source, mend_graph(source.vectors, source.metric, old, place_of_row, options, context.team),
               {keeps_codes ? &from : nullptr, place_of_row}, context);
 }

@@ -15,7 +15,7 @@ std::size_t warm_up(const Source& source, const Graph& graph, std::span<const st
   const VectorView& vectors = source.vectors;
   Query query(source.metric, vectors.type, vectors.dimension);
   MemorySearch search;
-  std::vector<std::size_t> ranks;  // of each true neighbour, under the quantizer that ranks it best
+  std::vector<std::size_t> ranks;  // of each true neighbour, by the sum of the quantizers' estimates
   for (const NodeId row : sample_rows(vectors.count, kQueries, seed)) {
     query.set(row_of(vectors, row), vectors.type);
     search.run(graph.adjacency, {&graph.medoid, 1}, kCandidates, [&](Nodes nodes, float* out) {
@@ -28,8 +28,7 @@ std::size_t warm_up(const Source& source, const Graph& graph, std::span<const st
     }
     std::vector<std::uint32_t> places(candidates.size() / row_bytes(vectors));
     std::iota(places.begin(), places.end(), 0);
-    const std::size_t first = ranks.size();
-    ranks.resize(first + std::min(kWarmUpNeighbours, places.size()), kCandidates);
+    std::vector<float> sums(places.size());
     for (const std::unique_ptr<Quantizer>& quantizer : quantizers) {
       std::vector<std::byte> codes(places.size() * quantizer->code_bytes() + kCacheLineBytes);
       quantizer->encode({candidates.data(), places.size(), vectors.dimension, vectors.type}, codes.data());
@@ -37,10 +36,10 @@ std::size_t warm_up(const Source& source, const Graph& graph, std::span<const st
       const std::unique_ptr<CodeScorer> scorer = quantizer->make_scorer();
       scorer->prepare(query);
       scorer->score(codes.data(), places, estimates.data());
-      for (std::size_t i = 0; first + i < ranks.size(); ++i) {
-        const auto better = std::ranges::count_if(estimates, [&](float other) { return other < estimates[i]; });
-        ranks[first + i] = std::min<std::size_t>(ranks[first + i], better + 1);
-      }
+      std::ranges::transform(sums, estimates, sums.begin(), std::plus());
+    }
+    for (std::size_t i = 0; i < std::min(kWarmUpNeighbours, sums.size()); ++i) {
+      ranks.push_back(1 + std::ranges::count_if(sums, [&](float other) { return other < sums[i]; }));
     }
   }
   if (ranks.empty()) return kWarmUpNeighbours;

@@ -216,9 +216,10 @@ void write_graph(const Source& source, const Graph& graph, const Ancestor& ances
   PlacedNodes nodes(source, graph.adjacency, rows, context);
 
   std::vector<std::unique_ptr<Quantizer>> quantizers;
-  quantizers.push_back(Codes::write("", source, rows, plan.code_bytes, ancestor, context));
+  quantizers.push_back(Codes::write("", source, rows, plan.code_bytes, steering_choice(settings), ancestor, context));
   if (plan.filter_code_bytes > 0) {
-    quantizers.push_back(Codes::write(Codes::kFilter, source, rows, plan.filter_code_bytes, ancestor, context));
+    quantizers.push_back(
+        Codes::write(Codes::kFilter, source, rows, plan.filter_code_bytes, Codes::Choice::kAuto, ancestor, context));
   }
   if (settings.flag("filter_codes") || settings.is("rerank", "three-stage")) {
     segment.set_fact("rerank_threshold",

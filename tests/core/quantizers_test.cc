@@ -2,23 +2,27 @@
 
 #include <algorithm>
 #include <numeric>
+#include <random>
 #include <set>
 
 #include "core/blas.h"
 #include "core/kmeans.h"
 #include "core/product_quantizer.h"
+#include "core/rotated_quantizer.h"
 #include "core/sample.h"
 #include "core/scalar_codec.h"
+#include "core/word_dots.h"
+#include "tests/support/scratch.h"
+#include "tests/support/simd_targets.h"
 #include "tests/support/vectors.h"
 
 namespace tiervec {
 namespace {
 
 /// The estimate and the true distance from one query to each vector.
-std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metric metric, std::size_t code_bytes) {
+std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metric metric, const Quantizer& quantizer) {
   const std::size_t dimension = base.view().dimension;
-  const auto quantizer = ProductQuantizer::train(base.view(), {metric, dimension, code_bytes}, 1, Team());
-  std::vector<std::byte> codes(base.count() * code_bytes + 64);
+  std::vector<std::byte> codes(base.count() * quantizer.code_bytes() + 64);
   quantizer.encode(base.view(), codes.data());
   const test::Vectors queries = test::random_vectors(1, dimension, 2);
   Query query(metric, ElementType::kFloat32, dimension);
@@ -34,6 +38,27 @@ std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metr
     pairs[i] = {flip_for_user(metric, scores[i]), test::reference_distance(metric, queries.row(0), base.row(i))};
   }
   return pairs;
+}
+
+std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metric metric, std::size_t code_bytes) {
+  return estimates(base, metric,
+                   ProductQuantizer::train(base.view(), {metric, base.view().dimension, code_bytes}, 1, Team()));
+}
+
+/// The mean error over the mean distance from the mean, for all rows but the first.
+double rotated_error(const test::Vectors& base, Metric metric, std::size_t code_bytes) {
+  const auto all =
+      estimates(base, metric, RotatedQuantizer::train(base.view(), {metric, base.view().dimension, code_bytes}, 1));
+  const auto pairs = std::span(all).subspan(1);
+  double mean = 0;
+  for (const auto& pair : pairs) mean += pair.second / static_cast<double>(pairs.size());
+  double error = 0;
+  double spread = 0;
+  for (const auto& [estimate, exact] : pairs) {
+    error += std::abs(estimate - exact);
+    spread += std::abs(exact - mean);
+  }
+  return error / spread;
 }
 
 TEST(Sample, RowsAreDistinctRisingAndInRange) {
@@ -81,6 +106,80 @@ TEST(ProductQuantizer, LongerCodesEstimateBetter) {
   };
   EXPECT_LT(error_at(8), error_at(2) / 2);
   EXPECT_LT(error_at(16), error_at(8) / 2);
+}
+
+TEST(WordDots, MatchPlainArithmeticOnEveryInstructionSet) {
+  constexpr std::size_t kWords = 3 * kWordBlock;
+  const std::vector<int> shifts = {11, 8, 5, 0};
+  const std::vector<std::uint32_t> places = {4, 0, 7, 7, 2, 1, 5};
+  std::mt19937 random(1);
+  std::vector<std::int16_t> rows(8 * kWords);
+  std::vector<std::int16_t> weights(kWords * shifts.size());
+  for (std::int16_t& word : rows) word = static_cast<std::int16_t>(random());
+  for (std::int16_t& weight : weights) weight = static_cast<std::int16_t>(random() | 1);
+  std::vector<std::int32_t> expected;
+  for (const std::uint32_t place : places) {
+    std::int64_t sum = 0;
+    const std::int16_t* weight = weights.data();
+    for (std::size_t block = 0; block < kWords; block += kWordBlock) {
+      for (const int shift : shifts) {
+        for (std::size_t i = 0; i < kWordBlock; ++i)
+          sum += std::int64_t{rows[place * kWords + block + i] >> shift} * *weight++;
+      }
+    }
+    expected.push_back(static_cast<std::int32_t>(sum));
+  }
+  test::on_every_simd_target([&] {
+    std::vector<std::int32_t> found(8);
+    word_dots({weights, shifts}, bytes_of(rows).data(), 2 * kWords, places, found.data());
+    found.resize(places.size());
+    EXPECT_EQ(found, expected);
+  });
+}
+
+TEST(RotatedQuantizer, EstimatesCloselyUnderEveryMetricAndBetterWithLongerCodes) {
+  const test::Vectors base = test::random_vectors(600, 75, 1);
+  for (const Metric metric : test::kAllMetrics) {
+    EXPECT_LT(rotated_error(base, metric, 40), 0.05) << name_of(metric);
+    EXPECT_LT(rotated_error(base, metric, 40), rotated_error(base, metric, 8) / 2) << name_of(metric);
+  }
+}
+
+TEST(RotatedQuantizer, AProductIsThatWithTheDecodedVector) {
+  const test::Vectors base = test::random_vectors(300, 50, 1);
+  const auto quantizer = RotatedQuantizer::train(base.view(), {Metric::kInnerProduct, 50, 36}, 1);
+  const auto pairs = estimates(base, Metric::kInnerProduct, quantizer);
+  std::vector<std::byte> code(36);
+  std::vector<float> decoded(50);
+  for (std::size_t row = 0; row < base.count(); ++row) {
+    quantizer.encode(slice(base.view(), row, row + 1), code.data());
+    quantizer.make_decoder()(code.data(), decoded);
+    const double product =
+        test::reference_distance(Metric::kInnerProduct, test::random_vectors(1, 50, 2).row(0), decoded);
+    ASSERT_NEAR(pairs[row].first, product, 1e-3 * product);
+  }
+}
+
+TEST(RotatedQuantizer, OneHugeVectorCostsTheOthersNothing) {
+  std::vector<float> values = test::random_values(600, 32, 1);
+  const double without = rotated_error({values, 32}, Metric::kL2, 16);
+  values[0] = 9e17F;
+  EXPECT_LT(rotated_error({values, 32}, Metric::kL2, 16), 1.5 * without);
+}
+
+TEST(RotatedQuantizer, GivesNumbersForIdenticalTinyOrNoVectors) {
+  for (const auto& values : {std::vector<float>(160, 3), std::vector<float>(160, 1e-30F), std::vector<float>()}) {
+    const auto quantizer = RotatedQuantizer::train(test::Vectors(values, 16).view(), {Metric::kL2, 16, 8}, 1);
+    for (const auto& pair : estimates(test::random_vectors(5, 16, 1), Metric::kL2, quantizer)) {
+      EXPECT_TRUE(std::isfinite(pair.first));
+    }
+  }
+}
+
+TEST(RotatedQuantizer, ACodebookWhoseBandsDoNotFillAWordIsRefused) {
+  const CodeShape shape{Metric::kL2, 16, 8};
+  const std::vector<std::byte> zeros(RotatedQuantizer::codebook_bytes(shape));
+  EXPECT_THAT(test::message_of<Error>([&] { RotatedQuantizer(shape, zeros); }), testing::HasSubstr("damaged"));
 }
 
 TEST(ScalarCodec, AValueIsOffByAtMostHalfAStep) {

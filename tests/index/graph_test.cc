@@ -144,7 +144,8 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"expansion", {"node", "page", "pagesearch"}},
       {"page_cache", {"false", "true"}},
       {"scoring", {"by-code", "by-run"}},
-      {"rerank", {"as-read", "two-stage", "three-stage"}}};
+      {"rerank", {"as-read", "two-stage", "three-stage", "adaptive"}},
+      {"quantizer", {"product", "rotated", "auto"}}};
   const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
   std::mt19937 random(1);
   for (int trial = 0; trial < 12; ++trial) {
@@ -166,6 +167,22 @@ TEST_F(GraphOptionsTest, ThreeStagesReadFewerVectorsThanAPlainSearchOfSplit) {
   staged["rerank"] = "three-stage";
   EXPECT_LT(reads_with(staged), reads_with(split));
   EXPECT_TRUE(info(directory()).facts.contains("filter_code_bytes"));
+}
+
+TEST_F(GraphOptionsTest, AnAdaptiveRerankReadsLittleMoreThanTheAnswersAtAnyEffort) {
+  lay_out({{"cache", "adjacency"}, {"rerank", "adaptive"}, {"memory", "200%"}, {"code_bytes", "24"}});
+  const Results found = open().search(queries_.view(), {.effort = 200});
+  EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.99);
+  EXPECT_LT(found.statistics.reads, queries_.count() * 20);
+}
+
+TEST_F(GraphOptionsTest, RotatedCodesThatCannotBeMadeAreRefusedWithTheReason) {
+  for (const char* code_bytes : {"6", "13"}) {
+    EXPECT_THAT(message_of([&] {
+                  lay_out({{"quantizer", "rotated"}, {"code_bytes", code_bytes}});
+                }),
+                HasSubstr("use quantizer=auto"));
+  }
 }
 
 TEST_F(GraphOptionsTest, SectionsCanLieOnDifferentTiers) {
@@ -211,6 +228,20 @@ TEST_F(GraphBuilders, TheLayoutsWorkOverEveryBuilder) {
     build(base.view(), directory(), {{.preset = "starling", .options = {{"builder", builder}, {"degree", "16"}}}});
     EXPECT_GE(verify(open().search(queries.view(), {.effort = 24}), base, queries, Metric::kL2), 0.95) << builder;
   }
+}
+
+TEST_F(GraphBuilders, CodesAreRotatedUnlessTheDataLiesInTightGroups) {
+  const auto rotates = [&](const std::vector<float>& values) {
+    build(view_of(values, 32), directory(), {{.for_device = "dram", .options = {{"degree", "8"}}}});
+    return info(directory()).facts.at("codes_rotated") == 1;
+  };
+  std::vector<float> values = test::random_values(1200, 32, 1);
+  EXPECT_TRUE(rotates(values));
+  std::mt19937 random(1);
+  std::vector<float> centres(std::size_t{40} * 32);
+  for (float& value : centres) value = static_cast<float>(random() % 10'000);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] += centres[i % centres.size()];
+  EXPECT_FALSE(rotates(values));
 }
 
 TEST_F(GraphBuilders, OptionsThatCannotCombineAreRefusedOrSkippedWithTheReason) {

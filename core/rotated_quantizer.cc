@@ -1,0 +1,268 @@
+#include "core/rotated_quantizer.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.h"
+#include "core/sample.h"
+#include "core/word_dots.h"
+
+namespace tiervec {
+namespace {
+
+// A trailer has six bits of scale, as a small float from 1/32 to 7.5, above ten of squared length.
+constexpr unsigned kLengthBits = 10;
+constexpr unsigned kLongest = (1U << kLengthBits) - 1;
+constexpr int kScales = 64;
+constexpr std::uint32_t kLeastScaleBits = std::bit_cast<std::uint32_t>(1.0F / 32);
+
+float scale_at(std::uint32_t number) { return std::bit_cast<float>(kLeastScaleBits + (number << 20)); }
+int number_of(float scale) {
+  return static_cast<int>(std::bit_cast<std::uint32_t>(std::clamp(scale, 1.0F / 32, 7.5F)) - kLeastScaleBits) >> 20;
+}
+
+std::int32_t nearest_whole(float value) { return static_cast<std::int32_t>(value + std::copysign(0.5F, value)); }
+
+}  // namespace
+
+/// Turns vectors onto the axes, in integers.
+class RotatedQuantizer::Projector {
+ public:
+  explicit Projector(const RotatedQuantizer& quantizer)
+      : quantizer_(quantizer),
+        rows_(row_range(0, quantizer.axes())),
+        offsets_(quantizer.mean_.size()),
+        words_(round_up(offsets_.size(), kWordBlock)),
+        dots_(round_up(rows_.size(), 4)),
+        coordinates_(rows_.size()) {}
+
+  /// The coordinates of the vector itself, or of its offset from the mean. They last until the next call.
+  std::span<const float> project(std::span<const float> vector, bool from_mean) {
+    const float share = from_mean ? 1 : 0;
+#pragma omp simd
+    for (std::size_t j = 0; j < vector.size(); ++j) offsets_[j] = vector[j] - share * quantizer_.mean_[j];
+    const float squares = squared_length(offsets_);
+    const float length = std::max(std::sqrt(squares), 1e-18F);
+    const float to_words = (kLargestWord - 64) / length;
+#pragma omp simd
+    for (std::size_t j = 0; j < vector.size(); ++j) {
+      words_[j] = static_cast<std::int16_t>(nearest_whole(offsets_[j] * to_words));
+    }
+    constexpr std::array kWhole = {0};
+    word_dots({words_, kWhole}, bytes_of(quantizer_.matrix_).data(), words_.size() * sizeof(std::int16_t), rows_,
+              dots_.data());
+    const float from_dots = 1 / (to_words * kLargestWord);
+#pragma omp simd
+    for (std::size_t i = 0; i < rows_.size(); ++i) coordinates_[i] = static_cast<float>(dots_[i]) * from_dots;
+    left_out_ = kLeftOutShare * std::max(0.0F, squares - squared_length(coordinates_));
+    return coordinates_;
+  }
+
+  /// What the axes that have no field add to a squared distance from the last vector.
+  float left_out() const { return left_out_; }
+
+ private:
+  const RotatedQuantizer& quantizer_;
+  std::vector<std::uint32_t> rows_;
+  std::vector<float> offsets_;
+  std::vector<std::int16_t> words_;
+  std::vector<std::int32_t> dots_;
+  std::vector<float> coordinates_;
+  float left_out_ = 0;
+};
+
+/// An estimate is base + scale * (scale * length * length_factor + (dot + centring) * dot_factor).
+class RotatedQuantizer::Scorer final : public CodeScorer {
+ public:
+  explicit Scorer(const RotatedQuantizer& quantizer)
+      : quantizer_(quantizer),
+        projector_(quantizer),
+        whole_(quantizer.axes() + quantizer.words()),
+        weights_(round_up(quantizer.words(), kWordBlock) * quantizer.shifts_.size()) {}
+
+  void prepare(const Query& query) override {
+    const bool by_dot = query.metric() == Metric::kInnerProduct;
+    const std::span<const float> coordinates = projector_.project(query.floats(), !by_dot);
+    const float unit = set_weights(coordinates);
+    if (by_dot) {
+      const PairKernel dot = pair_kernel(PairOp::kDot, ElementType::kFloat32, ElementType::kFloat32);
+      base_ = -dot(bytes_of(query.floats()).data(), bytes_of(quantizer_.mean_).data(), quantizer_.mean_.size());
+      length_factor_ = 0;
+      dot_factor_ = -unit;
+      return;
+    }
+    // Between unit vectors, 1 - cosine is half the squared distance.
+    const float share = query.metric() == Metric::kCosine ? 0.5F : 1;
+    base_ = share * (squared_length(coordinates) + projector_.left_out());
+    length_factor_ = share * quantizer_.header_.length_unit;
+    dot_factor_ = -2 * share * unit;
+  }
+
+  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
+    constexpr std::size_t kAtOnce = 64;
+    const std::size_t code_bytes = quantizer_.code_bytes();
+    std::array<std::int32_t, kAtOnce> dots;
+    for (std::size_t first = 0; first < places.size(); first += kAtOnce, out += kAtOnce) {
+      const auto some = places.subspan(first, std::min(kAtOnce, places.size() - first));
+      word_dots({weights_, quantizer_.shifts_}, codes, code_bytes, some, dots.data());
+      for (std::size_t i = 0; i < some.size(); ++i) {
+        const auto trailer = load<std::uint16_t>(codes + some[i] * code_bytes + code_bytes - 2);
+        const float scale = scale_at(trailer >> kLengthBits);
+        const float length = scale * static_cast<float>(trailer & kLongest) * length_factor_;
+        out[i] = base_ + scale * (length + (static_cast<float>(dots[i]) + centring_) * dot_factor_);
+      }
+    }
+  }
+
+ private:
+  /// A word that is shifted to a field still has the higher fields above it. They are not masked off: the weight of
+  /// the band before makes up for them. Returns what a weight of 1 stands for.
+  float set_weights(std::span<const float> coordinates) {
+    const std::size_t words = quantizer_.words();
+    const std::size_t bands = quantizer_.shifts_.size();
+    const auto& band = quantizer_.header_.bands;
+    float largest = 1e-30F;
+    for (std::size_t b = 0; b < bands; ++b) {
+      const float step = band[b].step * static_cast<float>(b == 0 ? 1 : 1U << band[b].bits);
+#pragma omp simd reduction(max : largest)
+      for (std::size_t w = 0; w < words; ++w) largest = std::max(largest, std::abs(coordinates[b * words + w]) * step);
+    }
+    const float unit = largest / (kLargestWord / 2 - 128);
+    centring_ = 0;
+    for (std::size_t b = bands; b-- > 0;) {
+      const float factor = band[b].step / unit;
+      const std::int32_t carried = b + 1 < bands ? 1 << band[b + 1].bits : 0;
+      std::int32_t sum = 0;
+      for (std::size_t w = 0; w < words; ++w) {
+        sum += whole_[b * words + w] = nearest_whole(coordinates[b * words + w] * factor);
+        weights_[(w / kWordBlock * bands + b) * kWordBlock + w % kWordBlock] =
+            static_cast<std::int16_t>(whole_[b * words + w] - carried * whole_[(b + 1) * words + w]);
+      }
+      // The first field is signed, and the others count from their least value.
+      centring_ += static_cast<float>(sum) * (0.5F - static_cast<float>(b == 0 ? 0 : 1U << (band[b].bits - 1)));
+    }
+    return unit;
+  }
+
+  const RotatedQuantizer& quantizer_;
+  Projector projector_;
+  std::vector<std::int32_t> whole_;  // each axis's own weight, and a band of zeros
+  std::vector<std::int16_t> weights_;
+  float base_ = 0;
+  float length_factor_ = 0;
+  float dot_factor_ = 0;
+  float centring_ = 0;
+};
+
+bool RotatedQuantizer::can_have(const CodeShape& shape) {
+  return shape.dimension <= kMostDimensions && shape.code_bytes % 2 == 0 && shape.code_bytes >= kLeastCodeBytes &&
+         shape.code_bytes <= std::min(kMostCodeBytes, shape.dimension);
+}
+
+std::size_t RotatedQuantizer::most_bands(const CodeShape& shape) {
+  return std::min<std::size_t>({kMostBands, divide_up(shape.dimension, words_of(shape)), kMostAxes / words_of(shape)});
+}
+
+std::size_t RotatedQuantizer::codebook_bytes(const CodeShape& shape) {
+  return sizeof(Header) +
+         shape.dimension * (sizeof(float) + most_bands(shape) * words_of(shape) * sizeof(std::int16_t));
+}
+
+RotatedQuantizer::RotatedQuantizer(const CodeShape& shape, Bytes codebook)
+    : shape_(shape),
+      codebook_(codebook.begin(), codebook.end()),
+      header_(load<Header>(codebook.data())),
+      mean_(shape.dimension) {
+  int left = 16;
+  for (const Band& band : std::span(header_.bands).first(most_bands(shape))) {
+    if (left <= 0 || band.bits < 1 || band.bits > 8 || !(band.step > 0 && band.step < 1e19F)) break;
+    shifts_.push_back(left -= static_cast<int>(band.bits));
+  }
+  if (left != 0) fail("the codebook is damaged: its bands do not fill a word");
+  const std::byte* from = codebook.data() + sizeof(Header);
+  std::memcpy(mean_.data(), from, bytes_of(mean_).size());
+  from += bytes_of(mean_).size();
+  const std::size_t stride = round_up(shape.dimension, kWordBlock);
+  const std::size_t axis_bytes = shape.dimension * sizeof(std::int16_t);
+  matrix_.resize(axes() * stride);
+  for (std::size_t i = 0; i < axes(); ++i) std::memcpy(&matrix_[i * stride], from + i * axis_bytes, axis_bytes);
+}
+
+float RotatedQuantizer::value_of(std::size_t band, std::int32_t field) const {
+  const auto [bits, step] = header_.bands[band];
+  return (static_cast<float>(field - (1 << (bits - 1))) + 0.5F) * step;
+}
+
+float RotatedQuantizer::round_at(float scale, std::span<const float> coordinates,
+                                 std::span<std::int32_t> fields) const {
+  float error = 0;
+  for (std::size_t b = 0; b < shifts_.size(); ++b) {
+    const float step = header_.bands[b].step * scale;
+    const float inverse = 1 / step;
+    const auto levels = static_cast<float>(1U << header_.bands[b].bits);
+    float squares = 0;
+#pragma omp simd reduction(+ : squares)
+    for (std::size_t i = b * words(); i < (b + 1) * words(); ++i) {
+      const float place = coordinates[i] * inverse + levels / 2;
+      fields[i] = static_cast<std::int32_t>(std::min(levels - 1, std::max(0.0F, place)));
+      const float miss = (place - static_cast<float>(fields[i]) - 0.5F) * step;
+      squares += miss * miss;
+    }
+    error += squares;
+  }
+  return error;
+}
+
+void RotatedQuantizer::encode(const VectorView& vectors, std::byte* codes) const {
+  constexpr int kScalesAround = 2;
+  Projector projector(*this);
+  std::vector<float> vector(shape_.dimension);
+  std::vector<std::int32_t> fields(axes());
+  for (std::size_t row = 0; row < vectors.count; ++row, codes += shape_.code_bytes) {
+    load_row(vectors, row, shape_.metric, vector);
+    const std::span<const float> coordinates = projector.project(vector, true);
+    // Of the scales near the one that gives the vector the usual length, the one that rounds best is kept.
+    const float usual = header_.length_unit * kUsualLength;
+    const int near = number_of(std::sqrt((squared_length(coordinates) + projector.left_out()) / usual));
+    std::pair<float, int> best(INFINITY, near);
+    for (int number = std::max(near - kScalesAround, 0); number < std::min(near + kScalesAround + 2, kScales);
+         ++number) {
+      best = std::min(best, {round_at(scale_at(number), coordinates, fields), number});
+    }
+    const float scale = scale_at(best.second);
+    round_at(scale, coordinates, fields);
+    float length = projector.left_out() / (scale * scale);
+    for (std::size_t w = 0; w < words(); ++w) {
+      std::int32_t word = 0;
+      for (std::size_t b = 0; b < shifts_.size(); ++b) {
+        const float value = value_of(b, fields[b * words() + w]);
+        length += value * value;
+        word |= fields[b * words() + w] << shifts_[b];
+      }
+      store(codes + 2 * w, static_cast<std::uint16_t>(word ^ 0x8000));
+    }
+    const std::int32_t units = nearest_whole(std::min<float>(kLongest, length / header_.length_unit));
+    store(codes + 2 * words(), static_cast<std::uint16_t>(best.second << kLengthBits | units));
+  }
+}
+
+Quantizer::Decoder RotatedQuantizer::make_decoder() const {
+  return [this](const std::byte* code, std::span<float> into) {
+    const float scale = scale_at(load<std::uint16_t>(code + 2 * words()) >> kLengthBits) / kLargestWord;
+    std::ranges::copy(mean_, into.begin());
+    for (std::size_t i = 0; i < axes(); ++i) {
+      const std::size_t band = i / words();
+      const int word = load<std::uint16_t>(code + 2 * (i % words())) ^ 0x8000;
+      const float value = scale * value_of(band, word >> shifts_[band] & ((1 << header_.bands[band].bits) - 1));
+      const std::int16_t* axis = &matrix_[i * round_up(into.size(), kWordBlock)];
+#pragma omp simd
+      for (std::size_t j = 0; j < into.size(); ++j) into[j] += value * static_cast<float>(axis[j]);
+    }
+  };
+}
+
+std::unique_ptr<CodeScorer> RotatedQuantizer::make_scorer(bool /*by_run*/) const {
+  return std::make_unique<Scorer>(*this);
+}
+
+}  // namespace tiervec
