@@ -42,7 +42,16 @@ class GraphKind final : public Kind {
 
   Options best_for(Medium medium, const VectorView& vectors) const override {
     if (medium != Medium::kBlock) {
-      Options options = {{"layout", "csr"}, {"quantizer", "auto"}, {"entry", "sampled"}, {"entry_share", "0.002"}};
+      // A neighbour takes about 2.5 bytes, so this keeps a list to half of a short vector.
+      const std::size_t degree = std::clamp<std::size_t>(row_bytes(vectors) / 5, 24, 32);
+      Options options = {{"degree", std::to_string(degree)},
+                         {"build_effort", "128"},
+                         {"layout", "csr"},
+                         {"quantizer", "auto"},
+                         {"entry", "sampled"},
+                         {"entry_share", "0.002"},
+                         {"window", "pipelined"},
+                         {"beam", "2"}};
       // A quarter of a long vector has room for its list beside its code. Then only likely answers are read.
       if (row_bytes(vectors) >= 512) options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}});
       return options;
