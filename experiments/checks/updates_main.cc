@@ -14,6 +14,10 @@
 namespace tiervec {
 namespace {
 
+std::string spread_of(const std::vector<double>& ratios) {
+  return fmt::format("{:.2f} ({:.2f}-{:.2f})", median_of(ratios), std::ranges::min(ratios), std::ranges::max(ratios));
+}
+
 class Protocol {
  public:
   Protocol(const VectorView& data, const VectorView& queries)
@@ -21,30 +25,35 @@ class Protocol {
     build(slice(data, 0, built_), folder_.path() / "built", {{.preset = "dgai"}});
   }
 
-  /// One thread searches, by turns alone and beside one that updates.
-  void latency(std::size_t in_flight) const {
-    Index index(fresh_copy(), {.threads = 1, .in_flight = in_flight});
-    const auto p99 = [&] {
-      return index
-          .search(slice(queries_, 0, std::min<std::size_t>(queries_.count, in_flight == 1 ? 500 : 2000)),
-                  {.effort = 32})
-          .statistics.p99_latency_us;
-    };
-    std::vector<double> ratios;
-    for (std::size_t turn = 0, round = 0; turn < 5; ++turn) {
-      const double alone = p99();
+  /// One thread searches: by turns alone, beside one that updates, and beside one that only spins. The last shows what
+  /// the machine itself does to a search when its other core is busy.
+  void latency(const std::string& device, std::size_t in_flight) const {
+    Index index(fresh_copy(), {.on = device, .threads = 1, .in_flight = in_flight});
+    const VectorView queries = slice(queries_, 0, std::min<std::size_t>(queries_.count, in_flight == 1 ? 500 : 2000));
+    const auto p99 = [&] { return index.search(queries, {.effort = 32}).statistics.p99_latency_us; };
+    const auto p99_beside = [&](const auto& step) {
       std::atomic<bool> is_over = false;
-      auto updating = std::async(std::launch::async, [&] {
-        for (; !is_over; ++round) {
-          insert(index, round);
-          remove(index, round);
-        }
+      auto other = std::async(std::launch::async, [&] {
+        while (!is_over) step();
       });
-      ratios.push_back(p99() / alone);
+      const double beside = p99();
       is_over = true;
+      other.get();
+      return beside;
+    };
+    std::vector<double> updating;
+    std::vector<double> spinning;
+    for (std::size_t turn = 0, round = 0; turn < 5; ++turn) {
+      const auto update = [&] {
+        insert(index, round);
+        remove(index, round++);
+      };
+      const double alone = p99();
+      updating.push_back(p99_beside(update) / alone);
+      spinning.push_back(p99_beside([] {}) / alone);
     }
-    fmt::print("{} in flight: p99 during updates over p99 without: {:.2f} ({:.2f}-{:.2f})\n", in_flight,
-               median_of(ratios), std::ranges::min(ratios), std::ranges::max(ratios));
+    fmt::print("{}, {} in flight: p99 over p99 alone is {} beside updates, and {} beside a busy loop\n", device,
+               in_flight, spread_of(updating), spread_of(spinning));
   }
 
   /// The time to replay logs of several lengths.
@@ -118,7 +127,9 @@ void run(std::span<char*> words) {
   for (const char* word : words.subspan(2)) {
     const std::size_t part = choose("part", word, kParts);
     if (part == 0) {
-      for (const std::size_t in_flight : {1, 32}) protocol.latency(in_flight);
+      for (const char* device : {"ssd", "emu:ssd"}) {
+        for (const std::size_t in_flight : {1, 32}) protocol.latency(device, in_flight);
+      }
     }
     if (part == 1) protocol.recovery();
     if (part >= 2) protocol.churn(part == 2 ? "ssd" : "dram");
