@@ -29,13 +29,15 @@ class GraphSearcher final : public Searcher {
     const std::size_t places = graph_.layout.format().list.places;
     const std::size_t found_before = results.size();
     const Window window(graph_.options.window, graph_.options.beam);
-    frontier_.reset(std::min(effort, places), results.is_range());
+    const Rerank rerank_by = effort >= places ? Rerank::kAsRead : graph_.options.rerank;
+    frontier_.reset(std::min(effort, places), results.is_range() || filters(rerank_by));
     frontier_.offer(accessor_.begin(query, frontier_.capacity(), stream, results));
     while (true) {
       traverse(accessor_, frontier_, window);
       // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
       if (graph_.changes_in_place() && frontier_.size() < frontier_.capacity()) frontier_.offer(accessor_.score_all());
-      rerank(query, results, effort >= places ? Rerank::kAsRead : graph_.options.rerank);
+      rerank(query, results, rerank_by);
+      if (!results.is_range()) return;
       // Starling's rule: while half of the candidates are in range, more are likely to be just beyond them.
       if (!frontier_.can_grow() || 2 * (results.size() - found_before) < frontier_.capacity()) return;
       frontier_.grow();
@@ -77,6 +79,8 @@ class GraphSearcher final : public Searcher {
     }
   }
 
+  bool filters(Rerank rerank) const { return rerank == Rerank::kThreeStage && filter_; }
+
   /// How many of the best candidates are worth the read of a vector.
   std::size_t worth_measuring(const Collector& results, Rerank rerank) const {
     if (rerank == Rerank::kAsRead || results.is_range()) return frontier_.size();
@@ -93,9 +97,9 @@ class GraphSearcher final : public Searcher {
   void rerank(const Query& query, const Collector& results, Rerank rerank) {
     if (rerank == Rerank::kAdaptive && !results.is_range()) return rerank_by_errors(results);
     const std::size_t count = worth_measuring(results, rerank);
+    if (filters(rerank) && !results.is_range()) return rerank_by_both_codes(query, count);
     best_.clear();
     for (std::size_t i = 0; i < count && !accessor_.is_hopeless(frontier_[i]); ++i) best_.push_back(frontier_[i].node);
-    if (rerank == Rerank::kThreeStage && filter_ && count < frontier_.size()) choose_by_both_codes(query, count);
     accessor_.measure_all(best_);
   }
 
@@ -122,8 +126,12 @@ class GraphSearcher final : public Searcher {
     accessor_.measure_all(best_);
   }
 
-  /// The two sets of codes err independently, so the sum of their estimates ranks better than either.
-  void choose_by_both_codes(const Query& query, std::size_t count) {
+  /// The two sets of codes err independently, so the sum of their estimates ranks better than either. Scoring
+  /// costs no read, so the best of those that were never expanded are ranked too.
+  void rerank_by_both_codes(const Query& query, std::size_t count) {
+    if (count == 0) return;
+    frontier_.grow();
+    frontier_.grow();
     best_.resize(frontier_.size());
     for (std::size_t i = 0; i < best_.size(); ++i) best_[i] = frontier_[i].node;
     graph_.filter_codes->prefetch(best_);
@@ -135,6 +143,7 @@ class GraphSearcher final : public Searcher {
     ranked_.offer({best_, estimates_.data()});
     best_.resize(ranked_.size());
     for (std::size_t i = 0; i < best_.size(); ++i) best_[i] = ranked_[i].node;
+    accessor_.measure_all(best_);
   }
 
   const StoredGraph& graph_;

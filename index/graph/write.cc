@@ -44,18 +44,22 @@ struct Arrangement {
   std::vector<NodeId> owners;  // for `split`: the place whose list is in each slot
 };
 
-/// The row at each place. A graph in parts is placed a part at a time, by the edges inside the part.
-std::vector<NodeId> place_rows(const std::string& placement, const Graph& whole, std::size_t capacity,
-                               const WriteContext& context) {
-  std::vector<NodeId> rows;
+struct Paging {
+  std::vector<NodeId> rows;  // at each place
   double overlap = 0;
   double compactness = 0;
+};
+
+/// A graph in parts is placed a part at a time, by the edges inside the part.
+Paging place_rows(const std::string& placement, const Graph& whole, std::size_t capacity, const Team& team) {
+  Paging paging;
+  std::vector<NodeId>& rows = paging.rows;
   const auto add = [&](const Adjacency& graph, NodeId first) {
     const Pages pages = place(placement, graph, capacity);
     const double share =
         static_cast<double>(graph.count()) / static_cast<double>(std::max<std::size_t>(whole.adjacency.count(), 1));
-    overlap += share * overlap_ratio(graph, pages);
-    compactness += share * page_compactness(graph, pages);
+    paging.overlap += share * overlap_ratio(graph, pages);
+    paging.compactness += share * page_compactness(graph, pages);
     rows.resize(round_up(rows.size(), capacity), kNoNode);
     for (const NodeId node : pages.places()) rows.push_back(node == kNoNode ? kNoNode : first + node);
   };
@@ -70,12 +74,9 @@ std::vector<NodeId> place_rows(const std::string& placement, const Graph& whole,
       }
     }
     add(inside, first);
-    context.team.report("placing", i - 1, whole.part_starts.size());
+    team.report("placing", i - 1, whole.part_starts.size());
   }
-  context.segment.set_fact("records_per_page", static_cast<double>(capacity));
-  context.segment.set_fact("overlap_ratio", overlap);
-  context.segment.set_fact("page_compactness", compactness);
-  return rows;
+  return paging;
 }
 
 Arrangement arrange_in_pages(const Source& source, const Graph& whole, const WriteContext& context) {
@@ -99,15 +100,19 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
   if (capacity <= 1) return {row_range(0, graph.count()), format(graph.count(), keeps_order)};
 
   context.team.report("placing", 0, 1);
-  std::vector<NodeId> rows = place_rows(placement, whole, capacity, context);
+  Paging paging = place_rows(placement, whole, capacity, context.team);
   // Vacant places can widen the numbers in packed lists, so that a page holds fewer.
-  for (std::size_t most = rows.size(); capacity_at(most, keeps_order) < capacity; most = std::max(most, rows.size())) {
+  for (std::size_t most = paging.rows.size(); capacity_at(most, keeps_order) < capacity;
+       most = std::max(most, paging.rows.size())) {
     capacity = capacity_at(most, keeps_order);
-    rows = place_rows(placement, whole, capacity, context);
+    paging = place_rows(placement, whole, capacity, context.team);
   }
   context.team.report("placing", 1, 1);
-  const RecordFormat placed = format(rows.size(), keeps_order);
-  Arrangement arrangement{std::move(rows), placed};
+  context.segment.set_fact("records_per_page", static_cast<double>(capacity));
+  context.segment.set_fact("overlap_ratio", paging.overlap);
+  context.segment.set_fact("page_compactness", paging.compactness);
+  const RecordFormat placed = format(paging.rows.size(), keeps_order);
+  Arrangement arrangement{std::move(paging.rows), placed};
   while (traits_of_layout(layout, arrangement.format).records_per_page > capacity) ++arrangement.format.list.bits;
   return arrangement;
 }
@@ -115,14 +120,21 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
 Arrangement arrange(const Source& source, const Graph& graph, const WriteContext& context) {
   Arrangement arrangement = arrange_in_pages(source, graph, context);
   if (!context.settings.is("layout", "split")) return arrangement;
-  // There the lists lie in the pages as they were placed, and the nodes are numbered in that order with no gaps.
-  NodeId place = 0;
-  arrangement.owners.reserve(2 * arrangement.rows.size());
-  for (const NodeId row : arrangement.rows) arrangement.owners.push_back(row == kNoNode ? kNoNode : place++);
+  // There the lists lie in the pages as they were placed. The nodes' numbers place only their vectors, which have pages
+  // of another capacity, and never move.
+  arrangement.owners = std::move(arrangement.rows);
+  const std::size_t count = graph.adjacency.count();
+  const std::size_t vectors_per_page = traits_of_layout("padded", arrangement.format.vector_only()).records_per_page;
+  const bool keeps_order = context.settings.is("placement", "id") || vectors_per_page <= 1;
+  arrangement.rows =
+      keeps_order ? row_range(0, count) : place_rows("grown", graph, vectors_per_page, context.team).rows;
+  std::erase(arrangement.rows, kNoNode);
+  std::vector<NodeId> place_of(count);
+  for (NodeId place = 0; place < count; ++place) place_of[arrangement.rows[place]] = place;
+  for (NodeId& owner : arrangement.owners) owner = owner == kNoNode ? kNoNode : place_of[owner];
   const std::size_t capacity = traits_of_layout("split", arrangement.format).records_per_page;
   const std::size_t pages = with_spare(divide_up(arrangement.owners.size(), capacity), divide_up(128, capacity));
   arrangement.owners.resize(pages * capacity, kNoNode);
-  std::erase(arrangement.rows, kNoNode);
   arrangement.rows.resize(arrangement.format.list.places, kNoNode);
   return arrangement;
 }
