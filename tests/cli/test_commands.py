@@ -56,10 +56,10 @@ def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample):
 def test_recall_finds_the_least_effort_with_or_without_a_truth_file(tiervec, sample):
     search = ("search", sample / "index", sample / "queries.npy", "--on", "dram")
     truth = ("--truth", sample / "truth.bin")
-    (found,) = tiervec.json(*search, *truth, "--recall", 0.995)
+    (found,) = tiervec.json(*search, *truth, "--recall", 0.999)
     (below,) = tiervec.json(*search, *truth, "--effort", found["effort"] - 1)
-    assert below["recall"] < 0.995 <= found["recall"]
-    assert tiervec.json(*search, "--recall", 0.995)[0]["effort"] == found["effort"]
+    assert below["recall"] < 0.999 <= found["recall"]
+    assert tiervec.json(*search, "--recall", 0.999)[0]["effort"] == found["effort"]
 
 
 def test_a_range_search_writes_the_range_format(tiervec, sample, tmp_path):
