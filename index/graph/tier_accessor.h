@@ -14,6 +14,7 @@ class TierAccessor {
   /// Starts a query, and returns its entry points.
   Scored begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results);
 
+  void expect(NodeId node) const { graph_.lists.table->expect(node); }
   void request(Candidate candidate);
   std::size_t in_flight() const { return at_hand_.size() + (awaited_.size() - arrived_); }
   Scored next(float bound);

@@ -47,6 +47,10 @@ void traverse(Accessor& graph, Frontier& frontier, Window window) {
     const std::size_t width = window.fill_to(graph.in_flight());
     while (graph.in_flight() < width && frontier.has_unexpanded()) graph.request(frontier.take_closest_unexpanded());
     if (graph.in_flight() == 0) return;
+    // An accessor may prepare for the next request, which is most often for this node.
+    if constexpr (requires { graph.expect(kNoNode); }) {
+      if (frontier.has_unexpanded()) graph.expect(frontier.closest_unexpanded().node);
+    }
     window.observe(frontier.offer(graph.next(frontier.bound())));
   }
 }

@@ -24,6 +24,7 @@ class CsrTable final : public RecordTable {
 
   std::uint64_t bytes() const override { return bytes_; }
   ByteRange record_of(NodeId node) const override;
+  void expect(NodeId node) const override { prefetch(&offsets_.as<Line>()[node / kNodesPerLine], sizeof(Line)); }
   std::uint32_t largest_block() const override { return stored_bytes(format(), format().list.max_degree); }
 
  private:

@@ -24,6 +24,9 @@ class RecordTable {
 
   virtual ByteRange record_of(NodeId node) const = 0;
 
+  /// Prefetches what record_of(node) will look at.
+  virtual void expect(NodeId /*node*/) const {}
+
   /// The range that holds the record and those that were put with it.
   virtual ByteRange block_of(NodeId node) const { return record_of(node); }
   virtual std::uint32_t largest_block() const = 0;
