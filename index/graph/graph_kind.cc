@@ -50,7 +50,7 @@ class GraphKind final : public Kind {
                          {"quantizer", "auto"},
                          {"entry", "sampled"},
                          {"entry_share", "0.002"},
-                         {"window", "pipelined"},
+                         {"window", "widening"},
                          {"beam", "2"}};
       // A quarter of a long vector has room for its list beside its code. Then only likely answers are read.
       if (row_bytes(vectors) >= 512) options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}});

@@ -13,10 +13,12 @@
 namespace tiervec {
 namespace {
 
-/// Longer codes cost more time than the reads that they save. Rotated ones are best in whole cache lines.
-std::size_t longest_useful_code(std::size_t dimension, bool may_rotate) {
-  if (may_rotate) return std::min<std::size_t>(dimension, dimension <= 192 ? 64 : dimension <= 1024 ? 128 : 256);
-  return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
+/// Longer codes cost more time than the reads that they save. Rotated ones are best in whole cache lines, and in fewer
+/// of them beside `csr`, which is for tiers where a read is cheap.
+std::size_t longest_useful_code(std::size_t dimension, bool may_rotate, const Settings& settings) {
+  if (!may_rotate) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
+  const std::size_t lines = (dimension <= 1024 ? 1 : 2) * (dimension <= 192 || settings.is("layout", "csr") ? 1 : 2);
+  return std::min(dimension, lines * kCacheLineBytes);
 }
 
 void check_rotated(std::size_t dimension, std::size_t code_bytes) {
@@ -47,8 +49,8 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const Settin
   const Codes::Choice choice = steering_choice(settings);
   const bool steers_rotated = choice != Codes::Choice::kProduct;
   const auto fitting = [&](std::uint64_t bytes, bool may_rotate) {
-    const auto most =
-        std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1), longest_useful_code(dimension, may_rotate));
+    const auto most = std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1),
+                                            longest_useful_code(dimension, may_rotate, settings));
     return may_rotate && most > RotatedQuantizer::kLeastCodeBytes ? most / 2 * 2 : most;
   };
   // The codes that steer matter most, so a second set gets a third, and only where both can be of use.
