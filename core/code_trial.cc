@@ -35,8 +35,7 @@ float ranking_error(const Quantizer& quantizer, const VectorView& vectors, Metri
     }
     spreads.push_back(std::min(INFINITY, errors.deviation()));  // which makes an overflow's NaN infinite
   }
-  std::ranges::sort(spreads);
-  return spreads.empty() ? 0 : spreads[spreads.size() / 2];
+  return column_medians(spreads, 1)[0];
 }
 
 }  // namespace tiervec

@@ -36,10 +36,9 @@ CentredRows centre_without_outliers(std::vector<float> sample, std::size_t dimen
     subtract(i, centred.mean);
     lengths[i] = std::sqrt(squared_length(row(i)));
   }
-  std::vector<float> sorted = lengths;
-  std::erase(sorted, 0.0F);
-  std::ranges::sort(sorted);
-  if (!sorted.empty()) centred.unit = std::max(sorted[sorted.size() / 2], 1e-12F);
+  std::vector<float> nonzero = lengths;
+  std::erase(nonzero, 0.0F);
+  if (!nonzero.empty()) centred.unit = std::max(column_medians(nonzero, 1)[0], 1e-12F);
   std::size_t kept = 0;
   std::vector<float> mean(dimension);
   for (std::size_t i = 0; i < count; ++i) {
