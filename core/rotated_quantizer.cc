@@ -5,20 +5,14 @@
 
 #include "core/error.h"
 #include "core/sample.h"
-#include "core/word_dots.h"
 
 namespace tiervec {
 namespace {
 
-// A trailer has six bits of scale, as a small float from 1/32 to 7.5, above ten of squared length.
-constexpr unsigned kLengthBits = 10;
-constexpr unsigned kLongest = (1U << kLengthBits) - 1;
-constexpr int kScales = 64;
-constexpr std::uint32_t kLeastScaleBits = std::bit_cast<std::uint32_t>(1.0F / 32);
-
-float scale_at(std::uint32_t number) { return std::bit_cast<float>(kLeastScaleBits + (number << 20)); }
 int number_of(float scale) {
-  return static_cast<int>(std::bit_cast<std::uint32_t>(std::clamp(scale, 1.0F / 32, 7.5F)) - kLeastScaleBits) >> 20;
+  return static_cast<int>(std::bit_cast<std::uint32_t>(std::clamp(scale, 1.0F / 32, 7.5F)) -
+                          Trailer::kLeastScaleBits) >>
+         Trailer::kScaleShift;
 }
 
 std::int32_t nearest_whole(float value) { return static_cast<std::int32_t>(value + std::copysign(0.5F, value)); }
@@ -30,11 +24,10 @@ class RotatedQuantizer::Projector {
  public:
   explicit Projector(const RotatedQuantizer& quantizer)
       : quantizer_(quantizer),
-        rows_(row_range(0, quantizer.axes())),
         offsets_(quantizer.mean_.size()),
         words_(round_up(offsets_.size(), kWordBlock)),
-        dots_(round_up(rows_.size(), 4)),
-        coordinates_(rows_.size()) {}
+        dots_(round_up(quantizer.axes(), 4)),
+        coordinates_(quantizer.axes()) {}
 
   /// The coordinates of the vector itself, or of its offset from the mean. They last until the next call.
   std::span<const float> project(std::span<const float> vector, bool from_mean) {
@@ -48,12 +41,10 @@ class RotatedQuantizer::Projector {
     for (std::size_t j = 0; j < vector.size(); ++j) {
       words_[j] = static_cast<std::int16_t>(nearest_whole(offsets_[j] * to_words));
     }
-    constexpr std::array kWhole = {0};
-    word_dots({words_, kWhole}, bytes_of(quantizer_.matrix_).data(), words_.size() * sizeof(std::int16_t), rows_,
-              dots_.data());
-    const float from_dots = 1 / (to_words * kLargestWord);
+    word_dots(words_, quantizer_.matrix_.data(), dots_);
+    const float from_dots = quantizer_.header_.axis_unit / to_words;
 #pragma omp simd
-    for (std::size_t i = 0; i < rows_.size(); ++i) coordinates_[i] = static_cast<float>(dots_[i]) * from_dots;
+    for (std::size_t i = 0; i < coordinates_.size(); ++i) coordinates_[i] = static_cast<float>(dots_[i]) * from_dots;
     left_out_ = kLeftOutShare * std::max(0.0F, squares - squared_length(coordinates_));
     return coordinates_;
   }
@@ -63,7 +54,6 @@ class RotatedQuantizer::Projector {
 
  private:
   const RotatedQuantizer& quantizer_;
-  std::vector<std::uint32_t> rows_;
   std::vector<float> offsets_;
   std::vector<std::int16_t> words_;
   std::vector<std::int32_t> dots_;
@@ -71,14 +61,15 @@ class RotatedQuantizer::Projector {
   float left_out_ = 0;
 };
 
-/// An estimate is base + scale * (scale * length * length_factor + (dot + centring) * dot_factor).
 class RotatedQuantizer::Scorer final : public CodeScorer {
  public:
   explicit Scorer(const RotatedQuantizer& quantizer)
       : quantizer_(quantizer),
         projector_(quantizer),
         whole_(quantizer.axes() + quantizer.words()),
-        weights_(round_up(quantizer.words(), kWordBlock) * quantizer.shifts_.size()) {}
+        scoring_{quantizer.code_bytes(), quantizer.shifts_} {
+    scoring_.weights.resize(round_up(quantizer.words(), kWordBlock) * quantizer.shifts_.size());
+  }
 
   void prepare(const Query& query) override {
     const bool by_dot = query.metric() == Metric::kInnerProduct;
@@ -86,32 +77,20 @@ class RotatedQuantizer::Scorer final : public CodeScorer {
     const float unit = set_weights(coordinates);
     if (by_dot) {
       const PairKernel dot = pair_kernel(PairOp::kDot, ElementType::kFloat32, ElementType::kFloat32);
-      base_ = -dot(bytes_of(query.floats()).data(), bytes_of(quantizer_.mean_).data(), quantizer_.mean_.size());
-      length_factor_ = 0;
-      dot_factor_ = -unit;
+      scoring_.base = -dot(bytes_of(query.floats()).data(), bytes_of(quantizer_.mean_).data(), quantizer_.mean_.size());
+      scoring_.length_factor = 0;
+      scoring_.dot_factor = -unit;
       return;
     }
     // Between unit vectors, 1 - cosine is half the squared distance.
     const float share = query.metric() == Metric::kCosine ? 0.5F : 1;
-    base_ = share * (squared_length(coordinates) + projector_.left_out());
-    length_factor_ = share * quantizer_.header_.length_unit;
-    dot_factor_ = -2 * share * unit;
+    scoring_.base = share * (squared_length(coordinates) + projector_.left_out());
+    scoring_.length_factor = share * quantizer_.header_.length_unit;
+    scoring_.dot_factor = -2 * share * unit;
   }
 
   void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
-    constexpr std::size_t kAtOnce = 64;
-    const std::size_t code_bytes = quantizer_.code_bytes();
-    std::array<std::int32_t, kAtOnce> dots;
-    for (std::size_t first = 0; first < places.size(); first += kAtOnce, out += kAtOnce) {
-      const auto some = places.subspan(first, std::min(kAtOnce, places.size() - first));
-      word_dots({weights_, quantizer_.shifts_}, codes, code_bytes, some, dots.data());
-      for (std::size_t i = 0; i < some.size(); ++i) {
-        const auto trailer = load<std::uint16_t>(codes + some[i] * code_bytes + code_bytes - 2);
-        const float scale = scale_at(trailer >> kLengthBits);
-        const float length = scale * static_cast<float>(trailer & kLongest) * length_factor_;
-        out[i] = base_ + scale * (length + (static_cast<float>(dots[i]) + centring_) * dot_factor_);
-      }
-    }
+    score_words(scoring_, codes, places, out);
   }
 
  private:
@@ -128,18 +107,18 @@ class RotatedQuantizer::Scorer final : public CodeScorer {
       for (std::size_t w = 0; w < words; ++w) largest = std::max(largest, std::abs(coordinates[b * words + w]) * step);
     }
     const float unit = largest / (kLargestWord / 2 - 128);
-    centring_ = 0;
+    scoring_.centring = 0;
     for (std::size_t b = bands; b-- > 0;) {
       const float factor = band[b].step / unit;
       const std::int32_t carried = b + 1 < bands ? 1 << band[b + 1].bits : 0;
       std::int32_t sum = 0;
       for (std::size_t w = 0; w < words; ++w) {
         sum += whole_[b * words + w] = nearest_whole(coordinates[b * words + w] * factor);
-        weights_[(w / kWordBlock * bands + b) * kWordBlock + w % kWordBlock] =
+        scoring_.weights[(w / kWordBlock * bands + b) * kWordBlock + w % kWordBlock] =
             static_cast<std::int16_t>(whole_[b * words + w] - carried * whole_[(b + 1) * words + w]);
       }
       // The first field is signed, and the others count from their least value.
-      centring_ += static_cast<float>(sum) * (0.5F - static_cast<float>(b == 0 ? 0 : 1U << (band[b].bits - 1)));
+      scoring_.centring += static_cast<float>(sum) * (0.5F - static_cast<float>(b == 0 ? 0 : 1U << (band[b].bits - 1)));
     }
     return unit;
   }
@@ -147,11 +126,7 @@ class RotatedQuantizer::Scorer final : public CodeScorer {
   const RotatedQuantizer& quantizer_;
   Projector projector_;
   std::vector<std::int32_t> whole_;  // each axis's own weight, and a band of zeros
-  std::vector<std::int16_t> weights_;
-  float base_ = 0;
-  float length_factor_ = 0;
-  float dot_factor_ = 0;
-  float centring_ = 0;
+  WordScoring scoring_;
 };
 
 bool RotatedQuantizer::can_have(const CodeShape& shape) {
@@ -164,8 +139,7 @@ std::size_t RotatedQuantizer::most_bands(const CodeShape& shape) {
 }
 
 std::size_t RotatedQuantizer::codebook_bytes(const CodeShape& shape) {
-  return sizeof(Header) +
-         shape.dimension * (sizeof(float) + most_bands(shape) * words_of(shape) * sizeof(std::int16_t));
+  return sizeof(Header) + shape.dimension * (sizeof(float) + most_bands(shape) * words_of(shape));
 }
 
 RotatedQuantizer::RotatedQuantizer(const CodeShape& shape, Bytes codebook)
@@ -183,9 +157,9 @@ RotatedQuantizer::RotatedQuantizer(const CodeShape& shape, Bytes codebook)
   std::memcpy(mean_.data(), from, bytes_of(mean_).size());
   from += bytes_of(mean_).size();
   const std::size_t stride = round_up(shape.dimension, kWordBlock);
-  const std::size_t axis_bytes = shape.dimension * sizeof(std::int16_t);
-  matrix_.resize(axes() * stride);
-  for (std::size_t i = 0; i < axes(); ++i) std::memcpy(&matrix_[i * stride], from + i * axis_bytes, axis_bytes);
+  matrix_.resize(round_up(axes(), 4) * stride);
+  for (std::size_t i = 0; i < axes(); ++i)
+    std::memcpy(&matrix_[i * stride], from + i * shape.dimension, shape.dimension);
 }
 
 float RotatedQuantizer::value_of(std::size_t band, std::int32_t field) const {
@@ -225,11 +199,11 @@ void RotatedQuantizer::encode(const VectorView& vectors, std::byte* codes) const
     const float usual = header_.length_unit * kUsualLength;
     const int near = number_of(std::sqrt((squared_length(coordinates) + projector.left_out()) / usual));
     std::pair<float, int> best(INFINITY, near);
-    for (int number = std::max(near - kScalesAround, 0); number < std::min(near + kScalesAround + 2, kScales);
+    for (int number = std::max(near - kScalesAround, 0); number < std::min(near + kScalesAround + 2, Trailer::kScales);
          ++number) {
-      best = std::min(best, {round_at(scale_at(number), coordinates, fields), number});
+      best = std::min(best, {round_at(Trailer::scale_at(number), coordinates, fields), number});
     }
-    const float scale = scale_at(best.second);
+    const float scale = Trailer::scale_at(best.second);
     round_at(scale, coordinates, fields);
     float length = projector.left_out() / (scale * scale);
     for (std::size_t w = 0; w < words(); ++w) {
@@ -241,20 +215,21 @@ void RotatedQuantizer::encode(const VectorView& vectors, std::byte* codes) const
       }
       store(codes + 2 * w, static_cast<std::uint16_t>(word ^ 0x8000));
     }
-    const std::int32_t units = nearest_whole(std::min<float>(kLongest, length / header_.length_unit));
-    store(codes + 2 * words(), static_cast<std::uint16_t>(best.second << kLengthBits | units));
+    const std::int32_t units = nearest_whole(std::min<float>(Trailer::kLongest, length / header_.length_unit));
+    store(codes + 2 * words(), static_cast<std::uint16_t>(best.second << Trailer::kLengthBits | units));
   }
 }
 
 Quantizer::Decoder RotatedQuantizer::make_decoder() const {
   return [this](const std::byte* code, std::span<float> into) {
-    const float scale = scale_at(load<std::uint16_t>(code + 2 * words()) >> kLengthBits) / kLargestWord;
+    const float scale =
+        Trailer::scale_at(load<std::uint16_t>(code + 2 * words()) >> Trailer::kLengthBits) * header_.axis_unit;
     std::ranges::copy(mean_, into.begin());
     for (std::size_t i = 0; i < axes(); ++i) {
       const std::size_t band = i / words();
       const int word = load<std::uint16_t>(code + 2 * (i % words())) ^ 0x8000;
       const float value = scale * value_of(band, word >> shifts_[band] & ((1 << header_.bands[band].bits) - 1));
-      const std::int16_t* axis = &matrix_[i * round_up(into.size(), kWordBlock)];
+      const std::int8_t* axis = &matrix_[i * round_up(into.size(), kWordBlock)];
 #pragma omp simd
       for (std::size_t j = 0; j < into.size(); ++j) into[j] += value * static_cast<float>(axis[j]);
     }

@@ -9,12 +9,13 @@
 #include <vector>
 
 #include "core/quantizer.h"
+#include "core/word_dots.h"
 
 namespace tiervec {
 
 class RotatedQuantizer final : public Quantizer {
  public:
-  static constexpr std::size_t kMostBands = 6;
+  static constexpr std::size_t kMostBands = WordScoring::kMostShifts;
   static constexpr std::size_t kMostAxes = 508;  ///< So that a codebook is no larger than a product quantizer's.
   static constexpr std::size_t kMostDimensions = 2048;
   static constexpr std::size_t kLeastCodeBytes = 8;
@@ -29,6 +30,7 @@ class RotatedQuantizer final : public Quantizer {
   struct Header {
     std::array<Band, kMostBands> bands;
     float length_unit = 0;  ///< Of the trailer's squared length, at the scale 1.
+    float axis_unit = 0;    ///< What 1 stands for in an axis.
   };
 
   /// Codes also need an even number of bytes.
@@ -71,7 +73,7 @@ class RotatedQuantizer final : public Quantizer {
   Header header_;
   std::vector<int> shifts_;  // of each band in use
   std::vector<float> mean_;
-  std::vector<std::int16_t> matrix_;  // a row for each axis, padded to whole blocks
+  std::vector<std::int8_t> matrix_;  // a row for each axis, padded to whole blocks
 };
 
 }  // namespace tiervec

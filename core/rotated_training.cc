@@ -59,10 +59,11 @@ CentredRows centre_without_outliers(std::vector<float> sample, std::size_t dimen
 /// Each bit goes where it takes most from the error of a distance. That error is the code's own, times the offset
 /// between near vectors, whose variance goes about as the root of the axis's.
 std::vector<std::uint32_t> share_bits(std::span<const double> variances, std::span<const std::size_t> sizes) {
+  constexpr double kNewBandShare = 0.5;  // each band in use takes time to score
   std::vector<std::uint32_t> bits(variances.size());
   const auto gain = [&](std::size_t b) {
     if (bits[b] + 1 == kNormalLosses.size()) return -1.0;
-    return static_cast<double>(sizes[b]) * std::pow(variances[b], 1.5) *
+    return (bits[b] == 0 ? kNewBandShare : 1) * static_cast<double>(sizes[b]) * std::pow(variances[b], 1.5) *
            (kNormalLosses[bits[b]] - kNormalLosses[bits[b] + 1]);
   };
   for (int given = 0; given < 16; ++given) {
@@ -111,16 +112,17 @@ RotatedQuantizer RotatedQuantizer::train(const VectorView& vectors, const CodeSh
   std::byte* const matrix = std::ranges::copy(bytes_of(centred.mean), &codebook[sizeof header]).out;
   std::mt19937_64 random(seed);
   double kept = 0;
+  std::vector<float> axes;
   for (std::size_t b = 0; b < bits.size() && bits[b] > 0; ++b) {
     header.bands[b] = {bits[b], static_cast<float>(kNormalSteps[bits[b]] * std::sqrt(variances[b]) * centred.unit)};
     kept += variances[b] * static_cast<double>(sizes[b]);
     const std::size_t first = b * words * dimension;
     const auto mixed = mix_axes(std::span(principal.axes).subspan(first, sizes[b] * dimension), dimension, random);
-    for (std::size_t i = 0; i < mixed.size(); ++i) {
-      store(matrix + (first + i) * sizeof(std::int16_t),
-            static_cast<std::int16_t>(std::lround(mixed[i] * kLargestWord)));
-    }
+    axes.insert(axes.end(), mixed.begin(), mixed.end());
   }
+  header.axis_unit = std::abs(std::ranges::max(axes, {}, [](float value) { return std::abs(value); })) / INT8_MAX;
+  std::ranges::transform(axes, matrix,
+                         [&](float value) { return static_cast<std::byte>(std::lround(value / header.axis_unit)); });
   const double all = std::accumulate(principal.variances.begin(), principal.variances.end(), 0.0);
   const double usual = kept + kLeftOutShare * std::max(all - kept, 0.0);
   header.length_unit = static_cast<float>(usual * centred.unit * centred.unit / kUsualLength);

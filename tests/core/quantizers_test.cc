@@ -108,33 +108,53 @@ TEST(ProductQuantizer, LongerCodesEstimateBetter) {
   EXPECT_LT(error_at(16), error_at(8) / 2);
 }
 
+template <typename T>
+std::vector<T> random_odd(std::size_t count, unsigned seed) {
+  std::mt19937 random(seed);
+  std::vector<T> numbers(count);
+  for (T& number : numbers) number = static_cast<T>(random() | 1);
+  return numbers;
+}
+
 TEST(WordDots, MatchPlainArithmeticOnEveryInstructionSet) {
-  constexpr std::size_t kWords = 3 * kWordBlock;
-  const std::vector<int> shifts = {11, 8, 5, 0};
-  const std::vector<std::uint32_t> places = {4, 0, 7, 7, 2, 1, 5};
-  std::mt19937 random(1);
-  std::vector<std::int16_t> rows(8 * kWords);
-  std::vector<std::int16_t> weights(kWords * shifts.size());
-  for (std::int16_t& word : rows) word = static_cast<std::int16_t>(random());
-  for (std::int16_t& weight : weights) weight = static_cast<std::int16_t>(random() | 1);
-  std::vector<std::int32_t> expected;
-  for (const std::uint32_t place : places) {
-    std::int64_t sum = 0;
-    const std::int16_t* weight = weights.data();
-    for (std::size_t block = 0; block < kWords; block += kWordBlock) {
-      for (const int shift : shifts) {
-        for (std::size_t i = 0; i < kWordBlock; ++i)
-          sum += std::int64_t{rows[place * kWords + block + i] >> shift} * *weight++;
-      }
-    }
-    expected.push_back(static_cast<std::int32_t>(sum));
-  }
+  const auto weights = random_odd<std::int16_t>(3 * kWordBlock, 1);
+  const auto rows = random_odd<std::int8_t>(8 * weights.size(), 2);
+  std::vector<std::int32_t> expected(8);
+  for (std::size_t i = 0; i < rows.size(); ++i) expected[i / weights.size()] += rows[i] * weights[i % weights.size()];
   test::on_every_simd_target([&] {
     std::vector<std::int32_t> found(8);
-    word_dots({weights, shifts}, bytes_of(rows).data(), 2 * kWords, places, found.data());
-    found.resize(places.size());
+    word_dots(weights, rows.data(), found);
     EXPECT_EQ(found, expected);
   });
+}
+
+TEST(WordScores, MatchPlainArithmeticForEachNumberOfShiftsOnEveryInstructionSet) {
+  constexpr std::size_t kWords = 2 * kWordBlock;
+  const std::vector<int> all_shifts = {13, 11, 8, 5, 2, 0};
+  const std::vector<std::uint32_t> places = {4, 0, 7, 7, 2, 1, 5};
+  const auto codes = random_odd<std::int16_t>(8 * kWords, 1);
+  for (std::size_t count = 1; count <= WordScoring::kMostShifts; ++count) {
+    const auto shifts = std::span(all_shifts).last(count);
+    const WordScoring scoring{2 * kWords, shifts, random_odd<std::int16_t>(kWords * count, 2), 3e6F, 1e4F,
+                              -0.01F,     5e7F};
+    std::vector<float> expected;
+    for (const std::uint32_t place : places) {
+      std::int64_t sum = 0;
+      for (std::size_t i = 0; i < scoring.weights.size(); ++i) {
+        const std::size_t word = i / (kWordBlock * count) * kWordBlock + i % kWordBlock;
+        sum += std::int64_t{codes[place * kWords + word] >> shifts[i / kWordBlock % count]} * scoring.weights[i];
+      }
+      const auto trailer = static_cast<std::uint16_t>(codes[(place + 1) * kWords - 1]);
+      const double scale = std::ldexp(1 + (trailer >> 10 & 7) / 8.0, (trailer >> 13) - 5);
+      expected.push_back(static_cast<float>(
+          3e6 + scale * (scale * (trailer & 1023) * 1e4 - (static_cast<std::int32_t>(sum) + 5e7) / 100)));
+    }
+    test::on_every_simd_target([&] {
+      std::vector<float> found(places.size());
+      score_words(scoring, bytes_of(codes).data(), places, found.data());
+      EXPECT_THAT(found, testing::Pointwise(testing::FloatNear(200), expected)) << count;
+    });
+  }
 }
 
 TEST(RotatedQuantizer, EstimatesCloselyUnderEveryMetricAndBetterWithLongerCodes) {
