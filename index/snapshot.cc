@@ -26,6 +26,7 @@ Settings search_settings(Settings stored, const OpenOptions& options) {
 
 /// Enough queries that a core has work for as long as a read takes. More only crowd its caches.
 std::size_t in_flight_for(std::uint32_t latency_ns) {
+  if (latency_ns <= 100) return 2;
   if (latency_ns <= 1'000) return 4;
   return latency_ns <= 10'000 ? 8 : 32;
 }

@@ -3,6 +3,7 @@
 
 #include "index/effort_search.h"
 #include "index/graph/build.h"
+#include "index/graph/seen_filter.h"
 #include "index/graph/traverse.h"
 #include "index/presets.h"
 #include "index/stored_index.h"
@@ -39,6 +40,18 @@ TEST(Frontier, NegativeDistancesComeFirst) {
   frontier.reset(3);
   frontier.offer({std::vector<NodeId>{0, 1, 2, 3}, std::vector<float>{2, -1, 0, -8}.data()});
   EXPECT_THAT((std::array{frontier[0].node, frontier[1].node, frontier[2].node}), ElementsAre(3, 1, 2));
+}
+
+TEST(SeenFilter, DropsARepeatAndNoNewNodeEvenWhereHashesAreClosest) {
+  SeenFilter seen;
+  std::array<NodeId, 3> unseen{};
+  // The smallest table has 1,024 slots. Numbers whose difference is a Fibonacci number hash closest together.
+  for (NodeId gap = 1, next = 2; gap < 1024 * 8192; gap = std::exchange(next, next + gap)) {
+    for (NodeId node = 0; node < 200; ++node) {
+      seen.reset(1);
+      ASSERT_EQ(seen.sift(std::array{node, node + gap, node + gap}, unseen.data()), 2U) << node << " " << gap;
+    }
+  }
 }
 
 /// A graph with no edges, which notes how many nodes were in flight at each wait.
