@@ -20,12 +20,7 @@ std::size_t usable_training(const Ancestor& ancestor, std::string_view prefix, s
   return fits && trained >= kFewVectors && count < 2 * trained ? trained : 0;
 }
 
-struct Trained {
-  std::unique_ptr<Quantizer> quantizer;
-  bool is_rotated = false;
-};
-
-Trained load_quantizer(const SegmentFiles& files, std::string_view prefix) {
+std::unique_ptr<Quantizer> load_quantizer(const SegmentFiles& files, std::string_view prefix) {
   const Manifest& manifest = files.manifest();
   const CodeShape shape{manifest.metric, manifest.dimension,
                         files.fact(named(prefix, "code_bytes"), 1, manifest.dimension)};
@@ -33,28 +28,29 @@ Trained load_quantizer(const SegmentFiles& files, std::string_view prefix) {
   const std::string rotated = named(prefix, "codes_rotated");
   if (files.entry().facts.contains(rotated) && files.fact(rotated, 0, RotatedQuantizer::can_have(shape) ? 1 : 0) == 1) {
     files.expect_bytes(section, RotatedQuantizer::codebook_bytes(shape));
-    return {std::make_unique<RotatedQuantizer>(shape, files.load(section).bytes()), true};
+    return std::make_unique<RotatedQuantizer>(shape, files.load(section).bytes());
   }
   files.expect_bytes(section, ProductQuantizer::codebook_bytes(shape.dimension));
-  return {std::make_unique<ProductQuantizer>(shape, files.load(section).bytes())};
+  return std::make_unique<ProductQuantizer>(shape, files.load(section).bytes());
 }
 
 /// Rotated codes are several times as quick to score. But they assume one broad cloud, so where the data lies in
 /// tight groups far apart, product codes are much more exact.
-Trained train(const VectorView& vectors, const CodeShape& shape, Codes::Choice choice, std::uint64_t seed,
-              const Team& team) {
+std::unique_ptr<Quantizer> train(const VectorView& vectors, const CodeShape& shape, Codes::Choice choice,
+                                 std::uint64_t seed, const Team& team) {
   constexpr float kMuchMoreExact = 0.7F;
   constexpr std::size_t kLeastForAxes = 1024;
   const bool is_open = choice == Codes::Choice::kAuto && RotatedQuantizer::can_have(shape) &&
                        vectors.count >= std::max(kLeastForAxes, 2 * shape.dimension);
-  Trained product;
+  std::unique_ptr<Quantizer> product;
   if (choice != Codes::Choice::kRotated) {
-    product = {std::make_unique<ProductQuantizer>(ProductQuantizer::train(vectors, shape, seed, team))};
+    product = std::make_unique<ProductQuantizer>(ProductQuantizer::train(vectors, shape, seed, team));
     if (!is_open) return product;
   }
-  Trained rotated{std::make_unique<RotatedQuantizer>(RotatedQuantizer::train(vectors, shape, seed)), true};
-  const auto error_of = [&](const Trained& one) { return ranking_error(*one.quantizer, vectors, shape.metric, seed); };
-  return std::move(is_open && error_of(product) < kMuchMoreExact * error_of(rotated) ? product : rotated);
+  auto rotated = std::make_unique<RotatedQuantizer>(RotatedQuantizer::train(vectors, shape, seed));
+  const auto error_of = [&](const Quantizer& one) { return ranking_error(one, vectors, shape.metric, seed); };
+  if (is_open && error_of(*product) < kMuchMoreExact * error_of(*rotated)) return product;
+  return rotated;
 }
 
 /// Encodes the vectors at rows[i], for each i of `wanted`, into place i of `codes`.
@@ -87,9 +83,9 @@ std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& s
   const std::unique_ptr<Codes> old = trained > 0 ? std::make_unique<Codes>(*ancestor.files, prefix) : nullptr;
   const std::uint64_t seed = context.settings.whole("seed") + (prefix.empty() ? 0 : kFilterSeedOffset);
   const CodeShape shape{source.metric, vectors.dimension, code_bytes};
-  Trained chosen = old ? load_quantizer(*ancestor.files, prefix) : train(vectors, shape, choice, seed, context.team);
-  const std::unique_ptr<Quantizer>& quantizer = chosen.quantizer;
-  context.segment.set_fact(named(prefix, "codes_rotated"), chosen.is_rotated ? 1 : 0);
+  auto quantizer = old ? std::move(old->quantizer_) : train(vectors, shape, choice, seed, context.team);
+  context.segment.set_fact(named(prefix, "codes_rotated"),
+                           dynamic_cast<RotatedQuantizer*>(quantizer.get()) != nullptr ? 1 : 0);
   context.segment.set_fact(named(prefix, "code_bytes"), static_cast<double>(code_bytes));
   context.segment.set_fact(named(prefix, "codes_trained_on"), static_cast<double>(old ? trained : vectors.count));
   context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
@@ -113,12 +109,12 @@ std::unique_ptr<Quantizer> Codes::write(std::string_view prefix, const Source& s
     context.team.report("encoding", first + part.size(), rows.size());
   }
   context.segment.add(section);
-  return std::move(chosen.quantizer);
+  return quantizer;
 }
 
 Codes::Codes(const SegmentFiles& files, std::string_view prefix)
     : section_(named(prefix, "codes")),
-      quantizer_(load_quantizer(files, prefix).quantizer),
+      quantizer_(load_quantizer(files, prefix)),
       code_bytes_(quantizer_->code_bytes()) {
   files.expect_bytes(section_, files.fact("places", 0, kMaxVectors) * code_bytes_);
   codes_ = files.load(section_);

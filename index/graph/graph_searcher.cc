@@ -29,8 +29,8 @@ class GraphSearcher final : public Searcher {
     const std::size_t places = graph_.layout.format().list.places;
     const std::size_t found_before = results.size();
     const Window window(graph_.options.window, graph_.options.beam);
-    const Rerank rerank_by = effort >= places ? Rerank::kAsRead : graph_.options.rerank;
-    frontier_.reset(std::min(effort, places), results.is_range() || filters(rerank_by));
+    const Rerank rerank_by = effort >= places || results.is_range() ? Rerank::kAsRead : graph_.options.rerank;
+    frontier_.reset(std::min(effort, places), results.is_range() || (rerank_by == Rerank::kThreeStage && filter_));
     frontier_.offer(accessor_.begin(query, frontier_.capacity(), stream, results));
     while (true) {
       traverse(accessor_, frontier_, window);
@@ -79,25 +79,33 @@ class GraphSearcher final : public Searcher {
     }
   }
 
-  bool filters(Rerank rerank) const { return rerank == Rerank::kThreeStage && filter_; }
-
-  /// How many of the best candidates are worth the read of a vector.
-  std::size_t worth_measuring(const Collector& results, Rerank rerank) const {
-    if (rerank == Rerank::kAsRead || results.is_range()) return frontier_.size();
+  /// DGAI's rule for how many of the best candidates are worth the read of a vector.
+  double three_stage_count(std::size_t k) const {
     const auto length = static_cast<double>(frontier_.capacity());
-    double count = graph_.options.rerank_ratio * length;
-    if (rerank == Rerank::kThreeStage) {
-      const auto threshold = static_cast<double>(graph_.rerank_threshold * results.k()) / kWarmUpNeighbours;
-      count = length <= threshold ? length : threshold * (1 + std::log10(length / threshold));
-    }
-    return std::min(frontier_.size(), std::max(static_cast<std::size_t>(std::ceil(count)), results.k()));
+    const auto threshold = static_cast<double>(graph_.rerank_threshold * k) / kWarmUpNeighbours;
+    return length <= threshold ? length : threshold * (1 + std::log10(length / threshold));
   }
 
   /// Nodes that were expanded from a list alone have no exact distance yet.
   void rerank(const Query& query, const Collector& results, Rerank rerank) {
-    if (rerank == Rerank::kAdaptive && !results.is_range()) return rerank_by_errors(results);
-    const std::size_t count = worth_measuring(results, rerank);
-    if (filters(rerank) && !results.is_range()) return rerank_by_both_codes(query, count);
+    const auto at_least_k = [&](double count) {
+      return std::min(frontier_.size(), std::max(static_cast<std::size_t>(std::ceil(count)), results.k()));
+    };
+    switch (rerank) {
+      case Rerank::kAsRead:
+        return measure_best(frontier_.size());
+      case Rerank::kTwoStage:
+        return measure_best(at_least_k(graph_.options.rerank_ratio * static_cast<double>(frontier_.capacity())));
+      case Rerank::kThreeStage: {
+        const std::size_t count = at_least_k(three_stage_count(results.k()));
+        return filter_ ? rerank_by_both_codes(query, count) : measure_best(count);
+      }
+      case Rerank::kAdaptive:
+        return rerank_by_errors(results);
+    }
+  }
+
+  void measure_best(std::size_t count) {
     best_.clear();
     for (std::size_t i = 0; i < count && !accessor_.is_hopeless(frontier_[i]); ++i) best_.push_back(frontier_[i].node);
     accessor_.measure_all(best_);
@@ -110,9 +118,7 @@ class GraphSearcher final : public Searcher {
     constexpr float kLeastDeviations = 0.3F;
     constexpr float kDeviationsPerLog = 0.7F;
     const std::size_t first = std::min(frontier_.size(), std::max(results.k(), kLeastErrors));
-    best_.clear();
-    for (std::size_t i = 0; i < first; ++i) best_.push_back(frontier_[i].node);
-    accessor_.measure_all(best_);
+    measure_best(first);
     Moments errors;
     for (std::size_t i = 0; i < first; ++i)
       errors.add(frontier_[i].distance - accessor_.distance_of(frontier_[i].node));
