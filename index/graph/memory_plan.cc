@@ -53,14 +53,14 @@ MemoryPlan divide(const Source& source, const RecordFormat& format, const Settin
                                             longest_useful_code(dimension, may_rotate, settings));
     return may_rotate && most > RotatedQuantizer::kLeastCodeBytes ? most / 2 * 2 : most;
   };
-  // The codes that steer matter most, so a second set gets a third, and only where both can be of use.
+  // The codes that steer matter most, so a second set gets at most half, and only where both can be of use.
   const std::uint64_t spare_for_two = spare - std::min(spare, Codes::codebook_bytes(dimension));
   const bool has_filter =
       settings.flag("filter_codes") &&
       spare_for_two >= places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
   if (code_bytes == 0) {
     code_bytes =
-        fitting(has_filter ? std::max(spare_for_two / 3 * 2, places * kShortestSteeringCode) : spare, steers_rotated);
+        fitting(has_filter ? std::max(spare_for_two / 2, places * kShortestSteeringCode) : spare, steers_rotated);
   }
   if (choice == Codes::Choice::kRotated) check_rotated(dimension, code_bytes);
   const std::size_t filter_bytes = has_filter ? fitting(spare_for_two - places * code_bytes, true) : 0;

@@ -59,6 +59,7 @@ bool TierAccessor::is_block_awaited(const ByteRange& range) const {
 
 Scored TierAccessor::next(float bound) {
   if (!at_hand_.empty()) {
+    stream_->yield();  // while the lists come
     take_at_hand();
   } else if (!page_heap_.empty() && !std::exchange(searched_pages_, true)) {
     search_kept_pages();
@@ -100,18 +101,16 @@ void TierAccessor::rank_companions(float bound) {
   constexpr float kSlack = 0.25F;
   const float reach = results_->is_range() ? INFINITY : bound + kSlack * std::abs(bound);
   ranked_.clear();
+  without_vectors_.clear();
   for (const NodeView& node : companions_) {
-    if (node.vector == nullptr) graph_.codes.prefetch({&node.node, 1});
+    if (node.vector == nullptr) without_vectors_.push_back(node.node);
   }
+  graph_.codes.prefetch(without_vectors_);
+  const float* estimate = score(without_vectors_).distances;
   for (std::uint32_t i = 0; i < companions_.size(); ++i) {
     const NodeView& node = companions_[i];
-    float distance = 0;
-    if (node.vector != nullptr) {
-      distance = exact_distance(node.vector);
-      if (distance <= results_->bound()) measure(node);
-    } else {
-      scorer_->score(graph_.codes.data(), {&node.node, 1}, &distance);
-    }
+    const float distance = node.vector != nullptr ? exact_distance(node.vector) : *estimate++;
+    if (distance <= results_->bound()) measure(node);
     if (std::erase(riding_, node.node) > 0) expand(node);
     if (distance > reach) continue;
     NodeState& state = states_[node.node];

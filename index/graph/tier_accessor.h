@@ -90,6 +90,7 @@ class TierAccessor {
   std::vector<NodeId> kept_;          // lists, each after its length
   std::vector<Candidate> page_heap_;  // kept nodes by negated distance, for pagesearch
   std::vector<NodeView> companions_;
+  std::vector<NodeId> without_vectors_;
   std::vector<Candidate> ranked_;
   std::vector<NodeId> neighbours_;
   std::vector<NodeId> unseen_;
