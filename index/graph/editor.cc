@@ -14,7 +14,13 @@ constexpr std::size_t kLanes = 32;
 constexpr std::size_t kGentleLanes = 1;
 constexpr std::size_t kLeastForThread = 32;  // inserts or deletes
 constexpr std::size_t kLeastCount = 256;     // fewer vectors train poor codes, and are quickly written again
-constexpr std::size_t kHeirs = 3;            // edges that replace each one into or out of a deleted node
+
+// How many edges replace one into a deleted node, and one out of it. A node is found by the edges that lead to it, and
+// pruning drops many of the new ones.
+constexpr std::size_t kHeirsOfEdgeIn = 3;
+constexpr std::size_t kHeirsOfEdgeOut = 6;
+/// Distances between codes are rough, so an edge must be covered by this much more than in a build to be dropped.
+constexpr float kAlphaSlack = 1.15F;
 
 /// A node that is being inserted or deleted, and what the search for it found.
 struct Subject {
@@ -89,7 +95,7 @@ class GraphEditor final : public Editor {
   }
 
  private:
-  PruneRule rule() const { return {graph_.layout.format().list.max_degree, graph_.build.alpha}; }
+  PruneRule rule() const { return {graph_.layout.format().list.max_degree, kAlphaSlack * graph_.build.alpha}; }
 
   /// Reads are what an update costs, and the far half of a build's candidates are met without being expanded.
   std::size_t half_effort() const { return std::max(graph_.build.effort / 2, rule().degree); }
@@ -224,12 +230,13 @@ class GraphEditor final : public Editor {
       for (std::size_t j = 0; j < near.size(); ++j) {
         if (j != i) others.push_back({Draft::distance(point(i), point(j)), near[j]});
       }
-      const std::size_t heirs = std::min(kHeirs, others.size());
+      const std::size_t heirs = std::min(kHeirsOfEdgeOut, others.size());
       std::partial_sort(others.begin(), others.begin() + static_cast<std::ptrdiff_t>(heirs), others.end());
       if (led_here) found.sources.push_back(near[i]);
-      for (const Candidate& heir : std::span(others).first(heirs)) {
-        if (led_here) found.edges.emplace_back(near[i], heir.node);
-        if (was_led_to && draft.has_list(heir.node)) found.edges.emplace_back(heir.node, near[i]);
+      for (std::size_t rank = 0; rank < heirs; ++rank) {
+        const NodeId heir = others[rank].node;
+        if (led_here && rank < kHeirsOfEdgeIn) found.edges.emplace_back(near[i], heir);
+        if (was_led_to && draft.has_list(heir)) found.edges.emplace_back(heir, near[i]);
       }
     }
     return found;
