@@ -137,22 +137,32 @@ TEST(WordScores, MatchPlainArithmeticForEachNumberOfShiftsOnEveryInstructionSet)
     const auto shifts = std::span(all_shifts).last(count);
     const WordScoring scoring{2 * kWords, shifts, random_odd<std::int16_t>(kWords * count, 2), 3e6F, 1e4F,
                               -0.01F,     5e7F};
+    // With small weights and no other term, a float holds each score exactly.
+    WordScoring bare{2 * kWords, shifts, scoring.weights, 0, 0, 1, 0};
+    for (std::int16_t& weight : bare.weights) weight %= 4;
     std::vector<float> expected;
+    std::vector<float> exact;
     for (const std::uint32_t place : places) {
-      std::int64_t sum = 0;
-      for (std::size_t i = 0; i < scoring.weights.size(); ++i) {
-        const std::size_t word = i / (kWordBlock * count) * kWordBlock + i % kWordBlock;
-        sum += std::int64_t{codes[place * kWords + word] >> shifts[i / kWordBlock % count]} * scoring.weights[i];
-      }
+      const auto dot = [&](std::span<const std::int16_t> weights) {
+        std::int64_t sum = 0;
+        for (std::size_t i = 0; i < weights.size(); ++i) {
+          const std::size_t word = i / (kWordBlock * count) * kWordBlock + i % kWordBlock;
+          sum += std::int64_t{codes[place * kWords + word] >> shifts[i / kWordBlock % count]} * weights[i];
+        }
+        return static_cast<std::int32_t>(sum);
+      };
       const auto trailer = static_cast<std::uint16_t>(codes[(place + 1) * kWords - 1]);
       const double scale = std::ldexp(1 + (trailer >> 10 & 7) / 8.0, (trailer >> 13) - 5);
-      expected.push_back(static_cast<float>(
-          3e6 + scale * (scale * (trailer & 1023) * 1e4 - (static_cast<std::int32_t>(sum) + 5e7) / 100)));
+      expected.push_back(
+          static_cast<float>(3e6 + scale * (scale * (trailer & 1023) * 1e4 - (dot(scoring.weights) + 5e7) / 100)));
+      exact.push_back(static_cast<float>(scale * dot(bare.weights)));
     }
     test::on_every_simd_target([&] {
       std::vector<float> found(places.size());
       score_words(scoring, bytes_of(codes).data(), places, found.data());
       EXPECT_THAT(found, testing::Pointwise(testing::FloatNear(200), expected)) << count;
+      score_words(bare, bytes_of(codes).data(), places, found.data());
+      EXPECT_EQ(found, exact) << count;
     });
   }
 }
