@@ -20,3 +20,5 @@ foreach(folder core backends runtime layout index experiments)
     include(${folder}/extra.cmake OPTIONAL)
   endif()
 endforeach()
+
+add_subdirectory(releases)
