@@ -1,5 +1,7 @@
-"""The arithmetic of experiments/peers, on cases worked by hand."""
+"""The arithmetic and the caches of experiments/peers, on cases worked by hand."""
 
+import dataclasses
+import os
 import pathlib
 import sys
 
@@ -7,11 +9,66 @@ import numpy as np
 import pytest
 
 sys.path.insert(0, str(pathlib.Path(__file__).resolve().parent.parent / "experiments/peers"))
-from ours import with_defaults
+from catalogue import recipe_for
+from comparison import our_contenders, parse_arguments, release_device
+from ours import Program, Tiervec, with_defaults, with_sample_in
+from peer import Peer
 from points import at_recall, bracket
 from report import summarise, table
-from vectors import recall_of
-from workload import parse_memory
+from vectors import recall_of, write_tables
+from workload import CannotRun, NotBuilt, Queries, Workload, built, parse_memory
+
+# Logs its verb. Recall is effort / 100, and 0.99 is out of reach.
+FAKE_COMMAND = """#!/bin/sh
+echo "$1" >> "$0.log"
+case "$*" in
+  *"--recall 0.99"*) echo "error: recall 0.99 is out of reach" >&2; exit 1 ;;
+  *"--recall 0.5"*) echo '{"effort": 50, "recall": 0.5}' ;;
+  *"--effort 49,50"*) for e in 49 50; do echo '{"recall": 0.'$e', "latency_us": {"mean": 1, "p99": 2}}'; done ;;
+esac
+"""
+
+
+@pytest.fixture
+def workload(tmp_path):
+    """3,000 vectors of 768 floats, with 25% of them as the budget."""
+    base = tmp_path / "base.fbin"
+    write_tables(base, np.zeros((3000, 768), np.float32))
+    measured, tuning = (Queries(tmp_path / name, tmp_path / f"{name}-truth") for name in ("query", "tune"))
+    return Workload(tmp_path, tmp_path, base, "cosine", measured, tuning, 10, 2, 3000 * 768, latency=False, short=True)
+
+
+@pytest.fixture
+def command(tmp_path):
+    path = tmp_path / "command"
+    path.write_text(FAKE_COMMAND)
+    path.chmod(0o755)
+    return path
+
+
+def verbs_of(command):
+    return command.with_suffix(".log").read_text().split()
+
+
+def pretend_built(workload, *folders):
+    for folder in folders:
+        built(workload.folder / folder, lambda: {"seconds": 1})
+
+
+class ModelledDiskann(Peer):
+    """Short codes are four times as fast at an effort, but past recall 0.9 they gain slowly."""
+
+    def __init__(self, workload):
+        super().__init__("diskannpy", workload, retune=False)
+        self.durations = []
+
+    def search(self, variant, queries, effort, options, seconds):
+        self.durations.append(seconds)
+        is_short = variant["code_bytes"] < 256
+        recall = min(effort / 50, 0.9 + effort / 10_000 if is_short else 1)
+        qps = (4 if is_short else 1) * (2 if options["beam"] == 2 else 1) / effort
+        reads = effort * (1 if variant["cache"] == "breadth-first" else 2)
+        return {"effort": effort, "recall": recall, "qps": qps, "reads_per_query": reads}
 
 
 def test_a_bracket_holds_the_recall_and_is_narrow():
@@ -50,3 +107,89 @@ def test_a_contenders_own_flags_win():
 
 def test_memory_is_a_share_or_a_size():
     assert [parse_memory(text, 1000) for text in ("25%", "4096", "1.5k", "2GiB")] == [250, 4096, 1536, 2 << 30]
+
+
+@pytest.mark.parametrize("near", [10, 70, 72, 73, 500, 4096])
+def test_a_guess_never_changes_what_a_bracket_holds(near):
+    low, high = bracket(lambda effort: effort / 100, 0.72, 10, near=near)
+    assert low < 72 <= high <= 1.1 * low
+    assert bracket(lambda _: 0.99, 0.9, 10, near=near) == [10]
+    assert bracket(lambda _: 0.5, 0.9, 10, near=near) == []
+
+
+def test_each_recall_gets_its_own_best_index(workload):
+    pretend_built(workload, "diskannpy/codes-256", "diskannpy/codes-122")
+    targets = ModelledDiskann(workload).aim([0.8, 0.99])
+    assert [target.variant["name"] for target in targets] == ["codes-122", "codes-256"]
+    assert [(target.variant["cache"], target.options["beam"]) for target in targets] == [("breadth-first", 2)] * 2
+
+
+def test_efforts_are_found_without_timing_and_only_once(workload):
+    pretend_built(workload, "diskannpy/codes-256", "diskannpy/codes-122")
+    before, later = ModelledDiskann(workload), ModelledDiskann(workload)
+    before.find_efforts([0.8, 0.99])
+    later.aim([0.8, 0.99])
+    assert set(before.durations) == {0}
+    assert 0 not in later.durations
+
+
+def test_diskann_stays_within_a_small_budget(workload):
+    pretend_built(workload, "diskannpy/codes-256")
+    small = dataclasses.replace(workload, memory_bytes=parse_memory("4%", 3000 * 768 * 4))
+    assert [(v["code_bytes"], v["cached_nodes"]) for v in recipe_for("diskannpy", small).variants] == [(122, 0)]
+
+
+def test_laser_is_refused_the_inner_product(workload):
+    with pytest.raises(CannotRun, match="inner product"):
+        recipe_for("laser", dataclasses.replace(workload, metric="ip"))
+
+
+def test_a_short_measurement_builds_no_peer(workload, command):
+    release = Tiervec("release", Program("release", command, keeps_indexes=True), [""], "", workload)
+    for peer in (Peer("laser", workload, retune=False), release):
+        with pytest.raises(NotBuilt):
+            peer.build(cached_only=True)
+
+
+def test_another_binary_builds_its_own_index_unless_told_not_to(workload, command):
+    def builds_after(keeps_indexes):
+        Tiervec("ours", Program("tiervec", command, keeps_indexes), [""], "", workload).build(cached_only=False)
+        return len(verbs_of(command))
+
+    assert [builds_after(False), builds_after(False)] == [1, 1]
+    command.write_text(FAKE_COMMAND + "# changed\n")
+    assert [builds_after(True), builds_after(False), builds_after(False)] == [1, 2, 2]
+
+
+def test_our_efforts_are_cached_and_one_recall_may_be_out_of_reach(workload, command):
+    ours = Tiervec("ours", Program("tiervec", command, False), [""], "--set distances=estimated", workload)
+    ours.build(cached_only=False)
+    ours.find_efforts([0.5, 0.99])
+    targets = ours.aim([0.5, 0.99])
+    assert [target.efforts for target in targets] == [[49, 50], []]
+    assert verbs_of(command) == ["build", "search", "search"]
+    point = ours.measure(targets, 0.1)[0][1]
+    assert "| ours (estimated) |" in table([{"system": "ours", **point}], "theirs", latency=False)
+
+
+def test_a_build_under_the_idle_policy_has_no_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getscheduler", lambda _: os.SCHED_IDLE)
+    assert built(tmp_path / "index", lambda: {"seconds": 5}) == {"seconds": None}
+
+
+def test_extra_flags_reach_this_tree_and_not_the_release():
+    extras = ["--build=--queries sample.fbin", "--set", "distances=estimated", "--threads", "1"]
+    arguments = parse_arguments(["masked-word", "--systems", "release,tiervec:dram", *extras])
+    assert our_contenders(arguments) == {
+        "tiervec:dram": (["--for dram --queries sample.fbin"], "--on dram --set distances=estimated")
+    }
+    assert release_device("release", arguments.systems) == "dram"
+    assert release_device("release:emu:cxl", arguments.systems) == "emu:cxl"
+    assert release_device("release", ["hnswlib"]) == "ssd"
+
+
+def test_sample_queries_are_found_in_the_data_set(tmp_path):
+    (tmp_path / "sample.fbin").touch()
+    for flags in (["--queries", "sample.fbin"], ["--queries=sample.fbin"]):
+        assert with_sample_in(tmp_path, flags) == ["--queries", str(tmp_path / "sample.fbin")]
+    assert with_sample_in(tmp_path, ["--queries", "other.fbin"]) == ["--queries", "other.fbin"]

@@ -1,6 +1,8 @@
 """Each peer's library behind one interface. An adapter imports its library itself, since they live apart."""
 
 import abc
+import math
+import os
 import pathlib
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +18,6 @@ class Adapter(abc.ABC):
     """Under cosine, vectors arrive with length 1."""
 
     index: Any
-    reads_storage = False
 
     def __init__(self, folder: pathlib.Path, metric: str, dimension: int, variant: Json) -> None:
         self.folder = folder
@@ -43,8 +44,12 @@ class Adapter(abc.ABC):
     @abc.abstractmethod
     def searcher(self, k: int, effort: int, options: Json) -> Search: ...
 
+    def pages_a_read(self) -> int:
+        """Of 4 KiB. An index on storage reads one node at a time; one in memory has none."""
+        return math.ceil(int(self.variant.get("node_bytes", 0)) / 4096)
+
     def sizes(self) -> Json:
-        size = sum(file.stat().st_size for file in self.folder.rglob("*") if file.is_file())
+        size = sum(file.stat().st_size for file in self.folder.rglob("*") if file.is_file() and file.suffix != ".json")
         return {"index_bytes": size, "dram_bytes": size}
 
 
@@ -169,7 +174,6 @@ class Diskann(Adapter):
     """The graph does not depend on the codes. So a variant that names another's `graph` builds a token one, for the
     sake of its codes, and then links to the real one."""
 
-    reads_storage = True
     DEGREE = 64
     WARM_UP_QUERIES = 20_000
     CACHE_MECHANISMS = {"none": 0, "sampled": 1, "breadth-first": 2}
@@ -191,7 +195,8 @@ class Diskann(Adapter):
         )
 
     def save(self) -> None:
-        (self.folder / "ann_vectors.bin").unlink()
+        for scratch in ("vectors.bin", "mem.index.data"):
+            (self.folder / f"ann_{scratch}").unlink(missing_ok=True)
         if "graph" in self.variant:
             (self.folder / "ann_disk.index").unlink()
             (self.folder / "ann_disk.index").symlink_to(f"../{self.variant['graph']}/ann_disk.index")
@@ -221,4 +226,55 @@ class Diskann(Adapter):
         }
 
 
-ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Diskann)}
+class Laser(Adapter):
+    """The settings are those of AlayaLite's docs/LASER.md. Its only use of DRAM that grows is a cache of nodes."""
+
+    DEGREE = 64
+    CACHE_SHARE = 0.8  # of the budget that it is given
+
+    def build(self, base: Array, threads: int) -> None:
+        from alayalite import laser
+
+        settings = laser.BuildParams(
+            main_dim=self.variant["axes"], R=self.DEGREE, L=200, alpha=1.2, ef_indexing=200, ep_num=300
+        )
+        laser.Index.fit(
+            base,
+            self.folder,
+            name="index",
+            build_params=settings,
+            num_threads=threads,
+            dram_budget_gb=1 + 4 * (base.nbytes + len(base) * 4 * self.DEGREE) / 1e9,  # enough for one shard
+            auto_load=False,
+        )
+
+    def save(self) -> None:
+        for scratch in ("raw.fbin", "vamana_graph.index"):
+            (self.folder / f"index_{scratch}").unlink()
+        # Opening wants this file's header and length, but none of its vectors.
+        rotated = self.folder / "index_pca_base.fbin"
+        length = rotated.stat().st_size
+        os.truncate(rotated, 8)
+        os.truncate(rotated, length)
+
+    def load(self, queries: Array) -> None:
+        from alayalite import laser
+
+        self.index = laser.Index.from_prefix(self.file, self.variant["cache_bytes"] / self.CACHE_SHARE / 1e9)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        self.index.set_params(effort, options["threads"], options["beam"])
+        return lambda queries: self.index.batch_search(queries, k)
+
+    def sizes(self) -> Json:
+        def size(*patterns: str) -> int:
+            return sum(file.stat().st_size for pattern in patterns for file in self.folder.glob(pattern))
+
+        tables = size("*_pca.bin", "*_medoids*", "*_rotator")
+        return {
+            "index_bytes": tables + size("*.index", "*_cache_*"),
+            "dram_bytes": tables + min(self.variant["cache_bytes"], size("*_cache_nodes")),
+        }
+
+
+ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Diskann, Laser)}

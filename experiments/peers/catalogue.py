@@ -3,65 +3,103 @@
 import dataclasses
 import math
 
-from adapters import Diskann
+from adapters import Diskann, Laser
 from vectors import read_vectors
-from workload import CannotRun, Json, Workload
+from workload import CannotRun, Json, Workload, is_built
 
 ENVIRONMENTS = {
     "memory": ["hnswlib==0.8.0", "faiss-cpu==1.16.1"],
     "diskann": ["diskannpy==0.7.0"],
+    "laser": ["alayalite[laser]==1.0.4"],
     "svs": ["scalable-vs==0.5.0"],
     "rabitq": ["rabitqlib==0.9.0"],
 }
-NAMES = ["hnswlib", "faiss-hnsw", "faiss-ivf", "faiss-fastscan", "scalable-vs", "rabitqlib", "diskannpy"]
+NAMES = ["hnswlib", "faiss-hnsw", "faiss-ivf", "faiss-fastscan", "scalable-vs", "rabitqlib", "diskannpy", "laser"]
+
+# Each of diskannpy's threads takes 1024 of the 65536 asynchronous reads that Linux allows by default.
+MOST_DISKANN_THREADS = 48
 
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
     adapter: str
     environment: str
-    variants: list[Json]  # those of one `name` share an index
+    variants: list[Json]  # the likeliest first; those of one `name` share an index, and differ only in their cache
     options: dict[str, list[int]] = dataclasses.field(default_factory=dict)  # tuning starts from each first value
     least_effort: int | None = None  # k, unless it is given
+    shares_graph: bool = False  # later indexes borrow the graph of the first that was built
+    most_loaded: int = 3  # indexes at one time
 
 
 def ivf_variants(count: int, encoding: str) -> list[Json]:
     # Faiss wants 39 vectors or more for each list.
     lists = sorted({max(1, min(round(factor * math.sqrt(count)), count // 39)) for factor in (1, 2, 4, 8)})
+    lists.insert(0, lists.pop(len(lists) // 2))
     return [{"name": f"lists-{n}", "factory": f"IVF{n},{encoding}"} for n in lists]
+
+
+def diskann_code_lengths(workload: Workload) -> list[int]:
+    """A short comparison builds one length, but every other that is built and fits competes too."""
+    count, dimension = read_vectors(workload.base).shape
+    longest = min(workload.memory_bytes // count, dimension, 512)
+    if longest == 0:
+        raise CannotRun("--memory leaves no byte for each vector's code")
+    if workload.short:
+        likeliest = min(longest, max(32, dimension // 2), 256)
+        folders = filter(is_built, (workload.folder / "diskannpy").glob("codes-*"))
+        others = {int(folder.name.removeprefix("codes-")) for folder in folders} - {likeliest}
+        return [likeliest, *sorted(length for length in others if length <= longest)]
+    lengths = [longest >> halvings for halvings in range(4) if halvings == 0 or longest >> halvings >= 16]
+    if len(lengths) < 3:
+        lengths.append(max(1, longest * 3 // 4))
+    return sorted(set(lengths), key=lambda length: abs(length - 32))
 
 
 def diskann_recipe(workload: Workload) -> Recipe:
     """Its DRAM is tiervec's budget, split in several ways between codes and a cache of nodes."""
     base = read_vectors(workload.base)
     count, dimension = base.shape
-    longest = min(workload.memory_bytes // count, dimension, 512)
-    if longest == 0:
-        raise CannotRun("--memory leaves no byte for each vector's code")
-    lengths = [longest >> halvings for halvings in range(4) if halvings == 0 or longest >> halvings >= 16]
-    if len(lengths) < 3:
-        lengths.append(max(1, longest * 3 // 4))
-    lengths = sorted(set(lengths), key=lambda length: abs(length - 32))
-
-    # Each thread takes 1024 of the 65536 asynchronous reads that Linux allows by default.
-    cores = workload.threads
-    threads = [1] if workload.latency else sorted({max(cores, min(cores * n, 48)) for n in (1, 2, 4, 8, 16, 24)})
+    cores, most = workload.threads, MOST_DISKANN_THREADS // (2 if workload.short else 1)
+    threads = [1] if workload.latency else sorted({max(cores, min(cores * n, most)) for n in (1, 2, 4, 8, 16, 24)})
+    most_threads = threads[-1]
+    threads.insert(0, threads.pop(len(threads) // 2))
     node_bytes = dimension * (4 if workload.metric == "cosine" else base.itemsize) + 4 * (Diskann.DEGREE + 1)
     variants = []
-    for length in lengths:
+    for length in diskann_code_lengths(workload):
         nodes = min(count, (workload.memory_bytes - length * count) // node_bytes)
         variant = {"name": f"codes-{length}", "code_bytes": length, "cached_nodes": nodes, "node_bytes": node_bytes}
-        if length != lengths[0]:
-            variant["graph"] = f"codes-{lengths[0]}"
         for cache in ["sampled", "breadth-first"] if nodes > 0 else ["none"]:
-            variants.append({**variant, "cache": cache, "most_threads": threads[-1]})
-    threads.insert(0, threads.pop(len(threads) // 2))
-    return Recipe("Diskann", "diskann", variants, {"beam": [4, 1, 2, 8, 16], "threads": threads})
+            variants.append({**variant, "cache": cache, "most_threads": most_threads})
+    options = {"beam": [4, 2, 8] if workload.short else [4, 1, 2, 8, 16], "threads": threads}
+    most_loaded = max(1, MOST_DISKANN_THREADS // most_threads)
+    return Recipe("Diskann", "diskann", variants, options, shares_graph=True, most_loaded=most_loaded)
+
+
+def laser_recipe(workload: Workload) -> Recipe:
+    """Its indexes differ in how many principal axes are coded. All of tiervec's budget goes to its cache."""
+    count, dimension = read_vectors(workload.base).shape
+    if workload.metric == "ip" or dimension < 128 or count < 3000:
+        raise CannotRun("it needs 3000 vectors and 128 dimensions or more, and has no inner product")
+    choices = [axes for axes in ((256, 128, 512) if dimension > 256 else (64, 128)) if axes <= dimension]
+    variants = [
+        {
+            "name": f"axes-{axes}",
+            "axes": axes,
+            "node_bytes": 4 * dimension + Laser.DEGREE * (16 + axes // 8),
+            "cache_bytes": workload.memory_bytes,
+        }
+        for axes in choices
+    ]
+    threads = [1] if workload.latency else [workload.threads * n for n in (1, 2, 4)]
+    options = {"beam": [16, 4, 8] if workload.short else [16, 2, 4, 8, 32], "threads": threads}
+    return Recipe("Laser", "laser", variants, options, most_loaded=1)
 
 
 def recipe_for(name: str, workload: Workload) -> Recipe:
     if name == "diskannpy":
         return diskann_recipe(workload)
+    if name == "laser":
+        return laser_recipe(workload)
     count, dimension = read_vectors(workload.base).shape
     fast_scan = ivf_variants(count, f"PQ{dimension // 2 if dimension % 2 == 0 else dimension}x4fs,RFlat")
     return {

@@ -16,7 +16,7 @@ import sys
 from collections.abc import Iterator
 
 from catalogue import NAMES
-from ours import Tiervec
+from ours import Program, Tiervec
 from peer import Peer
 from points import Contender, at_recall
 from report import summarise, table
@@ -36,18 +36,21 @@ from workload import (
     say,
 )
 
-TUNING_QUERIES, TUNING_QUERIES_ONE_AT_A_TIME = 1000, 200
+TUNING_QUERIES, TUNING_QUERIES_SHORT, TUNING_QUERIES_ONE_AT_A_TIME = 1000, 400, 200
+DEFAULTS = {"repeats": 5, "seconds": 1, "queries": 2000}
+SHORT_DEFAULTS = {"repeats": 3, "seconds": 0.6, "queries": 1000}
+SYSTEMS = f"{', '.join(NAMES)}, tiervec:DEVICE, release and release:DEVICE"
 
 
 def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def parse_arguments() -> argparse.Namespace:
+def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("experiments/peers/compare", description=__doc__)
     add = parser.add_argument
-    add("data", help="photo-sift, fashion-mnist, glosses, or a folder like theirs under the cache's data/")
-    add("--systems", type=names, default=[], help=f"any of {', '.join(NAMES)}, tiervec:DEVICE")
+    add("data", help="photo-sift, fashion-mnist, glosses, tokens, masked-word, or a like folder in the cache's data/")
+    add("--systems", type=names, default=[], help=f"any of {SYSTEMS}")
     add(
         "--tiervec",
         action="append",
@@ -56,28 +59,37 @@ def parse_arguments() -> argparse.Namespace:
         help="one more contender; 'BUILD FLAGS -> RELAYOUT FLAGS' derives its index from another",
     )
     add("--from", dest="origin", metavar="FLAGS", help="as --from='FLAGS': put 'FLAGS ->' before each --tiervec's own")
+    add("--build", default="", metavar="FLAGS", help="as --build='--queries sample.fbin': for this tree's builds")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="an option for this tree's searches")
     add("--baseline", help="the system that ratios refer to (default: the first)")
     add("--recalls", type=lambda text: [float(name) for name in names(text)], default=[0.9, 0.95], help="(0.9,0.95)")
     add("-k", type=int, default=10, help="(10)")
     add("--threads", type=int, default=2, help="the cores that every system is confined to (2)")
-    add("--memory", default="25%", help="the DRAM of tiervec and of diskannpy (25%%)")
-    add("--repeats", type=int, default=5, help="rounds (5)")
-    add("--seconds", type=float, default=1, help="for one system at one recall in one round (1)")
-    add("--queries", type=int, default=2000, help="how many of the queries are measured; 0 is all (2000)")
+    add("--memory", default="25%", help="the DRAM of tiervec, diskannpy and laser (25%%)")
+    add("--repeats", type=int, help="rounds (5)")
+    add("--seconds", type=float, help="for one system at one recall in one round (1)")
+    add("--queries", type=int, help="how many of the queries are measured; 0 is all (2000)")
     add("--latency", action="store_true", help="one query at a time; a peer's time includes its Python call")
     add("--prefix", type=int, help="index only this many vectors")
+    add("--short", action="store_true", help="3 rounds of 1000 queries; one index for each peer, built beforehand")
+    add("--peers-only", action="store_true", help="leave out this tree's contenders")
     add("--build-only", action="store_true")
+    add("--efforts-only", action="store_true", help="build, and find the effort for each recall; nothing is timed")
     add("--tune-only", action="store_true", help="build and tune, but do not measure")
     add("--retune", action="store_true", help="forget the peers' tuning")
-    add("--rebuild", type=names, default=[], help="forget the indexes of these peers, or of 'tiervec'")
+    add("--rebuild", type=names, default=[], help="forget the indexes of these peers, the release or 'tiervec'")
+    add("--keep-indexes", action="store_true", help="use tiervec's indexes even if another binary built them")
     add("--out", type=pathlib.Path, help="the JSON Lines (default: results.jsonl beside the indexes)")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
+    for name, value in (SHORT_DEFAULTS if arguments.short else DEFAULTS).items():
+        if getattr(arguments, name) is None:
+            setattr(arguments, name, value)
 
     for name in arguments.systems:
-        if name not in NAMES and not name.startswith("tiervec:"):
-            parser.error(f"unknown system '{name}'; the choices are {', '.join(NAMES)} and tiervec:DEVICE")
-    if unknown := set(arguments.rebuild) - {*NAMES, "tiervec"}:
-        parser.error(f"--rebuild takes peers' names and 'tiervec', not '{unknown.pop()}'")
+        if name not in (*NAMES, "release") and not name.startswith(("tiervec:", "release:")):
+            parser.error(f"unknown system '{name}'; the choices are {SYSTEMS}")
+    if unknown := set(arguments.rebuild) - {*NAMES, "release", "tiervec"}:
+        parser.error(f"--rebuild takes peers' names, 'release' and 'tiervec', not '{unknown.pop()}'")
     if any(text.count("|") != 2 for text in arguments.tiervec):
         parser.error("--tiervec takes 'LABEL | BUILD FLAGS | SEARCH FLAGS'")
     labels = arguments.systems + [text.split("|")[0].strip() for text in arguments.tiervec]
@@ -97,10 +109,41 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
-def prepare(arguments: argparse.Namespace) -> Workload:
-    tiervec = pathlib.Path(os.environ.get("TIERVEC", ROOT / "build/release/tiervec"))
-    if not tiervec.exists() and (arguments.prefix or arguments.tiervec or set(arguments.systems) - set(NAMES)):
+def our_command() -> pathlib.Path:
+    path = pathlib.Path(os.environ.get("TIERVEC", ROOT / "build/release/tiervec"))
+    if "TIERVEC" not in os.environ and not path.exists():
         subprocess.run([ROOT / "scripts/build"], check=True)
+    return path
+
+
+def release_command() -> pathlib.Path:
+    return pathlib.Path(os.environ.get("TIERVEC_RELEASE") or output_of(ROOT / "scripts/build-release").strip())
+
+
+def our_contenders(arguments: argparse.Namespace) -> dict[str, tuple[list[str], str]]:
+    """This tree's, by label: the flags of a build and of each relayout, and those of the search."""
+    found = {}
+    for name in arguments.systems:
+        if name.startswith("tiervec:"):
+            device = shlex.quote(name.removeprefix("tiervec:"))
+            found[name] = [f"--for {device}"], f"--on {device}"
+    for text in arguments.tiervec:
+        label, build, search = (part.strip() for part in text.split("|"))
+        found[label] = ([] if arguments.origin is None else [arguments.origin]) + build.split("->"), search
+    settings = "".join(f" --set {shlex.quote(setting)}" for setting in arguments.set)
+    return {
+        label: ([f"{steps[0]} {arguments.build}".strip(), *steps[1:]], search + settings)
+        for label, (steps, search) in found.items()
+    }
+
+
+def release_device(name: str, systems: list[str]) -> str:
+    """Its own, else that of the first tiervec:DEVICE, else the SSD."""
+    named = [name, *(system for system in systems if system.startswith("tiervec:")), ":ssd"]
+    return next(system.split(":", 1)[1] for system in named if ":" in system)
+
+
+def prepare(arguments: argparse.Namespace) -> Workload:
     whole, metric = find_data(arguments.data)
     name = whole.parent.name + (f"-{arguments.prefix}" if arguments.prefix else "")
     folder = cache_folder() / "peers" / name
@@ -108,17 +151,27 @@ def prepare(arguments: argparse.Namespace) -> Workload:
     base = first_vectors(whole, arguments.prefix, folder / whole.name) if arguments.prefix else whole
 
     def solve(part: Queries) -> None:
-        output_of(tiervec, "truth", base, part.vectors, part.truth, "-k", 100, "--metric", metric)
+        output_of(our_command(), "truth", base, part.vectors, part.truth, "-k", 100, "--metric", metric)
 
     def first(count: int, stem: str, truth: str) -> Queries:
         queries = Queries(whole.with_stem(stem), whole.with_name(truth))
         return first_queries(queries, count, folder, solve if arguments.prefix else None)
 
     measured = first(arguments.queries, "query", "truth.bin")
-    tuning = first(TUNING_QUERIES_ONE_AT_A_TIME if arguments.latency else TUNING_QUERIES, "tune", "tune-truth.bin")
-    memory = parse_memory(arguments.memory, read_vectors(base).nbytes)
+    tuning_count = TUNING_QUERIES_SHORT if arguments.short else TUNING_QUERIES
+    tuning = first(TUNING_QUERIES_ONE_AT_A_TIME if arguments.latency else tuning_count, "tune", "tune-truth.bin")
     return Workload(
-        folder, base, metric, measured, tuning, arguments.k, arguments.threads, memory, arguments.latency, tiervec
+        data=whole.parent,
+        folder=folder,
+        base=base,
+        metric=metric,
+        measured=measured,
+        tuning=tuning,
+        k=arguments.k,
+        threads=arguments.threads,
+        memory_bytes=parse_memory(arguments.memory, read_vectors(base).nbytes),
+        latency=arguments.latency,
+        short=arguments.short,
     )
 
 
@@ -127,17 +180,21 @@ class Comparison:
         self.arguments = arguments
         self.contenders: dict[str, Contender] = {}
         self.failures: dict[str, str] = {}
-        for name in arguments.systems:
-            if name in NAMES:
-                with self.guarded(name):
-                    self.contenders[name] = Peer(name, workload, arguments.retune)
-            else:
-                device = shlex.quote(name.removeprefix("tiervec:"))
-                self.contenders[name] = Tiervec(name, [f"--for {device}"], f"--on {device}", workload)
-        for text in arguments.tiervec:
-            label, build, search = (part.strip() for part in text.split("|"))
-            steps = ([] if arguments.origin is None else [arguments.origin]) + build.split("->")
-            self.contenders[label] = Tiervec(label, steps, search, workload)
+        self.ours = our_contenders(arguments)
+        for label in dict.fromkeys([*arguments.systems, *self.ours]):
+            if not (arguments.peers_only and label in self.ours):
+                with self.guarded(label):
+                    self.contenders[label] = self.contender(label, workload)
+
+    def contender(self, label: str, workload: Workload) -> Contender:
+        if label in self.ours:
+            program = Program("tiervec", our_command(), self.arguments.keep_indexes)
+            return Tiervec(label, program, *self.ours[label], workload)
+        if label in NAMES:
+            return Peer(label, workload, self.arguments.retune)
+        device = shlex.quote(release_device(label, self.arguments.systems))
+        program = Program("release", release_command(), keeps_indexes=True)
+        return Tiervec(label, program, [f"--for {device}"], f"--on {device}", workload)
 
     @contextlib.contextmanager
     def guarded(self, label: str) -> Iterator[None]:
@@ -152,10 +209,14 @@ class Comparison:
 
     def run(self) -> list[Json]:
         arguments = self.arguments
+        measures = not (arguments.build_only or arguments.efforts_only or arguments.tune_only)
         for label, contender in list(self.contenders.items()):
             with self.guarded(label):
-                contender.build()
-        if arguments.build_only:
+                contender.build(cached_only=arguments.short and measures and label not in self.ours)
+                if arguments.efforts_only:
+                    contender.find_efforts(arguments.recalls)
+                    contender.close()
+        if arguments.build_only or arguments.efforts_only:
             return []
         targets = {}
         for label, contender in list(self.contenders.items()):
@@ -189,7 +250,8 @@ def publish(arguments: argparse.Namespace, workload: Workload, rows: list[Json])
     queries = len(read_vectors(workload.measured.vectors))
     print(
         f"{arguments.data}: {count:,} × {dimension}, {workload.metric}, k = {workload.k}, {queries:,} queries"
-        f"{' one at a time' if workload.latency else ''}, {workload.threads} cores. "
+        f"{' one at a time' if workload.latency else ''}, {workload.threads} cores, --memory {arguments.memory}"
+        f"{', --short' if workload.short else ''}. "
         f"Medians of {arguments.repeats} rounds, with each ratio's least and greatest.\n"
     )
     if measured := [row for row in rows if "error" not in row]:
@@ -199,13 +261,14 @@ def publish(arguments: argparse.Namespace, workload: Workload, rows: list[Json])
             print(f"\n{row['system']} is left out: {row['error']}")
     shared = {"data": arguments.data, "count": count, "k": workload.k, "queries": queries, "cores": workload.threads}
     shared |= {"baseline": arguments.baseline, "one_at_a_time": workload.latency}
+    shared |= {"memory_bytes": workload.memory_bytes, "short": workload.short}
     out = arguments.out or workload.folder / "results.jsonl"
     out.write_text("".join(json.dumps(shared | row) + "\n" for row in rows))
     say(f"wrote {out}")
 
 
 def main() -> int:
-    arguments = parse_arguments()
+    arguments = parse_arguments(sys.argv[1:])
     workload = prepare(arguments)
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: workload.threads])
     for name in arguments.rebuild:

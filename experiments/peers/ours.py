@@ -1,5 +1,7 @@
-"""tiervec as a contender, through its command line."""
+"""tiervec as a contender, through its command line: this tree's, or the last release's."""
 
+import dataclasses
+import functools
 import hashlib
 import json
 import pathlib
@@ -8,7 +10,34 @@ import time
 from collections.abc import Sequence
 
 from points import Target
-from workload import Json, Workload, built, output_of
+from workload import CannotRun, Json, NotBuilt, Workload, built, is_built, key_of, output_of, remembered
+
+FINE_EFFORT = 100  # above this, the next lower effort is within 1%, and is not worth measuring
+
+
+@dataclasses.dataclass(frozen=True)
+class Program:
+    """Indexes are kept in the folder `name`. Those that another binary made are built again, unless `keeps_indexes`."""
+
+    name: str
+    path: pathlib.Path
+    keeps_indexes: bool
+
+    @functools.cached_property
+    def digest(self) -> str:
+        try:
+            return hashlib.sha256(self.path.read_bytes()).hexdigest()[:16]
+        except OSError as error:
+            raise CannotRun(str(error)) from error
+
+
+def with_sample_in(data: pathlib.Path, flags: list[object]) -> list[object]:
+    """`--queries NAME` means the data set's file of that name, where there is one."""
+    words = [part for word in map(str, flags) for part in (word.split("=", 1) if "--queries=" in word else [word])]
+    return [
+        str(data / word) if before == "--queries" and (data / word).exists() else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
 
 
 def with_defaults(flags: str, defaults: dict[str, object]) -> list[object]:
@@ -20,36 +49,43 @@ def with_defaults(flags: str, defaults: dict[str, object]) -> list[object]:
 class Tiervec:
     """`steps` are the flags of a build, then those of each relayout after it."""
 
-    def __init__(self, label: str, steps: Sequence[str], search_flags: str, workload: Workload) -> None:
+    def __init__(self, label: str, program: Program, steps: Sequence[str], search_flags: str, workload: Workload):
         self.label = label
+        self.program = program
         self.steps = [shlex.join(shlex.split(step)) for step in steps]
         self.search_flags = search_flags
         self.workload = workload
         self.index = pathlib.Path()
-        self.build_seconds = 0.0
+        self.build_seconds: list[float | None] = []
 
     def run(self, *arguments: object) -> list[Json]:
-        return [json.loads(line) for line in output_of(self.workload.tiervec, *arguments, "--json").splitlines()]
+        return [json.loads(line) for line in output_of(self.program.path, *arguments, "--json").splitlines()]
 
-    def make(self, verb: str, source: pathlib.Path, flags: list[object]) -> None:
+    def make(self, verb: str, source: pathlib.Path, flags: list[object], cached_only: bool) -> None:
         """Contenders that ask for the same index share it."""
-        key = hashlib.sha256(repr((verb, str(source), [str(flag) for flag in flags])).encode()).hexdigest()[:16]
-        folder = self.workload.folder / "tiervec" / key
+        program, flags = self.program, with_sample_in(self.workload.data, flags)
+        folder = self.workload.folder / program.name / key_of(verb, str(source), flags)
+        if cached_only and not is_built(folder):
+            raise NotBuilt
 
         def timed() -> Json:
+            record = {"flags": flags, "binary": program.digest}
             start = time.perf_counter()
             lines = self.run(verb, source, folder / "index", *flags)
-            return {"seconds": time.perf_counter() - start, "flags": flags} | (lines[-1] if lines else {})
+            return {"seconds": time.perf_counter() - start} | record | (lines[-1] if lines else {})
 
-        self.build_seconds += built(folder, timed)["seconds"]
+        def is_stale(record: Json) -> bool:
+            return not program.keeps_indexes and record.get("binary") != program.digest
+
+        self.build_seconds.append(built(folder, timed, is_stale)["seconds"])
         self.index = folder / "index"
 
-    def build(self) -> None:
+    def build(self, cached_only: bool) -> None:
         workload = self.workload
         defaults = {"--metric": workload.metric, "--memory": workload.memory_bytes, "--threads": workload.threads}
-        self.make("build", workload.base, with_defaults(self.steps[0], defaults))
+        self.make("build", workload.base, with_defaults(self.steps[0], defaults), cached_only)
         for step in filter(None, self.steps[1:]):
-            self.make("relayout", self.index, with_defaults(step, {"--threads": workload.threads}))
+            self.make("relayout", self.index, with_defaults(step, {"--threads": workload.threads}), cached_only)
 
     def search(self, *arguments: object) -> list[Json]:
         workload, queries = self.workload, self.workload.measured
@@ -61,19 +97,38 @@ class Tiervec:
             "search", self.index, queries.vectors, "--truth", queries.truth, "-k", workload.k, *flags, *arguments
         )
 
+    def efforts_for(self, recall: float) -> list[int]:
+        def least() -> Json:
+            try:
+                (line,) = self.search("--recall", recall)
+            except CannotRun as reason:
+                if "out of reach" not in str(reason):
+                    raise
+                return {"effort": None}
+            return {"effort": line["effort"] if line["recall"] >= recall else None}
+
+        key = key_of(self.program.digest, self.search_flags, self.workload.measured, self.workload.k, recall)
+        effort = remembered(self.index.with_name(f"effort-{key}.json"), least)["effort"]
+        if effort is None:
+            return []
+        return [effort - 1, effort] if 1 < effort <= FINE_EFFORT else [effort]
+
     def aim(self, recalls: Sequence[float]) -> list[Target]:
-        lines = self.search("--recall", ",".join(map(str, recalls)))
-        return [
-            Target(recall, sorted({max(1, line["effort"] - 1), line["effort"]}) if line["recall"] >= recall else [], {})
-            for recall, line in zip(recalls, lines, strict=True)
-        ]
+        return [Target(recall, self.efforts_for(recall), {}) for recall in recalls]
+
+    def find_efforts(self, recalls: Sequence[float]) -> None:
+        self.aim(recalls)
 
     def measure(self, targets: Sequence[Target], seconds: float) -> list[list[Json]]:
         efforts = sorted({effort for target in targets for effort in target.efforts})
         if not efforts:
             return [[] for _ in targets]
         lines = self.search("--effort", ",".join(map(str, efforts)), "--set", f"min_seconds={seconds}")
-        facts = {"build_seconds": self.build_seconds, "settings": f"{' -> '.join(self.steps)}; {self.search_flags}"}
+        facts = {
+            "build_seconds": None if None in self.build_seconds else sum(filter(None, self.build_seconds)),
+            "estimated": "distances=estimated" in self.search_flags,
+            "settings": f"{' -> '.join(self.steps)}; {self.search_flags}",
+        }
         points = {}
         for effort, line in zip(efforts, lines, strict=True):
             latency = line.pop("latency_us")

@@ -1,8 +1,9 @@
-"""Another system as a contender: installs it, builds its indexes, tunes it, and keeps it loaded in a worker."""
+"""Another system as a contender: installs it, builds its indexes, tunes it, and keeps it loaded in workers."""
 
 import contextlib
 import dataclasses
-import hashlib
+import functools
+import itertools
 import json
 import math
 import pathlib
@@ -10,16 +11,19 @@ import subprocess
 from collections.abc import Sequence
 
 from catalogue import ENVIRONMENTS, recipe_for
-from points import Target, at_recall, bracket
+from points import MOST_EFFORT, Target, at_recall, bracket
 from vectors import shape_of
 from workload import (
     ROOT,
     CannotRun,
     Json,
+    NotBuilt,
     Queries,
     Workload,
     built,
     cache_folder,
+    is_built,
+    key_of,
     last_lines,
     output_of,
     remembered,
@@ -27,6 +31,35 @@ from workload import (
 )
 
 TUNING_SECONDS = 0.15
+UNTIMED_THREADS = 8  # leaves most of the kernel's asynchronous reads to a comparison that runs meanwhile
+
+
+class WorkerProcess:
+    """worker.py in the peer's own environment, holding one index."""
+
+    def __init__(self, environment: str, setup: Json, log: pathlib.Path) -> None:
+        python = cache_folder() / "venv" / environment / "bin/python"
+        command = [str(python), str(pathlib.Path(__file__).with_name("worker.py")), json.dumps(setup)]
+        self.log = log
+        with log.open("w") as errors:
+            pipe = subprocess.PIPE
+            self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, text=True)
+
+    def ask(self, **request: object) -> Json:
+        assert self.process.stdin and self.process.stdout
+        with contextlib.suppress(BrokenPipeError):
+            print(json.dumps(request, default=str), file=self.process.stdin, flush=True)
+        line = self.process.stdout.readline()
+        if not line:
+            status = self.process.wait()
+            reason = last_lines(self.log.read_text(errors="replace"))
+            raise CannotRun(f"it ended with status {status}: {reason} ({self.log})")
+        reply: Json = json.loads(line)
+        return reply
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.communicate()
 
 
 class Peer:
@@ -36,65 +69,61 @@ class Peer:
         self.retune = retune
         self.folder = workload.folder / name
         self.recipe = recipe_for(name, workload)
-        self.variant: Json = {}
-        self.worker: subprocess.Popen[str] | None = None
-        self.build_seconds: dict[str, float] = {}
-        self.recalls: dict[str, float] = {}
+        self.variants = self.recipe.variants
+        self.first_options = {"threads": 1 if workload.latency else workload.threads}
+        self.first_options |= {option: values[0] for option, values in self.recipe.options.items()}
+        self.is_untimed = False
+        self.workers: dict[str, WorkerProcess] = {}
+        self.build_seconds: dict[str, float | None] = {}
 
-    def use(self, variant: Json) -> None:
-        if variant != self.variant:
-            self.close()
-        self.variant = variant
-
-    def ask(self, **request: object) -> Json:
-        log = self.folder / "worker.log"
-        if self.worker is None:
+    def worker(self, variant: Json) -> WorkerProcess:
+        key = key_of(variant)
+        if key not in self.workers:
+            if len(self.workers) >= (1 if self.is_untimed else self.recipe.most_loaded):
+                self.workers.pop(next(iter(self.workers))).close()
             setup = {
                 "adapter": self.recipe.adapter,
-                "folder": str(self.folder / self.variant["name"]),
+                "folder": str(self.folder / variant["name"]),
                 "metric": self.workload.metric,
                 "dimension": shape_of(self.workload.base)[1],
-                "variant": self.variant,
+                "variant": variant | ({"most_threads": UNTIMED_THREADS} if self.is_untimed else {}),
             }
-            python = cache_folder() / "venv" / self.recipe.environment / "bin/python"
-            command = [str(python), str(pathlib.Path(__file__).with_name("worker.py")), json.dumps(setup)]
-            with log.open("w") as errors:
-                pipe = subprocess.PIPE
-                self.worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, text=True)
-        assert self.worker.stdin and self.worker.stdout
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(request, default=str), file=self.worker.stdin, flush=True)
-        line = self.worker.stdout.readline()
-        if not line:
-            status = self.worker.wait()
-            raise CannotRun(f"it ended with status {status}: {last_lines(log.read_text(errors='replace'))} ({log})")
-        reply: Json = json.loads(line)
-        return reply
+            self.workers[key] = WorkerProcess(self.recipe.environment, setup, self.folder / f"{variant['name']}.log")
+        return self.workers[key]
 
-    def close(self) -> None:
-        if self.worker:
-            self.worker.kill()
-            self.worker.communicate()
-            self.worker = None
+    def close(self, kept: Sequence[Json] = ()) -> None:
+        for key in set(self.workers) - {key_of(variant) for variant in kept}:
+            self.workers.pop(key).close()
 
-    def build(self) -> None:
+    def build(self, cached_only: bool) -> None:
+        if self.workload.short:
+            likeliest = self.variants[0]["name"]
+            if cached_only and not is_built(self.folder / likeliest):
+                raise NotBuilt
+            self.variants = [v for v in self.variants if v["name"] == likeliest or is_built(self.folder / v["name"])]
         environment = self.recipe.environment
         # hnswlib is compiled as it is installed.
         install = 'set -e; source "$0"; install_packages g++ python3-dev; make_venv "$@"'
         output_of("bash", "-c", install, ROOT / "scripts/packages.sh", environment, *ENVIRONMENTS[environment])
-        for variant in self.recipe.variants:
-            self.use(variant)
-            self.build_seconds[variant["name"]] = built(self.folder / variant["name"], self.build_variant)["seconds"]
+        for variant in self.variants:
+            record = built(self.folder / variant["name"], functools.partial(self.build_variant, variant))
+            self.build_seconds[variant["name"]] = record["seconds"]
             self.close()
 
-    def build_variant(self) -> Json:
-        record = self.ask(verb="build", base=self.workload.base, threads=self.workload.threads)
-        # One that borrows a graph is charged the build that made the graph.
-        return {"seconds": self.build_seconds[self.variant["graph"]]} if "graph" in self.variant else record
+    def build_variant(self, variant: Json) -> Json:
+        """One that borrows a graph is charged the build that made the graph."""
+        borrowed: Json = {}
+        for path in self.folder.glob("*/build.json") if self.recipe.shares_graph else ():
+            if "graph" not in (record := json.loads(path.read_text())):
+                borrowed = {"graph": path.parent.name, "seconds": record["seconds"]}
+        worker = self.worker(variant | borrowed)
+        return worker.ask(verb="build", base=self.workload.base, threads=self.workload.threads) | borrowed
 
-    def search(self, queries: Queries, effort: int, options: Json, seconds: float) -> Json:
-        """With no `seconds` only the recall is wanted, and a batch finds it soonest."""
-        return self.ask(
+    def search(self, variant: Json, queries: Queries, effort: int, options: Json, seconds: float) -> Json:
+        """With no `seconds` nothing is timed, and a batch ends soonest."""
+        if self.is_untimed:
+            options = options | {"threads": min(options["threads"], UNTIMED_THREADS)}
+        return self.worker(variant).ask(
             verb="search",
             queries=queries.vectors,
             truth=queries.truth,
@@ -105,63 +134,100 @@ class Peer:
             singly=self.workload.latency and seconds > 0,
         )
 
-    def target(self, queries: Queries, recall: float, options: Json) -> Target:
-        def recall_at(effort: int) -> float:
-            key = repr((self.variant, queries, effort, {**options, "threads": None}))
-            if key not in self.recalls:
-                self.recalls[key] = self.search(queries, effort, options, 0)["recall"]
-            return self.recalls[key]
+    def counted(self, figure: str, variant: Json, queries: Queries, effort: int, options: Json) -> float:
+        """The recall or the reads of a search. The machine's load changes neither, so they stay with the index."""
+        cache = {} if figure == "recall" else {key: variant[key] for key in variant if key.startswith("cache")}
+        key = key_of(figure, cache, queries, self.workload.k, effort, options | {"threads": None})
+        path = self.folder / variant["name"] / "counted" / f"{key}.json"
+        path.parent.mkdir(exist_ok=True)
+        return float(remembered(path, lambda: self.search(variant, queries, effort, options, 0))[figure])
 
-        return Target(recall, bracket(recall_at, recall, self.recipe.least_effort or self.workload.k), options)
+    def target(self, variant: Json, queries: Queries, recall: float, options: Json) -> Target:
+        """Each bracket starts from the one found on the tuning queries with the first options."""
 
-    def tuning_rate(self, recall: float, options: Json) -> float:
+        def efforts(queries: Queries, options: Json, near: int | None) -> list[int]:
+            return bracket(
+                lambda effort: self.counted("recall", variant, queries, effort, options),
+                recall,
+                self.recipe.least_effort or self.workload.k,
+                near=near,
+            )
+
+        first = efforts(self.workload.tuning, self.first_options, None)
+        return Target(recall, efforts(queries, options, first[-1] if first else MOST_EFFORT), options, variant)
+
+    def finalists(self, recalls: Sequence[float]) -> list[Json]:
+        """For each index, the cache that leaves the fewest reads."""
+        tuning, options = self.workload.tuning, self.first_options
+
+        def reads(variant: Json) -> float:
+            targets = [self.target(variant, tuning, recall, options) for recall in recalls]
+            efforts = [target.efforts[-1] for target in targets if target.efforts]
+            return math.prod(self.counted("reads_per_query", variant, tuning, effort, options) for effort in efforts)
+
+        groups = [list(group) for _, group in itertools.groupby(self.variants, lambda variant: variant["name"])]
+        return [min(group, key=reads) if len(group) > 1 else group[0] for group in groups]
+
+    def find_efforts(self, recalls: Sequence[float]) -> None:
+        say(f"finding the efforts of {self.label}")
+        self.is_untimed = True
+        axes = {option: values for option, values in self.recipe.options.items() if option != "threads"}
+        choices = [self.first_options | dict(zip(axes, row, strict=True)) for row in itertools.product(*axes.values())]
+        both = self.workload.tuning, self.workload.measured
+        for variant, queries, recall, options in itertools.product(self.finalists(recalls), both, recalls, choices):
+            self.target(variant, queries, recall, options)
+
+    def tuning_rate(self, variant: Json, recall: float, options: Json) -> float:
         queries = self.workload.tuning
-        efforts = self.target(queries, recall, options).efforts
-        points = [self.search(queries, effort, options, TUNING_SECONDS) for effort in efforts]
-        return float(at_recall(points, recall)["qps"]) if points else 0
+        efforts = self.target(variant, queries, recall, options).efforts
+        if not efforts:
+            return 0
+        if not self.workload.short:
+            points = [self.search(variant, queries, effort, options, TUNING_SECONDS) for effort in efforts]
+        else:  # One timing serves both efforts, since time is nearly proportional to effort.
+            work = self.search(variant, queries, efforts[-1], options, TUNING_SECONDS)["qps"] * efforts[-1]
+            points = [
+                {"effort": e, "qps": work / e, "recall": self.counted("recall", variant, queries, e, options)}
+                for e in efforts
+            ]
+        return float(at_recall(points, recall)["qps"])
 
     def tune(self, recalls: Sequence[float]) -> Json:
-        """One index for all the recalls; then, for each recall, one option at a time."""
+        """For each recall, the fastest index; then one option at a time."""
         say(f"tuning {self.label}")
-        start = {"threads": 1 if self.workload.latency else self.workload.threads}
-        start |= {name: values[0] for name, values in self.recipe.options.items()}
-
-        def merit(variant: Json) -> float:
-            self.use(variant)
-            return math.prod(1 + self.tuning_rate(recall, start) for recall in recalls)
-
-        variants = self.recipe.variants
-        self.use(max(variants, key=merit) if len(variants) > 1 else variants[0])
+        finalists = self.finalists(recalls)
+        self.close(kept=finalists)
+        chosen = [finalists[0]] * len(recalls)
+        if len(finalists) > 1:
+            rates = [[self.tuning_rate(v, recall, self.first_options) for recall in recalls] for v in finalists]
+            chosen = [finalists[column.index(max(column))] for column in zip(*rates, strict=True)]
         targets = []
-        for recall in recalls:
-            best = start
-            for name, values in self.recipe.options.items():
-                choices = [best | {name: value} for value in values]
-                rates = [self.tuning_rate(recall, choice) for choice in choices] if len(choices) > 1 else [0.0]
-                best = choices[rates.index(max(rates))]
-            targets.append(dataclasses.asdict(self.target(self.workload.measured, recall, best)))
-        return {"variant": self.variant, "targets": targets}
+        for variant, recall in zip(chosen, recalls, strict=True):
+            best = self.first_options
+            for option, values in self.recipe.options.items():
+                if len(values) > 1:
+                    choices = [best | {option: value} for value in values]
+                    best = max(choices, key=functools.partial(self.tuning_rate, variant, recall))
+            targets.append(dataclasses.asdict(self.target(variant, self.workload.measured, recall, best)))
+        return {"targets": targets}
 
     def aim(self, recalls: Sequence[float]) -> list[Target]:
-        shared = dataclasses.replace(self.workload, tiervec=pathlib.Path(), memory_bytes=0)
-        key = hashlib.sha256(repr((shared, self.recipe, recalls)).encode()).hexdigest()[:16]
-        path = self.folder / f"tuning-{key}.json"
+        shared = dataclasses.replace(self.workload, memory_bytes=0)
+        path = self.folder / f"tuning-{key_of(shared, self.variants, self.recipe.options, recalls)}.json"
         if self.retune:
             path.unlink(missing_ok=True)
-        tuned = remembered(path, lambda: self.tune(recalls))
-        self.use(tuned["variant"])
-        return [Target(**target) for target in tuned["targets"]]
+        targets = [Target(**target) for target in remembered(path, lambda: self.tune(recalls))["targets"]]
+        self.close(kept=[target.variant for target in targets])
+        return targets
 
     def measure(self, targets: Sequence[Target], seconds: float) -> list[list[Json]]:
-        index: Json = {"index": self.variant["name"]}
-        index |= {key: value for key, value in self.variant.items() if key.startswith("cache")}
-        facts = {"emulated": False, "build_seconds": self.build_seconds[self.variant["name"]]}
-        return [
-            [
-                self.search(self.workload.measured, effort, target.options, seconds)
-                | facts
-                | {"settings": " ".join(f"{key}={value}" for key, value in (index | target.options).items())}
-                for effort in target.efforts
-            ]
-            for target in targets
-        ]
+        def point(target: Target, effort: int) -> Json:
+            name = target.variant["name"]
+            settings = {"index": name} | {k: v for k, v in target.variant.items() if k.startswith("cache")}
+            return self.search(target.variant, self.workload.measured, effort, target.options, seconds) | {
+                "emulated": False,
+                "build_seconds": self.build_seconds[name],
+                "settings": " ".join(f"{key}={value}" for key, value in (settings | target.options).items()),
+            }
+
+        return [[point(target, effort) for effort in target.efforts] for target in targets]

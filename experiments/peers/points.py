@@ -18,12 +18,16 @@ class Target:
     recall: float
     efforts: list[int]
     options: Json
+    variant: Json = dataclasses.field(default_factory=dict)  # which of a peer's indexes
 
 
 class Contender(Protocol):
     label: str
 
-    def build(self) -> None: ...
+    def build(self, cached_only: bool) -> None: ...
+
+    def find_efforts(self, recalls: Sequence[float]) -> None:
+        """Caches all that `aim` needs and that is not a timing, so the machine may be busy."""
 
     def aim(self, recalls: Sequence[float]) -> list[Target]:
         """Tunes on the tuning queries, then brackets each recall on the measured ones."""
@@ -34,17 +38,27 @@ class Contender(Protocol):
     def close(self) -> None: ...
 
 
-def bracket(recall_at: Callable[[int], float], recall: float, least: int, most: int = MOST_EFFORT) -> list[int]:
-    """Two efforts within a tenth of each other; one if the least already suffices; none if the most does not."""
-    low = high = least
+def bracket(
+    recall_at: Callable[[int], float], recall: float, least: int, most: int = MOST_EFFORT, near: int | None = None
+) -> list[int]:
+    """Two efforts within a tenth of each other; one if the least already suffices; none if the most does not.
+
+    A good guess, `near`, saves most of the searches.
+    """
+    low = high = near or least
+    step = max(1, near // 11) if near else least
     while recall_at(high) < recall:
         if high >= most:
             return []
-        low, high = high, min(2 * high, most)
+        low, high, step = high, min(high + step, most), 2 * step
+    while recall_at(low) >= recall:
+        if low <= least:
+            return [low]
+        low, high, step = max(low - step, least), low, 2 * step
     while high - low > max(1, low // 10):
         middle = (low + high) // 2
         low, high = (middle, high) if recall_at(middle) < recall else (low, middle)
-    return sorted({low, high})
+    return [low, high]
 
 
 def at_recall(points: Sequence[Json], recall: float) -> Json:

@@ -23,9 +23,10 @@ def cells(row: Json, baseline: str, latency: bool) -> dict[str, str]:
     def number(key: str, digits: int = 0, unit: float = 1) -> str:
         return "" if row.get(key) is None else f"{row[key] / unit:,.{digits}f}"
 
+    marks = "".join(f" ({mark})" for mark in ("emulated", "estimated") if row.get(mark))
     spread = f"{number('ratio', 2)} ({number('ratio_min', 2)}–{number('ratio_max', 2)})"
     return {
-        "System": row["system"] + (" (emulated)" if row["emulated"] else ""),
+        "System": row["system"] + marks,
         "Recall": number("recall", 3),
         "Effort": number("effort", 1),
         "Queries/s": number("qps"),

@@ -67,10 +67,11 @@ class Worker:
                 found.append(search(batch))
                 times.append(time.perf_counter() - start)
         count = len(times) * len(batches[0])
+        pages_a_read = self.adapter.pages_a_read()
         point = {
             "effort": effort,
             "qps": count / sum(times),
-            "reads_per_query": (pages_read() - pages) / count if self.adapter.reads_storage else None,
+            "reads_per_query": (pages_read() - pages) / pages_a_read / count if pages_a_read else None,
             "recall": recall_of(np.vstack(found), *read_truth(pathlib.Path(truth))),
             **self.adapter.sizes(),
         }

@@ -1,6 +1,8 @@
 """What every system in a comparison shares: the data, the queries and the resources."""
 
 import dataclasses
+import fcntl
+import hashlib
 import json
 import os
 import pathlib
@@ -19,6 +21,11 @@ Json = dict[str, Any]
 
 class CannotRun(Exception):
     """Why one system is left out."""
+
+
+class NotBuilt(CannotRun):
+    def __init__(self) -> None:
+        super().__init__("its index is not built yet; run this with --build-only or --efforts-only first")
 
 
 def say(message: str) -> None:
@@ -48,13 +55,31 @@ def remembered(path: pathlib.Path, compute: Callable[[], Json]) -> Json:
     return record
 
 
-def built(folder: pathlib.Path, build: Callable[[], Json]) -> Json:
-    """Runs `build` in an empty folder, unless one has finished there."""
-    if not (folder / "build.json").exists():
-        say(f"building {folder}")
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-    return remembered(folder / "build.json", build)
+def key_of(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def is_built(folder: pathlib.Path) -> bool:
+    return (folder / "build.json").exists()
+
+
+def built(folder: pathlib.Path, build: Callable[[], Json], is_stale: Callable[[Json], bool] = lambda _: False) -> Json:
+    """Runs `build` in an empty folder, unless one has finished there. It waits for another process's build.
+
+    Under the idle scheduling policy a build's time means nothing, and is recorded as null.
+    """
+
+    def record() -> Json:
+        return build() | ({"seconds": None} if os.sched_getscheduler(0) == os.SCHED_IDLE else {})
+
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with folder.with_name(folder.name + ".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not is_built(folder) or is_stale(remembered(folder / "build.json", record)):
+            say(f"building {folder}")
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+        return remembered(folder / "build.json", record)
 
 
 def parse_memory(text: str, raw_bytes: int) -> int:
@@ -73,6 +98,7 @@ class Queries:
 
 @dataclasses.dataclass(frozen=True)
 class Workload:
+    data: pathlib.Path  # the data set's own folder
     folder: pathlib.Path  # holds the indexes, and what tuning found
     base: pathlib.Path
     metric: str
@@ -82,7 +108,7 @@ class Workload:
     threads: int
     memory_bytes: int
     latency: bool
-    tiervec: pathlib.Path
+    short: bool  # fewer indexes and options for each peer
 
 
 def cache_folder() -> pathlib.Path:
