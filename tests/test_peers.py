@@ -139,6 +139,13 @@ def test_diskann_stays_within_a_small_budget(workload):
     assert [(v["code_bytes"], v["cached_nodes"]) for v in recipe_for("diskannpy", small).variants] == [(122, 0)]
 
 
+def test_hnswlib_gets_a_centred_base_only_under_the_inner_product(workload):
+    def centred(metric):
+        return ["centred" in v for v in recipe_for("hnswlib", dataclasses.replace(workload, metric=metric)).variants]
+
+    assert (centred("ip"), centred("cosine")) == ([True, False], [False])
+
+
 def test_laser_is_refused_the_inner_product(workload):
     with pytest.raises(CannotRun, match="inner product"):
         recipe_for("laser", dataclasses.replace(workload, metric="ip"))

@@ -102,9 +102,15 @@ def recipe_for(name: str, workload: Workload) -> Recipe:
         return laser_recipe(workload)
     count, dimension = read_vectors(workload.base).shape
     fast_scan = ivf_variants(count, f"PQ{dimension // 2 if dimension % 2 == 0 else dimension}x4fs,RFlat")
+
+    def graphs(plain: Json) -> list[Json]:
+        """Taking the mean from every vector keeps each query's order of inner products, and can save a graph."""
+        centred = plain | {"name": f"{plain['name']}-centred", "centred": True}
+        return [centred, plain] if workload.metric == "ip" else [plain]
+
     return {
-        "hnswlib": Recipe("Hnswlib", "memory", [{"name": "m-16"}]),
-        "faiss-hnsw": Recipe("Faiss", "memory", [{"name": "m-16", "factory": "HNSW16,Flat"}]),
+        "hnswlib": Recipe("Hnswlib", "memory", graphs({"name": "m-16"})),
+        "faiss-hnsw": Recipe("Faiss", "memory", graphs({"name": "m-16", "factory": "HNSW16,Flat"})),
         "faiss-ivf": Recipe("Faiss", "memory", ivf_variants(count, "Flat"), least_effort=1),
         "faiss-fastscan": Recipe("Faiss", "memory", fast_scan, {"refinement": [10, 2, 3, 5, 20, 40]}, least_effort=1),
         "scalable-vs": Recipe("Svs", "svs", [{"name": "degree-32"}]),

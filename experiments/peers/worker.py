@@ -43,6 +43,8 @@ class Worker:
 
     def build(self, base: str, threads: int) -> Json:
         vectors = self.read(base)
+        if self.adapter.variant.get("centred"):
+            vectors = vectors - vectors.mean(axis=0)
         start = time.perf_counter()
         self.adapter.build(vectors, threads)
         self.adapter.save()
