@@ -20,7 +20,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 include(cmake/Targets.cmake)
 
 # Each folder may use only those before it.
-foreach(folder core backends runtime layout index)
+foreach(folder core backends runtime storage layout index)
   add_subdirectory(${folder})
 endforeach()
 

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <cerrno>
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <limits>
 
-#include "backends/device.h"
+#include "backends/registry.h"
 
 namespace tiervec {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "backends/sections.h"
-#include "core/mapping.h"
+#include "core/os/mapping.h"
 
 namespace tiervec {
 

@@ -2,7 +2,7 @@
 
 #include <charconv>
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 #ifdef TIERVEC_HAVE_NUMA
 #include <numa.h>
@@ -13,7 +13,7 @@
 
 #include "backends/handle.h"
 #include "backends/memory.h"
-#include "core/names.h"
+#include "core/base/names.h"
 #endif
 
 namespace tiervec {

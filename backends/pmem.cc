@@ -13,9 +13,9 @@
 
 #include "backends/handle.h"
 #include "backends/memory.h"
-#include "core/checksum.h"
-#include "core/error.h"
-#include "core/names.h"
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
 
 namespace tiervec {
 namespace {

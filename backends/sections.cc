@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cerrno>
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 

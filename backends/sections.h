@@ -4,7 +4,7 @@
 #include <functional>
 #include <optional>
 
-#include "backends/device.h"
+#include "backends/registry.h"
 
 namespace tiervec {
 

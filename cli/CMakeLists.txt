@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_executable(tiervec_cli ${sources})
 tiervec_require(tiervec_cli CLI11 libcli11-dev)
 tiervec_optional(tiervec_cli ompi-c libopenmpi-dev TIERVEC_HAVE_MPI)

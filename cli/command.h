@@ -54,6 +54,7 @@ struct Command {
   std::string summary;
   std::vector<Parameter> parameters;
   void (*run)(const Arguments&) = nullptr;
+  std::string footer;  ///< The end of its help.
 };
 
 Command build_command();

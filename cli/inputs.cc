@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "core/error.h"
-#include "core/io/text.h"
-#include "core/vectors.h"
+#include "core/base/error.h"
+#include "core/io/text/text.h"
+#include "core/math/vectors.h"
 
 namespace tiervec::cli {
 

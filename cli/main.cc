@@ -6,9 +6,9 @@
 #include "cli/command.h"
 #include "cli/mpi.h"
 #include "cli/progress_bar.h"
-#include "core/error.h"
-#include "core/names.h"
-#include "runtime/crew.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "runtime/communicator.h"
 
 namespace tiervec::cli {
 namespace {
@@ -68,6 +68,7 @@ int run(int argc, char** argv) {
   app.require_subcommand(1);
   for (const Command& command : commands) {
     CLI::App* parser = app.add_subcommand(command.name, command.summary);
+    parser->footer(command.footer);
     for (const Parameter& parameter : command.parameters) declare(*parser, parameter);
   }
   try {
@@ -90,7 +91,7 @@ int run(int argc, char** argv) {
 
 int report(const char* message, int status) {
   clear_progress_bar();
-  const std::string where = crew().size() > 1 ? " on rank " + std::to_string(crew().rank()) : "";
+  const std::string where = communicator().size() > 1 ? " on rank " + std::to_string(communicator().rank()) : "";
   std::fprintf(stderr, "error%s: %s\n", where.c_str(), message);
   leave_mpi_job(status);
   return status;

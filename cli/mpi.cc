@@ -4,8 +4,8 @@
 #include <cstdlib>
 #include <list>
 
-#include "core/error.h"
-#include "runtime/crew.h"
+#include "core/base/error.h"
+#include "runtime/communicator.h"
 
 #ifdef TIERVEC_HAVE_MPI
 #include <mpi.h>
@@ -23,7 +23,7 @@ bool has_other_ranks() {
 #ifdef TIERVEC_HAVE_MPI
 
 /// MPI's default handler ends the job on any error, so no call here returns one.
-class MpiCrew final : public Crew {
+class MpiCrew final : public Communicator {
  public:
   MpiCrew() {
     int provided = 0;
@@ -89,7 +89,7 @@ void join_mpi_job() {
 }
 
 void leave_mpi_job(int status) {
-  if (crew().size() == 1) return;
+  if (communicator().size() == 1) return;
   if (status != 0) MPI_Abort(MPI_COMM_WORLD, status);
   mpi_crew().finish();
 }

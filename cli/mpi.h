@@ -3,7 +3,7 @@
 
 namespace tiervec::cli {
 
-/// Makes the job's ranks this process's crew. Outside a job, or in one of a single rank, it does nothing.
+/// Makes the job's ranks this process's communicator. Outside a job, or in one of a single rank, it does nothing.
 void join_mpi_job();
 
 /// A status other than 0 ends every rank at once, so none can wait for this one or report a part as the whole.

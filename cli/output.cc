@@ -4,8 +4,8 @@
 
 #include <cstdio>
 
-#include "core/names.h"
-#include "core/vectors.h"
+#include "core/base/names.h"
+#include "core/math/vectors.h"
 
 namespace tiervec::cli {
 

@@ -2,8 +2,8 @@
 
 #include "cli/output.h"
 #include "cli/progress_bar.h"
-#include "core/io/text.h"
-#include "core/names.h"
+#include "core/base/names.h"
+#include "core/io/text/text.h"
 #include "experiments/sweep/report.h"
 #include "experiments/sweep/runner.h"
 

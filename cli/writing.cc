@@ -4,8 +4,9 @@
 
 #include "cli/output.h"
 #include "cli/progress_bar.h"
-#include "core/stopwatch.h"
-#include "index/presets.h"
+#include "core/base/stopwatch.h"
+#include "index/config/presets.h"
+#include "index/config/settings.h"
 
 namespace tiervec::cli {
 
@@ -14,7 +15,9 @@ std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters)
       parameters.end(),
       {{"--for", "DEVICE", "Take the options measured fastest on this device (default: ssd)"},
        {"--preset", "NAME", fmt::format("Take a published system's options: {}", fmt::join(preset_names(), ", "))},
-       {"--layout", "NAME", "csr, padded, replicated, split; for clusters: replicated, decoupled, grouped, coded"},
+       {"--layout", "NAME",
+        fmt::format("{}; for clusters: {}", fmt::join(names_in(kGraphLayouts), ", "),
+                    fmt::join(names_in(kClusterLayouts), ", "))},
        {"--memory", "SIZE", "DRAM that the open index may keep, as 25% (the default) or 4G"},
        {"--build-memory", "SIZE", "DRAM that writing the index may use, as 8G (default: what is available)"}});
   return parameters;

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "cli/command.h"
-#include "core/file.h"
+#include "core/os/file.h"
 
 namespace tiervec::cli {
 

@@ -3,7 +3,7 @@
 # It is shared, so that its users need none of the headers or flags of the libraries behind it.
 add_library(tiervec_library SHARED)
 add_library(tiervec::tiervec ALIAS tiervec_library)
-foreach(folder core backends runtime layout index)
+foreach(folder core backends runtime storage layout index)
   target_sources(tiervec_library PRIVATE $<TARGET_OBJECTS:tiervec_${folder}>)
 endforeach()
 

@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-#include "core/error.h"
-#include "core/recall.h"
-#include "index/effort_search.h"
+#include "core/base/error.h"
+#include "core/eval/effort_search.h"
+#include "core/eval/recall.h"
 
 namespace tiervec {
 

@@ -3,8 +3,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/checksum.h"
-#include "core/error.h"
+#include "core/base/checksum.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 

@@ -2,10 +2,10 @@
 
 #include <cmath>
 
-#include "core/parallel.h"
-#include "core/temporary_directory.h"
-#include "experiments/probe/measure.h"
-#include "experiments/probe/target.h"
+#include "backends/probe/measure.h"
+#include "backends/probe/target.h"
+#include "core/base/thread_pool.h"
+#include "core/os/temporary_directory.h"
 
 namespace tiervec {
 namespace {

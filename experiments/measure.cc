@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "core/vectors.h"
-#include "index/effort_search.h"
+#include "core/eval/effort_search.h"
+#include "core/math/vectors.h"
 
 namespace tiervec {
 

@@ -7,8 +7,8 @@ if(NOT TIERVEC_FUZZ)
 endif()
 
 # Of the upper folders, only the parsers are compiled.
-set(parsers layout/commit.cc layout/log.cc layout/manifest.cc index/filter.cc index/graph/import_file.cc
-            index/graph/import_formats.cc)
+set(parsers storage/commit.cc storage/log.cc storage/manifest.cc index/filter/filter.cc
+            index/graph/diskann/import_file.cc index/graph/diskann/import_formats.cc)
 list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/)
 add_executable(fuzzer targets.cc ${parsers})
 target_link_libraries(fuzzer PRIVATE tiervec_backends PkgConfig::nlohmann_json)

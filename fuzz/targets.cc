@@ -7,19 +7,19 @@
 #include <thread>
 
 #include "backends/remote/server.h"
-#include "core/checksum.h"
-#include "core/error.h"
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
 #include "core/io/neighbours.h"
-#include "core/io/text.h"
+#include "core/io/text/text.h"
 #include "core/io/vector_file.h"
-#include "core/names.h"
-#include "core/temporary_directory.h"
-#include "core/vectors.h"
-#include "index/filter.h"
-#include "index/graph/import_file.h"
-#include "layout/commit.h"
-#include "layout/log.h"
-#include "layout/manifest.h"
+#include "core/math/vectors.h"
+#include "core/os/temporary_directory.h"
+#include "index/filter/filter.h"
+#include "index/graph/diskann/import_file.h"
+#include "storage/commit.h"
+#include "storage/log.h"
+#include "storage/manifest.h"
 
 namespace tiervec {
 namespace {

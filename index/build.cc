@@ -1,19 +1,19 @@
 // The public functions that write an index.
-#include "core/error.h"
-#include "index/configure.h"
-#include "index/shard_builder.h"
-#include "index/stored_index.h"
+#include "core/base/error.h"
+#include "index/config/configure.h"
+#include "index/engine/stored_index.h"
+#include "index/shard/shard_builder.h"
 
 namespace tiervec {
 
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options) {
   const Settings settings = settings_for_build(options, vectors);
-  const Team team(options.threads, options.progress);
-  const ShardBuilder shards({vectors, options.metric, options.ids}, settings, team);
+  const ThreadPool pool(options.threads, options.progress);
+  const ShardBuilder shards({vectors, options.metric, options.ids}, settings, pool);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
   validate_labels(options.labels, vectors.count);
-  if (!crew().leads()) return shards.follow(directory);
+  if (!communicator().leads()) return shards.follow(directory);
 
   IndexWriter writer(directory);
   Manifest manifest = shards.lead(writer);
@@ -32,7 +32,7 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
   if (!writer) writer.emplace(to);
-  writer->publish(stored.relayout(settings, *writer, Team(options.threads, options.progress)));
+  writer->publish(stored.relayout(settings, *writer, ThreadPool(options.threads, options.progress)));
 }
 
 }  // namespace tiervec

@@ -1,6 +1,7 @@
 // The public functions that read an index.
-#include "core/error.h"
-#include "index/engine.h"
+#include "core/base/error.h"
+#include "index/engine/engine.h"
+#include "index/update/updater.h"
 
 namespace tiervec {
 namespace {
@@ -25,7 +26,7 @@ void check_sections(const StoredIndex& stored) {
   if (!findings.empty()) throw Error(findings);
   for (const SegmentFiles& segment : stored.segments()) {
     std::size_t count = 0;
-    stored.kind().for_each_vector(segment, stored.settings(), [&](VectorId, const std::byte*) { ++count; });
+    stored.type().for_each_vector(segment, stored.settings(), [&](VectorId, const std::byte*) { ++count; });
     if (count != segment.count()) {
       segment.damaged("manifest", fmt::format("it counts {} vectors, but {} are stored", segment.count(), count));
     }
@@ -38,32 +39,40 @@ SearchError::SearchError(Results results, Failures failures)
     : Error(summarise(results, failures)),
       outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
 
-Index::Index(const Path& directory, const OpenOptions& options)
-    : engine_(std::make_unique<Engine>(directory, options)) {}
+struct Index::State {
+  State(const Path& directory, const OpenOptions& options) : engine(directory, options) {}
+
+  Engine engine;
+  Updater updater{engine};
+};
+
+Index::Index(const Path& directory, const OpenOptions& options) : state_(std::make_unique<State>(directory, options)) {}
 Index::Index(Index&&) noexcept = default;
 Index& Index::operator=(Index&&) noexcept = default;
 Index::~Index() = default;
 
 Results Index::search(const VectorView& queries, const SearchOptions& options) const {
-  return engine_->search(queries, options);
+  return state_->engine.search(queries, options);
 }
 
-std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const { return engine_->snapshot()->fetch(ids); }
+std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const {
+  return state_->engine.snapshot()->fetch(ids);
+}
 
 Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
-  return engine_->updater().insert(vectors, ids, options);
+  return state_->updater.insert(vectors, ids, options);
 }
 
 std::size_t Index::remove(std::span<const VectorId> ids, const UpdateOptions& options) {
-  return engine_->updater().remove(ids, options);
+  return state_->updater.remove(ids, options);
 }
 
-void Index::compact(const Progress& progress) { engine_->updater().compact(progress); }
-void Index::regroup(const Progress& progress) { engine_->updater().regroup(progress); }
+void Index::compact(const Progress& progress) { state_->updater.compact(progress); }
+void Index::regroup(const Progress& progress) { state_->updater.regroup(progress); }
 
-Info Index::info() const { return engine_->snapshot()->stored().info(); }
-std::string Index::device() const { return engine_->snapshot()->device(); }
-bool Index::is_emulated() const { return engine_->snapshot()->tiers().is_emulated(); }
+Info Index::info() const { return state_->engine.snapshot()->stored().info(); }
+std::string Index::device() const { return state_->engine.snapshot()->device(); }
+bool Index::is_emulated() const { return state_->engine.snapshot()->tiers().is_emulated(); }
 
 Info info(const Path& directory) {
   Info found;

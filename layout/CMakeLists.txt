@@ -1,3 +1,2 @@
 tiervec_folder(layout)
-tiervec_require(tiervec_layout nlohmann_json nlohmann-json3-dev)
-target_link_libraries(tiervec_layout PUBLIC tiervec_runtime)
+target_link_libraries(tiervec_layout PUBLIC tiervec_storage)

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <span>
 
-#include "core/bytes.h"
+#include "core/base/bytes.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

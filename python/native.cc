@@ -8,8 +8,8 @@
 
 #include <cstring>
 
-#include "core/error.h"
-#include "core/vectors.h"
+#include "core/base/error.h"
+#include "core/math/vectors.h"
 #include "python/gil.h"
 #include "tiervec/tiervec.h"
 

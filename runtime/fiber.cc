@@ -5,7 +5,7 @@
 
 #include <cerrno>
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 #if defined(__SANITIZE_ADDRESS__)
 #include <sanitizer/asan_interface.h>

@@ -4,7 +4,7 @@
 #include <boost/context/fiber.hpp>
 #include <functional>
 
-#include "core/mapping.h"
+#include "core/os/mapping.h"
 
 namespace tiervec {
 

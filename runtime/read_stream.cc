@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "core/error.h"
+#include "core/base/error.h"
 #include "runtime/worker.h"
 
 namespace tiervec {
@@ -39,6 +39,7 @@ void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint3
   next.read.offset = offset - next.skipped;
   next.read.length = (next.skipped + length + mask) & ~mask;
   next.read.buffer = nullptr;
+  next.read.query = query_;
   if (!traits.addressable) {
     const std::size_t taken = round_up(next.read.length, worker_.buffer_alignment());
     if (buffer_cursor_ + taken > buffer_.size()) buffer_cursor_ = 0;

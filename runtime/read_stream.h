@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "backends/device.h"
+#include "backends/registry.h"
 #include "runtime/fiber.h"
 
 namespace tiervec {
@@ -73,6 +73,7 @@ class ReadStream {
   std::size_t buffer_cursor_ = 0;
   std::vector<Slot> slots_;
   std::uint64_t slot_mask_;
+  std::uint64_t query_ = 0;
   std::uint64_t requested_ = 0;
   std::uint64_t delivered_ = 0;
   std::uint64_t requested_at_last_switch_ = 0;

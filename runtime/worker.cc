@@ -52,6 +52,7 @@ void Worker::serve(Batch& batch, const Job& job, std::size_t lane) {
   ReadStream& stream = *streams_[lane];
   auto started = std::chrono::steady_clock::now();
   for (std::size_t query = batch.next++; query < batch.count; query = batch.next++) {
+    stream.query_ = query;
     try {
       job(query, lane, stream);
     } catch (const std::exception& error) {

@@ -10,7 +10,7 @@ target_compile_definitions(test_support PUBLIC TIERVEC_SOURCE_DIR="${PROJECT_SOU
 add_compile_options(-O0)
 
 # One program for each source folder, from tests/<folder>/*.cc. A folder that needs more has an extra.cmake.
-foreach(folder core backends runtime layout index experiments)
+foreach(folder core backends runtime storage layout index experiments)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cc)
   if(sources)
     add_executable(${folder}_test ${sources})

@@ -27,10 +27,20 @@ def assert_serves_an_outside_program(prefix, folder):
     assert run(prefix / "bin/tiervec", "info", folder / "index").startswith("901 vectors")
 
 
+def assert_serves_an_outside_device(prefix, folder):
+    shutil.copytree(prefix / "share/doc/tiervec/examples/device", folder)
+    run("cmake", "-S", folder, "-B", folder / "build", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", folder / "build")
+    heard, searched, probed = run(folder / "build/page_cache", folder / "index").splitlines()
+    assert heard.startswith("heard: placement=grown is skipped")
+    assert "the same answers" in searched and "reads of the probe" in probed
+
+
 def test_an_installed_copy_can_be_moved_and_used(tmp_path):
     run("cmake", "--install", BUILD, "--prefix", tmp_path / "first")
     prefix = (tmp_path / "first").rename(tmp_path / "moved prefix")
     assert_serves_an_outside_program(prefix, tmp_path / "outside")
+    assert_serves_an_outside_device(prefix, tmp_path / "device")
     (library,) = prefix.glob("lib*/libtiervec.so")
     assert all("tiervec::" in line for line in run("nm", "-DC", "--defined-only", library).splitlines())
 

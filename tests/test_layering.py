@@ -1,4 +1,4 @@
-"""Each folder includes only those above it, and the public headers include only each other and the standard library."""
+"""Each folder includes only those below it, and the public headers include only each other and the standard library."""
 
 import pathlib
 import re
@@ -6,8 +6,43 @@ import re
 import pytest
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
-LAYERS = ["core", "backends", "runtime", "layout", "index", "experiments"]
-FRONTS = ["cli", "python"]
+# From the bottom up. Folders on one line may include those on earlier lines, but not each other.
+LAYERS = """
+core/base
+core/os
+core/math
+core/quantization core/eval core/io/text
+core/io/formats
+core/io
+backends
+backends/probe
+runtime
+storage
+layout
+layout/graph layout/cluster
+layout/placement
+index/proximity
+index/config
+index/segment
+index/filter index/graph/stored index/cluster
+index/graph/search index/graph/update
+index/graph/write
+index/graph index/graph/diskann
+index/types
+index/shard
+index/engine
+index/update
+index
+experiments
+experiments/probe experiments/sweep experiments/advice experiments/checks
+cli python
+cli/commands
+"""
+LEVEL = {folder: level for level, line in enumerate(LAYERS.split("\n")) for folder in line.split()}
+TOPS = sorted({folder.split("/")[0] for folder in LEVEL})
+# The devices share their helpers, and the registry knows them all.
+SAME_AS = {"backends/emulator": "backends", "backends/remote": "backends"}
+MOST_UNITS = 14
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"][^>"]+)[>"]', re.MULTILINE)
 
 
@@ -18,22 +53,23 @@ def is_allowed(folder, include):
         return False
     if top == "tiervec":
         return True
-    if folder == "include":
+    if folder.startswith("include"):
         return re.fullmatch(r"<[a-z_]+", include) is not None
-    if top in [*LAYERS, *FRONTS, "tests"]:
-        above = LAYERS[: LAYERS.index(folder)] if folder in LAYERS else LAYERS
-        return top == folder or top in above
+    if top in [*TOPS, "tests"]:
+        other = name.rpartition("/")[0]
+        folder, other = SAME_AS.get(folder, folder), SAME_AS.get(other, other)
+        return other == folder or (other in LEVEL and folder in LEVEL and LEVEL[other] < LEVEL[folder])
     return True
 
 
 def violations(root):
     return [
         f"{file.relative_to(root)} includes {include[1:]}"
-        for folder in ["include", *LAYERS, *FRONTS]
+        for folder in ["include", *TOPS]
         for file in sorted((root / folder).rglob("*"))
         if file.suffix in (".h", ".cc")
         for include in INCLUDE.findall(file.read_text())
-        if not is_allowed(folder, include)
+        if not is_allowed(str(file.parent.relative_to(root)), include)
     ]
 
 
@@ -41,10 +77,20 @@ def test_the_tree_keeps_its_layers():
     assert violations(ROOT) == []
 
 
+def test_a_folder_holds_about_a_dozen_files():
+    for folder in [*LEVEL, *SAME_AS]:
+        units = {file.stem for file in (ROOT / folder).iterdir() if file.suffix in (".h", ".cc")}
+        assert len(units) <= MOST_UNITS, folder
+
+
 @pytest.mark.parametrize(
     ("file", "include"),
     [
         ("core/io/a.cc", '"backends/device.h"'),
+        ("core/os/a.cc", '"core/math/vectors.h"'),
+        ("index/engine/a.h", '"index/update/updater.h"'),
+        ("index/cluster/a.cc", '"index/graph/stored/entry.h"'),
+        ("index/unlisted/a.cc", '"core/base/error.h"'),
         ("layout/a.h", "<index/graph/search.h>"),
         ("core/a.cc", '"../index/a.h"'),
         ("python/a.cc", '"cli/a.h"'),

@@ -5,7 +5,7 @@
 #include <atomic>
 
 #include "backends/emulator/profile.h"
-#include "core/bytes.h"
+#include "core/base/bytes.h"
 
 namespace tiervec {
 

@@ -4,9 +4,9 @@
 #include <array>
 #include <bit>
 
-#include "core/error.h"
-#include "core/io/toml_table.h"
-#include "core/names.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/io/text/toml_table.h"
 
 namespace tiervec {
 namespace {

@@ -6,9 +6,9 @@
 #include <cerrno>
 
 #include "backends/remote/queue.h"
-#include "core/error.h"
-#include "core/mapping.h"
-#include "core/names.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/os/mapping.h"
 
 namespace tiervec {
 namespace {
@@ -57,8 +57,9 @@ class Handshake {
 class RemoteDevice final : public MappedDevice {
  public:
   RemoteDevice(std::string_view name, Sections sections, const DeviceOptions& options, const Transport& transport)
-      : MappedDevice(name, sections,
-                     {.granularity = kCacheLineBytes, .typical_latency_ns = transport.typical_latency_ns}),
+      : MappedDevice(
+            name, sections,
+            {.granularity = kCacheLineBytes, .typical_latency_ns = transport.typical_latency_ns, .remote = true}),
         transport_(transport),
         handshake_(name, options.timeout),
         route_{SocketAddress::local_of(handshake_.socket()), SocketAddress::peer_of(handshake_.socket()),

@@ -13,7 +13,7 @@
 
 #include "backends/remote/libfabric.h"
 #include "backends/remote/protocol.h"
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec::fabric {
 namespace {

@@ -12,7 +12,7 @@
 
 #include "backends/remote/protocol.h"
 #include "backends/remote/transport.h"
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec::fabric {
 namespace {

@@ -6,8 +6,8 @@
 #include <cerrno>
 #include <cstdlib>
 
-#include "core/error.h"
-#include "core/io/text.h"
+#include "core/base/error.h"
+#include "core/io/text/text.h"
 
 namespace tiervec {
 namespace {

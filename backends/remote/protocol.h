@@ -6,7 +6,7 @@
 #include <string>
 
 #include "backends/sections.h"
-#include "core/wire.h"
+#include "core/base/wire.h"
 
 namespace tiervec {
 

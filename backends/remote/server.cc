@@ -8,8 +8,8 @@
 #include <thread>
 
 #include "backends/memory.h"
-#include "core/checksum.h"
-#include "core/error.h"
+#include "core/base/checksum.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 namespace {

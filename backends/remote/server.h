@@ -6,7 +6,7 @@
 
 #include "backends/remote/protocol.h"
 #include "backends/remote/transport.h"
-#include "core/mapping.h"
+#include "core/os/mapping.h"
 
 namespace tiervec {
 

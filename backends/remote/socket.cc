@@ -11,7 +11,7 @@
 #include <charconv>
 
 #include "backends/handle.h"
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 namespace {

@@ -1,7 +1,7 @@
 // All that differs between rdma:// and fabric://: how memory is exposed, and how its bytes are moved.
 #pragma once
 
-#include "backends/device.h"
+#include "backends/registry.h"
 #include "backends/remote/socket.h"
 
 namespace tiervec {

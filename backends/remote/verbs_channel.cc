@@ -8,7 +8,7 @@
 
 #include "backends/remote/protocol.h"
 #include "backends/remote/rdmacm.h"
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec::verbs {
 namespace {

@@ -3,10 +3,10 @@
 #include <charconv>
 #include <functional>
 
-#include "core/error.h"
-#include "core/io/cells.h"
-#include "core/io/text.h"
-#include "core/names.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/io/text/cells.h"
+#include "core/io/text/text.h"
 
 namespace tiervec {
 namespace {

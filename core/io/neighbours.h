@@ -1,7 +1,7 @@
 // The files that hold answers to queries: truth to read, results to write.
 #pragma once
 
-#include "core/file.h"
+#include "core/os/file.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

@@ -1,10 +1,10 @@
 #include <algorithm>
 
-#include "core/error.h"
-#include "core/io/formats.h"
+#include "core/base/error.h"
+#include "core/io/formats/formats.h"
+#include "core/io/formats/zip.h"
 #include "core/io/neighbours.h"
-#include "core/io/text.h"
-#include "core/io/zip.h"
+#include "core/io/text/text.h"
 
 namespace tiervec {
 namespace {

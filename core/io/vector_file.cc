@@ -3,11 +3,11 @@
 #include <array>
 #include <cmath>
 
-#include "core/error.h"
-#include "core/io/formats.h"
-#include "core/io/text.h"
-#include "core/names.h"
-#include "core/vectors.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/io/formats/formats.h"
+#include "core/io/text/text.h"
+#include "core/math/vectors.h"
 
 namespace tiervec {
 namespace {

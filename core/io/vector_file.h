@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "core/file.h"
+#include "core/os/file.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

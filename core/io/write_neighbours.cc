@@ -1,13 +1,13 @@
 #include <array>
 #include <limits>
 
-#include "core/error.h"
-#include "core/io/formats.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/io/formats/formats.h"
+#include "core/io/formats/zip.h"
 #include "core/io/neighbours.h"
-#include "core/io/output_file.h"
-#include "core/io/text.h"
-#include "core/io/zip.h"
-#include "core/names.h"
+#include "core/io/text/text.h"
+#include "core/os/output_file.h"
 
 namespace tiervec {
 namespace {
@@ -57,7 +57,9 @@ void write_csv(OutputFile& out, const Neighbours& neighbours) {
       text += fmt::format("{},{},{},{}\n", query, place + 1, ids[place],
                           known ? fmt::format("{}", distances[place]) : std::string());
     }
-    if (text.size() >= kBufferBytes) out.append(bytes_of(std::exchange(text, {})));
+    if (text.size() < kBufferBytes) continue;
+    out.append(bytes_of(text));
+    text.clear();
   }
   out.append(bytes_of(text));
 }

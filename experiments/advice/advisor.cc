@@ -4,15 +4,15 @@
 #include <cmath>
 #include <random>
 
-#include "core/sample.h"
-#include "core/temporary_directory.h"
-#include "core/truth.h"
-#include "core/vectors.h"
+#include "core/eval/truth.h"
+#include "core/math/sample.h"
+#include "core/math/vectors.h"
+#include "core/os/temporary_directory.h"
 #include "experiments/at_recall.h"
 #include "experiments/limits.h"
 #include "experiments/statistics.h"
-#include "index/configure.h"
-#include "index/forecast.h"
+#include "index/config/configure.h"
+#include "index/types/forecast.h"
 
 namespace tiervec::advice {
 namespace {
@@ -46,7 +46,7 @@ class Samples {
     counts_ = question.vectors <= rows.size() ? std::vector{most} : std::vector{most / 9, most / 3, most};
     for (const std::size_t count : counts_) {
       truths_.push_back(exact_neighbours(slice(all_, 0, count), this->queries(), question.metric, kNeighbours,
-                                         Team(question.threads)));
+                                         ThreadPool(question.threads)));
     }
   }
 
@@ -77,7 +77,7 @@ class Candidate {
     options.options["shards"] = std::to_string(shards());
     const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
     const Settings settings = settings_for_build(options, whole);
-    layout_ = settings.text("layout");
+    layout_ = settings.layout_name();
     whole_ = forecast(whole, question.metric, settings);
     for (const auto& [key, value] : whole_.choices) options.options[key] = value;
     options.options["memory"] = "1T";
@@ -141,7 +141,7 @@ class Candidate {
     std::vector<double> bytes;
     std::vector<double> efforts;
     std::vector<double> latencies_us;
-    const std::size_t threads = Team(question_.threads).threads();
+    const std::size_t threads = ThreadPool(question_.threads).threads();
     for (std::size_t i = 0; i < samples_.size(); ++i) {
       const Index index(path_of(i), {device, threads});
       const EffortMix mix =

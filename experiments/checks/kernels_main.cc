@@ -5,13 +5,13 @@
 #include <numeric>
 #include <random>
 
-#include "core/error.h"
-#include "core/fast_scan.h"
-#include "core/kernels.h"
-#include "core/product_quantizer.h"
-#include "core/rotated_quantizer.h"
-#include "core/simd.h"
-#include "core/vectors.h"
+#include "core/base/error.h"
+#include "core/math/kernels.h"
+#include "core/math/simd.h"
+#include "core/math/vectors.h"
+#include "core/quantization/fast_scan.h"
+#include "core/quantization/product_quantizer.h"
+#include "core/quantization/rotated_quantizer.h"
 #include "runtime/fiber.h"
 // core/simd.h must come first.
 #include <hwy/targets.h>
@@ -56,7 +56,7 @@ const Kind& trained() {
     const std::vector<std::byte> rows = random_elements(kCodes * kDimension, ElementType::kUint8);
     const VectorView sample{rows.data(), kCodes, kDimension, ElementType::kUint8};
     if constexpr (std::is_same_v<Kind, ProductQuantizer>) {
-      return Kind::train(sample, {Metric::kL2, kDimension, kCodeBytes}, 0, Team());
+      return Kind::train(sample, {Metric::kL2, kDimension, kCodeBytes}, 0, ThreadPool());
     } else {
       return Kind::train(sample, {Metric::kL2, kDimension, kCodeBytes}, 0);
     }

@@ -1,9 +1,9 @@
 // Usage: check_single_queries INDEX QUERIES. Prints the mean microseconds of a call of Index::search with one query.
 #include <chrono>
 
-#include "core/error.h"
+#include "core/base/error.h"
 #include "core/io/vector_file.h"
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 #include "tiervec/tiervec.h"
 
 int main(int argc, char** argv) try {

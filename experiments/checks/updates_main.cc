@@ -2,14 +2,14 @@
 // 0.1% in each round.
 #include <future>
 
+#include "core/base/names.h"
+#include "core/base/stopwatch.h"
+#include "core/eval/recall.h"
 #include "core/io/vector_file.h"
-#include "core/names.h"
-#include "core/recall.h"
-#include "core/sample.h"
-#include "core/stopwatch.h"
-#include "core/temporary_directory.h"
+#include "core/math/sample.h"
+#include "core/os/temporary_directory.h"
 #include "experiments/statistics.h"
-#include "index/stored_index.h"
+#include "index/engine/stored_index.h"
 
 namespace tiervec {
 namespace {
@@ -85,7 +85,7 @@ class Protocol {
       std::copy_n(row_of(data_, id % data_.count), row_bytes(data_), std::back_inserter(live));
     build({live.data(), built_, data_.dimension, data_.type}, folder_.path() / "fresh", {{.preset = "dgai"}, {}, ids});
     const Index fresh(folder_.path() / "fresh", {.on = device});
-    const Neighbours truth = StoredIndex(directory).exact_search(queries_, {}, Team(0));
+    const Neighbours truth = StoredIndex(directory).exact_search(queries_, {}, ThreadPool(0));
     for (const std::size_t effort : {20, 40, 80}) {
       fmt::print("effort {}: recall {:.4f} after the churn, {:.4f} fresh\n", effort,
                  recall(index.search(queries_, {.effort = effort}), truth, 10),

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec::probe {
 namespace {
@@ -37,8 +37,8 @@ void fit_turns(std::span<const Turn> turns, Profile& best) {
       profile.gigabytes_per_second = rate;
       profile.overhead_bytes = std::round(overhead);
       profile.request_ns = floor.ns;
-      if (const double misfit = misfit_of(profile, turns); misfit < least) {
-        least = misfit;
+      if (const double worst_fit = misfit_of(profile, turns); worst_fit < least) {
+        least = worst_fit;
         best = profile;
       }
     }

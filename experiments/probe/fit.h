@@ -1,8 +1,8 @@
 // Fits an emulator profile to what a probe measured.
 #pragma once
 
+#include "backends/probe/target.h"
 #include "experiments/probe/plan.h"
-#include "experiments/probe/target.h"
 
 namespace tiervec::probe {
 

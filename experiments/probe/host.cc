@@ -5,8 +5,8 @@
 #include <sstream>
 
 #include "backends/ssd.h"
-#include "core/error.h"
-#include "core/names.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
 
 namespace tiervec::probe {
 namespace {

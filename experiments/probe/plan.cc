@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "core/error.h"
-#include "core/names.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
 
 namespace tiervec::probe {
 namespace {

@@ -4,7 +4,7 @@
 #include <string_view>
 #include <vector>
 
-#include "experiments/probe/measure.h"
+#include "backends/probe/measure.h"
 
 namespace tiervec::probe {
 

@@ -2,10 +2,10 @@
 
 #include <utility>
 
+#include "core/eval/truth.h"
 #include "core/io/neighbours.h"
-#include "core/io/text.h"
-#include "core/temporary_directory.h"
-#include "core/truth.h"
+#include "core/io/text/text.h"
+#include "core/os/temporary_directory.h"
 #include "experiments/json.h"
 
 namespace tiervec::sweep {
@@ -76,12 +76,12 @@ DataSet::DataSet(const DataFiles& files, std::size_t most_queries, std::size_t p
   queries_checksum_ = checksum_of_rows(queries_);
 }
 
-const Neighbours& DataSet::truth(std::size_t k, const Team& team) {
+const Neighbours& DataSet::truth(std::size_t k, const ThreadPool& pool) {
   if (truth_ && truth_->starts[1] >= std::min(k, base_.count)) return *truth_;
   const Path path =
       cache_directory() / "truth" / (digest_of({checksum_, queries_checksum_, name_of(metric_), k}) + ".bin");
   if (std::filesystem::exists(path)) return truth_.emplace(read_truth(path, false));
-  truth_ = exact_neighbours(base_, queries_, metric_, k, team);
+  truth_ = exact_neighbours(base_, queries_, metric_, k, pool);
   std::filesystem::create_directories(path.parent_path());
   write_neighbours(path, *truth_);
   return *truth_;

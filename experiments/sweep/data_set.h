@@ -1,9 +1,9 @@
 // The vectors, queries and exact answers that an experiment runs on.
 #pragma once
 
+#include "core/base/thread_pool.h"
 #include "core/io/vector_file.h"
-#include "core/parallel.h"
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 
 namespace tiervec::sweep {
 
@@ -34,7 +34,7 @@ class DataSet {
   const std::string& checksum() const { return checksum_; }
   const std::string& queries_checksum() const { return queries_checksum_; }
 
-  const Neighbours& truth(std::size_t k, const Team& team);
+  const Neighbours& truth(std::size_t k, const ThreadPool& pool);
 
  private:
   std::string name_;

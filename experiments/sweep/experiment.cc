@@ -4,10 +4,10 @@
 #include <cmath>
 #include <set>
 
-#include "core/names.h"
+#include "core/base/names.h"
 #include "experiments/sweep/presentation.h"
-#include "index/configure.h"
-#include "index/forecast.h"
+#include "index/config/configure.h"
+#include "index/types/forecast.h"
 
 namespace tiervec::sweep {
 namespace {
@@ -74,7 +74,7 @@ class Reader {
     file.number("repeats", 1, 1000, repeats_);
     file.number("seconds", 0, 3600, experiment_.seconds);
     experiment_.seed = overrides.seed;
-    experiment_.threads = Team(overrides.threads).threads();
+    experiment_.threads = ThreadPool(overrides.threads).threads();
     experiment_.is_quick = overrides.is_quick;
     experiment_.overwrites = overrides.overwrites;
     if (!overrides.is_quick) return;

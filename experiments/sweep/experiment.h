@@ -3,11 +3,11 @@
 
 #include <variant>
 
-#include "core/io/toml_table.h"
+#include "backends/probe/measure.h"
+#include "core/io/text/toml_table.h"
 #include "experiments/json.h"
-#include "experiments/probe/measure.h"
 #include "experiments/sweep/data_set.h"
-#include "index/settings.h"
+#include "index/config/settings.h"
 
 namespace tiervec::sweep {
 

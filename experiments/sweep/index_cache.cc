@@ -17,17 +17,18 @@ std::string build_key(const Design& design) {
               design.count,
               name_of(design.data->metric()),
               options_at(settings, {Stage::kBuild}),
-              settings.text("seed"),
-              settings.text("build_memory")};
+              settings.seed,
+              settings.all().at("build_memory")};
   // The budget bounds the number of clusters, and codes take a part of it.
-  if (settings.is("kind", "cluster")) key.push_back({settings.text("memory"), settings.is("layout", "coded")});
+  if (settings.kind == IndexKind::kCluster)
+    key.push_back({settings.all().at("memory"), settings.cluster.layout == ClusterLayoutType::kCoded});
   return digest_of(key);
 }
 
 std::string layout_key(const Settings& settings) {
   // The planner and the warm-up search while they write.
   const bool searches =
-      settings.is("kind", "graph") && (settings.flag("planner") || settings.is("rerank", "three-stage"));
+      settings.kind == IndexKind::kGraph && (settings.graph.planner || settings.graph.rerank == Rerank::kThreeStage);
   Options options = options_at(settings, {Stage::kLayout, searches ? Stage::kSearch : Stage::kLayout});
   options.erase("for");
   return digest_of(options);

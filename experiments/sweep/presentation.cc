@@ -3,7 +3,7 @@
 #include <array>
 #include <set>
 
-#include "core/names.h"
+#include "core/base/names.h"
 #include "experiments/sweep/trials.h"
 
 namespace tiervec::sweep {

@@ -6,9 +6,9 @@
 
 #include <cstdlib>
 
-#include "core/error.h"
-#include "core/io/output_file.h"
-#include "core/temporary_directory.h"
+#include "core/base/error.h"
+#include "core/os/output_file.h"
+#include "core/os/temporary_directory.h"
 
 namespace tiervec::sweep {
 namespace {

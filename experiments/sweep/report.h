@@ -1,7 +1,7 @@
 // Has Python and matplotlib draw a run's figures, judge its claims and write its page.
 #pragma once
 
-#include "core/file.h"
+#include "core/os/file.h"
 
 namespace tiervec::sweep {
 

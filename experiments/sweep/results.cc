@@ -6,7 +6,7 @@
 #include <fstream>
 #include <numeric>
 
-#include "core/io/output_file.h"
+#include "core/os/output_file.h"
 #include "experiments/statistics.h"
 #include "experiments/sweep/trials.h"
 

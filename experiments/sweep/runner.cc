@@ -2,11 +2,11 @@
 
 #include <set>
 
-#include "core/names.h"
+#include "core/base/names.h"
 #include "experiments/sweep/results.h"
 #include "experiments/sweep/sample_log.h"
 #include "experiments/sweep/trials.h"
-#include "index/forecast.h"
+#include "index/types/forecast.h"
 
 namespace tiervec::sweep {
 namespace {
@@ -71,15 +71,15 @@ std::vector<Json> run_experiment(const Experiment& experiment, const IndexCache&
     if (log.of(keys[i]).size() < points[i].rounds) attempt(i, [&] { trials.prepare(points[i]); });
   }
   // Each round goes through all the points, so that a drift in the machine's speed falls on all of them alike.
-  const Team team(1, progress);
+  const ThreadPool pool(1, progress);
   for (std::size_t round = 0; round < rounds; ++round) {
     for (std::size_t i = 0; i < points.size(); ++i) {
       if (round >= points[i].rounds || round < log.of(keys[i]).size()) continue;
-      team.report("measuring", round * points.size() + i, rounds * points.size());
+      pool.report("measuring", round * points.size() + i, rounds * points.size());
       attempt(i, [&] { log.add(keys[i], trials.sample(points[i], round)); });
     }
   }
-  team.report("measuring", 1, 1);
+  pool.report("measuring", 1, 1);
   for (std::size_t i = 0; i < points.size(); ++i) {
     if (!rows[i].contains("error")) rows[i].update(summarise(points[i], log.of(keys[i]).first(points[i].rounds)));
   }

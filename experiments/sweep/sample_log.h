@@ -4,7 +4,7 @@
 #include <map>
 
 #include "experiments/json.h"
-#include "layout/writer_lock.h"
+#include "storage/writer_lock.h"
 
 namespace tiervec::sweep {
 

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <fstream>
 
-#include "core/available_memory.h"
-#include "core/sample.h"
-#include "core/stopwatch.h"
+#include "core/base/stopwatch.h"
+#include "core/math/sample.h"
+#include "core/os/available_memory.h"
 #include "experiments/limits.h"
 
 namespace tiervec::sweep {
@@ -85,7 +85,7 @@ const EffortMix& Trials::effort_of(const Point& point, const SearchWork& work) {
   const std::string key =
       digest_of({path.string(), search_options(design), design.data->queries_checksum(), work.recall});
   if (!efforts_.contains(key)) {
-    const Neighbours& truth = design.data->truth(experiment_.k, Team(experiment_.threads, progress_));
+    const Neighbours& truth = design.data->truth(experiment_.k, ThreadPool(experiment_.threads, progress_));
     const bool fits = info(path).index_bytes < available_memory() / 2;
     efforts_[key] = effort_for_recall(open(design, fits ? "dram" : point.device, 0), design.data->queries(), truth,
                                       experiment_.k, work.recall);
@@ -98,8 +98,9 @@ Json Trials::sample(const Point& point, const SearchWork& work, std::size_t /*ro
   const EffortMix mix = effort_of(point, work);
   DataSet& data = *work.design.data;
   const Index& index = open(work.design, point.device, work.in_flight);
-  const Measurement measured = measure_mix(index, data.queries(), data.truth(experiment_.k, Team(experiment_.threads)),
-                                           experiment_.k, mix, experiment_.seconds);
+  const Measurement measured =
+      measure_mix(index, data.queries(), data.truth(experiment_.k, ThreadPool(experiment_.threads)), experiment_.k, mix,
+                  experiment_.seconds);
   Json figures = {{"recall", measured.recall.value_or(0)},       {"effort", static_cast<double>(mix.effort) - mix.back},
                   {"qps", measured.queries_per_second},          {"mean_latency_us", measured.mean_latency_us},
                   {"p50_latency_us", measured.p50_latency_us},   {"p99_latency_us", measured.p99_latency_us},

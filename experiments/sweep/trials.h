@@ -1,9 +1,9 @@
 // Takes one measurement of one point: of searches, of updates, or of a bare device.
 #pragma once
 
-#include "core/temporary_directory.h"
+#include "backends/probe/target.h"
+#include "core/os/temporary_directory.h"
 #include "experiments/at_recall.h"
-#include "experiments/probe/target.h"
 #include "experiments/sweep/index_cache.h"
 
 namespace tiervec::sweep {

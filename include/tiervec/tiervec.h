@@ -12,6 +12,7 @@
 #include <string>
 #include <vector>
 
+#include "tiervec/hooks.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
@@ -68,6 +69,7 @@ struct OpenOptions {
   std::size_t in_flight = 0;  ///< Queries that each thread interleaves; 0 suits it to the device.
   bool overwrite = false;     ///< Lets a persistent device that holds something else be written over.
   Options options;            ///< Those that a search can change.
+  TraceHook trace;            ///< Hears of each read from a tier.
 };
 
 struct SearchOptions {
@@ -157,7 +159,8 @@ class Index {
   bool is_emulated() const;
 
  private:
-  std::unique_ptr<class Engine> engine_;
+  struct State;
+  std::unique_ptr<State> state_;
 };
 
 const char* version();

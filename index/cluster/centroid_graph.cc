@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "core/sample.h"
+#include "core/math/sample.h"
 
 namespace tiervec {
 namespace {

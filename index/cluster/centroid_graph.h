@@ -1,9 +1,9 @@
 // The centroids and their graph, which stay in DRAM and lead a query to its clusters.
 #pragma once
 
-#include "index/graph/build.h"
-#include "index/graph/memory_search.h"
-#include "index/kind.h"
+#include "index/proximity/build.h"
+#include "index/proximity/memory_search.h"
+#include "index/segment/index_type.h"
 
 namespace tiervec {
 

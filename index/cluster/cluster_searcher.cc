@@ -13,7 +13,7 @@ constexpr std::size_t kSearchedShare = 8;
 constexpr std::size_t kEffortsAmongMatches = 4;
 /// Candidates that the search of the centroids keeps beyond those that are wanted.
 constexpr std::size_t kRouteSlack = 8;
-constexpr unsigned kSeenBits = 12;
+constexpr unsigned kVisitedBits = 12;
 
 class ClusterSearcher final : public Searcher {
  public:
@@ -50,7 +50,7 @@ class ClusterSearcher final : public Searcher {
     for (std::size_t wanted = std::min(effort, clusters) * index_.count / count;; wanted *= 2) {
       // Without codes a cluster is read whole, and past some point it is less to read the matches alone.
       if (!index_.codes && wanted * (index_.places() / clusters) >= count) {
-        return measure(query, matches.places, stream, results);
+        return read_and_offer(query, matches.places, stream, results);
       }
       if (wanted >= clusters / kSearchedShare) wanted = clusters;
       const float bound_before = results.bound();
@@ -84,8 +84,8 @@ class ClusterSearcher final : public Searcher {
     scanned_.clear();
     fresh_.clear();
     // A range query meets a vector again in a later round, where it must not count as a new result.
-    sifts_ = has_replicas_ || results.is_range();
-    if (sifts_) seen_.assign(1U << kSeenBits, kNoId);
+    filters_visited_ = has_replicas_ || results.is_range();
+    if (filters_visited_) visited_.assign(1U << kVisitedBits, kNoId);
   }
 
   template <typename Use>
@@ -98,7 +98,7 @@ class ClusterSearcher final : public Searcher {
 
   void scan(const Query& query, std::size_t effort, const Matches* matches, ReadStream& stream, Collector& results) {
     read_records(planner_->plan({fresh_, effort, router_, results, matches}, stream), stream, [&](Bytes records) {
-      sifts_ ? score_unseen(query, records, results) : score(query, records, results);
+      filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
     });
   }
 
@@ -128,31 +128,31 @@ class ClusterSearcher final : public Searcher {
 
   /// Which ids were seen cannot be predicted, so they are sifted out with no branch. An id pushes out the one that
   /// shared its slot; forgetting costs a second scoring and no more, because the collector takes no id twice.
-  void score_unseen(const Query& query, Bytes records, Collector& results) {
+  void score_unvisited(const Query& query, Bytes records, Collector& results) {
     const VectorRecord record = index_.layout.grid().record;
-    if (unseen_.size() * record.bytes() < records.size()) unseen_.resize(records.size() / record.bytes());
+    if (unvisited_.size() * record.bytes() < records.size()) unvisited_.resize(records.size() / record.bytes());
     std::size_t count = 0;
     for (std::size_t at = 0; at < records.size(); at += record.bytes()) {
       const VectorId id = record.id_of(&records[at], 0);
-      VectorId& slot = seen_[static_cast<std::uint64_t>(id) * 0x9E37'79B9'7F4A'7C15 >> (64 - kSeenBits)];
-      unseen_[count] = at;
+      VectorId& slot = visited_[static_cast<std::uint64_t>(id) * 0x9E37'79B9'7F4A'7C15 >> (64 - kVisitedBits)];
+      unvisited_[count] = at;
       count += slot != id ? 1 : 0;
       slot = id;
     }
-    for (std::size_t i = 0; i < count; ++i) offer(query, &records[unseen_[i]], results);
+    for (std::size_t i = 0; i < count; ++i) offer(query, &records[unvisited_[i]], results);
   }
 
   const StoredClusters& index_;
   Router router_;
   std::unique_ptr<Planner> planner_;
   bool has_replicas_;  // whether one plan can hold a vector twice
-  bool sifts_ = false;
+  bool filters_visited_ = false;
   std::vector<Run> runs_;
   std::optional<Frequencies::Log> log_;
   std::vector<Candidate> fresh_;
   std::vector<ClusterId> scanned_;
-  std::vector<VectorId> seen_;
-  std::vector<std::uint32_t> unseen_;
+  std::vector<VectorId> visited_;
+  std::vector<std::uint32_t> unvisited_;
 };
 
 }  // namespace

@@ -1,9 +1,9 @@
 #include "index/cluster/clustering.h"
 
-#include "core/balanced_kmeans.h"
-#include "core/sample.h"
-#include "index/parts.h"
-#include "index/space.h"
+#include "core/math/balanced_kmeans.h"
+#include "core/math/sample.h"
+#include "index/proximity/build_vectors.h"
+#include "index/segment/partitions.h"
 
 namespace tiervec {
 namespace {
@@ -44,13 +44,13 @@ struct Homes {
   }
 };
 
-/// Works in a Space, where squared L2 serves for every metric.
+/// Works in a BuildVectors, where squared L2 serves for every metric.
 class Builder {
  public:
-  Builder(const Space& space, Homes homes, std::size_t size, const WriteContext& context)
+  Builder(const BuildVectors& space, Homes homes, std::size_t size, const WriteContext& context)
       : space_(space),
         settings_(context.settings),
-        team_(context.team),
+        pool_(context.pool),
         workspace_(context.workspace),
         size_(size),
         clusters_(homes.clusters),
@@ -66,13 +66,13 @@ class Builder {
   }
 
   Membership replicate() {
-    const std::size_t width = settings_.whole("replicas");
+    const std::size_t width = settings_.cluster.replicas;
     Membership membership{clusters_, width, {home_of_.size() * width, workspace_}};
     for (std::size_t at = 0; at < membership.slots.size(); ++at)
       membership.slots[at] = at % width == 0 ? home_of_[at / width] : clusters_;
     if (width == 1) return membership;
-    const auto reach = static_cast<float>(settings_.number("replica_reach"));
-    const auto spread = static_cast<float>(settings_.number("replica_spread"));
+    const auto reach = static_cast<float>(settings_.cluster.replica_reach);
+    const auto spread = static_cast<float>(settings_.cluster.replica_spread);
     for_each_row("replicating", kReplicaEffort, [&](std::uint32_t row, const Frontier& closest) {
       ClusterId* chosen = &membership.slots[row * width];
       std::size_t count = 1;
@@ -123,7 +123,7 @@ class Builder {
     centroids_.resize(clusters_ * row_bytes(points));
     from_floats(means_of(points, Metric::kL2, home_of_, clusters_), points.type, centroids_.data());
     graph_ = build_graph({centroids_.data(), clusters_, points.dimension, points.type}, Metric::kL2,
-                         {.degree = settings_.whole("degree"), .seed = settings_.whole("seed")}, team_);
+                         {.degree = settings_.cluster.degree, .seed = settings_.seed}, pool_);
   }
 
   /// Searches from each row's home, a cluster at a time, so that the centroids met are in the cache. Rows that lie in a
@@ -131,16 +131,16 @@ class Builder {
   template <typename Visit>
   void for_each_row(std::string_view step, std::size_t effort, Visit visit) {
     const std::size_t count = home_of_.size();
-    const std::size_t each = space_.view().stride_bytes + settings_.whole("replicas") * sizeof(ClusterId);
+    const std::size_t each = space_.view().stride_bytes + settings_.cluster.replicas * sizeof(ClusterId);
     const std::size_t block = std::min<std::uint64_t>(count, workspace_.window_bytes() / 2 / each + 1);
     for (std::size_t first = 0; first < count; first += block) {
       const std::size_t rows = std::min(block, count - first);
       const ClusterLists homes =
           ClusterLists::gather(clusters_, rows, {}, [&](std::size_t i) { return std::span(&home_of_[first + i], 1); });
-      const Team team(team_.threads(), [&](auto /*step*/, std::uint64_t done, auto /*total*/) {
-        team_.report(step, first + done, count);
+      const ThreadPool pool(pool_.threads(), [&](auto /*step*/, std::uint64_t done, auto /*total*/) {
+        pool_.report(step, first + done, count);
       });
-      team.run(step, rows, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      pool.run(step, rows, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
         MemorySearch search;
         for (std::size_t i = begin; i < end; ++i) {
           const std::uint32_t row = first + homes.items[i];
@@ -170,9 +170,9 @@ class Builder {
     }
   }
 
-  const Space& space_;
+  const BuildVectors& space_;
   const Settings& settings_;
-  const Team& team_;
+  const ThreadPool& pool_;
   const Workspace& workspace_;
   std::size_t size_;
   std::size_t clusters_;
@@ -182,63 +182,63 @@ class Builder {
   Graph graph_;
 };
 
-Space space_of(const Source& source, const Workspace& workspace) {
+BuildVectors build_vectors_of(const Source& source, const Workspace& workspace) {
   return {source.vectors, row_range(0, source.vectors.count), source.metric, workspace};
 }
 
 std::size_t wanted_size(const Source& source, std::size_t most_clusters, const Settings& settings) {
-  return std::max<std::size_t>(settings.whole("cluster_size"), divide_up(source.vectors.count, most_clusters));
+  return std::max<std::size_t>(settings.cluster.cluster_size, divide_up(source.vectors.count, most_clusters));
 }
 
 /// Adds `rows` as one cluster, or as several if they are too many.
-void add_cluster(Homes& homes, const Space& space, std::span<const std::uint32_t> rows, std::size_t size) {
+void add_cluster(Homes& homes, const BuildVectors& space, std::span<const std::uint32_t> rows, std::size_t size) {
   if (rows.size() <= kHomeRoom * size)
     return homes.add({row_range(0, rows.size()), {0, static_cast<std::uint32_t>(rows.size())}}, rows);
   const std::vector<float> points = load_rows(space.view(), rows, Metric::kL2);
-  homes.add(balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], Team()), rows);
+  homes.add(balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], ThreadPool()), rows);
 }
 
-Homes first_homes(const Space& space, std::span<const std::uint32_t> part_starts, std::size_t size,
+Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> partition_starts, std::size_t size,
                   const WriteContext& context) {
-  const std::uint64_t seed = context.settings.whole("seed");
+  const std::uint64_t seed = context.settings.seed;
   Homes homes{std::vector<ClusterId>(space.count())};
-  if (part_starts.empty()) {
-    homes.add(balanced_kmeans(space.view(), size, seed, context.team), row_range(0, space.count()));
+  if (partition_starts.empty()) {
+    homes.add(balanced_kmeans(space.view(), size, seed, context.pool), row_range(0, space.count()));
     return homes;
   }
-  const std::size_t parts = part_starts.size() - 1;
+  const std::size_t parts = partition_starts.size() - 1;
   for (std::size_t part = 0; part < parts; ++part) {
-    const std::vector<std::uint32_t> rows = row_range(part_starts[part], part_starts[part + 1]);
-    const Team team = team_for_part(context.team, "clustering parts", part, parts);
+    const std::vector<std::uint32_t> rows = row_range(partition_starts[part], partition_starts[part + 1]);
+    const ThreadPool pool = pool_for_partition(context.pool, "clustering parts", part, parts);
     // The partition's rows, and then its starts.
     const std::vector<std::uint32_t> words =
         context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed)), [&] {
-          Partition made =
-              balanced_kmeans(slice(space.view(), part_starts[part], part_starts[part + 1]), size, seed, team);
+          Partition made = balanced_kmeans(slice(space.view(), partition_starts[part], partition_starts[part + 1]),
+                                           size, seed, pool);
           std::ranges::copy(made.starts, std::back_inserter(made.rows));
           return made.rows;
         });
     const auto middle = words.begin() + std::ssize(rows);
     homes.add({{words.begin(), middle}, {middle, words.end()}}, rows);
   }
-  context.team.report("clustering parts", parts, parts);
+  context.pool.report("clustering parts", parts, parts);
   return homes;
 }
 
 }  // namespace
 
-Clustering build_clustering(const Source& source, std::span<const std::uint32_t> part_starts, std::size_t most_clusters,
-                            const WriteContext& context) {
-  const Space space = space_of(source, context.workspace);
+Clustering build_clustering(const Source& source, std::span<const std::uint32_t> partition_starts,
+                            std::size_t most_clusters, const WriteContext& context) {
+  const BuildVectors space = build_vectors_of(source, context.workspace);
   std::size_t size = wanted_size(source, most_clusters, context.settings);
-  if (part_starts.size() > most_clusters) part_starts = {};  // each part would be a cluster at the least
-  Homes homes = first_homes(space, part_starts, size, context);
+  if (partition_starts.size() > most_clusters) partition_starts = {};  // each part would be a cluster at the least
+  Homes homes = first_homes(space, partition_starts, size, context);
   while (homes.clusters > most_clusters) {
     size += divide_up(size, 4);
-    homes = first_homes(space, part_starts, size, context);
+    homes = first_homes(space, partition_starts, size, context);
   }
   Builder builder(space, std::move(homes), size, context);
-  for (std::size_t i = 0; i < context.settings.whole("refinements"); ++i) builder.refine();
+  for (std::size_t i = 0; i < context.settings.cluster.refinements; ++i) builder.refine();
   return builder.finish(source);
 }
 
@@ -251,7 +251,7 @@ Clustering extend_clustering(const Source& source, const CentroidGraph& old, std
     router.aim(vector);
     homes.push_back(router.nearest(1, kReplicaEffort)[0].node);
   }
-  const Space space = space_of(source, context.workspace);
+  const BuildVectors space = build_vectors_of(source, context.workspace);
   const std::size_t size = wanted_size(source, most_clusters, context.settings);
   const ClusterLists lists = ClusterLists::gather(old.count(), homes.size(), context.workspace,
                                                   [&](std::size_t row) { return std::span(&homes[row], 1); });

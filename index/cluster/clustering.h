@@ -13,9 +13,9 @@ struct Clustering {
 };
 
 /// Clusters are larger than the option cluster_size where there would be more than `most_clusters`. Rows that are in
-/// Parts are first clustered a part at a time; others have no `part_starts`.
-Clustering build_clustering(const Source& source, std::span<const std::uint32_t> part_starts, std::size_t most_clusters,
-                            const WriteContext& context);
+/// Partitions are first clustered a part at a time; others have no `partition_starts`.
+Clustering build_clustering(const Source& source, std::span<const std::uint32_t> partition_starts,
+                            std::size_t most_clusters, const WriteContext& context);
 
 /// The first rows keep the `homes` that they had among the `old` centroids, and each further row is appended to its
 /// nearest. A cluster that outgrows its bound is split, and one that is left empty goes.

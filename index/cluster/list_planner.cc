@@ -1,6 +1,6 @@
 #include <array>
 
-#include "core/error.h"
+#include "core/base/error.h"
 #include "index/cluster/planner.h"
 
 namespace tiervec {
@@ -20,7 +20,7 @@ class ListPlanner final : public Planner {
   std::span<const Run> plan(const PlanRequest& request, ReadStream& stream) override {
     runs_.clear();
     pieces_.clear();
-    if (index_.layout.has_postings()) add_strays(request.clusters, stream);
+    if (index_.layout.has_postings()) add_out_of_group_postings(request.clusters, stream);
     const bool merges = index_.layout.has_postings() && index_.options.merges;
     for (const Candidate& cluster : request.clusters) {
       const Run group = index_.layout.group(cluster.node);
@@ -40,7 +40,7 @@ class ListPlanner final : public Planner {
   }
 
  private:
-  void add_strays(std::span<const Candidate> clusters, ReadStream& stream) {
+  void add_out_of_group_postings(std::span<const Candidate> clusters, ReadStream& stream) {
     const AddressFormat format = index_.layout.address();
     const std::uint64_t places = index_.layout.places();
     lists_.clear();
@@ -77,7 +77,7 @@ class ListPlanner final : public Planner {
   /// and the postings name its places too few times to be worth it.
   void merge_pieces() {
     const std::uint64_t gap = index_.options.merge_gap;
-    const std::uint64_t least = index_.options.least_strays;
+    const std::uint64_t least = index_.options.least_out_of_group;
     runs_.resize(pieces_.size());
     std::size_t kept = 0;
     std::uint64_t first = pieces_[0].first;

@@ -17,16 +17,16 @@ class PagePlanner final : public Planner {
         codes_(*index.codes),
         code_bytes_(codes_.quantizer.shape().code_bytes),
         by_product_(index.centroids.metric() == Metric::kInnerProduct),
-        turned_(codes_.quantizer.shape().padded_dimension()),
-        products_(16 * codes_.quantizer.shape().runs()) {}
+        rotated_(codes_.quantizer.shape().padded_dimension()),
+        products_(16 * codes_.quantizer.shape().subspaces()) {}
 
   std::span<const Run> plan(const PlanRequest& request, ReadStream& /*stream*/) override {
     const Collector& results = request.results;
     const std::span<const Candidate> clusters = request.clusters;
     runs_.clear();
     if (clusters.empty()) return runs_;
-    codes_.quantizer.turn(request.router.query(), turned_);
-    scale_ = codes_.quantizer.tabulate(turned_, products_, tables_);
+    codes_.quantizer.rotate(request.router.query(), rotated_);
+    scale_ = codes_.quantizer.tabulate(rotated_, products_, tables_);
 
     float border = results.is_range() ? request.router.to_frame(results.bound()) : INFINITY;
     // An effort as large as the index asks for the exact answer, which estimates cannot promise.
@@ -100,7 +100,7 @@ class PagePlanner final : public Planner {
 
   /// An estimate's error is the product of the code's error with the query, or with twice its offset from the vector.
   float width_at(float distance) const {
-    const float length = by_product_ ? std::sqrt(squared_length(turned_)) : 2 * std::sqrt(std::max(distance, 0.0F));
+    const float length = by_product_ ? std::sqrt(squared_length(rotated_)) : 2 * std::sqrt(std::max(distance, 0.0F));
     const float rounding = 2 * scale_.step * std::sqrt(static_cast<float>(code_bytes_) / 6);
     return kLogisticWidth * std::hypot(length * codes_.quantizer.error(), rounding);
   }
@@ -124,10 +124,10 @@ class PagePlanner final : public Planner {
   const ResidualCodes& codes_;
   std::size_t code_bytes_;
   bool by_product_;
-  std::vector<float> turned_;
+  std::vector<float> rotated_;
   std::vector<float> products_;
   ScanTables tables_;
-  NibbleQuantizer::Scale scale_;
+  Pq4Quantizer::Scale scale_;
   std::vector<std::uint16_t> sums_;
   std::vector<float> estimates_;
   std::vector<Candidate> candidates_;  // each node is a place

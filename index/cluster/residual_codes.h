@@ -1,7 +1,7 @@
 // The coded layout's 4-bit codes, of each vector's offset from its centroid. They stay in DRAM, in the order of places.
 #pragma once
 
-#include "core/nibble_quantizer.h"
+#include "core/quantization/pq4_quantizer.h"
 #include "index/cluster/centroid_graph.h"
 #include "layout/cluster/membership.h"
 
@@ -25,7 +25,7 @@ struct ResidualCodes {
 
   ResidualCodes(const SegmentFiles& files, std::size_t clusters);
 
-  NibbleQuantizer quantizer;
+  Pq4Quantizer quantizer;
   Resident codes;
   Resident biases;
   Resident bias_scales;

@@ -12,17 +12,17 @@ constexpr std::uint32_t kMostReads = 64;
 StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
     : count(files.count()), centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
   const std::uint32_t record_bytes = layout.grid().record.bytes();
-  options = {static_cast<float>(settings.number("drop_ratio")), settings.flag("merge"),
-             settings.whole("merge_gap") / record_bytes, static_cast<float>(settings.number("page_worth"))};
+  options = {static_cast<float>(settings.cluster.drop_ratio), settings.cluster.merge,
+             settings.cluster.merge_gap / record_bytes, static_cast<float>(settings.cluster.page_worth)};
   if (layout.has_postings()) postings = tiers.placed(files, "postings");
-  if (settings.is("layout", "coded")) codes.emplace(files, centroids.count());
-  if (settings.is("layout", "grouped")) {
+  if (settings.cluster.layout == ClusterLayoutType::kCoded) codes.emplace(files, centroids.count());
+  if (settings.cluster.layout == ClusterLayoutType::kGrouped) {
     searched = std::make_unique<Frequencies>(centroids.count());
-    options.least_strays = std::max<std::uint64_t>(1, divide_up(settings.whole("least_stray_bytes"), record_bytes));
+    options.least_out_of_group =
+        std::max<std::uint64_t>(1, divide_up(settings.cluster.least_stray_bytes, record_bytes));
   }
-  const std::uint32_t largest =
-      std::max<std::uint32_t>(record_bytes, codes ? kPageBytes : settings.whole("read_bytes"));
-  shape = {kMostReads, largest, std::max<std::uint64_t>(largest, settings.whole("window_bytes"))};
+  const std::uint32_t largest = std::max<std::uint32_t>(record_bytes, codes ? kPageBytes : settings.cluster.read_bytes);
+  shape = {kMostReads, largest, std::max<std::uint64_t>(largest, settings.cluster.window_bytes)};
 }
 
 std::size_t StoredClusters::places() const {

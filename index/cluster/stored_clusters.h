@@ -12,7 +12,7 @@ struct ClusterSearchOptions {
   bool merges = false;
   std::uint64_t merge_gap = 0;  ///< In records.
   float page_worth = 0;
-  std::uint64_t least_strays = 1;
+  std::uint64_t least_out_of_group = 1;
 };
 
 struct StoredClusters final : Segment {

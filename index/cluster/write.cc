@@ -1,9 +1,9 @@
 #include "index/cluster/write.h"
 
-#include "core/kmeans.h"
-#include "core/sample.h"
+#include "core/math/kmeans.h"
+#include "core/math/sample.h"
 #include "index/cluster/residual_codes.h"
-#include "index/space.h"
+#include "index/proximity/build_vectors.h"
 #include "layout/cluster/cluster_layout.h"
 #include "layout/cluster/grouping.h"
 
@@ -20,8 +20,10 @@ std::uint64_t resident_bytes(const Source& source, const Settings& settings, std
                              std::size_t code_bytes) {
   const VectorView& vectors = source.vectors;
   return CentroidGraph::fixed_bytes(vectors.dimension) +
-         clusters * CentroidGraph::bytes_per_cluster(source, settings.whole("degree")) + (clusters + 1) * 16 +
-         (settings.is("layout", "coded") ? ResidualCodes::bytes(vectors.count, vectors.dimension, code_bytes) : 0);
+         clusters * CentroidGraph::bytes_per_cluster(source, settings.cluster.degree) + (clusters + 1) * 16 +
+         (settings.cluster.layout == ClusterLayoutType::kCoded
+              ? ResidualCodes::bytes(vectors.count, vectors.dimension, code_bytes)
+              : 0);
 }
 
 struct CodeRange {
@@ -32,7 +34,7 @@ struct CodeRange {
 
 CodeRange code_range(const Source& source, const Settings& settings) {
   const std::size_t longest = ResidualCodes::longest_code(source.vectors.dimension);
-  const std::size_t named = std::min(settings.whole("code_bytes"), longest);
+  const std::size_t named = std::min(settings.cluster.code_bytes, longest);
   return named > 0 ? CodeRange{named, named, named} : CodeRange{1, std::min(kUsefulCodeBytes, longest), longest};
 }
 
@@ -50,9 +52,9 @@ std::size_t code_bytes_for(const Source& source, const Settings& settings, const
 std::vector<std::uint64_t> sample_frequencies(const Source& source, const CentroidGraph& centroids,
                                               const WriteContext& context) {
   const std::vector<std::uint32_t> rows =
-      sample_rows(source.vectors.count, kSampleQueriesPerCluster * centroids.count(), context.settings.whole("seed"));
-  std::vector counts(context.team.threads(), std::vector<std::uint64_t>(centroids.count()));
-  context.team.run("sampling", rows.size(), 512, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+      sample_rows(source.vectors.count, kSampleQueriesPerCluster * centroids.count(), context.settings.seed);
+  std::vector counts(context.pool.threads(), std::vector<std::uint64_t>(centroids.count()));
+  context.pool.run("sampling", rows.size(), 512, [&](std::size_t begin, std::size_t end, std::size_t worker) {
     Router router(centroids);
     std::vector<float> query(source.vectors.dimension);
     for (std::size_t i = begin; i < end; ++i) {
@@ -110,7 +112,7 @@ class LayoutWriter {
 
   void grouped(std::span<const std::uint64_t> searched) {
     std::vector<std::uint64_t> frequencies(searched.begin(), searched.end());
-    if (context_.settings.is("grouping", "nearest")) {
+    if (context_.settings.cluster.grouping == Grouping::kNearest) {
       frequencies.assign(centroids_.count(), 0);
     } else if (std::ranges::all_of(frequencies, std::logical_not())) {
       frequencies = sample_frequencies(source_, centroids_, context_);
@@ -119,13 +121,13 @@ class LayoutWriter {
     const ClusterLists lists = order_groups(membership_, group_of_row, context_.workspace);
     groups(lists);
     std::vector<ClusterId> others;
-    const auto strays_to = [&](std::size_t place) {
+    const auto other_clusters_of = [&](std::size_t place) {
       const std::uint32_t row = lists.items[place];
       others.clear();
       std::ranges::remove_copy(membership_.of(row), std::back_inserter(others), group_of_row[row]);
       return std::span(others);
     };
-    postings(ClusterLists::gather(centroids_.count(), count(), context_.workspace, strays_to), true);
+    postings(ClusterLists::gather(centroids_.count(), count(), context_.workspace, other_clusters_of), true);
   }
 
   void coded(std::size_t code_bytes) {
@@ -134,7 +136,7 @@ class LayoutWriter {
                       kMostPaddedAmplification * grid_.per_page() * grid_.record.vector_bytes;
     const ClusterLists homes = ClusterLists::gather(centroids_.count(), count(), context_.workspace,
                                                     [&](std::size_t row) { return membership_.of(row).first(1); });
-    context_.team.run("placing", centroids_.count(), 32, [&](std::size_t begin, std::size_t end, std::size_t) {
+    context_.pool.run("placing", centroids_.count(), 32, [&](std::size_t begin, std::size_t end, std::size_t) {
       for (std::size_t i = begin; i < end; ++i) order_for_pages(source_, homes[i], homes.starts[i], grid_.per_page());
     });
     groups(homes);
@@ -150,14 +152,14 @@ class LayoutWriter {
   }
 
   void records(const Table<std::uint32_t>& rows) {
-    context_.team.report("writing", 0, 1);
+    context_.pool.report("writing", 0, 1);
     write_records(
         context_.segment, grid_, rows, count(),
         [&](std::uint32_t row, std::byte* record) {
           grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
         },
         context_.workspace);
-    context_.team.report("writing", 1, 1);
+    context_.pool.report("writing", 1, 1);
   }
 
   void groups(const ClusterLists& lists) {
@@ -166,7 +168,7 @@ class LayoutWriter {
   }
 
   void postings(const ClusterLists& places, bool runs) {
-    write_postings(context_.segment, places, count(), runs, context_.settings.is("addresses", "wide"));
+    write_postings(context_.segment, places, count(), runs, context_.settings.cluster.addresses == Addresses::kWide);
   }
 
   const Source& source_;
@@ -184,10 +186,10 @@ std::size_t affordable_clusters(const Source& source, const Settings& settings, 
     return resident_bytes(source, settings, clusters, code_bytes);
   };
   // Balanced k-means makes somewhat more clusters than the count over the size.
-  const std::size_t wanted = 2 * divide_up(source.vectors.count, settings.whole("cluster_size")) + 1;
+  const std::size_t wanted = 2 * divide_up(source.vectors.count, settings.cluster.cluster_size) + 1;
   const std::uint64_t granted = memory.grant(bytes(1, codes.least), bytes(wanted, codes.useful));
   std::uint64_t spare = granted - bytes(1, codes.least);
-  if (settings.is("layout", "coded")) {
+  if (settings.cluster.layout == ClusterLayoutType::kCoded) {
     spare = std::max(spare / 4, granted - std::min(granted, bytes(1, codes.useful)));
   }
   return 1 + spare / (bytes(1, 1) - bytes(0, 1));
@@ -196,22 +198,23 @@ std::size_t affordable_clusters(const Source& source, const Settings& settings, 
 Forecast forecast_clusters(const Source& source, const Settings& settings, const MemoryBudget& memory) {
   const std::size_t count = source.vectors.count;
   const std::size_t size =
-      std::max(settings.whole("cluster_size"), divide_up(count, affordable_clusters(source, settings, memory)));
+      std::max(settings.cluster.cluster_size, divide_up(count, affordable_clusters(source, settings, memory)));
   const std::size_t clusters = divide_up(count, size);
   const std::size_t code_bytes = code_bytes_for(source, settings, memory, clusters);
   const std::size_t record =
       row_bytes(source.vectors) + VectorRecord::bytes_for_ids_up_to(static_cast<VectorId>(count));
-  const std::size_t address = settings.is("addresses", "wide") ? 8 : 4;
-  const std::size_t replicas = settings.whole("replicas");
-  const std::size_t each = settings.is("layout", "replicated") ? record * (replicas + 1) / 2
-                           : settings.is("layout", "coded")    ? record
-                                                               : record + address * (replicas + 1) / 2;
+  const std::size_t address = settings.cluster.addresses == Addresses::kWide ? 8 : 4;
+  const std::size_t replicas = settings.cluster.replicas;
+  const std::size_t each = settings.cluster.layout == ClusterLayoutType::kReplicated ? record * (replicas + 1) / 2
+                           : settings.cluster.layout == ClusterLayoutType::kCoded
+                               ? record
+                               : record + address * (replicas + 1) / 2;
   const std::uint64_t row = row_bytes(source.vectors);
-  const std::uint64_t point = Space::point_bytes(source.vectors, source.metric);
+  const std::uint64_t point = BuildVectors::point_bytes(source.vectors, source.metric);
   const std::uint64_t slots = replicas * sizeof(ClusterId);
   // A centroid is held as floats while it is worked out, and as points and lists while its graph is built.
   const std::uint64_t centroid =
-      point + std::max(source.vectors.dimension * sizeof(float), 2 * point + 12 * settings.whole("degree"));
+      point + std::max(source.vectors.dimension * sizeof(float), 2 * point + 12 * settings.cluster.degree);
   return {count * each,
           resident_bytes(source, settings, clusters, code_bytes),
           0,
@@ -226,10 +229,10 @@ void write_clusters(const Source& source, const Clustering& clustering, std::spa
   const Settings& settings = context.settings;
   const std::size_t code_bytes = code_bytes_for(source, settings, context.memory, clustering.centroids.count());
   LayoutWriter writer(source, clustering, context);
-  if (settings.is("layout", "replicated")) writer.replicated();
-  if (settings.is("layout", "decoupled")) writer.decoupled();
-  if (settings.is("layout", "grouped")) writer.grouped(frequencies);
-  if (settings.is("layout", "coded")) writer.coded(code_bytes);
+  if (settings.cluster.layout == ClusterLayoutType::kReplicated) writer.replicated();
+  if (settings.cluster.layout == ClusterLayoutType::kDecoupled) writer.decoupled();
+  if (settings.cluster.layout == ClusterLayoutType::kGrouped) writer.grouped(frequencies);
+  if (settings.cluster.layout == ClusterLayoutType::kCoded) writer.coded(code_bytes);
   clustering.centroids.write(context.segment);
   write_membership(context.segment, clustering.membership);
 }

@@ -1,6 +1,6 @@
 #include "layout/cluster/cluster_layout.h"
 
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 #include "layout/bit_packing.h"
 
 namespace tiervec {

@@ -3,12 +3,19 @@
 
 #include <functional>
 
+#include "core/base/names.h"
 #include "layout/cluster/membership.h"
-#include "layout/index_writer.h"
-#include "layout/segment_files.h"
 #include "layout/vector_record.h"
+#include "storage/index_writer.h"
+#include "storage/segment_files.h"
 
 namespace tiervec {
+
+enum class ClusterLayoutType { kReplicated, kDecoupled, kGrouped, kCoded };
+inline constexpr Named<ClusterLayoutType> kClusterLayouts[] = {{"replicated", ClusterLayoutType::kReplicated},
+                                                               {"decoupled", ClusterLayoutType::kDecoupled},
+                                                               {"grouped", ClusterLayoutType::kGrouped},
+                                                               {"coded", ClusterLayoutType::kCoded}};
 
 /// Adjacent items of a section.
 struct Run {

@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "core/workspace.h"
+#include "core/os/workspace.h"
 
 namespace tiervec {
 

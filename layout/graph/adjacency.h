@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "core/workspace.h"
+#include "core/os/workspace.h"
 
 namespace tiervec {
 

@@ -4,8 +4,8 @@
 #include <array>
 
 #include "layout/graph/record_table.h"
-#include "layout/index_writer.h"
-#include "layout/segment_files.h"
+#include "storage/index_writer.h"
+#include "storage/segment_files.h"
 
 namespace tiervec {
 

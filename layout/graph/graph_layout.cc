@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 #include "layout/graph/csr.h"
 #include "layout/graph/paged.h"
 #include "layout/graph/replicated.h"
@@ -44,21 +44,21 @@ class RecordReader {
 
 }  // namespace
 
-LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format) {
+LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format) {
   const std::size_t places = format.list.places;
-  if (layout == "csr") return {0, 0, CsrTable::offsets_bytes(places), places * format.most_bytes()};
-  if (layout == "replicated") {
+  if (layout == GraphLayoutType::kCsr) return {0, 0, CsrTable::offsets_bytes(places), places * format.most_bytes()};
+  if (layout == GraphLayoutType::kReplicated) {
     const ReplicatedTable table(format, places);
     return {1, table.copies_per_block(), 0, table.bytes()};
   }
-  const bool is_split = layout == "split";
-  const PagedTable table(is_split ? MovableTable::slot_format(format.list) : format, places);
+  const bool is_split = layout == GraphLayoutType::kSplit;
+  const PagedTable table(is_split ? SlottedTable::slot_format(format.list) : format, places);
   if (!is_split) return {table.records_per_block(), 0, 0, table.bytes()};
   return {table.records_per_block(), 0, places * sizeof(NodeId),
           table.bytes() + PagedTable(format.vector_only(), places).bytes()};
 }
 
-void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format, const NodeSource& source,
+void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFormat& format, const NodeSource& source,
                   Nodes owners) {
   const std::size_t places = format.list.places;
   segment.set_fact("vector_bytes", format.vector.vector_bytes);
@@ -66,12 +66,12 @@ void write_layout(SegmentWriter& segment, std::string_view layout, const RecordF
   segment.set_fact("max_degree", format.list.max_degree);
   segment.set_fact("neighbour_bits", format.list.bits);
   segment.set_fact("places", format.list.places);
-  if (layout == "csr") {
+  if (layout == GraphLayoutType::kCsr) {
     CsrTable::write(segment, "graph", Home::kTier, format, places, source);
-  } else if (layout == "replicated") {
+  } else if (layout == GraphLayoutType::kReplicated) {
     ReplicatedTable(format, places).write(segment, "graph", source);
-  } else if (layout == "split") {
-    MovableTable::write(segment, format.list, owners, source);
+  } else if (layout == GraphLayoutType::kSplit) {
+    SlottedTable::write(segment, format.list, owners, source);
     PagedTable(format.vector_only(), places).write(segment, "vectors", source);
     SectionWriter ids = segment.begin("ids", Home::kDisk);
     for (NodeId node = 0; node < places; ++node) ids.append(bytes_of(std::array{source(node).id}));
@@ -81,16 +81,16 @@ void write_layout(SegmentWriter& segment, std::string_view layout, const RecordF
   }
 }
 
-GraphLayout::GraphLayout(const SegmentFiles& files, std::string_view layout) : format_(read_format(files)) {
+GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : format_(read_format(files)) {
   const std::size_t places = format_.list.places;
-  if (layout == "csr") {
+  if (layout == GraphLayoutType::kCsr) {
     lists_ = std::make_unique<CsrTable>(files, "graph", format_, places);
-  } else if (layout == "replicated") {
+  } else if (layout == GraphLayoutType::kReplicated) {
     lists_ = std::make_unique<ReplicatedTable>(format_, places);
-  } else if (layout == "split") {
-    auto movable = std::make_unique<MovableTable>(files, format_.list);
-    movable_ = movable.get();
-    lists_ = std::move(movable);
+  } else if (layout == GraphLayoutType::kSplit) {
+    auto slotted = std::make_unique<SlottedTable>(files, format_.list);
+    slotted_ = slotted.get();
+    lists_ = std::move(slotted);
     vectors_ = std::make_unique<PagedTable>(format_.vector_only(), places);
     files.expect_bytes("vectors", vectors_->bytes());
   } else {
@@ -104,7 +104,7 @@ void GraphLayout::for_each(const SegmentFiles& files, const std::function<void(N
   const auto apart = vectors_ ? std::make_unique<RecordReader>(files, "vectors", *vectors_) : nullptr;
   std::vector<NodeId> room(format_.list.max_degree);
   for (NodeId node = 0; node < format_.list.places; ++node) {
-    if (movable_ != nullptr && movable_->slots()[node] == kNoNode) continue;
+    if (slotted_ != nullptr && slotted_->slots()[node] == kNoNode) continue;
     const NodeView view = lists.read(node);
     if (format_.is_vacant(view)) continue;
     const std::byte* vector = apart ? apart->read(node).vector : view.vector;

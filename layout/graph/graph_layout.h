@@ -3,11 +3,18 @@
 
 #include <memory>
 
-#include "layout/graph/movable.h"
-#include "layout/index_writer.h"
-#include "layout/segment_files.h"
+#include "core/base/names.h"
+#include "layout/graph/slotted.h"
+#include "storage/index_writer.h"
+#include "storage/segment_files.h"
 
 namespace tiervec {
+
+enum class GraphLayoutType { kCsr, kPadded, kReplicated, kSplit };
+inline constexpr Named<GraphLayoutType> kGraphLayouts[] = {{"csr", GraphLayoutType::kCsr},
+                                                           {"padded", GraphLayoutType::kPadded},
+                                                           {"replicated", GraphLayoutType::kReplicated},
+                                                           {"split", GraphLayoutType::kSplit}};
 
 /// What a layout would do with records of some format.
 struct LayoutTraits {
@@ -17,15 +24,15 @@ struct LayoutTraits {
   std::uint64_t tier_bytes = 0;  ///< If every list is full.
 };
 
-LayoutTraits traits_of_layout(std::string_view layout, const RecordFormat& format);
+LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format);
 
 /// `split` needs `owners`: the node in each slot of its pages, or kNoNode.
-void write_layout(SegmentWriter& segment, std::string_view layout, const RecordFormat& format, const NodeSource& source,
+void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFormat& format, const NodeSource& source,
                   Nodes owners = {});
 
 class GraphLayout {
  public:
-  GraphLayout(const SegmentFiles& files, std::string_view layout);
+  GraphLayout(const SegmentFiles& files, GraphLayoutType layout);
 
   const RecordFormat& format() const { return format_; }
 
@@ -37,7 +44,7 @@ class GraphLayout {
   std::string_view vectors_section() const { return vectors_ ? "vectors" : "graph"; }
 
   /// The same as lists() in the `split` layout, and otherwise null.
-  MovableTable* movable() const { return movable_; }
+  SlottedTable* slotted() const { return slotted_; }
 
   /// Visits every node in the order of their places, straight from the files. A node whose vector was deleted but which
   /// still guides searches has the id kNoId.
@@ -47,7 +54,7 @@ class GraphLayout {
   RecordFormat format_;
   std::unique_ptr<RecordTable> lists_;
   std::unique_ptr<RecordTable> vectors_;
-  MovableTable* movable_ = nullptr;
+  SlottedTable* slotted_ = nullptr;
 };
 
 }  // namespace tiervec

@@ -30,7 +30,7 @@ ByteRange PagedTable::record_of(NodeId node) const {
   return {block_of(node).offset + node % records_per_block_ * record_bytes_, record_bytes_};
 }
 
-void PagedTable::companions(NodeId node, Bytes block, std::vector<NodeView>& out) const {
+void PagedTable::co_located(NodeId node, Bytes block, std::vector<NodeView>& out) const {
   if (format().list.max_degree == 0) return;  // without a list, nothing tells a vacant place
   const std::size_t first = node - node % records_per_block_;
   for (std::size_t other = first; other < std::min(count_, first + records_per_block_); ++other) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "layout/graph/record_table.h"
-#include "layout/index_writer.h"
+#include "storage/index_writer.h"
 
 namespace tiervec {
 
@@ -21,7 +21,7 @@ class PagedTable final : public RecordTable {
   ByteRange record_of(NodeId node) const override;
   ByteRange block_of(NodeId node) const override;
   std::uint32_t largest_block() const override { return block_bytes_; }
-  void companions(NodeId node, Bytes block, std::vector<NodeView>& out) const override;
+  void co_located(NodeId node, Bytes block, std::vector<NodeView>& out) const override;
 
  private:
   std::size_t count_;

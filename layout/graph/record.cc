@@ -1,6 +1,6 @@
 #include "layout/graph/record.h"
 
-#include "core/error.h"
+#include "core/base/error.h"
 
 namespace tiervec {
 

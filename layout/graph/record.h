@@ -43,6 +43,8 @@ struct NodeView {
   NodeId node = kNoNode;
   const std::byte* vector = nullptr;  ///< A VectorRecord, or null where the vector lies elsewhere.
   Bytes list;
+
+  bool has_vector() const { return vector != nullptr; }
 };
 
 struct RecordFormat {
@@ -50,6 +52,7 @@ struct RecordFormat {
   ListFormat list;
 
   std::uint32_t bytes(std::size_t degree) const { return vector.bytes() + list.bytes(degree); }
+  bool has_list() const { return list.max_degree > 0; }
   std::uint32_t most_bytes() const { return bytes(list.max_degree); }
 
   RecordFormat list_only() const { return {{}, list}; }

@@ -32,7 +32,7 @@ class RecordTable {
   virtual std::uint32_t largest_block() const = 0;
 
   /// Appends the other nodes in the bytes of block_of(node).
-  virtual void companions(NodeId /*node*/, Bytes /*block*/, std::vector<NodeView>& /*out*/) const {}
+  virtual void co_located(NodeId /*node*/, Bytes /*block*/, std::vector<NodeView>& /*out*/) const {}
 
  private:
   RecordFormat format_;

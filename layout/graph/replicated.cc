@@ -33,7 +33,7 @@ void ReplicatedTable::write(SegmentWriter& segment, std::string_view name, const
   segment.add(section);
 }
 
-void ReplicatedTable::companions(NodeId /*node*/, Bytes block, std::vector<NodeView>& out) const {
+void ReplicatedTable::co_located(NodeId /*node*/, Bytes block, std::vector<NodeView>& out) const {
   for (std::size_t copy = 0; copy < copies_per_block_; ++copy) {
     const Bytes bytes = block.subspan(offset_of_copy(copy), copy_bytes_);
     const auto owner = load<NodeId>(bytes.data());

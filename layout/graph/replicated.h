@@ -2,7 +2,7 @@
 #pragma once
 
 #include "layout/graph/record_table.h"
-#include "layout/index_writer.h"
+#include "storage/index_writer.h"
 
 namespace tiervec {
 
@@ -20,7 +20,7 @@ class ReplicatedTable final : public RecordTable {
   ByteRange record_of(NodeId node) const override { return {block_of(node).offset, format().most_bytes()}; }
   ByteRange block_of(NodeId node) const override { return {std::uint64_t{node} * block_bytes_, block_bytes_}; }
   std::uint32_t largest_block() const override { return block_bytes_; }
-  void companions(NodeId node, Bytes block, std::vector<NodeView>& out) const override;
+  void co_located(NodeId node, Bytes block, std::vector<NodeView>& out) const override;
 
  private:
   std::size_t offset_of_copy(std::size_t copy) const { return format().most_bytes() + copy * copy_bytes_; }

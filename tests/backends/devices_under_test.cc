@@ -1,7 +1,7 @@
 // Every device that runs without special hardware, and those of TIERVEC_TEST_DEVICES, which are overwritten.
 #include <cstdlib>
 
-#include "core/names.h"
+#include "core/base/names.h"
 #include "tests/backends/rig.h"
 
 namespace tiervec::test {

@@ -8,6 +8,7 @@
 
 #include <array>
 #include <csignal>
+#include <future>
 
 #include "backends/remote/client.h"
 #include "tests/backends/rig.h"
@@ -117,6 +118,19 @@ TEST(Remote, ClientsTakeAnyOfTheSectionsButNotThoseOfAnotherIndex) {
   some.erase(some.begin());
   EXPECT_THAT(message_of([&] { Server damaged(some, kAnyPort); }), HasSubstr("is damaged"));
   EXPECT_EQ(count_bad_reads(*whole, sample), 0);
+}
+
+TEST(Remote, ConcurrentClientsComeReadAndGo) {
+  const Sample sample;
+  const Serving server(sample.sections, kAnyPort);
+  const auto visit = [&] {
+    const auto device = open_device(server.address(), sample.sections, {});
+    EXPECT_TRUE(device->traits().remote);
+    return count_bad_reads(*device, sample, 30);
+  };
+  std::vector<std::future<std::size_t>> clients(3);
+  for (auto& client : clients) client = std::async(std::launch::async, [&] { return visit() + visit(); });
+  for (auto& client : clients) EXPECT_EQ(client.get(), 0U);
 }
 
 TEST(Remote, APoolTakesOneClientAtATimeAndWhatFits) {

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <array>
 
-#include "core/checksum.h"
+#include "core/base/checksum.h"
 
 namespace tiervec::test {
 

@@ -4,9 +4,9 @@
 #include <random>
 #include <thread>
 
-#include "backends/device.h"
+#include "backends/registry.h"
 #include "backends/remote/server.h"
-#include "core/mapping.h"
+#include "core/os/mapping.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec::test {

@@ -1,4 +1,4 @@
-#include "core/checksum.h"
+#include "core/base/checksum.h"
 
 #include <gtest/gtest.h>
 #include <xxhash.h>

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/io/vector_file.h"
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec::test {

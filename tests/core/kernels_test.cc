@@ -1,9 +1,9 @@
-#include "core/kernels.h"
+#include "core/math/kernels.h"
 
 #include <cmath>
 #include <set>
 
-#include "core/distance.h"
+#include "core/math/distance.h"
 #include "tests/support/simd_targets.h"
 #include "tests/support/vectors.h"
 

@@ -4,8 +4,8 @@
 
 #include <csignal>
 
-#include "core/io/text.h"
-#include "core/recall.h"
+#include "core/eval/recall.h"
+#include "core/io/text/text.h"
 #include "tests/core/content.h"
 
 namespace tiervec::test {

@@ -5,13 +5,13 @@
 #include <random>
 #include <set>
 
-#include "core/blas.h"
-#include "core/kmeans.h"
-#include "core/product_quantizer.h"
-#include "core/rotated_quantizer.h"
-#include "core/sample.h"
-#include "core/scalar_codec.h"
-#include "core/word_dots.h"
+#include "core/math/blas.h"
+#include "core/math/kmeans.h"
+#include "core/math/sample.h"
+#include "core/quantization/product_quantizer.h"
+#include "core/quantization/rotated_quantizer.h"
+#include "core/quantization/scalar_codec.h"
+#include "core/quantization/word_dots.h"
 #include "tests/support/scratch.h"
 #include "tests/support/simd_targets.h"
 #include "tests/support/vectors.h"
@@ -42,7 +42,7 @@ std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metr
 
 std::vector<std::pair<double, double>> estimates(const test::Vectors& base, Metric metric, std::size_t code_bytes) {
   return estimates(base, metric,
-                   ProductQuantizer::train(base.view(), {metric, base.view().dimension, code_bytes}, 1, Team()));
+                   ProductQuantizer::train(base.view(), {metric, base.view().dimension, code_bytes}, 1, ThreadPool()));
 }
 
 /// The mean error over the mean distance from the mean, for all rows but the first.
@@ -85,7 +85,7 @@ TEST(KMeans, CentroidsThatStartOnTheSamePointAreSpreadOut) {
 
 TEST(KMeans, ThreadsDoNotChangeTheResult) {
   const std::vector<float> points = test::random_values(3000, 6, 1);
-  EXPECT_EQ(kmeans(points, 6, {.clusters = 20}, Team(1)), kmeans(points, 6, {.clusters = 20}, Team(2)));
+  EXPECT_EQ(kmeans(points, 6, {.clusters = 20}, ThreadPool(1)), kmeans(points, 6, {.clusters = 20}, ThreadPool(2)));
 }
 
 TEST(ProductQuantizer, IsExactWithFewerVectorsThanCentroids) {

@@ -1,4 +1,4 @@
-#include "core/io/text.h"
+#include "core/io/text/text.h"
 
 #include <unistd.h>
 

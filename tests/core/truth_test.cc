@@ -1,9 +1,9 @@
-#include "core/truth.h"
+#include "core/eval/truth.h"
 
 #include <algorithm>
 #include <cmath>
 
-#include "core/distance.h"
+#include "core/math/distance.h"
 #include "tests/support/scratch.h"
 #include "tests/support/vectors.h"
 
@@ -33,7 +33,7 @@ Neighbours sorted_pairs(const VectorView& base, const VectorView& queries, Metri
 
 void expect_exact(const Vectors& base, const Vectors& queries) {
   for (const Metric metric : kAllMetrics) {
-    EXPECT_EQ(exact_neighbours(base.view(), queries.view(), metric, 10, Team(2)),
+    EXPECT_EQ(exact_neighbours(base.view(), queries.view(), metric, 10, ThreadPool(2)),
               sorted_pairs(base.view(), queries.view(), metric, 10))
         << name_of(metric) << " on " << name_of(base.view().type);
   }
@@ -63,25 +63,28 @@ TEST(Truth, EqualsBruteForceFarFromTheOriginAndAtExtremeScales) {
 TEST(Truth, TiesBreakByIdAndMissingPlacesAreEmpty) {
   const Vectors base({3, 1, 3, 1}, 1);
   const Vectors query({2}, 1);
-  EXPECT_THAT(exact_neighbours(base.view(), query.view(), Metric::kL2, 2, Team()).ids, ElementsAre(0, 1));
-  EXPECT_EQ(exact_neighbours(base.view(), query.view(), Metric::kInnerProduct, 5, Team()),
+  EXPECT_THAT(exact_neighbours(base.view(), query.view(), Metric::kL2, 2, ThreadPool()).ids, ElementsAre(0, 1));
+  EXPECT_EQ(exact_neighbours(base.view(), query.view(), Metric::kInnerProduct, 5, ThreadPool()),
             (Neighbours{{0, 5}, {0, 2, 1, 3, kNoId}, {6, 6, 2, 2, -INFINITY}}));
-  EXPECT_THAT(exact_neighbours(slice(base.view(), 0, 0), query.view(), Metric::kL2, 1, Team()).ids, ElementsAre(kNoId));
-  EXPECT_EQ(exact_neighbours(base.view(), slice(query.view(), 0, 0), Metric::kL2, 1, Team()).queries(), 0U);
+  EXPECT_THAT(exact_neighbours(slice(base.view(), 0, 0), query.view(), Metric::kL2, 1, ThreadPool()).ids,
+              ElementsAre(kNoId));
+  EXPECT_EQ(exact_neighbours(base.view(), slice(query.view(), 0, 0), Metric::kL2, 1, ThreadPool()).queries(), 0U);
 }
 
 TEST(Truth, ARangeIncludesItsEdge) {
   const Vectors base({5, 1, 3, 4}, 1);
   const Vectors queries({2, -9}, 1);
-  EXPECT_EQ(exact_range(base.view(), queries.view(), Metric::kL2, 4, Team()),
+  EXPECT_EQ(exact_range(base.view(), queries.view(), Metric::kL2, 4, ThreadPool()),
             (Neighbours{{0, 3, 3}, {1, 2, 3}, {1, 1, 4}, true}));
-  EXPECT_EQ(exact_range(base.view(), queries.view(), Metric::kInnerProduct, 8, Team()),
+  EXPECT_EQ(exact_range(base.view(), queries.view(), Metric::kInnerProduct, 8, ThreadPool()),
             (Neighbours{{0, 2, 2}, {0, 3}, {10, 8}, true}));
 }
 
 TEST(Truth, BadInputIsRefused) {
   const auto refusal_of = [](const Vectors& queries, std::size_t k) {
-    return message_of([&] { exact_neighbours(Vectors({1, 2}, 2).view(), queries.view(), Metric::kL2, k, Team()); });
+    return message_of([&] {
+      exact_neighbours(Vectors({1, 2}, 2).view(), queries.view(), Metric::kL2, k, ThreadPool());
+    });
   };
   EXPECT_THAT(refusal_of({{1}, 1}, 1), HasSubstr("expected dimension 2, found 1"));
   EXPECT_THAT(refusal_of({{1, 2, 3, NAN}, 2}, 1), HasSubstr("row 1 holds NaN"));

@@ -1,4 +1,4 @@
-#include "core/workspace.h"
+#include "core/os/workspace.h"
 
 #include <fmt/format.h>
 
@@ -6,7 +6,8 @@
 #include <random>
 #include <thread>
 
-#include "core/available_memory.h"
+#include "core/math/sample.h"
+#include "core/os/available_memory.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec {
@@ -51,8 +52,8 @@ TEST(Workspace, GathersRowsInTheOrderAskedOverSeveralSteps) {
   const Scratch scratch;
   const Workspace workspace(60, scratch.path(), scratch / "parts");
   const std::string letters = "aAbBcCdDeE";
-  const Mapping rows =
-      workspace.gather({letters.data(), 5, 2, ElementType::kUint8}, std::vector<std::uint32_t>{4, 0, 2, 2, 3, 1, 0});
+  const Mapping rows = gather_rows({letters.data(), 5, 2, ElementType::kUint8},
+                                   std::vector<std::uint32_t>{4, 0, 2, 2, 3, 1, 0}, workspace);
   EXPECT_EQ(std::string(rows.as<char>().begin(), rows.as<char>().end()), "eEaAcCcCdDbBaA");
 }
 

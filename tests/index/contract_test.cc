@@ -5,7 +5,8 @@
 #include <future>
 
 #include "backends/faulty.h"
-#include "index/engine.h"
+#include "index/config/configure.h"
+#include "index/engine/engine.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -125,11 +126,11 @@ TEST_P(Contract, TheInnerProductCopesWithLengthsThatVaryAHundredfold) {
 
 TEST_P(Contract, ThousandsOfTwinsAndAFarOutlierCanAllBeFound) {
   std::vector<float> values = random_values(400, 8, 1);
-  const std::vector<float> twin(values.begin(), values.begin() + 8);
-  for (int i = 0; i < 2000; ++i) values.insert(values.end(), twin.begin(), twin.end());
+  const std::vector<float> duplicate(values.begin(), values.begin() + 8);
+  for (int i = 0; i < 2000; ++i) values.insert(values.end(), duplicate.begin(), duplicate.end());
   values.insert(values.end(), 8, 1e6F);
   const Vectors base(values, 8);
-  EXPECT_EQ(recall_of(base, {twin, 8}, Metric::kL2, {.k = base.count()}), 1);
+  EXPECT_EQ(recall_of(base, {duplicate, 8}, Metric::kL2, {.k = base.count()}), 1);
   const Results outlier = open().search(slice(base.view(), 2400, 2401), {.k = 1});
   EXPECT_EQ(outlier.ids[0], 2400);
   const Results selves = open().search(slice(base.view(), 0, 400), {.k = 1});
@@ -197,11 +198,14 @@ TEST_P(Contract, ConcurrentCallersShareOneIndex) {
   for (auto& call : calls) EXPECT_EQ(Neighbours(call.get()), expected);
 }
 
-TEST_P(Contract, OneSeedGivesOneIndex) {
+TEST_P(Contract, ConcurrentBuildersWriteWhatOneDoesFromTheSameSeed) {
+  // A batch of the linker is a fiftieth of the nodes, and from 256 nodes on all its steps are spread over threads.
+  const Vectors base = random_vectors(13'000, 8, 1);
   const auto sums_on = [&](std::size_t threads) {
-    BuildOptions threaded = options();
+    BuildOptions threaded = options(Metric::kL2, {{"degree", "8"}});
+    if (settings_for_build(threaded, base.view()).kind == IndexKind::kGraph) threaded.options["build_effort"] = "12";
     threaded.threads = threads;
-    build(base_.view(), directory(), threaded);
+    build(base.view(), directory(), threaded);
     std::vector<std::uint64_t> sums;
     const Manifest manifest = read_manifest(directory());
     for (const SectionEntry& section : manifest.segments[0].sections) sums.push_back(section.checksum);

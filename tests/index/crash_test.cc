@@ -2,7 +2,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "layout/manifest.h"
+#include "storage/manifest.h"
 #include "tests/index/disk_hooks.h"
 #include "tests/index/update_fixture.h"
 

@@ -1,5 +1,5 @@
 // Filters, allowed ids and fetching, for every kind and layout and through updates.
-#include "index/filter.h"
+#include "index/filter/filter.h"
 
 #include <atomic>
 #include <future>

@@ -1,12 +1,12 @@
 #include <numeric>
 #include <random>
 
-#include "index/effort_search.h"
-#include "index/graph/build.h"
-#include "index/graph/seen_filter.h"
-#include "index/graph/traverse.h"
-#include "index/presets.h"
-#include "index/stored_index.h"
+#include "core/eval/effort_search.h"
+#include "index/config/presets.h"
+#include "index/engine/stored_index.h"
+#include "index/proximity/build.h"
+#include "index/proximity/traverse.h"
+#include "index/proximity/visited_filter.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -42,14 +42,15 @@ TEST(Frontier, NegativeDistancesComeFirst) {
   EXPECT_THAT((std::array{frontier[0].node, frontier[1].node, frontier[2].node}), ElementsAre(3, 1, 2));
 }
 
-TEST(SeenFilter, DropsARepeatAndNoNewNodeEvenWhereHashesAreClosest) {
-  SeenFilter seen;
-  std::array<NodeId, 3> unseen{};
+TEST(VisitedFilter, DropsARepeatAndNoNewNodeEvenWhereHashesAreClosest) {
+  VisitedFilter seen;
+  std::array<NodeId, 3> unvisited{};
   // The smallest table has 1,024 slots. Numbers whose difference is a Fibonacci number hash closest together.
   for (NodeId gap = 1, next = 2; gap < 1024 * 8192; gap = std::exchange(next, next + gap)) {
     for (NodeId node = 0; node < 200; ++node) {
       seen.reset(1);
-      ASSERT_EQ(seen.sift(std::array{node, node + gap, node + gap}, unseen.data()), 2U) << node << " " << gap;
+      ASSERT_EQ(seen.filter_visited(std::array{node, node + gap, node + gap}, unvisited.data()), 2U)
+          << node << " " << gap;
     }
   }
 }
@@ -68,7 +69,7 @@ struct Counting {
 };
 
 TEST(Traverse, EachWindowKeepsItsShape) {
-  const auto widths = [](Window::Shape shape) {
+  const auto widths = [](WindowShape shape) {
     Frontier frontier;
     frontier.reset(7);
     frontier.offer({std::vector<NodeId>{0, 1, 2, 3, 4, 5, 6}, std::vector<float>(7).data()});
@@ -76,18 +77,17 @@ TEST(Traverse, EachWindowKeepsItsShape) {
     traverse(graph, frontier, Window(shape, 3));
     return graph.widths;
   };
-  EXPECT_THAT(widths(Window::Shape::kBeam), ElementsAre(3, 2, 1, 3, 2, 1, 1));
-  EXPECT_THAT(widths(Window::Shape::kPipelined), ElementsAre(3, 3, 3, 3, 3, 2, 1));
-  EXPECT_THAT(widths(Window::Shape::kWidening), ElementsAre(1, 2, 3, 3, 3, 2, 1));
+  EXPECT_THAT(widths(WindowShape::kBeam), ElementsAre(3, 2, 1, 3, 2, 1, 1));
+  EXPECT_THAT(widths(WindowShape::kPipelined), ElementsAre(3, 3, 3, 3, 3, 2, 1));
+  EXPECT_THAT(widths(WindowShape::kWidening), ElementsAre(1, 2, 3, 3, 3, 2, 1));
 }
 
 TEST(GraphBuild, EveryNodeIsReachableEvenAtDegreeTwoWithTwinsAndFarGroups) {
   std::vector<float> values = test::random_values(900, 6, 1);
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = i % 600 < 60 ? 7 : values[i] + 1e4F * (i / 6 % 3);
-  for (const auto builder :
-       {GraphOptions::Builder::kVamana, GraphOptions::Builder::kNsg, GraphOptions::Builder::kHnsw}) {
+  for (const auto builder : {GraphBuilder::kVamana, GraphBuilder::kNsg, GraphBuilder::kHnsw}) {
     for (const std::size_t degree : {2, 12}) {
-      const Graph graph = build_graph(view_of(values, 6), Metric::kL2, {builder, degree}, Team());
+      const Graph graph = build_graph(view_of(values, 6), Metric::kL2, {builder, degree}, ThreadPool());
       EXPECT_EQ(breadth_first(graph.adjacency, {&graph.medoid, 1}).size(), 900U);
       for (NodeId node = 0; node < 900; ++node) {
         std::set<NodeId> distinct(graph.adjacency[node].begin(), graph.adjacency[node].end());
@@ -113,7 +113,7 @@ class GraphOptionsTest : public test::IndexFixture {
   /// The reads that recall 0.95 takes.
   std::uint64_t reads_with(const Options& options, const std::string& preset = "") const {
     lay_out(options, preset);
-    const Neighbours truth = StoredIndex(scratch_ / "plain").exact_search(queries_.view(), {}, Team());
+    const Neighbours truth = StoredIndex(scratch_ / "plain").exact_search(queries_.view(), {}, ThreadPool());
     const Reached reached = least_effort(open(), queries_.view(), truth, {}, 0.95);
     EXPECT_GE(verify(reached.results, base_, queries_, Metric::kL2), 0.95);
     return reached.results.statistics.reads;

@@ -1,6 +1,6 @@
 // One index of several segments.
-#include "index/memory_budget.h"
-#include "layout/manifest.h"
+#include "index/config/memory_budget.h"
+#include "storage/manifest.h"
 #include "tests/index/update_fixture.h"
 
 namespace tiervec {
@@ -90,7 +90,7 @@ TEST_P(Sharded, BudgetsForEachShardDecideTheirNumber) {
 }
 
 TEST(ShardBudget, WhatTheShardsShareIsTakenOffBeforeTheRestIsDivided) {
-  const MemoryBudget budget("1000", 0, 4, 200);
+  const MemoryBudget budget({.bytes = 1000}, 0, 4, 200);
   EXPECT_EQ(budget.grant(1, 1), 200);
   EXPECT_THAT(message_of([&] { budget.grant(201, 201); }), HasSubstr("--memory 1004"));
 }

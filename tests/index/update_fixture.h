@@ -54,7 +54,8 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
     EXPECT_EQ(index.remove(ids, acknowledging()), unknown);
   }
 
-  /// Whether a search for everything returns the model's ids, at the distances of the model's vectors.
+  /// Whether a search for everything returns the model's ids, at the distances of the model's vectors, and an
+  /// ordinary search finds them too.
   static bool holds(const Index& index, const Model& model) {
     const Vectors query = random_vectors(1, kDimension, 99);
     const Results all = index.search(query.view(), {.k = model.size() + 1, .effort = 100'000});
@@ -64,7 +65,15 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
       const double exact = reference_distance(Metric::kL2, query.row(0), model.at(all.ids[i]));
       if (std::abs(all.distances[i] - exact) > 1e-4 * exact) return false;
     }
-    return all.ids.back() == kNoId && index.info().count == model.size();
+    return all.ids.back() == kNoId && index.info().count == model.size() && finds_each(index, model);
+  }
+
+  /// A search for everything does not need the graph's edges. One with a short list does.
+  static bool finds_each(const Index& index, const Model& model) {
+    std::vector<float> values;
+    for (const auto& [id, vector] : model) values.insert(values.end(), vector.begin(), vector.end());
+    const Results selves = index.search(view_of(values, kDimension), {.k = 1, .effort = 24});
+    return std::ranges::count(selves.distances, 0.0F) == std::ssize(model);
   }
 
   /// At the default effort. Every answer must be live, and there must be k while k are live.

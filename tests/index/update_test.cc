@@ -4,7 +4,8 @@
 #include <latch>
 #include <numeric>
 
-#include "layout/manifest.h"
+#include "index/engine/stored_index.h"
+#include "storage/manifest.h"
 #include "tests/index/disk_hooks.h"
 #include "tests/index/update_fixture.h"
 
@@ -181,6 +182,17 @@ TEST_P(TwoPaths, ConcurrentUpdatesThatWaitTogetherShareOneSync) {
 
 using InPlace = test::UpdateFixture;
 INSTANTIATE_TEST_SUITE_P(Designs, InPlace, testing::Values("dgai"), test::name_of_design);
+
+TEST_P(InPlace, ConcurrentWorkersPlanOneLargeBatch) {
+  start_with(2400);
+  Index index(directory(), {.on = "dram", .threads = 2});
+  const Manifest before = read_manifest(directory());
+  remove(index, ids_from(100, 128));
+  insert(index, ids_from(5000, 128));
+  EXPECT_EQ(read_manifest(directory()), before);
+  EXPECT_EQ(StoredIndex(directory()).journal().delta()->size(), 0U);
+  EXPECT_TRUE(holds(index, model_));
+}
 
 TEST_P(InPlace, ReplacingMostVectorsReusesThePlacesAndKeepsTheFiles) {
   start_with(1000);

@@ -7,14 +7,12 @@
 #include "layout/graph/graph_layout.h"
 #include "layout/graph/node_cache.h"
 #include "layout/graph/paged.h"
-#include "layout/graph/placement.h"
 #include "layout/graph/replicated.h"
+#include "layout/placement/placement.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec {
 namespace {
-
-constexpr std::array kPlacements = {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"};
 
 Adjacency random_graph(std::size_t count, std::size_t max_degree, unsigned seed) {
   std::mt19937 random(seed);
@@ -94,19 +92,19 @@ TEST(BitPacking, AnyListComesBack) {
 }
 
 TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
-  for (const char* name : {"csr", "padded", "replicated", "split"}) {
+  for (const Named<GraphLayoutType>& layout : kGraphLayouts) {
     for (const auto& [degree, vector_bytes] : {std::pair(5U, 1U), {32U, 97U}, {300U, 5000U}}) {
       Written written(330, degree, vector_bytes);
       std::vector<NodeId> owners(340, kNoNode);
       std::iota(owners.rbegin(), owners.rbegin() + 330, 0);
-      write_layout(written.segment, name, written.format, written.source(), owners);
+      write_layout(written.segment, layout.value, written.format, written.source(), owners);
       const SegmentFiles files = written.files();
       NodeId expected = 0;
-      GraphLayout(files, name).for_each(files, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
+      GraphLayout(files, layout.value).for_each(files, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
         ASSERT_EQ(node, expected++);
         ASSERT_EQ(data.id, 1000 * node);
         ASSERT_EQ(data.vector[last], static_cast<std::byte>(node));
-        ASSERT_TRUE(std::ranges::equal(data.neighbours, written.graph[node])) << name;
+        ASSERT_TRUE(std::ranges::equal(data.neighbours, written.graph[node])) << layout.name;
       });
       EXPECT_EQ(expected, 330U);
     }
@@ -115,7 +113,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
 
 TEST(GraphLayout, CsrHasNoPadding) {
   Written written(300, 32, 10);
-  write_layout(written.segment, "csr", written.format, written.source());
+  write_layout(written.segment, GraphLayoutType::kCsr, written.format, written.source());
   std::size_t bytes = 0;
   for (NodeId node = 0; node < 300; ++node) bytes += 10 + 3 + 1 + (9 * written.graph[node].size() + 7) / 8;
   EXPECT_EQ(written.files().section("graph").bytes, bytes);
@@ -136,9 +134,9 @@ TEST(GraphLayout, AReplicatedBlockHoldsTrueCopiesOfNeighboursListsWithinTheBound
   std::vector<std::uint32_t> copies(200);
   std::vector<NodeId> room(32);
   for (NodeId node = 0; node < 200; ++node) {
-    std::vector<NodeView> companions;
-    table.companions(node, section.bytes().subspan(table.block_of(node).offset, kPageBytes), companions);
-    for (const NodeView& copy : companions) {
+    std::vector<NodeView> co_located;
+    table.co_located(node, section.bytes().subspan(table.block_of(node).offset, kPageBytes), co_located);
+    for (const NodeView& copy : co_located) {
       ASSERT_EQ(std::ranges::count(written.graph[node], copy.node), 1);
       ASSERT_TRUE(std::ranges::equal(written.format.list.read(copy.list, room.data()), written.graph[copy.node]));
       ++copies[copy.node];
@@ -181,8 +179,8 @@ TEST(Placement, AnyPlacementHoldsEachNodeOnce) {
     const Adjacency graph = random_graph(count, *rc::gen::inRange(1, 12), seed);
     std::vector<NodeId> expected(count);
     std::iota(expected.begin(), expected.end(), 0);
-    for (const char* name : kPlacements) {
-      std::vector<NodeId> places = place(name, graph, capacity).places();
+    for (const auto& [name, place] : kPlacements) {
+      std::vector<NodeId> places = place(graph, capacity).places();
       std::erase(places, kNoNode);
       std::sort(places.begin(), places.end());
       RC_ASSERT(places == expected);
@@ -203,7 +201,7 @@ TEST(Placement, MeasuresMatchWorkedCases) {
 TEST(Placement, AllBeatIdOrder) {
   const Adjacency graph = ring(1200, 6);
   std::map<std::string, double> ratio;
-  for (const char* name : kPlacements) ratio[name] = overlap_ratio(graph, place(name, graph, 8));
+  for (const auto& [name, place] : kPlacements) ratio[std::string(name)] = overlap_ratio(graph, place(graph, 8));
   EXPECT_LT(ratio["id"], 0.05);
   for (const char* name : {"bnp", "pack-merge", "incremental", "grown"}) EXPECT_GT(ratio[name], 0.5) << name;
 }
@@ -214,9 +212,9 @@ TEST(Placement, FrequencyRecoversGroupsThatPaddingIsLedAwayFrom) {
     for (const NodeId stranger : {1 + node % 43, 50 + node % 47}) graph.append(node, (node + stranger) % 800);
     for (NodeId step = 1; step < 8; ++step) graph.append(node, (node + 100 * step) % 800);
   }
-  const auto ratio = [&](const char* name) { return overlap_ratio(graph, place(name, graph, 8)); };
-  EXPECT_GT(ratio("bnf"), ratio("bnp") + 0.1);
-  EXPECT_GE(ratio("bns"), ratio("bnf"));
+  const auto ratio = [&](Placement place) { return overlap_ratio(graph, place(graph, 8)); };
+  EXPECT_GT(ratio(place_by_frequency), ratio(place_by_padding) + 0.1);
+  EXPECT_GE(ratio(place_by_swaps), ratio(place_by_frequency));
 }
 
 }  // namespace

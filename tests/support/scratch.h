@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "core/temporary_directory.h"
+#include "core/os/temporary_directory.h"
 #include "tiervec/types.h"
 
 namespace tiervec::test {

@@ -3,7 +3,7 @@
 
 #include <gtest/gtest.h>
 
-#include "core/simd.h"
+#include "core/math/simd.h"
 // core/simd.h must come first.
 #include <hwy/targets.h>
 

@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/vectors.h"
+#include "core/math/vectors.h"
 
 namespace tiervec::test {
 

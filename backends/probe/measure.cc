@@ -1,0 +1,201 @@
+#include "backends/probe/measure.h"
+
+#include <algorithm>
+#include <ctime>
+#include <future>
+#include <limits>
+
+#include "core/base/error.h"
+#include "core/os/mapping.h"
+
+namespace tiervec::probe {
+namespace {
+
+double thread_cpu_ns() {
+  timespec time{};
+  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) * 1e9 + static_cast<double>(time.tv_nsec);
+}
+
+struct Tally {
+  double reads = 0;
+  double bytes = 0;
+  double slot_ns = 0;  ///< The time that reads spent out, summed.
+  double start_ns = 0;
+  double end_ns = 0;
+  double waited_ns = 0;
+  double issue_ns = 0;
+  double cpu_ns = 0;
+};
+
+/// One thread's loop. A finished read is replaced at once, so latency follows from the rate by Little's law, and no
+/// single read has to be timed: on the fastest tiers that would take as long as the read.
+class alignas(kCacheLineBytes) Driver {
+ public:
+  Driver(Device& device, std::uint64_t size, const Point& point, std::uint64_t seed, Clock& clock)
+      : device_(device),
+        clock_(clock),
+        point_(point),
+        traits_(device.traits()),
+        start_(device.offset_of(0)),
+        large_places_(size / point.payload),
+        small_places_(size / kSmallPayload),
+        random_(seed),
+        slots_(point.depth),
+        done_(point.depth) {
+    // A read that is not aligned grows at both ends.
+    const std::size_t room = round_up(std::max(point.payload, kSmallPayload), traits_.alignment) + traits_.alignment;
+    // A buffer that straddles pages is two pieces to the device.
+    const std::size_t stride = round_up(room, point.payload >= kPageBytes ? kPageBytes : kCacheLineBytes);
+    if (!traits_.addressable) buffers_ = Mapping::anonymous(point.depth * stride);
+    for (Slot& slot : slots_) {
+      slot.read = {.buffer = traits_.addressable ? nullptr : buffers_.data() + idle_.size() * stride, .owner = &slot};
+      idle_.push_back(&slot);
+    }
+    queue_ = device.open_queue({point.depth, buffers_.bytes()});
+  }
+
+  Tally run(double start_ns, double end_ns) {
+    const auto depth = static_cast<double>(point_.depth);
+    drive(start_ns, depth);  // until the queue has filled and the device has settled
+    tally_ = {};
+    const double cpu_before = thread_cpu_ns();
+    drive(end_ns, 4 * depth);
+    tally_.cpu_ns = thread_cpu_ns() - cpu_before;
+    return tally_;
+  }
+
+ private:
+  struct Slot {
+    Read read;
+    std::uint32_t payload = 0;
+  };
+
+  void drive(double until_ns, double least_reads) {
+    tally_.start_ns = tally_.end_ns = clock_.now_ns();
+    const int rounds = point_.depth == 1 && traits_.typical_latency_ns < 10'000 ? 64 : 1;
+    while (tally_.end_ns < until_ns || tally_.reads < least_reads) {
+      for (int round = 0; round < rounds; ++round) step();
+      const double now_ns = clock_.now_ns();
+      tally_.slot_ns += (now_ns - tally_.end_ns) * static_cast<double>(out_);
+      tally_.end_ns = now_ns;
+    }
+  }
+
+  void step() {
+    const bool timed = point_.depth > 1;
+    const double before_ns = timed ? clock_.now_ns() : 0;
+    std::size_t count = 0;
+    for (; !idle_.empty(); idle_.pop_back()) {
+      aim(*idle_.back());
+      const Enqueued result = queue_->enqueue(idle_.back()->read);
+      if (result == Enqueued::kFull) break;
+      if (result == Enqueued::kReady) done_[count++] = &idle_.back()->read;
+    }
+    out_ = slots_.size() - idle_.size();
+    if (timed) {
+      queue_->flush();
+      const double issued_ns = clock_.now_ns();
+      tally_.issue_ns += issued_ns - before_ns;
+      count += queue_->reap(std::span(done_).subspan(count), false);
+      if (count == 0) {
+        count = queue_->reap(done_, true);
+        tally_.waited_ns += clock_.now_ns() - issued_ns;
+      }
+    } else if (count == 0) {
+      count = queue_->reap(done_, true);
+    }
+    for (Read* read : std::span(done_).first(count)) use(*static_cast<Slot*>(read->owner));
+  }
+
+  /// A number below `bound`, from the high bits of a linear congruential generator: cheap beside the fastest read.
+  std::uint64_t draw(std::uint64_t bound) {
+    random_ = random_ * 6364136223846793005U + 1442695040888963407U;
+    return static_cast<std::uint64_t>((static_cast<__uint128_t>(random_) * bound) >> 64);
+  }
+
+  void aim(Slot& slot) {
+    const bool small = point_.small_percent > 0 && draw(100) < point_.small_percent;
+    slot.payload = small ? kSmallPayload : point_.payload;
+    const std::uint64_t first = draw(small ? small_places_ : large_places_) * slot.payload;
+    const std::uint64_t mask = traits_.alignment - 1;
+    slot.read.offset = start_ + (first & ~mask);
+    slot.read.length = ((first & mask) + slot.payload + mask) & ~mask;
+  }
+
+  void use(Slot& slot) {
+    const Read& read = slot.read;
+    if (read.error != 0)
+      fail("{} failed a read at byte {}: {}", device_.name(), read.offset, device_.explain(read.error));
+    if (traits_.addressable && !traits_.emulated) {
+      // A prefetch may be dropped, so every line is loaded. The next address depends on them, or the processor would
+      // overlap reads by itself at depth 1; the count of reads keeps that from making a short cycle.
+      for (std::size_t at = 0; at < read.length; at += kCacheLineBytes)
+        random_ += static_cast<std::uint64_t>(read.data[at]);
+      random_ += ++uses_;
+    }
+    tally_.reads += 1;
+    tally_.bytes += slot.payload;
+    idle_.push_back(&slot);
+  }
+
+  Device& device_;
+  Clock& clock_;
+  Point point_;
+  DeviceTraits traits_;
+  std::uint64_t start_;
+  std::uint64_t large_places_;
+  std::uint64_t small_places_;
+  std::uint64_t random_;
+  std::uint64_t uses_ = 0;
+  std::vector<Slot> slots_;
+  std::vector<Slot*> idle_;
+  std::vector<Read*> done_;
+  std::size_t out_ = 0;  // fewer than the depth where the device takes fewer
+  Mapping buffers_;
+  std::unique_ptr<Queue> queue_;
+  Tally tally_;
+};
+
+}  // namespace
+
+Measurement measure(Device& device, std::uint64_t size, const Point& point, double seconds, std::uint64_t seed,
+                    Clock& clock) {
+  if (point.payload > size)
+    refuse("a payload of {} bytes is more than the {} that there are to read", point.payload, size);
+  std::vector<std::unique_ptr<Driver>> drivers(point.threads);
+  for (auto& driver : drivers)
+    driver = std::make_unique<Driver>(device, size, point, seed += 0x9E3779B97F4A7C15U, clock);
+  std::vector<std::future<Tally>> running;
+  running.reserve(drivers.size());
+  // All threads keep one timetable. Rates from windows of their own would add up to more than the device gave.
+  const double start_ns = clock.now_ns() + seconds * 0.1e9;
+  for (auto& driver : drivers) {
+    running.push_back(std::async(std::launch::async, &Driver::run, driver.get(), start_ns, start_ns + seconds * 1e9));
+  }
+
+  Measurement result{point};
+  double reads = 0;
+  double bytes = 0;
+  double waited = 0;
+  double first_ns = std::numeric_limits<double>::infinity();
+  double last_ns = 0;
+  for (auto& thread : running) {
+    const Tally tally = thread.get();
+    reads += tally.reads;
+    bytes += tally.bytes;
+    waited += tally.waited_ns / (tally.end_ns - tally.start_ns) / point.threads;
+    first_ns = std::min(first_ns, tally.start_ns);
+    last_ns = std::max(last_ns, tally.end_ns);
+    result.latency_ns += tally.slot_ns;
+    result.issue_ns += tally.issue_ns;
+    result.cpu_ns += tally.cpu_ns;
+  }
+  for (double* total : {&result.latency_ns, &result.issue_ns, &result.cpu_ns}) *total /= reads;
+  result.iops = reads / (last_ns - first_ns) * 1e9;
+  result.bytes_per_second = bytes / (last_ns - first_ns) * 1e9;
+  result.cpu_bound = point.depth > 1 && waited < 0.02;
+  return result;
+}
+
+}  // namespace tiervec::probe

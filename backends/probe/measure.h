@@ -1,0 +1,35 @@
+// Keeps a device busy with random reads of one shape, and reports what it delivered.
+#pragma once
+
+#include "backends/clock.h"
+#include "backends/registry.h"
+
+namespace tiervec::probe {
+
+/// One vector, in the paper's test of irregular reads.
+inline constexpr std::uint32_t kSmallPayload = 128;
+
+struct Point {
+  std::uint32_t payload = 4096;
+  std::uint32_t depth = 64;  ///< For each thread.
+  std::uint32_t threads = 1;
+  std::uint32_t small_percent = 0;  ///< Of the reads; they have kSmallPayload bytes instead.
+
+  bool operator==(const Point&) const = default;
+};
+
+struct Measurement {
+  Point point;
+  double iops = 0;
+  double bytes_per_second = 0;  ///< Of payload, without what alignment adds.
+  double latency_ns = 0;        ///< The mean, from enqueue until the bytes have been used.
+  double issue_ns = 0;          ///< For each read, inside enqueue and flush. Not taken at depth 1.
+  double cpu_ns = 0;            ///< For each read, all the CPU time of the threads, spinning too.
+  bool cpu_bound = false;       ///< The threads hardly waited, so the device may be able to do more.
+};
+
+/// Reads the first `size` bytes of the device's first section. A read that fails throws.
+Measurement measure(Device& device, std::uint64_t size, const Point& point, double seconds, std::uint64_t seed,
+                    Clock& clock);
+
+}  // namespace tiervec::probe

@@ -1,0 +1,23 @@
+// Opens a device for probing, with something on it to read. It never writes over a user's data.
+#pragma once
+
+#include <optional>
+
+#include "backends/emulator/profile.h"
+#include "backends/registry.h"
+
+namespace tiervec::probe {
+
+struct Target {
+  std::unique_ptr<Device> device;
+  std::uint64_t size = 0;  ///< Of its first section.
+  Medium medium = Medium::kDram;
+  std::optional<Profile> emulated;
+  double share = 1;  ///< The part of an emulated device that the threads get.
+};
+
+/// Takes every device name, and "ssd:DIR" for the disk under DIR; "ssd" is that under the current directory.
+/// A served index and persistent memory are read as they are. The rest get `size` bytes from a file without a name.
+Target open_target(std::string_view name, std::uint64_t size, std::size_t threads);
+
+}  // namespace tiervec::probe

@@ -1,0 +1,16 @@
+// Finds a device by its name, among those that are built in and those that a program has registered.
+#pragma once
+
+#include "core/os/file.h"
+#include "tiervec/device.h"
+
+namespace tiervec {
+
+/// Opens a device and places the sections on it. An unknown name is refused, with the nearest valid one.
+std::unique_ptr<Device> open_device(std::string_view name, std::span<const SectionFile> sections,
+                                    const DeviceOptions& options);
+
+/// What kind of medium a name stands for, found without opening the device. A wrong name is refused.
+Medium medium_of(std::string_view name);
+
+}  // namespace tiervec

@@ -1,0 +1,53 @@
+// The commands that write a whole index: build and relayout.
+#include "cli/inputs.h"
+#include "cli/mpi.h"
+#include "cli/writing.h"
+#include "index/config/option_help.h"
+#include "runtime/communicator.h"
+
+namespace tiervec::cli {
+namespace {
+
+void run_build(const Arguments& arguments) {
+  join_mpi_job();
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
+  const std::vector<VectorId> ids = ids_for(arguments, data);
+  const std::vector<std::string> labels = labels_for(arguments, data);
+  BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids, labels};
+  const Path directory = arguments.text("INDEX");
+  if (!communicator().leads()) {
+    options.progress = {};
+    return build(data.view(), directory, options);
+  }
+  write_and_report(arguments, directory, [&] { build(data.view(), directory, options); });
+}
+
+void run_relayout(const Arguments& arguments) {
+  const Path directory = arguments.text("NEW");
+  write_and_report(arguments, directory,
+                   [&] { relayout(arguments.text("INDEX"), directory, layout_options(arguments)); });
+}
+
+}  // namespace
+
+Command build_command() {
+  return {"build", "Build an index from a file of vectors",
+          with_layout_parameters(
+              {{"DATA", "", "The vectors"},
+               {"INDEX", "", "The directory to write"},
+               metric_parameter(),
+               type_parameter(),
+               {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
+               labels_parameter(),
+               {"--kind", "KIND", "graph or cluster"},
+               {"--shards", "N", "Parts that are built apart and searched together (default: one for each MPI rank)"}}),
+          run_build, option_help(Stage::kBuild)};
+}
+
+Command relayout_command() {
+  return {"relayout", "Write an index in another layout, without building it again",
+          with_layout_parameters({{"INDEX", "", "The index to read"}, {"NEW", "", "The directory to write"}}),
+          run_relayout, option_help(Stage::kLayout)};
+}
+
+}  // namespace tiervec::cli

@@ -1,0 +1,120 @@
+// The search command: answers queries, and measures what that cost.
+#include "backends/numa.h"
+#include "cli/inputs.h"
+#include "cli/mpi.h"
+#include "cli/output.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/eval/effort_search.h"
+#include "core/io/neighbours.h"
+#include "index/config/option_help.h"
+#include "index/engine/distributed_search.h"
+#include "index/filter/filter.h"
+#include "runtime/communicator.h"
+
+namespace tiervec::cli {
+namespace {
+
+std::optional<Neighbours> truth_for(const Arguments& arguments, const VectorView& queries,
+                                    const SearchOptions& options) {
+  if (arguments.has("--truth")) {
+    Neighbours truth = read_truth(arguments.text("--truth"), options.radius.has_value());
+    if (truth.queries() != queries.count) {
+      refuse("{} is the truth for {} queries, but there are {}", arguments.text("--truth"), truth.queries(),
+             queries.count);
+    }
+    return truth;
+  }
+  if (!arguments.has("--recall")) return std::nullopt;
+  note("there is no --truth, so it is being computed by brute force");
+  return StoredIndex(arguments.text("INDEX")).exact_search(queries, options, ThreadPool(arguments.threads()));
+}
+
+/// The efforts that are named, or the least for each recall that is.
+std::vector<std::size_t> efforts_for(const Arguments& arguments, const Index& index, const VectorView& queries,
+                                     const std::optional<Neighbours>& truth, const SearchOptions& options) {
+  std::vector<std::size_t> efforts = arguments.wholes("--effort");
+  for (const double target : arguments.numbers("--recall")) {
+    const Reached reached = least_effort(index, queries, truth.value(), options, target);
+    if (reached.recall < target) {
+      fail("recall {} is out of reach: effort {} gives {:.4f}; is the truth for this data and metric?", target,
+           reached.results.statistics.effort, reached.recall);
+    }
+    efforts.push_back(reached.results.statistics.effort);
+  }
+  if (efforts.empty()) efforts.push_back(0);
+  return efforts;
+}
+
+void run_search(const Arguments& arguments) {
+  join_mpi_job();
+  arguments.exclude("--effort", "--recall");
+  for (const double target : arguments.numbers("--recall")) {
+    if (target <= 0 || target > 1) refuse("--recall must be above 0 and at most 1, not {}", target);
+  }
+  if (arguments.has("--out")) check_output_name(arguments.text("--out"));
+  SearchOptions options = search_options(arguments, 10);
+  options.filter = arguments.text("--filter");
+  if (arguments.has("--filter")) Filter::parse(options.filter);
+  OpenOptions open{arguments.text("--on"), arguments.threads(), arguments.whole("--in-flight", 0),
+                   arguments.has("--overwrite"), arguments.settings()};
+  const auto repeat = open.options.extract("min_seconds");
+  const double least_seconds = repeat ? parse_number(repeat.key(), repeat.mapped()) : 0;
+
+  // Workers are started from this thread, and inherit its CPUs.
+  if (arguments.has("--pin")) pin_to_node(static_cast<int>(arguments.whole("--pin", 0, 0)));
+  if (!communicator().leads()) return follow_searches(arguments.text("INDEX"), open);
+
+  const Manifest manifest = read_manifest(arguments.text("INDEX"));
+  const VectorFile file = open_vectors(arguments, "QUERIES", Role::kQueries, manifest.type);
+  const VectorView& queries = file.view();
+  validate_search(manifest, queries, options);
+  const std::optional<Neighbours> truth = truth_for(arguments, queries, options);
+  const Index index(arguments.text("INDEX"), open);
+  await_followers();
+
+  const auto save = [&](const Neighbours& neighbours) {
+    if (arguments.has("--out")) write_neighbours(arguments.text("--out"), neighbours);
+  };
+  MeasurementTable table(arguments.json(), options.radius.has_value());
+  Measurement last;
+  try {
+    for (const std::size_t effort : efforts_for(arguments, index, queries, truth, options)) {
+      options.effort = effort;
+      table.add(last = measure(index, queries, truth ? &*truth : nullptr, options, least_seconds));
+    }
+  } catch (const SearchError& error) {
+    if (error.results().queries() == queries.count) save(error.results());
+    throw;
+  }
+  dismiss_followers();
+  if (!options.filter.empty() && !options.radius && queries.count > 0 && last.neighbours.ids[0] == kNoId) {
+    note("no vector passes the filter; labels must match letter for letter");
+  }
+  save(last.neighbours);
+}
+
+}  // namespace
+
+Command search_command() {
+  return {"search",
+          "Answer queries, and report recall, speed and reads",
+          {{"INDEX", "", "The index"},
+           {"QUERIES", "", "The queries"},
+           {"-k", "N", "Neighbours for each query (default: 10)"},
+           {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
+           {"--filter", "EXPR", "Only vectors whose labels pass, as 'red AND (new OR NOT sold)'"},
+           {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
+           {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
+           {"--recall", "R,R,...", "Use the least effort that reaches this recall"},
+           {"--truth", "FILE", "The true neighbours, for measuring recall"},
+           {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv"},
+           {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
+           {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
+           {"--overwrite", "", "Write over a persistent device that holds something else"},
+           type_parameter()},
+          run_search,
+          option_help(Stage::kSearch)};
+}
+
+}  // namespace tiervec::cli

@@ -1,0 +1,117 @@
+// The commands that change an index: insert, delete, compact and regroup.
+#include <cstdio>
+
+#include "cli/inputs.h"
+#include "cli/output.h"
+#include "cli/progress_bar.h"
+#include "core/base/error.h"
+#include "core/io/text/text.h"
+
+namespace tiervec::cli {
+namespace {
+
+Parameter batch_parameter() { return {"--batch", "N", "Rows that are made durable together (default: 1024)"}; }
+
+Index open_index(const Arguments& arguments) {
+  return Index(arguments.text("INDEX"), {.on = "ssd", .threads = arguments.threads(), .options = arguments.settings()});
+}
+
+UpdateOptions update_options(const Arguments& arguments) {
+  return {arguments.whole("--batch", UpdateOptions().batch), [json = arguments.json()](std::size_t rows) {
+            if (json) return print_json({{"committed", rows}});
+            fmt::print("committed {}\n", rows);
+            std::fflush(stdout);
+          }};
+}
+
+void describe(const Arguments& arguments, const Index& index) {
+  if (arguments.json()) return print_json(to_json(index.info()));
+  print_info(index.info());
+}
+
+void run_insert(const Arguments& arguments) {
+  Index index = open_index(arguments);
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, index.info().type);
+  const std::size_t count = data.view().count;
+  const std::vector<std::string> labels = labels_for(arguments, data);
+  UpdateOptions options = update_options(arguments);
+  options.labels = labels;
+  const Inserted inserted = index.insert(data.view(), ids_for(arguments, data), options);
+  const bool chose_ids = inserted.first_id != kNoId;
+  if (arguments.json()) {
+    return print_json({{"inserted", count},
+                       {"replaced", inserted.replaced},
+                       {"first_id", chose_ids ? Json(inserted.first_id) : Json()},
+                       {"count", index.info().count}});
+  }
+  note(fmt::format("inserted {} vectors{}; {} replaced others; the index has {}", count,
+                   chose_ids ? fmt::format(", with ids from {}", inserted.first_id) : "", inserted.replaced,
+                   index.info().count));
+}
+
+void run_delete(const Arguments& arguments) {
+  const std::vector<VectorId> ids = read_ids(arguments.text("IDS"));
+  Index index = open_index(arguments);
+  const std::size_t unknown = index.remove(ids, update_options(arguments));
+  if (arguments.json()) {
+    return print_json({{"deleted", ids.size() - unknown}, {"unknown", unknown}, {"count", index.info().count}});
+  }
+  note(fmt::format("deleted {} vectors; {} ids were unknown; the index has {}", ids.size() - unknown, unknown,
+                   index.info().count));
+}
+
+void run_compact(const Arguments& arguments) {
+  Index index = open_index(arguments);
+  index.compact(progress_bar());
+  describe(arguments, index);
+}
+
+void run_regroup(const Arguments& arguments) {
+  Index index(arguments.text("INDEX"), {.threads = arguments.threads(), .options = arguments.settings()});
+  if (arguments.has("QUERIES")) {
+    const VectorFile queries = open_vectors(arguments, "QUERIES", Role::kQueries, index.info().type);
+    index.search(queries.view(), {.effort = arguments.whole("--effort", 0)});
+  }
+  index.regroup(progress_bar());
+  describe(arguments, index);
+}
+
+}  // namespace
+
+Command insert_command() {
+  return {"insert",
+          "Add vectors to an index, or replace those with the same ids",
+          {{"INDEX", "", "The index"},
+           {"DATA", "", "The vectors"},
+           {"--ids", "FILE", "Their ids, one on each line (default: those after the index's largest)"},
+           labels_parameter(),
+           batch_parameter(),
+           type_parameter()},
+          run_insert};
+}
+
+Command delete_command() {
+  return {"delete",
+          "Delete vectors from an index",
+          {{"INDEX", "", "The index"}, {"IDS", "", "A file with one id on each line"}, batch_parameter()},
+          run_delete};
+}
+
+Command compact_command() {
+  return {"compact",
+          "Merge an index's updates and free the room of deleted vectors",
+          {{"INDEX", "", "The index"}},
+          run_compact};
+}
+
+Command regroup_command() {
+  return {"regroup",
+          "Group a cluster index's vectors to suit the queries it gets",
+          {{"INDEX", "", "An index with the grouped layout"},
+           {"QUERIES", "?", "A log of queries (default: a sample of the data)"},
+           {"--effort", "N", "The effort that the queries are searched with"},
+           type_parameter()},
+          run_regroup};
+}
+
+}  // namespace tiervec::cli

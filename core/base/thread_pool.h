@@ -1,0 +1,40 @@
+// Spreads a loop over threads, and reports its progress.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <string_view>
+
+#include "tiervec/types.h"
+
+namespace tiervec {
+
+/// The cores that this process may use.
+std::size_t available_cores();
+
+/// The threads that a long job may use, and who hears of its progress.
+class ThreadPool {
+ public:
+  /// Works on [begin, end). No two calls that overlap in time have the same `worker`, which is below threads().
+  using Body = std::function<void(std::size_t begin, std::size_t end, std::size_t worker)>;
+
+  /// 0 threads means one for each core. More threads than cores would only take turns, so they are not started.
+  explicit ThreadPool(std::size_t threads = 1, Progress progress = {});
+
+  std::size_t threads() const { return threads_; }
+
+  /// The same threads, reporting to nobody.
+  ThreadPool quiet() const { return ThreadPool(threads_); }
+
+  /// Covers [0, count) in chunks of `grain`, started in rising order. The first exception stops it and is rethrown.
+  /// A `step` that is not empty is reported as progress.
+  void run(std::string_view step, std::size_t count, std::size_t grain, const Body& body) const;
+
+  void report(std::string_view step, std::uint64_t done, std::uint64_t total) const;
+
+ private:
+  std::size_t threads_;
+  Progress progress_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,146 @@
+#include "core/math/vectors.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <optional>
+
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/math/kernels.h"
+
+namespace tiervec {
+namespace {
+
+constexpr Named<ElementType> kElementTypes[] = {{"float32", ElementType::kFloat32},
+                                                {"float16", ElementType::kFloat16},
+                                                {"bfloat16", ElementType::kBfloat16},
+                                                {"uint8", ElementType::kUint8},
+                                                {"int8", ElementType::kInt8}};
+constexpr Named<Metric> kMetrics[] = {{"l2", Metric::kL2}, {"ip", Metric::kInnerProduct}, {"cosine", Metric::kCosine}};
+
+// Two vectors within this squared length, and the transforms of them that a build makes, have a finite distance.
+constexpr float kMaxSquaredLength = 1e36F;
+
+float from_float16(std::uint16_t bits) {
+  const std::uint32_t magnitude = bits & 0x7FFFU;
+  float value = std::bit_cast<float>(magnitude << 13) * 0x1p112F;
+  if (magnitude >= 0x7C00) value = magnitude == 0x7C00 ? INFINITY : NAN;
+  return (bits & 0x8000U) != 0 ? -value : value;
+}
+
+std::uint16_t to_float16(float value) {
+  const float magnitude = std::min(std::fabs(value), 65504.0F);
+  const auto bits = std::bit_cast<std::uint32_t>(magnitude);
+  const std::uint32_t normal = (bits - (112U << 23) + 0xFFF + ((bits >> 13) & 1)) >> 13;
+  // Floats from 0.5 up are 2^-24 apart, as subnormal halves are, so the addition does the rounding.
+  const std::uint32_t subnormal = std::bit_cast<std::uint32_t>(magnitude + 0.5F) - std::bit_cast<std::uint32_t>(0.5F);
+  return (std::signbit(value) ? 0x8000 : 0) | (magnitude < 0x1p-14F ? subnormal : normal);
+}
+
+std::uint16_t to_bfloat16(float value) {
+  const auto bits = std::bit_cast<std::uint32_t>(value);
+  return (bits + 0x7FFF + ((bits >> 16) & 1)) >> 16;
+}
+
+template <typename T>
+T to_integer(float value) {
+  const float clamped = std::clamp<float>(value, std::numeric_limits<T>::min(), std::numeric_limits<T>::max());
+  return static_cast<T>(static_cast<int>(clamped + 128.5F) - 128);
+}
+
+template <typename T, typename Convert>
+void widen(const std::byte* elements, std::span<float> into, Convert convert) {
+#pragma omp simd
+  for (std::size_t i = 0; i < into.size(); ++i) into[i] = convert(load<T>(elements + i * sizeof(T)));
+}
+
+template <typename Convert>
+void narrow(std::span<const float> values, std::byte* into, Convert convert) {
+#pragma omp simd
+  for (std::size_t i = 0; i < values.size(); ++i) store(into + i * sizeof(convert(0.0F)), convert(values[i]));
+}
+
+}  // namespace
+
+std::string_view name_of(ElementType type) { return name_in(kElementTypes, type); }
+std::string_view name_of(Metric metric) { return name_in(kMetrics, metric); }
+
+ElementType parse_element_type(std::string_view name) { return parse_name("element type", name, kElementTypes); }
+
+Metric parse_metric(std::string_view name) { return parse_name("metric", name, kMetrics); }
+
+void to_floats(const std::byte* elements, ElementType type, std::span<float> into) {
+  const auto same = [](auto value) { return static_cast<float>(value); };
+  switch (type) {
+    case ElementType::kFloat32:
+      return widen<float>(elements, into, same);
+    case ElementType::kFloat16:
+      return widen<std::uint16_t>(elements, into, from_float16);
+    case ElementType::kBfloat16:
+      return widen<std::uint16_t>(elements, into, [](std::uint32_t bits) { return std::bit_cast<float>(bits << 16); });
+    case ElementType::kUint8:
+      return widen<std::uint8_t>(elements, into, same);
+    case ElementType::kInt8:
+      return widen<std::int8_t>(elements, into, same);
+  }
+}
+
+void from_floats(std::span<const float> values, ElementType type, std::byte* into) {
+  switch (type) {
+    case ElementType::kFloat32:
+      return narrow(values, into, [](float value) { return value; });
+    case ElementType::kFloat16:
+      return narrow(values, into, to_float16);
+    case ElementType::kBfloat16:
+      return narrow(values, into, to_bfloat16);
+    case ElementType::kUint8:
+      return narrow(values, into, [](float value) { return to_integer<std::uint8_t>(value); });
+    case ElementType::kInt8:
+      return narrow(values, into, [](float value) { return to_integer<std::int8_t>(value); });
+  }
+}
+
+float squared_length(std::span<const float> vector) {
+  const std::byte* bytes = bytes_of(vector).data();
+  return pair_kernel(PairOp::kDot, ElementType::kFloat32, ElementType::kFloat32)(bytes, bytes, vector.size());
+}
+
+void normalise(std::span<float> vector) {
+  const float length = std::sqrt(squared_length(vector));
+  if (length == 0) return;
+  const float inverse = 1 / length;
+#pragma omp simd
+  for (std::size_t i = 0; i < vector.size(); ++i) vector[i] *= inverse;
+}
+
+void validate(const VectorView& vectors, Metric metric, std::string_view what) {
+  if (vectors.dimension == 0 || vectors.dimension > kMaxDimension) {
+    refuse("{}: the dimension is {}, but must be from 1 to {}", what, vectors.dimension, kMaxDimension);
+  }
+  if (vectors.count > 0 && vectors.data == nullptr) refuse("{}: {} rows, but no data", what, vectors.count);
+  if (element_bytes(vectors.type) == 1 && metric != Metric::kCosine) return;
+  std::optional<PageWindow> window;
+  if (vectors.count * stride_of(vectors) > PageWindow::kLeastBytes) window.emplace();
+  const PairKernel dot = pair_kernel(PairOp::kDot, vectors.type, vectors.type);
+  for (std::size_t row = 0; row < vectors.count; ++row) {
+    const float squared = dot(row_of(vectors, row), row_of(vectors, row), vectors.dimension);
+    const bool no_direction = metric == Metric::kCosine && squared < std::numeric_limits<float>::min();
+    if (squared <= kMaxSquaredLength && !no_direction && vectors.type != ElementType::kFloat16) continue;
+    // Some instruction sets widen a float16 infinity to a finite number, so those rows are always looked at.
+    std::vector<float> values(vectors.dimension);
+    to_floats(row_of(vectors, row), vectors.type, values);
+    const auto bad = std::ranges::find_if(values, [](float value) { return !std::isfinite(value); });
+    if (bad != values.end()) {
+      refuse("{}: row {} holds {} at column {}; remove or mend it (rows count from 0)", what, row,
+             std::isnan(*bad) ? "NaN" : "infinity", bad - values.begin());
+    }
+    if (no_direction) refuse("{}: row {} is a zero vector, which has no cosine (rows count from 0)", what, row);
+    if (squared > kMaxSquaredLength) {
+      refuse("{}: row {} is longer than 1e18, so its distances overflow float32; scale the vectors", what, row);
+    }
+  }
+}
+
+}  // namespace tiervec

@@ -1,0 +1,59 @@
+#include "core/os/available_memory.h"
+
+#include <algorithm>
+#include <fstream>
+#include <limits>
+#include <optional>
+
+#include "core/base/names.h"
+
+namespace tiervec {
+namespace {
+
+/// The number after `key` at the start of a line; with no key, the file's first word.
+std::optional<std::uint64_t> number_in(const Path& path, std::string_view key = "") {
+  std::ifstream file(path);
+  for (std::string word; !key.empty() && file >> word && word != key;) std::getline(file, word);
+  std::uint64_t number = 0;
+  return file >> number ? std::optional(number) : std::nullopt;
+}
+
+struct CgroupFiles {
+  const char* mount;
+  const char* limit;
+  const char* usage;
+  const char* prefix;  // of the keys in memory.stat that count the groups below too
+};
+
+constexpr CgroupFiles kVersion1{"sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"};
+constexpr CgroupFiles kVersion2{"sys/fs/cgroup", "memory.max", "memory.current", ""};
+
+std::uint64_t room_in(const Path& group, const CgroupFiles& files) {
+  const std::optional<std::uint64_t> limit = number_in(group / files.limit);
+  if (!limit) return std::numeric_limits<std::uint64_t>::max();
+  std::uint64_t used = number_in(group / files.usage).value_or(0);
+  for (const std::string key : {"active_file", "inactive_file"}) {
+    used -= std::min(used, number_in(group / "memory.stat", files.prefix + key).value_or(0));
+  }
+  return *limit - std::min(*limit, used);
+}
+
+}  // namespace
+
+std::uint64_t available_memory(const Path& root) {
+  const std::optional<std::uint64_t> kibibytes = number_in(root / "proc/meminfo", "MemAvailable:");
+  std::uint64_t room = kibibytes ? *kibibytes << 10 : std::numeric_limits<std::uint64_t>::max();
+  std::ifstream groups(root / "proc/self/cgroup");
+  for (std::string id, controllers, path;
+       std::getline(groups, id, ':') && std::getline(groups, controllers, ':') && std::getline(groups, path);) {
+    if (!controllers.empty() && std::ranges::count(split(controllers, ','), "memory") == 0) continue;
+    const CgroupFiles& files = controllers.empty() ? kVersion2 : kVersion1;
+    // In a container the mount's root is the container's group, and the levels below it may not exist.
+    Path group = root / files.mount;
+    room = std::min(room, room_in(group, files));
+    for (const Path& level : Path(path).relative_path()) room = std::min(room, room_in(group /= level, files));
+  }
+  return room;
+}
+
+}  // namespace tiervec

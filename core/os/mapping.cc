@@ -1,0 +1,73 @@
+#include "core/os/mapping.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+
+#include <cerrno>
+#include <random>
+
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/os/page_window.h"
+
+namespace tiervec {
+
+Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }
+
+Mapping& Mapping::operator=(Mapping&& other) noexcept {
+  std::swap(mapped_, other.mapped_);
+  std::swap(data_, other.data_);
+  std::swap(size_, other.size_);
+  std::swap(is_file_, other.is_file_);
+  return *this;
+}
+
+Mapping::~Mapping() {
+  if (is_file_) PageWindow::forget(mapped_);
+  if (!mapped_.empty()) ::munmap(mapped_.data(), mapped_.size());
+}
+
+Mapping Mapping::of_file(const File& file) { return of_file(file, PROT_READ); }
+
+Mapping Mapping::scratch(const Path& folder, std::size_t size) {
+  if (size == 0) return {};
+  std::random_device random;
+  const File file(folder / fmt::format("{:08x}{:08x}.scratch", random(), random()), O_RDWR | O_CREAT | O_EXCL);
+  std::filesystem::remove(file.path());
+  if (const int code = ::posix_fallocate(file.descriptor(), 0, static_cast<off_t>(size)); code != 0) {
+    fail("cannot write {} of scratch space in {}: {}", format_bytes(size), folder.string(), describe_errno(code));
+  }
+  return of_file(file, PROT_READ | PROT_WRITE);
+}
+
+Mapping Mapping::of_file(const File& file, int protection) {
+  Mapping mapping;
+  const std::size_t size = file.size();
+  if (size == 0) return mapping;
+  void* start = ::mmap(nullptr, size, protection, MAP_SHARED, file.descriptor(), 0);
+  if (start == MAP_FAILED) fail("cannot map {}: {}", file.path().string(), describe_errno(errno));
+  mapping.data_ = static_cast<std::byte*>(start);
+  mapping.size_ = size;
+  mapping.mapped_ = mapping.bytes();
+  mapping.is_file_ = true;
+  PageWindow::watch(mapping.mapped_);
+  return mapping;
+}
+
+Mapping Mapping::anonymous(std::size_t size) {
+  constexpr std::size_t kHugePageBytes = 2 << 20;
+  Mapping mapping;
+  if (size == 0) return mapping;
+  const bool huge = size >= kHugePageBytes;
+  const std::size_t length = huge ? size + kHugePageBytes : size;
+  void* start = ::mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) fail("cannot allocate {} of memory: {}", format_bytes(size), describe_errno(errno));
+  mapping.mapped_ = {static_cast<std::byte*>(start), length};
+  const auto address = reinterpret_cast<std::uintptr_t>(start);
+  mapping.data_ = mapping.mapped_.data() + (huge ? round_up(address, kHugePageBytes) - address : 0);
+  mapping.size_ = size;
+  if (huge) ::madvise(mapping.data_, size, MADV_HUGEPAGE);
+  return mapping;
+}
+
+}  // namespace tiervec

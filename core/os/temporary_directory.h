@@ -1,0 +1,24 @@
+// Places for files that are not the user's: the cache folder, and directories that remove themselves.
+#pragma once
+
+#include "core/os/file.h"
+
+namespace tiervec {
+
+/// $TIERVEC_CACHE, or else tiervec under $XDG_CACHE_HOME or ~/.cache. Unlike /tmp, it is seldom in DRAM.
+Path cache_directory();
+
+class TemporaryDirectory {
+ public:
+  explicit TemporaryDirectory(const Path& parent = std::filesystem::temp_directory_path());
+  TemporaryDirectory(const TemporaryDirectory&) = delete;
+  TemporaryDirectory& operator=(const TemporaryDirectory&) = delete;
+  ~TemporaryDirectory();
+
+  const Path& path() const { return path_; }
+
+ private:
+  Path path_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,70 @@
+#include "index/config/configure.h"
+
+#include <array>
+
+#include "core/base/error.h"
+#include "core/base/names.h"
+#include "index/config/device_defaults.h"
+#include "index/config/presets.h"
+
+namespace tiervec {
+namespace {
+
+/// The kind that is named, or else the first that has the layout that is named.
+IndexKind choose_kind(const Options& chosen, const Options& preset) {
+  for (const Options* options : {&chosen, &preset}) {
+    if (options->contains("kind")) return parse_name("kind", options->at("kind"), kIndexKinds);
+  }
+  if (!chosen.contains("layout")) return IndexKind::kGraph;
+  std::vector<Named<IndexKind>> kinds;
+  for (const auto& layout : kGraphLayouts) kinds.push_back({layout.name, IndexKind::kGraph});
+  for (const auto& layout : kClusterLayouts) kinds.push_back({layout.name, IndexKind::kCluster});
+  return parse_name("layout", chosen.at("layout"), kinds);
+}
+
+Options named_preset(const LayoutOptions& options) {
+  return options.preset.empty() ? Options() : preset_options(options.preset);
+}
+
+/// The preset, or else the best for the device.
+Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors) {
+  const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
+  const Medium medium = medium_of(device);
+  Options start = options.preset.empty() ? defaults_for(settings.kind, medium, vectors) : named_preset(options);
+  if (start.contains("kind") && start.at("kind") != name_in(kIndexKinds, settings.kind)) {
+    refuse("the preset {} is for a {} index, but this is a {} index", options.preset, start.at("kind"),
+           name_in(kIndexKinds, settings.kind));
+  }
+  // Only the class of device is kept: its name may hold a path or an address that means nothing elsewhere.
+  start["for"] = medium == Medium::kDram ? "dram" : medium == Medium::kBlock ? "ssd" : "emu:cxl";
+  return start;
+}
+
+}  // namespace
+
+Settings settings_for_build(const LayoutOptions& options, const VectorView& vectors) {
+  Settings settings(choose_kind(options.options, named_preset(options)));
+  settings.apply(starting_point(options, settings, vectors));
+  settings.apply(options.options);
+  return settings;
+}
+
+Settings settings_for_relayout(const LayoutOptions& options, const Manifest& from) {
+  Settings settings = stored_settings(from);
+  if (!options.preset.empty() || !options.for_device.empty()) {
+    Options fresh = starting_point(options, settings, {nullptr, from.count(), from.dimension, from.type});
+    for (const OptionSpec& spec : settings.own_specs()) fresh.emplace(spec.key, spec.default_value);
+    std::erase_if(fresh, [&](const auto& option) { return settings.spec(option.first).stage == Stage::kBuild; });
+    settings.apply(fresh);
+  }
+  settings.apply(options.options, Stage::kLayout);
+  return settings;
+}
+
+Settings stored_settings(const Manifest& manifest) {
+  Settings settings(choose_kind(manifest.options, {}));
+  settings.apply(manifest.options);
+  return settings;
+}
+
+}  // namespace tiervec

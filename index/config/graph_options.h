@@ -1,0 +1,105 @@
+// The options of a graph index. The letters in their help are those of the papers.
+#pragma once
+
+#include "core/quantization/registry.h"
+#include "index/config/option_group.h"
+#include "index/proximity/build.h"
+#include "index/proximity/traverse.h"
+#include "layout/graph/graph_layout.h"
+#include "layout/placement/placement.h"
+
+namespace tiervec {
+
+enum class Storage { kExact, kSq16, kSq8 };
+inline constexpr Named<Storage> kStorages[] = {
+    {"exact", Storage::kExact}, {"sq16", Storage::kSq16}, {"sq8", Storage::kSq8}};
+
+enum class Entry { kMedoid, kSampled, kCentroids };
+inline constexpr Named<Entry> kEntryMethods[] = {
+    {"medoid", Entry::kMedoid}, {"sampled", Entry::kSampled}, {"centroids", Entry::kCentroids}};
+
+enum class Cache { kNone, kNodes, kAdjacency };
+inline constexpr Named<Cache> kCaches[] = {
+    {"none", Cache::kNone}, {"nodes", Cache::kNodes}, {"adjacency", Cache::kAdjacency}};
+
+enum class Expansion { kNode, kPage, kPagesearch };
+inline constexpr Named<Expansion> kExpansions[] = {
+    {"node", Expansion::kNode}, {"page", Expansion::kPage}, {"pagesearch", Expansion::kPagesearch}};
+
+inline constexpr Named<ScoringOrder> kScoringOrders[] = {{"by-code", ScoringOrder::kByCode},
+                                                         {"by-run", ScoringOrder::kBySubspace}};
+
+enum class Rerank { kAsRead, kTwoStage, kThreeStage, kAdaptive };
+inline constexpr Named<Rerank> kReranks[] = {{"as-read", Rerank::kAsRead},
+                                             {"two-stage", Rerank::kTwoStage},
+                                             {"three-stage", Rerank::kThreeStage},
+                                             {"adaptive", Rerank::kAdaptive}};
+
+struct GraphOptions : OptionGroup {
+  explicit GraphOptions(const Options& given);
+
+  GraphBuilder builder =
+      choice({"builder", Stage::kBuild, "vamana", "How nodes are linked. hnsw keeps its bottom layer."}, kBuilders);
+  std::size_t degree = whole({"degree", Stage::kBuild, "32", "The most neighbours of a node (R, Λ)."}, 2, kMaxDegree);
+  std::size_t build_effort =
+      whole({"build_effort", Stage::kBuild, "64", "The length of the candidate list while building (L)."}, 1, 1e5);
+  double alpha = number({"alpha", Stage::kBuild, "1.2", "Vamana's slack in pruning, on squared distances (α)."}, 1, 4);
+
+  GraphLayoutType layout = choice({"layout", Stage::kLayout, "padded", "How records lie on the tier."}, kGraphLayouts);
+  Placement placement = choice({"placement", Stage::kLayout, "id", "Which nodes share a page."}, kPlacements);
+  bool pack_lists = flag({"pack_lists", Stage::kLayout, "false",
+                          "Stores neighbours in the bits that they need, not in 32. csr always does."});
+  Storage storage = choice({"storage", Stage::kLayout, "exact",
+                            "sq16 and sq8 store 2 bytes or 1 byte a value. Distances are then approximate, for good."},
+                           kStorages);
+  /// Null for "auto".
+  const QuantizerType* quantizer =
+      choice({"quantizer", Stage::kLayout, "product", "How codes are made. auto chooses by a trial on a sample."},
+             quantizer_choices());
+  std::size_t code_bytes =
+      whole({"code_bytes", Stage::kLayout, "0", "The length of the codes that steer a search. 0 suits it to memory."},
+            0, kMaxDimension);
+  bool filter_codes = flag({"filter_codes", Stage::kLayout, "false",
+                            "Keeps a second set of codes for rerank=three-stage, if memory has 48 bytes a vector."});
+  Entry entry = choice(
+      {"entry", Stage::kLayout, "medoid", "Where a search starts: one node, a graph of a sample, or a table of nodes."},
+      kEntryMethods);
+  double entry_share = number({"entry_share", Stage::kLayout, "0.01", "The share of nodes in entry=sampled."}, 0, 1);
+  std::size_t entry_count = whole({"entry_count", Stage::kLayout, "256", "The nodes in entry=centroids."}, 1, 65'536);
+  Cache cache = choice({"cache", Stage::kLayout, "none",
+                        "Fills the DRAM that is left with whole nodes or lists alone, nearest the entry points first."},
+                       kCaches);
+  std::uint64_t cache_bytes =
+      whole({"cache_bytes", Stage::kLayout, "0", "A further limit on the cache. 0 is none."}, 0, 1e15);
+  bool planner = flag({"planner", Stage::kLayout, "false", "Divides the DRAM by trials on a sample."});
+
+  WindowShape window =
+      choice({"window", Stage::kSearch, "beam",
+              "beam waits for all its reads. pipelined replaces each as it comes. widening does so from a width of 1."},
+             kWindowShapes);
+  std::size_t beam = whole({"beam", Stage::kSearch, "1", "The most reads that a traversal has in flight (W)."}, 1, 256);
+  Expansion expansion =
+      choice({"expansion", Stage::kSearch, "node",
+              "page also expands the best co-located nodes. pagesearch expands kept nodes while reads are pending."},
+             kExpansions);
+  double page_ratio =
+      number({"page_ratio", Stage::kSearch, "0.3", "The share of a page's other nodes that is expanded (σ)."}, 0, 1);
+  bool page_cache =
+      flag({"page_cache", Stage::kSearch, "false", "A query keeps the lists of its pages, so it reads none twice."});
+  ScoringOrder scoring = choice(
+      {"scoring", Stage::kSearch, "by-code", "by-run scores product codes 16 subspaces at a time."}, kScoringOrders);
+  Rerank rerank = choice(
+      {"rerank", Stage::kSearch, "as-read", "Which candidates have their vectors read after the traversal."}, kReranks);
+  double rerank_ratio =
+      number({"rerank_ratio", Stage::kSearch, "0.5", "The share of the candidates that rerank=two-stage reads."}, 0, 1);
+
+  bool keeps_pages() const { return page_cache || expansion == Expansion::kPagesearch; }
+  bool uses_co_located() const { return page_cache || expansion != Expansion::kNode; }
+  /// The bytes of one value where vectors are stored as sq16 or sq8.
+  std::optional<std::size_t> scalar_bytes() const {
+    if (storage == Storage::kExact) return std::nullopt;
+    return storage == Storage::kSq8 ? 1 : 2;
+  }
+};
+
+}  // namespace tiervec

@@ -1,0 +1,45 @@
+#include "index/config/memory_budget.h"
+
+#include <algorithm>
+
+#include "core/base/error.h"
+#include "core/base/names.h"
+
+namespace tiervec {
+namespace {
+
+std::uint64_t bytes_in(const MemoryLimit& limit, std::uint64_t raw_bytes) {
+  constexpr double kDefaultPercent = 25;
+  if (limit.bytes) return *limit.bytes;
+  return static_cast<std::uint64_t>(static_cast<double>(raw_bytes) * limit.percent.value_or(kDefaultPercent) / 100);
+}
+
+}  // namespace
+
+MemoryBudget::MemoryBudget(const MemoryLimit& limit, std::uint64_t raw_bytes, std::size_t segments,
+                           std::uint64_t shared_bytes)
+    : bytes_(bytes_in(limit, raw_bytes)),
+      segments_(segments),
+      shared_bytes_(shared_bytes),
+      is_default_(!limit.is_given()) {}
+
+MemoryBudget MemoryBudget::lenient() const {
+  MemoryBudget budget = *this;
+  budget.is_lenient_ = true;
+  return budget;
+}
+
+std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) const {
+  const std::uint64_t own = (bytes_ - std::min(bytes_, shared_bytes_)) / segments_;
+  if (is_default_) return std::max({own, least, enough});
+  if (own >= least) return own;
+  if (is_lenient_) {
+    note_once("the index has outgrown its memory budget, and takes the least that works");
+    return least;
+  }
+  const std::uint64_t whole = least * segments_ + shared_bytes_;
+  refuse("a memory budget of {} is too small for this index: the least that works is --memory {} ({})",
+         format_bytes(bytes_), whole, format_bytes(whole));
+}
+
+}  // namespace tiervec

@@ -1,0 +1,33 @@
+// The DRAM that one segment may keep, from the option `memory`.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "index/config/option_group.h"
+
+namespace tiervec {
+
+class MemoryBudget {
+ public:
+  /// A share is of `raw_bytes`. The segment is one of `segments` alike,
+  /// which keep `shared_bytes` between them.
+  MemoryBudget(const MemoryLimit& limit, std::uint64_t raw_bytes, std::size_t segments = 1,
+               std::uint64_t shared_bytes = 0);
+
+  /// The bytes to plan with. A budget that the user gave is refused if it is below `least`. The default is 25%,
+  /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
+  std::uint64_t grant(std::uint64_t least, std::uint64_t enough) const;
+
+  /// The same budget, but one that gives the least with a note where this would refuse.
+  MemoryBudget lenient() const;
+
+ private:
+  std::uint64_t bytes_;
+  std::size_t segments_;
+  std::uint64_t shared_bytes_;
+  bool is_default_;
+  bool is_lenient_ = false;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,67 @@
+#include "index/config/option_group.h"
+
+#include <cmath>
+
+#include "core/base/error.h"
+
+namespace tiervec {
+
+std::string OptionGroup::listed(std::span<const std::string_view> names) {
+  return fmt::format("{}", fmt::join(names, ", "));
+}
+
+std::string OptionGroup::text(OptionSpec spec, std::string values) {
+  const auto found = given_.find(std::string(spec.key));
+  std::string value = found == given_.end() ? std::string(spec.default_value) : found->second;
+  spec.values = std::move(values);
+  specs_.push_back(std::move(spec));
+  return value;
+}
+
+bool OptionGroup::flag(OptionSpec spec) {
+  constexpr Named<bool> kFlags[] = {{"false", false}, {"true", true}};
+  return choice(std::move(spec), kFlags);
+}
+
+std::uint64_t OptionGroup::whole(OptionSpec spec, double least, double most) {
+  const std::string_view key = spec.key;
+  const std::string range = fmt::format("{:.10g} to {:.10g}", least, most);
+  const std::string given = text(std::move(spec), range);
+  const double value = parse_number(key, given);
+  if (value < least || value > most || value != std::floor(value)) {
+    refuse("{} must be a whole number from {}, not {}", key, range, given);
+  }
+  return static_cast<std::uint64_t>(value);
+}
+
+double OptionGroup::number(OptionSpec spec, double least, double most) {
+  const std::string_view key = spec.key;
+  const std::string range = fmt::format("{:g} to {:g}", least, most);
+  const std::string given = text(std::move(spec), range);
+  const double value = parse_number(key, given);
+  if (value < least || value > most) refuse("{} must be a number from {}, not {}", key, range, given);
+  return value;
+}
+
+std::uint64_t OptionGroup::size(OptionSpec spec) {
+  const std::string_view key = spec.key;
+  return parse_bytes(key, text(std::move(spec), "a size"));
+}
+
+std::optional<std::uint64_t> OptionGroup::size_or_auto(OptionSpec spec) {
+  const std::string_view key = spec.key;
+  const std::string given = text(std::move(spec), "a size, or auto");
+  return given == "auto" ? std::nullopt : std::optional(parse_bytes(key, given));
+}
+
+MemoryLimit OptionGroup::memory_limit(OptionSpec spec) {
+  const std::string_view key = spec.key;
+  const std::string given = text(std::move(spec), "a share, a size, or auto");
+  if (given == "auto") return {};
+  if (!given.ends_with('%')) return {.bytes = parse_bytes(key, given)};
+  const double percent = parse_number(key, given.substr(0, given.size() - 1));
+  if (percent < 0 || percent > 100'000) refuse("{} must be from 0% to 100000%, not {}", key, given);
+  return {.percent = percent};
+}
+
+}  // namespace tiervec

@@ -1,0 +1,64 @@
+// The means of declaring an option. One declaration parses it, and gives its key, stage, values and help.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/base/names.h"
+#include "tiervec/tiervec.h"
+
+namespace tiervec {
+
+/// The last moment at which an option can be chosen.
+enum class Stage { kBuild, kLayout, kSearch };
+
+struct OptionSpec {
+  std::string_view key;
+  Stage stage = Stage::kBuild;
+  std::string_view default_value;
+  std::string_view help;
+  std::string values;  ///< What it takes, for people. The declaration fills it in.
+};
+
+/// A share of the raw vectors' bytes, or a size. With neither, it is left to the index.
+struct MemoryLimit {
+  std::optional<double> percent;
+  std::optional<std::uint64_t> bytes;
+
+  bool is_given() const { return percent || bytes; }
+};
+
+/// The base of a struct whose members are options. Each is initialised by one of the protected functions, which refuse
+/// a value that is out of range.
+class OptionGroup {
+ public:
+  const std::vector<OptionSpec>& specs() const { return specs_; }
+
+ protected:
+  /// Keys that the group does not declare are passed over.
+  explicit OptionGroup(Options given) : given_(std::move(given)) {}
+
+  std::string text(OptionSpec spec, std::string values);
+  bool flag(OptionSpec spec);
+  std::uint64_t whole(OptionSpec spec, double least, double most);
+  double number(OptionSpec spec, double least, double most);
+  std::uint64_t size(OptionSpec spec);
+  /// Nothing for "auto".
+  std::optional<std::uint64_t> size_or_auto(OptionSpec spec);
+  MemoryLimit memory_limit(OptionSpec spec);
+
+  template <typename Table>
+  auto choice(OptionSpec spec, const Table& table) {
+    const std::string_view key = spec.key;
+    return parse_name(key, text(std::move(spec), listed(names_in(table))), table);
+  }
+
+ private:
+  static std::string listed(std::span<const std::string_view> names);
+
+  Options given_;
+  std::vector<OptionSpec> specs_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,70 @@
+// All the options of an index, parsed once. Their text is kept too, since the manifest stores that.
+#pragma once
+
+#include "index/config/cluster_options.h"
+#include "index/config/graph_options.h"
+
+namespace tiervec {
+
+inline constexpr std::size_t kMostShards = 512;
+
+enum class IndexKind { kGraph, kCluster };
+inline constexpr Named<IndexKind> kIndexKinds[] = {{"graph", IndexKind::kGraph}, {"cluster", IndexKind::kCluster}};
+
+enum class Sharding { kRandom, kNearness };
+inline constexpr Named<Sharding> kShardings[] = {{"random", Sharding::kRandom}, {"nearness", Sharding::kNearness}};
+
+/// The options that every kind of index has.
+struct CommonOptions : OptionGroup {
+  explicit CommonOptions(const Options& given);
+
+  IndexKind kind = choice({"kind", Stage::kBuild, "graph", "The kind of index."}, kIndexKinds);
+  std::size_t shards =
+      whole({"shards", Stage::kBuild, "0", "Parts that are built apart. 0 takes as few as will do."}, 0, kMostShards);
+  std::uint64_t shard_disk = size({"shard_disk", Stage::kBuild, "0", "The disk of one shard. 0 is no limit."});
+  std::uint64_t shard_memory = size({"shard_memory", Stage::kBuild, "0", "The DRAM of one shard. 0 is no limit."});
+  Sharding sharding = choice(
+      {"sharding", Stage::kBuild, "random", "Vectors go to shards by a hash of the id, or by nearness to centres."},
+      kShardings);
+
+  std::uint64_t seed = whole({"seed", Stage::kLayout, "0", "The seed of all random choices."}, 0, UINT32_MAX);
+  MemoryLimit memory = memory_limit({"memory", Stage::kLayout, "auto", "The DRAM that the open index may keep."});
+  std::optional<std::uint64_t> build_memory =
+      size_or_auto({"build_memory", Stage::kLayout, "auto", "The DRAM that writing the index may use."});
+  std::string for_device = text({"for", Stage::kLayout, "ssd", "The class of device that --for named."}, "a device");
+
+  std::uint64_t merge_after =
+      whole({"merge_after", Stage::kSearch, "0", "The changes that start a merge. 0 suits it to the index."}, 0, 1e15);
+  std::uint64_t checkpoint_bytes = whole(
+      {"checkpoint_bytes", Stage::kSearch, "0", "The size of log that starts a checkpoint. 0 suits it to the index."},
+      0, 1e15);
+  std::size_t shard_probes = whole({"shard_probes", Stage::kSearch, "0",
+                                    "The shards that a query asks under sharding=nearness. 0 suits it to the effort."},
+                                   0, kMostShards);
+};
+
+class Settings : public CommonOptions {
+ public:
+  /// Every option at its default.
+  explicit Settings(IndexKind kind);
+
+  /// Refuses an unknown key, a value out of range, and a change to an option that was fixed before `stage`.
+  void apply(const Options& options, Stage stage = Stage::kBuild);
+
+  /// Those that only its kind has.
+  const std::vector<OptionSpec>& own_specs() const {
+    return kind == IndexKind::kGraph ? graph.specs() : cluster.specs();
+  }
+  const OptionSpec& spec(std::string_view key) const;
+  const Options& all() const { return texts_; }
+  std::string_view layout_name() const;
+
+  // That of the other kind stays at its defaults.
+  GraphOptions graph;
+  ClusterOptions cluster;
+
+ private:
+  Options texts_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,148 @@
+#include "index/engine/distributed_search.h"
+
+#include <array>
+#include <chrono>
+
+#include "core/base/wire.h"
+#include "index/segment/answers.h"
+#include "runtime/communicator.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kBatchQueries = 512;
+constexpr std::size_t kBatchesAhead = 2;
+
+/// Ranks that opened an index at different moments could hold different states of it.
+std::uint64_t state_of(Snapshot& snapshot) {
+  return checksum_of(bytes_of(format_manifest(snapshot.stored().manifest()))) + snapshot.stored().journal().log_bytes();
+}
+
+std::vector<std::byte> encode_request(std::uint64_t state, const VectorView& queries, const SearchOptions& options) {
+  WireWriter out;
+  out.number(state);
+  out.number(options.k);
+  out.number(options.effort);
+  out.list(options.radius ? std::vector{*options.radius} : std::vector<float>());
+  out.list(options.filter);
+  std::vector<float> values(queries.count * queries.dimension);
+  for (std::size_t row = 0; row < queries.count; ++row) {
+    to_floats(row_of(queries, row), queries.type,
+              std::span(values).subspan(row * queries.dimension, queries.dimension));
+  }
+  out.list(values);
+  return out.take();
+}
+
+Results answer_request(Snapshot& own, std::uint64_t state, Bytes request) {
+  WireReader in(request, Communicator::kCutShort);
+  if (in.number() != state) {
+    fail("the shards of rank {} are from another index, or another state of it, than those of rank 0",
+         communicator().rank());
+  }
+  SearchOptions options{in.number(), in.number()};
+  for (const float radius : in.list<std::vector<float>>()) options.radius = radius;
+  options.filter = in.text();
+  return own.search(view_of(in.list<std::vector<float>>(), own.stored().manifest().dimension), options);
+}
+
+std::vector<std::byte> encode_results(const Results& results) {
+  WireWriter out;
+  out.list(results.starts);
+  out.list(results.ids);
+  out.list(results.distances);
+  out.list(std::array{results.statistics});
+  return out.take();
+}
+
+Results decode_results(Bytes message) {
+  WireReader in(message, Communicator::kCutShort);
+  return {{in.list<std::vector<std::size_t>>(), in.list<std::vector<VectorId>>(), in.list<std::vector<float>>()},
+          in.list<std::vector<Statistics>>().at(0)};
+}
+
+/// Adds a batch that is `share` of the queries. Its latencies are those of its slowest rank.
+void add_statistics(Statistics& total, std::span<const Results> parts, double share) {
+  for (const Results& part : parts) {
+    total.effort = part.statistics.effort;
+    total.reads += part.statistics.reads;
+    total.bytes += part.statistics.bytes;
+  }
+  for (const auto latency : {&Statistics::mean_latency_us, &Statistics::p50_latency_us, &Statistics::p99_latency_us}) {
+    double slowest = 0;
+    for (const Results& part : parts) slowest = std::max(slowest, part.statistics.*latency);
+    total.*latency += share * slowest;
+  }
+}
+
+void merge(std::span<const Results> parts, Metric metric, std::size_t first, Answers& answers) {
+  Collector merged;
+  for (std::size_t query = 0; query < parts[0].queries(); ++query) {
+    answers.prepare(merged);
+    for (const Results& part : parts) {
+      for (std::size_t i = part.starts.at(query); i < part.starts.at(query + 1) && part.ids.at(i) != kNoId; ++i) {
+        merged.offer(flip_for_user(metric, part.distances.at(i)), part.ids[i]);
+      }
+    }
+    answers.set(first + query, merged.finish());
+  }
+}
+
+/// What this rank alone found must not pass for the answer, so it does not leave with a SearchError.
+Results search_own_shards(Snapshot& own, const VectorView& queries, const SearchOptions& options) {
+  try {
+    return own.search(queries, options);
+  } catch (const SearchError& error) {
+    throw Error(error.what());
+  }
+}
+
+}  // namespace
+
+Results lead_search(Snapshot& own, const VectorView& queries, const SearchOptions& options) {
+  const Manifest& manifest = own.stored().manifest();
+  validate_search(manifest, queries, options);
+  const std::uint64_t state = state_of(own);
+  const auto started = std::chrono::steady_clock::now();
+  const std::size_t batches = std::max<std::size_t>(divide_up(queries.count, kBatchQueries), 1);
+  const auto batch = [&](std::size_t i) {
+    return slice(queries, i * kBatchQueries, std::min((i + 1) * kBatchQueries, queries.count));
+  };
+  Answers answers(queries.count, manifest.metric, options);
+  Statistics total;
+  std::vector<Results> parts;  // of the batch before
+  for (std::size_t sent = 0, i = 0; i <= batches; ++i) {
+    for (; sent < std::min(i + kBatchesAhead, batches); ++sent) {
+      communicator().send_to_followers(encode_request(state, batch(sent), options));
+    }
+    Results mine = i < batches ? search_own_shards(own, batch(i), options) : Results();
+    if (i > 0) {
+      for (std::size_t rank = 1; rank < communicator().size(); ++rank)
+        parts.push_back(decode_results(communicator().receive(rank)));
+      merge(parts, manifest.metric, (i - 1) * kBatchQueries, answers);
+      add_statistics(total, parts, static_cast<double>(batch(i - 1).count) / std::max<double>(queries.count, 1));
+    }
+    parts.clear();
+    parts.push_back(std::move(mine));
+  }
+  total.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+  return {answers.finish(), total};
+}
+
+void follow_searches(const Path& directory, const OpenOptions& options) {
+  Snapshot own(directory, options, open_device);
+  const std::uint64_t state = state_of(own);
+  communicator().send(0, {});
+  for (std::vector<std::byte> request = communicator().receive(0); !request.empty();
+       request = communicator().receive(0)) {
+    communicator().send(0, encode_results(answer_request(own, state, request)));
+  }
+}
+
+void await_followers() {
+  for (std::size_t rank = 1; rank < communicator().size(); ++rank) communicator().receive(rank);
+}
+
+void dismiss_followers() { communicator().send_to_followers({}); }
+
+}  // namespace tiervec

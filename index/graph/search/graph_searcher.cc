@@ -1,0 +1,117 @@
+#include "index/graph/search/graph_searcher.h"
+
+#include "index/graph/search/reranker.h"
+#include "index/graph/search/tier_accessor.h"
+
+namespace tiervec {
+namespace {
+
+constexpr float kRangeMargin = 0.1F;
+
+// How many codes can be scored in the time that one node takes to expand, from memory and from a disk.
+constexpr std::size_t kCodesForExpansion = 64;
+constexpr std::size_t kCodesForBlockRead = 256;
+constexpr std::size_t kScanChunk = 256;
+/// A scan of codes reads at least this many vectors for each answer, since no neighbour corrects its estimates.
+constexpr std::size_t kLeastScanned = 4;
+
+class GraphSearcher final : public Searcher {
+ public:
+  explicit GraphSearcher(const StoredGraph& graph) : graph_(graph) {}
+
+  void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
+    if (graph_.entry.nodes.empty()) return;
+    if (results.is_range()) return search_range(query, effort, stream, results);
+    const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
+    frontier_.reset(std::min(effort, graph_.places()), reranker_.needs_overflow(method));
+    frontier_.offer(begin(query, frontier_.capacity(), stream, results));
+    fill_frontier();
+    reranker_.run(method, query, frontier_);
+  }
+
+  /// Many matches are met by a traversal whose list is long enough to hold `effort` of them. Where they are few, or
+  /// turn out to lie far from the query, it is cheaper to score the codes of all.
+  void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                    Collector& results) override {
+    const std::size_t count = matches.places.size();
+    const std::size_t worth = count / (graph_.is_on_blocks ? kCodesForBlockRead : kCodesForExpansion);
+    const std::size_t wanted = std::min(effort, count);
+    for (std::size_t length = wanted * graph_.places() / count; length < worth; length *= 4) {
+      frontier_.reset(length);
+      frontier_.offer(begin(query, length, stream, results));
+      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+      choose_matches(matches, wanted);
+      if (best_.size() >= std::max(wanted / 2, results.k())) return vectors_.read_and_offer(best_);
+    }
+    frontier_.reset(std::min(std::max(wanted, kLeastScanned * results.k()), count));
+    begin(query, wanted, stream, results);
+    for (Nodes rest = matches.places; !rest.empty(); rest = rest.subspan(std::min(rest.size(), kScanChunk))) {
+      frontier_.offer(neighbours_.score(rest.first(std::min(rest.size(), kScanChunk))));
+    }
+    choose_matches(matches, frontier_.size());
+    vectors_.read_and_offer(best_);
+  }
+
+  void read(Nodes places, ReadStream& stream, const Visit& visit) override { vectors_.read(places, stream, visit); }
+
+ private:
+  /// Returns the query's entry points.
+  Scored begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
+    states_.clear();
+    neighbours_.begin(query, effort);
+    vectors_.begin(query, stream, results);
+    accessor_.begin(stream);
+    neighbours_.add_unvisited(entry_.run(neighbours_.scorer()));
+    return neighbours_.score_unvisited();
+  }
+
+  void fill_frontier() {
+    traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+    // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
+    if (!graph_.changes_in_place() || frontier_.size() == frontier_.capacity()) return;
+    for (NodeId node = 0; node < graph_.places(); ++node) neighbours_.add_unvisited({&node, 1});
+    frontier_.offer(neighbours_.score_unvisited());
+  }
+
+  void search_range(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
+    const std::size_t found_before = results.size();
+    frontier_.reset(std::min(effort, graph_.places()), true);
+    frontier_.offer(begin(query, frontier_.capacity(), stream, results));
+    while (true) {
+      fill_frontier();
+      std::size_t admitted = 0;
+      while (admitted < frontier_.size() && accessor_.admits(frontier_[admitted])) ++admitted;
+      reranker_.read_best(frontier_, admitted);
+      // Starling's rule: while half of the candidates are in range, more are likely to be just beyond them.
+      if (!frontier_.can_grow() || 2 * (results.size() - found_before) < frontier_.capacity()) return;
+      frontier_.grow();
+      // The search is inside the range by now, so the half of the longer list that lies well outside it leads nowhere.
+      accessor_.confine(results.bound() + kRangeMargin * std::abs(results.bound()));
+    }
+  }
+
+  void choose_matches(const Matches& matches, std::size_t most) {
+    best_.clear();
+    for (std::size_t i = 0; i < frontier_.size() && best_.size() < most; ++i) {
+      if (matches.has[frontier_[i].node]) best_.push_back(frontier_[i].node);
+    }
+  }
+
+  const StoredGraph& graph_;
+  NodeStates states_;
+  NeighbourScorer neighbours_{graph_, states_};
+  VectorReader vectors_{graph_, states_};
+  TierAccessor accessor_{graph_, states_, neighbours_, vectors_};
+  Reranker reranker_{graph_, states_, vectors_};
+  EntrySearch entry_{graph_.entry, graph_.codes};
+  Frontier frontier_;
+  std::vector<NodeId> best_;
+};
+
+}  // namespace
+
+std::unique_ptr<Searcher> make_graph_searcher(const StoredGraph& graph) {
+  return std::make_unique<GraphSearcher>(graph);
+}
+
+}  // namespace tiervec

@@ -1,0 +1,66 @@
+// Gathers the unvisited neighbours of the nodes that a query expands, and scores them by their codes.
+#pragma once
+
+#include "index/graph/search/node_states.h"
+#include "index/graph/stored/stored_graph.h"
+#include "index/proximity/visited_filter.h"
+
+namespace tiervec {
+
+class NeighbourScorer {
+ public:
+  NeighbourScorer(const StoredGraph& graph, NodeStates& states)
+      : graph_(graph),
+        states_(states),
+        scorer_(graph.codes.quantizer().make_scorer(graph.options.scoring)),
+        unpacked_(graph.layout.format().list.max_degree) {}
+
+  void begin(const Query& query, std::size_t effort) {
+    visited_.reset(effort * unpacked_.size() * (graph_.options.expansion == Expansion::kNode ? 1 : 4));
+    waiting_ = 0;
+    scorer_->prepare(query);
+  }
+
+  const CodeScorer& scorer() const { return *scorer_; }
+
+  /// It lasts until the next list is unpacked.
+  Nodes unpack(const NodeView& node) { return graph_.layout.format().list.read(node.list, unpacked_.data()); }
+
+  void expand(const NodeView& node) { expand(node.node, unpack(node)); }
+  void expand(NodeId node, Nodes neighbours) {
+    if (!std::exchange(states_[node].is_expanded, true)) add_unvisited(neighbours);
+  }
+
+  /// Their codes are prefetched, and scored by the next score_unvisited().
+  void add_unvisited(Nodes nodes) {
+    if (unvisited_.size() < waiting_ + nodes.size()) unvisited_.resize(2 * (waiting_ + nodes.size()));
+    NodeId* added = unvisited_.data() + waiting_;
+    std::size_t count = visited_.filter_visited(nodes, added);
+    graph_.codes.prefetch({added, count});
+    if (graph_.layout.slotted() != nullptr) {
+      count = std::remove_if(added, added + count, [&](NodeId node) { return !graph_.is_live(node); }) - added;
+    }
+    waiting_ += count;
+  }
+
+  Scored score_unvisited() { return score({unvisited_.data(), std::exchange(waiting_, 0)}); }
+
+  /// Scores nodes whether or not they have been visited.
+  Scored score(Nodes nodes) {
+    if (estimates_.size() < nodes.size()) estimates_.resize(nodes.size());
+    scorer_->score(graph_.codes.data(), nodes, estimates_.data());
+    return {nodes, estimates_.data()};
+  }
+
+ private:
+  const StoredGraph& graph_;
+  NodeStates& states_;
+  std::unique_ptr<CodeScorer> scorer_;
+  VisitedFilter visited_;
+  std::vector<NodeId> unpacked_;
+  std::vector<NodeId> unvisited_;
+  std::size_t waiting_ = 0;
+  std::vector<float> estimates_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,79 @@
+#include "index/graph/search/reranker.h"
+
+#include "core/math/moments.h"
+
+namespace tiervec {
+
+Reranker::Reranker(const StoredGraph& graph, NodeStates& states, VectorReader& vectors)
+    : graph_(graph), states_(states), vectors_(vectors) {
+  if (graph.filter_codes) filter_ = graph.filter_codes->quantizer().make_scorer(graph.options.scoring);
+}
+
+void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
+  const auto at_least_k = [&](double count) {
+    return std::min(frontier.size(), std::max(static_cast<std::size_t>(std::ceil(count)), vectors_.results().k()));
+  };
+  switch (method) {
+    case Rerank::kAsRead:
+      return read_best(frontier, frontier.size());
+    case Rerank::kTwoStage:
+      return read_best(frontier, at_least_k(graph_.options.rerank_ratio * static_cast<double>(frontier.capacity())));
+    case Rerank::kThreeStage: {
+      const std::size_t count = at_least_k(three_stage_count(frontier));
+      return filter_ ? read_best_by_both_codes(query, frontier, count) : read_best(frontier, count);
+    }
+    case Rerank::kAdaptive:
+      return read_within_errors(frontier);
+  }
+}
+
+void Reranker::read_best(const Frontier& frontier, std::size_t count) {
+  chosen_.resize(count);
+  for (std::size_t i = 0; i < count; ++i) chosen_[i] = frontier[i].node;
+  vectors_.read_and_offer(chosen_);
+}
+
+// DGAI's rule for how many of the best candidates are worth the read of a vector.
+double Reranker::three_stage_count(const Frontier& frontier) const {
+  const auto length = static_cast<double>(frontier.capacity());
+  const auto threshold = static_cast<double>(graph_.rerank_threshold * vectors_.results().k()) / kWarmUpNeighbours;
+  return length <= threshold ? length : threshold * (1 + std::log10(length / threshold));
+}
+
+// The best k are read first, and show how far off this query's estimates are. Of the rest, only those are read that
+// such an error could make answers. A higher effort allows for a rarer error.
+void Reranker::read_within_errors(const Frontier& frontier) {
+  constexpr std::size_t kLeastErrors = 8;
+  constexpr float kLeastDeviations = 0.3F;
+  constexpr float kDeviationsPerLog = 0.7F;
+  const Collector& results = vectors_.results();
+  std::size_t count = std::min(frontier.size(), std::max(results.k(), kLeastErrors));
+  read_best(frontier, count);
+  Moments errors;
+  for (std::size_t i = 0; i < count; ++i) errors.add(frontier[i].distance - states_[frontier[i].node].distance);
+  const float breadth = static_cast<float>(frontier.capacity()) / static_cast<float>(results.k());
+  const float deviations = kLeastDeviations + kDeviationsPerLog * std::log(breadth);
+  const float reach = results.bound() + errors.mean() + deviations * errors.deviation();
+  while (count < frontier.size() && !(frontier[count].distance > reach)) ++count;
+  read_best(frontier, count);
+}
+
+// The two sets of codes err independently, so the sum of their estimates ranks better than either. Scoring costs no
+// read, so the best of those that were never expanded are ranked too.
+void Reranker::read_best_by_both_codes(const Query& query, Frontier& frontier, std::size_t count) {
+  if (count == 0) return;
+  frontier.grow();
+  frontier.grow();
+  chosen_.resize(frontier.size());
+  for (std::size_t i = 0; i < chosen_.size(); ++i) chosen_[i] = frontier[i].node;
+  graph_.filter_codes->prefetch(chosen_);
+  filter_->prepare(query);
+  estimates_.resize(chosen_.size());
+  filter_->score(graph_.filter_codes->data(), chosen_, estimates_.data());
+  ranked_.reset(count);
+  for (std::size_t i = 0; i < chosen_.size(); ++i) estimates_[i] += frontier[i].distance;
+  ranked_.offer({chosen_, estimates_.data()});
+  read_best(ranked_, ranked_.size());
+}
+
+}  // namespace tiervec

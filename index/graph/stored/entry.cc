@@ -1,0 +1,111 @@
+#include "index/graph/stored/entry.h"
+
+#include "core/math/kmeans.h"
+#include "core/math/sample.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kSampledDegree = 15;  // with the degree itself, a row fills one cache line
+constexpr std::size_t kSampledEffort = 6;
+
+std::size_t wanted_count(Entry entry, const Settings& settings, std::size_t count) {
+  if (entry == Entry::kMedoid) return 0;
+  if (entry == Entry::kCentroids) return std::min(settings.graph.entry_count, count / 16);
+  return static_cast<std::size_t>(settings.graph.entry_share * static_cast<double>(count));
+}
+
+/// The node nearest to each centroid of a sample.
+std::vector<NodeId> near_centroids(const Source& source, const Graph& graph, std::size_t count, std::uint64_t seed,
+                                   const ThreadPool& pool) {
+  constexpr std::size_t kSamplesForEach = 64;
+  constexpr std::size_t kEffort = 32;
+  const VectorView& vectors = source.vectors;
+  const std::vector<float> sample =
+      load_rows(vectors, sample_rows(vectors.count, kSamplesForEach * count, seed), source.metric);
+  const std::vector<float> centroids = kmeans(sample, vectors.dimension, {.clusters = count, .seed = seed}, pool);
+  Query query(source.metric, vectors.type, vectors.dimension);
+  MemorySearch search;
+  std::vector<NodeId> nodes;
+  for (std::size_t i = 0; i < count; ++i) {
+    query.set(row_of(view_of(centroids, vectors.dimension), i), ElementType::kFloat32);
+    search.run(graph.adjacency, {&graph.medoid, 1}, kEffort, [&](Nodes scored, float* out) {
+      for (const NodeId node : scored) *out++ = query.distance_to(row_of(vectors, node));
+    });
+    nodes.push_back(search.closest()[0].node);
+  }
+  return nodes;
+}
+
+}  // namespace
+
+std::uint64_t EntryPoints::bytes(Entry entry, const Settings& settings, std::size_t count) {
+  return (1 + wanted_count(entry, settings, count)) * (entry == Entry::kSampled ? kSampledDegree + 2 : 1) *
+         sizeof(NodeId);
+}
+
+EntryPoints EntryPoints::choose(Entry entry, const Source& source, const Graph& graph, const WriteContext& context) {
+  if (source.vectors.count == 0) return {};
+  const std::size_t count = wanted_count(entry, context.settings, source.vectors.count);
+  if (count == 0) return {{graph.medoid}};
+  const std::uint64_t seed = context.settings.seed;
+  EntryPoints points;
+  points.nodes = entry == Entry::kSampled ? sample_rows(source.vectors.count, count, seed)
+                                          : near_centroids(source, graph, count, seed, context.pool);
+  std::erase(points.nodes, graph.medoid);
+  points.nodes.insert(points.nodes.begin(), graph.medoid);
+  if (entry == Entry::kSampled) {
+    points.graph = build_graph(source.vectors, points.nodes, source.metric, {.degree = kSampledDegree, .seed = seed},
+                               context.pool.quiet());
+  }
+  return points;
+}
+
+void EntryPoints::write(SegmentWriter& segment) const {
+  segment.add("entry_nodes", Home::kDram, bytes_of(nodes));
+  if (graph.adjacency.count() == 0) return;
+  segment.add("entry_graph", Home::kDram, graph.adjacency.bytes());
+  segment.set_fact("entry_degree", static_cast<double>(graph.adjacency.max_degree()));
+  segment.set_fact("entry_medoid", graph.medoid);
+}
+
+EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places) {
+  const Resident stored = files.load("entry_nodes");
+  EntryPoints points{{stored.as<NodeId>().begin(), stored.as<NodeId>().end()}};
+  if (points.nodes.empty() ? files.count() > 0 : std::ranges::max(points.nodes) >= places) {
+    files.damaged("entry_nodes", "it names no node of the graph");
+  }
+  if (!files.has("entry_graph") || points.nodes.empty()) return points;
+  points.graph = {Adjacency(points.nodes.size(), files.fact("entry_degree", 1, 1024)),
+                  static_cast<NodeId>(files.fact("entry_medoid", 0, points.nodes.size() - 1))};
+  files.expect_bytes("entry_graph", points.graph.adjacency.bytes().size());
+  std::ranges::copy(files.load("entry_graph").bytes(), points.graph.adjacency.bytes().begin());
+  if (!points.graph.adjacency.is_sound()) files.damaged("entry_graph", "an edge leads outside it");
+  return points;
+}
+
+Nodes EntrySearch::run(const CodeScorer& scorer) {
+  if (points_.nodes.size() == 1) return points_.nodes;
+  points_.graph.adjacency.count() > 0 ? search_graph(scorer) : scan_table(scorer);
+  nodes_.push_back(points_.nodes[0]);
+  return nodes_;
+}
+
+void EntrySearch::search_graph(const CodeScorer& scorer) {
+  search_.run(points_.graph.adjacency, {&points_.graph.medoid, 1}, kSampledEffort, [&](Nodes places, float* out) {
+    nodes_.resize(places.size());
+    std::ranges::transform(places, nodes_.begin(), [&](NodeId place) { return points_.nodes[place]; });
+    codes_.prefetch(nodes_);
+    scorer.score(codes_.data(), nodes_, out);
+  });
+  nodes_.resize(search_.closest().size());
+  for (std::size_t i = 0; i < nodes_.size(); ++i) nodes_[i] = points_.nodes[search_.closest()[i].node];
+}
+
+void EntrySearch::scan_table(const CodeScorer& scorer) {
+  distances_.resize(points_.nodes.size());
+  scorer.score(codes_.data(), points_.nodes, distances_.data());
+  nodes_.assign(1, points_.nodes[std::ranges::min_element(distances_) - distances_.begin()]);
+}
+
+}  // namespace tiervec

@@ -1,0 +1,146 @@
+#include "index/segment/partitions.h"
+
+#include <limits>
+#include <numeric>
+
+#include "core/math/kmeans.h"
+#include "core/math/sample.h"
+
+namespace tiervec {
+namespace {
+
+constexpr double kLargestOverMean = 1.1;
+constexpr std::size_t kSampledRows = 16'384;
+constexpr std::size_t kBalancingRounds = 30;
+constexpr std::size_t kCostsAtOnce = 1 << 20;
+
+std::size_t cheapest(std::span<const float> costs) { return std::ranges::min_element(costs) - costs.begin(); }
+
+}  // namespace
+
+Reordered::Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace)
+    : vectors_(gather_rows(source.vectors, rows, workspace)) {
+  if (source.ids.empty()) {
+    ids_ = {rows.size(), workspace};
+    for (std::size_t i = 0; i < rows.size(); ++i) ids_[i] = rows[i];
+  } else {
+    ids_ = Table<VectorId>(
+        gather_rows({source.ids.data(), source.ids.size(), sizeof(VectorId), ElementType::kUint8}, rows, workspace));
+  }
+  source_ = {{vectors_.data(), rows.size(), source.vectors.dimension, source.vectors.type}, source.metric, ids_.all()};
+}
+
+Partitions::Partitions(const Source& source, std::size_t most_rows, const WriteContext& context,
+                       std::vector<std::uint32_t>* order) {
+  const std::size_t count = source.vectors.count;
+  const auto parts =
+      static_cast<std::size_t>(kLargestOverMean * static_cast<double>(count) / static_cast<double>(most_rows)) + 1;
+  train(source, parts, context);
+  std::vector<std::uint32_t> rows(count);
+  {
+    std::vector<std::uint16_t> partition_of(count);
+    starts_.resize(parts + 1);
+    for_each_row(source, "partitioning", context.pool, [&](std::size_t row, std::span<const float> costs) {
+      std::size_t best = parts;
+      for (std::size_t part = 0; part < parts; ++part) {
+        if (starts_[part] < most_rows && (best == parts || costs[part] < costs[best])) best = part;
+      }
+      ++starts_[partition_of[row] = best];
+    });
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    for (std::size_t row = count; row-- > 0;) rows[--starts_[partition_of[row]]] = row;
+  }
+  context.pool.report("sorting", 0, 1);
+  rows_ = Reordered(source, rows, context.workspace);
+  context.pool.report("sorting", 1, 1);
+  if (order != nullptr) *order = std::move(rows);
+}
+
+void Partitions::train(const Source& source, std::size_t parts, const WriteContext& context) {
+  const std::uint64_t seed = context.settings.seed;
+  const std::size_t dimension = source.vectors.dimension;
+  const std::vector<float> sample =
+      load_rows(source.vectors, sample_rows(source.vectors.count, std::max(kSampledRows, parts), seed), source.metric);
+  const Source points{view_of(sample, dimension)};
+  centres_ = kmeans(sample, dimension, {.clusters = parts, .seed = seed}, context.pool);
+  centres_.resize(parts * dimension);
+  penalties_.assign(parts, 0);
+  const float mean_size = static_cast<float>(points.vectors.count) / static_cast<float>(parts);
+  for (std::size_t round = 0; round < kBalancingRounds && parts > 1; ++round) {
+    std::vector<float> sizes(parts);
+    float margin = 0;  // the mean by which a row's part beats the next: a change of penalty that moves many rows
+    for_each_row(points, "", context.pool, [&](std::size_t /*row*/, std::span<const float> costs) {
+      const std::size_t best = cheapest(costs);
+      float second = std::numeric_limits<float>::max();
+      for (std::size_t part = 0; part < parts; ++part) second = part == best ? second : std::min(second, costs[part]);
+      margin += (second - costs[best]) / static_cast<float>(points.vectors.count);
+      ++sizes[best];
+    });
+    for (std::size_t part = 0; part < parts; ++part)
+      penalties_[part] += margin / 3 * std::min(sizes[part] / mean_size - 1, 1.0F);
+  }
+}
+
+void Partitions::for_each_row(const Source& source, std::string_view step, const ThreadPool& pool,
+                              const Visit& visit) const {
+  const std::size_t count = source.vectors.count;
+  const Centroids centres(centres_, source.vectors.dimension);
+  const std::size_t at_once = kCostsAtOnce / centres.columns();
+  std::vector<float> costs(std::min(at_once, count) * centres.columns());
+  const auto costs_at = [&](std::size_t i) {
+    return std::span(costs).subspan(i * centres.columns(), centres.columns());
+  };
+  for (std::size_t first = 0; first < count; first += at_once) {
+    const std::size_t rows = std::min(at_once, count - first);
+    pool.run("", rows, 256, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      std::vector<float> point(source.vectors.dimension);
+      for (std::size_t i = begin; i < end; ++i) {
+        load_row(source.vectors, first + i, source.metric, point);
+        centres.nearest(point, costs_at(i));
+        std::ranges::transform(penalties_, costs_at(i), costs_at(i).begin(), std::plus());
+      }
+    });
+    for (std::size_t i = 0; i < rows; ++i) visit(first + i, costs_at(i).first(penalties_.size()));
+    if (!step.empty()) pool.report(step, first + rows, count);
+  }
+}
+
+std::vector<std::vector<std::uint32_t>> Partitions::overlap_points(std::size_t wanted, const ThreadPool& pool) const {
+  std::vector<std::vector<std::pair<float, std::uint32_t>>> heaps(count());
+  for (auto& heap : heaps) heap.reserve(wanted + 1);
+  std::size_t home = 0;
+  for_each_row(source(), "overlapping", pool, [&](std::size_t row, std::span<const float> costs) {
+    while (row >= starts_[home + 1]) ++home;
+    for (std::size_t part = 0; part < count(); ++part) {
+      auto& heap = heaps[part];
+      const float margin = costs[part] - costs[home];
+      if (part == home || wanted == 0 || (heap.size() == wanted && margin >= heap.front().first)) continue;
+      heap.emplace_back(margin, row);
+      std::ranges::push_heap(heap);
+      if (heap.size() <= wanted) continue;
+      std::ranges::pop_heap(heap);
+      heap.pop_back();
+    }
+  });
+  std::vector<std::vector<std::uint32_t>> overlap_points(count());
+  for (std::size_t part = 0; part < count(); ++part) {
+    overlap_points[part].reserve(heaps[part].size());
+    for (const auto& [margin, row] : std::exchange(heaps[part], {})) overlap_points[part].push_back(row);
+    std::ranges::sort(overlap_points[part]);
+  }
+  return overlap_points;
+}
+
+std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest) {
+  Checksum sum;
+  sum.add(bytes_of(fmt::format("{} {} {} {} ", version(), vectors.dimension, name_of(vectors.type), rest)));
+  for (const std::uint32_t row : rows) sum.add({row_of(vectors, row), row_bytes(vectors)});
+  return sum.value();
+}
+
+ThreadPool pool_for_partition(const ThreadPool& pool, std::string_view step, std::size_t part, std::size_t parts) {
+  pool.report(step, part, parts);
+  return ThreadPool(pool.threads(), [&pool, step, part, parts](auto&&...) { pool.report(step, part, parts); });
+}
+
+}  // namespace tiervec

@@ -1,0 +1,57 @@
+// Cuts vectors that do not fit in DRAM into parts of near ones, and copies them so that each part is a run of rows.
+// Later steps then find what they need close together, in files of any size.
+#pragma once
+
+#include "index/segment/index_type.h"
+
+namespace tiervec {
+
+/// A source's rows in another order, with the ids that they had.
+class Reordered {
+ public:
+  Reordered() = default;
+  Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace);
+
+  const Source& source() const { return source_; }
+
+ private:
+  Mapping vectors_;
+  Table<VectorId> ids_;
+  Source source_;
+};
+
+class Partitions {
+ public:
+  /// No part has more than `most_rows`. `order`, if given, receives the row of the source that each new row was.
+  Partitions(const Source& source, std::size_t most_rows, const WriteContext& context,
+             std::vector<std::uint32_t>* order = nullptr);
+
+  const Source& source() const { return rows_.source(); }
+  std::size_t count() const { return starts_.size() - 1; }
+
+  /// PartitionGraph p is the rows from starts()[p] up to starts()[p + 1].
+  const std::vector<std::uint32_t>& starts() const { return starts_; }
+
+  /// For each part, the `wanted` rows of other parts that came nearest to being in it, in rising order.
+  std::vector<std::vector<std::uint32_t>> overlap_points(std::size_t wanted, const ThreadPool& pool) const;
+
+ private:
+  using Visit = std::function<void(std::size_t row, std::span<const float> costs)>;
+
+  /// Visits the rows in order. A row's cost in a part is its squared distance to the centre, plus the part's toll.
+  void for_each_row(const Source& source, std::string_view step, const ThreadPool& pool, const Visit& visit) const;
+  void train(const Source& source, std::size_t parts, const WriteContext& context);
+
+  std::vector<float> centres_;
+  std::vector<float> penalties_;  // they even the parts out
+  std::vector<std::uint32_t> starts_;
+  Reordered rows_;
+};
+
+/// A key for Workspace::remember(): those rows' bytes, and words for all else that the result depends on.
+std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest);
+
+/// The same threads. Whatever they report is passed on as `step`, standing at `part` of `parts`.
+ThreadPool pool_for_partition(const ThreadPool& pool, std::string_view step, std::size_t part, std::size_t parts);
+
+}  // namespace tiervec

@@ -1,0 +1,84 @@
+#include "index/segment/tiers.h"
+
+#include <algorithm>
+
+#include "backends/tracing.h"
+#include "core/base/error.h"
+#include "core/base/names.h"
+
+namespace tiervec {
+namespace {
+
+/// The device of each section; the empty name stands for the rest.
+std::map<std::string_view, std::string_view> parse_on(std::string_view on, const SegmentEntry& segment) {
+  std::vector<std::string_view> sections;
+  for (const SectionEntry& section : segment.sections) {
+    if (section.home == Home::kTier) sections.push_back(section.name);
+  }
+  std::map<std::string_view, std::string_view> devices;
+  for (const std::string_view part : split(on, ',')) {
+    const std::size_t mark = part.find_first_of("=:");  // a device's path may hold '=' too
+    const bool named = mark != std::string_view::npos && part[mark] == '=';
+    const std::string_view section = named ? part.substr(0, mark) : "";
+    const std::string_view device = named ? part.substr(mark + 1) : part;
+    if (named) choose("section on a tier", section, sections);
+    medium_of(device);  // refuses a wrong name before any device is loaded
+    if (!devices.emplace(section, device).second) {
+      refuse("'{}' names two devices for {}", on, named ? section : "the index");
+    }
+  }
+  devices.emplace("", "ssd");
+  return devices;
+}
+
+}  // namespace
+
+Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
+             const DeviceOpener& open, const TraceHook& trace) {
+  struct Load {
+    std::vector<SectionFile> files;
+    std::vector<Placed*> places;
+  };
+  const auto device_of = parse_on(on, segments.front().entry());
+  std::map<std::string_view, Load> loads;
+  for (const SegmentFiles& segment : segments) {
+    for (const SectionEntry& section : segment.entry().sections) {
+      if (section.home != Home::kTier) continue;
+      Load& load = loads[device_of.at(device_of.contains(section.name) ? std::string_view(section.name) : "")];
+      load.files.push_back(segment.file(section.name));
+      load.places.push_back(&places_[{segment.number(), section.name}]);
+    }
+  }
+  for (const auto& [name, load] : loads) {
+    const Device& device = *devices_.emplace_back(with_trace(open(name, load.files, options), load.files, trace));
+    for (std::size_t i = 0; i < load.places.size(); ++i) {
+      *load.places[i] = {static_cast<std::uint32_t>(devices_.size() - 1), device.offset_of(i)};
+    }
+  }
+}
+
+Placed Tiers::placed(const SegmentFiles& segment, std::string_view section) const {
+  const auto found = places_.find({segment.number(), std::string(section)});
+  if (found == places_.end()) segment.damaged(section, "the manifest does not put it on a tier");
+  return found->second;
+}
+
+std::vector<Device*> Tiers::devices() const {
+  std::vector<Device*> devices(devices_.size());
+  std::ranges::transform(devices_, devices.begin(), &std::unique_ptr<Device>::get);
+  return devices;
+}
+
+bool Tiers::is_emulated() const {
+  return std::ranges::any_of(devices_, [](const auto& device) { return device->traits().emulated; });
+}
+
+std::size_t Tiers::queries_in_flight() const {
+  std::uint32_t slowest = 0;
+  for (const auto& device : devices_) slowest = std::max(slowest, device->traits().typical_latency_ns);
+  if (slowest <= 100) return 2;
+  if (slowest <= 1'000) return 4;
+  return slowest <= 10'000 ? 8 : 32;
+}
+
+}  // namespace tiervec

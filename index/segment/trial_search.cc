@@ -1,0 +1,35 @@
+#include "index/segment/trial_search.h"
+
+#include "index/segment/answers.h"
+
+namespace tiervec {
+
+WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device)
+    : manifest_{kFormatVersion, source.vectors.dimension, source.vectors.type, source.metric, {}, {segment.entry()}},
+      files_(segment.directory(), manifest_, 0),
+      tiers_({&files_, 1}, device, {}) {}
+
+TrialSearch::TrialSearch(const WrittenSegment& segment, const StreamShape& shape,
+                         const std::function<std::unique_ptr<Searcher>()>& make_searcher)
+    : metric_(segment.files().manifest().metric),
+      worker_(segment.tiers().devices(), shape, segment.tiers().queries_in_flight()) {
+  const Manifest& manifest = segment.files().manifest();
+  while (lanes_.size() < worker_.lanes())
+    lanes_.push_back({{metric_, manifest.type, manifest.dimension}, make_searcher()});
+}
+
+Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t effort) {
+  Answers answers(queries.count, metric_, {.k = k});
+  Batch batch{queries.count};
+  const RunReport report = worker_.run(batch, [&](std::size_t row, std::size_t number, ReadStream& stream) {
+    Lane& lane = lanes_[number];
+    lane.query.set(row_of(queries, row), queries.type);
+    answers.prepare(lane.results);
+    lane.searcher->search(lane.query, effort, stream, lane.results);
+    answers.set(row, lane.results.finish());
+  });
+  if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+  return {answers.finish(), {.effort = effort, .reads = report.reads}};
+}
+
+}  // namespace tiervec

@@ -1,0 +1,75 @@
+#include "index/types/build_budget.h"
+
+#include <bit>
+
+#include "core/base/names.h"
+#include "core/os/available_memory.h"
+#include "index/config/configure.h"
+#include "index/types/forecast.h"
+#include "index/types/index_types.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::uint64_t kProgramBytes = 32 << 20;
+constexpr std::uint64_t kMostSampledRows = 20'000;  // held as floats, to train codes or centres
+constexpr std::uint64_t kLeastPartitionRows = 1024;
+constexpr std::uint64_t kMostPartitions = 512;
+
+std::uint64_t bytes_under(const Path& folder) {
+  std::uint64_t bytes = 0;
+  std::error_code ignored;
+  for (const auto& entry : std::filesystem::directory_iterator(folder, ignored)) {
+    if (const std::uint64_t size = entry.file_size(ignored); !ignored) bytes += size;
+  }
+  return bytes;
+}
+
+void check_disk(std::uint64_t needed, const SegmentWriter& segment) {
+  const Path& directory = segment.directory();
+  std::error_code unknown;
+  const std::uint64_t free = std::filesystem::space(directory, unknown).available;
+  if (unknown || needed <= free + bytes_under(segment.finished_partitions())) return;
+  fail("cannot write the index: it needs about {} of disk, but {} has {} free", format_bytes(needed),
+       directory.string(), format_bytes(free));
+}
+
+}  // namespace
+
+void check_disk_for_shards(const Source& all, const Settings& settings, std::size_t shards,
+                           const SegmentWriter& segment) {
+  Settings planned = settings;
+  planned.apply({{"shards", std::to_string(shards)}, {"memory", "auto"}});
+  check_disk(forecast(all.vectors, all.metric, planned).tier_bytes, segment);
+}
+
+Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,
+                        const SegmentWriter& segment) {
+  const Forecast expected = type_of(settings).forecast(source, settings, memory);
+  const std::uint64_t count = source.vectors.count;
+  const std::uint64_t fixed = kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes +
+                              std::min(count, kMostSampledRows) * source.vectors.dimension * sizeof(float);
+  // What is written again is held in its old form too.
+  const std::uint64_t whole = fixed + count * expected.row_bytes * (writing == Writing::kBuild ? 2 : 3) / 2;
+  const std::uint64_t partition_rows = std::max(kLeastPartitionRows, 2 * count / kMostPartitions);
+  const std::uint64_t least = std::min(whole, fixed + partition_rows * expected.row_bytes * 3 / 2);
+  const bool is_given = settings.build_memory.has_value();
+  std::uint64_t budget = is_given ? *settings.build_memory : available_memory() / 5 * 4;
+  // Partitions depend on the budget, so a build that is run again should find the same one.
+  if (!is_given && budget < whole) budget = std::bit_floor(budget);
+  if (budget < least) {
+    const std::string advice = fmt::format("the least that works is --build-memory {}M", divide_up(least, 1 << 20));
+    if (is_given && writing != Writing::kMerge) {
+      refuse("{} of memory is too little to write this index: {}", format_bytes(budget), advice);
+    }
+    note_once(fmt::format("memory is short: {}, and that is taken", advice));
+    budget = least;
+  }
+  check_disk(expected.tier_bytes + expected.dram_bytes + (budget < whole ? expected.scratch_bytes : 0), segment);
+  if (budget >= whole) return {};
+  note_once(fmt::format("this would take {} of memory at once, so it goes part by part, in {}", format_bytes(whole),
+                        format_bytes(budget)));
+  return {budget - fixed, segment.scratch(), segment.finished_partitions()};
+}
+
+}  // namespace tiervec

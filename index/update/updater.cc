@@ -1,0 +1,143 @@
+#include "index/update/updater.h"
+
+#include <tuple>
+
+namespace tiervec {
+namespace {
+
+/// Rows in the index's element type. A value that an integer type cannot hold is refused, not rounded.
+std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std::size_t end, const Manifest& index) {
+  const std::size_t bytes = index.vector_bytes();
+  std::vector<std::byte> rows((end - begin) * bytes);
+  std::vector<float> values(vectors.dimension);
+  std::vector<float> stored(vectors.dimension);
+  const float tolerance = element_bytes(index.type) == 1 ? 0 : 0.01F;
+  for (std::size_t row = begin; row < end; ++row) {
+    std::byte* into = &rows[(row - begin) * bytes];
+    to_floats(row_of(vectors, row), vectors.type, values);
+    from_floats(values, index.type, into);
+    to_floats(into, index.type, stored);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (std::abs(stored[i] - values[i]) <= tolerance * (1 + std::abs(values[i]))) continue;
+      refuse("data: row {} holds {}, which this index of {} cannot store (rows count from 0)", row, values[i],
+             name_of(index.type));
+    }
+    if (index.metric == Metric::kCosine && squared_length(stored) == 0) {
+      refuse("data: row {} is a zero vector as {}, which has no cosine (rows count from 0)", row, name_of(index.type));
+    }
+  }
+  return rows;
+}
+
+}  // namespace
+
+Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
+  const Manifest index = engine_.snapshot()->stored().manifest();
+  if (vectors.dimension != index.dimension) {
+    refuse("the vectors have dimension {}, but the index has dimension {}", vectors.dimension, index.dimension);
+  }
+  validate(vectors, index.metric, "data");
+  validate_ids(ids, vectors.count);
+  validate_labels(options.labels, vectors.count);
+  for (std::size_t row = 0; row < vectors.count && vectors.type != index.type; ++row)
+    convert(vectors, row, row + 1, index);
+
+  Inserted inserted{ids.empty() ? reserve_ids(vectors.count) : kNoId};
+  inserted.replaced = commit_batches(vectors.count, options, [&](std::size_t begin, std::size_t end) {
+    Request request{std::vector<VectorId>(end - begin), convert(vectors, begin, end, index)};
+    for (std::size_t row = begin; row < end; ++row) {
+      request.ids[row - begin] = ids.empty() ? inserted.first_id + static_cast<VectorId>(row) : ids[row];
+    }
+    if (!options.labels.empty()) request.labels = options.labels.subspan(begin, end - begin);
+    return request;
+  });
+  return inserted;
+}
+
+std::size_t Updater::remove(std::span<const VectorId> ids, const UpdateOptions& options) {
+  if (const auto bad = std::ranges::find_if(ids, [](VectorId id) { return id < 0; }); bad != ids.end()) {
+    refuse("row {} has the id {}, but ids cannot be negative", bad - ids.begin(), *bad);
+  }
+  return ids.size() - commit_batches(ids.size(), options, [&](std::size_t begin, std::size_t end) {
+           return Request{{ids.data() + begin, ids.data() + end}};
+         });
+}
+
+VectorId Updater::reserve_ids(std::size_t count) {
+  const std::scoped_lock lock(writing_);
+  with_session([&](WriteSession& session) { largest_reserved_ = std::max(largest_reserved_, session.largest_id()); });
+  if (largest_reserved_ > INT64_MAX - std::max<VectorId>(static_cast<VectorId>(count), 1)) {
+    refuse("there are no ids left after the index's largest, {}; give the vectors ids", largest_reserved_);
+  }
+  return std::exchange(largest_reserved_, largest_reserved_ + static_cast<VectorId>(count)) + 1;
+}
+
+std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& options,
+                                    const std::function<Request(std::size_t, std::size_t)>& request_for) {
+  if (options.batch == 0) refuse("a batch must have at least 1 row");
+  std::size_t known = 0;
+  for (std::size_t done = 0; done < count;) {
+    const std::size_t end = done + std::min(options.batch, count - done);
+    known += commit(request_for(std::exchange(done, end), end));
+    if (options.committed) options.committed(done);
+    const std::scoped_lock lock(writing_);
+    try {
+      with_session([](WriteSession& session) { session.tidy(); });
+    } catch (const Error& error) {
+      note_once(fmt::format("the updates are safe in the log, but could not be merged yet: {}", error.what()));
+    }
+  }
+  return known;
+}
+
+std::size_t Updater::commit(Request request) {
+  Waiting own{std::move(request)};
+  {
+    const std::scoped_lock lock(queueing_);
+    queue_.push_back(&own);
+  }
+  const std::scoped_lock lock(writing_);
+  if (!own.is_done) {
+    std::vector<Waiting*> group;
+    {
+      const std::scoped_lock queue_lock(queueing_);
+      group.swap(queue_);
+    }
+    std::exception_ptr error;
+    try {
+      std::vector<Request*> requests(group.size());
+      std::ranges::transform(group, requests.begin(), [](Waiting* waiting) { return &waiting->request; });
+      with_session([&](WriteSession& session) { session.commit(requests); });
+    } catch (...) {
+      error = std::current_exception();
+    }
+    for (Waiting* waiting : group) std::tie(waiting->is_done, waiting->error) = std::pair(true, error);
+  }
+  if (own.error) std::rethrow_exception(own.error);
+  return own.request.known;
+}
+
+void Updater::compact(const Progress& progress) {
+  const std::scoped_lock lock(writing_);
+  with_session([&](WriteSession& session) { session.merge(progress); });
+}
+
+void Updater::regroup(const Progress& progress) {
+  const std::scoped_lock lock(writing_);
+  const bool was_writing = session_ != nullptr;
+  const std::shared_ptr<Snapshot> searched = engine_.snapshot();
+  with_session([&](WriteSession& session) { session.regroup(*searched, progress); });
+  if (!was_writing) session_.reset();
+}
+
+void Updater::with_session(const std::function<void(WriteSession&)>& work) {
+  try {
+    if (!session_) session_ = std::make_unique<WriteSession>(engine_);
+    work(*session_);
+  } catch (...) {
+    session_.reset();
+    throw;
+  }
+}
+
+}  // namespace tiervec

@@ -1,0 +1,44 @@
+// Takes updates from any number of threads. Those that wait while one is being synced go into the next commit together.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "index/update/write_session.h"
+
+namespace tiervec {
+
+class Updater {
+ public:
+  explicit Updater(Engine& engine) : engine_(engine) {}
+
+  Inserted insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options);
+  std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options);
+  void compact(const Progress& progress);
+  void regroup(const Progress& progress);
+
+ private:
+  struct Waiting {
+    Request request;
+    bool is_done = false;
+    std::exception_ptr error;
+  };
+
+  /// `request_for(begin, end)` makes one batch's request. Returns how many ids were there before.
+  std::size_t commit_batches(std::size_t count, const UpdateOptions& options,
+                             const std::function<Request(std::size_t, std::size_t)>& request_for);
+  std::size_t commit(Request request);
+  VectorId reserve_ids(std::size_t count);
+
+  /// Needs `writing_`. A failure ends the session, and the next begins from what the directory holds.
+  void with_session(const std::function<void(WriteSession&)>& work);
+
+  Engine& engine_;
+  std::mutex queueing_;
+  std::vector<Waiting*> queue_;
+  std::mutex writing_;
+  std::unique_ptr<WriteSession> session_;
+  VectorId largest_reserved_ = kNoId;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,3 @@
+tiervec_folder(storage)
+tiervec_require(tiervec_storage nlohmann_json nlohmann-json3-dev)
+target_link_libraries(tiervec_storage PUBLIC tiervec_runtime)

@@ -1,0 +1,67 @@
+// The manifest says what an index is and which files hold it. Replacing it is what publishes an index.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "core/os/file.h"
+#include "tiervec/types.h"
+
+namespace tiervec {
+
+inline constexpr int kFormatVersion = 1;
+inline constexpr std::string_view kManifestName = "manifest.json";
+inline constexpr std::string_view kSectionExtension = ".section";
+inline constexpr std::string_view kLogExtension = ".log";
+
+/// Where a section is while the index is open.
+enum class Home {
+  kTier,  ///< On a device, read by queries.
+  kDram,  ///< Loaded whole; it counts against --memory.
+  kDisk,  ///< Searches do not need it.
+};
+
+struct SectionEntry {
+  std::string name;
+  std::string file;
+  Home home = Home::kTier;
+  std::uint64_t bytes = 0;     ///< The file is this long, rounded up to a page with zeros.
+  std::uint64_t checksum = 0;  ///< Of the whole file.
+
+  bool operator==(const SectionEntry&) const = default;
+};
+
+/// A part of an index that is searched on its own.
+struct SegmentEntry {
+  std::uint64_t count = 0;
+  std::map<std::string, double, std::less<>> facts;  ///< What the build found or chose, such as "code_bytes".
+  std::vector<SectionEntry> sections;
+
+  bool operator==(const SegmentEntry&) const = default;
+};
+
+struct Manifest {
+  int format_version = kFormatVersion;
+  std::size_t dimension = 0;
+  ElementType type = ElementType::kFloat32;
+  Metric metric = Metric::kL2;
+  std::map<std::string, std::string> options;
+  std::vector<SegmentEntry> segments;
+  std::string log;  ///< The file of the updates since this manifest.
+
+  std::size_t vector_bytes() const;
+  std::uint64_t count() const;
+  std::uint64_t bytes_in(Home home) const;
+  bool operator==(const Manifest&) const = default;
+};
+
+std::string format_manifest(const Manifest& manifest);
+
+/// `source` names the text in errors.
+Manifest parse_manifest(std::string_view text, const std::string& source);
+
+Manifest read_manifest(const Path& directory);
+
+}  // namespace tiervec

@@ -1,0 +1,92 @@
+#include "storage/segment_files.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+
+namespace tiervec {
+
+void SegmentFiles::damaged(std::string_view name, std::string_view finding) const {
+  const std::string shard = manifest_->segments.size() > 1 ? fmt::format("shard {} of ", number_) : "";
+  fail("section '{}' of {}{} is damaged: {}; restore the index or build it again", name, shard, directory_.string(),
+       finding);
+}
+
+std::uint64_t SegmentFiles::fact(std::string_view name, std::uint64_t least, std::uint64_t most) const {
+  const auto found = entry().facts.find(name);
+  const double value = found == entry().facts.end() ? -1 : found->second;
+  if (!(value >= static_cast<double>(least) && value <= static_cast<double>(most)) || value != std::floor(value)) {
+    damaged("manifest", fmt::format("'{}' must be a whole number from {} to {}", name, least, most));
+  }
+  return static_cast<std::uint64_t>(value);
+}
+
+bool SegmentFiles::has(std::string_view name) const {
+  return std::ranges::count(entry().sections, name, &SectionEntry::name) > 0;
+}
+
+const SectionEntry& SegmentFiles::section(std::string_view name) const {
+  if (!has(name)) damaged(name, "the manifest does not list it");
+  return *std::ranges::find(entry().sections, name, &SectionEntry::name);
+}
+
+void SegmentFiles::expect_bytes(std::string_view name, std::uint64_t bytes) const {
+  if (section(name).bytes != bytes) damaged(name, fmt::format("it has {} bytes, not {}", section(name).bytes, bytes));
+}
+
+SectionFile SegmentFiles::file(std::string_view name) const {
+  const SectionEntry& listed = section(name);
+  SectionFile file{fmt::format("{}-{}", name, number_), directory_ / listed.file, round_up(listed.bytes, kPageBytes),
+                   listed.checksum};
+  std::error_code error;
+  const std::uint64_t size = std::filesystem::file_size(file.path, error);
+  if (error) damaged(name, fmt::format("{}: {}", listed.file, error.message()));
+  if (size != file.size) damaged(name, fmt::format("{} has {} bytes, not {}", listed.file, size, file.size));
+  return file;
+}
+
+const Patches& SegmentFiles::patches(std::string_view name) const {
+  static const Patches none;
+  return journal_ != nullptr && has(name) ? journal_->patches(name) : none;
+}
+
+void SegmentFiles::expect_checksum(std::string_view name, std::uint64_t found, std::uint64_t expected) const {
+  if (found == expected) return;
+  damaged(name, fmt::format("the checksum of {} is {:016x}, not {:016x}", section(name).file, found, expected));
+}
+
+void SegmentFiles::verify(std::string_view name) const {
+  const SectionFile listed = file(name);
+  const File source = File::open(listed.path);
+  std::vector<std::byte> buffer;
+  Checksum checksum;
+  // A checkpoint that was cut short leaves some pages old and some new; with the patches, all are new.
+  const bool is_mixed = journal_ != nullptr && journal_->checkpoint().contains(std::string(name));
+  for (std::uint64_t offset = 0; offset < listed.size; offset += buffer.size()) {
+    buffer.resize(std::min<std::uint64_t>(listed.size - offset, 1 << 20));
+    source.read_at(offset, buffer);
+    if (is_mixed) patches(name).apply(offset, buffer);
+    checksum.add(buffer);
+  }
+  expect_checksum(name, checksum.value(), is_mixed ? journal_->checkpoint().at(std::string(name)) : listed.checksum);
+}
+
+Resident SegmentFiles::load(std::string_view name) const {
+  const SectionFile listed = file(name);
+  Resident resident(section(name).bytes);
+  const File source = File::open(listed.path);
+  source.read_at(0, {resident.data(), listed.size});
+  source.evict();
+  expect_checksum(name, checksum_of({resident.data(), listed.size}), listed.checksum);
+  patches(name).apply(0, resident.writable_bytes());
+  return resident;
+}
+
+Mapping SegmentFiles::map(std::string_view name) const {
+  verify(name);
+  return Mapping::of_file(File::open(file(name).path));
+}
+
+}  // namespace tiervec

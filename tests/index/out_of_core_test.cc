@@ -1,0 +1,110 @@
+// Builds that are held to less memory than they would like.
+#include "core/io/text/text.h"
+#include "core/math/sample.h"
+#include "tests/index/fixture.h"
+
+namespace tiervec {
+namespace {
+
+using test::message_of;
+using test::random_vectors;
+using test::Vectors;
+using testing::HasSubstr;
+
+class InParts : public test::IndexFixture, public testing::WithParamInterface<const char*> {
+ protected:
+  /// With the least budget that a refusal names. That is in whole MiB, so rows are long enough to need several.
+  BuildOptions tight(Metric metric = Metric::kL2, const char* code_bytes = "8") const {
+    BuildOptions options{{.options = {{"kind", GetParam()}, {"degree", "12"}, {"build_memory", "1M"}}}, metric};
+    if (options.options["kind"] == "graph")
+      options.options.insert({{"build_effort", "24"}, {"code_bytes", code_bytes}});
+    const std::string message = message_of([&] { build(base_.view(), directory(), options); });
+    EXPECT_THAT(message, HasSubstr("the least that works is --build-memory "));
+    options.options["build_memory"] = message.substr(message.rfind(' ') + 1);
+    return options;
+  }
+
+  double recall(Metric metric = Metric::kL2) const {
+    return verify(open().search(queries_.view(), {.effort = 100}), base_, queries_, metric);
+  }
+
+  std::string manifest() const { return read_text(directory() / "manifest.json", 1 << 20); }
+
+  const Vectors base_ = random_vectors(5000, 96, 1);
+  const Vectors queries_ = random_vectors(10, 96, 2);
+};
+
+INSTANTIATE_TEST_SUITE_P(Kinds, InParts, testing::Values("graph", "cluster"));
+
+TEST_P(InParts, FindsTheNeighboursUnderEachMetric) {
+  for (const Metric metric : {Metric::kInnerProduct, Metric::kCosine}) {
+    build(base_.view(), directory(), tight(metric, "24"));
+    EXPECT_GE(info(directory()).facts.at("build_parts"), 2);
+    check(directory());
+    EXPECT_GE(recall(metric), 0.95);
+  }
+}
+
+TEST_P(InParts, AStoppedBuildGoesOnToTheSameIndexAndLeavesNothingBehind) {
+  BuildOptions options = tight();
+  build(base_.view(), directory(), options);
+  const std::string whole = manifest();
+  std::filesystem::remove_all(directory());
+  options.progress = [](std::string_view step, std::uint64_t done, std::uint64_t /*total*/) {
+    if (step.ends_with(" parts") && done == 1) throw Error("stop");
+  };
+  EXPECT_THROW(build(base_.view(), directory(), options), Error);
+  EXPECT_FALSE(std::filesystem::is_empty(directory() / "tiervec.parts"));
+
+  // A part reports once as it starts, and again only if it is worked on.
+  std::map<std::uint64_t, int> reports;
+  options.progress = [&](std::string_view step, std::uint64_t done, std::uint64_t /*total*/) {
+    reports[done] += step.ends_with(" parts") ? 1 : 0;
+  };
+  build(base_.view(), directory(), options);
+  EXPECT_EQ(reports[0], 1);
+  EXPECT_GT(reports[1], 1);
+  EXPECT_EQ(manifest(), whole);
+  for (const auto& entry : std::filesystem::directory_iterator(directory())) EXPECT_TRUE(entry.is_regular_file());
+}
+
+TEST_P(InParts, KeepsEachVectorWithItsIdThroughARelayoutAndAMerge) {
+  std::vector<VectorId> ids;
+  for (const std::uint32_t row : row_range(0, base_.count())) ids.push_back((VectorId{1} << 40) - VectorId{row} * 3);
+  BuildOptions options = tight();
+  options.ids = ids;
+  build(base_.view(), directory(), options);
+  relayout(directory(), directory(), {.for_device = "dram"});
+  Index index = open();
+  const Bytes all(row_of(base_.view(), 0), base_.count() * row_bytes(base_.view()));
+  EXPECT_TRUE(std::ranges::equal(index.fetch(ids), all));
+  const Results before = index.search(queries_.view(), {.effort = 5000});
+  index.remove(std::span(ids).first(100));
+  index.insert(slice(base_.view(), 0, 100), std::span(ids).first(100));
+  index.compact();
+  EXPECT_TRUE(std::ranges::equal(index.fetch(ids), all));
+  EXPECT_EQ(index.search(queries_.view(), {.effort = 5000}).ids, before.ids);
+}
+
+TEST_P(InParts, IdenticalVectorsAreSpreadOverThePartsAndAllFound) {
+  const Vectors same(std::vector<float>(base_.count() * 96, 3), 96);
+  build(same.view(), directory(), tight());
+  EXPECT_GE(info(directory()).facts.at("build_parts"), 2);
+  const Results found = open().search(slice(same.view(), 0, 1), {.k = same.count(), .effort = same.count()});
+  EXPECT_EQ(std::set(found.ids.begin(), found.ids.end()).size(), same.count());
+  EXPECT_EQ(std::ranges::count(found.ids, kNoId), 0);
+}
+
+TEST(BuildBudget, AnIndexThatTheDiskCannotHoldIsRefusedBeforeAnyWork) {
+  const test::Scratch scratch;
+  const std::uint8_t never_read = 0;
+  const VectorView vectors{&never_read, 4'000'000'000, 60'000, ElementType::kUint8};
+  for (const char* shards : {"0", "512"}) {
+    const BuildOptions options{{.options = {{"shards", shards}}}};
+    EXPECT_THAT(message_of<Error>([&] { build(vectors, scratch / "index", options); }), HasSubstr("TiB of disk"));
+    EXPECT_FALSE(std::filesystem::exists(scratch / "index"));
+  }
+}
+
+}  // namespace
+}  // namespace tiervec
