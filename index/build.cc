@@ -9,7 +9,9 @@ namespace tiervec {
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options) {
   const Settings settings = settings_for_build(options, vectors);
   const ThreadPool pool(options.threads, options.progress);
-  const ShardBuilder shards({vectors, options.metric, options.ids}, settings, pool);
+  const Source source{vectors, options.metric, options.ids};
+  const QuerySample queries(options.queries, source, settings.seed);
+  const ShardBuilder shards(source, queries, settings, pool);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
   validate_labels(options.labels, vectors.count);
@@ -19,7 +21,8 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
   Manifest manifest = shards.lead(writer);
   SegmentWriter first = writer.segment(0);
   first.entry() = manifest.segments[0];
-  Labels::write(first, {vectors, options.metric, options.ids}, options.labels);
+  Labels::write(first, source, options.labels);
+  queries.write(first, vectors.count * row_bytes(vectors));
   manifest.segments[0] = first.entry();
   writer.publish(manifest);
 }

@@ -148,11 +148,15 @@ class Handle {
 };
 
 void build_index(const Rows& vectors, const nb::bytes& path, const std::string& metric, const Ids& ids,
-                 const Labels& labels, const std::string& for_device, const std::string& preset, const Options& options,
-                 std::size_t threads, const nb::handle& listener) {
+                 const Labels& labels, const std::optional<Rows>& queries, const std::string& for_device,
+                 const std::string& preset, const Options& options, std::size_t threads, const nb::handle& listener) {
   interruptibly(listener, [&, directory = path_in(path)](const Progress& progress) {
     build(vectors_in(vectors), directory,
-          {{for_device, preset, options, threads, progress}, parse_metric(metric), ids_in(ids), labels});
+          {{for_device, preset, options, threads, progress},
+           parse_metric(metric),
+           ids_in(ids),
+           labels,
+           queries ? vectors_in(*queries) : VectorView()});
   });
 }
 
@@ -180,8 +184,8 @@ NB_MODULE(_native, module) {
   translate<InputError>(errors, "InputError");  // the last is tried first
 
   module.attr("version") = version();
-  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "labels"_a, "for_device"_a, "preset"_a,
-             "options"_a, "threads"_a, "listener"_a.none());
+  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "labels"_a, "queries"_a.none(),
+             "for_device"_a, "preset"_a, "options"_a, "threads"_a, "listener"_a.none());
   nb::class_<Handle>(module, "Handle")
       .def(nb::init<const nb::bytes&, std::string, std::size_t, std::size_t, bool, Options>())
       .def("close", &Handle::close)

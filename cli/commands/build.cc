@@ -14,6 +14,11 @@ void run_build(const Arguments& arguments) {
   const std::vector<VectorId> ids = ids_for(arguments, data);
   const std::vector<std::string> labels = labels_for(arguments, data);
   BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids, labels};
+  std::optional<VectorFile> queries;
+  if (arguments.has("--queries")) {
+    queries.emplace(open_vectors(arguments, "--queries", Role::kQueries, data.view().type));
+    options.queries = queries->view();
+  }
   const Path directory = arguments.text("INDEX");
   if (!communicator().leads()) {
     options.progress = {};
@@ -39,6 +44,7 @@ Command build_command() {
                type_parameter(),
                {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
                labels_parameter(),
+               {"--queries", "SAMPLE", "Queries like those to come, which the index is fitted to"},
                {"--kind", "KIND", "graph or cluster"},
                {"--shards", "N", "Parts that are built apart and searched together (default: one for each MPI rank)"}}),
           run_build, option_help(Stage::kBuild)};

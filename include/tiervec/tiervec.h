@@ -33,6 +33,7 @@ struct BuildOptions : LayoutOptions {
   Metric metric = Metric::kL2;
   std::span<const VectorId> ids;        ///< One for each vector, all different. Without them, ids are row numbers.
   std::span<const std::string> labels;  ///< For each vector, its labels, separated by commas.
+  VectorView queries;  ///< A sample of the queries to come, which the index is fitted to. It may be left out.
 };
 
 /// Writes an index into `directory`, which is new, empty, or holds an index that this one replaces once it is whole.

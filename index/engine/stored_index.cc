@@ -88,6 +88,7 @@ Manifest StoredIndex::rewrite(const Settings& settings, Writing writing, const I
   const bool keeps_untouched = is_merge && segments_.size() > 1;
   const std::shared_ptr<const Delta> delta = journal_->delta();
   const std::vector<Delta> deltas = deltas_of_shards(*delta, pool);
+  const QuerySample queries(segments_[0]);
   Manifest manifest{kFormatVersion, manifest_.dimension, manifest_.type, manifest_.metric, settings.all()};
   for (const SegmentFiles& files : segments_) {
     const Delta& changes = deltas[files.number()];
@@ -97,11 +98,12 @@ Manifest StoredIndex::rewrite(const Settings& settings, Writing writing, const I
     } else {
       segment.entry().count = files.count() - changes.hidden.size() + changes.added.size();
       const Workspace workspace = workspace_for(writing, shape_of(segment.entry().count), settings, memory, segment);
-      type().rewrite(files, settings_, changes, {settings, memory, pool, segment, workspace});
+      type().rewrite(files, settings_, changes, {settings, memory, pool, segment, workspace, queries.view()});
     }
     if (files.number() == 0) {
       shard_map_->write(segment);
       labels_->rewrite(segment, *delta);
+      queries.rewrite(segment);
     }
     manifest.segments.push_back(segment.entry());
   }

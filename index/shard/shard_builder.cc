@@ -45,7 +45,7 @@ std::uint64_t disk_bytes_of(const SegmentEntry& segment) {
 }
 
 /// Tells apart ranks that were given other data or options.
-std::uint64_t fingerprint(const Source& source, const Settings& settings) {
+std::uint64_t fingerprint(const Source& source, const QuerySample& queries, const Settings& settings) {
   constexpr std::size_t kRowsSeen = 1024;
   const PageWindow window;
   Checksum sum;
@@ -55,6 +55,8 @@ std::uint64_t fingerprint(const Source& source, const Settings& settings) {
     sum.add({row_of(source.vectors, row), row_bytes(source.vectors)});
     sum.add(bytes_of(std::array{source.id_of(row)}));
   }
+  const VectorView sample = queries.view();
+  if (sample.count > 0) sum.add({row_of(sample, 0), sample.count * row_bytes(sample)});
   return sum.value();
 }
 
@@ -67,8 +69,10 @@ MemoryBudget shard_budget(const Settings& settings, std::uint64_t raw_bytes, con
           map.dram_bytes()};
 }
 
-ShardBuilder::ShardBuilder(const Source& source, const Settings& settings, const ThreadPool& pool)
+ShardBuilder::ShardBuilder(const Source& source, const QuerySample& queries, const Settings& settings,
+                           const ThreadPool& pool)
     : source_(source),
+      queries_(queries),
       settings_(settings),
       pool_(pool),
       raw_bytes_(source.vectors.count * row_bytes(source.vectors)),
@@ -119,7 +123,7 @@ void ShardBuilder::build_one(const Source& part, const MemoryBudget& memory, Seg
   }
   segment.entry().count = part.vectors.count;
   const Workspace workspace = workspace_for(Writing::kBuild, part, settings_, memory, segment);
-  type_of(settings_).build(part, {settings_, memory, pool_, segment, workspace});
+  type_of(settings_).build(part, {settings_, memory, pool_, segment, workspace, queries_.view()});
 }
 
 Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) const {
@@ -142,7 +146,7 @@ Manifest ShardBuilder::lead(const IndexWriter& writer) const {
   for (std::size_t shards = first_guess(writer);;) {
     check_disk_for_shards(source_, settings_, shards, writer.segment(0));
     WireWriter order;
-    order.number(fingerprint(source_, settings_));
+    order.number(fingerprint(source_, queries_, settings_));
     order.number(shards);
     order.list(log);
     communicator().send_to_followers(order.take());
@@ -167,7 +171,7 @@ Manifest ShardBuilder::lead(const IndexWriter& writer) const {
 void ShardBuilder::follow(const Path& directory) const {
   for (std::vector<std::byte> order = communicator().receive(0); !order.empty(); order = communicator().receive(0)) {
     WireReader in(order, Communicator::kCutShort);
-    if (in.number() != fingerprint(source_, settings_)) {
+    if (in.number() != fingerprint(source_, queries_, settings_)) {
       refuse("rank {} has other data or options than rank 0", communicator().rank());
     }
     const std::size_t shards = in.number();

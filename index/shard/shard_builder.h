@@ -2,6 +2,7 @@
 // directory.
 #pragma once
 
+#include "index/shard/query_sample.h"
 #include "index/shard/shard_map.h"
 #include "runtime/communicator.h"
 
@@ -9,8 +10,8 @@ namespace tiervec {
 
 class ShardBuilder {
  public:
-  /// Refuses options that contradict each other or the data. All three must outlive it.
-  ShardBuilder(const Source& source, const Settings& settings, const ThreadPool& pool);
+  /// Refuses options that contradict each other or the data. All four must outlive it.
+  ShardBuilder(const Source& source, const QuerySample& queries, const Settings& settings, const ThreadPool& pool);
 
   /// Returns the manifest that is to be published.
   Manifest lead(const IndexWriter& writer) const;
@@ -30,6 +31,7 @@ class ShardBuilder {
   void build_one(const Source& part, const MemoryBudget& memory, SegmentWriter& segment) const;
 
   Source source_;
+  const QuerySample& queries_;
   const Settings& settings_;
   const ThreadPool& pool_;
   std::uint64_t raw_bytes_;

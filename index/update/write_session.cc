@@ -1,5 +1,6 @@
 #include "index/update/write_session.h"
 
+#include "index/shard/query_sample.h"
 #include "storage/checkpoint.h"
 
 namespace tiervec {
@@ -191,13 +192,15 @@ void WriteSession::regroup(Snapshot& searched, const Progress& progress) {
   Manifest manifest = stored().manifest();
   if (manifest != searched.stored().manifest()) fail_as_changed(engine_.directory());
   const MemoryBudget memory = stored().memory_budget(stored().settings()).lenient();
+  const QuerySample queries(stored().segments()[0]);
   for (const SegmentFiles& files : stored().segments()) {
     SegmentWriter segment = files_.segment(files.number());
     segment.entry() = files.entry();
     const Workspace workspace =
         workspace_for(Writing::kMerge, stored().shape_of(files.count()), stored().settings(), memory, segment);
-    stored().type().regroup(files, searched.segment(files.number()).frequencies(),
-                            {stored().settings(), memory, ThreadPool(engine_.threads(), progress), segment, workspace});
+    stored().type().regroup(
+        files, searched.segment(files.number()).frequencies(),
+        {stored().settings(), memory, ThreadPool(engine_.threads(), progress), segment, workspace, queries.view()});
     manifest.segments[files.number()] = segment.entry();
   }
   publish(manifest);

@@ -182,6 +182,7 @@ def build(
     metric: str = "l2",
     ids: Ids | None = None,
     labels: Labels | None = None,
+    queries: ArrayLike | None = None,
     for_device: str | None = None,
     preset: str | None = None,
     threads: int = 0,
@@ -193,6 +194,7 @@ def build(
     Vectors of float32, float16, bfloat16, uint8 or int8 keep their type and are read in place, also from a
     `numpy.memmap`; all others become float32. `metric` is "l2", "ip" or "cosine". `ids` default to row numbers.
     `labels` has an entry for each vector: a string or integer, a list of them, a string with commas between, or None.
+    `queries` is a sample of those to come. The index is fitted to it, which pays where they are unlike the vectors.
 
     `for_device` takes the options that suit a device, and `preset` those of a published system. `options` are those of
     docs/options.md, such as kind="cluster", memory="4G", build_memory="8G" or shards=4.
@@ -209,6 +211,7 @@ def build(
         as_text(metric, "metric"),
         ids_for(rows, ids),
         labels_for(rows, labels),
+        None if queries is None else as_rows(queries, "queries")[0],
         as_text(for_device, "for_device"),
         as_text(preset, "preset"),
         as_options(options),

@@ -14,6 +14,7 @@ def build(
     metric: str,
     ids: NDArray[np.int64],
     labels: list[str],
+    queries: NDArray[Any] | None,
     for_device: str,
     preset: str,
     options: dict[str, str],
