@@ -117,7 +117,9 @@ float compare(const std::byte* a, const std::byte* b, std::size_t dimension) {
              hn::IfThenZeroElse(counted, Sum::template widen<B>(b + at * sizeof(B))));
   }
   const float value = even.value.total(odd.value, std::is_same_v<A, std::int8_t> && Op != PairOp::kSquaredL2);
-  return Op == PairOp::kDotOverNorm ? value / std::sqrt(even.norm.total(odd.norm, false)) : value;
+  if constexpr (Op != PairOp::kDotOverNorm) return value;
+  const float squared = even.norm.total(odd.norm, false);
+  return is_sound_square(squared) ? value / std::sqrt(squared) : NAN;
 }
 
 template <PairOp Op, typename B>

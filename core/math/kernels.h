@@ -12,8 +12,11 @@ namespace tiervec {
 enum class PairOp {
   kSquaredL2,
   kDot,
-  kDotOverNorm,  ///< a.b / |b|
+  kDotOverNorm,  ///< a.b / |b|, or NaN unless is_sound_square(b.b)
 };
+
+/// Whether a sum of squares in float32 has neither overflowed nor lost digits to underflow.
+constexpr bool is_sound_square(float squared) { return squared >= 1e-30F && squared <= 1e38F; }
 
 /// Compares two vectors, which need no alignment.
 using PairKernel = float (*)(const std::byte* a, const std::byte* b, std::size_t dimension);

@@ -62,6 +62,14 @@ void narrow(std::span<const float> values, std::byte* into, Convert convert) {
   for (std::size_t i = 0; i < values.size(); ++i) store(into + i * sizeof(convert(0.0F)), convert(values[i]));
 }
 
+void normalise_in_doubles(std::span<float> vector) {
+  double squared = 0;
+  for (const double value : vector) squared += value * value;
+  if (squared == 0) return;
+  const double inverse = 1 / std::sqrt(squared);
+  for (float& value : vector) value = static_cast<float>(value * inverse);
+}
+
 }  // namespace
 
 std::string_view name_of(ElementType type) { return name_in(kElementTypes, type); }
@@ -107,10 +115,14 @@ float squared_length(std::span<const float> vector) {
   return pair_kernel(PairOp::kDot, ElementType::kFloat32, ElementType::kFloat32)(bytes, bytes, vector.size());
 }
 
+bool is_zero(std::span<const float> vector) {
+  return std::ranges::all_of(vector, [](float value) { return value == 0; });
+}
+
 void normalise(std::span<float> vector) {
-  const float length = std::sqrt(squared_length(vector));
-  if (length == 0) return;
-  const float inverse = 1 / length;
+  const float squared = squared_length(vector);
+  if (!is_sound_square(squared)) return normalise_in_doubles(vector);
+  const float inverse = 1 / std::sqrt(squared);
 #pragma omp simd
   for (std::size_t i = 0; i < vector.size(); ++i) vector[i] *= inverse;
 }
@@ -126,8 +138,8 @@ void validate(const VectorView& vectors, Metric metric, std::string_view what) {
   const PairKernel dot = pair_kernel(PairOp::kDot, vectors.type, vectors.type);
   for (std::size_t row = 0; row < vectors.count; ++row) {
     const float squared = dot(row_of(vectors, row), row_of(vectors, row), vectors.dimension);
-    const bool no_direction = metric == Metric::kCosine && squared < std::numeric_limits<float>::min();
-    if (squared <= kMaxSquaredLength && !no_direction && vectors.type != ElementType::kFloat16) continue;
+    const bool may_be_zero = metric == Metric::kCosine && squared == 0;
+    if (squared <= kMaxSquaredLength && !may_be_zero && vectors.type != ElementType::kFloat16) continue;
     // Some instruction sets widen a float16 infinity to a finite number, so those rows are always looked at.
     std::vector<float> values(vectors.dimension);
     to_floats(row_of(vectors, row), vectors.type, values);
@@ -136,8 +148,10 @@ void validate(const VectorView& vectors, Metric metric, std::string_view what) {
       refuse("{}: row {} holds {} at column {}; remove or mend it (rows count from 0)", what, row,
              std::isnan(*bad) ? "NaN" : "infinity", bad - values.begin());
     }
-    if (no_direction) refuse("{}: row {} is a zero vector, which has no cosine (rows count from 0)", what, row);
-    if (squared > kMaxSquaredLength) {
+    if (may_be_zero && is_zero(values)) {
+      refuse("{}: row {} is a zero vector, which has no cosine (rows count from 0)", what, row);
+    }
+    if (squared > kMaxSquaredLength && metric != Metric::kCosine) {
       refuse("{}: row {} is longer than 1e18, so its distances overflow float32; scale the vectors", what, row);
     }
   }

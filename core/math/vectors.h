@@ -50,11 +50,13 @@ void from_floats(std::span<const float> values, ElementType type, std::byte* int
 
 float squared_length(std::span<const float> vector);
 
-/// Scales to length 1. A zero vector stays as it is.
+bool is_zero(std::span<const float> vector);
+
+/// Scales to length 1, from any finite length. A zero vector stays as it is.
 void normalise(std::span<float> vector);
 
-/// Refuses a dimension out of range, a NaN, an infinity, a length that float32 distances cannot hold, and a zero
-/// vector under cosine. The error names `what` and the row, counted from 0.
+/// Refuses a dimension out of range, a NaN, an infinity, and a zero vector under cosine or, under the other
+/// metrics, a length that float32 distances cannot hold. The error names `what` and the row, counted from 0.
 void validate(const VectorView& vectors, Metric metric, std::string_view what);
 
 }  // namespace tiervec

@@ -22,7 +22,7 @@ std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std
       refuse("data: row {} holds {}, which this index of {} cannot store (rows count from 0)", row, values[i],
              name_of(index.type));
     }
-    if (index.metric == Metric::kCosine && squared_length(stored) == 0) {
+    if (index.metric == Metric::kCosine && is_zero(stored)) {
       refuse("data: row {} is a zero vector as {}, which has no cosine (rows count from 0)", row, name_of(index.type));
     }
   }
