@@ -2,12 +2,34 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <array>
 #include <cstdio>
 
 #include "core/base/names.h"
 #include "core/math/vectors.h"
+#include "index/recall/recall_curve.h"
 
 namespace tiervec::cli {
+namespace {
+
+/// The points that reach each of a few usual recalls, and the last.
+void print_recall_curve(const Info& info) {
+  std::vector<RecallPoint> points = info.recall_curve;
+  std::erase_if(points, [](const RecallPoint& point) { return point.k != kUsualNeighbours; });
+  if (points.empty()) return;
+  std::string line;
+  double shown = 0;
+  for (const RecallPoint& point : points) {
+    const auto is_passed = [&](double mark) { return shown < mark && mark <= point.recall; };
+    if (std::ranges::none_of(std::array{0.8, 0.9, 0.95, 0.98, 0.99}, is_passed) && &point != &points.back()) continue;
+    line += fmt::format("{}{:.3f} at {}", line.empty() ? "" : ", ", point.recall, point.effort);
+    shown = point.recall;
+  }
+  fmt::print("recall@{} by effort: {}; the default effort is {}\n", kUsualNeighbours, line, info.default_effort);
+}
+
+}  // namespace
 
 void print_json(const Json& json) {
   fmt::print("{}\n", one_line(json));
@@ -27,6 +49,12 @@ Json to_json(const Info& info) {
                {"amplification", info.amplification}};
   json["options"] = info.options;
   json["facts"] = info.facts;
+  json["default_effort"] = info.recall_curve.empty() ? Json() : Json(info.default_effort);
+  json["recall_curve"] = Json::array();
+  for (const RecallPoint& point : info.recall_curve) {
+    json["recall_curve"].push_back(
+        {{"k", point.k}, {"effort", point.effort}, {"recall", point.recall}, {"margin", point.margin}});
+  }
   return json;
 }
 
@@ -36,6 +64,7 @@ void print_info(const Info& info) {
   fmt::print("{} index, {} layout, format version {}\n", info.kind, info.layout, info.format_version);
   fmt::print("{} stored, {} in DRAM, amplification {:.2f}\n", format_bytes(info.index_bytes),
              format_bytes(info.dram_bytes), info.amplification);
+  print_recall_curve(info);
 }
 
 void MeasurementTable::add(const Measurement& row) {

@@ -24,6 +24,7 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
   Labels::write(first, source, options.labels);
   queries.write(first, vectors.count * row_bytes(vectors));
   manifest.segments[0] = first.entry();
+  warn_of_low_recall(directory, manifest);
   writer.publish(manifest);
 }
 
@@ -35,7 +36,9 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
   if (!writer) writer.emplace(to);
-  writer->publish(stored.relayout(settings, *writer, ThreadPool(options.threads, options.progress)));
+  const Manifest manifest = stored.relayout(settings, *writer, ThreadPool(options.threads, options.progress));
+  warn_of_low_recall(to, manifest);
+  writer->publish(manifest);
 }
 
 }  // namespace tiervec

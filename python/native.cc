@@ -78,9 +78,10 @@ class Handle {
   bool is_closed() const { return !index_; }
 
   nb::tuple search(const Rows& queries, bool is_one, std::size_t k, std::size_t effort, std::optional<float> radius,
-                   std::string filter, const std::optional<Ids>& allowed) const {
+                   std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
     SearchOptions options{k, effort, radius, std::move(filter)};
     if (allowed) options.allowed = ids_in(*allowed);
+    options.recall = recall;
     Results found = without_gil([&, index = held()] { return index->search(vectors_in(queries), options); });
     if (is_one) return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)));
     if (radius) {
@@ -131,6 +132,17 @@ class Handle {
     fields["amplification"] = info.amplification;
     fields["options"] = info.options;
     fields["facts"] = info.facts;
+    fields["default_effort"] = info.recall_curve.empty() ? std::nullopt : std::optional(info.default_effort);
+    nb::list curve;
+    for (const RecallPoint& point : info.recall_curve) {
+      nb::dict entry;
+      entry["k"] = point.k;
+      entry["effort"] = point.effort;
+      entry["recall"] = point.recall;
+      entry["margin"] = point.margin;
+      curve.append(entry);
+    }
+    fields["recall_curve"] = curve;
     fields["device"] = index->device();
     fields["emulated"] = index->is_emulated();
     return fields;
@@ -191,7 +203,7 @@ NB_MODULE(_native, module) {
       .def("close", &Handle::close)
       .def("is_closed", &Handle::is_closed)
       .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
-           "allowed"_a.none())
+           "allowed"_a.none(), "recall"_a.none())
       .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "labels"_a, "listener"_a.none())
       .def("remove", &Handle::remove)
       .def("fetch", &Handle::fetch)

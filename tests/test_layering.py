@@ -24,10 +24,11 @@ layout/placement
 index/proximity
 index/config
 index/segment
-index/filter index/graph/stored index/cluster
+index/filter index/graph/stored index/cluster index/recall
 index/graph/search index/graph/update
 index/graph/write
-index/graph index/graph/diskann
+index/graph
+index/graph/diskann
 index/types
 index/shard
 index/engine

@@ -82,6 +82,7 @@ class Candidate {
     for (const auto& [key, value] : whole_.choices) options.options[key] = value;
     options.options["memory"] = "1T";
     options.options["shards"] = "1";
+    options.options["recall_curve"] = "false";
     for (std::size_t i = 0; i < samples.size(); ++i) {
       const VectorView vectors = samples.vectors(i);
       const double share = static_cast<double>(vectors.count) / static_cast<double>(question.vectors);

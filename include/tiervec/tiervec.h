@@ -42,6 +42,14 @@ void build(const VectorView& vectors, const std::filesystem::path& directory, co
 /// Writes the graph or clusters of an index in another layout, without building them again.
 void relayout(const std::filesystem::path& from, const std::filesystem::path& to, const LayoutOptions& options);
 
+/// The recall at k that an effort gave when the index was written.
+struct RecallPoint {
+  std::size_t k = 0;
+  std::size_t effort = 0;
+  double recall = 0;
+  double margin = 0;  ///< For the sampling error. Other queries can count on recall - margin.
+};
+
 struct Info {
   std::uint64_t count = 0;
   std::size_t dimension = 0;
@@ -54,7 +62,9 @@ struct Info {
   std::uint64_t dram_bytes = 0;   ///< What an open index keeps in DRAM.
   double amplification = 0;       ///< Bytes on the tier over the bytes of the raw vectors.
   Options options;
-  std::map<std::string, double> facts;  ///< What the build found, such as "overlap_ratio".
+  std::map<std::string, double> facts;    ///< What the build found, such as "overlap_ratio".
+  std::vector<RecallPoint> recall_curve;  ///< By k, then by effort. Empty where none was measured.
+  std::size_t default_effort = 0;         ///< What that curve gives for k = 10, or 0 without one.
 };
 
 Info info(const std::filesystem::path& directory);
@@ -79,6 +89,7 @@ struct SearchOptions {
   std::optional<float> radius;  ///< Asks for all vectors at least this near, in place of the best k.
   std::string filter;           ///< Only vectors whose labels pass, such as "red AND (new OR NOT sold)".
   std::optional<std::span<const VectorId>> allowed;  ///< Only these ids, in any order.
+  std::optional<double> recall;  ///< In place of `effort`: the least that reaches this on the index's recall curve.
 };
 
 /// What a search cost. Latencies run from a query's start to its end.

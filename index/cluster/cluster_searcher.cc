@@ -97,9 +97,10 @@ class ClusterSearcher final : public Searcher {
   }
 
   void scan(const Query& query, std::size_t effort, const Matches* matches, ReadStream& stream, Collector& results) {
-    read_records(planner_->plan({fresh_, effort, router_, results, matches}, stream), stream, [&](Bytes records) {
-      filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
-    });
+    read_records(planner_->plan({fresh_, effort, router_, results, matches, held_out()}, stream), stream,
+                 [&](Bytes records) {
+                   filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
+                 });
   }
 
   /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.

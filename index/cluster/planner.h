@@ -11,6 +11,7 @@ struct PlanRequest {
   const Router& router;
   const Collector& results;
   const Matches* matches = nullptr;  ///< No other place is of use.
+  NodeId held_out = kNoNode;         ///< A place that is no reason to read its page.
 };
 
 class Planner {

@@ -31,6 +31,8 @@ struct CommonOptions : OptionGroup {
   MemoryLimit memory = memory_limit({"memory", Stage::kLayout, "auto", "The DRAM that the open index may keep."});
   std::optional<std::uint64_t> build_memory =
       size_or_auto({"build_memory", Stage::kLayout, "auto", "The DRAM that writing the index may use."});
+  bool recall_curve =
+      flag({"recall_curve", Stage::kLayout, "true", "Measures recall against effort, which sets the default effort."});
   std::string for_device = text({"for", Stage::kLayout, "ssd", "The class of device that --for named."}, "a device");
 
   std::uint64_t merge_after =

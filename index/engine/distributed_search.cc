@@ -25,6 +25,7 @@ std::vector<std::byte> encode_request(std::uint64_t state, const VectorView& que
   out.number(options.effort);
   out.list(options.radius ? std::vector{*options.radius} : std::vector<float>());
   out.list(options.filter);
+  out.list(options.recall ? std::vector{*options.recall} : std::vector<double>());
   std::vector<float> values(queries.count * queries.dimension);
   for (std::size_t row = 0; row < queries.count; ++row) {
     to_floats(row_of(queries, row), queries.type,
@@ -43,6 +44,7 @@ Results answer_request(Snapshot& own, std::uint64_t state, Bytes request) {
   SearchOptions options{in.number(), in.number()};
   for (const float radius : in.list<std::vector<float>>()) options.radius = radius;
   options.filter = in.text();
+  for (const double recall : in.list<std::vector<double>>()) options.recall = recall;
   return own.search(view_of(in.list<std::vector<float>>(), own.stored().manifest().dimension), options);
 }
 
@@ -102,6 +104,8 @@ Results search_own_shards(Snapshot& own, const VectorView& queries, const Search
 Results lead_search(Snapshot& own, const VectorView& queries, const SearchOptions& options) {
   const Manifest& manifest = own.stored().manifest();
   validate_search(manifest, queries, options);
+  // A recall that cannot be had is refused before any follower hears of it.
+  if (options.recall) own.search({nullptr, 0, queries.dimension, queries.type}, options);
   const std::uint64_t state = state_of(own);
   const auto started = std::chrono::steady_clock::now();
   const std::size_t batches = std::max<std::size_t>(divide_up(queries.count, kBatchQueries), 1);

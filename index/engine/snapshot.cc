@@ -35,12 +35,33 @@ std::vector<SegmentFiles> own_shards(const StoredIndex& stored) {
   return own;
 }
 
+/// The curve is for the best k, with no filter, in shards that are all asked. Other searches take no less than they
+/// would without it.
+std::size_t effort_to_use(const StoredIndex& stored, const SearchOptions& options, const Segment& segment) {
+  const RecallCurve& curve = stored.recall_curve();
+  if (options.recall && curve.empty()) {
+    refuse(
+        "this index has no recall curve, since it is tiny, of format version 1, or was written without one; give an "
+        "effort, or measure a curve with `tiervec relayout --set recall_curve=true`");
+  }
+  const std::size_t k = options.radius ? 1 : options.k;
+  if (options.effort > 0 || curve.empty()) return segment.effort_for(options.effort, k);
+  const std::size_t count = stored.stored_count();
+  const std::size_t effort =
+      options.recall ? curve.effort_for(*options.recall, k, count) : curve.default_effort(k, count);
+  const bool is_as_measured =
+      !options.radius && !is_filtered(options) && (options.recall || !stored.shard_map().is_by_nearness());
+  return std::max(segment.effort_for(effort, k), is_as_measured ? 0 : segment.effort_for(0, k));
+}
+
 /// A range or a filter can reach far from the query, so those ask every shard. Otherwise more are asked as the effort
-/// grows past its default, so that it alone can still reach any recall.
+/// grows past its default, so that it alone can still reach any recall. The recall curve does not know what is lost
+/// with a shard that is not asked.
 std::size_t shards_to_ask(const ShardMap& map, const Settings& settings, const SearchOptions& options,
                           const Segment& segment) {
   if (!map.is_by_nearness() || options.radius || is_filtered(options)) return map.shards();
   if (const std::size_t chosen = settings.shard_probes; chosen > 0) return chosen;
+  if (options.recall) return map.shards();
   const double share = static_cast<double>(segment.effort_for(options.effort, options.k)) /
                        static_cast<double>(segment.effort_for(0, 1));
   return 1 + static_cast<std::size_t>(std::ceil(std::sqrt(share * static_cast<double>(map.shards()))));
@@ -179,7 +200,7 @@ void Snapshot::answer(const Job& job, Lane& lane, ReadStream& stream) {
 
 Results Snapshot::search(const VectorView& queries, const SearchOptions& options) {
   validate_search(stored_.manifest(), queries, options);
-  Job job{any_segment_->effort_for(options.effort, options.radius ? 1 : options.k),
+  Job job{effort_to_use(stored_, options, *any_segment_),
           shards_to_ask(stored_.shard_map(), settings_, options, *any_segment_),
           select(options),
           {queries.count, stored_.manifest().metric, options}};

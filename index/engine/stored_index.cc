@@ -4,6 +4,7 @@
 #include "core/eval/truth.h"
 #include "index/config/configure.h"
 #include "index/filter/filter.h"
+#include "index/recall/curve_writer.h"
 #include "index/segment/answers.h"
 #include "index/shard/shard_builder.h"
 #include "index/types/index_types.h"
@@ -45,6 +46,7 @@ StoredIndex::StoredIndex(const Path& directory)
   }
   shard_map_ = std::make_unique<ShardMap>(segments_[0]);
   labels_ = std::make_unique<Labels>(segments_[0]);
+  recall_curve_ = RecallCurve::of_index(segments_);
 }
 
 std::size_t StoredIndex::stored_count() const { return manifest_.count() + journal_->count_change(); }
@@ -83,12 +85,13 @@ Manifest StoredIndex::rewrite(const Settings& settings, Writing writing, const I
                               const ThreadPool& pool) const {
   // An index that has grown or shrunk must still be merged, even if its budget no longer holds the least. A lone
   // segment may have changed in place, which the delta does not show.
-  const bool is_merge = writing == Writing::kMerge;
+  const bool is_merge = writing != Writing::kRelayout;
   const MemoryBudget memory = is_merge ? memory_budget(settings).lenient() : memory_budget(settings);
   const bool keeps_untouched = is_merge && segments_.size() > 1;
   const std::shared_ptr<const Delta> delta = journal_->delta();
   const std::vector<Delta> deltas = deltas_of_shards(*delta, pool);
   const QuerySample queries(segments_[0]);
+  const QuerySplit split(queries.view());
   Manifest manifest{kFormatVersion, manifest_.dimension, manifest_.type, manifest_.metric, settings.all()};
   for (const SegmentFiles& files : segments_) {
     const Delta& changes = deltas[files.number()];
@@ -98,7 +101,9 @@ Manifest StoredIndex::rewrite(const Settings& settings, Writing writing, const I
     } else {
       segment.entry().count = files.count() - changes.hidden.size() + changes.added.size();
       const Workspace workspace = workspace_for(writing, shape_of(segment.entry().count), settings, memory, segment);
-      type().rewrite(files, settings_, changes, {settings, memory, pool, segment, workspace, queries.view()});
+      const WriteContext context{settings, memory, pool, segment, workspace, split.for_fitting()};
+      type().rewrite(files, settings_, changes, context);
+      renew_recall_curve(type(), files, split.for_measuring(), changes.size(), writing == Writing::kMerge, context);
     }
     if (files.number() == 0) {
       shard_map_->write(segment);
@@ -115,8 +120,8 @@ Manifest StoredIndex::relayout(const Settings& settings, const IndexWriter& writ
   return rewrite(settings, Writing::kRelayout, writer, pool);
 }
 
-Manifest StoredIndex::merge(const IndexWriter& writer, const ThreadPool& pool) const {
-  return rewrite(settings_, Writing::kMerge, writer, pool);
+Manifest StoredIndex::merge(Writing writing, const IndexWriter& writer, const ThreadPool& pool) const {
+  return rewrite(settings_, writing, writer, pool);
 }
 
 Source StoredIndex::shape_of(std::size_t count) const {
@@ -143,6 +148,8 @@ Info StoredIndex::info() const {
   for (const SegmentEntry& segment : manifest_.segments) {
     for (const auto& [name, value] : segment.facts) info.facts[name] += value / static_cast<double>(segments_.size());
   }
+  info.recall_curve = recall_curve_.points;
+  if (!recall_curve_.empty()) info.default_effort = recall_curve_.default_effort(kUsualNeighbours, stored_count());
   return info;
 }
 
@@ -228,6 +235,12 @@ void validate_search(const Manifest& manifest, const VectorView& queries, const 
   if (options.radius && !std::isfinite(*options.radius)) refuse("the radius must be a finite number");
   if (!options.radius && (options.k == 0 || options.k > kMaxK)) {
     refuse("k must be from 1 to {}, not {}", kMaxK, options.k);
+  }
+  if (options.recall) {
+    if (!(*options.recall > 0 && *options.recall <= 1))
+      refuse("recall must be above 0 and at most 1, not {}", *options.recall);
+    if (options.effort > 0) refuse("give a recall or an effort, but not both");
+    if (options.radius) refuse("a recall is for the best k; give a range search an effort");
   }
   validate(queries, manifest.metric, "queries");
 }

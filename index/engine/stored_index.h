@@ -3,6 +3,7 @@
 #pragma once
 
 #include "index/filter/labels.h"
+#include "index/recall/recall_curve.h"
 #include "index/shard/shard_map.h"
 #include "index/types/build_budget.h"
 #include "storage/reader_lock.h"
@@ -24,6 +25,7 @@ class StoredIndex {
   std::span<const SegmentFiles> segments() const { return segments_; }
   const ShardMap& shard_map() const { return *shard_map_; }
   const Labels& labels() const { return *labels_; }
+  const RecallCurve& recall_curve() const { return recall_curve_; }
 
   Journal& journal() { return *journal_; }
   const Journal& journal() const { return *journal_; }
@@ -38,7 +40,7 @@ class StoredIndex {
   /// Both write segments again with the log merged in, and return the manifest that is to be published. A merge leaves
   /// alone the shards that the log does not touch.
   Manifest relayout(const Settings& settings, const IndexWriter& writer, const ThreadPool& pool) const;
-  Manifest merge(const IndexWriter& writer, const ThreadPool& pool) const;
+  Manifest merge(Writing writing, const IndexWriter& writer, const ThreadPool& pool) const;
 
   MemoryBudget memory_budget(const Settings& settings) const;
 
@@ -62,6 +64,7 @@ class StoredIndex {
   std::vector<SegmentFiles> segments_;
   std::unique_ptr<ShardMap> shard_map_;
   std::unique_ptr<Labels> labels_;
+  RecallCurve recall_curve_;
 };
 
 inline bool is_filtered(const SearchOptions& options) { return !options.filter.empty() || options.allowed; }
@@ -72,7 +75,8 @@ void read_published(const Path& directory, const std::function<void()>& read);
 /// Refuses ids that are negative, repeated, or not as many as the vectors. None at all is allowed.
 void validate_ids(std::span<const VectorId> ids, std::size_t count);
 
-/// Refuses queries that do not fit the index, and a k or radius out of range.
+/// Refuses queries that do not fit the index, a k, radius or recall out of range, and a recall beside an effort or a
+/// radius.
 void validate_search(const Manifest& manifest, const VectorView& queries, const SearchOptions& options);
 
 }  // namespace tiervec

@@ -55,6 +55,16 @@ class Searcher {
     read(places, stream,
          [&](NodeId, VectorId id, const std::byte* vector) { results.offer(query.distance_to(vector), id); });
   }
+
+  /// Later searches are not helped by the vector at `place`, so that it can stand in for a query that was never stored.
+  /// They may still offer it. kNoNode holds out none.
+  void hold_out(NodeId place) { held_out_ = place; }
+
+ protected:
+  NodeId held_out() const { return held_out_; }
+
+ private:
+  NodeId held_out_ = kNoNode;
 };
 
 /// Plans changes to a segment in place. It belongs to the one writer, and is of no use after a plan that failed or was
@@ -78,7 +88,7 @@ class Segment {
   virtual StreamShape stream_shape() const = 0;
   virtual std::unique_ptr<Searcher> make_searcher() const = 0;
 
-  /// The effort that is used when `effort` is asked for, with 0 for the default.
+  /// The effort that is used when `effort` is asked for, with 0 for the default of an index with no recall curve.
   virtual std::size_t effort_for(std::size_t effort, std::size_t k) const = 0;
 
   /// How often each of its parts has been searched, for IndexType::regroup. Empty where nothing is counted.

@@ -18,18 +18,31 @@ TrialSearch::TrialSearch(const WrittenSegment& segment, const StreamShape& shape
     lanes_.push_back({{metric_, manifest.type, manifest.dimension}, make_searcher()});
 }
 
-Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t effort) {
+Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t effort,
+                         std::span<const HeldOut> held_out) {
   Answers answers(queries.count, metric_, {.k = k});
   Batch batch{queries.count};
   const RunReport report = worker_.run(batch, [&](std::size_t row, std::size_t number, ReadStream& stream) {
     Lane& lane = lanes_[number];
     lane.query.set(row_of(queries, row), queries.type);
     answers.prepare(lane.results);
+    const HeldOut hidden = held_out.empty() ? HeldOut() : held_out[row];
+    lane.wanted.listed[0] = hidden.id;
+    lane.results.confine(lane.wanted);
+    lane.searcher->hold_out(hidden.place);
     lane.searcher->search(lane.query, effort, stream, lane.results);
     answers.set(row, lane.results.finish());
   });
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
   return {answers.finish(), {.effort = effort, .reads = report.reads}};
+}
+
+void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
+  Batch one{1};
+  const RunReport report = worker_.run(one, [&](std::size_t /*row*/, std::size_t number, ReadStream& stream) {
+    lanes_[number].searcher->read(places, stream, visit);
+  });
+  if (!report.failures.empty()) throw Error(report.failures.begin()->second);
 }
 
 }  // namespace tiervec

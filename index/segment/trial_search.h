@@ -22,20 +22,30 @@ class WrittenSegment {
   Tiers tiers_;
 };
 
+/// A stored vector that serves as a query, and is hidden from its own search.
+struct HeldOut {
+  NodeId place = kNoNode;
+  VectorId id = kNoId;
+};
+
 /// Runs on the calling thread.
 class TrialSearch {
  public:
   TrialSearch(const WrittenSegment& segment, const StreamShape& shape,
               const std::function<std::unique_ptr<Searcher>()>& make_searcher);
 
-  /// Of its statistics, only the effort and the reads are set.
-  Results run(const VectorView& queries, std::size_t k, std::size_t effort);
+  /// Of its statistics, only the effort and the reads are set. `held_out` is empty, or has one for each query.
+  Results run(const VectorView& queries, std::size_t k, std::size_t effort, std::span<const HeldOut> held_out = {});
+
+  /// Searcher::read().
+  void read(Nodes places, const Searcher::Visit& visit);
 
  private:
   struct Lane {
     Query query;
     std::unique_ptr<Searcher> searcher;
     Collector results;
+    IdSet wanted{{kNoId}, true};
   };
 
   Metric metric_;

@@ -5,6 +5,7 @@
 #include "core/base/names.h"
 #include "core/base/wire.h"
 #include "index/config/configure.h"
+#include "index/recall/curve_writer.h"
 #include "index/types/build_budget.h"
 #include "index/types/index_types.h"
 
@@ -113,17 +114,21 @@ std::size_t ShardBuilder::first_guess(const IndexWriter& writer) const {
   constexpr std::size_t kTrialRows = 16'384;
   const Source trial{slice(source_.vectors, 0, std::min(source_.vectors.count, kTrialRows)), source_.metric};
   SegmentWriter segment = writer.segment(0);
-  build_one(trial, MemoryBudget({}, trial.vectors.count * row_bytes(trial.vectors)), segment);
+  build_one(trial, 0, MemoryBudget({}, trial.vectors.count * row_bytes(trial.vectors)), segment);
   return shards_for(divide_up(disk_bytes_of(segment.entry()), trial.vectors.count) * source_.vectors.count, shards);
 }
 
-void ShardBuilder::build_one(const Source& part, const MemoryBudget& memory, SegmentWriter& segment) const {
+void ShardBuilder::build_one(const Source& part, std::size_t shards, const MemoryBudget& memory,
+                             SegmentWriter& segment) const {
   if (part.vectors.count > kMaxVectors) {
     refuse("{} vectors are more than the {} of a segment; use more shards", part.vectors.count, kMaxVectors);
   }
   segment.entry().count = part.vectors.count;
   const Workspace workspace = workspace_for(Writing::kBuild, part, settings_, memory, segment);
-  type_of(settings_).build(part, {settings_, memory, pool_, segment, workspace, queries_.view()});
+  const QuerySplit queries(queries_.view());
+  const WriteContext context{settings_, memory, pool_, segment, workspace, queries.for_fitting()};
+  type_of(settings_).build(part, context);
+  add_recall_curve(type_of(settings_), part, queries.for_measuring(), shards, context);
 }
 
 Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) const {
@@ -134,7 +139,8 @@ Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) con
   manifest.segments.resize(shards);
   for (std::size_t shard = communicator().rank(); shard < shards; shard += communicator().size()) {
     SegmentWriter segment = writers(shard);
-    build_one(shards > 1 ? ShardRows(source_, shard_of, shard, segment.scratch()).source() : source_, memory, segment);
+    build_one(shards > 1 ? ShardRows(source_, shard_of, shard, segment.scratch()).source() : source_, shards, memory,
+              segment);
     if (shard == 0) map.write(segment);
     manifest.segments[shard] = segment.entry();
   }

@@ -28,7 +28,8 @@ class ShardBuilder {
 
   /// The segments that this rank does not own are left empty.
   Manifest build_own(std::size_t shards, const Writers& writers) const;
-  void build_one(const Source& part, const MemoryBudget& memory, SegmentWriter& segment) const;
+  /// `shards` is 0 for a trial, which gets no recall curve.
+  void build_one(const Source& part, std::size_t shards, const MemoryBudget& memory, SegmentWriter& segment) const;
 
   Source source_;
   const QuerySample& queries_;

@@ -59,7 +59,7 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
   if (!is_given && budget < whole) budget = std::bit_floor(budget);
   if (budget < least) {
     const std::string advice = fmt::format("the least that works is --build-memory {}M", divide_up(least, 1 << 20));
-    if (is_given && writing != Writing::kMerge) {
+    if (is_given && (writing == Writing::kBuild || writing == Writing::kRelayout)) {
       refuse("{} of memory is too little to write this index: {}", format_bytes(budget), advice);
     }
     note_once(fmt::format("memory is short: {}, and that is taken", advice));

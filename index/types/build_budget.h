@@ -8,7 +8,8 @@ namespace tiervec {
 enum class Writing {
   kBuild,
   kRelayout,
-  kMerge,  ///< It must go on, so it takes the least that works where the budget is below that.
+  kMerge,       ///< It must go on, so it takes the least that works where the budget is below that.
+  kCompaction,  ///< A merge that was asked for.
 };
 
 /// Fails where the disk cannot hold all the shards. Each would otherwise find that out only when its turn came.

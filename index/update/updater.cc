@@ -119,7 +119,7 @@ std::size_t Updater::commit(Request request) {
 
 void Updater::compact(const Progress& progress) {
   const std::scoped_lock lock(writing_);
-  with_session([&](WriteSession& session) { session.merge(progress); });
+  with_session([&](WriteSession& session) { session.merge(Writing::kCompaction, progress); });
 }
 
 void Updater::regroup(const Progress& progress) {

@@ -144,7 +144,8 @@ void WriteSession::tidy() {
   std::uint64_t limit = snapshot_->settings().checkpoint_bytes;
   if (limit == 0) limit = default_checkpoint_bytes(stored().manifest().bytes_in(Home::kTier));
   if (waiting == 0 && journal.has_patches() && log_->bytes() >= limit && try_checkpoint()) return;
-  if (waiting >= merge_after || log_->bytes() > kLogPatience * std::max<std::uint64_t>(limit, 1 << 20)) merge({});
+  if (waiting >= merge_after || log_->bytes() > kLogPatience * std::max<std::uint64_t>(limit, 1 << 20))
+    merge(Writing::kMerge, {});
 }
 
 bool WriteSession::try_checkpoint() {
@@ -175,10 +176,10 @@ void WriteSession::require_second_state() {
   refuse("{} cannot hold two states of an index at once; open the index on ssd to change it", snapshot_->device());
 }
 
-void WriteSession::merge(const Progress& progress) {
+void WriteSession::merge(Writing writing, const Progress& progress) {
   require_second_state();
   const std::shared_ptr<const Delta> delta = stored().journal().delta();
-  const Manifest merged = stored().merge(files_, ThreadPool(engine_.threads(), progress));
+  const Manifest merged = stored().merge(writing, files_, ThreadPool(engine_.threads(), progress));
   std::unique_ptr<IdMap> ids = std::move(scanned_ids_);  // kept up to date, which spares the next update a scan
   publish(merged);
   if (!ids || snapshot_->changes_in_place()) return;

@@ -27,7 +27,7 @@ class WriteSession {
   /// Merges or checkpoints, if the log has grown enough for that.
   void tidy();
 
-  void merge(const Progress& progress);
+  void merge(Writing writing, const Progress& progress);
 
   /// Uses the frequencies that `searched` has counted.
   void regroup(Snapshot& searched, const Progress& progress);

@@ -44,16 +44,22 @@ class Index:
         k: int = 10,
         *,
         effort: int = 0,
+        recall: float | None = None,
         filter: str | None = None,
         allowed: Ids | None = None,
     ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
         """Returns the ids and distances of the k nearest, best first: (count, k) for rows, (k,) for a lone query.
 
         Distances are the squared L2 distance, the inner product, or 1 - cosine. An empty place has the id -1.
-        More `effort` is slower and finds more; 0 is the index's default. Only vectors whose labels pass `filter`,
-        such as "red AND (new OR NOT sold)", and whose ids are among `allowed`, are returned.
+        More `effort` is slower and finds more; 0 is the index's default. In its place, `recall` takes the least effort
+        that reaches it on the curve that the build measured. Only vectors whose labels pass `filter`, such as
+        "red AND (new OR NOT sold)", and whose ids are among `allowed`, are returned.
         """
-        found: tuple[NDArray[np.int64], NDArray[np.float32]] = self._search(queries, k, effort, None, filter, allowed)
+        if recall is not None and not isinstance(recall, numbers.Real):
+            raise TypeError(f"recall must be a number, not {type(recall).__name__}")
+        found: tuple[NDArray[np.int64], NDArray[np.float32]] = self._search(
+            queries, k, effort, None, filter, allowed, None if recall is None else float(recall)
+        )
         return found
 
     def range_search(
@@ -79,12 +85,19 @@ class Index:
         return [ids[row] for row in rows], [distances[row] for row in rows]
 
     def _search(
-        self, queries: ArrayLike, k: int, effort: int, radius: float | None, filter: str | None, allowed: Ids | None
+        self,
+        queries: ArrayLike,
+        k: int,
+        effort: int,
+        radius: float | None,
+        filter: str | None,
+        allowed: Ids | None,
+        recall: float | None = None,
     ) -> Any:
         rows, is_one = as_rows(queries, "queries")
         ids = None if allowed is None else as_ids(allowed, "allowed").reshape(-1)
         return self._handle.search(
-            rows, is_one, as_count(k, "k"), as_count(effort, "effort"), radius, as_text(filter, "filter"), ids
+            rows, is_one, as_count(k, "k"), as_count(effort, "effort"), radius, as_text(filter, "filter"), ids, recall
         )
 
     def insert(

@@ -74,3 +74,17 @@ def test_the_search_command_filters_and_measures_recall_among_the_matches(tierve
     assert set((np.load(tmp_path / "out.npz")["ids"] % 3).flat) == {1, 2}
     assert "no vector passes" in tiervec(*search, "N0").stderr
     assert "'and' at character 4" in tiervec.refusal(*search, "n0 and n1")
+
+
+def test_ranks_take_one_default_effort_from_the_curves_of_all_shards(tiervec, tmp_path):
+    base, queries = np.split(np.random.default_rng(6).normal(size=(2500, 24)).astype(np.float32), [2400])
+    np.save(tmp_path / "base.npy", base)
+    np.save(tmp_path / "queries.npy", queries)
+    done = mpirun([2, tiervec.path, "build", tmp_path / "base.npy", tmp_path / "index", "--kind", "cluster"])
+    assert "recall@10 by effort" in done.stdout, done.stderr
+    [info] = tiervec.json("info", tmp_path / "index")
+    search = ["search", tmp_path / "index", tmp_path / "queries.npy"]
+    [alone] = tiervec.json(*search)
+    together = json.loads(mpirun([2, tiervec.path, *search, "--json"]).stdout)
+    assert together["effort"] == alone["effort"] == info["default_effort"]
+    assert together["reads_per_query"] == alone["reads_per_query"]

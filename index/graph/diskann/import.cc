@@ -5,8 +5,10 @@
 #include "core/math/sample.h"
 #include "index/config/configure.h"
 #include "index/engine/stored_index.h"
+#include "index/graph/graph_type.h"
 #include "index/graph/write/write.h"
 #include "index/proximity/frontier.h"
+#include "index/recall/curve_writer.h"
 
 namespace tiervec {
 namespace {
@@ -100,13 +102,12 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   from.graph = {};
   sort_nearest_first(graph.adjacency, source, pool);
   write_graph(source, graph, {}, context);
-  writer.publish({kFormatVersion,
-                  vectors.dimension,
-                  vectors.type,
-                  source.metric,
-                  settings.all(),
-                  {segment.entry()},
-                  writer.new_log()});
+  graph = {};
+  add_recall_curve(graph_type(), source, {}, 1, context);
+  const Manifest manifest{kFormatVersion, vectors.dimension, vectors.type,    source.metric,
+                          settings.all(), {segment.entry()}, writer.new_log()};
+  warn_of_low_recall(directory, manifest);
+  writer.publish(manifest);
 }
 
 }  // namespace tiervec

@@ -61,8 +61,17 @@ class GraphSearcher final : public Searcher {
     neighbours_.begin(query, effort);
     vectors_.begin(query, stream, results);
     accessor_.begin(stream);
+    // The medoid may be the only way in, so it is never hidden.
+    if (held_out() != kNoNode && held_out() != graph_.entry.nodes[0]) hide(held_out());
     neighbours_.add_unvisited(entry_.run(neighbours_.scorer()));
     return neighbours_.score_unvisited();
+  }
+
+  /// Marks a node visited and expanded, so that neither it nor its edges lead the traversal anywhere.
+  void hide(NodeId node) {
+    states_[node].is_expanded = true;
+    neighbours_.add_unvisited({&node, 1});
+    neighbours_.score_unvisited();
   }
 
   void fill_frontier() {
