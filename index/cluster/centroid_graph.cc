@@ -8,9 +8,11 @@ namespace tiervec {
 namespace {
 
 constexpr float kLargestInFrame = 6e4F;
+constexpr float kLargestInWideFrame = 1e15F;
 constexpr std::size_t kEntries = 16;
 
-ElementType centroid_type(ElementType type, Metric metric) {
+ElementType centroid_type(ElementType type, Metric metric, bool is_wide) {
+  if (is_wide) return ElementType::kFloat32;
   return element_bytes(type) == 1 && metric != Metric::kCosine ? type : ElementType::kFloat16;
 }
 
@@ -28,20 +30,52 @@ void fit_frame(std::span<const float> means, std::span<float> frame) {
 
 }  // namespace
 
-std::uint64_t CentroidGraph::bytes_per_cluster(const Source& source, std::size_t degree) {
-  return source.vectors.dimension * element_bytes(centroid_type(source.vectors.type, source.metric)) +
+std::uint64_t CentroidGraph::bytes_per_cluster(const Source& source, std::size_t degree, bool is_wide) {
+  return source.vectors.dimension * element_bytes(centroid_type(source.vectors.type, source.metric, is_wide)) +
          (degree + 1) * sizeof(NodeId);
 }
 
-CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Graph graph)
+bool CentroidGraph::must_be_wide(const Source& source, std::span<const float> means, std::span<const NodeId> home_of) {
+  constexpr std::size_t kRowsSeen = 2048;
+  constexpr std::size_t kFewShare = 100;
+  // Squared, as the sums below are: half of a row's distance, and what float32 itself cannot tell apart.
+  constexpr double kHarmfulShare = 0.25;
+  constexpr double kFloat32Noise = 0x1p-44;
+  if (centroid_type(source.vectors.type, source.metric, false) != ElementType::kFloat16 || means.empty()) return false;
+  const std::size_t dimension = source.vectors.dimension;
+  std::vector<float> frame(dimension + 1, 1);
+  fit_frame(means, frame);
+  std::vector<float> row(dimension);
+  std::vector<float> rounded(dimension);
+  std::vector<std::byte> narrow(dimension * element_bytes(ElementType::kFloat16));
+  const std::vector<std::uint32_t> rows = sample_rows(home_of.size(), kRowsSeen, 0);
+  std::size_t harmed = 0;
+  for (const std::uint32_t number : rows) {
+    const std::span mean = means.subspan(home_of[number] * dimension, dimension);
+    load_row(source.vectors, number, source.metric, row);
+    for (std::size_t j = 0; j < dimension; ++j) rounded[j] = (mean[j] - frame[j]) * frame.back();
+    from_floats(rounded, ElementType::kFloat16, narrow.data());
+    to_floats(narrow.data(), ElementType::kFloat16, rounded);
+    double moved = 0;
+    double distance = 0;
+    for (std::size_t j = 0; j < dimension; ++j) {
+      moved += std::pow(static_cast<double>(rounded[j]) / frame.back() + frame[j] - mean[j], 2);
+      distance += std::pow(static_cast<double>(row[j]) - mean[j], 2);
+    }
+    harmed += moved > kHarmfulShare * distance && distance > kFloat32Noise * squared_length(mean) ? 1 : 0;
+  }
+  return harmed * kFewShare > rows.size();
+}
+
+CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Graph graph, bool is_wide)
     : metric_(source.metric),
       dimension_(source.vectors.dimension),
-      type_(centroid_type(source.vectors.type, metric_)),
+      type_(centroid_type(source.vectors.type, metric_, is_wide)),
       frame_(dimension_ + 1),
       centroids_(means.size() * element_bytes(type_)),
       graph_(std::move(graph)) {
   frame_.back() = 1;
-  if (type_ == ElementType::kFloat16 && !means.empty()) fit_frame(means, frame_);
+  if (element_bytes(type_) > 1 && !means.empty()) fit_frame(means, frame_);
   for (NodeId cluster = 0; cluster < count(); ++cluster) {
     const std::span mean = std::span(means).subspan(cluster * dimension_, dimension_);
     to_frame(mean);
@@ -52,7 +86,7 @@ CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Gra
 CentroidGraph::CentroidGraph(const SegmentFiles& files)
     : metric_(files.manifest().metric),
       dimension_(files.manifest().dimension),
-      type_(centroid_type(files.manifest().type, metric_)) {
+      type_(centroid_type(files.manifest().type, metric_, files.entry().facts.contains("wide_centroids"))) {
   const std::size_t clusters = files.fact("clusters", files.count() > 0 ? 1 : 0, files.count());
   const std::size_t degree = files.fact("centroid_degree", 1, 1024);
   files.expect_bytes("frame", fixed_bytes(dimension_));
@@ -74,14 +108,16 @@ void CentroidGraph::write(SegmentWriter& segment) const {
   segment.set_fact("clusters", static_cast<double>(count()));
   segment.set_fact("centroid_degree", static_cast<double>(degree()));
   segment.set_fact("medoid", graph_.medoid);
+  if (is_wide()) segment.set_fact("wide_centroids", 1);
 }
 
 void CentroidGraph::to_frame(std::span<float> vector) const {
   const float factor = scale();
+  const float largest = is_wide() ? kLargestInWideFrame : kLargestInFrame;
 #pragma omp simd
   for (std::size_t j = 0; j < dimension_; ++j) {
     const float value = (vector[j] - frame_[j]) * factor;
-    vector[j] = value > kLargestInFrame ? kLargestInFrame : value < -kLargestInFrame ? -kLargestInFrame : value;
+    vector[j] = value > largest ? largest : value < -largest ? -largest : value;
   }
 }
 

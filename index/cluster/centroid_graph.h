@@ -7,14 +7,18 @@
 
 namespace tiervec {
 
-/// Centroids of bytes are bytes. Others are float16, in a frame that is centred and scaled to suit that type.
+/// Centroids of bytes are bytes. Others are float16, in a frame that is centred and scaled to suit that type; or
+/// float32 if they are *wide*, for clusters so tight and far apart that float16 would merge their centroids.
 class CentroidGraph {
  public:
   static std::uint64_t fixed_bytes(std::size_t dimension) { return (dimension + 1) * sizeof(float); }
-  static std::uint64_t bytes_per_cluster(const Source& source, std::size_t degree);
+  static std::uint64_t bytes_per_cluster(const Source& source, std::size_t degree, bool is_wide = false);
+
+  /// Whether float16 would move the centroids of more than a few rows by much of the rows' own distance from them.
+  static bool must_be_wide(const Source& source, std::span<const float> means, std::span<const NodeId> home_of);
 
   /// `means` are the centroids as rows of floats, in the units of load_row().
-  CentroidGraph(const Source& source, std::vector<float> means, Graph graph);
+  CentroidGraph(const Source& source, std::vector<float> means, Graph graph, bool is_wide);
   explicit CentroidGraph(const SegmentFiles& files);
   void write(SegmentWriter& segment) const;
 
@@ -22,6 +26,7 @@ class CentroidGraph {
   std::size_t dimension() const { return dimension_; }
   std::size_t degree() const { return graph_.adjacency.max_degree(); }
   Metric metric() const { return metric_; }
+  bool is_wide() const { return type_ == ElementType::kFloat32; }
 
   /// A centroid, or a vector from load_row(), in the frame.
   void load(NodeId cluster, std::span<float> into) const { to_floats(centroid(cluster), type_, into); }

@@ -111,10 +111,18 @@ class ClusterSearcher final : public Searcher {
     const bool drops = may_drop && scanned_.empty() && wanted < index_.centroids.count();
     fresh_.clear();
     for (const Candidate& cluster : nearest) {
-      const bool is_far = cluster.distance > index_.options.drop_ratio * nearest[0].distance;
-      if (drops && is_far && fresh_.size() >= kNeverDropped) return;
+      if (drops && fresh_.size() >= kNeverDropped && is_far(cluster, nearest[0])) continue;
       if (!std::ranges::binary_search(scanned_, cluster.node)) fresh_.push_back(cluster);
     }
+  }
+
+  /// A cluster that spans two far groups has its centroid in neither. Other layouts reach its vectors by their
+  /// replicas; with codes, its radius gives it away.
+  bool is_far(const Candidate& cluster, const Candidate& nearest) const {
+    const float ratio = index_.options.drop_ratio;
+    if (!(cluster.distance > ratio * nearest.distance)) return false;
+    const float radius = index_.codes ? index_.codes->radius(cluster.node) : 0;
+    return cluster.distance > ratio * radius * radius;
   }
 
   void offer(const Query& query, const std::byte* record, Collector& results) const {

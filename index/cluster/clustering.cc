@@ -93,8 +93,9 @@ class Builder {
   Clustering finish(const Source& source) {
     Membership membership = replicate();
     centroids_ = std::vector<std::byte>();
-    return {{source, means_of(source.vectors, source.metric, home_of_, clusters_), std::move(graph_)},
-            std::move(membership)};
+    std::vector<float> means = means_of(source.vectors, source.metric, home_of_, clusters_);
+    const bool is_wide = CentroidGraph::must_be_wide(source, means, home_of_);
+    return {{source, std::move(means), std::move(graph_), is_wide}, std::move(membership)};
   }
 
  private:
@@ -225,10 +226,16 @@ Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> part
   return homes;
 }
 
-}  // namespace
+/// How many centroids like these fit the room of `most_clusters` that are not wide.
+std::size_t room_for(const CentroidGraph& centroids, const Source& source, std::size_t most_clusters) {
+  const double share =
+      static_cast<double>(CentroidGraph::bytes_per_cluster(source, centroids.degree())) /
+      static_cast<double>(CentroidGraph::bytes_per_cluster(source, centroids.degree(), centroids.is_wide()));
+  return std::max<std::size_t>(1, share * static_cast<double>(most_clusters));
+}
 
-Clustering build_clustering(const Source& source, std::span<const std::uint32_t> partition_starts,
-                            std::size_t most_clusters, const WriteContext& context) {
+Clustering cluster_rows(const Source& source, std::span<const std::uint32_t> partition_starts,
+                        std::size_t most_clusters, const WriteContext& context) {
   const BuildVectors space = build_vectors_of(source, context.workspace);
   std::size_t size = wanted_size(source, most_clusters, context.settings);
   if (partition_starts.size() > most_clusters) partition_starts = {};  // each part would be a cluster at the least
@@ -240,6 +247,19 @@ Clustering build_clustering(const Source& source, std::span<const std::uint32_t>
   Builder builder(space, std::move(homes), size, context);
   for (std::size_t i = 0; i < context.settings.cluster.refinements; ++i) builder.refine();
   return builder.finish(source);
+}
+
+}  // namespace
+
+Clustering build_clustering(const Source& source, std::span<const std::uint32_t> partition_starts,
+                            std::size_t most_clusters, const WriteContext& context) {
+  std::size_t room = 0;
+  {
+    Clustering clustering = cluster_rows(source, partition_starts, most_clusters, context);
+    room = room_for(clustering.centroids, source, most_clusters);
+    if (clustering.centroids.count() <= room) return clustering;
+  }
+  return cluster_rows(source, partition_starts, room, context);
 }
 
 Clustering extend_clustering(const Source& source, const CentroidGraph& old, std::vector<ClusterId> homes,
@@ -260,10 +280,17 @@ Clustering extend_clustering(const Source& source, const CentroidGraph& old, std
     if (!lists[cluster].empty()) add_cluster(extended, space, lists[cluster], size);
   }
   if (extended.clusters > most_clusters) return build_clustering(source, {}, most_clusters, context);
+  // Rows that are unlike the old ones crowd into a few clusters, whose parts need refining as new clusters do. The
+  // router ranks by the inner product, which is not nearness; a step of refinement sends new rows home.
+  const std::size_t refinements =
+      std::max<std::size_t>(extended.clusters > old.count() ? context.settings.cluster.refinements : 0,
+                            source.metric == Metric::kInnerProduct ? 1 : 0);
   Builder builder(space, std::move(extended), size, context);
-  // The router ranks by the inner product, which is not nearness; a step of refinement sends new rows home.
-  if (source.metric == Metric::kInnerProduct) builder.refine();
-  return builder.finish(source);
+  for (std::size_t i = 0; i < refinements; ++i) builder.refine();
+  Clustering clustering = builder.finish(source);
+  const std::size_t room = room_for(clustering.centroids, source, most_clusters);
+  if (clustering.centroids.count() <= room) return clustering;
+  return cluster_rows(source, {}, room, context);
 }
 
 }  // namespace tiervec

@@ -17,12 +17,12 @@ constexpr double kMostPaddedAmplification = 1.1;
 
 /// The DRAM of an index. Every layout has at most two 8-byte entries of its own for each cluster.
 std::uint64_t resident_bytes(const Source& source, const Settings& settings, std::size_t clusters,
-                             std::size_t code_bytes) {
+                             std::size_t code_bytes, bool is_wide = false) {
   const VectorView& vectors = source.vectors;
   return CentroidGraph::fixed_bytes(vectors.dimension) +
-         clusters * CentroidGraph::bytes_per_cluster(source, settings.cluster.degree) + (clusters + 1) * 16 +
+         clusters * CentroidGraph::bytes_per_cluster(source, settings.cluster.degree, is_wide) + (clusters + 1) * 16 +
          (settings.cluster.layout == ClusterLayoutType::kCoded
-              ? ResidualCodes::bytes(vectors.count, vectors.dimension, code_bytes)
+              ? ResidualCodes::bytes(vectors.count, vectors.dimension, clusters, code_bytes)
               : 0);
 }
 
@@ -40,9 +40,11 @@ CodeRange code_range(const Source& source, const Settings& settings) {
 
 /// The longest codes that fit beside the clusters.
 std::size_t code_bytes_for(const Source& source, const Settings& settings, const MemoryBudget& memory,
-                           std::size_t clusters) {
+                           std::size_t clusters, bool is_wide = false) {
   const CodeRange codes = code_range(source, settings);
-  const auto bytes = [&](std::size_t code_bytes) { return resident_bytes(source, settings, clusters, code_bytes); };
+  const auto bytes = [&](std::size_t code_bytes) {
+    return resident_bytes(source, settings, clusters, code_bytes, is_wide);
+  };
   const std::uint64_t granted = memory.grant(bytes(codes.least), bytes(codes.useful));
   std::size_t code_bytes = codes.most;
   while (bytes(code_bytes) > granted) --code_bytes;
@@ -227,7 +229,8 @@ Forecast forecast_clusters(const Source& source, const Settings& settings, const
 void write_clusters(const Source& source, const Clustering& clustering, std::span<const std::uint64_t> frequencies,
                     const WriteContext& context) {
   const Settings& settings = context.settings;
-  const std::size_t code_bytes = code_bytes_for(source, settings, context.memory, clustering.centroids.count());
+  const std::size_t code_bytes =
+      code_bytes_for(source, settings, context.memory, clustering.centroids.count(), clustering.centroids.is_wide());
   LayoutWriter writer(source, clustering, context);
   if (settings.cluster.layout == ClusterLayoutType::kReplicated) writer.replicated();
   if (settings.cluster.layout == ClusterLayoutType::kDecoupled) writer.decoupled();
