@@ -32,7 +32,9 @@ using Points = std::span<const RecallPoint>;
 std::pair<std::size_t, std::size_t> order_of(const RecallPoint& point) { return {point.k, point.effort}; }
 double assured(const RecallPoint& point) { return point.recall - point.margin; }
 
-Points points_at(Points all, std::size_t k) { return std::ranges::equal_range(all, k, {}, &RecallPoint::k); }
+Points points_at(Points all, std::size_t k) {
+  return {std::ranges::lower_bound(all, k, {}, &RecallPoint::k), std::ranges::upper_bound(all, k, {}, &RecallPoint::k)};
+}
 
 /// The points of the measured k that are next below and next above this one. At the ends, the two are the same.
 std::pair<Points, Points> points_around(Points all, std::size_t k) {

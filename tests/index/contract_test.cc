@@ -131,9 +131,9 @@ TEST_P(Contract, ThousandsOfTwinsAndAFarOutlierCanAllBeFound) {
   values.insert(values.end(), 8, 1e6F);
   const Vectors base(values, 8);
   EXPECT_EQ(recall_of(base, {duplicate, 8}, Metric::kL2, {.k = base.count()}), 1);
-  const Results outlier = open().search(slice(base.view(), 2400, 2401), {.k = 1});
+  const Results outlier = open().search(slice(base.view(), 2400, 2401), {.k = 1, .effort = 64});
   EXPECT_EQ(outlier.ids[0], 2400);
-  const Results selves = open().search(slice(base.view(), 0, 400), {.k = 1});
+  const Results selves = open().search(slice(base.view(), 0, 400), {.k = 1, .effort = 64});
   EXPECT_THAT(selves.distances, testing::Each(0));
 }
 
