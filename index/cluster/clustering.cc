@@ -184,7 +184,7 @@ class Builder {
 };
 
 BuildVectors build_vectors_of(const Source& source, const Workspace& workspace) {
-  return {source.vectors, row_range(0, source.vectors.count), source.metric, workspace};
+  return {source.vectors, row_range(0, source.vectors.count), source.metric, workspace, {.is_for_clusters = true}};
 }
 
 std::size_t wanted_size(const Source& source, std::size_t most_clusters, const Settings& settings) {

@@ -3,6 +3,7 @@
 #include "index/graph/search/graph_searcher.h"
 #include "index/graph/stored/stored_graph.h"
 #include "index/graph/update/editor.h"
+#include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/out_of_core.h"
 #include "index/graph/write/unpack.h"
 #include "index/graph/write/write.h"
@@ -41,8 +42,7 @@ class GraphType final : public IndexType {
 
   void build(const Source& source, const WriteContext& context) const override {
     if (context.workspace.is_bounded()) return build_out_of_core(source, context);
-    write_graph(source, build_graph(source.vectors, source.metric, graph_parameters(context.settings), context.pool),
-                {}, context);
+    write_graph(source, build_fitted_graph(source, context), {}, context);
   }
 
   void rewrite(const SegmentFiles& from, const Settings& from_settings, const Delta& delta,

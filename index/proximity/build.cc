@@ -89,10 +89,42 @@ void connect(Adjacency& graph, const BuildVectors& points, NodeId medoid, std::s
   }
 }
 
+void connect_by_sweeps(Graph& whole) {
+  Adjacency& graph = whole.adjacency;
+  std::vector<bool> reached(graph.count());
+  std::vector<bool> followed(graph.count());
+  reached[whole.medoid] = true;
+  for (std::size_t done = 0; done < graph.count();) {
+    const std::size_t before = done;
+    for (NodeId node = 0; node < graph.count(); ++node) {
+      if (!reached[node] || followed[node]) continue;
+      for (const NodeId neighbour : graph[node]) reached[neighbour] = true;
+      followed[node] = true;
+      ++done;
+    }
+    if (done > before) continue;
+    // A node is hung on a neighbour. Where no node has one in reach, it is hung on one of a near number.
+    for (const bool is_last_resort : {false, true}) {
+      NodeId previous = whole.medoid;
+      bool has_attached = false;
+      for (NodeId node = 0; node < graph.count(); ++node) {
+        if (!reached[node]) {
+          const auto host = std::ranges::find_if(graph[node], [&](NodeId other) { return reached[other]; });
+          if (host == graph[node].end() && !is_last_resort) continue;
+          attach(graph, host == graph[node].end() ? previous : *host, node);
+          reached[node] = has_attached = true;
+        }
+        previous = node;
+      }
+      if (has_attached) break;
+    }
+  }
+}
+
 Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
                   const GraphParameters& options, const ThreadPool& pool) {
   if (rows.empty()) return {Adjacency(0, options.degree)};
-  BuildVectors points(vectors, rows, metric);
+  BuildVectors points(vectors, rows, metric, {}, {.weights = options.weights}, pool);
   const std::vector<NodeId> next_duplicate = find_duplicates(points);
   std::vector<bool> is_later_duplicate(rows.size());
   for (const NodeId duplicate : next_duplicate) {

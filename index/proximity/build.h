@@ -17,11 +17,12 @@ struct GraphParameters {
   std::size_t effort = 64;
   float alpha = 1.2F;
   std::uint64_t seed = 0;
+  std::vector<float> weights;  ///< Those of query_weights(), or none.
 };
 
 struct Graph {
-  Adjacency adjacency;  ///< Each list is nearest first, but for an edge added to reach a node.
-  NodeId medoid = 0;
+  Adjacency adjacency;  ///< Each list is nearest first, but for edges added to reach a node.
+  NodeId medoid = 0;    ///< Under the inner product, the node farthest from the centre.
   std::vector<NodeId>
       partition_starts;  ///< As Partitions::starts(), for a graph that is too large to be worked on whole.
 };

@@ -16,21 +16,41 @@ bool stays_as_is(const VectorView& vectors, Metric metric) {
   return metric == Metric::kL2 && element_bytes(vectors.type) == 1;
 }
 
-/// A mean would follow one far outlier, and cost all others their precision.
-std::vector<float> centre_of(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
-  std::vector<std::uint32_t> sample = sample_rows(rows.size(), kCentreSample, 0);
-  for (std::uint32_t& row : sample) row = rows[row];
-  return column_medians(load_rows(vectors, sample, metric), vectors.dimension);
+VectorView shape_of_points(const VectorView& vectors, Metric metric, bool is_float32) {
+  const ElementType converted = is_float32 ? ElementType::kFloat32 : ElementType::kFloat16;
+  VectorView shape{nullptr, 0, PointMap::dimension_for(vectors, metric),
+                   stays_as_is(vectors, metric) ? vectors.type : converted};
+  const std::size_t bytes = row_bytes(shape);
+  shape.stride_bytes = bytes < kCacheLineBytes ? std::bit_ceil(bytes) : round_up(bytes, kCacheLineBytes);
+  return shape;
+}
+
+/// The farthest point fills float16's range, unless that would squeeze the usual ones; then it is clipped.
+float float16_scale(const PointMap& map, const VectorView& vectors, std::span<const std::uint32_t> rows) {
+  constexpr float kLargest = 6e4F;
+  if (map.is_polar()) return kLargest / PointMap::kMostHeight;
+  float farthest = 0;
+  std::vector<float> spreads;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const std::vector<float> point = map.points_of(vectors, rows.subspan(i, 1));
+    const float spread = squared_length(std::span(point).first(vectors.dimension));
+    // A height on the sphere is at most the longest vector's length.
+    if (point.size() > vectors.dimension) {
+      farthest = std::max(farthest, squared_length(load_rows(vectors, rows.subspan(i, 1), Metric::kL2)));
+    }
+    farthest = std::max(farthest, spread);
+    if (spread > 0 && spreads.size() < kCentreSample) spreads.push_back(spread);
+  }
+  std::ranges::sort(spreads);
+  const float usual = spreads.empty() ? 1 : std::sqrt(spreads[spreads.size() / 2]);
+  return kLargest / std::max(std::min(std::sqrt(farthest), 1e5F * usual), 1e-30F);
 }
 
 }  // namespace
 
-VectorView BuildVectors::shape_of(const VectorView& vectors, Metric metric) {
-  VectorView shape{nullptr, 0, vectors.dimension + (metric == Metric::kInnerProduct ? 1 : 0),
-                   stays_as_is(vectors, metric) ? vectors.type : ElementType::kFloat16};
-  const std::size_t bytes = row_bytes(shape);
-  shape.stride_bytes = bytes < kCacheLineBytes ? std::bit_ceil(bytes) : round_up(bytes, kCacheLineBytes);
-  return shape;
+std::size_t BuildVectors::point_bytes(const VectorView& vectors, Metric metric) {
+  const bool is_float32 = vectors.data != nullptr && !stays_as_is(vectors, metric) && needs_float32(vectors, metric);
+  return shape_of_points(vectors, metric, is_float32).stride_bytes;
 }
 
 std::byte* BuildVectors::room_of(std::size_t i) const {
@@ -39,53 +59,50 @@ std::byte* BuildVectors::room_of(std::size_t i) const {
 }
 
 BuildVectors::BuildVectors(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
-                           const Workspace& workspace)
-    : view_(shape_of(vectors, metric)), kernel_(pair_kernel(PairOp::kSquaredL2, view_.type, view_.type)) {
+                           const Workspace& workspace, const PointUse& use, const ThreadPool& pool)
+    : metric_(metric),
+      view_(shape_of_points(vectors, metric, !stays_as_is(vectors, metric) && needs_float32(vectors, rows, metric))),
+      kernel_(pair_kernel(PairOp::kSquaredL2, view_.type, view_.type)) {
   memory_ = workspace.allocate(rows.size() * view_.stride_bytes);
   view_.data = memory_.data();
   view_.count = rows.size();
   if (stays_as_is(vectors, metric)) {
     for (std::size_t i = 0; i < rows.size(); ++i) std::memcpy(room_of(i), row_of(vectors, rows[i]), row_bytes(view_));
   } else if (!rows.empty()) {
-    convert(vectors, rows, metric);
+    convert(vectors, rows, use, pool);
   }
 }
 
-void BuildVectors::convert(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
-  const std::vector<float> centre = centre_of(vectors, rows, metric);
-  std::vector<float> lifted(view_.dimension);
-  const std::span values = std::span(lifted).first(vectors.dimension);
-  const auto load_centred = [&](std::uint32_t row) {
-    load_row(vectors, row, metric, values);
-    const float length = squared_length(values);
+void BuildVectors::convert(const VectorView& vectors, std::span<const std::uint32_t> rows, const PointUse& use,
+                           const ThreadPool& pool) {
+  constexpr std::size_t kRowsInBlock = 128;
+  const PointMap map(vectors, rows, metric_, use);
+  const float scale = view_.type == ElementType::kFloat16 ? float16_scale(map, vectors, rows) : 1;
+  const std::size_t dimension = view_.dimension;
+  pool.run("", rows.size(), kRowsInBlock, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    std::vector<float> points = map.points_of(vectors, rows.subspan(begin, end - begin));
+    for (std::size_t i = begin; i < end; ++i) {
+      const std::span values = std::span(points).subspan((i - begin) * dimension, dimension);
 #pragma omp simd
-    for (std::size_t j = 0; j < values.size(); ++j) values[j] -= centre[j];
-    return length;
-  };
-  float longest = 0;
-  float farthest = 0;
-  std::vector<float> spreads;
-  for (const std::uint32_t row : rows) {
-    longest = std::max(longest, load_centred(row));
-    const float spread = squared_length(values);
-    farthest = std::max(farthest, spread);
-    if (spread > 0 && spreads.size() < kCentreSample) spreads.push_back(spread);
+      for (std::size_t j = 0; j < dimension; ++j) values[j] *= scale;
+      from_floats(values, view_.type, room_of(i));
+    }
+  });
+}
+
+std::uint32_t BuildVectors::highest(std::size_t among) const {
+  const std::size_t last = row_bytes(view_) - element_bytes(view_.type);
+  std::pair<float, std::uint32_t> best(INFINITY, 0);
+  for (std::uint32_t i = 0; i < among; ++i) {
+    float height = 0;
+    to_floats(point(i) + last, view_.type, {&height, 1});
+    best = std::min(best, {-height, i});
   }
-  if (metric == Metric::kInnerProduct) farthest = std::max(farthest, longest);
-  // The farthest point fills float16's range, unless that would squeeze the usual ones; then it is clipped.
-  std::ranges::sort(spreads);
-  const float usual = spreads.empty() ? 1 : std::sqrt(spreads[spreads.size() / 2]);
-  const float scale = 6e4F / std::max(std::min(std::sqrt(farthest), 1e5F * usual), 1e-30F);
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    const float length = load_centred(rows[i]);
-    if (metric == Metric::kInnerProduct) lifted.back() = std::sqrt(longest) - std::sqrt(longest - length);
-#pragma omp simd
-    for (std::size_t j = 0; j < lifted.size(); ++j) lifted[j] *= scale;
-    from_floats(lifted, view_.type, room_of(i));
-  }
+  return best.second;
 }
 
 std::uint32_t BuildVectors::medoid(std::size_t among) const {
+  if (metric_ == Metric::kInnerProduct) return highest(among);
   const std::vector<std::uint32_t> sample = sample_rows(count(), 16 * kCentreSample, 0);
   std::vector<float> mean(view_.dimension);
   std::vector<float> values(view_.dimension);

@@ -3,24 +3,23 @@
 
 #include <span>
 
+#include "core/base/thread_pool.h"
 #include "core/math/kernels.h"
 #include "core/os/workspace.h"
+#include "index/proximity/point_map.h"
 
 namespace tiervec {
 
-/// Bytes under L2 stay as they are. All else becomes float16, which halves the memory traffic that bounds a build:
-/// centred and scaled; of length 1 for cosine; and for the inner product lifted by one dimension onto a sphere, where
-/// the nearest point to a query is the one with the largest product.
+/// Bytes under L2 stay as they are. All else becomes the points of a PointMap. Those are scaled and held as float16,
+/// which halves the memory traffic that bounds a build, unless that would confuse neighbours.
 class BuildVectors {
  public:
   /// Point i is the vector at rows[i]. In a bounded workspace, reach the points through row_of(view()).
   BuildVectors(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
-               const Workspace& workspace = {});
+               const Workspace& workspace = {}, const PointUse& use = {}, const ThreadPool& pool = ThreadPool());
 
-  /// What a point takes.
-  static std::size_t point_bytes(const VectorView& vectors, Metric metric) {
-    return shape_of(vectors, metric).stride_bytes;
-  }
+  /// What a point takes. It reads a sample of the vectors; where they have no data, float16 is taken to do.
+  static std::size_t point_bytes(const VectorView& vectors, Metric metric);
 
   std::size_t count() const { return view_.count; }
   const VectorView& view() const { return view_; }
@@ -34,17 +33,20 @@ class BuildVectors {
     for (const std::uint32_t i : to) *out++ = distance(from, i);
   }
 
-  /// Of the first `among` points, the nearest to the mean.
+  /// Of the first `among` points, the nearest to the mean. Under the inner product it is the highest, since answers
+  /// are long vectors.
   std::uint32_t medoid(std::size_t among) const;
 
   /// Keeps the points at `kept`, and numbers them in that order.
   void keep_only(std::span<const std::uint32_t> kept);
 
  private:
-  static VectorView shape_of(const VectorView& vectors, Metric metric);
+  std::uint32_t highest(std::size_t among) const;
   std::byte* room_of(std::size_t i) const;
-  void convert(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
+  void convert(const VectorView& vectors, std::span<const std::uint32_t> rows, const PointUse& use,
+               const ThreadPool& pool);
 
+  Metric metric_;
   Mapping memory_;
   VectorView view_;
   PairKernel kernel_;

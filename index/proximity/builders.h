@@ -23,4 +23,7 @@ void attach(Adjacency& graph, NodeId host, NodeId node);
 /// Gives each node that cannot be reached from the medoid an edge from a near node that can.
 void connect(Adjacency& graph, const BuildVectors& points, NodeId medoid, std::size_t effort);
 
+/// As connect(), but it reads no vector, and goes through the lists in their order.
+void connect_by_sweeps(Graph& whole);
+
 }  // namespace tiervec

@@ -23,7 +23,7 @@ Graph consolidate_graph(const VectorView& vectors, Metric metric, const Graph& o
   if (is_same && breadth_first(graph.adjacency, {&graph.medoid, 1}).size() == vectors.count) return graph;
 
   const std::vector<std::uint32_t> rows = row_range(0, vectors.count);
-  const BuildVectors points(vectors, rows, metric);
+  const BuildVectors points(vectors, rows, metric, {}, {.weights = options.weights}, pool);
   if (graph.medoid == kNoNode) graph.medoid = points.medoid(old_node_of_row.size());
   Linker linker(points, {graph.adjacency.max_degree(), options.alpha}, pool);
   linker.start_from(graph.adjacency);
@@ -41,6 +41,7 @@ Graph consolidate_graph(const VectorView& vectors, Metric metric, const Graph& o
     search_for(search, points, linker.graph(), graph.medoid, row, options.effort);
   });
   graph.adjacency = linker.finish();
+  if (metric == Metric::kInnerProduct) graph.medoid = points.medoid(points.count());
   connect(graph.adjacency, points, graph.medoid, options.effort);
   return graph;
 }

@@ -56,11 +56,21 @@ Partitions::Partitions(const Source& source, std::size_t most_rows, const WriteC
   if (order != nullptr) *order = std::move(rows);
 }
 
+void Partitions::load_point(const Source& source, std::uint32_t row, std::span<float> into) const {
+  if (!map_ || source.metric != Metric::kInnerProduct) return load_row(source.vectors, row, source.metric, into);
+  std::ranges::copy(map_->points_of(source.vectors, {&row, 1}), into.begin());
+}
+
 void Partitions::train(const Source& source, std::size_t parts, const WriteContext& context) {
   const std::uint64_t seed = context.settings.seed;
-  const std::size_t dimension = source.vectors.dimension;
-  const std::vector<float> sample =
-      load_rows(source.vectors, sample_rows(source.vectors.count, std::max(kSampledRows, parts), seed), source.metric);
+  const std::vector<std::uint32_t> rows = sample_rows(source.vectors.count, std::max(kSampledRows, parts), seed);
+  if (source.metric == Metric::kInnerProduct && context.settings.kind == IndexKind::kGraph) {
+    map_.emplace(source.vectors, rows, source.metric);
+  }
+  const std::size_t dimension = source.vectors.dimension + (map_ ? 1 : 0);
+  std::vector<float> sample(rows.size() * dimension);
+  for (std::size_t i = 0; i < rows.size(); ++i)
+    load_point(source, rows[i], std::span(sample).subspan(i * dimension, dimension));
   const Source points{view_of(sample, dimension)};
   centres_ = kmeans(sample, dimension, {.clusters = parts, .seed = seed}, context.pool);
   centres_.resize(parts * dimension);
@@ -84,7 +94,8 @@ void Partitions::train(const Source& source, std::size_t parts, const WriteConte
 void Partitions::for_each_row(const Source& source, std::string_view step, const ThreadPool& pool,
                               const Visit& visit) const {
   const std::size_t count = source.vectors.count;
-  const Centroids centres(centres_, source.vectors.dimension);
+  const std::size_t dimension = centres_.size() / penalties_.size();
+  const Centroids centres(centres_, dimension);
   const std::size_t at_once = kCostsAtOnce / centres.columns();
   std::vector<float> costs(std::min(at_once, count) * centres.columns());
   const auto costs_at = [&](std::size_t i) {
@@ -93,9 +104,9 @@ void Partitions::for_each_row(const Source& source, std::string_view step, const
   for (std::size_t first = 0; first < count; first += at_once) {
     const std::size_t rows = std::min(at_once, count - first);
     pool.run("", rows, 256, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-      std::vector<float> point(source.vectors.dimension);
+      std::vector<float> point(dimension);
       for (std::size_t i = begin; i < end; ++i) {
-        load_row(source.vectors, first + i, source.metric, point);
+        load_point(source, first + i, point);
         centres.nearest(point, costs_at(i));
         std::ranges::transform(penalties_, costs_at(i), costs_at(i).begin(), std::plus());
       }

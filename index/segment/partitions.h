@@ -2,6 +2,7 @@
 // Later steps then find what they need close together, in files of any size.
 #pragma once
 
+#include "index/proximity/point_map.h"
 #include "index/segment/index_type.h"
 
 namespace tiervec {
@@ -40,8 +41,10 @@ class Partitions {
 
   /// Visits the rows in order. A row's cost in a part is its squared distance to the centre, plus the part's toll.
   void for_each_row(const Source& source, std::string_view step, const ThreadPool& pool, const Visit& visit) const;
+  void load_point(const Source& source, std::uint32_t row, std::span<float> into) const;
   void train(const Source& source, std::size_t parts, const WriteContext& context);
 
+  std::optional<PointMap> map_;  // for a graph under the inner product, whose near points are not the near vectors
   std::vector<float> centres_;
   std::vector<float> penalties_;  // they even the parts out
   std::vector<std::uint32_t> starts_;

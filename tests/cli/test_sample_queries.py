@@ -49,3 +49,26 @@ def test_a_bad_sample_is_refused_before_anything_is_written(tiervec, sample, tmp
     words = "build", sample / "base.npy", tmp_path / "index", "--queries", tmp_path / "bad.npy"
     assert complaint in tiervec.refusal(*words)
     assert not (tmp_path / "index").exists()
+
+
+def test_a_build_in_partitions_and_its_merge_serve_queries_unlike_the_vectors(tiervec, tmp_path):
+    random = np.random.default_rng(5)
+    base = (random.normal(size=(6000, 24)) + 1) * 100 ** random.random((6000, 1)) @ random.normal(size=(24, 96))
+    queries = random.normal(size=(340, 96))
+    for name, rows in {"old": base[:5500], "new": base[5500:], "sample": queries[40:], "asked": queries[:40]}.items():
+        np.save(tmp_path / f"{name}.npy", rows.astype(np.float32))
+    index = tmp_path / "index"
+    words = "build", tmp_path / "old.npy", index, "--metric", "ip", "--queries", tmp_path / "sample.npy"
+    words += "--preset", "diskann", "--memory", "100%", "--set", "degree=16", "--set", "code_bytes=48"
+    least = tiervec.refusal(*words, "--build-memory", "1M").split()[-1]
+    assert tiervec.json(*words, "--build-memory", least)[0]["facts"]["build_parts"] >= 2
+
+    def recall(count):
+        tiervec("search", index, tmp_path / "asked.npy", "--effort", 64, "--out", tmp_path / "found.npz")
+        truth = (-queries[:40] @ base[:count].T).argsort()[:, :10]
+        return (np.load(tmp_path / "found.npz")["ids"][:, :, None] == truth[:, None]).sum() / truth.size
+
+    assert recall(5500) >= 0.95
+    tiervec("insert", index, tmp_path / "new.npy")
+    tiervec("compact", index)
+    assert recall(6000) >= 0.95

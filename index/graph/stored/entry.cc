@@ -15,25 +15,46 @@ std::size_t wanted_count(Entry entry, const Settings& settings, std::size_t coun
   return static_cast<std::size_t>(settings.graph.entry_share * static_cast<double>(count));
 }
 
-/// The node nearest to each centroid of a sample.
-std::vector<NodeId> near_centroids(const Source& source, const Graph& graph, std::size_t count, std::uint64_t seed,
-                                   const ThreadPool& pool) {
-  constexpr std::size_t kSamplesForEach = 64;
+/// The best node that a short search finds for each target.
+std::vector<NodeId> best_nodes_for(std::span<const float> targets, const Source& source, const Graph& graph) {
   constexpr std::size_t kEffort = 32;
   const VectorView& vectors = source.vectors;
-  const std::vector<float> sample =
-      load_rows(vectors, sample_rows(vectors.count, kSamplesForEach * count, seed), source.metric);
-  const std::vector<float> centroids = kmeans(sample, vectors.dimension, {.clusters = count, .seed = seed}, pool);
+  const VectorView rows = view_of(targets, vectors.dimension);
   Query query(source.metric, vectors.type, vectors.dimension);
   MemorySearch search;
   std::vector<NodeId> nodes;
-  for (std::size_t i = 0; i < count; ++i) {
-    query.set(row_of(view_of(centroids, vectors.dimension), i), ElementType::kFloat32);
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    query.set(row_of(rows, i), rows.type);
     search.run(graph.adjacency, {&graph.medoid, 1}, kEffort, [&](Nodes scored, float* out) {
       for (const NodeId node : scored) *out++ = query.distance_to(row_of(vectors, node));
     });
     nodes.push_back(search.closest()[0].node);
   }
+  return nodes;
+}
+
+/// The node nearest to each centroid of a sample: of the queries, if there are as many, or else of the vectors.
+std::vector<NodeId> near_centroids(const Source& source, const Graph& graph, std::size_t count,
+                                   const WriteContext& context) {
+  constexpr std::size_t kSamplesForEach = 64;
+  const std::uint64_t seed = context.settings.seed;
+  const VectorView& from = context.queries.count >= count ? context.queries : source.vectors;
+  const std::vector<float> sample =
+      load_rows(from, sample_rows(from.count, kSamplesForEach * count, seed), source.metric);
+  return best_nodes_for(kmeans(sample, from.dimension, {.clusters = count, .seed = seed}, context.pool), source, graph);
+}
+
+/// Up to half are the answers to sample queries. The rest are drawn evenly, for queries unlike those.
+std::vector<NodeId> sampled_nodes(const Source& source, const Graph& graph, std::size_t count,
+                                  const WriteContext& context) {
+  const std::uint64_t seed = context.settings.seed;
+  const std::vector<std::uint32_t> asked = sample_rows(context.queries.count, count / 2, seed);
+  std::vector<NodeId> nodes = sample_rows(source.vectors.count, count - asked.size(), seed);
+  if (asked.empty()) return nodes;
+  std::ranges::copy(best_nodes_for(load_rows(context.queries, asked, source.metric), source, graph),
+                    std::back_inserter(nodes));
+  std::ranges::sort(nodes);
+  nodes.erase(std::unique(nodes.begin(), nodes.end()), nodes.end());
   return nodes;
 }
 
@@ -50,8 +71,8 @@ EntryPoints EntryPoints::choose(Entry entry, const Source& source, const Graph& 
   if (count == 0) return {{graph.medoid}};
   const std::uint64_t seed = context.settings.seed;
   EntryPoints points;
-  points.nodes = entry == Entry::kSampled ? sample_rows(source.vectors.count, count, seed)
-                                          : near_centroids(source, graph, count, seed, context.pool);
+  points.nodes = entry == Entry::kSampled ? sampled_nodes(source, graph, count, context)
+                                          : near_centroids(source, graph, count, context);
   std::erase(points.nodes, graph.medoid);
   points.nodes.insert(points.nodes.begin(), graph.medoid);
   if (entry == Entry::kSampled) {

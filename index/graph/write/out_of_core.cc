@@ -2,7 +2,9 @@
 
 #include <cmath>
 
+#include "core/base/checksum.h"
 #include "core/math/sample.h"
+#include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/write.h"
 #include "index/proximity/builders.h"
 #include "index/segment/partitions.h"
@@ -28,12 +30,12 @@ std::size_t overlap_points_among(std::size_t at_once, std::size_t count) {
 class PartitionGraph {
  public:
   /// Builds it, or finds it built.
-  PartitionGraph(const Source& source, std::vector<NodeId> members, const WriteContext& context, const ThreadPool& pool)
+  PartitionGraph(const Source& source, std::vector<NodeId> members, const GraphParameters& options,
+                 const WriteContext& context, const ThreadPool& pool)
       : members_(std::move(members)), stride_(context.settings.graph.degree + 1) {
-    const GraphParameters options = graph_parameters(context.settings);
     const std::string rest =
-        fmt::format("{} {} {} {} {} {}", name_of(source.metric), name_in(kBuilders, options.builder), options.degree,
-                    options.effort, options.alpha, options.seed);
+        fmt::format("{} {} {} {} {} {} {}", name_of(source.metric), name_in(kBuilders, options.builder), options.degree,
+                    options.effort, options.alpha, options.seed, checksum_of(bytes_of(options.weights)));
     words_ = context.workspace.remember(key_of(source.vectors, members_, rest), [&] {
       const Graph graph = build_graph(source.vectors, members_, source.metric, options, pool);
       std::vector<NodeId> words(members_.size() * stride_ + 1, graph.medoid);
@@ -58,13 +60,17 @@ class PartitionGraph {
 /// Gives nodes that have edges from two parts the best of both. Their vectors are gathered in one pass.
 class ListMerger {
  public:
-  ListMerger(Adjacency& graph, const Source& source, const WriteContext& context)
-      : graph_(graph), source_(source), context_(context), is_needed_(graph.count()) {}
+  ListMerger(Adjacency& graph, const Source& source, const GraphParameters& options, const WriteContext& context)
+      : graph_(graph),
+        source_(source),
+        options_(options),
+        context_(context),
+        point_bytes_(BuildVectors::point_bytes(source.vectors, source.metric) + sizeof(NodeId)),
+        is_needed_(graph.count()) {}
 
   void add(const PartitionGraph& part) {
     // The part itself takes about a third of the step's memory.
     const std::uint64_t room = context_.workspace.step_bytes() / 2;
-    const std::size_t point_bytes = BuildVectors::point_bytes(source_.vectors, source_.metric) + sizeof(NodeId);
     for (std::size_t i = 0; i < part.members().size(); ++i) {
       const NodeId node = part.members()[i];
       if (graph_[node].empty()) {
@@ -77,9 +83,13 @@ class ListMerger {
         if (std::ranges::count(graph_[node], neighbour) == 0) take(neighbour);
       }
       starts_.push_back(lists_.size());
-      if (needed_.size() * point_bytes + 2 * lists_.size() * sizeof(NodeId) > room) join();
+      if (needed_.size() * point_bytes_ + 2 * lists_.size() * sizeof(NodeId) > room) join();
     }
     join();
+    // The next partition needs the memory.
+    needed_.shrink_to_fit();
+    lists_.shrink_to_fit();
+    starts_.shrink_to_fit();
   }
 
  private:
@@ -91,8 +101,9 @@ class ListMerger {
 
   void join() {
     std::ranges::sort(needed_);
-    const BuildVectors space(source_.vectors, needed_, source_.metric);
-    const PruneRule rule{graph_.max_degree(), graph_parameters(context_.settings).alpha};
+    const BuildVectors space(source_.vectors, needed_, source_.metric, {}, {.weights = options_.weights},
+                             context_.pool);
+    const PruneRule rule{graph_.max_degree(), options_.alpha};
     context_.pool.run("", starts_.size() - 1, 256, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
       Pruner pruner;
       std::vector<Candidate> candidates;
@@ -126,7 +137,9 @@ class ListMerger {
 
   Adjacency& graph_;
   const Source& source_;
+  const GraphParameters& options_;
   const WriteContext& context_;
+  std::size_t point_bytes_;
   std::vector<bool> is_needed_;
   std::vector<NodeId> needed_;
   std::vector<NodeId> lists_;  // each is a node, and then its candidates
@@ -146,39 +159,6 @@ void add_backbone(Adjacency& graph, const PartitionGraph& backbone) {
   }
 }
 
-/// As connect(), but it reads no vector, and goes through the lists in their order.
-void connect_by_sweeps(Graph& whole) {
-  Adjacency& graph = whole.adjacency;
-  std::vector<bool> reached(graph.count());
-  std::vector<bool> followed(graph.count());
-  reached[whole.medoid] = true;
-  for (std::size_t done = 0; done < graph.count();) {
-    const std::size_t before = done;
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      if (!reached[node] || followed[node]) continue;
-      for (const NodeId neighbour : graph[node]) reached[neighbour] = true;
-      followed[node] = true;
-      ++done;
-    }
-    if (done > before) continue;
-    // A node is hung on a neighbour. Where no node has one in reach, it is hung on one of a near number.
-    for (const bool is_last_resort : {false, true}) {
-      NodeId previous = whole.medoid;
-      bool has_attached = false;
-      for (NodeId node = 0; node < graph.count(); ++node) {
-        if (!reached[node]) {
-          const auto host = std::ranges::find_if(graph[node], [&](NodeId other) { return reached[other]; });
-          if (host == graph[node].end() && !is_last_resort) continue;
-          attach(graph, host == graph[node].end() ? previous : *host, node);
-          reached[node] = has_attached = true;
-        }
-        previous = node;
-      }
-      if (has_attached) break;
-    }
-  }
-}
-
 }  // namespace
 
 void build_out_of_core(const Source& source, const WriteContext& context) {
@@ -189,23 +169,31 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
   std::vector<std::vector<NodeId>> overlap_points =
       parts.overlap_points(overlap_points_among(at_once, count), context.pool);
   const std::size_t steps = parts.count() + 1;
+  const GraphParameters options = fitted_parameters(source.metric, context);
+  ListMerger merger(graph.adjacency, parts.source(), options, context);
+  std::vector<NodeId> in_backbone =
+      sample_rows(count, std::min(divide_up(count, kNodesForEachInBackbone), at_once), context.settings.seed);
   for (std::size_t part = 0; part < parts.count(); ++part) {
     std::vector<NodeId> members = row_range(parts.starts()[part], parts.starts()[part + 1]);
     std::ranges::copy(std::exchange(overlap_points[part], {}), std::back_inserter(members));
     if (members.empty()) continue;
     const ThreadPool pool = pool_for_partition(context.pool, "linking parts", part, steps);
-    ListMerger(graph.adjacency, parts.source(), context)
-        .add(PartitionGraph(parts.source(), std::move(members), context, pool));
+    const PartitionGraph built(parts.source(), std::move(members), options, context, pool);
+    merger.add(built);
+    // Searches start at the highest point of all, which is the highest of some part.
+    if (source.metric == Metric::kInnerProduct) in_backbone.push_back(built.medoid());
   }
   {
-    const std::size_t sampled = std::min(divide_up(count, kNodesForEachInBackbone), at_once);
-    const PartitionGraph backbone(parts.source(), sample_rows(count, sampled, context.settings.seed), context,
+    std::ranges::sort(in_backbone);
+    in_backbone.erase(std::unique(in_backbone.begin(), in_backbone.end()), in_backbone.end());
+    const PartitionGraph backbone(parts.source(), std::move(in_backbone), options, context,
                                   pool_for_partition(context.pool, "linking parts", parts.count(), steps));
     add_backbone(graph.adjacency, backbone);
     graph.medoid = backbone.medoid();
   }
   connect_by_sweeps(graph);
   context.pool.report("linking parts", steps, steps);
+  graph = fit_edges(std::move(graph), parts.source(), context.queries, context.pool);
   context.segment.set_fact("build_parts", static_cast<double>(parts.count()));
   write_graph(parts.source(), graph, {}, context);
 }

@@ -1,6 +1,7 @@
 #include "index/graph/write/unpack.h"
 
 #include "index/graph/stored/stored_graph.h"
+#include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/memory_plan.h"
 #include "index/graph/write/out_of_core.h"
 #include "index/graph/write/write.h"
@@ -80,13 +81,12 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   }
   vectors = {};
   const Source source = rows.finish();
-  const GraphParameters options = graph_parameters(context.settings);
   if (rows.is_mostly_new() || place_of_row.empty()) {
-    return write_graph(source, build_graph(source.vectors, source.metric, options, context.pool), {}, context);
+    return write_graph(source, build_fitted_graph(source, context), {}, context);
   }
   const bool keeps_codes = context.settings.seed == from_settings.seed &&
                            steering_choice(context.settings) == steering_choice(from_settings);
-  write_graph(source, consolidate_graph(source.vectors, source.metric, old, place_of_row, options, context.pool),
+  write_graph(source, consolidate_fitted_graph(source, old, place_of_row, delta.size() > 0, context),
               {keeps_codes ? &from : nullptr, place_of_row}, context);
 }
 
