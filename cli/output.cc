@@ -72,6 +72,7 @@ void MeasurementTable::add(const Measurement& row) {
     return print_json(
         {{"device", row.device},
          {"emulated", row.emulated},
+         {"distances", row.estimated ? "estimated" : "exact"},
          {"effort", row.effort},
          {"recall", row.recall ? Json(*row.recall) : Json()},
          {"qps", row.queries_per_second},
@@ -84,6 +85,7 @@ void MeasurementTable::add(const Measurement& row) {
   }
   constexpr std::string_view kRow = "{:<20} {:>6} {:>9} {:>10} {:>8} {:>8} {:>7} {:>10} {:>10} {:>10} {:>6}\n";
   if (!std::exchange(has_header_, true)) {
+    if (row.estimated) fmt::print("Distances are estimated.\n");
     fmt::print(kRow, "device", "effort", is_range_ ? "precision" : "recall", "queries/s", "mean us", "p99 us", "reads",
                "bytes read", "index", "DRAM", "ampl.");
   }

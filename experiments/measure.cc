@@ -37,6 +37,7 @@ Measurement measure(const Index& index, const VectorView& queries, const Neighbo
           mean(&Statistics::p99_latency_us),
           mean(&Statistics::reads) / std::max(count, 1.0),
           mean(&Statistics::bytes) / std::max(count, 1.0),
+          passes[0].estimated,
           std::move(static_cast<Neighbours&>(results))};
 }
 

@@ -19,6 +19,7 @@ struct Measurement {
   double p99_latency_us = 0;
   double reads_per_query = 0;
   double bytes_per_query = 0;
+  bool estimated = false;
   Neighbours neighbours;
 };
 

@@ -79,6 +79,11 @@ void ReadStream::yield() {
   requested_at_last_switch_ = requested_;
 }
 
+void ReadStream::yield_briefly() {
+  worker_.yield_briefly(*this);
+  requested_at_last_switch_ = requested_;
+}
+
 void ReadStream::send() { worker_.send(); }
 
 void ReadStream::drain() {

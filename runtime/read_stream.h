@@ -43,8 +43,10 @@ class ReadStream {
   /// next call. A failed read throws, naming the device and the offset.
   Bytes next();
 
-  /// Lets other queries run while prefetches land.
+  /// Lets all other queries run.
   void yield();
+  /// Lets another run while prefetches from DRAM land. Were many to run, they would push those out of the caches again.
+  void yield_briefly();
 
   /// Makes sure that the device is at work on what was requested, before a long computation.
   void send();

@@ -102,6 +102,16 @@ void Worker::yield(ReadStream& stream) {
   stream.fiber_.suspend();
 }
 
+void Worker::yield_briefly(ReadStream& stream) {
+  // With so few lanes, all stay in the caches. On addressable memory, a yield is also the wait for a read.
+  constexpr std::size_t kFewLanes = 4;
+  if (lanes() <= kFewLanes || buffer_alignment_ == 0 || runnable_begin_ == runnable_end_) return yield(stream);
+  const std::size_t mask = runnable_.size() - 1;
+  --runnable_begin_;
+  runnable_[runnable_begin_ & mask] = std::exchange(runnable_[(runnable_begin_ + 1) & mask], &stream);
+  stream.fiber_.suspend();
+}
+
 void Worker::send() {
   if (!interleaving_) poll(false);
 }

@@ -52,6 +52,7 @@ class Worker {
   bool submit(std::size_t device, Read& read);
   void wait(ReadStream& stream);
   void yield(ReadStream& stream);
+  void yield_briefly(ReadStream& stream);
   void send();
 
   void serve(Batch& batch, const Job& job, std::size_t lane);

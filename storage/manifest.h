@@ -11,7 +11,7 @@
 
 namespace tiervec {
 
-inline constexpr int kFormatVersion = 1;
+inline constexpr int kFormatVersion = 2;
 inline constexpr std::string_view kManifestName = "manifest.json";
 inline constexpr std::string_view kSectionExtension = ".section";
 inline constexpr std::string_view kLogExtension = ".log";

@@ -41,6 +41,7 @@ class SegmentFiles {
   /// What updates have changed in a section since its file was written.
   const Patches& patches(std::string_view name) const;
 
+  bool has_fact(std::string_view name) const { return entry().facts.contains(name); }
   /// A whole number in [least, most].
   std::uint64_t fact(std::string_view name, std::uint64_t least, std::uint64_t most) const;
 

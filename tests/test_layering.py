@@ -11,7 +11,9 @@ LAYERS = """
 core/base
 core/os
 core/math
-core/quantization core/eval core/io/text
+core/eval core/io/text
+core/quantization
+core/quantization/multilevel
 core/io/formats
 core/io
 backends

@@ -7,10 +7,12 @@
 
 #include "core/base/error.h"
 
-// LAPACK's routine, which OpenBLAS carries without a header. Fortran passes the lengths of strings last.
+// LAPACK's routines, which OpenBLAS carries without a header. Fortran passes the lengths of strings last.
 extern "C" void ssyevd_(const char* job, const char* triangle, const int* size, float* matrix, const int* stride,
                         float* values, float* work, const int* work_size, int* integer_work,
                         const int* integer_work_size, int* status, std::size_t job_length, std::size_t triangle_length);
+extern "C" void sgesv_(const int* size, const int* right_sides, float* matrix, const int* stride, int* pivots,
+                       float* solutions, const int* solutions_stride, int* status);
 
 namespace tiervec {
 namespace {
@@ -62,6 +64,20 @@ std::vector<float> diagonalise(std::span<float> matrix, std::size_t size) {
           &integer_work_size, &status, 1, 1);
   if (status != 0) fail("LAPACK could not diagonalise a matrix of {} rows (status {})", size, status);
   return values;
+}
+
+// LAPACK takes the rows for columns both ways, and the inverse of a transpose is the transpose of the inverse.
+std::vector<float> inverted(std::span<const float> matrix, std::size_t size) {
+  const auto rows = static_cast<int>(size);
+  std::vector<float> factors(matrix.begin(), matrix.end());
+  std::vector<float> inverse(matrix.size());
+  for (std::size_t i = 0; i < size; ++i) inverse[i * size + i] = 1;
+  std::vector<int> pivots(size);
+  int status = 0;
+  const SingleThreaded scope;
+  sgesv_(&rows, &rows, factors.data(), &rows, pivots.data(), inverse.data(), &rows, &status);
+  if (status != 0) fail("LAPACK could not invert a matrix of {} rows (status {})", size, status);
+  return inverse;
 }
 
 std::vector<float> transposed(std::span<const float> matrix, std::size_t width) {

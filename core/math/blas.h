@@ -13,6 +13,9 @@ void dot_products(std::span<const float> a, std::span<const float> b, std::size_
 /// The eigenvalues of a symmetric matrix of `size` rows, rising. Row i of the matrix becomes the i-th eigenvector.
 std::vector<float> diagonalise(std::span<float> matrix, std::size_t size);
 
+/// The inverse of a matrix of `size` rows.
+std::vector<float> inverted(std::span<const float> matrix, std::size_t size);
+
 /// The columns of a matrix with `width` of them, as rows.
 std::vector<float> transposed(std::span<const float> matrix, std::size_t width);
 

@@ -43,6 +43,16 @@ std::vector<float> load_rows(const VectorView& vectors, std::span<const std::uin
   return values;
 }
 
+std::vector<float> column_mean_squares(std::span<const float> rows, std::size_t dimension) {
+  std::vector<float> squares(dimension);
+  const float share = static_cast<float>(dimension) / static_cast<float>(std::max(rows.size(), dimension));
+  for (std::size_t at = 0; at < rows.size(); at += dimension) {
+#pragma omp simd
+    for (std::size_t j = 0; j < dimension; ++j) squares[j] += share * rows[at + j] * rows[at + j];
+  }
+  return squares;
+}
+
 std::vector<float> column_medians(std::span<const float> rows, std::size_t dimension) {
   std::vector<float> medians(dimension);
   std::vector<float> column(rows.size() / dimension);

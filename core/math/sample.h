@@ -24,6 +24,8 @@ void load_row(const VectorView& vectors, std::size_t row, Metric metric, std::sp
 /// The same for several rows, end to end.
 std::vector<float> load_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
 
+std::vector<float> column_mean_squares(std::span<const float> rows, std::size_t dimension);
+
 /// Each dimension's median over rows, or 0 if there are none. Unlike a mean, it does not follow one far outlier.
 std::vector<float> column_medians(std::span<const float> rows, std::size_t dimension);
 

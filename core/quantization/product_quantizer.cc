@@ -40,7 +40,7 @@ class TableScorer final : public CodeScorer {
     scale_ = by_dot ? -1 : query.metric() == Metric::kCosine ? 0.5F : 1;
   }
 
-  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
+  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) override {
     const std::size_t subspaces = quantizer_.code_bytes();
     const std::size_t at_once = by_subspace_ ? kSubspacesAtOnce : subspaces;
     std::fill_n(out, places.size(), 0.0F);
@@ -97,6 +97,7 @@ ProductQuantizer ProductQuantizer::train(const VectorView& vectors, const CodeSh
 
 ProductQuantizer::ProductQuantizer(const CodeShape& shape, Bytes codebook)
     : shape_(shape), codebook_(Mapping::anonymous(codebook.size())), subspace_starts_(subspace_starts(shape)) {
+  expect_codebook_bytes(codebook, codebook_bytes(shape.dimension));
   std::ranges::copy(codebook, codebook_.data());
 }
 
@@ -146,12 +147,13 @@ std::unique_ptr<CodeScorer> ProductQuantizer::make_scorer(ScoringOrder order) co
 constinit const QuantizerType kProductQuantizer = {
     "product",
     0,
+    {.decodes = true},
     "a code_bytes within the dimension",
     [](const CodeShape& shape) { return shape.code_bytes <= shape.dimension; },
-    [](const CodeShape& shape) { return ProductQuantizer::codebook_bytes(shape.dimension); },
-    [](const VectorView& vectors, const CodeShape& shape, std::uint64_t seed,
-       const ThreadPool& pool) -> std::unique_ptr<Quantizer> {
-      return std::make_unique<ProductQuantizer>(ProductQuantizer::train(vectors, shape, seed, pool));
+    ProductQuantizer::codebook_bytes,
+    [](const Training& training) -> std::unique_ptr<Quantizer> {
+      return std::make_unique<ProductQuantizer>(
+          ProductQuantizer::train(training.vectors, training.shape, training.seed, training.pool));
     },
     [](const CodeShape& shape, Bytes codebook) -> std::unique_ptr<Quantizer> {
       return std::make_unique<ProductQuantizer>(shape, codebook);

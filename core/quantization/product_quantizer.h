@@ -24,7 +24,7 @@ class ProductQuantizer final : public Quantizer {
   void encode(const VectorView& vectors, std::byte* codes) const override;
   Decoder make_decoder() const override;
   std::unique_ptr<CodeScorer> make_scorer(ScoringOrder order = ScoringOrder::kByCode) const override;
-  Bytes codebook() const override { return codebook_.bytes(); }
+  std::vector<std::byte> codebook() const override { return {codebook_.data(), codebook_.data() + codebook_.size()}; }
 
   /// Compares one subspace of `point` with that subspace's centroids.
   void compare_subspace(PairOp op, std::span<const float> point, std::size_t subspace, float* out) const;

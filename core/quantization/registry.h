@@ -12,25 +12,30 @@ namespace tiervec {
 struct QuantizerType {
   std::string_view name;
   std::uint32_t stored_number = 0;  ///< What stands for it in a manifest, for good.
-  std::string_view needs;           ///< What can_have() asks for, as a user is told it.
+  struct {
+    bool decodes = false;       ///< Updates in place need that.
+    bool knows_errors = false;  ///< Its scorer can refine().
+  } abilities;
+  std::string_view needs;  ///< What can_have() asks for, as a user is told it.
   bool (*can_have)(const CodeShape& shape) = nullptr;
-  std::size_t (*codebook_bytes)(const CodeShape& shape) = nullptr;
-  std::unique_ptr<Quantizer> (*train)(const VectorView& vectors, const CodeShape& shape, std::uint64_t seed,
-                                      const ThreadPool& pool) = nullptr;
-  /// `codebook` has codebook_bytes(shape).
+  /// What a plan must set aside for its codebook.
+  std::size_t (*codebook_bytes)(std::size_t dimension) = nullptr;
+  std::unique_ptr<Quantizer> (*train)(const Training& training) = nullptr;
+  /// A codebook that does not fit the shape throws.
   std::unique_ptr<Quantizer> (*load)(const CodeShape& shape, Bytes codebook) = nullptr;
 };
 
 extern const QuantizerType kProductQuantizer;
 extern const QuantizerType kRotatedQuantizer;
+extern const QuantizerType kMultilevelQuantizer;
+extern const QuantizerType kFlatQuantizer;
 
 std::span<const QuantizerType* const> quantizer_types();
 
 /// The values of the option `quantizer`: each of those, and "auto" for null.
 std::vector<Named<const QuantizerType*>> quantizer_choices();
 
-/// With no type, a trial on a sample chooses one.
-std::unique_ptr<Quantizer> train_quantizer(const QuantizerType* type, const VectorView& vectors, const CodeShape& shape,
-                                           std::uint64_t seed, const ThreadPool& pool);
+/// Throws unless the codebook has that size.
+void expect_codebook_bytes(Bytes codebook, std::size_t bytes);
 
 }  // namespace tiervec

@@ -5,13 +5,10 @@
 
 #include "core/base/error.h"
 #include "core/math/sample.h"
+#include "core/quantization/normal_rounding.h"
+#include "core/quantization/product_quantizer.h"
 
 namespace tiervec {
-namespace {
-
-std::int32_t nearest_whole(float value) { return static_cast<std::int32_t>(value + std::copysign(0.5F, value)); }
-
-}  // namespace
 
 /// Turns vectors onto the axes, in integers.
 class RotatedQuantizer::Projector {
@@ -83,7 +80,7 @@ class RotatedQuantizer::Scorer final : public CodeScorer {
     scoring_.dot_factor = -2 * share * unit;
   }
 
-  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) const override {
+  void score(const std::byte* codes, std::span<const std::uint32_t> places, float* out) override {
     score_words(scoring_, codes, places, out);
   }
 
@@ -237,14 +234,16 @@ std::unique_ptr<CodeScorer> RotatedQuantizer::make_scorer(ScoringOrder /*order*/
 constinit const QuantizerType kRotatedQuantizer = {
     "rotated",
     1,
+    {.decodes = true},
     "at most 2048 dimensions, and an even code_bytes from 8 to 256 and within the dimension",
     RotatedQuantizer::can_have,
-    RotatedQuantizer::codebook_bytes,
-    [](const VectorView& vectors, const CodeShape& shape, std::uint64_t seed,
-       const ThreadPool& /*pool*/) -> std::unique_ptr<Quantizer> {
-      return std::make_unique<RotatedQuantizer>(RotatedQuantizer::train(vectors, shape, seed));
+    ProductQuantizer::codebook_bytes,
+    [](const Training& training) -> std::unique_ptr<Quantizer> {
+      return std::make_unique<RotatedQuantizer>(
+          RotatedQuantizer::train(training.vectors, training.shape, training.seed));
     },
     [](const CodeShape& shape, Bytes codebook) -> std::unique_ptr<Quantizer> {
+      expect_codebook_bytes(codebook, RotatedQuantizer::codebook_bytes(shape));
       return std::make_unique<RotatedQuantizer>(shape, codebook);
     }};
 

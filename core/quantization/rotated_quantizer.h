@@ -47,7 +47,7 @@ class RotatedQuantizer final : public Quantizer {
   void encode(const VectorView& vectors, std::byte* codes) const override;
   Decoder make_decoder() const override;
   std::unique_ptr<CodeScorer> make_scorer(ScoringOrder order = ScoringOrder::kByCode) const override;
-  Bytes codebook() const override { return codebook_; }
+  std::vector<std::byte> codebook() const override { return codebook_; }
 
  private:
   class Projector;

@@ -6,14 +6,11 @@
 
 #include "core/math/blas.h"
 #include "core/math/sample.h"
+#include "core/quantization/normal_rounding.h"
 #include "core/quantization/rotated_quantizer.h"
 
 namespace tiervec {
 namespace {
-
-/// The best even steps for a normal variable of variance 1, and the variance that is lost, at 0 to 8 bits.
-constexpr std::array kNormalSteps = {0.0, 1.596, 0.996, 0.586, 0.335, 0.188, 0.104, 0.057, 0.031};
-constexpr std::array kNormalLosses = {1.0, 0.363, 0.119, 0.0374, 0.0115, 0.0035, 0.00104, 0.0003, 0.00009};
 
 /// Rows as offsets from their mean, in a unit that is about their length.
 struct CentredRows {

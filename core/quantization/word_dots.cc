@@ -45,6 +45,23 @@ void score_rows(const WordScoring& scoring, const std::byte* codes, std::span<co
   }
 }
 
+void dot_fields(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
+                float* out) {
+  for (const std::byte* code : codes) {
+    std::int64_t sum = 0;
+    for (std::size_t block = 0, band = 0; block < layout.bands.size(); ++block) {
+      for (int left = layout.bands[block], shift = 0; left > 0; --left, shift += layout.bits[band++]) {
+        for (std::size_t i = 0; i < kWordBlock; ++i) {
+          const std::int64_t field =
+              load<std::uint16_t>(code + 2 * (block * kWordBlock + i)) >> shift & ((1 << layout.bits[band]) - 1);
+          sum += field * weights[band * kWordBlock + i];
+        }
+      }
+    }
+    *out++ = static_cast<float>(sum);
+  }
+}
+
 #else
 
 // A wider load would reach into the next cache line for most short codes.
@@ -85,6 +102,11 @@ HWY_INLINE hn::Vec<Four> fold(Tag /*tag*/, hn::Vec<Tag> sums) {
   }
 }
 
+HWY_INLINE hn::Vec<Four> totals(const hn::Vec<Sums> (&sums)[4]) {
+  return fold(Sums(), add_interleaved(hn::Repartition<std::uint64_t, Sums>(), add_interleaved(Sums(), sums[0], sums[1]),
+                                      add_interleaved(Sums(), sums[2], sums[3])));
+}
+
 /// Four rows share each load of weights, and the adding up of lanes.
 template <std::size_t Shifts, typename Row>
 HWY_INLINE hn::Vec<Four> dot_four(const std::int16_t* weights, std::size_t words, const std::array<int, Shifts>& shifts,
@@ -104,8 +126,7 @@ HWY_INLINE hn::Vec<Four> dot_four(const std::int16_t* weights, std::size_t words
       }
     }
   }
-  return fold(Sums(), add_interleaved(hn::Repartition<std::uint64_t, Sums>(), add_interleaved(Sums(), sums[0], sums[1]),
-                                      add_interleaved(Sums(), sums[2], sums[3])));
+  return totals(sums);
 }
 
 void dot_rows(std::span<const std::int16_t> weights, const std::int8_t* rows, std::span<std::int32_t> out) {
@@ -114,6 +135,41 @@ void dot_rows(std::span<const std::int16_t> weights, const std::int8_t* rows, st
     const std::array four = {rows, rows + length, rows + 2 * length, rows + 3 * length};
     hn::StoreU(dot_four<1>(weights.data(), weights.size(), {}, four), Four(),
                reinterpret_cast<std::uint32_t*>(&out[first]));
+  }
+}
+
+void dot_fields(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
+                float* out) {
+  const hn::RebindToUnsigned<Words> tag;
+  const hn::RebindToSigned<Four> ints;
+  for (std::size_t first = 0; first < codes.size(); first += 4) {
+    std::array<std::size_t, 4> rows;
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) rows[i] = std::min(first + i, codes.size() - 1);
+    hn::Vec<Sums> sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    for (std::size_t lane = 0; lane < kWordBlock; lane += hn::Lanes(tag)) {
+      const std::uint8_t* bits = layout.bits.data();
+      const std::int16_t* weight = weights + lane;
+      std::size_t at = lane;
+      for (const std::uint8_t bands : layout.bands) {
+        hn::Vec<decltype(tag)> words[4];
+#pragma GCC unroll 4
+        for (std::size_t i = 0; i < 4; ++i) words[i] = hn::BitCast(tag, load_words(codes[rows[i]], at));
+        for (const std::uint8_t* end = bits + bands; bits < end; ++bits, weight += kWordBlock) {
+          const auto mask = hn::Set(tag, static_cast<std::uint16_t>((1U << *bits) - 1));
+          const auto factors = hn::LoadU(Words(), weight);
+#pragma GCC unroll 4
+          for (std::size_t i = 0; i < 4; ++i) {
+            sums[i] = hn::Add(sums[i], products(hn::BitCast(Words(), hn::And(words[i], mask)), factors));
+            words[i] = hn::ShiftRightSame(words[i], *bits);
+          }
+        }
+        at += kWordBlock;
+      }
+    }
+    const auto dots = hn::ConvertTo(hn::RebindToFloat<Four>(), hn::BitCast(ints, totals(sums)));
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) out[rows[i]] = hn::ExtractLane(dots, i);
   }
 }
 
@@ -168,9 +224,15 @@ namespace tiervec {
 
 HWY_EXPORT(dot_rows);
 HWY_EXPORT(score_rows);
+HWY_EXPORT(dot_fields);
 
 void word_dots(std::span<const std::int16_t> weights, const std::int8_t* rows, std::span<std::int32_t> out) {
   HWY_DYNAMIC_DISPATCH(dot_rows)(weights, rows, out);
+}
+
+void field_dots(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
+                float* out) {
+  HWY_DYNAMIC_DISPATCH(dot_fields)(layout, weights, codes, out);
 }
 
 void score_words(const WordScoring& scoring, const std::byte* codes, std::span<const std::uint32_t> places,

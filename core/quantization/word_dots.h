@@ -1,4 +1,4 @@
-// Dot products with weights of 16 bits: the kernels of the rotated quantizer. No weight is -32768,
+// Dot products with weights of 16 bits: the kernels of the rotated and multilevel quantizers. No weight is -32768,
 // and sums are modulo 2^32.
 #pragma once
 
@@ -49,5 +49,15 @@ struct WordScoring {
 };
 
 void score_words(const WordScoring& scoring, const std::byte* codes, std::span<const std::uint32_t> places, float* out);
+
+/// Where the fields of a code lie in its blocks of words.
+struct FieldLayout {
+  std::vector<std::uint8_t> bands;  ///< How many each block has.
+  std::vector<std::uint8_t> bits;   ///< Of each band, block after block, from the lowest bits of a word up.
+};
+
+/// For each code, the sum of its fields times their weights. There are kWordBlock weights for each band.
+void field_dots(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
+                float* out);
 
 }  // namespace tiervec

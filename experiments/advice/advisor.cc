@@ -78,6 +78,7 @@ class Candidate {
     const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
     const Settings settings = settings_for_build(options, whole);
     layout_ = settings.layout_name();
+    options.options = settings.all();  // a sample, with its own budget, would be given other defaults
     whole_ = forecast(whole, question.metric, settings);
     for (const auto& [key, value] : whole_.choices) options.options[key] = value;
     options.options["memory"] = "1T";

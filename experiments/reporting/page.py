@@ -8,7 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from .rows import Row, describe, device_of, group, label_of, settings_that_differ, show, unit_of, varying
+from .rows import Row, describe, device_of, group, is_estimated, label_of, settings_that_differ, show, unit_of, varying
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 72rem; margin: 2rem auto;
@@ -78,6 +78,8 @@ def page_of(
         parts.append(
             '<p class="warning">Hatched bars and hollow markers are emulated, not measured on such a device.</p>'
         )
+    if estimated := sorted({row["series"] for row in rows if is_estimated(row)}):
+        parts.append(f'<p class="warning">Distances are estimated in: {escape(", ".join(estimated))}.</p>')
     for title, path in pictures:
         encoded = base64.b64encode(path.read_bytes()).decode()
         parts.append(f'<img alt="{escape(title)}" srcset="data:image/png;base64,{encoded} 1.5x">')

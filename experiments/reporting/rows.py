@@ -100,6 +100,10 @@ def unit_of(column: str) -> int:
     return COLUMNS.get(column, ("", 1))[1]
 
 
+def is_estimated(row: Row) -> bool:
+    return bool(row.get("options", {}).get("distances") == "estimated")
+
+
 def device_of(row: Row) -> str:
     return str(row["device"]) + (" (emulated)" if row["emulated"] else "")
 
@@ -116,6 +120,8 @@ def describe(row: Row, column: str) -> str:
     value = value_of(row, column)
     if column == "on":
         return device_of(row)
+    if column == "series" and is_estimated(row):
+        return f"{show(value)} (estimated distances)"
     if value is None or column in ("series", "data"):
         return show(value)
     return f"{'recall' if column == 'target_recall' else column} {show(value)}"

@@ -101,6 +101,7 @@ struct Statistics {
   double mean_latency_us = 0;
   double p50_latency_us = 0;
   double p99_latency_us = 0;
+  bool estimated = false;  ///< Whether the option distances=estimated was in force.
 };
 
 struct Results : Neighbours {

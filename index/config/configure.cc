@@ -28,9 +28,12 @@ Options named_preset(const LayoutOptions& options) {
 
 /// The preset, or else the best for the device.
 Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors) {
+  Settings chosen(settings.kind);
+  chosen.apply({{"memory", settings.all().at("memory")}, {"degree", settings.all().at("degree")}});
+  chosen.apply(options.options);
   const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
   const Medium medium = medium_of(device);
-  Options start = options.preset.empty() ? defaults_for(settings.kind, medium, vectors) : named_preset(options);
+  Options start = options.preset.empty() ? defaults_for(chosen, medium, vectors) : named_preset(options);
   if (start.contains("kind") && start.at("kind") != name_in(kIndexKinds, settings.kind)) {
     refuse("the preset {} is for a {} index, but this is a {} index", options.preset, start.at("kind"),
            name_in(kIndexKinds, settings.kind));

@@ -6,7 +6,7 @@
 
 namespace tiervec {
 
-/// For vectors like these, whose data may be null.
-Options defaults_for(IndexKind kind, Medium medium, const VectorView& vectors);
+/// For vectors like these, whose data may be null. `chosen` has the user's own options, of which `memory` counts most.
+Options defaults_for(const Settings& chosen, Medium medium, const VectorView& vectors);
 
 }  // namespace tiervec

@@ -14,6 +14,10 @@ enum class Storage { kExact, kSq16, kSq8 };
 inline constexpr Named<Storage> kStorages[] = {
     {"exact", Storage::kExact}, {"sq16", Storage::kSq16}, {"sq8", Storage::kSq8}};
 
+enum class FineCodes { kNone, kDram, kTier };
+inline constexpr Named<FineCodes> kFineCodes[] = {
+    {"none", FineCodes::kNone}, {"dram", FineCodes::kDram}, {"tier", FineCodes::kTier}};
+
 enum class Entry { kMedoid, kSampled, kCentroids };
 inline constexpr Named<Entry> kEntryMethods[] = {
     {"medoid", Entry::kMedoid}, {"sampled", Entry::kSampled}, {"centroids", Entry::kCentroids}};
@@ -49,6 +53,8 @@ struct GraphOptions : OptionGroup {
   Placement placement = choice({"placement", Stage::kLayout, "id", "Which nodes share a page."}, kPlacements);
   bool pack_lists = flag({"pack_lists", Stage::kLayout, "false",
                           "Stores neighbours in the bits that they need, not in 32. csr always does."});
+  bool trim_blocks = flag(
+      {"trim_blocks", Stage::kLayout, "false", "Pads the blocks of padded to sectors of 512 bytes, not to pages."});
   Storage storage = choice({"storage", Stage::kLayout, "exact",
                             "sq16 and sq8 store 2 bytes or 1 byte a value. Distances are then approximate, for good."},
                            kStorages);
@@ -59,6 +65,13 @@ struct GraphOptions : OptionGroup {
   std::size_t code_bytes =
       whole({"code_bytes", Stage::kLayout, "0", "The length of the codes that steer a search. 0 suits it to memory."},
             0, kMaxDimension);
+  bool neighbour_codes =
+      flag({"neighbour_codes", Stage::kLayout, "false",
+            "Stores each neighbour's code in the list, so that DRAM holds only those of the entry points."});
+  FineCodes fine_codes =
+      choice({"fine_codes", Stage::kLayout, "none",
+              "A second level of multilevel codes: in the DRAM that the cache leaves, or on the tier."},
+             kFineCodes);
   bool filter_codes = flag({"filter_codes", Stage::kLayout, "false",
                             "Keeps a second set of codes for rerank=three-stage, if memory has 48 bytes a vector."});
   Entry entry = choice(
@@ -93,6 +106,11 @@ struct GraphOptions : OptionGroup {
   double rerank_ratio =
       number({"rerank_ratio", Stage::kSearch, "0.5", "The share of the candidates that rerank=two-stage reads."}, 0, 1);
 
+  /// The other layouts, and the options named here, need every code in DRAM.
+  bool has_neighbour_codes() const {
+    const bool has_room = layout == GraphLayoutType::kPadded || layout == GraphLayoutType::kCsr;
+    return neighbour_codes && has_room && !filter_codes && !planner && fine_codes != FineCodes::kTier;
+  }
   bool keeps_pages() const { return page_cache || expansion == Expansion::kPagesearch; }
   bool uses_co_located() const { return page_cache || expansion != Expansion::kNode; }
   /// The bytes of one value where vectors are stored as sq16 or sq8.

@@ -14,13 +14,16 @@ inline constexpr Named<IndexKind> kIndexKinds[] = {{"graph", IndexKind::kGraph},
 enum class Sharding { kRandom, kNearness };
 inline constexpr Named<Sharding> kShardings[] = {{"random", Sharding::kRandom}, {"nearness", Sharding::kNearness}};
 
+enum class Distances { kExact, kEstimated };
+inline constexpr Named<Distances> kDistances[] = {{"exact", Distances::kExact}, {"estimated", Distances::kEstimated}};
+
 /// The options that every kind of index has.
 struct CommonOptions : OptionGroup {
   explicit CommonOptions(const Options& given);
 
   IndexKind kind = choice({"kind", Stage::kBuild, "graph", "The kind of index."}, kIndexKinds);
   std::size_t shards =
-      whole({"shards", Stage::kBuild, "0", "Parts that are built apart. 0 takes as few as will do."}, 0, kMostShards);
+      whole({"shards", Stage::kBuild, "0", "The number of shards. 0 takes as few as will do."}, 0, kMostShards);
   std::uint64_t shard_disk = size({"shard_disk", Stage::kBuild, "0", "The disk of one shard. 0 is no limit."});
   std::uint64_t shard_memory = size({"shard_memory", Stage::kBuild, "0", "The DRAM of one shard. 0 is no limit."});
   Sharding sharding = choice(
@@ -43,6 +46,12 @@ struct CommonOptions : OptionGroup {
   std::size_t shard_probes = whole({"shard_probes", Stage::kSearch, "0",
                                     "The shards that a query asks under sharding=nearness. 0 suits it to the effort."},
                                    0, kMostShards);
+  Distances distances =
+      choice({"distances", Stage::kSearch, "exact",
+              "estimated does not read the answers that codes are sure of, and gives their estimates."},
+             kDistances);
+
+  bool reads_are_cheap() const { return for_device != "ssd"; }
 };
 
 class Settings : public CommonOptions {

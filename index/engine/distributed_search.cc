@@ -67,6 +67,7 @@ Results decode_results(Bytes message) {
 void add_statistics(Statistics& total, std::span<const Results> parts, double share) {
   for (const Results& part : parts) {
     total.effort = part.statistics.effort;
+    total.estimated |= part.statistics.estimated;
     total.reads += part.statistics.reads;
     total.bytes += part.statistics.bytes;
   }

@@ -174,6 +174,7 @@ void Snapshot::search_shard(const Job& job, std::size_t shard, Lane& lane, ReadS
     for (std::size_t effort = job.effort * all / std::max<std::size_t>(visible, 1); visible > 0; effort *= 2) {
       within.search(lane.query, effort, stream, results);
       if (results.size() >= std::min({results.k(), visible, here}) || effort >= 2 * here) break;
+      results.clear();  // an estimate of this round may be exact in the next
     }
   }
   results.release();
@@ -222,9 +223,10 @@ Results Snapshot::search(const VectorView& queries, const SearchOptions& options
   const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - started;
 
   const LatencyHistogram& latency = total.latency;
-  Results results{job.answers.finish(),
-                  {job.effort, elapsed.count(), total.reads, total.bytes, latency.mean_ns() / 1e3,
-                   latency.quantile_ns(0.5) / 1e3, latency.quantile_ns(0.99) / 1e3}};
+  Results results{
+      job.answers.finish(),
+      {job.effort, elapsed.count(), total.reads, total.bytes, latency.mean_ns() / 1e3, latency.quantile_ns(0.5) / 1e3,
+       latency.quantile_ns(0.99) / 1e3, settings_.distances == Distances::kEstimated}};
   if (!total.failures.empty()) throw SearchError(std::move(results), std::move(total.failures));
   return results;
 }

@@ -32,18 +32,22 @@ class Frontier {
     keys_.assign(capacity + 1, kEmpty);
     overflow_.clear();
     may_grow_ = may_grow;
-    capacity_ = capacity;
+    capacity_ = breadth_ = capacity;
     size_ = cursor_ = 0;
   }
+
+  /// Only the closest so many are expanded. The rest are candidates for the answer alone.
+  void expand_at_most(std::size_t breadth) { breadth_ = breadth; }
+  std::size_t breadth() const { return breadth_; }
 
   std::size_t size() const { return size_; }
   std::size_t capacity() const { return capacity_; }
   Candidate operator[](std::size_t place) const { return candidate_of(keys_[place]); }
 
-  /// Nothing farther can enter.
-  float bound() const { return size_ < capacity_ ? INFINITY : (*this)[size_ - 1].distance; }
+  /// Nothing farther will be expanded.
+  float bound() const { return size_ < breadth_ ? INFINITY : (*this)[breadth_ - 1].distance; }
 
-  bool has_unexpanded() const { return cursor_ < size_; }
+  bool has_unexpanded() const { return cursor_ < std::min(size_, breadth_); }
   Candidate closest_unexpanded() const { return (*this)[cursor_]; }
 
   Candidate take_closest_unexpanded() {
@@ -74,7 +78,7 @@ class Frontier {
   /// Doubles the capacity, and fills it with the best that had not fitted.
   void grow() {
     keys_.back() = kEmpty;
-    keys_.resize((capacity_ *= 2) + 1, kEmpty);
+    keys_.resize((breadth_ = capacity_ *= 2) + 1, kEmpty);
     std::vector<std::uint64_t> waiting = std::move(overflow_);
     overflow_.clear();
     std::ranges::sort(waiting);
@@ -120,6 +124,7 @@ class Frontier {
   std::vector<std::uint64_t> admitted_;
   std::vector<std::uint64_t> overflow_;
   std::size_t capacity_ = 0;
+  std::size_t breadth_ = 0;
   std::size_t size_ = 0;
   std::size_t cursor_ = 0;
   bool may_grow_ = false;

@@ -1,95 +1,175 @@
 #include "index/segment/codes.h"
 
-#include "core/quantization/product_quantizer.h"
+#include "core/quantization/code_trial.h"
 
 namespace tiervec {
 namespace {
 
 std::string named(std::string_view prefix, std::string_view name) { return fmt::format("{}{}", prefix, name); }
 
-/// The number of vectors that the ancestor's codebook was trained on, or 0 if it will not serve.
-std::size_t usable_training(const Ancestor& ancestor, std::string_view prefix, std::size_t code_bytes,
-                            std::size_t count) {
-  constexpr std::size_t kFewVectors = 1024;  // below this, training is quick and each vector matters
-  const SegmentFiles* files = ancestor.files;
-  if (files == nullptr || !files->entry().facts.contains(named(prefix, "codes_trained_on"))) return 0;
-  const std::size_t trained = files->fact(named(prefix, "codes_trained_on"), 0, kMaxVectors);
-  const bool fits = files->fact(named(prefix, "code_bytes"), 1, kMaxDimension) == code_bytes;
-  return fits && trained >= kFewVectors && count < 2 * trained ? trained : 0;
+std::uint64_t fact_or_zero(const SegmentFiles& files, const std::string& name) {
+  return files.has_fact(name) ? files.fact(name, 0, kMaxVectors) : 0;
 }
 
 std::unique_ptr<Quantizer> load_quantizer(const SegmentFiles& files, std::string_view prefix) {
   const Manifest& manifest = files.manifest();
   const CodeShape shape{manifest.metric, manifest.dimension,
-                        files.fact(named(prefix, "code_bytes"), 1, manifest.dimension)};
-  const std::string section = named(prefix, "codebook");
-  const std::string fact = named(prefix, "codes_rotated");
-  const std::uint64_t number = files.entry().facts.contains(fact) ? files.fact(fact, 0, UINT32_MAX) : 0;
+                        files.fact(named(prefix, "code_bytes"), 1, 4 * kMaxDimension),
+                        fact_or_zero(files, named(prefix, "fine_code_bytes"))};
+  // Format version 1 has two quantizers, and says only whether it is the second.
+  const std::uint64_t number = std::max(fact_or_zero(files, named(prefix, "codes_quantizer")),
+                                        fact_or_zero(files, named(prefix, "codes_rotated")));
   for (const QuantizerType* type : quantizer_types()) {
-    if (type->stored_number != number || !type->can_have(shape)) continue;
-    files.expect_bytes(section, type->codebook_bytes(shape));
-    return type->load(shape, files.load(section).bytes());
+    if (type->stored_number == number && type->can_have(shape))
+      return type->load(shape, files.load(named(prefix, "codebook")).bytes());
   }
   files.damaged("manifest", fmt::format("no quantizer {} makes codes of {} bytes", number, shape.code_bytes));
 }
 
-/// Encodes the vectors at rows[i], for each i of `wanted`, into place i of `codes`.
-void encode(const Quantizer& quantizer, const VectorView& vectors, std::span<const std::uint32_t> rows,
-            std::span<const std::size_t> wanted, std::byte* codes) {
-  const std::size_t bytes = row_bytes(vectors);
-  const std::size_t code_bytes = quantizer.code_bytes();
-  std::vector<std::byte> gathered(wanted.size() * bytes);
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
-    if (rows[wanted[i]] < vectors.count) std::memcpy(&gathered[i * bytes], row_of(vectors, rows[wanted[i]]), bytes);
+/// The ancestor's codes, if they will still serve.
+std::unique_ptr<Codes> usable_codes(const Ancestor& ancestor, std::string_view prefix, const CodePlan& plan,
+                                    std::size_t count, const CodeTrial& trial) {
+  constexpr std::size_t kFewVectors = 1024;  // below this, training is quick and each vector matters
+  constexpr double kLeastShareOfPlan = 0.85;
+  constexpr double kMuchWorse = 1.3;  // well beyond how much trials of one quantizer differ
+  const SegmentFiles* files = ancestor.files;
+  if (files == nullptr || !files->has_fact(named(prefix, "codes_error"))) return nullptr;
+  for (const char* level : {"codes", "fine_codes"}) {
+    if (files->has(named(prefix, level)) && files->section(named(prefix, level)).home != Home::kDram) return nullptr;
   }
-  std::vector<std::byte> encoded(wanted.size() * code_bytes);
-  quantizer.encode({gathered.data(), wanted.size(), vectors.dimension, vectors.type}, encoded.data());
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
-    std::memcpy(codes + wanted[i] * code_bytes, &encoded[i * code_bytes], code_bytes);
-  }
+  const std::size_t trained = fact_or_zero(*files, named(prefix, "codes_trained_on"));
+  if (trained < kFewVectors || count >= 2 * trained) return nullptr;
+  auto codes = std::make_unique<Codes>(*files, prefix);
+  const Quantizer& old = codes->quantizer();
+  const auto is_near = [&](std::size_t bytes, std::size_t planned) {
+    return bytes == planned || (plan.may_be_shorter && bytes < planned &&
+                                static_cast<double>(bytes) >= kLeastShareOfPlan * static_cast<double>(planned));
+  };
+  const std::uint64_t dram_bytes =
+      files->section(named(prefix, "codebook")).bytes + count * (old.code_bytes() + old.fine_bytes());
+  const bool fits =
+      is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes) &&
+      dram_bytes - std::min(dram_bytes, plan.codebook_bytes) <= count * (plan.code_bytes + plan.fine_bytes);
+  if (!fits || trial.ranking_error(old) > kMuchWorse * files->entry().facts.at(named(prefix, "codes_error")))
+    return nullptr;
+  return codes;
 }
 
-}  // namespace
+/// A batch of places, with each one's code and fine code.
+class CodeBatch {
+ public:
+  CodeBatch(const Quantizer& quantizer, std::size_t places)
+      : quantizer_(quantizer), coarse_(places * quantizer.code_bytes()), fine_(places * quantizer.fine_bytes()) {}
 
-std::uint64_t Codes::codebook_bytes(std::size_t dimension) { return ProductQuantizer::codebook_bytes(dimension); }
+  Bytes coarse() const { return coarse_; }
 
-std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Source& source,
-                                              std::span<const std::uint32_t> rows, std::size_t code_bytes,
-                                              const QuantizerType* type, const Ancestor& ancestor,
-                                              const WriteContext& context) {
-  constexpr std::size_t kRowsAtOnce = 1 << 16;
-  constexpr std::uint64_t kFilterSeedOffset = 1 << 20;  // other samples and centroids, so that it errs elsewhere
-  const VectorView& vectors = source.vectors;
-  const std::size_t trained = usable_training(ancestor, prefix, code_bytes, vectors.count);
-  const std::unique_ptr<Codes> old = trained > 0 ? std::make_unique<Codes>(*ancestor.files, prefix) : nullptr;
-  const std::uint64_t seed = context.settings.seed + (prefix.empty() ? 0 : kFilterSeedOffset);
-  const CodeShape shape{source.metric, vectors.dimension, code_bytes};
-  std::shared_ptr<const Quantizer> quantizer =
-      old ? old->quantizer_ : train_quantizer(type, vectors, shape, seed, context.pool);
-  context.segment.set_fact(named(prefix, "codes_rotated"), quantizer->type().stored_number);
-  context.segment.set_fact(named(prefix, "code_bytes"), static_cast<double>(code_bytes));
-  context.segment.set_fact(named(prefix, "codes_trained_on"), static_cast<double>(old ? trained : vectors.count));
-  context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
+  CodeLevels levels(std::size_t i) const {
+    return {coarse_.data() + i * quantizer_.code_bytes(), fine_.data() + i * quantizer_.fine_bytes()};
+  }
 
-  SectionWriter section = context.segment.begin(named(prefix, "codes"), Home::kDram);
-  for (std::size_t first = 0; first < rows.size(); first += kRowsAtOnce) {
-    const auto part = rows.subspan(first, std::min(kRowsAtOnce, rows.size() - first));
-    std::vector<std::byte> codes(part.size() * code_bytes);
-    context.pool.run("", part.size(), 256, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+  void set(std::size_t i, const CodeLevels& levels) {
+    std::copy_n(levels.coarse, quantizer_.code_bytes(), coarse_.data() + i * quantizer_.code_bytes());
+    std::copy_n(levels.fine, quantizer_.fine_bytes(), fine_.data() + i * quantizer_.fine_bytes());
+  }
+
+  /// Encodes the vector at rows[i] into place i, for each i of `wanted`.
+  void encode(const VectorView& vectors, std::span<const std::uint32_t> rows, std::span<const std::size_t> wanted) {
+    const std::size_t bytes = row_bytes(vectors);
+    std::vector<std::byte> gathered(wanted.size() * bytes);
+    for (std::size_t i = 0; i < wanted.size(); ++i) {
+      if (rows[wanted[i]] < vectors.count) std::memcpy(&gathered[i * bytes], row_of(vectors, rows[wanted[i]]), bytes);
+    }
+    CodeBatch fresh(quantizer_, wanted.size());
+    quantizer_.encode_levels({gathered.data(), wanted.size(), vectors.dimension, vectors.type}, fresh.coarse_.data(),
+                             fresh.fine_.data());
+    for (std::size_t i = 0; i < wanted.size(); ++i) set(wanted[i], fresh.levels(i));
+  }
+
+ private:
+  const Quantizer& quantizer_;
+  std::vector<std::byte> coarse_;
+  std::vector<std::byte> fine_;
+};
+
+void write_codes(std::string_view prefix, const CodePlan& plan, const Quantizer& quantizer, const VectorView& vectors,
+                 std::span<const std::uint32_t> rows, const Codes* old, std::span<const std::uint32_t> old_place_of_row,
+                 const WriteContext& context) {
+  constexpr std::size_t kGrain = 256;
+  const std::size_t at_once = round_up(divide_up(4 << 20, quantizer.code_bytes() + quantizer.fine_bytes()), kGrain);
+  SectionWriter coarse = context.segment.begin(named(prefix, "codes"), plan.home);
+  std::optional<SectionWriter> fine;
+  if (quantizer.fine_bytes() > 0) fine = context.segment.begin(named(prefix, "fine_codes"), plan.fine_home);
+  for (std::size_t first = 0; first < rows.size(); first += at_once) {
+    const auto some = rows.subspan(first, std::min(at_once, rows.size() - first));
+    CodeBatch batch(quantizer, some.size());
+    context.pool.run("", some.size(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
       std::vector<std::size_t> wanted;
       for (std::size_t i = begin; i < end; ++i) {
-        if (old && part[i] < ancestor.place_of_row.size()) {
-          std::memcpy(&codes[i * code_bytes], old->code(ancestor.place_of_row[part[i]]), code_bytes);
+        if (old != nullptr && some[i] < old_place_of_row.size()) {
+          batch.set(i, old->levels(old_place_of_row[some[i]]));
         } else {
           wanted.push_back(i);
         }
       }
-      encode(*quantizer, vectors, part, wanted, codes.data());
+      batch.encode(vectors, some, wanted);
     });
-    section.append(codes);
-    context.pool.report("encoding", first + part.size(), rows.size());
+    coarse.append(batch.coarse());
+    for (std::size_t i = 0; fine && i < some.size(); ++i) {
+      fine->append({batch.levels(i).fine, quantizer.fine_bytes()});
+      if (plan.fine_home == Home::kTier &&
+          (first + i + 1) % Codes::fine_table(quantizer.fine_bytes(), 0).records_per_block() == 0)
+        fine->pad_to(kPageBytes);
+    }
+    context.pool.report("encoding", first + some.size(), rows.size());
   }
-  context.segment.add(section);
+  context.segment.add(coarse);
+  if (!fine) return;
+  if (plan.fine_home == Home::kTier) fine->pad_to(kPageBytes);
+  context.segment.add(*fine);
+}
+
+}  // namespace
+
+std::uint64_t Codes::codebook_bytes(const QuantizerType* type, std::size_t dimension) {
+  std::size_t most = 0;
+  for (const QuantizerType* each : quantizer_types()) {
+    if (type == nullptr || type == each) most = std::max(most, each->codebook_bytes(dimension));
+  }
+  return most;
+}
+
+std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Source& source,
+                                              std::span<const std::uint32_t> rows, const CodePlan& plan,
+                                              const Ancestor& ancestor, const WriteContext& context) {
+  constexpr std::uint64_t kFilterSeedOffset = 1 << 20;  // other samples and centroids, so that it errs elsewhere
+  const VectorView& vectors = source.vectors;
+  const std::uint64_t seed = context.settings.seed + (prefix.empty() ? 0 : kFilterSeedOffset);
+  const CodeTrial trial(vectors, context.queries, source.metric, seed, context.pool);
+  const std::unique_ptr<Codes> old = usable_codes(ancestor, prefix, plan, vectors.count, trial);
+  const Training training{vectors,
+                          {source.metric, vectors.dimension, plan.code_bytes, plan.fine_bytes},
+                          seed,
+                          context.pool,
+                          context.queries,
+                          plan.codebook_bytes,
+                          plan.may_be_shorter};
+  std::shared_ptr<const Quantizer> quantizer = old ? old->quantizer_ : nullptr;
+  if (!old)
+    quantizer = plan.type != nullptr ? plan.type->train(training)
+                                     : choose_quantizer(training, trial, context.settings.reads_are_cheap());
+
+  const auto set_fact = [&](std::string_view name, double value) {
+    context.segment.set_fact(named(prefix, name), value);
+  };
+  const auto kept = [&](std::string_view name) { return ancestor.files->entry().facts.at(named(prefix, name)); };
+  set_fact("codes_quantizer", quantizer->type().stored_number);
+  set_fact("codes_rotated", &quantizer->type() == &kRotatedQuantizer ? 1 : 0);
+  set_fact("code_bytes", static_cast<double>(quantizer->code_bytes()));
+  set_fact("fine_code_bytes", static_cast<double>(quantizer->fine_bytes()));
+  set_fact("codes_trained_on", old ? kept("codes_trained_on") : static_cast<double>(vectors.count));
+  set_fact("codes_error", old ? kept("codes_error") : trial.ranking_error(*quantizer));
+  context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
+  write_codes(prefix, plan, *quantizer, vectors, rows, old.get(), ancestor.place_of_row, context);
   return quantizer;
 }
 
@@ -97,8 +177,13 @@ Codes::Codes(const SegmentFiles& files, std::string_view prefix)
     : section_(named(prefix, "codes")),
       quantizer_(load_quantizer(files, prefix)),
       code_bytes_(quantizer_->code_bytes()) {
-  files.expect_bytes(section_, files.fact("places", 0, kMaxVectors) * code_bytes_);
-  codes_ = files.load(section_);
+  const std::uint64_t places = files.fact("places", 0, kMaxVectors);
+  files.expect_bytes(section_, places * code_bytes_);
+  if (files.section(section_).home == Home::kDram) codes_ = files.load(section_);
+  if (quantizer_->fine_bytes() == 0 || files.section(named(prefix, "fine_codes")).home != Home::kDram) return;
+  fine_bytes_ = quantizer_->fine_bytes();
+  files.expect_bytes(named(prefix, "fine_codes"), places * fine_bytes_);
+  fine_ = files.load(named(prefix, "fine_codes"));
 }
 
 }  // namespace tiervec

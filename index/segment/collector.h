@@ -1,4 +1,4 @@
-// Gathers one query's answer from exact distances: the best k, or all within a radius.
+// Gathers one query's answer from distances: the best k, or all within a radius.
 #pragma once
 
 #include <algorithm>
@@ -22,7 +22,7 @@ struct Hit {
   }
 };
 
-/// Distances are the engine's: smaller is better. A vector may be offered more than once.
+/// Distances are the engine's: smaller is better. A vector may be offered more than once, at the same distance.
 class Collector {
  public:
   void reset(std::size_t k, std::optional<float> radius) {
@@ -41,6 +41,13 @@ class Collector {
     only_ = nullptr;
   }
 
+  /// Forgets the hits of a search for the best k.
+  void clear() {
+    hits_.clear();
+    bound_ = INFINITY;
+  }
+
+  bool takes(VectorId id) const { return only_ == nullptr || only_->contains(id); }
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
   std::size_t size() const { return hits_.size(); }
@@ -52,7 +59,7 @@ class Collector {
     if (!(distance <= bound_)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
-    if (only_ != nullptr && !only_->contains(id)) return;
+    if (!takes(id)) return;
     const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
     if (place != hits_.end() && *place == hit) return;
     hits_.insert(place, hit);

@@ -15,9 +15,13 @@ std::uint32_t narrow_fact(const SegmentFiles& files, std::string_view name, std:
 }
 
 RecordFormat read_format(const SegmentFiles& files) {
-  return {{narrow_fact(files, "vector_bytes", 1, 4 * kMaxDimension), narrow_fact(files, "id_bytes", 0, 8)},
-          {narrow_fact(files, "max_degree", 1, kMaxDegree), narrow_fact(files, "neighbour_bits", 1, 32),
-           narrow_fact(files, "places", files.count(), kMaxVectors)}};
+  RecordFormat format{{narrow_fact(files, "vector_bytes", 1, 4 * kMaxDimension), narrow_fact(files, "id_bytes", 0, 8)},
+                      {narrow_fact(files, "max_degree", 1, kMaxDegree), narrow_fact(files, "neighbour_bits", 1, 32),
+                       narrow_fact(files, "places", files.count(), kMaxVectors)}};
+  if (files.has_fact("neighbour_code_bytes"))
+    format.list.code_bytes = narrow_fact(files, "neighbour_code_bytes", 1, 4 * kMaxDimension);
+  if (files.has_fact("block_unit")) format.block_unit = narrow_fact(files, "block_unit", kSmallestSector, kPageBytes);
+  return format;
 }
 
 /// Copies records out of a mapped section, since parsing reads a little past them.
@@ -66,6 +70,8 @@ void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFo
   segment.set_fact("max_degree", format.list.max_degree);
   segment.set_fact("neighbour_bits", format.list.bits);
   segment.set_fact("places", format.list.places);
+  if (format.list.code_bytes > 0) segment.set_fact("neighbour_code_bytes", format.list.code_bytes);
+  if (format.block_unit != kPageBytes) segment.set_fact("block_unit", format.block_unit);
   if (layout == GraphLayoutType::kCsr) {
     CsrTable::write(segment, "graph", Home::kTier, format, places, source);
   } else if (layout == GraphLayoutType::kReplicated) {

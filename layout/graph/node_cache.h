@@ -9,6 +9,11 @@ namespace tiervec {
 
 class NodeCache {
  public:
+  /// What all its sections take, if it holds `nodes` records of `record_bytes` in all.
+  static std::uint64_t bytes(std::size_t places, std::size_t nodes, std::uint64_t record_bytes) {
+    return divide_up(places, 32) * sizeof(Members) + CsrTable::offsets_bytes(nodes) + record_bytes;
+  }
+
   /// Takes nodes from the front of `wanted` while all its sections fit `budget_bytes`. Returns how many.
   static std::size_t write(SegmentWriter& segment, const RecordFormat& format, Nodes wanted, std::uint64_t budget_bytes,
                            const NodeSource& source);

@@ -6,8 +6,8 @@ PagedTable::PagedTable(const RecordFormat& format, std::size_t count)
     : RecordTable(format),
       count_(count),
       record_bytes_(format.most_bytes()),
-      block_bytes_(round_up(record_bytes_, kPageBytes)),
-      records_per_block_(block_bytes_ / record_bytes_) {}
+      records_per_block_(round_up(record_bytes_, kPageBytes) / record_bytes_),
+      block_bytes_(round_up(std::uint64_t{records_per_block_} * record_bytes_, format.block_unit)) {}
 
 void PagedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
   SectionWriter section = segment.begin(name, Home::kTier);

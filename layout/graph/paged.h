@@ -1,4 +1,4 @@
-// Records of one size in pages, none crossing a page that could hold it. `padded` is one such table.
+// Records of one size in blocks, each with as many as fit a page. `padded` is one such table.
 #pragma once
 
 #include "layout/graph/record_table.h"
@@ -26,8 +26,8 @@ class PagedTable final : public RecordTable {
  private:
   std::size_t count_;
   std::uint32_t record_bytes_;
-  std::uint32_t block_bytes_;
   std::uint32_t records_per_block_;
+  std::uint32_t block_bytes_;
 };
 
 }  // namespace tiervec

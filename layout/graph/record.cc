@@ -29,7 +29,9 @@ void RecordFormat::write(const NodeData& node, std::byte* record) const {
     return;
   }
   vector.write(node.vector, node.id, record);
-  if (list.max_degree > 0) list.write(node.neighbours, record + vector.bytes());
+  if (!has_list()) return;
+  list.write(node.neighbours, record + vector.bytes());
+  std::ranges::copy(node.neighbour_codes, record + vector.bytes() + list.codes_at(node.neighbours.size()));
 }
 
 }  // namespace tiervec

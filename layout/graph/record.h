@@ -10,15 +10,19 @@
 namespace tiervec {
 
 inline constexpr std::size_t kMaxDegree = 1024;
+inline constexpr std::uint32_t kSmallestSector = 512;
 
-/// A degree, then that many neighbours of `bits` each. A degree of all ones marks a place that holds no node.
+/// A degree, then that many neighbours of `bits` each, and perhaps a code for each of them. A degree of all ones marks
+/// a place that holds no node.
 struct ListFormat {
   std::uint32_t max_degree = 0;  ///< 0 where records have no list.
   std::uint32_t bits = 32;
   std::uint32_t places = 0;  ///< Every neighbour is below this.
+  std::uint32_t code_bytes = 0;
 
   std::uint32_t degree_bytes() const { return max_degree == 0 ? 0 : max_degree < 0xFF ? 1 : 2; }
-  std::uint32_t bytes(std::size_t degree) const { return degree_bytes() + packed_bytes(degree, bits); }
+  std::uint32_t bytes(std::size_t degree) const { return codes_at(degree) + degree * code_bytes; }
+  std::uint32_t codes_at(std::size_t degree) const { return degree_bytes() + packed_bytes(degree, bits); }
   std::uint32_t degree_of(const std::byte* list) const { return load<std::uint16_t>(list) & vacant_degree(); }
   std::uint32_t vacant_degree() const { return max_degree < 0xFF ? 0xFF : 0xFFFF; }
 
@@ -33,6 +37,7 @@ struct NodeData {
   const std::byte* vector = nullptr;
   VectorId id = kNoId;
   Nodes neighbours;
+  Bytes neighbour_codes;
 };
 
 /// What it returns lasts until the next call.
@@ -50,6 +55,7 @@ struct NodeView {
 struct RecordFormat {
   VectorRecord vector;
   ListFormat list;
+  std::uint32_t block_unit = kPageBytes;  ///< Blocks of records are padded to a multiple of this.
 
   std::uint32_t bytes(std::size_t degree) const { return vector.bytes() + list.bytes(degree); }
   bool has_list() const { return list.max_degree > 0; }

@@ -29,6 +29,7 @@ struct Design {
 const std::vector<Design>& designs() {
   static const std::vector<Design> all = {
       {"ForSsd", "", {}},
+      {"NeighbourCodes", "", {{"neighbour_codes", "true"}, {"degree", "16"}}},
       {"Csr", "second-tier-graph", {}},
       {"Padded", "diskann", {}},
       {"Replicated", "gorgeous", {{"planner", "false"}}},

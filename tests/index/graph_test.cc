@@ -158,6 +158,8 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"page_cache", {"false", "true"}},
       {"scoring", {"by-code", "by-run"}},
       {"rerank", {"as-read", "two-stage", "three-stage", "adaptive"}},
+      {"trim_blocks", {"false", "true"}},
+      {"neighbour_codes", {"false", "true"}},
       {"quantizer", {"product", "rotated", "auto"}}};
   const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
   std::mt19937 random(1);

@@ -36,14 +36,16 @@ void sort_nearest_first(Adjacency& graph, const Source& source, const ThreadPool
 }
 
 Settings settings_for_import(const LayoutOptions& options, const DiskannIndex& from) {
-  Settings settings = settings_for_build(options, from.vectors);
+  LayoutOptions with_degree = options;
+  with_degree.options["degree"] = std::to_string(from.graph.adjacency.max_degree());
+  Settings settings = settings_for_build(with_degree, from.vectors);
   if (settings.kind != IndexKind::kGraph) {
     refuse("an import keeps DiskANN's graph, so it cannot write a cluster index; build one from the vectors");
   }
   for (const char* key : {"builder", "degree", "shards"}) {
     if (options.options.contains(key)) refuse("an import keeps DiskANN's graph, so {} cannot be set", key);
   }
-  settings.apply({{"builder", "vamana"}, {"degree", std::to_string(from.graph.adjacency.max_degree())}});
+  settings.apply({{"builder", "vamana"}});
   return settings;
 }
 

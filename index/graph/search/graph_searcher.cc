@@ -23,18 +23,20 @@ class GraphSearcher final : public Searcher {
     if (graph_.entry.nodes.empty()) return;
     if (results.is_range()) return search_range(query, effort, stream, results);
     const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
-    frontier_.reset(std::min(effort, graph_.places()), reranker_.needs_overflow(method));
-    frontier_.offer(begin(query, frontier_.capacity(), stream, results));
+    reranker_.prepare(method, std::min(effort, graph_.places()), frontier_);
+    frontier_.offer(begin(query, frontier_.breadth(), stream, results));
     fill_frontier();
     reranker_.run(method, query, frontier_);
   }
 
   /// Many matches are met by a traversal whose list is long enough to hold `effort` of them. Where they are few, or
-  /// turn out to lie far from the query, it is cheaper to score the codes of all.
+  /// turn out to lie far from the query, it is cheaper to score the codes of all, or to read all where DRAM has no
+  /// codes.
   void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
                     Collector& results) override {
     const std::size_t count = matches.places.size();
-    const std::size_t worth = count / (graph_.is_on_blocks ? kCodesForBlockRead : kCodesForExpansion);
+    const std::size_t codes_for_expansion = graph_.is_on_blocks ? kCodesForBlockRead : kCodesForExpansion;
+    const std::size_t worth = graph_.has_neighbour_codes() ? count : count / codes_for_expansion;
     const std::size_t wanted = std::min(effort, count);
     for (std::size_t length = wanted * graph_.places() / count; length < worth; length *= 4) {
       frontier_.reset(length);
@@ -43,6 +45,7 @@ class GraphSearcher final : public Searcher {
       choose_matches(matches, wanted);
       if (best_.size() >= std::max(wanted / 2, results.k())) return vectors_.read_and_offer(best_);
     }
+    if (graph_.has_neighbour_codes()) return read_and_offer(query, matches.places, stream, results);
     frontier_.reset(std::min(std::max(wanted, kLeastScanned * results.k()), count));
     begin(query, wanted, stream, results);
     for (Nodes rest = matches.places; !rest.empty(); rest = rest.subspan(std::min(rest.size(), kScanChunk))) {
@@ -63,16 +66,20 @@ class GraphSearcher final : public Searcher {
     accessor_.begin(stream);
     // The medoid may be the only way in, so it is never hidden.
     if (held_out() != kNoNode && held_out() != graph_.entry.nodes[0]) hide(held_out());
-    neighbours_.add_unvisited(entry_.run(neighbours_.scorer()));
+    const Scored entries = entry_.run(neighbours_.scorer());
+    if (graph_.has_neighbour_codes()) {
+      neighbours_.mark_visited(entries.nodes);
+      return entries;
+    }
+    neighbours_.add_unvisited(entries.nodes);  // which leaves out any that have been deleted
     return neighbours_.score_unvisited();
   }
 
   /// Marks a node visited and expanded, so that neither it nor its edges lead the traversal anywhere.
   void hide(NodeId node) {
     states_[node].is_expanded = true;
-    neighbours_.add_unvisited({&node, 1});
-    neighbours_.score_unvisited();
-  }
+    neighbours_.mark_visited({&node, 1});
+ }
 
   void fill_frontier() {
     traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
@@ -111,8 +118,8 @@ class GraphSearcher final : public Searcher {
   NeighbourScorer neighbours_{graph_, states_};
   VectorReader vectors_{graph_, states_};
   TierAccessor accessor_{graph_, states_, neighbours_, vectors_};
-  Reranker reranker_{graph_, states_, vectors_};
-  EntrySearch entry_{graph_.entry, graph_.codes};
+  Reranker reranker_{graph_, states_, neighbours_.scorer(), vectors_};
+  EntrySearch entry_{graph_.entry, graph_.codes, graph_.entry_codes.data()};
   Frontier frontier_;
   std::vector<NodeId> best_;
 };

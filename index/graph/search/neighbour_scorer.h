@@ -21,12 +21,15 @@ class NeighbourScorer {
     scorer_->prepare(query);
   }
 
-  const CodeScorer& scorer() const { return *scorer_; }
+  CodeScorer& scorer() { return *scorer_; }
 
   /// It lasts until the next list is unpacked.
   Nodes unpack(const NodeView& node) { return graph_.layout.format().list.read(node.list, unpacked_.data()); }
 
-  void expand(const NodeView& node) { expand(node.node, unpack(node)); }
+  void expand(const NodeView& node) {
+    if (!graph_.has_neighbour_codes()) return expand(node.node, unpack(node));
+    if (!std::exchange(states_[node.node].is_expanded, true)) score_own_codes(node);
+  }
   void expand(NodeId node, Nodes neighbours) {
     if (!std::exchange(states_[node].is_expanded, true)) add_unvisited(neighbours);
   }
@@ -43,7 +46,15 @@ class NeighbourScorer {
     waiting_ += count;
   }
 
-  Scored score_unvisited() { return score({unvisited_.data(), std::exchange(waiting_, 0)}); }
+  Scored score_unvisited() {
+    const Nodes nodes(unvisited_.data(), std::exchange(waiting_, 0));
+    return graph_.has_neighbour_codes() ? Scored{nodes, estimates_.data()} : score(nodes);
+  }
+
+  /// The nodes will not be scored again.
+  void mark_visited(Nodes nodes) {
+    for (NodeId node : nodes) visited_.filter_visited({&node, 1}, &node);
+  }
 
   /// Scores nodes whether or not they have been visited.
   Scored score(Nodes nodes) {
@@ -53,12 +64,28 @@ class NeighbourScorer {
   }
 
  private:
+  /// The codes in a list are scored at once, since its bytes will not last.
+  void score_own_codes(const NodeView& node) {
+    const Nodes neighbours = unpack(node);
+    if (estimates_.size() < waiting_ + neighbours.size()) estimates_.resize(2 * (waiting_ + neighbours.size()));
+    unvisited_.resize(estimates_.size());
+    positions_.clear();
+    for (std::uint32_t i = 0; i < neighbours.size(); ++i) {
+      if (visited_.filter_visited(neighbours.subspan(i, 1), &unvisited_[waiting_ + positions_.size()]) > 0)
+        positions_.push_back(i);
+    }
+    scorer_->score(node.list.data() + graph_.layout.format().list.codes_at(neighbours.size()), positions_,
+                   estimates_.data() + waiting_);
+    waiting_ += positions_.size();
+  }
+
   const StoredGraph& graph_;
   NodeStates& states_;
   std::unique_ptr<CodeScorer> scorer_;
   VisitedFilter visited_;
   std::vector<NodeId> unpacked_;
   std::vector<NodeId> unvisited_;
+  std::vector<std::uint32_t> positions_;
   std::size_t waiting_ = 0;
   std::vector<float> estimates_;
 };

@@ -23,7 +23,7 @@ void PageExpander::rank(float bound) {
   for (const NodeView& node : co_located_) {
     if (!node.has_vector()) without_vectors_.push_back(node.node);
   }
-  graph_.codes.prefetch(without_vectors_);
+  if (!without_vectors_.empty()) graph_.codes.prefetch(without_vectors_);
   const float* estimate = without_vectors_.empty() ? nullptr : neighbours_.score(without_vectors_).distances;
   for (std::uint32_t i = 0; i < co_located_.size(); ++i) {
     const NodeView& node = co_located_[i];

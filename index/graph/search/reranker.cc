@@ -4,9 +4,17 @@
 
 namespace tiervec {
 
-Reranker::Reranker(const StoredGraph& graph, NodeStates& states, VectorReader& vectors)
+Reranker::Reranker(const StoredGraph& graph, NodeStates& states, CodeScorer& scorer, VectorReader& vectors)
     : graph_(graph), states_(states), vectors_(vectors) {
   if (graph.filter_codes) filter_ = graph.filter_codes->quantizer().make_scorer(graph.options.scoring);
+  if (graph.knows_errors()) bounded_.emplace(graph, states, scorer, vectors);
+}
+
+void Reranker::prepare(Rerank method, std::size_t effort, Frontier& frontier) const {
+  // A finer estimate costs far less than an expansion, so more candidates get one than are expanded.
+  const bool ranks_more = method == Rerank::kAdaptive && bounded_;
+  frontier.reset(ranks_more ? 2 * effort : effort, method == Rerank::kThreeStage && filter_);
+  frontier.expand_at_most(effort);
 }
 
 void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
@@ -22,8 +30,14 @@ void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
       const std::size_t count = at_least_k(three_stage_count(frontier));
       return filter_ ? read_best_by_both_codes(query, frontier, count) : read_best(frontier, count);
     }
-    case Rerank::kAdaptive:
-      return read_within_errors(frontier);
+    case Rerank::kAdaptive: {
+      // A higher effort allows for a rarer error.
+      constexpr float kLeastDeviations = 0.3F;
+      constexpr float kDeviationsPerLog = 0.7F;
+      const float breadth = static_cast<float>(frontier.breadth()) / static_cast<float>(vectors_.results().k());
+      const float deviations = kLeastDeviations + kDeviationsPerLog * std::log(breadth);
+      return bounded_ ? bounded_->run(frontier, deviations) : read_within_seen_errors(frontier, deviations);
+    }
   }
 }
 
@@ -41,18 +55,15 @@ double Reranker::three_stage_count(const Frontier& frontier) const {
 }
 
 // The best k are read first, and show how far off this query's estimates are. Of the rest, only those are read that
-// such an error could make answers. A higher effort allows for a rarer error.
-void Reranker::read_within_errors(const Frontier& frontier) {
+// such an error could make answers.
+void Reranker::read_within_seen_errors(const Frontier& frontier, float deviations) {
   constexpr std::size_t kLeastErrors = 8;
-  constexpr float kLeastDeviations = 0.3F;
-  constexpr float kDeviationsPerLog = 0.7F;
   const Collector& results = vectors_.results();
   std::size_t count = std::min(frontier.size(), std::max(results.k(), kLeastErrors));
   read_best(frontier, count);
   Moments errors;
   for (std::size_t i = 0; i < count; ++i) errors.add(frontier[i].distance - states_[frontier[i].node].distance);
-  const float breadth = static_cast<float>(frontier.capacity()) / static_cast<float>(results.k());
-  const float deviations = kLeastDeviations + kDeviationsPerLog * std::log(breadth);
+
   const float reach = results.bound() + errors.mean() + deviations * errors.deviation();
   while (count < frontier.size() && !(frontier[count].distance > reach)) ++count;
   read_best(frontier, count);

@@ -1,16 +1,16 @@
 // Decides which candidates of a finished traversal have their vectors read, by the option `rerank`.
 #pragma once
 
-#include "index/graph/search/vector_reader.h"
+#include "index/graph/search/bounded_reranker.h"
 
 namespace tiervec {
 
 class Reranker {
  public:
-  Reranker(const StoredGraph& graph, NodeStates& states, VectorReader& vectors);
+  Reranker(const StoredGraph& graph, NodeStates& states, CodeScorer& scorer, VectorReader& vectors);
 
-  /// Whether a method looks at candidates that did not fit the frontier.
-  bool needs_overflow(Rerank method) const { return method == Rerank::kThreeStage && filter_; }
+  /// Empties the frontier, with room for the candidates that the method will want beside `effort`.
+  void prepare(Rerank method, std::size_t effort, Frontier& frontier) const;
 
   void run(Rerank method, const Query& query, Frontier& frontier);
 
@@ -19,12 +19,13 @@ class Reranker {
 
  private:
   double three_stage_count(const Frontier& frontier) const;
-  void read_within_errors(const Frontier& frontier);
+  void read_within_seen_errors(const Frontier& frontier, float deviations);
   void read_best_by_both_codes(const Query& query, Frontier& frontier, std::size_t count);
 
   const StoredGraph& graph_;
   NodeStates& states_;
   VectorReader& vectors_;
+  std::optional<BoundedReranker> bounded_;  // where the codes know their errors
   std::unique_ptr<CodeScorer> filter_;
   std::vector<NodeId> chosen_;
   std::vector<float> estimates_;

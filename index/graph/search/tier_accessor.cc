@@ -43,7 +43,7 @@ Scored TierAccessor::next(float bound) {
   } else {
     take_arrival(bound);
   }
-  stream_->yield();  // while the neighbours' codes come
+  stream_->yield_briefly();  // while the neighbours' codes come
   return neighbours_.score_unvisited();
 }
 
@@ -53,7 +53,7 @@ void TierAccessor::take(const NodeView& node) {
 }
 
 void TierAccessor::take_hits() {
-  if (!cache_hits_.empty()) stream_->yield();  // while their lists come
+  if (!cache_hits_.empty()) stream_->yield_briefly();  // while their lists come
   for (const NodeView& node : cache_hits_) take(node);
   for (const NodeId node : kept_hits_) pages_.expand_kept(node);
   cache_hits_.clear();

@@ -20,30 +20,10 @@ float VectorReader::decoded_distance(const std::byte* vector) {
   return float_query_->distance_to(bytes_of(decoded_).data());
 }
 
-template <typename Use>
-void VectorReader::read_blocks(Nodes nodes, ReadStream& stream, Use use) {
-  const PlacedTable& vectors = graph_.vectors;
-  const auto starts_block = [&](std::size_t i) {
-    return i == 0 || vectors.range_of(nodes[i]).offset != vectors.range_of(nodes[i - 1]).offset;
-  };
-  Bytes block;
-  for (std::size_t asked = 0, i = 0; i < nodes.size(); ++i) {
-    const bool is_new = starts_block(i);
-    for (; asked < nodes.size() && is_new; ++asked) {
-      if (!starts_block(asked)) continue;
-      const ByteRange range = vectors.range_of(nodes[asked]);
-      if (!stream.has_room(range.length)) break;
-      stream.request(vectors.placed, range.offset, range.length);
-    }
-    if (is_new) block = vectors.receive(nodes[i], stream, patched_);
-    use(nodes[i], block, is_new);
-  }
-}
-
 void VectorReader::read_and_offer(std::vector<NodeId>& nodes) {
   std::erase_if(nodes, [&](NodeId node) { return states_[node].is_exact; });
   std::ranges::sort(nodes);
-  read_blocks(nodes, *stream_, [&](NodeId node, Bytes block, bool is_new) {
+  graph_.vectors.read_blocks(nodes, *stream_, patched_, [&](NodeId node, Bytes block, bool is_new) {
     co_located_.clear();
     if (is_new && graph_.options.uses_co_located()) graph_.vectors.table->co_located(node, block, co_located_);
     offer(graph_.vectors.view(node, block));
@@ -56,7 +36,7 @@ void VectorReader::read_and_offer(std::vector<NodeId>& nodes) {
 void VectorReader::read(Nodes places, ReadStream& stream, const Searcher::Visit& visit) {
   const RecordFormat& format = graph_.vectors.table->format();
   std::vector<std::byte> restored(decoded_.size() * sizeof(float));
-  read_blocks(places, stream, [&](NodeId place, Bytes block, bool /*is_new*/) {
+  graph_.vectors.read_blocks(places, stream, patched_, [&](NodeId place, Bytes block, bool /*is_new*/) {
     const NodeView node = graph_.vectors.view(place, block);
     if (!graph_.is_live(place) || (format.has_list() && format.is_vacant(node))) return;
     const VectorId id = format.vector.id_of(node.vector, place);

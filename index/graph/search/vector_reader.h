@@ -11,7 +11,8 @@ class VectorReader {
   VectorReader(const StoredGraph& graph, NodeStates& states);
 
   void begin(const Query& query, ReadStream& stream, Collector& results);
-  const Collector& results() const { return *results_; }
+  Collector& results() const { return *results_; }
+  ReadStream& stream() const { return *stream_; }
 
   /// Offers the node's exact distance to the results, unless that has been done. The view has its vector.
   void offer(const NodeView& node) {
@@ -34,9 +35,6 @@ class VectorReader {
 
  private:
   float decoded_distance(const std::byte* vector);
-  /// Reads the vectors of nodes, which rise, each block once. `use` gets a node, its block, and whether that is new.
-  template <typename Use>
-  void read_blocks(Nodes nodes, ReadStream& stream, Use use);
 
   const StoredGraph& graph_;
   NodeStates& states_;

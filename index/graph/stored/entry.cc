@@ -1,5 +1,7 @@
 #include "index/graph/stored/entry.h"
 
+#include <numeric>
+
 #include "core/math/kmeans.h"
 #include "core/math/sample.h"
 
@@ -60,6 +62,10 @@ std::vector<NodeId> sampled_nodes(const Source& source, const Graph& graph, std:
 
 }  // namespace
 
+std::size_t EntryPoints::count(Entry entry, const Settings& settings, std::size_t vectors) {
+  return 1 + wanted_count(entry, settings, vectors);
+}
+
 std::uint64_t EntryPoints::bytes(Entry entry, const Settings& settings, std::size_t count) {
   return (1 + wanted_count(entry, settings, count)) * (entry == Entry::kSampled ? kSampledDegree + 2 : 1) *
          sizeof(NodeId);
@@ -105,28 +111,30 @@ EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places) {
   return points;
 }
 
-Nodes EntrySearch::run(const CodeScorer& scorer) {
-  if (points_.nodes.size() == 1) return points_.nodes;
-  points_.graph.adjacency.count() > 0 ? search_graph(scorer) : scan_table(scorer);
-  nodes_.push_back(points_.nodes[0]);
-  return nodes_;
+Scored EntrySearch::run(CodeScorer& scorer) {
+  positions_.assign(1, 0);
+  if (points_.graph.adjacency.count() > 0) {
+    search_.run(points_.graph.adjacency, {&points_.graph.medoid, 1}, kSampledEffort,
+                [&](Nodes positions, float* out) { score(scorer, positions, out); });
+    for (std::size_t i = 0; i < search_.closest().size(); ++i) positions_.push_back(search_.closest()[i].node);
+  } else if (points_.nodes.size() > 1) {
+    distances_.resize(points_.nodes.size());
+    positions_.resize(points_.nodes.size());
+    std::iota(positions_.begin(), positions_.end(), 0);
+    score(scorer, positions_, distances_.data());
+    positions_ = {0, static_cast<NodeId>(std::ranges::min_element(distances_) - distances_.begin())};
+  }
+  distances_.resize(positions_.size());
+  score(scorer, positions_, distances_.data());
+  return {nodes_, distances_.data()};
 }
 
-void EntrySearch::search_graph(const CodeScorer& scorer) {
-  search_.run(points_.graph.adjacency, {&points_.graph.medoid, 1}, kSampledEffort, [&](Nodes places, float* out) {
-    nodes_.resize(places.size());
-    std::ranges::transform(places, nodes_.begin(), [&](NodeId place) { return points_.nodes[place]; });
-    codes_.prefetch(nodes_);
-    scorer.score(codes_.data(), nodes_, out);
-  });
-  nodes_.resize(search_.closest().size());
-  for (std::size_t i = 0; i < nodes_.size(); ++i) nodes_[i] = points_.nodes[search_.closest()[i].node];
-}
-
-void EntrySearch::scan_table(const CodeScorer& scorer) {
-  distances_.resize(points_.nodes.size());
-  scorer.score(codes_.data(), points_.nodes, distances_.data());
-  nodes_.assign(1, points_.nodes[std::ranges::min_element(distances_) - distances_.begin()]);
+void EntrySearch::score(CodeScorer& scorer, Nodes positions, float* out) {
+  nodes_.resize(positions.size());
+  std::ranges::transform(positions, nodes_.begin(), [&](NodeId position) { return points_.nodes[position]; });
+  if (own_codes_ != nullptr) return scorer.score(own_codes_, positions, out);
+  codes_.prefetch(nodes_);
+  scorer.score(codes_.data(), nodes_, out);
 }
 
 }  // namespace tiervec

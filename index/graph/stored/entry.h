@@ -12,7 +12,8 @@ struct EntryPoints {
   std::vector<NodeId> nodes;  ///< The first is the medoid, from which all can be reached.
   Graph graph;                ///< Over the places in `nodes`; empty unless they are a sample.
 
-  /// The DRAM that an `entry` takes, at most.
+  /// The nodes of an `entry`, and the DRAM that it takes, at most.
+  static std::size_t count(Entry entry, const Settings& settings, std::size_t vectors);
   static std::uint64_t bytes(Entry entry, const Settings& settings, std::size_t count);
 
   static EntryPoints choose(Entry entry, const Source& source, const Graph& graph, const WriteContext& context);
@@ -23,18 +24,22 @@ struct EntryPoints {
 /// One query's way in.
 class EntrySearch {
  public:
-  EntrySearch(const EntryPoints& points, const Codes& codes) : points_(points), codes_(codes) {}
+  /// `own_codes`, if there are any, are those of the entry points alone, in their order.
+  EntrySearch(const EntryPoints& points, const Codes& codes, const std::byte* own_codes = nullptr)
+      : points_(points), codes_(codes), own_codes_(own_codes) {}
 
   /// The nodes to start from. They last until the next call.
-  Nodes run(const CodeScorer& scorer);
+  Scored run(CodeScorer& scorer);
 
  private:
-  void search_graph(const CodeScorer& scorer);
-  void scan_table(const CodeScorer& scorer);
+  /// `positions` are places in EntryPoints::nodes.
+  void score(CodeScorer& scorer, Nodes positions, float* out);
 
   const EntryPoints& points_;
   const Codes& codes_;
+  const std::byte* own_codes_;
   MemorySearch search_;
+  std::vector<NodeId> positions_;
   std::vector<NodeId> nodes_;
   std::vector<float> distances_;
 };

@@ -3,7 +3,6 @@
 namespace tiervec {
 namespace {
 
-constexpr std::uint32_t kSmallestSector = 512;
 constexpr std::uint32_t kRerankReads = 16;
 
 PlacedTable place(const RecordTable& table, std::string_view section, const SegmentFiles& files, const Tiers& tiers,
@@ -45,6 +44,30 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
       dimension(files.manifest().dimension),
       is_on_blocks(tiers.traits(lists.placed).granularity >= kSmallestSector) {
   if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
+  if (has_neighbour_codes() != (files.section("codes").home != Home::kDram) ||
+      (has_neighbour_codes() && layout.format().list.code_bytes != codes.quantizer().code_bytes())) {
+    files.damaged("manifest", "its codes do not fit its lists");
+  }
+  if (has_neighbour_codes()) {
+    files.expect_bytes("entry_codes", entry.nodes.size() * layout.format().list.code_bytes);
+    entry_codes = files.load("entry_codes");
+    // A co-located node has no code at hand to be a candidate by, so its list is not worth keeping.
+    options.page_cache = false;
+    if (options.expansion == Expansion::kPagesearch) options.expansion = Expansion::kPage;
+  }
+  if (codes.quantizer().fine_bytes() > 0 && files.section("fine_codes").home == Home::kTier) {
+    fine_table.emplace(Codes::fine_table(codes.quantizer().fine_bytes(), places()));
+    files.expect_bytes("fine_codes", fine_table->bytes());
+    fine_codes = place(*fine_table, "fine_codes", files, tiers, false);
+  }
+  can_decode = codes.quantizer().type().abilities.decodes;
+  const std::uint32_t id_bytes = layout.format().vector.id_bytes;
+  if (files.has("place_ids")) {
+    files.expect_bytes("place_ids", places() * id_bytes);
+    place_ids = files.load("place_ids");
+  }
+  estimates_distances = settings.distances == Distances::kEstimated && options.rerank == Rerank::kAdaptive &&
+                        knows_errors() && (id_bytes == 0 || files.has("place_ids"));
   if (options.rerank == Rerank::kThreeStage) {
     if (!files.entry().facts.contains("rerank_threshold")) {
       refuse("rerank=three-stage needs a warm-up: run `tiervec relayout` with --set rerank=three-stage");
@@ -57,7 +80,8 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
 }
 
 StreamShape StoredGraph::stream_shape() const {
-  const std::uint32_t largest = std::max(lists.table->largest_block(), vectors.table->largest_block());
+  const std::uint32_t largest = std::max(
+      {lists.table->largest_block(), vectors.table->largest_block(), fine_table ? fine_table->largest_block() : 0});
   const auto beam = static_cast<std::uint32_t>(options.beam);
   const std::uint32_t reads = std::max(beam, kRerankReads);
   return {reads, largest, std::uint64_t{reads} * largest};

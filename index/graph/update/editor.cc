@@ -3,6 +3,7 @@
 #include <array>
 
 #include "core/math/sample.h"
+#include "core/quantization/code_trial.h"
 #include "index/graph/update/slot_planner.h"
 #include "index/graph/update/update_searcher.h"
 #include "runtime/worker.h"
@@ -62,7 +63,8 @@ class GraphEditor final : public Editor {
                              bool throttled) override {
     const std::size_t count = files_.count();
     const bool is_sparse = count + added.vectors.count - removed.size() < graph_.layout.format().list.places / 4;
-    if (count < kLeastCount || added.vectors.count > slots_.room() || removed.size() > count / 4 || is_sparse) {
+    if (count < kLeastCount || added.vectors.count > slots_.room() || removed.size() > count / 4 || is_sparse ||
+        encodes_badly(added)) {
       return std::nullopt;
     }
     PendingEdits edits(graph_, decode_);
@@ -99,6 +101,15 @@ class GraphEditor final : public Editor {
 
   /// Reads are what an update costs, and the far half of a build's candidates are met without being expanded.
   std::size_t half_effort() const { return std::max(graph_.build.effort / 2, rule().degree); }
+
+  /// Such rows wait in the delta, where they are found exactly, until a merge trains the codes again.
+  bool encodes_badly(const Source& added) const {
+    constexpr double kMuchWorse = 8;
+ constexpr std::size_t kFewestJudged = 16;  // one odd row says nothing of those to come
+    if (added.vectors.count < kFewestJudged || !files_.has_fact("codes_distortion")) return false;
+    const double usual = files_.entry().facts.at("codes_distortion");
+    return distortion(graph_.codes.quantizer(), decode_, added.vectors, added.metric) > kMuchWorse * usual;
+  }
 
   template <typename Job>
   void run(std::size_t count, const ThreadPool& pool, std::size_t lanes, Job job) {

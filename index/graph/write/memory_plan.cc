@@ -1,78 +1,185 @@
 #include "index/graph/write/memory_plan.h"
 
-#include "core/base/error.h"
-#include "core/base/names.h"
-#include "core/eval/recall.h"
-#include "core/math/sample.h"
-#include "core/quantization/rotated_quantizer.h"
-#include "index/graph/stored/stored_graph.h"
+#include "core/quantization/multilevel/model.h"
+#include "index/graph/stored/entry.h"
 
 namespace tiervec {
 namespace {
 
-/// Longer codes cost more time than the reads that they save. Rotated ones are best in whole cache lines, and in fewer
-/// of them beside `csr`, which is for tiers where a read is cheap.
-std::size_t longest_useful_code(std::size_t dimension, bool may_rotate, const Settings& settings) {
-  if (!may_rotate) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
+constexpr std::size_t kShortestDefaultCode = 16;
+constexpr std::size_t kShortestSteeringCode = 32;
+// The bits of a value in both levels together. Past the first, a code is as exact as its axes. On a tier, shorter codes
+// put more in a page.
+constexpr std::size_t kMostBits = 7;
+constexpr std::size_t kBitsOnTier = 5;
+
+/// Whether the type may be one that spends more than a byte on a value.
+bool may_be_wide(const QuantizerType* type, const VectorView& vectors) {
+  return type == &kMultilevelQuantizer || (type == nullptr && element_bytes(vectors.type) > 1);
+}
+
+/// Longer codes cost more time than the reads that they save. Those without a table are best in whole cache lines, and
+/// in fewer of them where a read is cheap.
+std::size_t longest_useful_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings) {
+  const std::size_t dimension = vectors.dimension;
+  if (type == &kProductQuantizer) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
   const std::size_t lines =
-      (dimension <= 1024 ? 1 : 2) * (dimension <= 192 || settings.graph.layout == GraphLayoutType::kCsr ? 1 : 2);
-  return std::min(dimension, lines * kCacheLineBytes);
+      std::size_t{dimension <= 1024 ? 1U : 2U} * (dimension <= 192 || settings.reads_are_cheap() ? 1 : 2);
+  return std::min(may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension,
+                  lines * kCacheLineBytes);
+}
+
+std::size_t shortest_code(const QuantizerType* type, std::size_t dimension) {
+  for (std::size_t bytes = 1; type != nullptr && bytes <= std::max(dimension * sizeof(float), kShortestSteeringCode);
+       ++bytes) {
+    if (type->can_have({Metric::kL2, dimension, bytes})) return bytes;
+  }
+  return 1;
+}
+
+/// The longest code that is useful, within `bytes`.
+std::size_t fitting_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings,
+                         std::uint64_t bytes) {
+  const std::size_t flat = vectors.dimension * sizeof(float);
+  const bool is_short =
+      type == nullptr && may_be_wide(type, vectors) && flat <= std::min<std::uint64_t>(bytes, kCacheLineBytes);
+  if (type == &kFlatQuantizer || is_short) return flat;
+  const auto most = std::min<std::size_t>(bytes, longest_useful_code(type, vectors, settings));
+  return std::max<std::size_t>(type != &kProductQuantizer && most > 8 ? most / 2 * 2 : most, 1);
+}
+
+std::size_t fitting_fine_code(const CodeShape& shape, std::size_t bits, std::uint64_t bytes) {
+  const std::size_t whole = shape.dimension * bits / 8 + CoarseTrailer::kBytes + sizeof(FineTrailer);
+  const std::size_t fine = std::min<std::uint64_t>(bytes, whole - std::min(whole, shape.code_bytes)) / 8 * 8;
+  return kMultilevelQuantizer.can_have({shape.metric, shape.dimension, shape.code_bytes, fine}) ? fine : 0;
+}
+
+bool can_have_fine_codes(const QuantizerType* type, const CodeShape& shape) {
+  return type == &kMultilevelQuantizer || (type == nullptr && !kFlatQuantizer.can_have(shape));
+}
+
+void check_code_bytes(const QuantizerType* type, const VectorView& vectors, std::size_t code_bytes) {
+  const std::size_t dimension = vectors.dimension;
+  const std::size_t most = may_be_wide(type, vectors) || type == &kFlatQuantizer
+                               ? std::max(dimension * sizeof(float), kShortestSteeringCode)
+                               : dimension;
+  if (code_bytes > most) refuse("code_bytes is {}, but can be at most {} for these vectors", code_bytes, most);
+  if (type == nullptr || type->can_have({Metric::kL2, dimension, code_bytes})) return;
+  refuse("quantizer={} needs {}; here the dimension is {} and code_bytes is {}, so use quantizer=auto", type->name,
+         type->needs, dimension, code_bytes);
+}
+
+/// What is in DRAM whatever the budget.
+std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, const Settings& settings, Entry entry) {
+  const std::size_t dimension = source.vectors.dimension;
+  return Codes::codebook_bytes(steering_choice(settings), dimension) +
+         traits_of_layout(settings.graph.layout, format).dram_bytes +
+         EntryPoints::bytes(entry, settings, source.vectors.count) +
+         (settings.graph.scalar_bytes() ? 2 * dimension * sizeof(float) : 0);
+}
+
+std::uint64_t cache_within(std::uint64_t left, std::uint64_t whole_cache_bytes, const GraphOptions& options) {
+  if (options.cache == Cache::kNone) return 0;
+  return std::min({left, whole_cache_bytes, options.cache_bytes > 0 ? options.cache_bytes : left});
+}
+
+MemoryPlan plan_for_neighbour_codes(const Source& source, const RecordFormat& format, const Settings& settings,
+                                    const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry) {
+  const QuantizerType* type = steering_choice(settings);
+  const std::uint64_t fixed = fixed_bytes(source, format, settings, entry) +
+                              EntryPoints::count(entry, settings, source.vectors.count) * format.list.code_bytes;
+  const std::uint64_t left = memory.grant(fixed, fixed) - fixed;
+  // A quarter of the spare DRAM is for the origins of data that lies in far groups.
+  MemoryPlan plan{entry,
+                  {type, format.list.code_bytes, 0, false,
+                   Codes::codebook_bytes(type, source.vectors.dimension) + left / 4, Home::kDisk}};
+  plan.cache_bytes = cache_within(left - left / 4, whole_cache_bytes, settings.graph);
+  plan.dram_bytes = fixed + plan.cache_bytes;
+  return plan;
 }
 
 }  // namespace
 
+std::size_t neighbour_code_bytes(const VectorView& vectors, const Settings& settings) {
+  const GraphOptions& options = settings.graph;
+  if (!options.has_neighbour_codes()) return 0;
+  // Each node that is expanded gets its exact distance, so a bit a dimension steers well enough.
+  const std::size_t wanted = std::max(kShortestSteeringCode, vectors.dimension / 8);
+  const std::size_t bytes =
+      options.code_bytes > 0 ? options.code_bytes : fitting_code(steering_choice(settings), vectors, settings, wanted);
+  check_code_bytes(steering_choice(settings), vectors, bytes);
+  return bytes;
+}
+
+std::size_t tier_fine_bytes(const CodeShape& shape) { return fitting_fine_code(shape, kBitsOnTier, UINT64_MAX); }
+
 const QuantizerType* steering_choice(const Settings& settings) {
-  const QuantizerType* choice = settings.graph.quantizer;
-  // Updates in place decode many codes, which is slow for rotated ones.
-  return choice == nullptr && settings.graph.layout == GraphLayoutType::kSplit ? &kProductQuantizer : choice;
+  // Updates in place decode many codes, which only product codes do quickly.
+  const bool is_split = settings.graph.layout == GraphLayoutType::kSplit;
+  return settings.graph.quantizer == nullptr && is_split ? &kProductQuantizer : settings.graph.quantizer;
 }
 
 MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
-                        const MemoryBudget& memory) {
-  return divide_memory(source, format, settings, memory, settings.graph.entry, settings.graph.code_bytes);
+                        const MemoryBudget& memory, std::uint64_t whole_cache_bytes) {
+  return divide_memory(source, format, settings, memory, whole_cache_bytes, settings.graph.entry,
+                       settings.graph.code_bytes);
 }
 
 MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const Settings& settings,
-                         const MemoryBudget& memory, Entry entry, std::size_t code_bytes) {
-  constexpr std::size_t kShortestDefaultCode = 16;
-  constexpr std::size_t kShortestSteeringCode = 32;
-  const std::size_t dimension = source.vectors.dimension;
-  if (code_bytes > dimension) refuse("code_bytes is {}, but can be at most the dimension, {}", code_bytes, dimension);
+                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry,
+                         std::size_t code_bytes) {
+  const GraphOptions& options = settings.graph;
+  if (format.list.code_bytes > 0)
+    return plan_for_neighbour_codes(source, format, settings, memory, whole_cache_bytes, entry);
+  const VectorView& vectors = source.vectors;
+  const std::size_t dimension = vectors.dimension;
+  const QuantizerType* type = steering_choice(settings);
+  if (code_bytes > 0) check_code_bytes(type, vectors, code_bytes);
+  MemoryPlan plan{entry, {type, code_bytes, 0, code_bytes == 0, Codes::codebook_bytes(type, dimension)}};
+
   const std::uint64_t places = format.list.places;
-  const std::uint64_t fixed = Codes::codebook_bytes(dimension) +
-                              traits_of_layout(settings.graph.layout, format).dram_bytes +
-                              EntryPoints::bytes(entry, settings, source.vectors.count) +
-                              (settings.graph.scalar_bytes() ? 2 * dimension * sizeof(float) : 0);
+  const std::uint64_t fixed = fixed_bytes(source, format, settings, entry);
   // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
-  const std::uint64_t most_places =
-      settings.graph.placement == place_by_id ? places : 2 * source.vectors.count + kPageBytes;
-  const std::uint64_t least = fixed + std::max({places * code_bytes, places, most_places});
-  const std::uint64_t spare = memory.grant(least, fixed + places * std::min(dimension, kShortestDefaultCode)) - fixed;
-  const QuantizerType* choice = steering_choice(settings);
-  const bool steers_rotated = choice != &kProductQuantizer;
-  const auto fitting = [&](std::uint64_t bytes, bool may_rotate) {
-    const auto most = std::min<std::size_t>(bytes / std::max<std::uint64_t>(places, 1),
-                                            longest_useful_code(dimension, may_rotate, settings));
-    return may_rotate && most > RotatedQuantizer::kLeastCodeBytes ? most / 2 * 2 : most;
-  };
+  const std::uint64_t most_places = options.placement == place_by_id ? places : 2 * vectors.count + kPageBytes;
+  const std::uint64_t least =
+      fixed + std::max(places * code_bytes, std::max(places, most_places) * shortest_code(type, dimension));
+  const std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
+                                                        : std::min(dimension, kShortestDefaultCode);
+  const std::uint64_t granted = memory.grant(least, fixed + places * enough);
+  std::uint64_t left = granted - fixed;
+  const auto each = [&](std::uint64_t bytes) { return bytes / std::max<std::uint64_t>(places, 1); };
+
   // The codes that steer matter most, so a second set gets at most half, and only where both can be of use.
-  const std::uint64_t spare_for_two = spare - std::min(spare, Codes::codebook_bytes(dimension));
+  const std::uint64_t filter_codebook = Codes::codebook_bytes(nullptr, dimension);
   const bool has_filter =
-      settings.graph.filter_codes &&
-      spare_for_two >= places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
-  if (code_bytes == 0) {
-    code_bytes =
-        fitting(has_filter ? std::max(spare_for_two / 2, places * kShortestSteeringCode) : spare, steers_rotated);
+      options.filter_codes &&
+      left >= filter_codebook + places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
+  if (has_filter) left -= filter_codebook;
+  if (code_bytes == 0)
+    code_bytes = fitting_code(type, vectors, settings,
+                              each(has_filter ? std::max(left / 2, places * kShortestSteeringCode) : left));
+  check_code_bytes(type, vectors, code_bytes);
+  left -= places * (plan.codes.code_bytes = code_bytes);
+  if (has_filter)
+    left -= places * (plan.filter_code_bytes = fitting_code(&kRotatedQuantizer, vectors, settings, each(left)));
+
+  left -= plan.cache_bytes = cache_within(left, whole_cache_bytes, options);
+  const CodeShape shape{source.metric, dimension, code_bytes};
+  const bool may_estimate = options.fine_codes != FineCodes::kNone && (type == nullptr || type->abilities.knows_errors);
+  plan.keeps_ids = may_estimate && format.vector.id_bytes > 0 && each(left) >= format.vector.id_bytes;
+  if (plan.keeps_ids) left -= places * format.vector.id_bytes;
+  if (may_estimate && can_have_fine_codes(type, shape)) {
+    if (options.fine_codes == FineCodes::kTier) {
+      plan.codes.fine_bytes = tier_fine_bytes(shape);
+      plan.codes.fine_home = Home::kTier;
+      plan.codes.may_be_shorter = false;
+    } else {
+      left -= places * (plan.codes.fine_bytes = fitting_fine_code(shape, kMostBits, each(left)));
+    }
   }
-  if (choice != nullptr && !choice->can_have({source.metric, dimension, code_bytes})) {
-    refuse("quantizer={} needs {}; here the dimension is {} and code_bytes is {}, so use quantizer=auto", choice->name,
-           choice->needs, dimension, code_bytes);
-  }
-  const std::size_t filter_bytes = has_filter ? fitting(spare_for_two - places * code_bytes, true) : 0;
-  const std::uint64_t left = (has_filter ? spare_for_two : spare) - places * (code_bytes + filter_bytes);
-  std::uint64_t cache_bytes = settings.graph.cache == Cache::kNone ? 0 : left;
-  if (settings.graph.cache_bytes > 0) cache_bytes = std::min(cache_bytes, settings.graph.cache_bytes);
-  return {entry, std::max<std::size_t>(code_bytes, 1), cache_bytes, filter_bytes, fixed + spare - left + cache_bytes};
+  plan.codes.codebook_bytes += left;
+  plan.dram_bytes = granted - left;
+  return plan;
 }
 
 }  // namespace tiervec

@@ -8,21 +8,30 @@ namespace tiervec {
 
 struct MemoryPlan {
   Entry entry = Entry::kMedoid;
-  std::size_t code_bytes = 0;
+  CodePlan codes;
   std::uint64_t cache_bytes = 0;
   std::size_t filter_code_bytes = 0;
+  bool keeps_ids = false;        ///< In DRAM, so that an answer need not be read for its id.
   std::uint64_t dram_bytes = 0;  ///< All of it together.
 };
 
 /// The quantizer of the codes that steer a search, or null where a trial chooses it.
 const QuantizerType* steering_choice(const Settings& settings);
 
-/// Codes get what they can use, and the cache the rest. A budget that holds no code is refused.
+/// The codes that steer get what they can use, then the cache, and then fine codes. A budget that holds no code is
+/// refused. `whole_cache_bytes` is what a cache of every node would take.
 MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
-                        const MemoryBudget& memory);
+                        const MemoryBudget& memory, std::uint64_t whole_cache_bytes);
 
 /// The same with this entry, and with codes of this length unless it is 0.
 MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const Settings& settings,
-                         const MemoryBudget& memory, Entry entry, std::size_t code_bytes);
+                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry,
+                         std::size_t code_bytes);
+
+/// The length of the code that a list holds for each neighbour, or 0 where lists hold none.
+std::size_t neighbour_code_bytes(const VectorView& vectors, const Settings& settings);
+
+/// The length of a fine code on a tier, beside coarse ones of that shape.
+std::size_t tier_fine_bytes(const CodeShape& shape);
 
 }  // namespace tiervec

@@ -4,7 +4,7 @@
 #include "core/eval/truth.h"
 #include "core/math/sample.h"
 #include "core/os/temporary_directory.h"
-#include "core/quantization/rotated_quantizer.h"
+#include "core/quantization/multilevel/model.h"
 #include "index/graph/search/graph_searcher.h"
 #include "index/graph/write/write.h"
 #include "index/segment/trial_search.h"
@@ -37,9 +37,10 @@ class Trials {
   double reads_under(const MemoryPlan& plan) const {
     Settings settings = context_.settings;
     settings.graph.planner = false;
+    settings.graph.fine_codes = FineCodes::kNone;
     settings.graph.storage = Storage::kExact;
     settings.graph.entry = plan.entry;
-    settings.graph.code_bytes = plan.code_bytes;
+    settings.graph.code_bytes = plan.codes.code_bytes;
     settings.graph.cache_bytes = std::max<std::uint64_t>(share_ * static_cast<double>(plan.cache_bytes), 1);
 
     const TemporaryDirectory folder(context_.segment.scratch());
@@ -77,28 +78,30 @@ class Trials {
 
 }  // namespace
 
-MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, const WriteContext& context) {
-  MemoryPlan best = plan_by_rule(source, format, context.settings, context.memory);
+MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, std::uint64_t whole_cache_bytes,
+                          const WriteContext& context) {
+  MemoryPlan best = plan_by_rule(source, format, context.settings, context.memory, whole_cache_bytes);
   if (!Trials::is_possible(source.vectors.count)) return best;
   const Trials trials(source, context);
   double fewest = trials.reads_under(best);
   const auto try_plan = [&](Entry entry, std::size_t code_bytes) {
-    const MemoryPlan plan = divide_memory(source, format, context.settings, context.memory, entry, code_bytes);
+    const MemoryPlan plan =
+        divide_memory(source, format, context.settings, context.memory, whole_cache_bytes, entry, code_bytes);
     const double reads = trials.reads_under(plan);
     if (reads < fewest) best = plan;
     return reads < std::exchange(fewest, std::min(reads, fewest));
   };
-  if (context.settings.graph.code_bytes == 0) {
+  if (context.settings.graph.code_bytes == 0 && best.codes.type != &kFlatQuantizer) {
     const bool may_rotate = steering_choice(context.settings) != &kProductQuantizer;
-    const std::size_t least = may_rotate ? RotatedQuantizer::kLeastCodeBytes : 1;
-    const auto shorter = [&] { return may_rotate ? best.code_bytes * 3 / 8 * 2 : best.code_bytes * 3 / 4; };
+    const std::size_t least = may_rotate ? MultilevelModel::kLeastCodeBytes : 1;
+    const auto shorter = [&] { return may_rotate ? best.codes.code_bytes * 3 / 8 * 2 : best.codes.code_bytes * 3 / 4; };
     while (shorter() >= least && try_plan(best.entry, shorter())) {
     }
   }
-  if (best.entry != Entry::kMedoid) try_plan(Entry::kMedoid, best.code_bytes);
+  if (best.entry != Entry::kMedoid) try_plan(Entry::kMedoid, best.codes.code_bytes);
   note(
       fmt::format("the planner chose codes of {} bytes, entry {}, and {} of cache ({:.1f} reads a query on its sample)",
-                  best.code_bytes, name_in(kEntryMethods, best.entry), format_bytes(best.cache_bytes), fewest));
+                  best.codes.code_bytes, name_in(kEntryMethods, best.entry), format_bytes(best.cache_bytes), fewest));
   return best;
 }
 

@@ -5,6 +5,7 @@
 
 namespace tiervec {
 
-MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, const WriteContext& context);
+MemoryPlan plan_by_trials(const Source& source, const RecordFormat& format, std::uint64_t whole_cache_bytes,
+                          const WriteContext& context);
 
 }  // namespace tiervec

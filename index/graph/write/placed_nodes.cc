@@ -1,0 +1,49 @@
+#include "index/graph/write/placed_nodes.h"
+
+namespace tiervec {
+
+PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const RecordFormat& format,
+                         const WriteContext& context)
+    : source_(source), graph_(graph), rows_(rows), place_of_(graph.count()), code_bytes_(format.list.code_bytes) {
+  for (NodeId place = 0; place < rows.size(); ++place) {
+    if (rows[place] != kNoNode) place_of_[rows[place]] = place;
+  }
+  if (code_bytes_ > 0) {
+    const SectionEntry& codes = *std::ranges::find(context.segment.entry().sections, "codes", &SectionEntry::name);
+    all_codes_ = Table<std::byte>(Mapping::of_file(File::open(context.segment.directory() / codes.file)));
+  }
+  const std::optional<std::size_t> value_bytes = context.settings.graph.scalar_bytes();
+  if (!value_bytes) return;
+  codec_ = ScalarCodec::fit(source.vectors, *value_bytes);
+  context.segment.add("ranges", Home::kDram, bytes_of(codec_->ranges()));
+  values_.resize(source.vectors.dimension);
+  encoded_.resize(source.vectors.dimension * *value_bytes);
+}
+
+std::vector<NodeId> PlacedNodes::places_of(Nodes rows) const {
+  std::vector<NodeId> places(rows.size());
+  std::ranges::transform(rows, places.begin(), [&](NodeId row) { return place_of_[row]; });
+  return places;
+}
+
+Bytes PlacedNodes::codes_of(Nodes places) {
+  codes_.resize(places.size() * code_bytes_);
+  for (std::size_t i = 0; i < places.size() && code_bytes_ > 0; ++i) {
+    std::ranges::copy(all_codes_.span(places[i] * code_bytes_, code_bytes_), &codes_[i * code_bytes_]);
+  }
+  return codes_;
+}
+
+NodeData PlacedNodes::operator()(NodeId place) {
+  const NodeId row = rows_[place];
+  if (row == kNoNode) return {};
+  neighbours_ = places_of(graph_[row]);
+  NodeData node{row_of(source_.vectors, row), source_.id_of(row), neighbours_, codes_of(neighbours_)};
+  if (!codec_) return node;
+  to_floats(node.vector, source_.vectors.type, values_);
+  codec_->encode(values_, encoded_.data());
+  node.vector = encoded_.data();
+  return node;
+}
+
+}  // namespace tiervec
