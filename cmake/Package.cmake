@@ -33,7 +33,7 @@ if(TARGET tiervec_cli)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)
-  install(FILES README.md LICENSE TYPE DOC)
+  install(FILES README.md CONTRIBUTING.md LICENSE TYPE DOC)
   install(DIRECTORY docs examples TYPE DOC PATTERN __pycache__ EXCLUDE)
 
   set(CPACK_GENERATOR DEB)

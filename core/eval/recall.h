@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "core/io/neighbours.h"
+#include "tiervec/types.h"
 
 namespace tiervec {
 

@@ -8,7 +8,6 @@
 #include <optional>
 
 #include "core/base/error.h"
-#include "core/io/vector_file.h"
 #include "core/math/blas.h"
 #include "core/math/distance.h"
 #include "core/math/vectors.h"
@@ -54,6 +53,8 @@ class Best {
   std::vector<Entry> heap_;
 };
 
+enum class Side { kBase, kQueries };
+
 /// Rows as BLAS takes them. For a query q and a base row x, distance >= floor[q] + floor[x] - dot(q, x).
 struct Operands {
   std::vector<float> values;
@@ -76,8 +77,8 @@ class Bounds {
   }
 
   /// Fills the places of `into` from `first` on.
-  void prepare(const VectorView& vectors, Role role, Operands& into, std::size_t first) const {
-    const float scale = metric_ == Metric::kL2 && role == Role::kQueries ? 2 : 1;
+  void prepare(const VectorView& vectors, Side side, Operands& into, std::size_t first) const {
+    const float scale = metric_ == Metric::kL2 && side == Side::kQueries ? 2 : 1;
     for (std::size_t row = 0; row < vectors.count; ++row) {
       const auto values = std::span(into.values).subspan((first + row) * vectors.dimension, vectors.dimension);
       to_floats(row_of(vectors, row), vectors.type, values);
@@ -122,7 +123,7 @@ class BruteForce {
     for (std::size_t first = 0; first < base_.count; first += block_rows) {
       const VectorView rows = slice(base_, first, std::min(base_.count, first + block_rows));
       pool.run("", rows.count, kTileRows, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-        bounds_.prepare(slice(rows, begin, end), Role::kBase, block_, begin);
+        bounds_.prepare(slice(rows, begin, end), Side::kBase, block_, begin);
       });
       pool.run("", queries_.count, grain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
         compare(slice(queries_, begin, end), best.subspan(begin), rows, first);
@@ -135,7 +136,7 @@ class BruteForce {
   void compare(const VectorView& queries, std::span<Best> best, const VectorView& rows, std::size_t first_id) const {
     const std::size_t dimension = base_.dimension;
     Operands asked{std::vector<float>(queries.count * dimension), std::vector<float>(queries.count)};
-    bounds_.prepare(queries, Role::kQueries, asked, 0);
+    bounds_.prepare(queries, Side::kQueries, asked, 0);
     std::vector<Query> exact(queries.count, Query(metric_, base_.type, dimension));
     for (std::size_t q = 0; q < queries.count; ++q) exact[q].set(row_of(queries, q), queries.type);
     std::vector<float> products(queries.count * kTileRows + kGroup);

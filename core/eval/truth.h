@@ -4,7 +4,6 @@
 #include <cstddef>
 
 #include "core/base/thread_pool.h"
-#include "core/io/neighbours.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

@@ -18,49 +18,42 @@ std::string OptionGroup::text(OptionSpec spec, std::string values) {
   return value;
 }
 
-bool OptionGroup::flag(OptionSpec spec) {
+bool OptionGroup::flag(const OptionSpec& spec) {
   constexpr Named<bool> kFlags[] = {{"false", false}, {"true", true}};
-  return choice(std::move(spec), kFlags);
+  return choice(spec, kFlags);
 }
 
-std::uint64_t OptionGroup::whole(OptionSpec spec, double least, double most) {
-  const std::string_view key = spec.key;
+std::uint64_t OptionGroup::whole(const OptionSpec& spec, double least, double most) {
   const std::string range = fmt::format("{:.10g} to {:.10g}", least, most);
-  const std::string given = text(std::move(spec), range);
-  const double value = parse_number(key, given);
+  const std::string given = text(spec, range);
+  const double value = parse_number(spec.key, given);
   if (value < least || value > most || value != std::floor(value)) {
-    refuse("{} must be a whole number from {}, not {}", key, range, given);
+    refuse("{} must be a whole number from {}, not {}", spec.key, range, given);
   }
   return static_cast<std::uint64_t>(value);
 }
 
-double OptionGroup::number(OptionSpec spec, double least, double most) {
-  const std::string_view key = spec.key;
+double OptionGroup::number(const OptionSpec& spec, double least, double most) {
   const std::string range = fmt::format("{:g} to {:g}", least, most);
-  const std::string given = text(std::move(spec), range);
-  const double value = parse_number(key, given);
-  if (value < least || value > most) refuse("{} must be a number from {}, not {}", key, range, given);
+  const std::string given = text(spec, range);
+  const double value = parse_number(spec.key, given);
+  if (value < least || value > most) refuse("{} must be a number from {}, not {}", spec.key, range, given);
   return value;
 }
 
-std::uint64_t OptionGroup::size(OptionSpec spec) {
-  const std::string_view key = spec.key;
-  return parse_bytes(key, text(std::move(spec), "a size"));
+std::uint64_t OptionGroup::size(const OptionSpec& spec) { return parse_bytes(spec.key, text(spec, "a size")); }
+
+std::optional<std::uint64_t> OptionGroup::size_or_auto(const OptionSpec& spec) {
+  const std::string given = text(spec, "a size, or auto");
+  return given == "auto" ? std::nullopt : std::optional(parse_bytes(spec.key, given));
 }
 
-std::optional<std::uint64_t> OptionGroup::size_or_auto(OptionSpec spec) {
-  const std::string_view key = spec.key;
-  const std::string given = text(std::move(spec), "a size, or auto");
-  return given == "auto" ? std::nullopt : std::optional(parse_bytes(key, given));
-}
-
-MemoryLimit OptionGroup::memory_limit(OptionSpec spec) {
-  const std::string_view key = spec.key;
-  const std::string given = text(std::move(spec), "a share, a size, or auto");
+MemoryLimit OptionGroup::memory_limit(const OptionSpec& spec) {
+  const std::string given = text(spec, "a share, a size, or auto");
   if (given == "auto") return {};
-  if (!given.ends_with('%')) return {.bytes = parse_bytes(key, given)};
-  const double percent = parse_number(key, given.substr(0, given.size() - 1));
-  if (percent < 0 || percent > 100'000) refuse("{} must be from 0% to 100000%, not {}", key, given);
+  if (!given.ends_with('%')) return {.bytes = parse_bytes(spec.key, given)};
+  const double percent = parse_number(spec.key, given.substr(0, given.size() - 1));
+  if (percent < 0 || percent > 100'000) refuse("{} must be from 0% to 100000%, not {}", spec.key, given);
   return {.percent = percent};
 }
 

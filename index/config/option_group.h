@@ -40,18 +40,17 @@ class OptionGroup {
   explicit OptionGroup(Options given) : given_(std::move(given)) {}
 
   std::string text(OptionSpec spec, std::string values);
-  bool flag(OptionSpec spec);
-  std::uint64_t whole(OptionSpec spec, double least, double most);
-  double number(OptionSpec spec, double least, double most);
-  std::uint64_t size(OptionSpec spec);
+  bool flag(const OptionSpec& spec);
+  std::uint64_t whole(const OptionSpec& spec, double least, double most);
+  double number(const OptionSpec& spec, double least, double most);
+  std::uint64_t size(const OptionSpec& spec);
   /// Nothing for "auto".
-  std::optional<std::uint64_t> size_or_auto(OptionSpec spec);
-  MemoryLimit memory_limit(OptionSpec spec);
+  std::optional<std::uint64_t> size_or_auto(const OptionSpec& spec);
+  MemoryLimit memory_limit(const OptionSpec& spec);
 
   template <typename Table>
-  auto choice(OptionSpec spec, const Table& table) {
-    const std::string_view key = spec.key;
-    return parse_name(key, text(std::move(spec), listed(names_in(table))), table);
+  auto choice(const OptionSpec& spec, const Table& table) {
+    return parse_name(spec.key, text(spec, listed(names_in(table))), table);
   }
 
  private:

@@ -72,9 +72,6 @@ inline bool is_filtered(const SearchOptions& options) { return !options.filter.e
 /// Runs `read`, and again if a writer published another state meanwhile, which may have taken its files away.
 void read_published(const Path& directory, const std::function<void()>& read);
 
-/// Refuses ids that are negative, repeated, or not as many as the vectors. None at all is allowed.
-void validate_ids(std::span<const VectorId> ids, std::size_t count);
-
 /// Refuses queries that do not fit the index, a k, radius or recall out of range, and a recall beside an effort or a
 /// radius.
 void validate_search(const Manifest& manifest, const VectorView& queries, const SearchOptions& options);

@@ -25,4 +25,7 @@ struct Source {
   }
 };
 
+/// Refuses ids that are negative, repeated, or not as many as the vectors. None at all is allowed.
+void validate_ids(std::span<const VectorId> ids, std::size_t count);
+
 }  // namespace tiervec

@@ -18,7 +18,9 @@ struct AwkwardDesign {
 void PrintTo(const AwkwardDesign& design, std::ostream* out) { *out << design.name; }
 
 std::vector<AwkwardDesign> awkward_designs() {
-  return {{"cluster_for_ssd", {.for_device = "ssd", .options = {{"kind", "cluster"}}}},
+  return {{"graph_for_ssd", {.for_device = "ssd", .options = {{"build_effort", "48"}}}},
+          {"graph_for_dram", {.for_device = "dram", .options = {{"build_effort", "48"}}}},
+          {"cluster_for_ssd", {.for_device = "ssd", .options = {{"kind", "cluster"}}}},
           {"cluster_for_dram", {.for_device = "dram", .options = {{"kind", "cluster"}}}}};
 }
 

@@ -4,7 +4,6 @@
 
 #include "core/math/sample.h"
 #include "index/config/configure.h"
-#include "index/engine/stored_index.h"
 #include "index/graph/graph_type.h"
 #include "index/graph/write/write.h"
 #include "index/proximity/frontier.h"
