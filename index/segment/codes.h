@@ -23,6 +23,8 @@ struct CodePlan {
   std::uint64_t codebook_bytes = UINT64_MAX;
   Home home = Home::kDram;  ///< On disk where the lists hold copies.
   Home fine_home = Home::kDram;
+  /// Codes of this length, with no fine ones, are kept instead if they rank the data well enough.
+  std::optional<std::size_t> quick_code_bytes;
 };
 
 class Codes {
