@@ -7,6 +7,7 @@
 
 #include "core/base/error.h"
 #include "core/os/page_window.h"
+#include "storage/log.h"
 
 namespace tiervec {
 namespace {
@@ -21,10 +22,12 @@ constexpr std::string_view kPartitionsName = "tiervec.parts";
 
 bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
 
-/// Files are NAME-SEGMENT.GENERATION.section and updates.GENERATION.log. Returns 0 for any other name.
+/// Files are NAME-SEGMENT.GENERATION.section, and updates.GENERATION.log with its watermark. Returns 0 for any other
+/// name.
 std::uint64_t generation_of(const Path& name) {
   const std::string digits = name.stem().extension().string();
-  const bool is_log = name.extension() == kLogExtension && name.stem().stem() == kLogStem;
+  const bool is_log =
+      (name.extension() == kLogExtension || name.extension() == kWatermarkExtension) && name.stem().stem() == kLogStem;
   if ((name.extension() != kSectionExtension && !is_log) || digits.empty()) return 0;
   return std::strtoull(digits.c_str() + 1, nullptr, 10);
 }
@@ -168,7 +171,7 @@ void IndexWriter::remove_unpublished() const {
     bool synced = false;
     if (fs::exists(directory_ / kManifestName)) {
       const Manifest manifest = read_manifest(directory_);
-      published.insert(manifest.log);
+      published = {manifest.log, watermark_of(manifest.log)};
       for (const SegmentEntry& segment : manifest.segments) {
         for (const SectionEntry& section : segment.sections) published.insert(section.file);
       }

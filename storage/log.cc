@@ -35,9 +35,25 @@ std::optional<Bytes> payload_at(Bytes log, std::uint64_t offset) {
   return rest.subspan(sizeof header, header.payload_bytes);
 }
 
+struct Watermark {
+  std::uint64_t bytes = 0;
+  std::uint64_t checksum = 0;
+
+  static Watermark at(std::uint64_t bytes) { return {bytes, checksum_of(std::as_bytes(std::span(&bytes, 1)))}; }
+};
+
+/// The watermark is never synced, so a crash can leave it missing or torn. It then tells nothing.
+std::uint64_t known_durable_bytes(const Path& log) {
+  const Descriptor file(::open(watermark_of(log).c_str(), O_RDONLY | O_CLOEXEC));
+  Watermark mark;
+  if (!file.is_open() || ::pread(file.get(), &mark, sizeof mark, 0) != sizeof mark) return 0;
+  return mark.checksum == Watermark::at(mark.bytes).checksum ? mark.bytes : 0;
+}
+
 }  // namespace
 
 std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit) {
+  const std::uint64_t durable = known_durable_bytes(path);  // before the log, which a writer extends first
   // It is copied, not mapped, and to whatever end it has by then: a writer may be appending or cutting a torn tail.
   const File file = File::open(path);
   std::vector<std::byte> log(file.size());
@@ -59,6 +75,12 @@ std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit
     if (payload) visit(*payload);
     offset += payload ? frame_bytes(payload->size()) : kPageBytes;
     if (payload) end = offset;
+  }
+  if (end < durable) {
+    fail(
+        "the log {} is damaged or cut at byte {}, but {} bytes were acknowledged; restore the index, or remove {} to "
+        "give up those updates",
+        path.string(), end, durable, watermark_of(path).filename().string());
   }
   return end;
 }
@@ -83,6 +105,17 @@ void LogWriter::append(Bytes payload) {
     throw;
   }
   bytes_ += frame.size();
+  raise_watermark();
+}
+
+void LogWriter::raise_watermark() {
+  try {
+    if (!watermark_) watermark_.emplace(watermark_of(file_.path()), O_WRONLY | O_CREAT);
+    const Watermark mark = Watermark::at(bytes_);
+    watermark_->write_at(0, std::as_bytes(std::span(&mark, 1)));
+  } catch (const Error&) {
+    return;  // The frame is durable, so the update has succeeded. The next one raises the watermark past it.
+  }
 }
 
 }  // namespace tiervec

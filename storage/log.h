@@ -2,13 +2,20 @@
 #pragma once
 
 #include <functional>
+#include <optional>
+#include <string_view>
 
 #include "core/os/file.h"
 
 namespace tiervec {
 
+inline constexpr std::string_view kWatermarkExtension = ".durable";
+
+/// The file that says how much of a log is known to be durable. It may lag behind, or be absent.
+inline Path watermark_of(Path log) { return log.replace_extension(kWatermarkExtension); }
+
 /// Visits each frame's payload, and returns the bytes that they take. A last frame that a crash cut short or tore is
-/// left out. A damaged frame with a whole one after it throws, since both were acknowledged.
+/// left out. Damage before the watermark or before a whole frame throws, since what it hit was acknowledged.
 std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit);
 
 class LogWriter {
@@ -22,7 +29,10 @@ class LogWriter {
   void append(Bytes payload);
 
  private:
+  void raise_watermark();
+
   File file_;
+  std::optional<File> watermark_;
   std::uint64_t bytes_;
 };
 

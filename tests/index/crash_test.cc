@@ -2,6 +2,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "core/base/error.h"
+#include "storage/log.h"
 #include "storage/manifest.h"
 #include "tests/index/disk_hooks.h"
 #include "tests/index/update_fixture.h"
@@ -160,6 +162,27 @@ TEST_P(Crashes, DamageInsideTheLogIsReportedAndNeverSkipped) {
   EXPECT_THAT(test::message_of<Error>([&] { check(directory()); }), HasSubstr("damaged at byte 0"));
   fs::remove(log);
   EXPECT_THAT(test::message_of<Error>([&] { open(); }), HasSubstr("is missing"));
+}
+
+TEST_P(Crashes, LosingTheEndOfTheLogIsAnErrorOnceItWasAcknowledged) {
+  start_with(300);
+  test::Model first;
+  std::uint64_t first_bytes = 0;
+  const Path log = directory() / read_manifest(directory()).log;
+  {
+    Index index = open();
+    insert(index, {300});
+    first = model_;
+    first_bytes = fs::file_size(log);
+    remove(index, {5});
+  }
+  const std::string complaint = fmt::format("{} is damaged or cut at byte {},", log.string(), first_bytes);
+  File(log, O_RDWR).write_at(first_bytes + 30, bytes_of(std::string_view("damage")));
+  EXPECT_THAT(test::message_of<Error>([&] { check(directory()); }), HasSubstr(complaint));
+  fs::resize_file(log, first_bytes);
+  EXPECT_THAT(test::message_of<Error>([&] { open(); }), HasSubstr(complaint));
+  fs::remove(watermark_of(log));
+  EXPECT_TRUE(holds(open(), first));
 }
 
 }  // namespace
