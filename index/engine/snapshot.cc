@@ -67,6 +67,34 @@ std::size_t shards_to_ask(const ShardMap& map, const Settings& settings, const S
   return 1 + static_cast<std::size_t>(std::ceil(std::sqrt(share * static_cast<double>(map.shards()))));
 }
 
+struct Counts {
+  std::size_t in_shard;
+  std::size_t stored;
+  std::size_t visible;
+};
+
+/// Hidden vectors take up candidates. The effort makes up for their share of the index at first, and then for those
+/// that turn out to lie before the answers.
+void search_past_hidden(Searcher& within, const Query& query, std::size_t asked, const Counts& counts,
+                        ReadStream& stream, Collector& results) {
+  constexpr double kWorthAnotherRound = 1.25;
+  const auto scaled = [&](std::size_t times, std::size_t over) {
+    return static_cast<double>(asked) * static_cast<double>(times) /
+           static_cast<double>(std::max<std::size_t>(over, 1));
+  };
+  const double exhaustive = 2.0 * static_cast<double>(kMaxVectors);
+  for (double effort = scaled(counts.stored, counts.visible);;) {
+    within.search(query, static_cast<std::size_t>(std::min(effort, exhaustive)), stream, results);
+    if (results.is_range() || effort >= 2.0 * static_cast<double>(counts.in_shard)) return;
+    const std::size_t refused = results.count_refused();
+    const double needed = scaled(results.k() + refused, results.k());
+    const bool is_short = results.size() < std::min({results.k(), counts.visible, counts.in_shard});
+    if (!is_short && needed < kWorthAnotherRound * effort) return;
+    effort = is_short ? 2 * effort : needed;
+    results.restart(refused);
+  }
+}
+
 }  // namespace
 
 /// What one query in flight works with.
@@ -97,10 +125,12 @@ struct Snapshot::Selection {
 
 /// One call of search().
 struct Snapshot::Job {
+  const SearchOptions& options;
   std::size_t effort;
   std::size_t shards_to_ask;
   std::shared_ptr<const Selection> selection;
   Answers answers;
+  std::mutex selecting;  // guards `selection` where the index changes in place
 };
 
 Snapshot::Snapshot(const Path& directory, const OpenOptions& options, const DeviceOpener& open)
@@ -157,54 +187,67 @@ Searcher& Snapshot::searcher(Lane& lane, std::size_t shard) const {
   return *lane.searchers[shard];
 }
 
-void Snapshot::search_shard(const Job& job, std::size_t shard, Lane& lane, ReadStream& stream, Collector& results) {
-  const Selection& selection = *job.selection;
+void Snapshot::search_shard(const Selection& selection, std::size_t effort, std::size_t shard, Lane& lane,
+                            ReadStream& stream) {
+  Collector& results = lane.shard_results;
   const Matches* matches = selection.matches.empty() ? nullptr : &selection.matches[shard];
   Searcher& within = searcher(lane, shard);
   results.confine(selection.stored);
   if (matches != nullptr && matches->places.size() <= std::max(kFewMatches, results.k())) {
     within.read_and_offer(lane.query, matches->places, stream, results);
   } else if (matches != nullptr && !results.is_range()) {
-    within.search_among(*matches, lane.query, job.effort, stream, results);
+    within.search_among(*matches, lane.query, effort, stream, results);
   } else {
-    // Hidden vectors take up candidates. The effort makes up for their share, and doubles while the answer is short.
     const std::size_t all = stored_.stored_count();
     const std::size_t visible = all - std::min(all, selection.delta->hidden.size());
-    const std::size_t here = stored_.segments()[shard].count();
-    for (std::size_t effort = job.effort * all / std::max<std::size_t>(visible, 1); visible > 0; effort *= 2) {
-      within.search(lane.query, effort, stream, results);
-      if (results.size() >= std::min({results.k(), visible, here}) || effort >= 2 * here) break;
-      results.clear();  // an estimate of this round may be exact in the next
-    }
+    if (visible > 0)
+      search_past_hidden(within, lane.query, effort, {stored_.segments()[shard].count(), all, visible}, stream,
+                         results);
   }
   results.release();
 }
 
-void Snapshot::answer(const Job& job, Lane& lane, ReadStream& stream) {
+// A commit in place changes the stored vectors under a job, so a selection from before it no longer describes them.
+std::shared_ptr<const Snapshot::Selection> Snapshot::current_selection(Job& job) {
+  const std::scoped_lock lock(job.selecting);
+  if (job.selection->delta != stored_.journal().delta()) job.selection = select(job.options);
+  return job.selection;
+}
+
+void Snapshot::answer(Job& job, Lane& lane, ReadStream& stream) {
   job.answers.prepare(lane.results);
   std::optional<FiberRwLock::Pass> pass;
-  if (changes_in_place()) pass.emplace(lock_, stream);
+  std::shared_ptr<const Selection> current;
+  if (changes_in_place()) {
+    pass.emplace(lock_, stream);
+    current = current_selection(job);
+  }
+  const Selection& selection = current ? *current : *job.selection;
   stored_.shard_map().rank(lane.query, lane.shards);
   // No shard's search depends on what another found, so the answer is the same however they are spread over ranks.
   std::size_t reached = 0;
-  const std::size_t needed = lane.results.k() + job.selection->delta->hidden.size();
+  const std::size_t needed = lane.results.k() + selection.delta->hidden.size();
   for (std::size_t i = 0; i < lane.shards.size() && (i < job.shards_to_ask || reached < needed); ++i) {
     const std::size_t shard = lane.shards[i].second;
     reached += stored_.segments()[shard].count();
     if (!segments_[shard]) continue;
     job.answers.prepare(lane.shard_results);
-    search_shard(job, shard, lane, stream, lane.shard_results);
+    search_shard(selection, job.effort, shard, lane, stream);
     for (const Hit& hit : lane.shard_results.finish()) lane.results.offer(hit.distance, hit.id);
   }
-  for (const auto& [id, vector] : job.selection->added) lane.results.offer(lane.query.distance_to(vector), id);
+  for (const auto& [id, vector] : selection.added) lane.results.offer(lane.query.distance_to(vector), id);
 }
 
 Results Snapshot::search(const VectorView& queries, const SearchOptions& options) {
   validate_search(stored_.manifest(), queries, options);
-  Job job{effort_to_use(stored_, options, *any_segment_),
+  std::unique_lock locating(locating_, std::defer_lock);
+  if (is_filtered(options)) locating.lock();
+  Job job{options,
+          effort_to_use(stored_, options, *any_segment_),
           shards_to_ask(stored_.shard_map(), settings_, options, *any_segment_),
           select(options),
           {queries.count, stored_.manifest().metric, options}};
+  if (locating) locating.unlock();
   Batch batch{queries.count};
   const auto run = [&] {
     return work(batch, [&](std::size_t query, Lane& lane, ReadStream& stream) {
@@ -232,8 +275,6 @@ Results Snapshot::search(const VectorView& queries, const SearchOptions& options
 }
 
 std::shared_ptr<const Snapshot::Selection> Snapshot::select(const SearchOptions& options) {
-  std::unique_lock locating(locating_, std::defer_lock);
-  if (is_filtered(options)) locating.lock();
   std::shared_ptr<const Delta> delta = stored_.journal().delta();
   std::shared_ptr<const Selection>& last = last_selections_[options.filter.empty() ? 0 : 1];
   if (const std::scoped_lock lock(mutex_);

@@ -48,9 +48,12 @@ class Snapshot {
   std::unique_ptr<Context> take_context();
   Searcher& searcher(Lane& lane, std::size_t shard) const;
 
-  void answer(const Job& job, Lane& lane, ReadStream& stream);
-  void search_shard(const Job& job, std::size_t shard, Lane& lane, ReadStream& stream, Collector& results);
+  void answer(Job& job, Lane& lane, ReadStream& stream);
+  void search_shard(const Selection& selection, std::size_t effort, std::size_t shard, Lane& lane, ReadStream& stream);
 
+  /// The caller holds a pass.
+  std::shared_ptr<const Selection> current_selection(Job& job);
+  /// With a filter, the caller holds `locating_`, or else a pass after the job's first selection has made the locators.
   std::shared_ptr<const Selection> select(const SearchOptions& options);
 
   // These need `locating_`.

@@ -27,7 +27,9 @@ class Collector {
  public:
   void reset(std::size_t k, std::optional<float> radius) {
     hits_.clear();
+    refused_.clear();
     only_ = nullptr;
+    rank_ = k;
     k_ = k;
     is_range_ = radius.has_value();
     bound_ = radius.value_or(INFINITY);
@@ -41,15 +43,26 @@ class Collector {
     only_ = nullptr;
   }
 
-  /// Forgets the hits of a search for the best k.
-  void clear() {
+  /// How many vectors that it does not take were offered within bound().
+  std::size_t count_refused() {
+    std::erase_if(refused_, [&](const Hit& hit) { return hit.distance > bound_; });
+    std::ranges::sort(refused_, {}, &Hit::id);
+    return refused_.size() - std::ranges::unique(refused_, {}, &Hit::id).size();
+  }
+
+  /// Starts a search for the best k again, now that so many refused vectors are known to come before them.
+  void restart(std::size_t refused) {
     hits_.clear();
+    refused_.clear();
+    rank_ = k_ + refused;
     bound_ = INFINITY;
   }
 
   bool takes(VectorId id) const { return only_ == nullptr || only_->contains(id); }
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
+  /// The rank that the k-th answer is expected to have among all stored vectors.
+  std::size_t rank() const { return rank_; }
   std::size_t size() const { return hits_.size(); }
 
   /// Nothing farther can enter.
@@ -59,7 +72,7 @@ class Collector {
     if (!(distance <= bound_)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
-    if (!takes(id)) return;
+    if (!takes(id)) return refused_.push_back(hit);
     const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
     if (place != hits_.end() && *place == hit) return;
     hits_.insert(place, hit);
@@ -78,8 +91,10 @@ class Collector {
 
  private:
   std::vector<Hit> hits_;
+  std::vector<Hit> refused_;
   const IdSet* only_ = nullptr;
   std::size_t k_ = 0;
+  std::size_t rank_ = 0;
   float bound_ = INFINITY;
   bool is_range_ = false;
 };

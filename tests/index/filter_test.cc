@@ -210,5 +210,27 @@ TEST_P(ConcurrentFiltered, NoAnswerFailsTheFilterWhilePlacesAreUsedAgain) {
   searching.get();
 }
 
+TEST_P(ConcurrentFiltered, ANegativeFilterHoldsForVectorsThatArriveDuringABatch) {
+  constexpr VectorId kFirstSecret = 1000;
+  build_labelled(400);
+  Index index = open("dram");
+  const Vectors queries = random_vectors(200, kDimension, 3);
+  std::atomic<bool> is_done = false;
+  std::atomic<int> batches = 0;
+  auto searching = std::async(std::launch::async, [&] {
+    std::ptrdiff_t secrets = 0;
+    for (; !is_done; ++batches) {
+      const Results all = index.search(queries.view(), {.radius = 1e9F, .filter = "NOT secret"});
+      secrets += std::ranges::count_if(all.ids, [](VectorId id) { return id >= kFirstSecret; });
+    }
+    return secrets;
+  });
+  while (batches == 0 && searching.wait_for(std::chrono::milliseconds(1)) == std::future_status::timeout) continue;
+  const std::vector<std::string> labels = {"secret"};
+  for (VectorId id = kFirstSecret; id < kFirstSecret + 8; ++id) insert(index, {id}, labels);
+  is_done = true;
+  EXPECT_EQ(searching.get(), 0);
+}
+
 }  // namespace
 }  // namespace tiervec

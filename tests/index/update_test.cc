@@ -23,6 +23,14 @@ std::vector<VectorId> ids_from(VectorId first, std::size_t count) {
   return ids;
 }
 
+std::vector<VectorId> nearest_ids(const test::Model& model, const std::vector<float>& query, std::size_t count) {
+  std::multimap<double, VectorId> ranked;
+  for (const auto& [id, vector] : model) ranked.emplace(test::reference_distance(Metric::kL2, query, vector), id);
+  std::vector<VectorId> ids;
+  for (auto next = ranked.begin(); ids.size() < count; ++next) ids.push_back(next->second);
+  return ids;
+}
+
 using Updates = test::UpdateFixture;
 INSTANTIATE_TEST_SUITE_P(Designs, Updates,
                          testing::Values("dgai", "diskann", "gorgeous", "second-tier-graph", "spann", "decoupled",
@@ -64,6 +72,37 @@ TEST_P(Updates, DeletingMostOrAllAndInsertingAgainLeavesKResults) {
   insert(index, ids_from(390, 30));
   EXPECT_EQ(recall(index), 1);
   EXPECT_TRUE(holds(open(), model_));
+}
+
+TEST_P(Updates, DeletingAllThatIsNearAQueryKeepsItsRecall) {
+  constexpr std::size_t kDeleted = 150;
+  constexpr std::size_t kQueries = 20;
+  start_with(3000);
+  Index index = open("dram");
+  const std::vector<float> centre = model_.at(0);
+  const std::vector<VectorId> nearest = nearest_ids(model_, centre, kDeleted);
+  std::vector<float> queries;
+  for (const VectorId id : std::span(nearest).first(kQueries))
+    std::ranges::copy(model_.at(id), std::back_inserter(queries));
+  remove(index, nearest);
+  const Results found = index.search(view_of(queries, kDimension));
+  std::ptrdiff_t hits = 0;
+  for (std::size_t query = 0; query < kQueries; ++query) {
+    const auto row = queries.begin() + static_cast<std::ptrdiff_t>(query * kDimension);
+    for (const VectorId id : nearest_ids(model_, {row, row + kDimension}, 10))
+      hits += std::ranges::count(found.ids_of(query), id);
+  }
+  EXPECT_GE(hits, 190);  // of 200
+}
+
+TEST_P(Updates, TheGreatestEffortIsExhaustive) {
+  start_with(400);
+  Index index = open("dram");
+  remove(index, {1, 2});
+  const std::vector<float> query = model_.at(7);
+  for (const std::size_t effort : {std::size_t{1} << 63, SIZE_MAX}) {
+    EXPECT_EQ(index.search(view_of(query, kDimension), {.effort = effort}).ids, nearest_ids(model_, query, 10));
+  }
 }
 
 TEST_P(Updates, AnIndexThatBeganEmptyLearnsItsVectorsAsItGrows) {

@@ -28,9 +28,12 @@ void BoundedReranker::estimate(const Frontier& frontier) {
   ranked_.clear();
   for (std::size_t i = 0; i < frontier.size(); ++i) {
     const NodeState& state = states_[frontier[i].node];
-    if (graph_.estimates_distances && !vectors_.results().takes(graph_.id_of(state.node))) continue;
-
-    ranked_.push_back({state.node, state.is_exact ? Estimate{state.distance, 0} : ordered(estimates_[i])});
+    const Estimate estimate = state.is_exact ? Estimate{state.distance, 0} : ordered(estimates_[i]);
+    if (graph_.estimates_distances && !vectors_.results().takes(graph_.id_of(state.node))) {
+      vectors_.results().offer(estimate.distance, graph_.id_of(state.node));  // to be counted as refused
+    } else {
+      ranked_.push_back({state.node, estimate});
+    }
   }
   sort();
 }
