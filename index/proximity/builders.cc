@@ -23,18 +23,17 @@ Adjacency insert_all(const BuildVectors& points, Nodes order, const PruneRule& r
   const auto find = [&](NodeId node, MemorySearch& search) {
     search_for(search, points, linker.graph(), entry_of(node, search), node, effort);
   };
-  link_in_batches(linker, order, 0, pool, find);
+  link_in_batches(linker, order, pool, find);
   return linker.finish();
 }
 
 }  // namespace
 
 // Nodes of one batch cannot find each other, so a batch is a small share of those that are linked already.
-void link_in_batches(Linker& linker, Nodes order, std::size_t done, const ThreadPool& pool,
-                     const Linker::FindCandidates& find) {
+void link_in_batches(Linker& linker, Nodes order, const ThreadPool& pool, const Linker::FindCandidates& find) {
   const std::size_t largest = std::max<std::size_t>(order.size() / 50, 1);
   std::vector<NodeId> batch;
-  for (; done < order.size(); done += batch.size()) {
+  for (std::size_t done = 0; done < order.size(); done += batch.size()) {
     const std::size_t size = std::min(std::clamp<std::size_t>(done / 16, 1, largest), order.size() - done);
     batch.assign(&order[done], &order[done] + size);
     std::ranges::sort(batch);  // where near points have near numbers, one search warms the cache for the next
@@ -59,7 +58,7 @@ Adjacency build_nsg(const BuildVectors& points, NodeId medoid, const GraphParame
     search_for(search, points, near, medoid, node, options.effort);
     for (const NodeId other : near[node]) search.expanded().push_back({points.distance(node, other), other});
   };
-  link_in_batches(linker, insertion_order(points.count(), medoid, options.seed), 0, pool, find);
+  link_in_batches(linker, insertion_order(points.count(), medoid, options.seed), pool, find);
   return linker.finish();
 }
 

@@ -13,9 +13,8 @@ Adjacency build_nsg(const BuildVectors& points, NodeId medoid, const GraphParame
 /// The bottom layer. The upper ones guide its build; in a search, the option `entry` takes their place.
 Adjacency build_hnsw(const BuildVectors& points, NodeId medoid, const GraphParameters& options, const ThreadPool& pool);
 
-/// Links the nodes of `order` from place `done` on; those before it are linked already.
-void link_in_batches(Linker& linker, Nodes order, std::size_t done, const ThreadPool& pool,
-                     const Linker::FindCandidates& find);
+/// Links these nodes, in this order, into whatever graph the linker has.
+void link_in_batches(Linker& linker, Nodes order, const ThreadPool& pool, const Linker::FindCandidates& find);
 
 /// Adds the edge host -> node. A full host gives its last edge to the node, so all that it led to stays in reach.
 void attach(Adjacency& graph, NodeId host, NodeId node);

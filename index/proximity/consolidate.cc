@@ -1,5 +1,7 @@
 // Merges a batch of deletes and inserts into a graph in memory, as FreshDiskANN does.
 
+#include <random>
+
 #include "core/math/sample.h"
 #include "index/proximity/builders.h"
 #include "index/proximity/linker.h"
@@ -37,7 +39,10 @@ Graph consolidate_graph(const VectorView& vectors, Metric metric, const Graph& o
       }
     }
   });
-  link_in_batches(linker, rows, old_node_of_row.size(), pool, [&](NodeId row, MemorySearch& search) {
+  // New rows may lie far from all the old ones, or come sorted, so they are linked among themselves as in a build.
+  std::vector<NodeId> added = row_range(old_node_of_row.size(), vectors.count);
+  std::shuffle(added.begin(), added.end(), std::mt19937_64(options.seed));
+  link_in_batches(linker, added, pool, [&](NodeId row, MemorySearch& search) {
     search_for(search, points, linker.graph(), graph.medoid, row, options.effort);
   });
   graph.adjacency = linker.finish();

@@ -33,8 +33,8 @@ class Awkward : public test::IndexFixture, public testing::WithParamInterface<Aw
   }
 
   /// A recall curve would hide bad codes behind a huge default effort, so the effort is bounded too.
-  double recall_on(const test::AwkwardData& data) const {
-    const Results found = open().search(data.queries.view());
+  double recall_on(const test::AwkwardData& data, std::size_t effort = 0) const {
+    const Results found = open().search(data.queries.view(), {.effort = effort});
     EXPECT_LE(found.statistics.effort, 256);
     return recall(found, exact_neighbours(data.base.view(), data.queries.view(), Metric::kL2, 10, ThreadPool()), 10);
   }
@@ -77,13 +77,15 @@ TEST_P(Awkward, IsAsGoodAsFreshOnceShiftedInsertsAreCompacted) {
     const test::AwkwardData data = test::shifted_tail(3800, 3000, shift);
     const double fresh = recall_after_build(data);
     EXPECT_GE(fresh, 0.95) << shift;
+    const std::size_t effort = open().info().default_effort;
     make(slice(data.base.view(), 0, 3000));
     {
       Index index = open("ssd");
       index.insert(slice(data.base.view(), 3000, 3800));
       index.compact();
     }
-    EXPECT_GE(recall_on(data), fresh - 0.02) << shift;
+    EXPECT_GE(recall_on(data), 0.95) << shift;
+    EXPECT_GE(recall_on(data, effort), fresh - 0.02) << shift;
   }
 }
 
