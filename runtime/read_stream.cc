@@ -23,7 +23,8 @@ ReadStream::ReadStream(Worker& worker, const StreamShape& shape, std::span<std::
 std::uint64_t ReadStream::buffer_bytes(const StreamShape& shape, std::uint32_t alignment) {
   // The buffer is a ring. Beside what is in flight it holds the read last delivered, and the gap left at the wrap.
   // Each read may grow at both ends to be aligned.
-  const std::uint64_t payload = std::max<std::uint64_t>(shape.most_bytes, shape.largest_read) + 2 * shape.largest_read;
+  const std::uint64_t payload =
+      std::max<std::uint64_t>(shape.most_bytes, shape.largest_read) + std::uint64_t{2} * shape.largest_read;
   return round_up(payload + (shape.most_reads + 2) * std::uint64_t{2} * alignment, kPageBytes);
 }
 

@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "cli/progress_bar.h"
 #include "core/base/error.h"
+#include "core/io/neighbours.h"
 
 namespace tiervec::cli {
 namespace {

@@ -1,5 +1,6 @@
 #include "index/cluster/cluster_type.h"
 
+#include "core/math/sample.h"
 #include "index/cluster/stored_clusters.h"
 #include "index/cluster/write.h"
 #include "index/segment/merged_rows.h"

@@ -31,7 +31,7 @@ struct ClusterOptions : OptionGroup {
              0, 1);
 
   ClusterLayoutType layout =
-      choice({"layout", Stage::kLayout, "grouped", "How clusters lie on the tier."}, kClusterLayouts);
+      choice({"layout", Stage::kLayout, "grouped", "How clusters lie on the tier."}, kClusterLayouts, "cluster layout");
   Addresses addresses =
       choice({"addresses", Stage::kLayout, "narrow", "A posting takes the fewest whole bytes, or 8."}, kAddresses);
   Grouping grouping = choice({"grouping", Stage::kLayout, "frequency",

@@ -40,7 +40,8 @@ Options for_memory_tiers(const VectorView& vectors) {
                      {"window", "widening"},
                      {"beam", "2"}};
   // A quarter of a long vector has room for its list beside its code. Then only likely answers are read.
-  if (row_bytes(vectors) >= 512) options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}, {"fine_codes", "dram"}});
+  if (row_bytes(vectors) >= 512)
+    options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}, {"fine_codes", "dram"}});
   return options;
 }
 

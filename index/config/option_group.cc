@@ -1,5 +1,7 @@
 #include "index/config/option_group.h"
 
+#include <fmt/ranges.h>
+
 #include <cmath>
 
 #include "core/base/error.h"

@@ -48,9 +48,10 @@ class OptionGroup {
   std::optional<std::uint64_t> size_or_auto(const OptionSpec& spec);
   MemoryLimit memory_limit(const OptionSpec& spec);
 
+  /// An error calls the option `what`, or else by its key.
   template <typename Table>
-  auto choice(const OptionSpec& spec, const Table& table) {
-    return parse_name(spec.key, text(spec, listed(names_in(table))), table);
+  auto choice(const OptionSpec& spec, const Table& table, std::string_view what = {}) {
+    return parse_name(what.empty() ? spec.key : what, text(spec, listed(names_in(table))), table);
   }
 
  private:

@@ -48,14 +48,16 @@ std::unique_ptr<Codes> usable_codes(const Ancestor& ancestor, std::string_view p
   const std::uint64_t dram_bytes =
       files->section(named(prefix, "codebook")).bytes + count * (old.code_bytes() + old.fine_bytes());
   const bool is_quick = plan.quick_code_bytes == old.code_bytes() && old.fine_bytes() == 0;
- const bool fits = (is_quick || (is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes))) &&
+  const bool fits =
+      (is_quick || (is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes))) &&
       dram_bytes - std::min(dram_bytes, plan.codebook_bytes) <= count * (plan.code_bytes + plan.fine_bytes);
   if (!fits || trial.ranking_error(old) > kMuchWorse * files->entry().facts.at(named(prefix, "codes_error")))
     return nullptr;
   return codes;
 }
 
-std::unique_ptr<Quantizer> train(const CodePlan& plan, const Training& training, const CodeTrial& trial, bool reads_are_cheap) {
+std::unique_ptr<Quantizer> train(const CodePlan& plan, const Training& training, const CodeTrial& trial,
+                                 bool reads_are_cheap) {
   // Past this, errors so outweigh the differences among near vectors that a search reads many times its answers.
   constexpr float kTolerableError = 1.5F;
   if (plan.type != nullptr) return plan.type->train(training);
@@ -166,7 +168,8 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
                           context.queries,
                           plan.codebook_bytes,
                           plan.may_be_shorter};
-  std::shared_ptr<const Quantizer> quantizer = old ? old->quantizer_ : train(plan, training, trial, context.settings.reads_are_cheap());
+  std::shared_ptr<const Quantizer> quantizer =
+      old ? old->quantizer_ : train(plan, training, trial, context.settings.reads_are_cheap());
 
   const auto set_fact = [&](std::string_view name, double value) {
     context.segment.set_fact(named(prefix, name), value);

@@ -27,7 +27,7 @@ ByteRange PagedTable::block_of(NodeId node) const {
 }
 
 ByteRange PagedTable::record_of(NodeId node) const {
-  return {block_of(node).offset + node % records_per_block_ * record_bytes_, record_bytes_};
+  return {block_of(node).offset + std::uint64_t{node % records_per_block_} * record_bytes_, record_bytes_};
 }
 
 void PagedTable::co_located(NodeId node, Bytes block, std::vector<NodeView>& out) const {

@@ -11,7 +11,7 @@ import pytest
 
 SEARCH_KEYS = {
     *("device", "emulated", "effort", "recall", "qps", "latency_us", "reads_per_query", "bytes_per_query"),
-    *("index_bytes", "dram_bytes", "amplification"),
+    *("index_bytes", "dram_bytes", "amplification", "distances"),
 }
 
 
@@ -74,7 +74,7 @@ def test_a_range_search_writes_the_range_format(tiervec, sample, tmp_path):
 
 def test_info_gives_the_sizes_of_the_files(tiervec, sample):
     (info,) = tiervec.json("info", sample / "index")
-    assert (info["count"], info["dimension"], info["metric"], info["format_version"]) == (1500, 32, "l2", 1)
+    assert (info["count"], info["dimension"], info["metric"], info["format_version"]) == (1500, 32, "l2", 2)
     files = [path.stat().st_size for path in (sample / "index").glob("*.section")]
     assert 0 <= sum(files) - info["index_bytes"] < 4096 * len(files)
     assert info["amplification"] * 1500 * 128 == pytest.approx(info["index_bytes"] - info["dram_bytes"])

@@ -110,7 +110,7 @@ TEST_P(Contract, ValuesWithNoDistanceAreRefusedNamingTheRow) {
   EXPECT_FALSE(fs::exists(directory()));
   make(random_vectors(9, 24, 1), Metric::kCosine);
   EXPECT_THAT(message_of([&] { open().search(Vectors(values, 24).view()); }), HasSubstr("queries: row 7"));
-  std::fill_n(&values[7 * 24], 24, 0);
+  std::fill_n(&values[std::size_t{7} * 24], 24, 0);
   EXPECT_THAT(message_of([&] { make({values, 24}, Metric::kCosine); }), HasSubstr("row 7 is a zero vector"));
   EXPECT_THAT(message_of([&] { open().search(Vectors(values, 24).view()); }), HasSubstr("row 7 is a zero vector"));
 }

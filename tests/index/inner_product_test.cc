@@ -89,7 +89,7 @@ TEST(InnerProductGraph, AMergeStartsSearchesFromALongerNewVector) {
 }
 
 TEST(InnerProductGraph, TakesVectorsThatLieAtTheCentreOrOnOneRay) {
-  std::vector<float> values(2 * 300);
+  std::vector<float> values(std::size_t{2} * 300);
   for (std::size_t row = 200; row < 300; ++row) values[2 * row] = values[2 * row + 1] = static_cast<float>(row);
   const Graph graph = build_graph(view_of(values, 2), Metric::kInnerProduct, {.degree = 4}, ThreadPool());
   EXPECT_EQ(graph.medoid, 299);

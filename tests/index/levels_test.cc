@@ -104,7 +104,8 @@ TEST_F(Levels, FineCodesOnTheTierSpareTheBytesOfVectors) {
 
 TEST_F(Levels, MemoryTiersGetLongCodesOnlyWhereShortOnesRankBadly) {
   const auto code_bytes_for = [&](const VectorView& vectors) {
-    build(vectors, directory(), {{.for_device = "dram", .options = {{"degree", "8"}, {"build_effort", "16"}, {"memory", "60%"}}}});
+    build(vectors, directory(),
+          {{.for_device = "dram", .options = {{"degree", "8"}, {"build_effort", "16"}, {"memory", "60%"}}}});
     return std::pair(fact("code_bytes"), fact("fine_code_bytes") > 0);
   };
   std::mt19937 random(1);

@@ -2,6 +2,7 @@
 
 #include "backends/memory.h"
 #include "core/base/error.h"
+#include "storage/segment_files.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {

@@ -53,7 +53,7 @@ class Written {
   NodeSource source() {
     return [this](NodeId node) {
       vector_.assign(format.vector.vector_bytes, static_cast<std::byte>(node));
-      return NodeData{vector_.data(), 1000 * node, graph[node]};
+      return NodeData{vector_.data(), VectorId{1000} * node, graph[node]};
     };
   }
 

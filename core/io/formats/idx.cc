@@ -7,7 +7,7 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kMagicBytes = 4;
-constexpr std::size_t kLongestHeaderBytes = kMagicBytes + 255 * 4;
+constexpr std::size_t kLongestHeaderBytes = kMagicBytes + 255 * sizeof(std::uint32_t);
 
 Scalar idx_scalar(const Path& path, std::uint32_t code) {
   switch (code) {

@@ -1,4 +1,5 @@
 // Multilevel codes as a quantizer: how vectors are encoded, and its entry in the registry.
+#include <cmath>
 #include <mutex>
 
 #include "core/math/sample.h"

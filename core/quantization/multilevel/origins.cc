@@ -1,5 +1,6 @@
 #include "core/quantization/multilevel/origins.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <random>

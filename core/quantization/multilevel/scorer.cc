@@ -3,6 +3,8 @@
 // code stands for r in both dot products, so its error is multiplied only by u - l, which is short for a near vector.
 #include "core/quantization/multilevel/scorer.h"
 
+#include <optional>
+
 #include "core/quantization/multilevel/origins.h"
 #include "core/quantization/normal_rounding.h"
 

@@ -1,4 +1,6 @@
 // Learns a MultilevelModel, part by part.
+#include <cmath>
+
 #include "core/math/blas.h"
 #include "core/math/kmeans.h"
 #include "core/math/sample.h"

@@ -79,7 +79,7 @@ class GraphSearcher final : public Searcher {
   void hide(NodeId node) {
     states_[node].is_expanded = true;
     neighbours_.mark_visited({&node, 1});
- }
+  }
 
   void fill_frontier() {
     traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));

@@ -37,7 +37,8 @@ class NodeStates {
 
  private:
   NodeState& find(NodeId node) {
-    auto slot = static_cast<std::uint32_t>(std::uint64_t{node * 0x9E37'79B1U} * slots_.size() >> 32);
+    const std::uint32_t hash = node * 0x9E37'79B1U;
+    auto slot = static_cast<std::uint32_t>(std::uint64_t{hash} * slots_.size() >> 32);
     while (slots_[slot].node != node && slots_[slot].node != kNoNode) slot = (slot + 1) & (slots_.size() - 1);
     if (slots_[slot].node == kNoNode) used_.push_back(slot);
     slots_[slot].node = node;

@@ -105,7 +105,7 @@ class GraphEditor final : public Editor {
   /// Such rows wait in the delta, where they are found exactly, until a merge trains the codes again.
   bool encodes_badly(const Source& added) const {
     constexpr double kMuchWorse = 8;
- constexpr std::size_t kFewestJudged = 16;  // one odd row says nothing of those to come
+    constexpr std::size_t kFewestJudged = 16;  // one odd row says nothing of those to come
     if (added.vectors.count < kFewestJudged || !files_.has_fact("codes_distortion")) return false;
     const double usual = files_.entry().facts.at("codes_distortion");
     return distortion(graph_.codes.quantizer(), decode_, added.vectors, added.metric) > kMuchWorse * usual;

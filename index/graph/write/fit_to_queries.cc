@@ -1,6 +1,7 @@
 #include "index/graph/write/fit_to_queries.h"
 
 #include "core/math/sample.h"
+#include "index/graph/stored/stored_graph.h"
 #include "index/proximity/builders.h"
 #include "index/proximity/point_map.h"
 

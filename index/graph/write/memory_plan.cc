@@ -164,9 +164,11 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
     left -= places * (plan.filter_code_bytes = fitting_code(&kRotatedQuantizer, vectors, settings, each(left)));
 
   left -= plan.cache_bytes = cache_within(left, whole_cache_bytes, options);
-  // Where reads are cheap, codes are short. If the budget has room for both longer and fine ones, those are the fallback.
+  // Where reads are cheap, codes are short. If the budget has room for both longer and fine ones, those are the
+  // fallback.
   const bool is_open = type == nullptr && plan.codes.may_be_shorter && options.fine_codes == FineCodes::kDram;
-  if (is_open && settings.reads_are_cheap() && 4 * code_bytes <= dimension && each(left) >= code_bytes + kCacheLineBytes) {
+  if (is_open && settings.reads_are_cheap() && 4 * code_bytes <= dimension &&
+      each(left) >= code_bytes + kCacheLineBytes) {
     plan.codes.quick_code_bytes = code_bytes;
     left -= places * code_bytes;
     plan.codes.code_bytes = code_bytes *= 2;

@@ -50,15 +50,16 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
   // Lists are held with room to grow, then pruned, and then in both directions; other builders hold several graphs.
   const std::uint64_t lists = list * (settings.graph.builder == GraphBuilder::kVamana ? 3 : 6);
   const std::uint64_t entries = EntryPoints::bytes(plan.entry, settings, count);
-  const FineCodes fine = plan.codes.fine_bytes > 0 && !plan.codes.quick_code_bytes ? settings.graph.fine_codes : FineCodes::kNone;
-  return {
-      traits.tier_bytes + (fine == FineCodes::kTier ? Codes::fine_table(plan.codes.fine_bytes, count).bytes() : 0),
-      plan.dram_bytes,
-      plan.cache_bytes,
-      {{"code_bytes", std::to_string(plan.codes.quick_code_bytes.value_or(plan.codes.code_bytes))}, {"fine_codes", std::string(name_in(kFineCodes, fine))}},
-      count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries,
-      row + point + std::max(point, lists) + 48,
-      count * (row + sizeof(VectorId) + list * 5 / 2)};
+  const FineCodes fine =
+      plan.codes.fine_bytes > 0 && !plan.codes.quick_code_bytes ? settings.graph.fine_codes : FineCodes::kNone;
+  return {traits.tier_bytes + (fine == FineCodes::kTier ? Codes::fine_table(plan.codes.fine_bytes, count).bytes() : 0),
+          plan.dram_bytes,
+          plan.cache_bytes,
+          {{"code_bytes", std::to_string(plan.codes.quick_code_bytes.value_or(plan.codes.code_bytes))},
+           {"fine_codes", std::string(name_in(kFineCodes, fine))}},
+          count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries,
+          row + point + std::max(point, lists) + 48,
+          count * (row + sizeof(VectorId) + list * 5 / 2)};
 }
 
 }  // namespace
