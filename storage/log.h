@@ -9,7 +9,7 @@
 
 namespace tiervec {
 
-inline constexpr std::string_view kWatermarkExtension = ".durable";
+inline constexpr std::string_view kWatermarkExtension = ".watermark";
 
 /// The file that says how much of a log is known to be durable. It may lag behind, or be absent.
 inline Path watermark_of(Path log) { return log.replace_extension(kWatermarkExtension); }
