@@ -10,8 +10,17 @@ tiervec_optional(tiervec_core hdf5 libhdf5-dev TIERVEC_HAVE_HDF5)
 target_link_libraries(tiervec_core PUBLIC Threads::Threads)
 
 # Highway's files include themselves once for each instruction set, so they cannot be joined with others.
-set_source_files_properties(math/kernels.cc quantization/fast_scan.cc quantization/word_dots.cc
-                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set(kernels math/kernels.cc quantization/fast_scan.cc quantization/word_dots.cc)
+set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+# Checks on the addresses of locals would move every SIMD register to the stack, which makes the kernels many times
+# slower. Their loads and stores are still checked.
+if(TIERVEC_SANITIZE MATCHES "address")
+  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS
+    "-O2;-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,object-size,pointer-overflow")
+elseif(TIERVEC_SANITIZE)
+  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS -O2)
+endif()
 
 # oneTBB is not built for ThreadSanitizer, so thread_pool.cc hides it and states its ordering by annotations.
 if(TIERVEC_SANITIZE STREQUAL "thread")

@@ -199,20 +199,30 @@ TEST_P(Contract, ConcurrentCallersShareOneIndex) {
   for (auto& call : calls) EXPECT_EQ(Neighbours(call.get()), expected);
 }
 
-TEST_P(Contract, ConcurrentBuildersWriteWhatOneDoesFromTheSameSeed) {
-  // A batch of the linker is a fiftieth of the nodes, and from 256 nodes on all its steps are spread over threads.
+std::vector<std::uint64_t> section_sums(const Vectors& base, const Path& directory, BuildOptions options,
+                                        std::size_t threads) {
+  options.threads = threads;
+  build(base.view(), directory, options);
+  const Manifest manifest = read_manifest(directory);
+  std::vector<std::uint64_t> sums;
+  for (const SectionEntry& section : manifest.segments[0].sections) sums.push_back(section.checksum);
+  return sums;
+}
+
+TEST_P(Contract, OneSeedGivesOneIndex) {
+  EXPECT_EQ(section_sums(base_, directory(), options(), 1), section_sums(base_, directory(), options(), 2));
+}
+
+using LargeBuild = test::IndexFixture;
+
+// A batch of the linker is a fiftieth of the nodes, and from 256 nodes on all its steps are spread over threads.
+TEST_F(LargeBuild, ConcurrentBuildersWriteWhatOneDoesFromTheSameSeed) {
   const Vectors base = random_vectors(13'000, 8, 1);
-  const auto sums_on = [&](std::size_t threads) {
-    BuildOptions threaded = options(Metric::kL2, {{"degree", "8"}});
-    if (settings_for_build(threaded, base.view()).kind == IndexKind::kGraph) threaded.options["build_effort"] = "12";
-    threaded.threads = threads;
-    build(base.view(), directory(), threaded);
-    std::vector<std::uint64_t> sums;
-    const Manifest manifest = read_manifest(directory());
-    for (const SectionEntry& section : manifest.segments[0].sections) sums.push_back(section.checksum);
-    return sums;
-  };
-  EXPECT_EQ(sums_on(1), sums_on(2));
+  for (const Options& design : {Options{{"degree", "8"}, {"build_effort", "12"}, {"quantizer", "multilevel"}},
+                                Options{{"degree", "8"}, {"kind", "cluster"}, {"recall_curve", "false"}}}) {
+    const BuildOptions options{{.options = design}};
+    EXPECT_EQ(section_sums(base, directory(), options, 1), section_sums(base, directory(), options, 2));
+  }
 }
 
 TEST_P(Contract, CheckNamesADamagedSectionAndSearchSurvivesIt) {
