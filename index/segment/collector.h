@@ -47,7 +47,9 @@ class Collector {
   std::size_t count_refused() {
     std::erase_if(refused_, [&](const Hit& hit) { return hit.distance > bound_; });
     std::ranges::sort(refused_, {}, &Hit::id);
-    return refused_.size() - std::ranges::unique(refused_, {}, &Hit::id).size();
+    const auto same_id = [](const Hit& a, const Hit& b) { return a.id == b.id; };
+    refused_.erase(std::unique(refused_.begin(), refused_.end(), same_id), refused_.end());
+    return refused_.size();
   }
 
   /// Starts a search for the best k again, now that so many refused vectors are known to come before them.
