@@ -51,7 +51,8 @@ def differing_sections(old_index: pathlib.Path, new_index: pathlib.Path) -> list
     if not old:
         sys.exit(f"{old_index} has no section files")
     same = {name for name in old.keys() & new.keys() if filecmp.cmp(old[name], new[name], shallow=False)}
-    return sorted((old.keys() | new.keys()) - same)
+    # A recall curve describes an index, and changes none of its answers at a given effort.
+    return sorted(name for name in (old.keys() | new.keys()) - same if not name.startswith("recall_curve-"))
 
 
 def compare_rates(sides: list[tuple[str, pathlib.Path]], device: str, arguments: argparse.Namespace) -> list[str]:

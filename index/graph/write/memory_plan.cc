@@ -164,14 +164,15 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
     left -= places * (plan.filter_code_bytes = fitting_code(&kRotatedQuantizer, vectors, settings, each(left)));
 
   left -= plan.cache_bytes = cache_within(left, whole_cache_bytes, options);
-  // Where reads are cheap, codes are short. If the budget has room for both longer and fine ones, those are the
+  // Where reads are cheap, short codes alone are the fastest. Fine codes, and longer ones if they fit, are the
   // fallback.
   const bool is_open = type == nullptr && plan.codes.may_be_shorter && options.fine_codes == FineCodes::kDram;
-  if (is_open && settings.reads_are_cheap() && 4 * code_bytes <= dimension &&
-      each(left) >= code_bytes + kCacheLineBytes) {
+  if (is_open && settings.reads_are_cheap()) {
     plan.codes.quick_code_bytes = code_bytes;
-    left -= places * code_bytes;
-    plan.codes.code_bytes = code_bytes *= 2;
+    if (4 * code_bytes <= dimension && each(left) >= code_bytes + kCacheLineBytes) {
+      left -= places * code_bytes;
+      plan.codes.code_bytes = code_bytes *= 2;
+    }
   }
   const CodeShape shape{source.metric, dimension, code_bytes};
   const bool may_estimate = options.fine_codes != FineCodes::kNone && (type == nullptr || type->abilities.knows_errors);
