@@ -128,16 +128,8 @@ class Region {
     mark_complete(0);
     write(0, std::as_bytes(std::span(&header, 1)));
     const Mapping chunk = Mapping::anonymous(8 << 20);
-    std::uint64_t start = kPageBytes;
-    for (const SectionFile& section : sections) {
-      Checksum sum;
-      stream_sections({&section, 1}, chunk.bytes(), [&](std::uint64_t offset, Bytes piece) {
-        sum.add(piece);
-        write(start + offset, piece);
-      });
-      require_checksum(section, sum.value());
-      start += section.size;
-    }
+    stream_sections(sections, chunk.bytes(),
+                    [&](std::uint64_t offset, Bytes piece) { write(kPageBytes + offset, piece); });
     mark_complete(1);
   }
 

@@ -3,9 +3,21 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "core/base/checksum.h"
 #include "core/base/error.h"
 
 namespace tiervec {
+namespace {
+
+void require_checksum(const SectionFile& section, std::uint64_t found) {
+  if (found == section.checksum || section.checksum == 0) return;
+  refuse(
+      "{} is damaged: section '{}' should have checksum {:016x} and has {:016x}; restore the index, or save what is "
+      "sound with `tiervec repair`",
+      section.path.string(), section.name, section.checksum, found);
+}
+
+}  // namespace
 
 std::string Device::explain(int error) const {
   if (error == ERANGE) return "the range lies outside the index; run 'tiervec check' on it";
@@ -45,7 +57,15 @@ void require_files(Sections sections) {
 
 void load_sections(Sections sections, std::byte* base) {
   for (const SectionFile& section : sections) {
-    open_section(section).read_at(0, {base, section.size});
+    constexpr std::uint64_t kCachedBytes = 256 << 10;  // summed before they leave the processor's cache
+    const File file = open_section(section);
+    Checksum sum;
+    for (std::uint64_t done = 0; done < section.size; done += kCachedBytes) {
+      const std::span piece(base + done, std::min(kCachedBytes, section.size - done));
+      file.read_at(done, piece);
+      sum.add(piece);
+    }
+    require_checksum(section, sum.value());
     base += section.size;
   }
 }
@@ -55,19 +75,16 @@ void stream_sections(Sections sections, std::span<std::byte> chunk,
   std::uint64_t start = 0;
   for (const SectionFile& section : sections) {
     const File file = open_section(section);
+    Checksum sum;
     for (std::uint64_t done = 0; done < section.size; done += chunk.size()) {
       const auto piece = chunk.first(std::min<std::uint64_t>(chunk.size(), section.size - done));
       file.read_at(done, piece);
+      sum.add(piece);
       take(start + done, piece);
     }
+    require_checksum(section, sum.value());
     start += section.size;
   }
-}
-
-void require_checksum(const SectionFile& section, std::uint64_t found) {
-  if (found == section.checksum) return;
-  refuse("{} is damaged: section '{}' should have checksum {:016x} and has {:016x}", section.path.string(),
-         section.name, section.checksum, found);
 }
 
 void refuse_unbuilt(std::string_view device, std::string_view packages) {

@@ -52,15 +52,14 @@ File open_section(const SectionFile& section);
 /// Makes sure that every file is there and long enough, before anything is allocated or overwritten for it.
 void require_files(Sections sections);
 
+// Both refuse a section whose bytes do not give its checksum. One with the checksum 0 is taken as it is.
+
 /// Reads the sections straight to their places, from `base` on.
 void load_sections(Sections sections, std::byte* base);
 
 /// Reads the sections through `chunk`, and hands on each piece with its offset on the device.
 void stream_sections(Sections sections, std::span<std::byte> chunk,
                      const std::function<void(std::uint64_t offset, Bytes piece)>& take);
-
-/// Refuses a section whose bytes gave another sum. For copies that others will trust by their checksum alone.
-void require_checksum(const SectionFile& section, std::uint64_t found);
 
 /// For a device whose library the build did without.
 [[noreturn]] void refuse_unbuilt(std::string_view device, std::string_view packages);

@@ -64,6 +64,8 @@ Command search_command();
 Command truth_command();
 Command info_command();
 Command check_command();
+Command snapshot_command();
+Command repair_command();
 Command probe_command();
 Command serve_command();
 Command insert_command();

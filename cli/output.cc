@@ -47,6 +47,10 @@ Json to_json(const Info& info) {
                {"index_bytes", info.index_bytes},
                {"dram_bytes", info.dram_bytes},
                {"amplification", info.amplification}};
+  json.update({{"runs", info.runs},
+               {"unmerged", info.unmerged},
+               {"delta_bytes", info.delta_bytes},
+               {"lookup_bytes", info.lookup_bytes}});
   json["options"] = info.options;
   json["facts"] = info.facts;
   json["default_effort"] = info.recall_curve.empty() ? Json() : Json(info.default_effort);
@@ -64,24 +68,29 @@ void print_info(const Info& info) {
   fmt::print("{} index, {} layout, format version {}\n", info.kind, info.layout, info.format_version);
   fmt::print("{} stored, {} in DRAM, amplification {:.2f}\n", format_bytes(info.index_bytes),
              format_bytes(info.dram_bytes), info.amplification);
+  if (info.unmerged > 0)
+    fmt::print("{} updates are not merged yet, in {} run(s) and {} of DRAM\n", info.unmerged, info.runs,
+               format_bytes(info.delta_bytes));
   print_recall_curve(info);
 }
 
 void MeasurementTable::add(const Measurement& row) {
   if (as_json_) {
-    return print_json(
-        {{"device", row.device},
-         {"emulated", row.emulated},
-         {"distances", row.estimated ? "estimated" : "exact"},
-         {"effort", row.effort},
-         {"recall", row.recall ? Json(*row.recall) : Json()},
-         {"qps", row.queries_per_second},
-         {"latency_us", {{"mean", row.mean_latency_us}, {"p50", row.p50_latency_us}, {"p99", row.p99_latency_us}}},
-         {"reads_per_query", row.reads_per_query},
-         {"bytes_per_query", row.bytes_per_query},
-         {"index_bytes", row.info.index_bytes},
-         {"dram_bytes", row.info.dram_bytes},
-         {"amplification", row.info.amplification}});
+    Json json = {
+        {"device", row.device},
+        {"emulated", row.emulated},
+        {"distances", row.estimated ? "estimated" : "exact"},
+        {"effort", row.effort},
+        {"recall", row.recall ? Json(*row.recall) : Json()},
+        {"qps", row.queries_per_second},
+        {"latency_us", {{"mean", row.mean_latency_us}, {"p50", row.p50_latency_us}, {"p99", row.p99_latency_us}}},
+        {"reads_per_query", row.reads_per_query},
+        {"bytes_per_query", row.bytes_per_query},
+        {"index_bytes", row.info.index_bytes},
+        {"dram_bytes", row.info.dram_bytes},
+        {"amplification", row.info.amplification}};
+    if (row.offered_rate) json["offered_qps"] = *row.offered_rate;
+    return print_json(json);
   }
   constexpr std::string_view kRow = "{:<20} {:>6} {:>9} {:>10} {:>8} {:>8} {:>7} {:>10} {:>10} {:>10} {:>6}\n";
   if (!std::exchange(has_header_, true)) {

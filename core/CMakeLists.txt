@@ -9,6 +9,14 @@ tiervec_require(tiervec_core zlib zlib1g-dev)
 tiervec_optional(tiervec_core hdf5 libhdf5-dev TIERVEC_HAVE_HDF5)
 target_link_libraries(tiervec_core PUBLIC Threads::Threads)
 
+include(CheckSymbolExists)
+set(CMAKE_REQUIRED_INCLUDES ${libxxhash_INCLUDE_DIRS})
+set(CMAKE_REQUIRED_LIBRARIES ${libxxhash_LINK_LIBRARIES})
+check_symbol_exists(XXH3_64bits_dispatch xxh_x86dispatch.h TIERVEC_HAVE_XXH_DISPATCH)
+if(TIERVEC_HAVE_XXH_DISPATCH)
+  target_compile_definitions(tiervec_core PRIVATE TIERVEC_HAVE_XXH_DISPATCH)
+endif()
+
 # Highway's files include themselves once for each instruction set, so they cannot be joined with others.
 set(kernels math/kernels.cc quantization/fast_scan.cc quantization/word_dots.cc)
 set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

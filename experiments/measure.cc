@@ -1,9 +1,17 @@
 #include "experiments/measure.h"
 
+#include <sys/prctl.h>
+
 #include <algorithm>
+#include <chrono>
+#include <condition_variable>
+#include <mutex>
+#include <random>
+#include <thread>
 
 #include "core/eval/effort_search.h"
 #include "core/math/vectors.h"
+#include "runtime/statistics.h"
 
 namespace tiervec {
 
@@ -39,6 +47,67 @@ Measurement measure(const Index& index, const VectorView& queries, const Neighbo
           mean(&Statistics::bytes) / std::max(count, 1.0),
           passes[0].estimated,
           std::move(static_cast<Neighbours&>(results))};
+}
+
+Measurement measure_under_load(const Index& index, const VectorView& queries, const Neighbours* truth,
+                               const SearchOptions& options, const Load& load) {
+  using Clock = std::chrono::steady_clock;
+  Measurement measured = measure(index, queries, truth, options);  // the answers are the same, and it warms the workers
+  measured.offered_rate = load.queries_per_second;
+  if (queries.count == 0) return measured;
+
+  std::mutex mutex;
+  std::condition_variable answered;
+  LatencyHistogram latency;
+  std::exception_ptr failure;
+  const auto wait_for = [&](std::size_t answers) {
+    std::unique_lock lock(mutex);
+    answered.wait(lock, [&] { return latency.count() >= answers; });
+  };
+
+  const std::size_t total =
+      std::max(queries.count, static_cast<std::size_t>(load.least_seconds * load.queries_per_second));
+  std::mt19937_64 random(load.seed);
+  std::exponential_distribution<double> gap(load.queries_per_second);
+  const int slack = ::prctl(PR_GET_TIMERSLACK);
+  ::prctl(PR_SET_TIMERSLACK, 1);  // a sleep would otherwise last 50 microseconds longer
+  const Clock::time_point started = Clock::now();
+  std::chrono::duration<double> elapsed(0);
+  for (std::size_t sent = 0; sent < total; ++sent) {
+    elapsed += std::chrono::duration<double>(gap(random));
+    const Clock::time_point due = started + std::chrono::duration_cast<Clock::duration>(elapsed);
+    std::this_thread::sleep_until(due);
+    const auto record = [&, due](const Results& /*results*/, const std::exception_ptr& error) {
+      const std::scoped_lock lock(mutex);
+      latency.add(std::chrono::nanoseconds(Clock::now() - due).count());
+      if (error) failure = error;
+      answered.notify_one();
+    };
+    const auto send = [&] {
+      index.search_async(slice(queries, sent % queries.count, sent % queries.count + 1), options, record);
+    };
+    try {
+      try {
+        send();
+      } catch (const BusyError&) {
+        wait_for(sent);
+        send();
+      }
+    } catch (const std::exception&) {
+      wait_for(sent);
+      throw;
+    }
+  }
+  wait_for(total);
+  ::prctl(PR_SET_TIMERSLACK, slack);
+  if (failure) std::rethrow_exception(failure);
+
+  measured.queries_per_second =
+      static_cast<double>(total) / std::chrono::duration<double>(Clock::now() - started).count();
+  measured.mean_latency_us = latency.mean_ns() / 1e3;
+  measured.p50_latency_us = latency.quantile_ns(0.5) / 1e3;
+  measured.p99_latency_us = latency.quantile_ns(0.99) / 1e3;
+  return measured;
 }
 
 }  // namespace tiervec

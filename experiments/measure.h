@@ -21,10 +21,22 @@ struct Measurement {
   double bytes_per_query = 0;
   bool estimated = false;
   Neighbours neighbours;
+  std::optional<double> offered_rate;
 };
 
 /// Repeats the queries until `least_seconds` have been spent on them, and averages the passes. `truth` may be null.
 Measurement measure(const Index& index, const VectorView& queries, const Neighbours* truth,
                     const SearchOptions& options, double least_seconds = 0);
+
+/// Queries that arrive independently of each other, and of the answers: a Poisson process.
+struct Load {
+  double queries_per_second = 0;
+  double least_seconds = 0;  ///< The queries are repeated for so long.
+  std::uint64_t seed = 0;
+};
+
+/// Latency runs from the moment that a query was due, so it includes any wait to be sent.
+Measurement measure_under_load(const Index& index, const VectorView& queries, const Neighbours* truth,
+                               const SearchOptions& options, const Load& load);
 
 }  // namespace tiervec

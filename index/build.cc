@@ -1,7 +1,7 @@
 // The public functions that write an index.
 #include "core/base/error.h"
 #include "index/config/configure.h"
-#include "index/engine/stored_index.h"
+#include "index/layers/merge.h"
 #include "index/shard/shard_builder.h"
 
 namespace tiervec {
@@ -33,10 +33,17 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   std::optional<IndexWriter> writer;
   std::error_code absent;
   if (std::filesystem::equivalent(from, to, absent)) writer.emplace(to);
+  std::optional<FilePin> pin(std::in_place, from);
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
   if (!writer) writer.emplace(to);
-  const Manifest manifest = stored.relayout(settings, *writer, ThreadPool(options.threads, options.progress));
+  const Manifest& before = stored.manifest();
+  Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
+  manifest.segments = merge_into_base(
+      stored, {settings, Writing::kRelayout, ThreadPool(options.threads, options.progress),
+               QuerySample(stored.segments()[0]), [&](std::size_t number) { return writer->segment(number); }});
+  manifest.log = writer->new_log();
+  pin.reset();
   warn_of_low_recall(to, manifest);
   writer->publish(manifest);
 }

@@ -1,6 +1,6 @@
 // The public functions that read an index.
 #include "core/base/error.h"
-#include "index/engine/engine.h"
+#include "index/engine/distributed_search.h"
 #include "index/update/updater.h"
 
 namespace tiervec {
@@ -13,8 +13,10 @@ std::string summarise(const Results& results, const SearchError::Failures& failu
 }
 
 void check_sections(const StoredIndex& stored) {
+  std::vector<SegmentFiles> segments;
+  for (const auto& layer : stored.layers()) std::ranges::copy(layer->segments(), std::back_inserter(segments));
   std::string findings;
-  for (const SegmentFiles& segment : stored.segments()) {
+  for (const SegmentFiles& segment : segments) {
     for (const SectionEntry& section : segment.entry().sections) {
       try {
         segment.verify(section.name);
@@ -24,9 +26,11 @@ void check_sections(const StoredIndex& stored) {
     }
   }
   if (!findings.empty()) throw Error(findings);
-  for (const SegmentFiles& segment : stored.segments()) {
+  for (const SegmentFiles& segment : segments) {
+    if (segment.is_run() && segment.count() == 0) continue;
     std::size_t count = 0;
-    stored.type().for_each_vector(segment, stored.settings(), [&](VectorId, const std::byte*) { ++count; });
+    stored.type().for_each_vector(segment, stored.settings(), OnDamage::kFail,
+                                  [&](VectorId, const std::byte*) { ++count; });
     if (count != segment.count()) {
       segment.damaged("manifest", fmt::format("it counts {} vectors, but {} are stored", segment.count(), count));
     }
@@ -40,7 +44,7 @@ SearchError::SearchError(Results results, Failures failures)
       outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
 
 struct Index::State {
-  State(const Path& directory, const OpenOptions& options) : engine(directory, options) {}
+  State(const Path& directory, const OpenOptions& options) : engine(directory, options) { engine.link(); }
 
   Engine engine;
   Updater updater{engine};
@@ -52,12 +56,26 @@ Index& Index::operator=(Index&&) noexcept = default;
 Index::~Index() = default;
 
 Results Index::search(const VectorView& queries, const SearchOptions& options) const {
-  return state_->engine.search(queries, options);
+  return communicator().size() > 1 ? lead_search(state_->engine, queries, options)
+                                   : state_->engine.search(queries, options);
 }
 
-std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const {
-  return state_->engine.snapshot()->fetch(ids);
+std::future<Results> Index::search_async(const VectorView& queries, const SearchOptions& options) const {
+  const auto promise = std::make_shared<std::promise<Results>>();
+  std::future<Results> future = promise->get_future();
+  search_async(queries, options, [promise](Results results, const std::exception_ptr& error) {
+    error ? promise->set_exception(error) : promise->set_value(std::move(results));
+  });
+  return future;
 }
+
+void Index::search_async(const VectorView& queries, const SearchOptions& options, SearchCallback done) const {
+  if (communicator().size() > 1) refuse("a search over several ranks takes its queries in batches, not as they arrive");
+  if (!done) refuse("an asynchronous search needs a callback");
+  state_->engine.search_async(queries, options, std::move(done));
+}
+
+std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const { return state_->engine.fetch(ids); }
 
 Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
   return state_->updater.insert(vectors, ids, options);
@@ -70,9 +88,12 @@ std::size_t Index::remove(std::span<const VectorId> ids, const UpdateOptions& op
 void Index::compact(const Progress& progress) { state_->updater.compact(progress); }
 void Index::regroup(const Progress& progress) { state_->updater.regroup(progress); }
 
-Info Index::info() const { return state_->engine.snapshot()->stored().info(); }
-std::string Index::device() const { return state_->engine.snapshot()->device(); }
-bool Index::is_emulated() const { return state_->engine.snapshot()->tiers().is_emulated(); }
+void Index::wait_for_merges() { state_->updater.wait_for_merges(); }
+bool Index::refresh() { return state_->updater.refresh(); }
+
+Info Index::info() const { return state_->engine.snapshot()->info(); }
+std::string Index::device() const { return state_->engine.snapshot()->base().device(); }
+bool Index::is_emulated() const { return state_->engine.snapshot()->base().tiers().is_emulated(); }
 
 Info info(const Path& directory) {
   Info found;
@@ -81,6 +102,7 @@ Info info(const Path& directory) {
 }
 
 void check(const Path& directory) {
+  const FilePin pin(directory);
   read_published(directory, [&] { check_sections(StoredIndex(directory)); });
 }
 

@@ -1,6 +1,7 @@
 #include "runtime/read_stream.h"
 
 #include <bit>
+#include <cerrno>
 
 #include "core/base/error.h"
 #include "runtime/worker.h"
@@ -22,7 +23,8 @@ ReadStream::ReadStream(Worker& worker, const StreamShape& shape, std::span<std::
 
 std::uint64_t ReadStream::buffer_bytes(const StreamShape& shape, std::uint32_t alignment) {
   // The buffer is a ring. Beside what is in flight it holds the read last delivered, and the gap left at the wrap.
-  // Each read may grow at both ends to be aligned.
+  // Each read may grow at both ends, to the units of its check and then to be aligned.
+  alignment = std::max(alignment, ReadCheck::kLeastUnit);
   const std::uint64_t payload =
       std::max<std::uint64_t>(shape.most_bytes, shape.largest_read) + std::uint64_t{2} * shape.largest_read;
   return round_up(payload + (shape.most_reads + 2) * std::uint64_t{2} * alignment, kPageBytes);
@@ -30,15 +32,23 @@ std::uint64_t ReadStream::buffer_bytes(const StreamShape& shape, std::uint32_t a
 
 void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint32_t length) {
   if (length > shape_.largest_read || !has_room(length)) fail("a read of {} bytes has no room in its stream", length);
-  const DeviceTraits& traits = worker_.traits(section.device);
+  const std::uint32_t device = first_device_ + section.device;
+  const DeviceTraits& traits = worker_.traits(device);
   Slot& next = slot(requested_);
-  offset += section.start;
+  const auto [first, end] =
+      section.check != nullptr ? section.check->cover(offset, length) : std::pair(offset, offset + length);
+  if (end - first > shape_.largest_read + 2 * ReadCheck::kLeastUnit)
+    fail("a section's checksums do not fit its blocks; run 'tiervec check'");
   const std::uint64_t mask = traits.alignment - 1;
-  next.device = section.device;
-  next.skipped = offset & mask;
+  next.device = device;
+  next.check = section.check;
+  next.units_offset = first;
+  next.units_skipped = (section.start + first) & mask;
+  next.units_length = end - first;
+  next.skipped = next.units_skipped + (offset - first);
   next.length = length;
-  next.read.offset = offset - next.skipped;
-  next.read.length = (next.skipped + length + mask) & ~mask;
+  next.read.offset = section.start + first - next.units_skipped;
+  next.read.length = (next.units_skipped + next.units_length + mask) & ~mask;
   next.read.buffer = nullptr;
   next.read.query = query_;
   if (!traits.addressable) {
@@ -47,7 +57,10 @@ void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint3
     next.read.buffer = &buffer_[buffer_cursor_];
     buffer_cursor_ += taken;
   }
-  next.done = worker_.submit(section.device, next.read);
+  const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
+  ++reads_;
+  bytes_ += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+  next.done = worker_.submit(device, next.read);
   ++requested_;
   bytes_in_flight_ += length;
 }
@@ -69,9 +82,12 @@ Bytes ReadStream::next() {
   bytes_in_flight_ -= oldest.length;
   if (oldest.read.error != 0) {
     const Device& device = worker_.device(oldest.device);
+    has_lost_server_ |= oldest.read.error == ECONNRESET;
     fail("reading {} bytes at offset {} of {} failed: {}", oldest.read.length, oldest.read.offset, device.name(),
          device.explain(oldest.read.error));
   }
+  if (oldest.check != nullptr)
+    oldest.check->verify(oldest.units_offset, {oldest.read.data + oldest.units_skipped, oldest.units_length});
   return {oldest.read.data + oldest.skipped, oldest.length};
 }
 
@@ -93,6 +109,20 @@ void ReadStream::drain() {
   }
   bytes_in_flight_ = 0;
   buffer_cursor_ = 0;
+}
+
+void ReadStream::begin(std::size_t query) {
+  query_ = query;
+  first_device_ = 0;
+  started_ = std::chrono::steady_clock::now();
+}
+
+void ReadStream::finish(RunReport& report) {
+  drain();
+  report.latency.add(std::chrono::nanoseconds(std::chrono::steady_clock::now() - started_).count());
+  report.reads += std::exchange(reads_, 0);
+  report.bytes += std::exchange(bytes_, 0);
+  report.has_lost_server |= std::exchange(has_lost_server_, false);
 }
 
 }  // namespace tiervec

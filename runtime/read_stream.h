@@ -1,19 +1,36 @@
 // One query's reads. They arrive in the order they were asked for, so a search is the same on every device.
 #pragma once
 
+#include <algorithm>
+#include <chrono>
 #include <vector>
 
 #include "backends/registry.h"
 #include "runtime/fiber.h"
+#include "runtime/statistics.h"
 
 namespace tiervec {
 
 class Worker;
 
+/// Tells whether bytes that were read from a section are those that were written.
+class ReadCheck {
+ public:
+  static constexpr std::uint32_t kLeastUnit = 512;
+
+  virtual ~ReadCheck() = default;
+
+  /// The whole units that hold a range, as a start and an end. It prefetches what verify() will need.
+  virtual std::pair<std::uint64_t, std::uint64_t> cover(std::uint64_t offset, std::uint32_t length) const = 0;
+  /// Throws if such units are damaged.
+  virtual void verify(std::uint64_t offset, Bytes units) const = 0;
+};
+
 /// Where a section lies: on which of a worker's devices, and from which byte.
 struct Placed {
   std::uint32_t device = 0;
   std::uint64_t start = 0;
+  const ReadCheck* check = nullptr;  ///< Its unit is kLeastUnit, or a block that no read leaves.
 };
 
 /// The most that a query has outstanding. Reads of up to `largest_read` bytes always find room while there are fewer
@@ -24,12 +41,32 @@ struct StreamShape {
   std::uint64_t most_bytes = 0;
 };
 
+inline StreamShape widest(const StreamShape& a, const StreamShape& b) {
+  return {std::max(a.most_reads, b.most_reads), std::max(a.largest_read, b.largest_read),
+          std::max(a.most_bytes, b.most_bytes)};
+}
+
 class ReadStream {
  public:
   /// `buffer` has buffer_bytes(), or none where every device is addressable.
   ReadStream(Worker& worker, const StreamShape& shape, std::span<std::byte> buffer, std::size_t place);
 
   static std::uint64_t buffer_bytes(const StreamShape& shape, std::uint32_t alignment);
+
+  /// Runs one query, and adds its cost, or its failure, to the report.
+  template <typename Work>
+  void run(std::size_t query, RunReport& report, const Work& work) {
+    begin(query);
+    try {
+      work();
+    } catch (const std::exception& error) {
+      report.failures.emplace(query, error.what());
+    }
+    finish(report);
+  }
+
+  /// Until the next call or query, Placed::device counts from this device of the worker.
+  void use_devices_from(std::uint32_t first) { first_device_ = first; }
 
   std::size_t in_flight() const { return requested_ - delivered_; }
   bool has_room(std::uint32_t length) const {
@@ -61,6 +98,10 @@ class ReadStream {
     std::uint32_t skipped = 0;  // bytes that alignment added in front
     std::uint32_t length = 0;
     bool done = false;
+    const ReadCheck* check = nullptr;
+    std::uint64_t units_offset = 0;  // in the section
+    std::uint32_t units_skipped = 0;
+    std::uint32_t units_length = 0;
   };
 
   Slot& slot(std::uint64_t sequence) { return slots_[sequence & slot_mask_]; }
@@ -68,6 +109,8 @@ class ReadStream {
 
   /// Waits out the reads that a query abandoned, so that none lands in the next query's buffers.
   void drain();
+  void begin(std::size_t query);
+  void finish(RunReport& report);
 
   Worker& worker_;
   StreamShape shape_;
@@ -76,6 +119,11 @@ class ReadStream {
   std::vector<Slot> slots_;
   std::uint64_t slot_mask_;
   std::uint64_t query_ = 0;
+  std::uint32_t first_device_ = 0;
+  std::chrono::steady_clock::time_point started_;
+  std::uint64_t reads_ = 0;
+  std::uint64_t bytes_ = 0;
+  bool has_lost_server_ = false;
   std::uint64_t requested_ = 0;
   std::uint64_t delivered_ = 0;
   std::uint64_t requested_at_last_switch_ = 0;

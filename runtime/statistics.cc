@@ -66,6 +66,7 @@ void RunReport::merge(const RunReport& other) {
   reads += other.reads;
   bytes += other.bytes;
   latency.merge(other.latency);
+  has_lost_server |= other.has_lost_server;
   failures.insert(other.failures.begin(), other.failures.end());
 }
 

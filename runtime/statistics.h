@@ -35,6 +35,8 @@ struct RunReport {
   LatencyHistogram latency;
   std::map<std::size_t, std::string> failures;  ///< The error of each query that failed.
 
+  bool has_lost_server = false;  ///< Whether one failed for that reason.
+
   void merge(const RunReport& other);
 };
 

@@ -10,6 +10,25 @@ namespace {
 
 constexpr std::size_t kMostQueueDepth = 1024;
 
+class BatchFeed final : public Feed {
+ public:
+  BatchFeed(Batch& batch, const Worker::Job& job, RunReport& report) : batch_(batch), job_(job), report_(report) {}
+
+  std::size_t waiting() override { return batch_.count - std::min(batch_.count, batch_.next.load()); }
+
+  bool run_next(std::size_t lane, ReadStream& stream) override {
+    const std::size_t query = batch_.next++;
+    if (query >= batch_.count) return false;
+    stream.run(query, report_, [&] { job_(query, lane, stream); });
+    return true;
+  }
+
+ private:
+  Batch& batch_;
+  const Worker::Job& job_;
+  RunReport& report_;
+};
+
 }  // namespace
 
 Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t lanes)
@@ -34,54 +53,47 @@ Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::
 Worker::~Worker() = default;
 
 RunReport Worker::run(Batch& batch, const Job& job, std::size_t most_lanes) {
-  const std::size_t running = std::min({lanes(), most_lanes, batch.count});
-  interleaving_ = running > 1;
-  if (interleaving_) {
-    for (std::size_t lane = 0; lane < running; ++lane) {
-      streams_[lane]->fiber_.start([&, lane] { serve(batch, job, lane); });
+  RunReport report;
+  BatchFeed feed(batch, job, report);
+  run(feed, std::min(most_lanes, batch.count));
+  return report;
+}
+
+void Worker::run(Feed& feed, std::size_t most_lanes) {
+  interleaving_ = std::min(lanes(), most_lanes) > 1;
+  if (interleaving_) return schedule(feed, std::min(lanes(), most_lanes));
+  while (feed.run_next(0, *streams_[0])) feed.between_turns();
+}
+
+void Worker::schedule(Feed& feed, std::size_t lanes) {
+  idle_lanes_.clear();
+  for (std::size_t lane = lanes; lane-- > 0;) idle_lanes_.push_back(lane);
+  while (true) {
+    for (std::size_t starts = idle_lanes_.empty() ? 0 : std::min(feed.waiting(), idle_lanes_.size()); starts > 0;
+         --starts) {
+      const std::size_t lane = idle_lanes_.back();
+      idle_lanes_.pop_back();
+      streams_[lane]->fiber_.start([this, &feed, lane] {
+        while (feed.run_next(lane, *streams_[lane])) continue;
+        idle_lanes_.push_back(lane);
+      });
       make_runnable(*streams_[lane]);
     }
-    schedule(running);
-  } else {
-    serve(batch, job, 0);
-  }
-  return std::exchange(report_, {});
-}
-
-void Worker::serve(Batch& batch, const Job& job, std::size_t lane) {
-  ReadStream& stream = *streams_[lane];
-  auto started = std::chrono::steady_clock::now();
-  for (std::size_t query = batch.next++; query < batch.count; query = batch.next++) {
-    stream.query_ = query;
-    try {
-      job(query, lane, stream);
-    } catch (const std::exception& error) {
-      report_.failures.emplace(query, error.what());
-    }
-    stream.drain();
-    const auto ended = std::chrono::steady_clock::now();
-    report_.latency.add(std::chrono::nanoseconds(ended - std::exchange(started, ended)).count());
-  }
-}
-
-void Worker::schedule(std::size_t running) {
-  while (running > 0) {
+    const std::size_t running = lanes - idle_lanes_.size();
+    if (running == 0) return;
     // The devices are served twice a round. Then one half's reads travel while the other half computes, and a
     // submission still carries many reads.
-    for (std::size_t turns = divide_up(running, 2); turns > 0 && runnable_begin_ != runnable_end_; --turns) {
-      Fiber& fiber = runnable_[runnable_begin_++ & (runnable_.size() - 1)]->fiber_;
-      fiber.resume();
-      if (fiber.is_finished()) --running;
-    }
     if (pending_ > 0) poll(runnable_begin_ == runnable_end_);
+    for (std::size_t turns = divide_up(running, 2); turns > 0 && runnable_begin_ != runnable_end_; --turns) {
+      runnable_[runnable_begin_++ & (runnable_.size() - 1)]->fiber_.resume();
+    }
+    feed.between_turns();
   }
 }
 
 bool Worker::submit(std::size_t device, Read& read) {
   Port& port = ports_[device];
-  const std::uint64_t block_mask = std::bit_ceil(port.traits.granularity) - 1;
-  ++report_.reads;
-  report_.bytes += ((read.offset & block_mask) + read.length + block_mask) & ~block_mask;
+
   Enqueued outcome = port.queue->enqueue(read);
   for (; outcome == Enqueued::kFull; outcome = port.queue->enqueue(read)) reap(port, true);
   if (outcome == Enqueued::kReady) return true;

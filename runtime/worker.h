@@ -16,6 +16,19 @@ struct Batch {
   std::atomic<std::size_t> next = 0;
 };
 
+/// Hands a worker its queries, which may arrive while it runs.
+class Feed {
+ public:
+  virtual ~Feed() = default;
+
+  /// About how many queries could start now. It is 0 once run_next() has failed, until more arrive.
+  virtual std::size_t waiting() = 0;
+  /// Takes a query and runs it, if there is one.
+  virtual bool run_next(std::size_t lane, ReadStream& stream) = 0;
+  /// Called often, and last of all, outside any fiber.
+  virtual void between_turns() {}
+};
+
 /// Used by one thread at a time.
 class Worker {
  public:
@@ -32,6 +45,8 @@ class Worker {
 
   /// Returns when the batch has no query left. A job that throws fails its own query alone.
   RunReport run(Batch& batch, const Job& job, std::size_t most_lanes = SIZE_MAX);
+  /// Returns when no query is running or waiting.
+  void run(Feed& feed, std::size_t most_lanes);
 
  private:
   friend class ReadStream;
@@ -55,8 +70,7 @@ class Worker {
   void yield_briefly(ReadStream& stream);
   void send();
 
-  void serve(Batch& batch, const Job& job, std::size_t lane);
-  void schedule(std::size_t running);
+  void schedule(Feed& feed, std::size_t lanes);
   void poll(bool wait);
   void reap(Port& port, bool wait);
   void make_runnable(ReadStream& stream) { runnable_[runnable_end_++ & (runnable_.size() - 1)] = &stream; }
@@ -70,7 +84,7 @@ class Worker {
   std::size_t runnable_end_ = 0;
   std::size_t pending_ = 0;
   bool interleaving_ = false;
-  RunReport report_;
+  std::vector<std::size_t> idle_lanes_;
 };
 
 }  // namespace tiervec

@@ -4,6 +4,9 @@
 
 #include <array>
 
+#include "core/base/checksum.h"
+#include "storage/unit_sums.h"
+
 namespace tiervec {
 namespace {
 
@@ -43,30 +46,31 @@ void for_each_changed_page(const File& file, const Patches& patches, bool thrott
 
 }  // namespace
 
-void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment, bool throttled) {
-  segment.entry().count = files.count();
-  const bool has_begun = !journal.checkpoint().empty();
-  Commit marker;
+std::optional<Commit> begin_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled) {
+  Commit marker{.checkpoint = journal.checkpoint()};
+  const auto add = [&](const std::string& name, const File& file, const Patches& patches) {
+    std::uint64_t& sum = marker.checkpoint[name] = files.section(name).checksum;
+    for_each_changed_page(file, patches, throttled, [&](std::uint64_t page, Bytes before, Bytes after) {
+      sum += checksum_of_page(after, page) - checksum_of_page(before, page);
+    });
+  };
   for (const SectionEntry& section : files.entry().sections) {
-    const Patches& patches = files.patches(section.name);
-    if (patches.ranges().empty()) continue;
-    if (section.home != Home::kTier) {
-      segment.add(section.name, section.home, files.load(section.name).bytes());
-    } else if (!has_begun) {
-      std::uint64_t& sum = marker.checkpoint[section.name] = section.checksum;
-      for_each_changed_page(File::open(files.file(section.name).path), patches, throttled,
-                            [&](std::uint64_t page, Bytes before, Bytes after) {
-                              sum += checksum_of_page(after, page) - checksum_of_page(before, page);
-                            });
+    if (files.patches(section.name).ranges().empty() || marker.checkpoint.contains(section.name)) continue;
+    const File file = File::open(files.file(section.name).path);
+    add(section.name, file, files.patches(section.name));
+    if (const std::unique_ptr<UnitSums> sums = UnitSums::of(files, section.name)) {
+      const std::string name = sums_of(section.name);
+      add(name, File::open(files.file(name).path), marker.patches[name] = sums->after_patches(file));
     }
   }
-  // Once a page is written over, its old sum is gone, so the new ones go into the log first. A torn page differs from
-  // the old one only inside patches, and those are applied again.
-  if (!marker.checkpoint.empty()) {
-    log.append(encode(marker));
-    journal.add(std::move(marker), log.bytes());
-  }
-  for (SectionEntry& section : segment.entry().sections) {
+  return marker.checkpoint == journal.checkpoint() ? std::nullopt : std::optional(std::move(marker));
+}
+
+// A torn page differs from the old one only inside patches, and those are applied again.
+SegmentEntry finish_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled) {
+  SegmentEntry entry = files.entry();
+  entry.count = files.count();
+  for (SectionEntry& section : entry.sections) {
     if (!journal.checkpoint().contains(section.name)) continue;
     const File file(files.file(section.name).path, O_RDWR);
     for_each_changed_page(
@@ -76,6 +80,7 @@ void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, Seg
     file.evict();
     section.checksum = journal.checkpoint().at(section.name);
   }
+  return entry;
 }
 
 }  // namespace tiervec

@@ -1,15 +1,18 @@
-// Moves the journal's patches into the section files, so that the log can start again.
+// Moves a journal's patches into the section files, so that the log can start again. Only pages that changed are
+// written. It may be cut short anywhere and repeated. Nobody may be reading with an older view of the log.
 #pragma once
 
-#include "storage/index_writer.h"
-#include "storage/log.h"
+#include <optional>
+
 #include "storage/segment_files.h"
 
 namespace tiervec {
 
-/// Sections on a tier are written in place, and only their changed pages; the small others are written anew. It may be
-/// cut short anywhere and repeated. Nobody may be reading with an older view of the log. `segment` starts with the
-/// entry of `files`, and ends with the one that is to be published. A `throttled` one reads a page at a time.
-void checkpoint(const SegmentFiles& files, Journal& journal, LogWriter& log, SegmentWriter& segment, bool throttled);
+/// Once a page is written over, its old sums are gone. So this commit, which holds the new ones, goes into the log and
+/// the journal first. There is none if they hold it already. A `throttled` step reads a page at a time.
+std::optional<Commit> begin_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled);
+
+/// Writes the pages, and returns the entry that is to be published.
+SegmentEntry finish_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled);
 
 }  // namespace tiervec

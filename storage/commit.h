@@ -59,6 +59,9 @@ struct Commit {
 
   /// The labels that these ids have from now on, separated by commas.
   std::map<VectorId, std::string> labels;
+
+  /// A commit holds changes of one of the two kinds only.
+  bool is_in_place() const { return !patches.empty() || !checkpoint.empty(); }
 };
 
 std::vector<std::byte> encode(const Commit& commit);

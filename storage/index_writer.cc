@@ -7,7 +7,9 @@
 
 #include "core/base/error.h"
 #include "core/os/page_window.h"
+#include "runtime/read_stream.h"
 #include "storage/log.h"
+#include "storage/reader_lock.h"
 
 namespace tiervec {
 namespace {
@@ -19,6 +21,8 @@ constexpr std::string_view kDraftName = "manifest.draft";
 constexpr std::string_view kLogStem = "updates";
 constexpr std::string_view kScratchName = "tiervec.scratch";
 constexpr std::string_view kPartitionsName = "tiervec.parts";
+
+std::string log_name(std::uint64_t generation) { return fmt::format("{}.{}{}", kLogStem, generation, kLogExtension); }
 
 bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
 
@@ -54,8 +58,11 @@ void refuse_foreign_files(const Path& directory) {
 
 }  // namespace
 
-SectionWriter::SectionWriter(const Path& directory, SectionEntry entry)
-    : entry_(std::move(entry)), file_(File::create(directory / entry_.file)) {}
+SectionWriter::SectionWriter(const Path& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums,
+                             std::uint32_t unit)
+    : entry_(std::move(entry)), file_(File::create(directory / entry_.file)), sums_(std::move(sums)), unit_(unit) {
+  if (sums_) sums_->append(bytes_of(std::array{unit}));
+}
 
 void SectionWriter::append(Bytes bytes) {
   entry_.bytes += bytes.size();
@@ -75,7 +82,18 @@ void SectionWriter::pad_to(std::uint64_t unit) {
   }
 }
 
+void SectionWriter::sum_unit() {
+  sums_->append(bytes_of(std::array{checksum_of_unit(unit_bytes_, units_++)}));
+  unit_bytes_.clear();
+}
+
 void SectionWriter::flush() {
+  for (Bytes rest = buffer_; sums_ && !rest.empty();) {
+    const Bytes part = rest.first(std::min(rest.size(), unit_ - unit_bytes_.size()));
+    unit_bytes_.insert(unit_bytes_.end(), part.begin(), part.end());
+    rest = rest.subspan(part.size());
+    if (unit_bytes_.size() == unit_) sum_unit();
+  }
   checksum_.add(buffer_);
   file_.write_at(flushed_, buffer_);
   flushed_ += buffer_.size();
@@ -86,20 +104,25 @@ SectionEntry SectionWriter::finish() {
   SectionEntry finished = entry_;
   pad_to(kPageBytes);
   flush();
+  if (!unit_bytes_.empty()) sum_unit();
   file_.sync();
   file_.evict();
   finished.checksum = checksum_.value();
   return finished;
 }
 
-SectionWriter SegmentWriter::begin(std::string_view name, Home home) const {
-  return {directory_, {std::string(name), fmt::format("{}{}{}", name, suffix_, kSectionExtension), home}};
+SectionWriter SegmentWriter::begin(std::string_view name, Home home, std::uint32_t unit) const {
+  const SectionEntry entry{std::string(name), fmt::format("{}{}{}", name, suffix_, kSectionExtension), home};
+  if (unit == 0 && home != Home::kTier) return {directory_, entry};
+  return {directory_, entry, std::make_unique<SectionWriter>(begin(sums_of(name), Home::kDisk)),
+          unit == 0 ? ReadCheck::kLeastUnit : unit};
 }
 
 void SegmentWriter::add(SectionWriter& section) {
   SectionEntry finished = section.finish();
   std::erase_if(entry_.sections, [&](const SectionEntry& other) { return other.name == finished.name; });
   entry_.sections.push_back(std::move(finished));
+  if (section.sums() != nullptr) add(*section.sums());
 }
 
 void SegmentWriter::add(std::string_view name, Home home, Bytes bytes) {
@@ -135,21 +158,39 @@ IndexWriter::~IndexWriter() {
   if (made_directory_) fs::remove(directory_, ignored);  // which does nothing unless it is empty
 }
 
-SegmentWriter IndexWriter::segment(std::size_t number) const { return segment_beside(directory_ / log_name(), number); }
+IndexWriter::Draft::Draft(IndexWriter& writer) : writer_(writer) {
+  const std::scoped_lock lock(writer.mutex_);
+  writer.drafts_.insert(generation_ = writer.generation_++);
+}
+
+IndexWriter::Draft::~Draft() {
+  const std::scoped_lock lock(writer_.mutex_);
+  writer_.drafts_.erase(generation_);
+  std::error_code ignored;
+  if (writer_.drafts_.empty()) fs::remove_all(writer_.directory_ / kPartitionsName, ignored);
+  writer_.remove_unpublished();
+}
+
+void IndexWriter::Draft::publish(const Manifest& manifest) const {
+  const std::scoped_lock lock(writer_.mutex_);
+  writer_.replace_manifest(manifest);
+}
+
+SegmentWriter IndexWriter::segment(std::uint64_t generation, std::size_t number) const {
+  return segment_beside(directory_ / log_name(generation), number);
+}
 
 SegmentWriter IndexWriter::segment_beside(const Path& log, std::size_t number) {
   return {log.parent_path(), fmt::format("-{}{}", number, log.stem().extension().string())};
 }
 
-std::string IndexWriter::log_name() const { return fmt::format("{}.{}{}", kLogStem, generation_, kLogExtension); }
-
-std::string IndexWriter::new_log() const {
-  std::string name = log_name();
+std::string IndexWriter::new_log(std::uint64_t generation) const {
+  std::string name = log_name(generation);
   File::create(directory_ / name).sync();
   return name;
 }
 
-void IndexWriter::publish(const Manifest& manifest) {
+void IndexWriter::replace_manifest(const Manifest& manifest) const {
   const std::string text = format_manifest(manifest);
   const File draft = File::create(directory_ / kDraftName);
   draft.write_at(0, bytes_of(text));
@@ -160,8 +201,13 @@ void IndexWriter::publish(const Manifest& manifest) {
   if (error) fail("cannot publish the index in {}: {}", directory_.string(), error.message());
   sync_directory(directory_);
   if (made_directory_) sync_directory(directory_ / "..");
+}
+
+void IndexWriter::publish(const Manifest& manifest) {
+  replace_manifest(manifest);
   ++generation_;
-  fs::remove_all(directory_ / kPartitionsName, error);
+  std::error_code ignored;
+  fs::remove_all(directory_ / kPartitionsName, ignored);
   remove_unpublished();
 }
 
@@ -172,12 +218,17 @@ void IndexWriter::remove_unpublished() const {
     if (fs::exists(directory_ / kManifestName)) {
       const Manifest manifest = read_manifest(directory_);
       published = {manifest.log, watermark_of(manifest.log)};
-      for (const SegmentEntry& segment : manifest.segments) {
-        for (const SectionEntry& section : segment.sections) published.insert(section.file);
+      for (const auto* list : {&manifest.segments, &manifest.runs}) {
+        for (const SegmentEntry& segment : *list) {
+          for (const SectionEntry& section : segment.sections) published.insert(section.file);
+        }
       }
     }
+    const bool is_pinned = FilePin::is_held(directory_);
     for (const Path& name : names_in(directory_)) {
-      if (is_temporary(name) || (generation_of(name) > 0 && !published.contains(name))) {
+      const bool is_stale =
+          generation_of(name) > 0 && !published.contains(name) && !drafts_.contains(generation_of(name));
+      if (is_temporary(name) ? drafts_.empty() : is_stale && !is_pinned) {
         // A writer may have died before its manifest was durable, and the one before still needs these files.
         if (!std::exchange(synced, true)) sync_directory(directory_);
         fs::remove_all(directory_ / name);

@@ -1,7 +1,10 @@
 // Writes sections into an index directory under new names, then publishes them all at once.
 #pragma once
 
+#include <memory>
+#include <mutex>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "core/base/checksum.h"
@@ -13,7 +16,9 @@ namespace tiervec {
 /// Appends to one section file.
 class SectionWriter {
  public:
-  SectionWriter(const Path& directory, SectionEntry entry);
+  /// `sums`, if given, is the section that gets a checksum for each `unit` bytes.
+  SectionWriter(const Path& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums = nullptr,
+                std::uint32_t unit = 0);
 
   std::uint64_t size() const { return entry_.bytes; }
   void append(Bytes bytes);
@@ -23,15 +28,21 @@ class SectionWriter {
 
   /// Makes the file durable, and leaves none of it in the page cache.
   SectionEntry finish();
+  SectionWriter* sums() const { return sums_.get(); }
 
  private:
   void flush();
+  void sum_unit();
 
   SectionEntry entry_;
   File file_;
   Checksum checksum_;
   std::vector<std::byte> buffer_;
   std::uint64_t flushed_ = 0;
+  std::unique_ptr<SectionWriter> sums_;
+  std::uint32_t unit_;
+  std::vector<std::byte> unit_bytes_;
+  std::uint64_t units_ = 0;
 };
 
 /// Gathers the sections and facts of one segment.
@@ -40,7 +51,8 @@ class SegmentWriter {
   /// `suffix` makes the names of its files differ from all others in the directory.
   SegmentWriter(Path directory, std::string suffix) : directory_(std::move(directory)), suffix_(std::move(suffix)) {}
 
-  SectionWriter begin(std::string_view name, Home home) const;
+  /// With a `unit`, it gets the sums that let each so many bytes be verified alone. One on a tier always has them.
+  SectionWriter begin(std::string_view name, Home home, std::uint32_t unit = 0) const;
 
   /// Finishes a section. It takes the place of one of the same name.
   void add(SectionWriter& section);
@@ -73,6 +85,24 @@ class IndexWriter {
     kUpdate,  ///< The directory holds an index. Other files are left alone.
   };
 
+  /// A generation of files for one piece of work. Several may be written at once, on any threads.
+  class Draft {
+   public:
+    explicit Draft(IndexWriter& writer);
+    Draft(const Draft&) = delete;
+    Draft& operator=(const Draft&) = delete;
+    /// Removes the files that no manifest names now: its own, or those that they replaced.
+    ~Draft();
+
+    SegmentWriter segment(std::size_t number) const { return writer_.segment(generation_, number); }
+    std::string new_log() const { return writer_.new_log(generation_); }
+    void publish(const Manifest& manifest) const;
+
+   private:
+    IndexWriter& writer_;
+    std::uint64_t generation_;
+  };
+
   explicit IndexWriter(const Path& directory, Purpose purpose = Purpose::kCreate);
   IndexWriter(const IndexWriter&) = delete;
   IndexWriter& operator=(const IndexWriter&) = delete;
@@ -80,25 +110,28 @@ class IndexWriter {
   /// Removes what the published manifest does not name.
   ~IndexWriter();
 
-  SegmentWriter segment(std::size_t number) const;
-
+  SegmentWriter segment(std::size_t number) const { return segment(generation_, number); }
   /// The same, for another process that works for this writer, and knows only the path of its new log.
   static SegmentWriter segment_beside(const Path& log, std::size_t number);
 
   /// Makes an empty log, and returns its name.
-  std::string new_log() const;
+  std::string new_log() const { return new_log(generation_); }
 
   /// It may be called again, for sections that were begun after the last call.
   void publish(const Manifest& manifest);
 
  private:
-  std::string log_name() const;
+  SegmentWriter segment(std::uint64_t generation, std::size_t number) const;
+  std::string new_log(std::uint64_t generation) const;
+  void replace_manifest(const Manifest& manifest) const;
   void remove_unpublished() const;
 
   Path directory_;
   bool made_directory_ = false;
   std::optional<WriterLock> lock_;
   std::uint64_t generation_ = 1;
+  std::mutex mutex_;  // for drafts
+  std::set<std::uint64_t> drafts_;
 };
 
 }  // namespace tiervec

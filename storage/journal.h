@@ -1,81 +1,55 @@
-// All that has been committed since the manifest was published. Opening an index replays its log into one of these,
-// and writes nothing.
+// The changes in place that have been committed to a segment since its sections were written. Opening an index replays
+// its log into one of these, and writes nothing.
 #pragma once
 
-#include <algorithm>
 #include <atomic>
-#include <deque>
-#include <memory>
-#include <mutex>
-#include <set>
+#include <map>
 
 #include "storage/commit.h"
 #include "storage/manifest.h"
 
 namespace tiervec {
 
-/// The changes that wait to be merged, at one moment. The lists rise by id.
-struct Delta {
-  struct Added {
-    VectorId id = kNoId;
-    const std::byte* vector = nullptr;  ///< Lives as long as the journal.
-  };
+/// The labels that these ids have now, whatever the sections say.
+using Relabelled = std::map<VectorId, std::string>;
 
-  struct Relabelled {
-    VectorId id = kNoId;
-    std::string_view labels;  ///< Lives as long as the journal.
-  };
-
-  std::vector<VectorId> hidden;
-  std::vector<Added> added;
-  std::vector<Relabelled> relabelled;  ///< Also by changes in place, so size() leaves them out.
-
-  std::size_t size() const { return hidden.size() + added.size(); }
-  bool hides(VectorId id) const { return std::ranges::binary_search(hidden, id); }
-  bool adds(VectorId id) const { return vector_of(id) != nullptr; }
-  bool relabels(VectorId id) const { return std::ranges::binary_search(relabelled, id, {}, &Relabelled::id); }
-
-  const std::byte* vector_of(VectorId id) const {
-    const auto found = std::ranges::lower_bound(added, id, {}, &Added::id);
-    return found != added.end() && found->id == id ? found->vector : nullptr;
-  }
-};
-
+/// Its counts may be read at any time; the rest, only while it is not being changed.
 class Journal {
  public:
-  /// The manifest must outlive it.
-  Journal(const Path& directory, const Manifest& manifest);
+  explicit Journal(const SegmentEntry& segment);
 
-  /// Takes a commit that the log now holds. Nobody may be reading patches that it changes.
-  void add(Commit commit, std::uint64_t log_bytes);
+  /// Takes a commit in place that the log now holds.
+  void add(Commit commit);
+  /// Forgets the changes, which a checkpoint has moved into the sections.
+  void clear();
+  /// All of the changes, as one commit.
+  Commit as_commit() const;
 
-  std::shared_ptr<const Delta> delta() const;
-  std::int64_t count_change() const { return count_change_; }
-  std::uint64_t log_bytes() const { return log_bytes_; }
+  /// The vectors in the segment now.
+  std::uint64_t count() const { return count_; }
+  /// About the DRAM that it takes. It is 0 only without changes.
+  std::uint64_t bytes() const { return bytes_; }
+  bool has_labels() const { return has_labels_; }
 
   /// The reference stays valid, and sees later commits.
   const Patches& patches(std::string_view section) const;
-  bool has_patches() const;
-
+  const Relabelled& relabelled() const { return relabelled_; }
   /// Not empty once a checkpoint has begun to write over the sections.
   const std::map<std::string, std::uint64_t>& checkpoint() const { return checkpoint_; }
 
  private:
-  void take(Commit commit);
-  void publish_delta();
+  struct Section {
+    std::uint64_t bytes = 0;
+    Patches patches;
+  };
 
-  const Manifest& manifest_;
-  std::set<VectorId> hidden_;
-  std::map<VectorId, const std::byte*> added_;
-  std::deque<std::vector<std::byte>> vectors_;
-  std::map<VectorId, std::string_view> relabelled_;
-  std::set<std::string> label_texts_;
-  std::map<std::string, Patches> patches_;
+  std::map<std::string, Section, std::less<>> sections_;
+  Relabelled relabelled_;
   std::map<std::string, std::uint64_t> checkpoint_;
-  std::atomic<std::int64_t> count_change_ = 0;
-  std::atomic<std::uint64_t> log_bytes_ = 0;
-  mutable std::mutex mutex_;
-  std::shared_ptr<const Delta> delta_;
+  std::uint64_t written_count_;
+  std::atomic<std::uint64_t> count_;
+  std::atomic<std::uint64_t> bytes_ = 0;
+  std::atomic<bool> has_labels_ = false;
 };
 
 }  // namespace tiervec

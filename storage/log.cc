@@ -27,8 +27,7 @@ std::uint64_t sum_of(Bytes frame, std::uint64_t payload_bytes) {
   return checksum_of(frame.first(sizeof(Header) + payload_bytes).subspan(sizeof Header::checksum));
 }
 
-std::optional<Bytes> payload_at(Bytes log, std::uint64_t offset) {
-  const Bytes rest = log.subspan(offset);
+std::optional<Bytes> payload_at(Bytes rest, std::uint64_t offset) {
   const auto header = load<Header>(rest.data());
   if (header.offset != offset || header.payload_bytes > rest.size() - sizeof header) return std::nullopt;
   if (header.payload_bytes == 0 || header.checksum != sum_of(rest, header.payload_bytes)) return std::nullopt;
@@ -52,23 +51,25 @@ std::uint64_t known_durable_bytes(const Path& log) {
 
 }  // namespace
 
-std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit) {
+std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit, std::uint64_t from) {
   const std::uint64_t durable = known_durable_bytes(path);  // before the log, which a writer extends first
   // It is copied, not mapped, and to whatever end it has by then: a writer may be appending or cutting a torn tail.
   const File file = File::open(path);
-  std::vector<std::byte> log(file.size());
+  const std::uint64_t file_bytes = file.size();
+  if (file_bytes < from) return file_bytes;
+  std::vector<std::byte> log(file_bytes - from);
   std::size_t size = 0;
   while (size < log.size()) {
-    const ssize_t got = ::pread(file.descriptor(), &log[size], log.size() - size, static_cast<off_t>(size));
+    const ssize_t got = ::pread(file.descriptor(), &log[size], log.size() - size, static_cast<off_t>(from + size));
     if (got < 0 && errno != EINTR) fail("cannot read {}: {}", path.string(), describe_errno(errno));
     if (got == 0) break;
     size += std::max<ssize_t>(got, 0);
   }
   log.resize(size / kPageBytes * kPageBytes);
 
-  std::uint64_t end = 0;
-  for (std::uint64_t offset = 0; offset < log.size();) {
-    const std::optional<Bytes> payload = payload_at(log, offset);
+  std::uint64_t end = from;
+  for (std::uint64_t offset = from; offset < from + log.size();) {
+    const std::optional<Bytes> payload = payload_at(Bytes(log).subspan(offset - from), offset);
     if (payload && offset != end) {
       fail("the log {} is damaged at byte {}; restore the index or build it again", path.string(), end);
     }

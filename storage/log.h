@@ -16,7 +16,8 @@ inline Path watermark_of(Path log) { return log.replace_extension(kWatermarkExte
 
 /// Visits each frame's payload, and returns the bytes that they take. A last frame that a crash cut short or tore is
 /// left out. Damage before the watermark or before a whole frame throws, since what it hit was acknowledged.
-std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit);
+/// The frames in the first `from` bytes are known already. It returns less than that if the log has become shorter.
+std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit, std::uint64_t from = 0);
 
 class LogWriter {
  public:

@@ -13,7 +13,7 @@ namespace {
 
 using Json = nlohmann::json;
 
-constexpr std::size_t kMostManifestBytes = 1 << 20;
+constexpr std::size_t kMostManifestBytes = 8 << 20;
 constexpr int kMostNesting = 8;
 constexpr Named<Home> kHomes[] = {{"tier", Home::kTier}, {"dram", Home::kDram}, {"disk", Home::kDisk}};
 
@@ -46,6 +46,25 @@ SectionEntry parse_section(const Json& json) {
   return section;
 }
 
+SegmentEntry parse_segment(const Json& json) {
+  SegmentEntry segment{whole_number(json, "count", 0, kMaxVectors)};
+  json.at("facts").get_to(segment.facts);
+  for (const Json& section : json.at("sections")) segment.sections.push_back(parse_section(section));
+  return segment;
+}
+
+Json format_segment(const SegmentEntry& segment) {
+  Json sections = Json::array();
+  for (const SectionEntry& section : segment.sections) {
+    sections.push_back({{"name", section.name},
+                        {"file", section.file},
+                        {"home", name_in(kHomes, section.home)},
+                        {"bytes", section.bytes},
+                        {"xxh3", hex(section.checksum)}});
+  }
+  return {{"count", segment.count}, {"facts", segment.facts}, {"sections", sections}};
+}
+
 Manifest parse_body(Json json) {
   const std::string stated_sum = json.at("xxh3");
   json.erase("xxh3");
@@ -56,12 +75,8 @@ Manifest parse_body(Json json) {
   manifest.type = parse_element_type(json.at("type").get<std::string>());
   manifest.metric = parse_metric(json.at("metric").get<std::string>());
   json.at("options").get_to(manifest.options);
-  for (const Json& entry : json.at("segments")) {
-    SegmentEntry& segment = manifest.segments.emplace_back();
-    segment.count = whole_number(entry, "count", 0, kMaxVectors);
-    entry.at("facts").get_to(segment.facts);
-    for (const Json& section : entry.at("sections")) segment.sections.push_back(parse_section(section));
-  }
+  for (const Json& entry : json.at("segments")) manifest.segments.push_back(parse_segment(entry));
+  for (const Json& entry : json.value("runs", Json::array())) manifest.runs.push_back(parse_segment(entry));
   manifest.log = own_file(json.at("log"), kLogExtension);
   if (manifest.segments.empty()) refuse("it lists no segment");
   return manifest;
@@ -79,8 +94,10 @@ std::uint64_t Manifest::count() const {
 
 std::uint64_t Manifest::bytes_in(Home home) const {
   std::uint64_t total = 0;
-  for (const SegmentEntry& segment : segments) {
-    for (const SectionEntry& section : segment.sections) total += section.home == home ? section.bytes : 0;
+  for (const auto* list : {&segments, &runs}) {
+    for (const SegmentEntry& segment : *list) {
+      for (const SectionEntry& section : segment.sections) total += section.home == home ? section.bytes : 0;
+    }
   }
   return total;
 }
@@ -89,19 +106,15 @@ std::string format_manifest(const Manifest& manifest) {
   Json json = {
       {"format_version", manifest.format_version}, {"dimension", manifest.dimension}, {"type", name_of(manifest.type)},
       {"metric", name_of(manifest.metric)},        {"options", manifest.options},     {"log", manifest.log}};
-  for (const SegmentEntry& segment : manifest.segments) {
-    Json sections = Json::array();
-    for (const SectionEntry& section : segment.sections) {
-      sections.push_back({{"name", section.name},
-                          {"file", section.file},
-                          {"home", name_in(kHomes, section.home)},
-                          {"bytes", section.bytes},
-                          {"xxh3", hex(section.checksum)}});
-    }
-    json["segments"].push_back({{"count", segment.count}, {"facts", segment.facts}, {"sections", sections}});
-  }
+  for (const SegmentEntry& segment : manifest.segments) json["segments"].push_back(format_segment(segment));
+  for (const SegmentEntry& run : manifest.runs) json["runs"].push_back(format_segment(run));
   json["xxh3"] = sum_of(json);
-  return json.dump(1) + "\n";
+  std::string text = json.dump(1) + "\n";
+  if (text.size() > kMostManifestBytes) {
+    refuse("the manifest would have {} bytes, but may have at most {}; use fewer shards", text.size(),
+           kMostManifestBytes);
+  }
+  return text;
 }
 
 Manifest parse_manifest(std::string_view text, const std::string& source) {

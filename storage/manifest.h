@@ -16,6 +16,9 @@ inline constexpr std::string_view kManifestName = "manifest.json";
 inline constexpr std::string_view kSectionExtension = ".section";
 inline constexpr std::string_view kLogExtension = ".log";
 
+/// The name of the section that holds the checksums of another's units.
+inline std::string sums_of(std::string_view section) { return std::string(section) + "_sums"; }
+
 /// Where a section is while the index is open.
 enum class Home {
   kTier,  ///< On a device, read by queries.
@@ -49,10 +52,13 @@ struct Manifest {
   Metric metric = Metric::kL2;
   std::map<std::string, std::string> options;
   std::vector<SegmentEntry> segments;
-  std::string log;  ///< The file of the updates since this manifest.
+  std::string log;                 ///< The file of the updates since this manifest.
+  std::vector<SegmentEntry> runs;  ///< Of updates that are not merged into the segments yet, oldest first.
 
   std::size_t vector_bytes() const;
+  /// Without the runs.
   std::uint64_t count() const;
+  /// With them.
   std::uint64_t bytes_in(Home home) const;
   bool operator==(const Manifest&) const = default;
 };

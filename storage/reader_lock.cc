@@ -1,5 +1,6 @@
 #include "storage/reader_lock.h"
 
+#include <fcntl.h>
 #include <sys/file.h>
 
 #include <cerrno>
@@ -18,6 +19,22 @@ bool ReaderLock::exclude_others() const {
 void ReaderLock::admit_others() const {
   while (::flock(file_.descriptor(), LOCK_SH) != 0 && errno == EINTR) {
   }
+}
+
+// The writer's flock is on the directory too, but the two kinds of lock do not meet.
+FilePin::FilePin(const Path& directory) : directory_(::open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
+  struct flock lock {
+    .l_type = F_RDLCK, .l_whence = SEEK_SET
+  };
+  if (directory_.is_open()) ::fcntl(directory_.get(), F_OFD_SETLK, &lock);
+}
+
+bool FilePin::is_held(const Path& directory) {
+  struct flock lock {
+    .l_type = F_WRLCK, .l_whence = SEEK_SET
+  };
+  return ::fcntl(File(directory, O_RDONLY | O_DIRECTORY).descriptor(), F_OFD_GETLK, &lock) == 0 &&
+         lock.l_type != F_UNLCK;
 }
 
 }  // namespace tiervec

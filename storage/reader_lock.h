@@ -1,11 +1,12 @@
-// Keeps pages from being written in place under a reader whose view of the log is older than they are.
+// The locks that keep a writer from changing or removing files under a reader.
 #pragma once
 
 #include "core/os/file.h"
 
 namespace tiervec {
 
-/// A shared lock on a section file, which every open view of an index holds.
+/// A shared lock on a section file, which every open view of an index holds. It keeps pages from being written in place
+/// under a reader whose view of the log is older than they are.
 class ReaderLock {
  public:
   /// Waits while a checkpoint is writing.
@@ -17,6 +18,18 @@ class ReaderLock {
 
  private:
   File file_;
+};
+
+/// While one is held, writers leave the files that they replace, for a later writer to remove. It is for a reader that
+/// opens files as it goes, and is taken before the manifest is read.
+class FilePin {
+ public:
+  explicit FilePin(const Path& directory);
+
+  static bool is_held(const Path& directory);
+
+ private:
+  Descriptor directory_;
 };
 
 }  // namespace tiervec

@@ -9,7 +9,9 @@
 namespace tiervec {
 
 void SegmentFiles::damaged(std::string_view name, std::string_view finding) const {
-  const std::string shard = manifest_->segments.size() > 1 ? fmt::format("shard {} of ", number_) : "";
+  const std::string shard = role_ == Role::kRun              ? "a run of "
+                            : manifest_->segments.size() > 1 ? fmt::format("shard {} of ", number_)
+                                                             : "";
   fail("section '{}' of {}{} is damaged: {}; restore the index or build it again", name, shard, directory_.string(),
        finding);
 }
@@ -38,8 +40,8 @@ void SegmentFiles::expect_bytes(std::string_view name, std::uint64_t bytes) cons
 
 SectionFile SegmentFiles::file(std::string_view name) const {
   const SectionEntry& listed = section(name);
-  SectionFile file{fmt::format("{}-{}", name, number_), directory_ / listed.file, round_up(listed.bytes, kPageBytes),
-                   listed.checksum};
+  SectionFile file{fmt::format("{}-{}", name, role_ == Role::kRun ? "run" : std::to_string(number_)),
+                   directory_ / listed.file, round_up(listed.bytes, kPageBytes), listed.checksum};
   std::error_code error;
   const std::uint64_t size = std::filesystem::file_size(file.path, error);
   if (error) damaged(name, fmt::format("{}: {}", listed.file, error.message()));
@@ -57,20 +59,36 @@ void SegmentFiles::expect_checksum(std::string_view name, std::uint64_t found, s
   damaged(name, fmt::format("the checksum of {} is {:016x}, not {:016x}", section(name).file, found, expected));
 }
 
-void SegmentFiles::verify(std::string_view name) const {
+bool SegmentFiles::is_mixed(std::string_view name) const {
+  return journal_ != nullptr && journal_->checkpoint().contains(std::string(name));
+}
+
+std::uint64_t SegmentFiles::expected_checksum(std::string_view name) const {
+  return is_mixed(name) ? journal_->checkpoint().at(std::string(name)) : section(name).checksum;
+}
+
+SectionFile SegmentFiles::file_to_load(std::string_view name) const {
+  SectionFile listed = file(name);
+  if (is_mixed(name)) listed.checksum = verify(name);
+  return listed;
+}
+
+std::uint64_t SegmentFiles::verify(std::string_view name) const {
   const SectionFile listed = file(name);
   const File source = File::open(listed.path);
   std::vector<std::byte> buffer;
-  Checksum checksum;
-  // A checkpoint that was cut short leaves some pages old and some new; with the patches, all are new.
-  const bool is_mixed = journal_ != nullptr && journal_->checkpoint().contains(std::string(name));
+  Checksum as_it_is;
+  Checksum patched;
   for (std::uint64_t offset = 0; offset < listed.size; offset += buffer.size()) {
     buffer.resize(std::min<std::uint64_t>(listed.size - offset, 1 << 20));
     source.read_at(offset, buffer);
-    if (is_mixed) patches(name).apply(offset, buffer);
-    checksum.add(buffer);
+    as_it_is.add(buffer);
+    if (!is_mixed(name)) continue;
+    patches(name).apply(offset, buffer);
+    patched.add(buffer);
   }
-  expect_checksum(name, checksum.value(), is_mixed ? journal_->checkpoint().at(std::string(name)) : listed.checksum);
+  expect_checksum(name, (is_mixed(name) ? patched : as_it_is).value(), expected_checksum(name));
+  return as_it_is.value();
 }
 
 Resident SegmentFiles::load(std::string_view name) const {
@@ -79,14 +97,10 @@ Resident SegmentFiles::load(std::string_view name) const {
   const File source = File::open(listed.path);
   source.read_at(0, {resident.data(), listed.size});
   source.evict();
-  expect_checksum(name, checksum_of({resident.data(), listed.size}), listed.checksum);
+  if (is_mixed(name)) patches(name).apply(0, resident.writable_bytes());
+  expect_checksum(name, checksum_of({resident.data(), listed.size}), expected_checksum(name));
   patches(name).apply(0, resident.writable_bytes());
   return resident;
-}
-
-Mapping SegmentFiles::map(std::string_view name) const {
-  verify(name);
-  return Mapping::of_file(File::open(file(name).path));
 }
 
 }  // namespace tiervec

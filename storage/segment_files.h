@@ -29,14 +29,20 @@ class Resident {
 
 class SegmentFiles {
  public:
+  enum class Role { kShard, kRun };
+
   /// The manifest and the journal must outlive this.
-  SegmentFiles(Path directory, const Manifest& manifest, std::size_t number, const Journal* journal = nullptr)
-      : directory_(std::move(directory)), manifest_(&manifest), number_(number), journal_(journal) {}
+  SegmentFiles(Path directory, const Manifest& manifest, std::size_t number, const Journal* journal = nullptr,
+               Role role = Role::kShard)
+      : directory_(std::move(directory)), manifest_(&manifest), number_(number), journal_(journal), role_(role) {}
 
   const Manifest& manifest() const { return *manifest_; }
   const SegmentEntry& entry() const { return manifest_->segments[number_]; }
   std::size_t number() const { return number_; }
-  std::size_t count() const { return entry().count + (journal_ != nullptr ? journal_->count_change() : 0); }
+  bool is_run() const { return role_ == Role::kRun; }
+  /// Null where there is none.
+  const Journal* journal() const { return journal_; }
+  std::size_t count() const { return journal_ != nullptr ? journal_->count() : entry().count; }
 
   /// What updates have changed in a section since its file was written.
   const Patches& patches(std::string_view name) const;
@@ -54,23 +60,28 @@ class SegmentFiles {
   /// The file, once it is seen to be there at its full size.
   SectionFile file(std::string_view name) const;
 
-  /// Reads the whole section, and throws if its checksum is wrong.
-  void verify(std::string_view name) const;
+  /// The same for a device that verifies what it loads. A checkpoint that was cut short has changed the checksum.
+  SectionFile file_to_load(std::string_view name) const;
+
+  /// Reads the whole section, and throws if its checksum is wrong. Returns the checksum of the file as it is.
+  std::uint64_t verify(std::string_view name) const;
 
   /// Verified, and with its patches.
   Resident load(std::string_view name) const;
-
-  /// Verified, but without its patches. Nothing after its end can be read.
-  Mapping map(std::string_view name) const;
 
   [[noreturn]] void damaged(std::string_view name, std::string_view finding) const;
   void expect_checksum(std::string_view name, std::uint64_t found, std::uint64_t expected) const;
 
  private:
+  /// A checkpoint that was cut short leaves some pages old and some new. With the patches, all are new.
+  bool is_mixed(std::string_view name) const;
+  std::uint64_t expected_checksum(std::string_view name) const;
+
   Path directory_;
   const Manifest* manifest_;
   std::size_t number_;
   const Journal* journal_;
+  Role role_;
 };
 
 }  // namespace tiervec

@@ -33,6 +33,7 @@ index/graph
 index/graph/diskann
 index/types
 index/shard
+index/layers
 index/engine
 index/update
 index

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <mutex>
 
 #include "backends/remote/queue.h"
 #include "core/base/error.h"
@@ -61,23 +62,26 @@ class RemoteDevice final : public MappedDevice {
             name, sections,
             {.granularity = kCacheLineBytes, .typical_latency_ns = transport.typical_latency_ns, .remote = true}),
         transport_(transport),
-        handshake_(name, options.timeout),
-        route_{SocketAddress::local_of(handshake_.socket()), SocketAddress::peer_of(handshake_.socket()),
-               handshake_.offer().ticket, options.timeout} {
-    if (handshake_.offer().pool_bytes > 0) {
-      fill_pool(sections);
-    } else {
-      find_in_index(sections);
+        sections_(sections.begin(), sections.end()),
+        timeout_(options.timeout),
+        link_(shake_hands()) {}
+
+  /// A server that has gone may have been started again.
+  std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
+    const std::scoped_lock lock(mutex_);
+    try {
+      if (link_->is_lost()) link_ = shake_hands();
+    } catch (const Error& error) {
+      fail("{}: {}; {}", name_, RemoteDevice::explain(ECONNRESET), error.what());
     }
+    return connect(link_, options);
   }
 
-  std::unique_ptr<Queue> open_queue(const QueueOptions& options) override { return connect(options); }
-
   std::string explain(int error) const override {
-    if (error == ECONNRESET) return "the server was lost; check that 'tiervec serve' runs, and open the index again";
+    if (error == ECONNRESET) return "the server was lost; check that 'tiervec serve' runs";
     if (error == ETIMEDOUT) {
       return fmt::format("no answer came in {} ms; check the server and the network, and open the index again",
-                         route_.timeout.count());
+                         timeout_.count());
     }
     if (error == EACCES) return "the server denied access to its memory; open the index again";
     if (error == EMSGSIZE) return "the read is larger than the network card's largest message";
@@ -85,21 +89,41 @@ class RemoteDevice final : public MappedDevice {
   }
 
  private:
-  std::unique_ptr<RemoteQueue> connect(const QueueOptions& options) const {
-    const int lifeline = handshake_.socket().get();
+  /// It lasts as long as the queues that were opened on it.
+  struct Link {
+    Link(std::string_view name, std::chrono::milliseconds timeout)
+        : handshake(name, timeout),
+          route{SocketAddress::local_of(handshake.socket()), SocketAddress::peer_of(handshake.socket()),
+                handshake.offer().ticket, timeout} {}
+
+    bool is_lost() const { return wait_for(handshake.socket().get(), POLLIN, deadline_in({})); }
+
+    Handshake handshake;
+    Route route;
+    std::vector<std::uint64_t> places;
+  };
+
+  std::shared_ptr<Link> shake_hands() const {
+    auto link = std::make_shared<Link>(name_, timeout_);
+    link->handshake.offer().pool_bytes > 0 ? fill_pool(link) : find_in_index(*link);
+    return link;
+  }
+
+  std::unique_ptr<RemoteQueue> connect(const std::shared_ptr<Link>& link, const QueueOptions& options) const {
     try {
-      if (wait_for(lifeline, POLLIN, deadline_in({}))) fail("{}", RemoteDevice::explain(ECONNRESET));
-      return std::make_unique<RemoteQueue>(transport_.connect(route_, options), map_, places_, lifeline,
-                                           route_.timeout);
+      if (link->is_lost()) fail("{}", RemoteDevice::explain(ECONNRESET));
+      return std::make_unique<RemoteQueue>(transport_.connect(link->route, options), map_, link->places,
+                                           std::shared_ptr<const Descriptor>(link, &link->handshake.socket()),
+                                           timeout_);
     } catch (const Error& error) {
       fail("{}: {}", name_, error.what());
     }
   }
 
-  void find_in_index(Sections sections) {
-    const auto& served = handshake_.offer().sections;
+  void find_in_index(Link& link) const {
+    const auto& served = link.handshake.offer().sections;
     const SectionMap served_map(served);
-    for (const SectionFile& wanted : sections) {
+    for (const SectionFile& wanted : sections_) {
       const auto found = std::ranges::find_if(served, [&](const SectionFile& other) {
         return other.name == wanted.name && other.size == wanted.size && other.checksum == wanted.checksum;
       });
@@ -107,20 +131,21 @@ class RemoteDevice final : public MappedDevice {
         refuse("{} serves another index: it has no section '{}' of {} bytes with checksum {:016x}", name_, wanted.name,
                wanted.size, wanted.checksum);
       }
-      places_.push_back(served_map.offset_of(found - served.begin()));
+      link.places.push_back(served_map.offset_of(found - served.begin()));
     }
   }
 
-  void fill_pool(Sections sections) {
+  void fill_pool(const std::shared_ptr<Link>& link) const {
+    const Sections sections = sections_;
     require_files(sections);
-    if (const std::uint64_t room = handshake_.offer().pool_bytes; map_.size() > room) {
+    if (const std::uint64_t room = link->handshake.offer().pool_bytes; map_.size() > room) {
       refuse("{} has a pool of {}, and {} are needed; give the server a larger --size", name_, format_bytes(room),
              format_bytes(map_.size()));
     }
-    for (std::size_t i = 0; i < sections.size(); ++i) places_.push_back(map_.offset_of(i));
+    for (std::size_t i = 0; i < sections.size(); ++i) link->places.push_back(map_.offset_of(i));
     if (map_.size() == 0) return;
     const Mapping chunk = Mapping::anonymous(1 << 20);
-    const auto queue = connect({.depth = 1, .buffers = chunk.bytes()});
+    const auto queue = connect(link, {.depth = 1, .buffers = chunk.bytes()});
     const auto move = [&](std::uint64_t offset, std::size_t length, bool write) {
       const int error = queue->transfer({offset, static_cast<std::uint32_t>(length), chunk.data()}, write);
       if (error != 0) fail("cannot load {} at byte {}: {}", name_, offset, RemoteDevice::explain(error));
@@ -132,9 +157,10 @@ class RemoteDevice final : public MappedDevice {
   }
 
   Transport transport_;
-  Handshake handshake_;
-  Route route_;
-  std::vector<std::uint64_t> places_;
+  std::vector<SectionFile> sections_;
+  std::chrono::milliseconds timeout_;
+  std::mutex mutex_;
+  std::shared_ptr<Link> link_;
 };
 
 }  // namespace

@@ -11,11 +11,11 @@
 namespace tiervec {
 
 RemoteQueue::RemoteQueue(std::unique_ptr<Channel> channel, const SectionMap& map, std::span<const std::uint64_t> places,
-                         int lifeline, std::chrono::milliseconds timeout)
+                         std::shared_ptr<const Descriptor> lifeline, std::chrono::milliseconds timeout)
     : channel_(std::move(channel)),
       map_(map),
       places_(places),
-      lifeline_(lifeline),
+      lifeline_(std::move(lifeline)),
       timeout_(timeout),
       most_bytes_(channel_->most_bytes()),
       pending_(channel_->depth()),
@@ -83,7 +83,7 @@ void RemoteQueue::bear_silence(bool wait) {
   const auto now = std::chrono::steady_clock::now();
   if (!silent_since_) silent_since_ = now;
   const auto silence = now - *silent_since_;
-  if (silence > std::chrono::milliseconds(1) && wait_for(lifeline_, POLLIN, now)) return break_off(ECONNRESET);
+  if (silence > std::chrono::milliseconds(1) && wait_for(lifeline_->get(), POLLIN, now)) return break_off(ECONNRESET);
   if (silence > timeout_) return break_off(ETIMEDOUT);
   if (wait && silence > std::chrono::microseconds(50)) channel_->rest();
 }

@@ -12,7 +12,7 @@ class RemoteQueue final : public Queue {
  public:
   /// Section i of `map` lies at `places[i]` on the server. `lifeline` is the handshake's socket.
   RemoteQueue(std::unique_ptr<Channel> channel, const SectionMap& map, std::span<const std::uint64_t> places,
-              int lifeline, std::chrono::milliseconds timeout);
+              std::shared_ptr<const Descriptor> lifeline, std::chrono::milliseconds timeout);
 
   Enqueued enqueue(Read& read) override { return start(read, false); }
   void flush() override;
@@ -33,7 +33,7 @@ class RemoteQueue final : public Queue {
   std::unique_ptr<Channel> channel_;  // null once broken
   const SectionMap& map_;
   std::span<const std::uint64_t> places_;
-  int lifeline_;
+  std::shared_ptr<const Descriptor> lifeline_;
   std::chrono::milliseconds timeout_;
   std::uint64_t most_bytes_;
   std::vector<Read*> pending_;  // by tag

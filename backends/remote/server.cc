@@ -5,16 +5,17 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <set>
 #include <thread>
 
 #include "backends/memory.h"
-#include "core/base/checksum.h"
 #include "core/base/error.h"
 
 namespace tiervec {
 namespace {
 
 constexpr std::ptrdiff_t kMostHandshakes = 256;
+constexpr std::chrono::milliseconds kLookInterval(1000);
 
 /// Takes the same time wherever they differ.
 bool same_token(const Hello& one, const Hello& other) {
@@ -43,20 +44,55 @@ Server::Server(const ServerOptions& options)
 }
 
 Server::Server(Sections sections, const ServerOptions& options) : Server(options) {
-  offer_.sections.assign(sections.begin(), sections.end());
-  if (encode(offer_).size() > kMostOfferBytes - kPageBytes)
-    refuse("{} sections are too many to serve", sections.size());
-  memory_ = load_in_dram(sections);
-  const SectionMap map(sections);
-  for (std::size_t i = 0; i < sections.size(); ++i) {
-    require_checksum(sections[i], checksum_of(memory_.bytes().subspan(map.offset_of(i), sections[i].size)));
-  }
+  served_ = load({sections.begin(), sections.end()});
   expose_early();
+}
+
+Server::Server(CurrentSections current, const ServerOptions& options) : Server(options) {
+  current_ = std::move(current);
+  served_ = load(current_());
+  expose_early();
+}
+
+std::shared_ptr<Server::Served> Server::load(std::vector<SectionFile> sections) {
+  auto served = std::make_shared<Served>(Served{{.sections = std::move(sections)}});
+  const Offer& offer = served->offer;
+  if (encode(offer).size() > kMostOfferBytes - kPageBytes)
+    refuse("{} sections are too many to serve", offer.sections.size());
+  served->memory = load_in_dram(offer.sections);
+  return served;
+}
+
+void Server::follow() {
+  next_look_ = deadline_in(kLookInterval);
+  if (!current_ || loading_.valid()) return;
+  try {
+    std::vector<SectionFile> sections = current_();
+    const auto is_same = [](const SectionFile& a, const SectionFile& b) {
+      return a.name == b.name && a.size == b.size && a.checksum == b.checksum;
+    };
+    if (!std::ranges::equal(sections, served_->offer.sections, is_same))
+      loading_ = std::async(std::launch::async, load, std::move(sections));
+  } catch (const Error& error) {
+    note_once(fmt::format("the server keeps the index as it was: {}", error.what()));
+  }
+}
+
+void Server::finish_load() {
+  if (!loading_.valid() || loading_.wait_for(std::chrono::seconds(0)) != std::future_status::ready) return;
+  try {
+    served_ = loading_.get();
+  } catch (const Error& error) {
+    note_once(fmt::format("the server keeps the index as it was: {}", error.what()));
+  }
+  for (Client& client : clients_) {
+    if (std::exchange(client.awaits_load, false)) client.unsent = encode(answer(client));
+  }
 }
 
 Server::Server(std::uint64_t pool_bytes, const ServerOptions& options) : Server(options) {
   if (pool_bytes < kPageBytes) refuse("a pool needs at least {} bytes, not {}", kPageBytes, pool_bytes);
-  offer_.pool_bytes = pool_bytes;
+  served_->offer.pool_bytes = pool_bytes;
   expose_early();
 }
 
@@ -74,11 +110,11 @@ void Server::expose_early() {
 }
 
 Exporter& Server::exporter_on(const SocketAddress& local) {
-  if (memory_.size() == 0) memory_ = Mapping::anonymous(offer_.pool_bytes);
-  auto found = exporters_.find(local.host());
-  if (found == exporters_.end()) {
-    auto exporter = transport_.expose(memory_.bytes(), offer_.pool_bytes > 0, local.with_port(0));
-    found = exporters_.emplace(local.host(), std::move(exporter)).first;
+  if (served_->memory.size() == 0) served_->memory = Mapping::anonymous(served_->offer.pool_bytes);
+  auto found = served_->exporters.find(local.host());
+  if (found == served_->exporters.end()) {
+    auto exporter = transport_.expose(served_->memory.bytes(), served_->offer.pool_bytes > 0, local.with_port(0));
+    found = served_->exporters.emplace(local.host(), std::move(exporter)).first;
   }
   return *found->second;
 }
@@ -86,13 +122,18 @@ Exporter& Server::exporter_on(const SocketAddress& local) {
 void Server::run() {
   std::vector<pollfd> watched;
   while (true) {
+    if (milliseconds_until(next_look_) == 0) follow();
+    finish_load();
     watched = {{stop_event_.get(), POLLIN, 0}, {listener_.get(), POLLIN, 0}};
-    int wait_ms = 100;  // a transport may have timers of its own
+    int wait_ms = loading_.valid() ? 5 : 100;  // a transport may have timers of its own
+    std::set<Exporter*> exporters;
+    for (const auto& [host, exporter] : served_->exporters) exporters.insert(exporter.get());
     for (const Client& client : clients_) {
+      if (client.exporter != nullptr) exporters.insert(client.exporter);
       watched.push_back({client.socket.get(), static_cast<short>(client.unsent.empty() ? POLLIN : POLLOUT), 0});
       if (!client.is_settled()) wait_ms = std::min(wait_ms, milliseconds_until(client.deadline));
     }
-    for (const auto& [host, exporter] : exporters_) {
+    for (Exporter* exporter : exporters) {
       watched.push_back({exporter->progress(), POLLIN, 0});
       if (watched.back().fd < 0) wait_ms = 0;
     }
@@ -126,7 +167,7 @@ void Server::accept_client() {
 
 /// Returns whether to keep the client.
 bool Server::converse(Client& client) {
-  if (client.is_settled()) return false;  // it has hung up, or spoken out of turn
+  if (client.is_settled() || client.awaits_load) return false;  // it has hung up, or spoken out of turn
   if (client.received < sizeof(Hello)) {
     char* rest = reinterpret_cast<char*>(&client.hello) + client.received;
     const ssize_t got = ::recv(client.socket.get(), rest, sizeof(Hello) - client.received, 0);
@@ -134,6 +175,9 @@ bool Server::converse(Client& client) {
     client.received += got;
     if (client.hello.magic != expected_.magic) return false;
     if (client.received < sizeof(Hello)) return true;
+    if (same_token(client.hello, expected_) || expected_.token == Hello().token) follow();
+    client.awaits_load = loading_.valid();
+    if (client.awaits_load) return true;
     client.unsent = encode(answer(client));
   }
   const ssize_t sent = ::send(client.socket.get(), client.unsent.data(), client.unsent.size(), MSG_NOSIGNAL);
@@ -148,15 +192,16 @@ Offer Server::answer(Client& client) {
     return {"the token is wrong or missing; set TIERVEC_TOKEN or TIERVEC_TOKEN_FILE to the server's"};
   }
   if (client.hello.scheme != expected_.scheme) return {fmt::format("it serves {}://", location_.scheme)};
-  if (offer_.pool_bytes > 0 && std::ranges::any_of(clients_, &Client::exporter)) {
+  if (served_->offer.pool_bytes > 0 && std::ranges::any_of(clients_, &Client::exporter)) {
     return {"its pool is in use by another client"};
   }
   try {
     Exporter& exporter = exporter_on(SocketAddress::local_of(client.socket));
     client.secret = random_secret();
-    Offer offer = offer_;
+    Offer offer = served_->offer;
     offer.ticket = exporter.admit(client.secret);
     client.exporter = &exporter;
+    client.served = served_;
     return offer;
   } catch (const Error& error) {
     note_once(error.what());
@@ -166,10 +211,10 @@ Offer Server::answer(Client& client) {
 
 std::list<Server::Client>::iterator Server::drop(std::list<Client>::iterator client) {
   if (client->exporter != nullptr) client->exporter->dismiss(client->secret);
-  if (client->exporter != nullptr && offer_.pool_bytes > 0) {
+  if (client->exporter != nullptr && served_->offer.pool_bytes > 0) {
     // The next client gets new memory under a new key: it cannot read this one's data, nor be hit by its late writes.
-    exporters_.clear();
-    memory_ = Mapping();
+    served_->exporters.clear();
+    served_->memory = Mapping();
   }
   return clients_.erase(client);
 }

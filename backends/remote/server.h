@@ -1,6 +1,8 @@
 // The memory node: it offers an index to many clients, read-only, or a pool that one client at a time fills.
 #pragma once
 
+#include <functional>
+#include <future>
 #include <list>
 #include <map>
 
@@ -19,7 +21,12 @@ struct ServerOptions {
 /// Once it is made, clients may connect; run() answers them.
 class Server {
  public:
+  using CurrentSections = std::function<std::vector<SectionFile>()>;
+
   Server(Sections sections, const ServerOptions& options);
+  /// Follows an index: it asks for its sections now and then, and for each new client. Those that came before keep the
+  /// memory that they had.
+  Server(CurrentSections current, const ServerOptions& options);
   Server(std::uint64_t pool_bytes, const ServerOptions& options);
 
   /// The device name that clients use, with the port that was taken.
@@ -32,6 +39,13 @@ class Server {
   void stop() const;
 
  private:
+  /// One state of an index, or a pool.
+  struct Served {
+    Offer offer;
+    Mapping memory;
+    std::map<std::string, std::unique_ptr<Exporter>> exporters;  // by local address: a wildcard has several
+  };
+
   struct Client {
     Descriptor socket;
     Deadline deadline;  ///< For the handshake, in both directions.
@@ -39,12 +53,17 @@ class Server {
     std::size_t received = 0;
     std::string unsent;
     Exporter* exporter = nullptr;  ///< Set once it is admitted.
+    std::shared_ptr<Served> served;
+    bool awaits_load = false;
     std::uint64_t secret = 0;
 
     bool is_settled() const { return exporter != nullptr && unsent.empty(); }
   };
 
   explicit Server(const ServerOptions& options);
+  static std::shared_ptr<Served> load(std::vector<SectionFile> sections);
+  void follow();
+  void finish_load();
   void expose_early();
   Exporter& exporter_on(const SocketAddress& local);
   void accept_client();
@@ -58,10 +77,11 @@ class Server {
   std::chrono::milliseconds handshake_timeout_;
   Descriptor listener_;
   Descriptor stop_event_;
-  Offer offer_;
-  Mapping memory_;
-  std::map<std::string, std::unique_ptr<Exporter>> exporters_;  // by local address: a wildcard has several
-  std::list<Client> clients_;                                   // oldest first
+  std::shared_ptr<Served> served_ = std::make_shared<Served>();
+  CurrentSections current_;
+  Deadline next_look_;
+  std::future<std::shared_ptr<Served>> loading_;
+  std::list<Client> clients_;  // oldest first
 };
 
 }  // namespace tiervec

@@ -10,6 +10,7 @@
 #include "index/config/option_help.h"
 #include "index/engine/distributed_search.h"
 #include "index/filter/filter.h"
+#include "index/layers/exact_search.h"
 #include "runtime/communicator.h"
 
 namespace tiervec::cli {
@@ -27,7 +28,7 @@ std::optional<Neighbours> truth_for(const Arguments& arguments, const VectorView
   }
   if (!arguments.has("--recall")) return std::nullopt;
   note("there is no --truth, so it is being computed by brute force");
-  return StoredIndex(arguments.text("INDEX")).exact_search(queries, options, ThreadPool(arguments.threads()));
+  return exact_search(StoredIndex(arguments.text("INDEX")), queries, options, ThreadPool(arguments.threads()));
 }
 
 /// The efforts that are named, or the least for each recall that is.
@@ -51,6 +52,9 @@ void run_search(const Arguments& arguments) {
   arguments.exclude("--effort", "--recall");
   for (const double target : arguments.numbers("--recall")) {
     if (target <= 0 || target > 1) refuse("--recall must be above 0 and at most 1, not {}", target);
+  }
+  for (const double rate : arguments.numbers("--rate")) {
+    if (!(rate >= 0.01 && rate <= 1e9)) refuse("--rate must be from 0.01 to 1e9 queries a second, not {}", rate);
   }
   if (arguments.has("--out")) check_output_name(arguments.text("--out"));
   SearchOptions options = search_options(arguments, 10);
@@ -81,7 +85,10 @@ void run_search(const Arguments& arguments) {
   try {
     for (const std::size_t effort : efforts_for(arguments, index, queries, truth, options)) {
       options.effort = effort;
-      table.add(last = measure(index, queries, truth ? &*truth : nullptr, options, least_seconds));
+      const Neighbours* known = truth ? &*truth : nullptr;
+      if (!arguments.has("--rate")) table.add(last = measure(index, queries, known, options, least_seconds));
+      for (const double rate : arguments.numbers("--rate"))
+        table.add(last = measure_under_load(index, queries, known, options, {rate, least_seconds, arguments.seed()}));
     }
   } catch (const SearchError& error) {
     if (error.results().queries() == queries.count) save(error.results());
@@ -97,24 +104,26 @@ void run_search(const Arguments& arguments) {
 }  // namespace
 
 Command search_command() {
-  return {"search",
-          "Answer queries, and report recall, speed and reads",
-          {{"INDEX", "", "The index"},
-           {"QUERIES", "", "The queries"},
-           {"-k", "N", "Neighbours for each query (default: 10)"},
-           {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
-           {"--filter", "EXPR", "Only vectors whose labels pass, as 'red AND (new OR NOT sold)'"},
-           {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
-           {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
-           {"--recall", "R,R,...", "Use the least effort that reaches this recall"},
-           {"--truth", "FILE", "The true neighbours, for measuring recall"},
-           {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv"},
-           {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
-           {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
-           {"--overwrite", "", "Write over a persistent device that holds something else"},
-           type_parameter()},
-          run_search,
-          option_help(Stage::kSearch)};
+  return {
+      "search",
+      "Answer queries, and report recall, speed and reads",
+      {{"INDEX", "", "The index"},
+       {"QUERIES", "", "The queries"},
+       {"-k", "N", "Neighbours for each query (default: 10)"},
+       {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
+       {"--filter", "EXPR", "Only vectors whose labels pass, as 'red AND (new OR NOT sold)'"},
+       {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
+       {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
+       {"--recall", "R,R,...", "Use the least effort that reaches this recall"},
+       {"--rate", "N,N,...", "Send the queries one by one, at random times, so many a second; latency is from arrival"},
+       {"--truth", "FILE", "The true neighbours, for measuring recall"},
+       {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv"},
+       {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
+       {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
+       {"--overwrite", "", "Write over a persistent device that holds something else"},
+       type_parameter()},
+      run_search,
+      option_help(Stage::kSearch)};
 }
 
 }  // namespace tiervec::cli

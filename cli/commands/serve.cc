@@ -7,7 +7,7 @@
 #include "cli/output.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
-#include "index/engine/stored_index.h"
+#include "index/layers/stored_index.h"
 
 namespace tiervec::cli {
 namespace {
@@ -29,6 +29,19 @@ class StopOnSignals {
   static inline std::atomic<const Server*> server_;
 };
 
+/// The log is read only when the manifest names other sections.
+Server::CurrentSections sections_of(const Path& directory) {
+  return [directory, segments = std::vector<SegmentEntry>(), files = std::vector<SectionFile>()]() mutable {
+    if (read_manifest(directory).segments == segments) return files;
+    read_published(directory, [&] {
+      const StoredIndex index(directory);
+      files = index.tier_files();
+      segments = index.manifest().segments;
+    });
+    return files;
+  };
+}
+
 void run_serve(const Arguments& arguments) {
   arguments.refuse_settings();
   arguments.exclude("INDEX", "--size");
@@ -38,7 +51,7 @@ void run_serve(const Arguments& arguments) {
                               .token = find_token(arguments.text("--token-file"))};
   std::signal(SIGPIPE, SIG_IGN);  // not every libfabric provider guards its own sockets against a vanished client
   Server server = is_pool ? Server(parse_bytes("--size", arguments.text("--size")), options)
-                          : Server(StoredIndex(arguments.text("INDEX")).tier_files(), options);
+                          : Server(sections_of(arguments.text("INDEX")), options);
   const StopOnSignals stop(server);
   if (arguments.json()) {
     print_json({{"address", server.address()}, {"pool", is_pool}});

@@ -6,15 +6,28 @@
 #include "cli/progress_bar.h"
 #include "core/base/error.h"
 #include "core/io/text/text.h"
+#include "index/update/updater.h"
 
 namespace tiervec::cli {
 namespace {
 
 Parameter batch_parameter() { return {"--batch", "N", "Rows that are made durable together (default: 1024)"}; }
 
-Index open_index(const Arguments& arguments) {
-  return Index(arguments.text("INDEX"), {.on = "ssd", .threads = arguments.threads(), .options = arguments.settings()});
+OpenOptions options_for_updates(const Arguments& arguments) {
+  OpenOptions options{.on = "ssd", .threads = arguments.threads(), .options = arguments.settings()};
+  if (arguments.has("--build-memory")) options.options["build_memory"] = arguments.text("--build-memory");
+  return options;
 }
+
+/// An Index would first link the vectors of the log, which only searches need.
+struct Writer {
+  explicit Writer(const Arguments& arguments) : engine(arguments.text("INDEX"), options_for_updates(arguments)) {}
+
+  Info info() const { return engine.snapshot()->info(); }
+
+  Engine engine;
+  Updater updater{engine};
+};
 
 UpdateOptions update_options(const Arguments& arguments) {
   return {arguments.whole("--batch", UpdateOptions().batch), [json = arguments.json()](std::size_t rows) {
@@ -24,19 +37,19 @@ UpdateOptions update_options(const Arguments& arguments) {
           }};
 }
 
-void describe(const Arguments& arguments, const Index& index) {
-  if (arguments.json()) return print_json(to_json(index.info()));
-  print_info(index.info());
+void describe(const Arguments& arguments, const Info& info) {
+  if (arguments.json()) return print_json(to_json(info));
+  print_info(info);
 }
 
 void run_insert(const Arguments& arguments) {
-  Index index = open_index(arguments);
+  Writer index(arguments);
   const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, index.info().type);
   const std::size_t count = data.view().count;
   const std::vector<std::string> labels = labels_for(arguments, data);
   UpdateOptions options = update_options(arguments);
   options.labels = labels;
-  const Inserted inserted = index.insert(data.view(), ids_for(arguments, data), options);
+  const Inserted inserted = index.updater.insert(data.view(), ids_for(arguments, data), options);
   const bool chose_ids = inserted.first_id != kNoId;
   if (arguments.json()) {
     return print_json({{"inserted", count},
@@ -51,8 +64,8 @@ void run_insert(const Arguments& arguments) {
 
 void run_delete(const Arguments& arguments) {
   const std::vector<VectorId> ids = read_ids(arguments.text("IDS"));
-  Index index = open_index(arguments);
-  const std::size_t unknown = index.remove(ids, update_options(arguments));
+  Writer index(arguments);
+  const std::size_t unknown = index.updater.remove(ids, update_options(arguments));
   if (arguments.json()) {
     return print_json({{"deleted", ids.size() - unknown}, {"unknown", unknown}, {"count", index.info().count}});
   }
@@ -61,9 +74,9 @@ void run_delete(const Arguments& arguments) {
 }
 
 void run_compact(const Arguments& arguments) {
-  Index index = open_index(arguments);
-  index.compact(progress_bar());
-  describe(arguments, index);
+  Writer index(arguments);
+  index.updater.compact(progress_bar());
+  describe(arguments, index.info());
 }
 
 void run_regroup(const Arguments& arguments) {
@@ -73,7 +86,7 @@ void run_regroup(const Arguments& arguments) {
     index.search(queries.view(), {.effort = arguments.whole("--effort", 0)});
   }
   index.regroup(progress_bar());
-  describe(arguments, index);
+  describe(arguments, index.info());
 }
 
 }  // namespace
@@ -100,7 +113,8 @@ Command delete_command() {
 Command compact_command() {
   return {"compact",
           "Merge an index's updates and free the room of deleted vectors",
-          {{"INDEX", "", "The index"}},
+          {{"INDEX", "", "The index"},
+           {"--build-memory", "SIZE", "DRAM that the merge may use, as 8G (default: the build's)"}},
           run_compact};
 }
 

@@ -1,6 +1,9 @@
 #include "core/base/checksum.h"
 
 #include <xxhash.h>
+#ifdef TIERVEC_HAVE_XXH_DISPATCH
+#include <xxh_x86dispatch.h>  // the same sums, by the widest instructions that the processor has
+#endif
 
 #include <algorithm>
 
@@ -8,6 +11,10 @@ namespace tiervec {
 
 std::uint64_t checksum_of_page(Bytes page, std::uint64_t number) {
   return XXH3_64bits_withSeed(page.data(), page.size(), number);
+}
+
+std::uint32_t checksum_of_unit(Bytes unit, std::uint64_t number) {
+  return static_cast<std::uint32_t>(XXH3_64bits(unit.data(), unit.size()) + number);
 }
 
 std::uint64_t checksum_of(Bytes bytes) {

@@ -14,6 +14,9 @@ std::uint64_t checksum_of_page(Bytes page, std::uint64_t number);
 
 std::uint64_t checksum_of(Bytes bytes);
 
+/// A short checksum of the unit numbered `number` of a section, for checking one read.
+std::uint32_t checksum_of_unit(Bytes unit, std::uint64_t number);
+
 /// The same over a stream.
 class Checksum {
  public:

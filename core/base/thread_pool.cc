@@ -27,9 +27,10 @@ void happens_after(void* /*token*/) {}
 
 std::size_t available_cores() { return tbb::info::default_concurrency(); }
 
-ThreadPool::ThreadPool(std::size_t threads, Progress progress)
+ThreadPool::ThreadPool(std::size_t threads, Progress progress, std::function<void()> pace)
     : threads_(threads == 0 ? available_cores() : std::min(threads, available_cores())),
-      progress_(std::move(progress)) {}
+      progress_(std::move(progress)),
+      pace_(std::move(pace)) {}
 
 void ThreadPool::report(std::string_view step, std::uint64_t done, std::uint64_t total) const {
   if (progress_ && !step.empty()) progress_(step, done, total);
@@ -45,6 +46,7 @@ void ThreadPool::run(std::string_view step, std::size_t count, std::size_t grain
     try {
       for (std::size_t begin = next.fetch_add(grain); begin < count; begin = next.fetch_add(grain)) {
         const std::size_t end = std::min(count, begin + grain);
+        if (pace_) pace_();
         body(begin, end, worker);
         const std::scoped_lock lock(mutex);
         report(step, done += end - begin, count);

@@ -19,12 +19,14 @@ class ThreadPool {
   using Body = std::function<void(std::size_t begin, std::size_t end, std::size_t worker)>;
 
   /// 0 threads means one for each core. More threads than cores would only take turns, so they are not started.
-  explicit ThreadPool(std::size_t threads = 1, Progress progress = {});
+  /// Each thread calls `pace` between chunks. It may sleep, or throw to stop the work.
+  explicit ThreadPool(std::size_t threads = 1, Progress progress = {}, std::function<void()> pace = {});
 
   std::size_t threads() const { return threads_; }
 
-  /// The same threads, reporting to nobody.
-  ThreadPool quiet() const { return ThreadPool(threads_); }
+  /// The same threads, reporting to another, or to nobody.
+  ThreadPool reporting_to(Progress progress) const { return ThreadPool(threads_, std::move(progress), pace_); }
+  ThreadPool quiet() const { return reporting_to({}); }
 
   /// Covers [0, count) in chunks of `grain`, started in rising order. The first exception stops it and is rethrown.
   /// A `step` that is not empty is reported as progress.
@@ -35,6 +37,7 @@ class ThreadPool {
  private:
   std::size_t threads_;
   Progress progress_;
+  std::function<void()> pace_;
 };
 
 }  // namespace tiervec

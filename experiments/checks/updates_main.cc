@@ -9,7 +9,7 @@
 #include "core/math/sample.h"
 #include "core/os/temporary_directory.h"
 #include "experiments/statistics.h"
-#include "index/engine/stored_index.h"
+#include "index/layers/exact_search.h"
 
 namespace tiervec {
 namespace {
@@ -64,7 +64,7 @@ class Protocol {
       if (round % 4 != 0) continue;
       std::uint64_t bytes = 0;
       std::vector<double> seconds(5);
-      for (double& one : seconds) one = seconds_of([&] { bytes = StoredIndex(directory).journal().log_bytes(); });
+      for (double& one : seconds) one = seconds_of([&] { bytes = StoredIndex(directory).log_bytes(); });
       fmt::print("a log of {:.1f} MiB is replayed in {:.1f} ms\n", static_cast<double>(bytes) / (1 << 20),
                  median_of(seconds) * 1e3);
     }
@@ -85,7 +85,7 @@ class Protocol {
       std::copy_n(row_of(data_, id % data_.count), row_bytes(data_), std::back_inserter(live));
     build({live.data(), built_, data_.dimension, data_.type}, folder_.path() / "fresh", {{.preset = "dgai"}, {}, ids});
     const Index fresh(folder_.path() / "fresh", {.on = device});
-    const Neighbours truth = StoredIndex(directory).exact_search(queries_, {}, ThreadPool(0));
+    const Neighbours truth = exact_search(StoredIndex(directory), queries_, {}, ThreadPool(0));
     for (const std::size_t effort : {20, 40, 80}) {
       fmt::print("effort {}: recall {:.4f} after the churn, {:.4f} fresh\n", effort,
                  recall(index.search(queries_, {.effort = effort}), truth, 10),

@@ -126,9 +126,11 @@ Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t roun
   const auto insert = [&](std::size_t from, std::size_t to) {
     const std::vector<VectorId> ids = id_range(design.count + from * work.step, design.count + to * work.step);
     updated.index.insert(slice(design.data->base(), ids.front(), ids.back() + 1), ids, {.batch = ids.size()});
+    updated.index.wait_for_merges();
   };
   const auto remove = [&](std::size_t from, std::size_t to) {
     updated.index.remove(id_range(from * work.step, to * work.step), {.batch = (to - from) * work.step});
+    updated.index.wait_for_merges();
   };
   if (updated.rounds < round) {
     insert(updated.rounds, round);

@@ -3,8 +3,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <filesystem>
 #include <functional>
+#include <future>
 #include <map>
 #include <memory>
 #include <optional>
@@ -65,12 +67,23 @@ struct Info {
   std::map<std::string, double> facts;    ///< What the build found, such as "overlap_ratio".
   std::vector<RecallPoint> recall_curve;  ///< By k, then by effort. Empty where none was measured.
   std::size_t default_effort = 0;         ///< What that curve gives for k = 10, or 0 without one.
+  std::size_t runs = 0;                   ///< Small indexes of updates, which wait to be merged.
+  std::uint64_t unmerged = 0;             ///< The inserts and deletes in those and in the log.
+  std::uint64_t delta_bytes = 0;          ///< The part of `dram_bytes` that holds the log's updates.
+  std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
 };
 
 Info info(const std::filesystem::path& directory);
 
 /// Reads the whole index, and throws an error that names each damaged section.
 void check(const std::filesystem::path& directory);
+
+/// Copies one committed state of an index, which may have a writer. `to` is a directory as for build().
+void snapshot(const std::filesystem::path& from, const std::filesystem::path& to);
+
+/// Builds a new index in `to` from every vector of a damaged one that is sound, and returns the ids of the others.
+std::vector<VectorId> repair(const std::filesystem::path& from, const std::filesystem::path& to,
+                             const LayoutOptions& options = {});
 
 struct OpenOptions {
   /// A device, or one for each section: "emu:cxl", "graph=emu:nvm,vectors=ssd". Empty means "ssd", or "dram" for an
@@ -123,6 +136,16 @@ class SearchError : public Error {
   std::shared_ptr<const std::pair<Results, Failures>> outcome_;
 };
 
+/// An asynchronous search was refused, since as many queries are waiting as the option max_waiting allows.
+class BusyError : public Error {
+ public:
+  using Error::Error;
+};
+
+/// Gets the results, or else what search() would have thrown. It runs on a worker, so it should be brief. It must not
+/// throw, close the index, or wait for a search or an update.
+using SearchCallback = std::function<void(Results results, std::exception_ptr error)>;
+
 struct UpdateOptions {
   std::size_t batch = 1024;  ///< Rows that are made durable together, all or none.
   /// Called after each batch with the number of rows, from the first, that now survive a power cut.
@@ -146,6 +169,9 @@ class Index {
 
   /// Queries may have any element type.
   Results search(const VectorView& queries, const SearchOptions& options = {}) const;
+  /// Both copy their arguments, refuse wrong ones, and return at once. Closing the index waits for the answers.
+  std::future<Results> search_async(const VectorView& queries, const SearchOptions& options = {}) const;
+  void search_async(const VectorView& queries, const SearchOptions& options, SearchCallback done) const;
 
   /// A vector whose id exists replaces the one there. Without ids, they follow the largest in the index. Input with a
   /// fault anywhere is refused before any of it is taken.
@@ -157,8 +183,13 @@ class Index {
   /// Returns how many of the ids were not there.
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options = {});
 
-  /// Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches go on.
+  /// Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches and updates go
+  /// on.
   void compact(const Progress& progress = {});
+  /// Returns once the merges that updates have started in the background have ended. It throws if one fails.
+  void wait_for_merges();
+  /// Takes in what another writer has committed, and says whether there was anything.
+  bool refresh();
 
   /// Stores each vector of a grouped cluster index with the cluster that was searched most since the index was opened
   /// or last regrouped; with no searches, a sample of the data stands in. The directory changes atomically, and

@@ -47,7 +47,7 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
   std::vector<ClusterId> homes;
   homes.reserve(from.count() + delta.added.size());
   std::size_t old_row = 0;
-  ClusterLayout(from).for_each(from, [&](VectorId id, const std::byte* vector) {
+  ClusterLayout(from).for_each(from, OnDamage::kFail, [&](VectorId id, const std::byte* vector) {
     if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
     ++old_row;
   });
@@ -86,9 +86,9 @@ class ClusterType final : public IndexType {
     return std::make_unique<StoredClusters>(files, settings, tiers);
   }
 
-  void for_each_vector(const SegmentFiles& files, const Settings& /*settings*/,
+  void for_each_vector(const SegmentFiles& files, const Settings& /*settings*/, OnDamage on_damage,
                        const std::function<void(VectorId, const std::byte*)>& visit) const override {
-    ClusterLayout(files).for_each(files, visit);
+    ClusterLayout(files).for_each(files, on_damage, visit);
   }
 };
 

@@ -4,6 +4,7 @@
 #include "core/math/sample.h"
 #include "index/cluster/residual_codes.h"
 #include "index/proximity/build_vectors.h"
+#include "index/segment/id_index.h"
 #include "layout/cluster/cluster_layout.h"
 #include "layout/cluster/grouping.h"
 
@@ -155,12 +156,15 @@ class LayoutWriter {
 
   void records(const Table<std::uint32_t>& rows) {
     context_.pool.report("writing", 0, 1);
-    write_records(
+    const Table<std::uint64_t> place_of = write_records(
         context_.segment, grid_, rows, count(),
         [&](std::uint32_t row, std::byte* record) {
           grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
         },
         context_.workspace);
+    IdIndex::write(
+        source_, [&](std::size_t row) { return static_cast<NodeId>(place_of[row]); }, context_.workspace,
+        context_.segment);
     context_.pool.report("writing", 1, 1);
   }
 

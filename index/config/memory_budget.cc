@@ -8,6 +8,10 @@
 namespace tiervec {
 namespace {
 
+constexpr std::uint64_t kLeastMemtableBytes = 8 << 20;
+constexpr std::uint64_t kMostMemtableBytes = 32 << 20;
+constexpr std::uint64_t kBudgetsForMemtable = 32;
+
 std::uint64_t bytes_in(const MemoryLimit& limit, std::uint64_t raw_bytes) {
   constexpr double kDefaultPercent = 25;
   if (limit.bytes) return *limit.bytes;
@@ -32,7 +36,10 @@ MemoryBudget MemoryBudget::lenient() const {
 std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) const {
   const std::uint64_t own = (bytes_ - std::min(bytes_, shared_bytes_)) / segments_;
   if (is_default_) return std::max({own, least, enough});
-  if (own >= least) return own;
+  if (is_share_) return std::max(own, least);
+  const std::uint64_t set_aside =
+      bytes_ >= kBudgetsForMemtable * kLeastMemtableBytes ? memtable_bytes() * 5 / 2 / segments_ : 0;
+  if (own >= least) return own - std::min(set_aside, own - least);
   if (is_lenient_) {
     note_once("the index has outgrown its memory budget, and takes the least that works");
     return least;
@@ -40,6 +47,21 @@ std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) con
   const std::uint64_t whole = least * segments_ + shared_bytes_;
   refuse("a memory budget of {} is too small for this index: the least that works is --memory {} ({})",
          format_bytes(bytes_), whole, format_bytes(whole));
+}
+
+MemoryBudget MemoryBudget::share(std::uint64_t count, std::uint64_t all) const {
+  MemoryBudget budget(
+      {.bytes = static_cast<std::uint64_t>(static_cast<double>(bytes_) * static_cast<double>(count) /
+                                           static_cast<double>(std::max({all, count, std::uint64_t{1}})))},
+      0);
+  budget.is_default_ = is_default_;
+  budget.is_share_ = true;
+  return budget;
+}
+
+std::uint64_t MemoryBudget::memtable_bytes() const {
+  return is_default_ ? kMostMemtableBytes
+                     : std::clamp(bytes_ / kBudgetsForMemtable, kLeastMemtableBytes, kMostMemtableBytes);
 }
 
 }  // namespace tiervec

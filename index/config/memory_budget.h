@@ -21,6 +21,12 @@ class MemoryBudget {
 
   /// The same budget, but one that gives the least with a note where this would refuse.
   MemoryBudget lenient() const;
+  /// What a memtable may take. Two of them, and half as much for filters, are set aside from a large budget that is
+  /// given.
+  std::uint64_t memtable_bytes() const;
+  /// The share of a part with `count` of the `all` vectors. Where that is too little, the part takes the least that
+  /// works.
+  MemoryBudget share(std::uint64_t count, std::uint64_t all) const;
 
  private:
   std::uint64_t bytes_;
@@ -28,6 +34,7 @@ class MemoryBudget {
   std::uint64_t shared_bytes_;
   bool is_default_;
   bool is_lenient_ = false;
+  bool is_share_ = false;
 };
 
 }  // namespace tiervec

@@ -17,6 +17,10 @@ inline constexpr Named<Sharding> kShardings[] = {{"random", Sharding::kRandom}, 
 enum class Distances { kExact, kEstimated };
 inline constexpr Named<Distances> kDistances[] = {{"exact", Distances::kExact}, {"estimated", Distances::kEstimated}};
 
+enum class Verify { kAuto, kAlways, kNever };
+inline constexpr Named<Verify> kVerifications[] = {
+    {"auto", Verify::kAuto}, {"always", Verify::kAlways}, {"never", Verify::kNever}};
+
 /// The options that every kind of index has.
 struct CommonOptions : OptionGroup {
   explicit CommonOptions(const Options& given);
@@ -33,13 +37,16 @@ struct CommonOptions : OptionGroup {
   std::uint64_t seed = whole({"seed", Stage::kLayout, "0", "The seed of all random choices."}, 0, UINT32_MAX);
   MemoryLimit memory = memory_limit({"memory", Stage::kLayout, "auto", "The DRAM that the open index may keep."});
   std::optional<std::uint64_t> build_memory =
-      size_or_auto({"build_memory", Stage::kLayout, "auto", "The DRAM that writing the index may use."});
+      size_or_auto({"build_memory", Stage::kSearch, "auto", "The DRAM that writing the index, or a merge, may use."});
   bool recall_curve =
       flag({"recall_curve", Stage::kLayout, "true", "Measures recall against effort, which sets the default effort."});
   std::string for_device = text({"for", Stage::kLayout, "ssd", "The class of device that --for named."}, "a device");
 
   std::uint64_t merge_after =
       whole({"merge_after", Stage::kSearch, "0", "The changes that start a merge. 0 suits it to the index."}, 0, 1e15);
+  std::uint64_t delta_bytes =
+      size({"delta_bytes", Stage::kSearch, "0",
+            "The DRAM that updates fill before they are written as a run. 0 suits it to memory."});
   std::uint64_t checkpoint_bytes = whole(
       {"checkpoint_bytes", Stage::kSearch, "0", "The size of log that starts a checkpoint. 0 suits it to the index."},
       0, 1e15);
@@ -50,6 +57,13 @@ struct CommonOptions : OptionGroup {
       choice({"distances", Stage::kSearch, "exact",
               "estimated does not read the answers that codes are sure of, and gives their estimates."},
              kDistances);
+
+  Verify verify = choice({"verify", Stage::kSearch, "auto",
+                          "Which reads from a tier are checked against their checksums. auto is those from disks."},
+                         kVerifications);
+  std::size_t max_waiting = whole({"max_waiting", Stage::kSearch, "65536",
+                                   "The asynchronous queries that may be unanswered before more are refused."},
+                                  1, 1e9);
 
   bool reads_are_cheap() const { return for_device != "ssd"; }
 };

@@ -14,8 +14,9 @@ constexpr std::size_t kBatchQueries = 512;
 constexpr std::size_t kBatchesAhead = 2;
 
 /// Ranks that opened an index at different moments could hold different states of it.
-std::uint64_t state_of(Snapshot& snapshot) {
-  return checksum_of(bytes_of(format_manifest(snapshot.stored().manifest()))) + snapshot.stored().journal().log_bytes();
+std::uint64_t state_of(const Engine& own) {
+  const std::shared_ptr<const Snapshot> snapshot = own.snapshot();
+  return checksum_of(bytes_of(format_manifest(snapshot->stored().manifest()))) + snapshot->stored().log_bytes();
 }
 
 std::vector<std::byte> encode_request(std::uint64_t state, const VectorView& queries, const SearchOptions& options) {
@@ -35,7 +36,7 @@ std::vector<std::byte> encode_request(std::uint64_t state, const VectorView& que
   return out.take();
 }
 
-Results answer_request(Snapshot& own, std::uint64_t state, Bytes request) {
+Results answer_request(const Engine& own, std::uint64_t state, Bytes request) {
   WireReader in(request, Communicator::kCutShort);
   if (in.number() != state) {
     fail("the shards of rank {} are from another index, or another state of it, than those of rank 0",
@@ -45,7 +46,7 @@ Results answer_request(Snapshot& own, std::uint64_t state, Bytes request) {
   for (const float radius : in.list<std::vector<float>>()) options.radius = radius;
   options.filter = in.text();
   for (const double recall : in.list<std::vector<double>>()) options.recall = recall;
-  return own.search(view_of(in.list<std::vector<float>>(), own.stored().manifest().dimension), options);
+  return own.search(view_of(in.list<std::vector<float>>(), own.snapshot()->stored().manifest().dimension), options);
 }
 
 std::vector<std::byte> encode_results(const Results& results) {
@@ -92,7 +93,7 @@ void merge(std::span<const Results> parts, Metric metric, std::size_t first, Ans
 }
 
 /// What this rank alone found must not pass for the answer, so it does not leave with a SearchError.
-Results search_own_shards(Snapshot& own, const VectorView& queries, const SearchOptions& options) {
+Results search_own_shards(const Engine& own, const VectorView& queries, const SearchOptions& options) {
   try {
     return own.search(queries, options);
   } catch (const SearchError& error) {
@@ -102,8 +103,8 @@ Results search_own_shards(Snapshot& own, const VectorView& queries, const Search
 
 }  // namespace
 
-Results lead_search(Snapshot& own, const VectorView& queries, const SearchOptions& options) {
-  const Manifest& manifest = own.stored().manifest();
+Results lead_search(const Engine& own, const VectorView& queries, const SearchOptions& options) {
+  const Manifest manifest = own.snapshot()->stored().manifest();
   validate_search(manifest, queries, options);
   // A recall that cannot be had is refused before any follower hears of it.
   if (options.recall) own.search({nullptr, 0, queries.dimension, queries.type}, options);
@@ -135,7 +136,7 @@ Results lead_search(Snapshot& own, const VectorView& queries, const SearchOption
 }
 
 void follow_searches(const Path& directory, const OpenOptions& options) {
-  Snapshot own(directory, options, open_device);
+  const Engine own(directory, options);
   const std::uint64_t state = state_of(own);
   communicator().send(0, {});
   for (std::vector<std::byte> request = communicator().receive(0); !request.empty();

@@ -2,11 +2,11 @@
 // the followers send back while they are at work on the next.
 #pragma once
 
-#include "index/engine/snapshot.h"
+#include "index/engine/engine.h"
 
 namespace tiervec {
 
-Results lead_search(Snapshot& own, const VectorView& queries, const SearchOptions& options);
+Results lead_search(const Engine& own, const VectorView& queries, const SearchOptions& options);
 
 /// Answers the leader's queries until it calls dismiss_followers().
 void follow_searches(const Path& directory, const OpenOptions& options);

@@ -1,40 +1,220 @@
 #include "index/engine/engine.h"
 
-#include "index/engine/distributed_search.h"
-#include "runtime/communicator.h"
+#include <algorithm>
+#include <exception>
+#include <map>
+#include <optional>
+#include <utility>
+
+#include "index/engine/search_job.h"
+#include "storage/log.h"
 
 namespace tiervec {
 
+/// Counts a search as under way.
+class Engine::Searching {
+ public:
+  explicit Searching(const Engine& engine) : engine_(engine) { ++engine.searches_; }
+  Searching(const Searching&) = delete;
+  Searching& operator=(const Searching&) = delete;
+  ~Searching() {
+    engine_.last_searched_ = Clock::now();
+    --engine_.searches_;
+  }
+
+ private:
+  const Engine& engine_;
+};
+
 Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open)
-    : directory_(directory.empty() ? directory : std::filesystem::absolute(directory)), options_(options), open_(open) {
-  reload();
+    : directory_(directory.empty() ? directory : std::filesystem::absolute(directory)),
+      opening_{options, open},
+      pool_(std::max(opening_.threads(), available_cores())) {
+  read_published(directory_, [&] { publish(StoredIndex(directory_)); });
 }
 
+Engine::~Engine() { is_closing_ = true; }
+
 Results Engine::search(const VectorView& queries, const SearchOptions& options) const {
-  ++searches_;
-  const auto end = [](const Engine* engine) {
-    engine->last_searched_ = std::chrono::steady_clock::now();
-    --engine->searches_;
+  const Searching searching(*this);
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  link_in_background(*now);
+  SearchJob job(now, queries, options);
+  RunReport report = pool_.run(job.call(opening_.threads()));
+  if (!report.has_lost_server) return job.finish(std::move(report));
+  // New workers shake hands again, and find a server that has been restarted.
+  pool_.drop_idle();
+  try {
+    SearchJob again(now, queries, options);
+    return again.finish(pool_.run(again.call(opening_.threads())));
+  } catch (const Error&) {
+    return job.finish(std::move(report));
+  }
+}
+
+void Engine::search_async(const VectorView& queries, const SearchOptions& options, SearchCallback done) const {
+  struct Submitted {
+    explicit Submitted(const Engine& engine) : searching(engine) {}
+
+    Searching searching;
+    std::vector<std::byte> rows;
+    std::optional<SearchJob> job;
   };
-  const std::unique_ptr<const Engine, decltype(end)> ending(this, end);
-  const std::shared_ptr<Snapshot> own = snapshot();
-  return communicator().size() > 1 ? lead_search(*own, queries, options) : own->search(queries, options);
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  validate_search(now->stored().manifest(), queries, options);
+  link_in_background(*now);
+  const auto submitted = std::make_shared<Submitted>(*this);
+  for (std::size_t row = 0; row < queries.count; ++row)
+    submitted->rows.insert(submitted->rows.end(), row_of(queries, row), row_of(queries, row) + row_bytes(queries));
+  SearchJob& job = submitted->job.emplace(
+      now, VectorView{submitted->rows.data(), queries.count, queries.dimension, queries.type}, options);
+
+  const auto finish = [this, submitted, &job, done = std::move(done)](RunReport report,
+                                                                      std::exception_ptr error) noexcept {
+    if (report.has_lost_server) pool_.drop_idle();
+    Results results;
+    try {
+      if (!error) results = job.finish(std::move(report));
+    } catch (const std::exception&) {
+      error = std::current_exception();
+    }
+    done(std::move(results), error);
+  };
+  if (const std::size_t most = now->settings().max_waiting; !pool_.submit(job.call(opening_.threads()), most, finish)) {
+    throw BusyError(fmt::format("more than {} queries would be waiting; try again, or raise max_waiting", most));
+  }
+}
+
+std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  const StoredIndex& index = now->stored();
+  const std::size_t bytes = index.manifest().vector_bytes();
+  std::vector<std::byte> vectors(ids.size() * bytes);
+  // By part and shard, and then by place, the rows that want a vector.
+  std::map<std::pair<std::size_t, std::size_t>, std::multimap<NodeId, std::size_t>> wanted;
+  std::optional<VectorId> unknown;
+  const auto locate = [&] {
+    wanted.clear();
+    for (std::size_t row = 0; row < ids.size() && !unknown; ++row) {
+      const std::optional<Snapshot::Location> found = now->locate(ids[row]);
+      if (!found) {
+        unknown = ids[row];
+      } else if (found->part < index.layers().size()) {
+        wanted[{found->part, found->at.shard}].emplace(found->at.place, row);
+      } else {
+        std::copy_n(index.memtables()[found->part - index.layers().size()].store()[found->at.place].vector, bytes,
+                    &vectors[row * bytes]);
+      }
+    }
+  };
+  const auto read = [&](std::size_t /*only*/, LaneState& lane, ReadStream& stream) {
+    std::optional<FiberRwLock::Pass> pass;
+    if (now->base().changes_in_place()) pass.emplace(now->base().gate(), stream);
+    if (pass) locate();
+    for (auto& [segment, rows] : wanted) {
+      const std::size_t count = now->stack()->layers()[segment.first]->segment(segment.second)->places();
+      std::vector<NodeId> places;
+      for (auto row = rows.begin(); row != rows.end() && row->first < count; row = rows.upper_bound(row->first))
+        places.push_back(row->first);
+      now->stack()
+          ->searcher(segment.first, segment.second, static_cast<Lane&>(lane), stream)
+          .read(places, stream, [&, &missing = rows](NodeId place, VectorId id, const std::byte* vector) {
+            for (auto row = missing.lower_bound(place);
+                 row != missing.end() && row->first == place && ids[row->second] == id; row = missing.erase(row)) {
+              std::copy_n(vector, bytes, &vectors[row->second * bytes]);
+            }
+          });
+      if (!rows.empty())
+        fail("the index is damaged: the vector with the id {} is not at its place", ids[rows.begin()->second]);
+    }
+  };
+  locate();
+  if (!unknown && !wanted.empty()) {
+    const RunReport report = pool_.run({now->stack(), 1, 1, read});
+    if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+  }
+  if (unknown) refuse("the index has no vector with the id {}", *unknown);
+  return vectors;
 }
 
 bool Engine::is_being_searched() const {
-  return searches_ > 0 || std::chrono::steady_clock::now() - last_searched_.load() < std::chrono::milliseconds(100);
+  return searches_ > 0 || Clock::now() - last_searched_.load() < std::chrono::milliseconds(100);
 }
 
-std::shared_ptr<Snapshot> Engine::snapshot() const {
+void Engine::link() const {
+  const std::vector<Memtable> memtables = snapshot()->stored().memtables();
+  for (const Memtable& memtable : memtables) memtable.store().link(memtable.rows(), is_closing_);
+}
+
+void Engine::link_in_background(const Snapshot& searched) const {
+  const auto is_behind = [](const Memtable& memtable) {
+    return memtable.rows() > memtable.store().linked() + RowStore::kScannedRows;
+  };
+  if (std::ranges::none_of(searched.stored().memtables(), is_behind) || is_linking_.exchange(true)) return;
+  const std::scoped_lock lock(linker_mutex_);
+  linker_ = std::async(std::launch::async, [this] {
+    link();
+    is_linking_ = false;
+  });
+}
+
+std::shared_ptr<const Snapshot> Engine::snapshot() const {
   const std::scoped_lock lock(mutex_);
   return snapshot_;
 }
 
-void Engine::reload() {
-  std::shared_ptr<Snapshot> fresh;
-  read_published(directory_, [&] { fresh = std::make_shared<Snapshot>(directory_, options_, open_); });
-  const std::scoped_lock lock(mutex_);
-  snapshot_.swap(fresh);
+std::shared_ptr<OpenLayer> Engine::open_layer(const std::shared_ptr<const Layer>& layer) const {
+  if (!layer || !layer->has_index()) return nullptr;
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  return std::make_shared<OpenLayer>(layer, now->stored(), opening_, layer->is_run() ? &now->base() : nullptr);
+}
+
+void Engine::publish(StoredIndex stored, const std::shared_ptr<OpenLayer>& opened) {
+  const std::shared_ptr<const Snapshot> earlier = snapshot();
+  const auto next = std::make_shared<const Snapshot>(std::move(stored), opening_, earlier.get(), opened);
+  {
+    const std::scoped_lock lock(mutex_);
+    snapshot_ = next;
+  }
+  if (!earlier || earlier->stack() != next->stack()) pool_.keep_only(next->stack().get());
+}
+
+bool Engine::follow_log(const Snapshot& now) {
+  StoredIndex next = now.stored();
+  std::vector<Commit> commits;
+  const std::uint64_t end = read_log(
+      directory_ / next.manifest().log, [&](Bytes payload) { commits.push_back(decode_commit(payload)); },
+      next.log_bytes());
+  if (end < next.log_bytes()) fail("the log of the index in {} has become shorter; open it again", directory_.string());
+  for (Commit& commit : commits) {
+    if (commit.is_in_place() && !now.base().changes_in_place())
+      fail("the log is damaged: it changes in place an index that cannot be");
+    commit.is_in_place() ? now.base().apply(std::move(commit)) : next.add(std::move(commit));
+  }
+  next.set_log_bytes(end);
+  publish(std::move(next));
+  return !commits.empty();
+}
+
+bool Engine::refresh() {
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  const Manifest& before = now->stored().manifest();
+  bool has_changed = true;
+  read_published(directory_, [&] {
+    if (read_manifest(directory_) == before) return void(has_changed = follow_log(*now));
+    StoredIndex next(directory_, &now->stored());
+    const Manifest& after = next.manifest();
+    const bool is_alike =
+        after.dimension == before.dimension && after.type == before.type && after.metric == before.metric;
+    const bool is_remote = std::ranges::all_of(now->base().tiers().devices(), [](const Device* device) {
+      return device->traits().remote || !device->traits().addressable;
+    });
+    if (!is_alike || (now->base().is_only_state() && !is_remote && !now->base().is(next.base()))) {
+      fail("the index in {} has changed since it was opened; open it again", directory_.string());
+    }
+    publish(std::move(next));
+  });
+  return has_changed;
 }
 
 }  // namespace tiervec

@@ -1,81 +1,80 @@
-// One published state of an index, on its devices. It spreads a batch of queries over workers, and each query over the
-// shards and the delta.
+// One committed state of an index, on its devices.
 #pragma once
 
-#include <array>
-#include <mutex>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
 
-#include "index/engine/stored_index.h"
-#include "index/filter/locator.h"
-#include "runtime/fiber_rw_lock.h"
-#include "runtime/worker.h"
+#include "index/engine/open_layer.h"
+#include "runtime/worker_pool.h"
 
 namespace tiervec {
 
-class Snapshot {
+/// What one query in flight works with.
+struct Lane final : LaneState {
+  explicit Lane(const Manifest& index) : query(index.metric, index.type, index.dimension) {}
+
+  Query query;
+  std::vector<std::vector<std::unique_ptr<Searcher>>>
+      searchers;  ///< By layer and shard, each made when it is first used.
+  RowStore::Search memtable_search;
+  Collector results;
+  Collector part_results;
+  std::vector<std::pair<float, std::uint32_t>> shards;
+};
+
+/// The open layers of an index, as workers see them. It outlasts the commits that add no layer, and so do the workers.
+class Stack final : public QueryTarget {
  public:
-  /// Opens the shards that this rank of the communicator owns.
-  Snapshot(const Path& directory, const OpenOptions& options, const DeviceOpener& open);
-  ~Snapshot();
+  /// One is null where it has nothing for this rank to search.
+  using Layers = std::vector<std::shared_ptr<OpenLayer>>;
 
-  Results search(const VectorView& queries, const SearchOptions& options);
-  std::vector<std::byte> fetch(std::span<const VectorId> ids);
+  Stack(Layers layers, const Manifest& index, std::size_t in_flight);
 
-  /// Makes a commit that the log holds visible to searches. It is for the one writer. `moves` has the new place of each
-  /// id that the commit changes in place.
-  void apply(Commit commit, std::uint64_t log_bytes, std::span<const std::pair<VectorId, NodeId>> moves);
+  const Layers& layers() const { return layers_; }
+  /// Also turns the stream to that layer's devices.
+  Searcher& searcher(std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream) const;
 
-  StoredIndex& stored() { return stored_; }
-  const Settings& settings() const { return settings_; }
-  const std::string& device() const { return device_; }
-  const Tiers& tiers() const { return tiers_; }
-  const Segment& segment(std::size_t number) const { return *segments_[number]; }
-
-  /// An index of several shards keeps a delta, since one commit patches one segment.
-  bool changes_in_place() const { return segments_.size() == 1 && segments_[0]->changes_in_place(); }
-
-  /// Persistent memory and a server each have one place for an index, so no other snapshot can be opened beside this.
-  bool is_only_state() const;
+  std::unique_ptr<Worker> make_worker() const override;
+  std::unique_ptr<LaneState> make_lane() const override;
+  bool has_slow_reads() const override { return has_slow_reads_; }
 
  private:
-  struct Lane;
-  struct Context;
-  struct Selection;
-  struct Job;
-
-  /// Runs on the calling thread, with a worker that no other thread holds.
-  RunReport work(Batch& batch, const std::function<void(std::size_t, Lane&, ReadStream&)>& task);
-  std::unique_ptr<Context> take_context();
-  Searcher& searcher(Lane& lane, std::size_t shard) const;
-
-  void answer(Job& job, Lane& lane, ReadStream& stream);
-  void search_shard(const Selection& selection, std::size_t effort, std::size_t shard, Lane& lane, ReadStream& stream);
-
-  /// The caller holds a pass.
-  std::shared_ptr<const Selection> current_selection(Job& job);
-  /// With a filter, the caller holds `locating_`, or else a pass after the job's first selection has made the locators.
-  std::shared_ptr<const Selection> select(const SearchOptions& options);
-
-  // These need `locating_`.
-  const Locator& locator(std::size_t shard);
-  void read(std::size_t shard, Nodes places, const Searcher::Visit& visit);
-
-  StoredIndex stored_;
-  Settings settings_;
-  std::string device_;
-  std::size_t threads_;
-  Tiers tiers_;
+  Layers layers_;
+  Manifest vectors_;
   std::size_t in_flight_;
-  std::vector<std::unique_ptr<Segment>> segments_;  // null where another rank owns it
-  const Segment* any_segment_ = nullptr;
+  std::vector<Device*> devices_;
+  std::vector<std::uint32_t> first_devices_;
   StreamShape shape_;
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<Context>> idle_;
-  std::array<std::shared_ptr<const Selection>, 2> last_selections_;  // without a filter, and with one
-  FiberRwLock lock_;
+  bool has_slow_reads_ = false;
+};
 
-  std::mutex locating_;                             // also keeps commits out
-  std::vector<std::unique_ptr<Locator>> locators_;  // each made when it is first needed
+class Snapshot {
+ public:
+  struct Location {
+    std::size_t part = 0;
+    OpenLayer::Place at;  ///< In a memtable, the place is the row.
+  };
+
+  /// It opens the layers that neither `earlier` nor `opened` has. Both may be null.
+  Snapshot(StoredIndex stored, const Opening& opening, const Snapshot* earlier,
+           const std::shared_ptr<OpenLayer>& opened);
+
+  const StoredIndex& stored() const { return stored_; }
+  const std::shared_ptr<const Stack>& stack() const { return stack_; }
+  OpenLayer& base() const { return *stack_->layers()[0]; }
+  const Settings& settings() const { return base().settings(); }
+
+  /// Where the live vector of an id is.
+  std::optional<Location> locate(VectorId id) const;
+  /// It may be of a vector that has been deleted.
+  VectorId largest_id() const;
+  Info info() const;
+
+ private:
+  StoredIndex stored_;
+  std::shared_ptr<const Stack> stack_;
 };
 
 }  // namespace tiervec

@@ -1,43 +1,18 @@
 #include "index/filter/labels.h"
 
+#include <algorithm>
 #include <array>
 
 #include "core/base/names.h"
 #include "core/io/text/text.h"
 
 namespace tiervec {
-namespace {
 
-using IdsByLabel = std::map<std::string_view, std::vector<VectorId>>;
-
-void add_labels(IdsByLabel& lists, VectorId id, std::string_view labels) {
+void for_each_label(std::string_view labels, const std::function<void(std::string_view)>& visit) {
   for (const std::string_view label : split(labels, ',')) {
-    if (!trim(label).empty()) lists[trim(label)].push_back(id);
+    if (!trim(label).empty()) visit(trim(label));
   }
 }
-
-IdsByLabel lists_of(const Delta& delta) {
-  IdsByLabel lists;
-  for (const auto& [id, labels] : delta.relabelled) add_labels(lists, id, labels);
-  return lists;
-}
-
-/// The stored ids that have kept their labels, and those of `fresh`.
-IdSet updated(std::span<const VectorId> stored, const Delta& delta, std::span<const VectorId> fresh) {
-  IdSet kept;
-  std::ranges::copy_if(stored, std::back_inserter(kept.listed), [&](VectorId id) { return !delta.relabels(id); });
-  return fresh.empty() ? kept : either(std::move(kept), IdSet::of(fresh));
-}
-
-void append_list(SectionWriter& section, std::string_view label, const IdSet& ids) {
-  if (ids.listed.empty()) return;
-  section.append(bytes_of(std::array<std::uint64_t, 2>{label.size(), ids.listed.size()}));
-  section.append(bytes_of(label));
-  section.pad_to(sizeof(VectorId));
-  section.append(bytes_of(ids.listed));
-}
-
-}  // namespace
 
 void validate_labels(std::span<const std::string> labels, std::size_t count) {
   if (!labels.empty() && labels.size() != count) {
@@ -46,12 +21,9 @@ void validate_labels(std::span<const std::string> labels, std::size_t count) {
 }
 
 void Labels::write(SegmentWriter& segment, const Source& source, std::span<const std::string> labels) {
-  if (labels.empty()) return;
-  IdsByLabel lists;
-  for (std::size_t row = 0; row < labels.size(); ++row) add_labels(lists, source.id_of(row), labels[row]);
-  SectionWriter section = segment.begin("labels", Home::kDisk);
-  for (const auto& [label, ids] : lists) append_list(section, label, IdSet::of(ids));
-  segment.add(section);
+  LabelMerge all;
+  for (std::size_t row = 0; row < labels.size(); ++row) all.add(source.id_of(row), labels[row]);
+  all.write(segment);
 }
 
 Labels::Labels(const SegmentFiles& files) : files_(files) {
@@ -78,18 +50,63 @@ const Labels::Lists& Labels::stored() const {
   return stored_.emplace(std::move(lists));
 }
 
-IdSet Labels::ids_with(std::string_view label, const Delta& delta) const {
-  const auto found = stored().find(label);
-  return updated(found == stored().end() ? std::span<const VectorId>() : found->second, delta, lists_of(delta)[label]);
+const Relabelled& Labels::relabelled() const {
+  static const Relabelled none;
+  return files_.journal() != nullptr ? files_.journal()->relabelled() : none;
 }
 
-void Labels::rewrite(SegmentWriter& segment, const Delta& delta) const {
-  if (!exist(delta)) return;
-  Lists all = stored();
-  IdsByLabel fresh = lists_of(delta);
-  for (const auto& entry : fresh) all.try_emplace(entry.first);
+IdSet Labels::ids_with(std::string_view label) const {
+  IdSet kept;
+  if (const auto found = stored().find(label); found != stored().end()) {
+    std::ranges::copy_if(found->second, std::back_inserter(kept.listed),
+                         [&](VectorId id) { return !relabelled().contains(id); });
+  }
+  std::vector<VectorId> fresh;
+  for (const auto& entry : relabelled()) {
+    for_each_label(entry.second, [&](std::string_view one) {
+      if (one == label) fresh.push_back(entry.first);
+    });
+  }
+  return fresh.empty() ? kept : either(std::move(kept), IdSet::of(fresh));
+}
+
+void LabelMerge::add(const Labels& labels, std::function<bool(VectorId)> keeps) {
+  has_labels_ |= labels.exist();
+  for (const auto& entry : labels.stored()) fresh_.try_emplace(entry.first);
+  for (const auto& [id, text] : labels.relabelled()) {
+    if (keeps(id)) add(id, text);
+  }
+  sources_.emplace_back(&labels, std::move(keeps));
+}
+
+void LabelMerge::add(VectorId id, std::string_view labels) {
+  has_labels_ = true;
+  for_each_label(labels, [&](std::string_view label) { fresh_[label].push_back(id); });
+}
+
+void LabelMerge::for_each(const std::function<void(std::string_view, std::span<const VectorId>)>& visit) const {
+  for (const auto& [label, fresh] : fresh_) {
+    std::vector<VectorId> ids = fresh;
+    for (const auto& [labels, keeps] : sources_) {
+      const auto found = labels->stored().find(label);
+      if (found == labels->stored().end()) continue;
+      for (const VectorId id : found->second) {
+        if (!labels->relabelled().contains(id) && keeps(id)) ids.push_back(id);
+      }
+    }
+    if (!ids.empty()) visit(label, IdSet::of(ids).listed);
+  }
+}
+
+void LabelMerge::write(SegmentWriter& segment) const {
+  if (!has_labels_) return;
   SectionWriter section = segment.begin("labels", Home::kDisk);
-  for (const auto& [label, ids] : all) append_list(section, label, updated(ids, delta, fresh[label]));
+  for_each([&](std::string_view label, std::span<const VectorId> ids) {
+    section.append(bytes_of(std::array<std::uint64_t, 2>{label.size(), ids.size()}));
+    section.append(bytes_of(label));
+    section.pad_to(sizeof(VectorId));
+    section.append(bytes_of(ids));
+  });
   segment.add(section);
 }
 

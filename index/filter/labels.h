@@ -1,13 +1,22 @@
-// The section "labels": for each label, the ids that have it. It belongs to the whole index, and lies in segment 0.
+// The section "labels": for each label, the ids that have it. Those of all shards lie in segment 0.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "index/segment/id_set.h"
 #include "index/segment/index_type.h"
 
 namespace tiervec {
+
+/// Calls `visit` for each label in a text that has commas between them.
+void for_each_label(std::string_view labels, const std::function<void(std::string_view)>& visit);
 
 class Labels {
  public:
@@ -18,22 +27,37 @@ class Labels {
   explicit Labels(const SegmentFiles& files);
 
   /// Whether any vector has been given a label.
-  bool exist(const Delta& delta) const { return files_.has("labels") || !delta.relabelled.empty(); }
-
-  IdSet ids_with(std::string_view label, const Delta& delta) const;
-
-  /// Writes the section again, with the delta's changes.
-  void rewrite(SegmentWriter& segment, const Delta& delta) const;
+  bool exist() const { return files_.has("labels") || (files_.journal() != nullptr && files_.journal()->has_labels()); }
+  /// With the journal's changes.
+  IdSet ids_with(std::string_view label) const;
 
  private:
+  friend class LabelMerge;
   using Lists = std::map<std::string_view, std::span<const VectorId>>;
 
   const Lists& stored() const;
+  const Relabelled& relabelled() const;
 
   const SegmentFiles& files_;
   Mapping section_;
   mutable std::mutex mutex_;
   mutable std::optional<Lists> stored_;
+};
+
+/// Joins labels from several sources, one label at a time. The sources must outlive it.
+class LabelMerge {
+ public:
+  void add(const Labels& labels, std::function<bool(VectorId)> keeps);
+  void add(VectorId id, std::string_view labels);
+
+  void for_each(const std::function<void(std::string_view label, std::span<const VectorId> ids)>& visit) const;
+  /// Writes nothing unless something has been added.
+  void write(SegmentWriter& segment) const;
+
+ private:
+  std::vector<std::pair<const Labels*, std::function<bool(VectorId)>>> sources_;
+  std::map<std::string_view, std::vector<VectorId>> fresh_;  // it has every label, though some with no ids
+  bool has_labels_ = false;
 };
 
 /// Refuses labels that are not as many as the vectors. None at all is allowed.

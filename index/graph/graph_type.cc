@@ -55,9 +55,9 @@ class GraphType final : public IndexType {
     return std::make_unique<GraphSegment>(files, settings, tiers);
   }
 
-  void for_each_vector(const SegmentFiles& files, const Settings& settings,
+  void for_each_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
                        const std::function<void(VectorId, const std::byte*)>& visit) const override {
-    for_each_graph_vector(files, settings, visit);
+    for_each_graph_vector(files, settings, on_damage, visit);
   }
 };
 

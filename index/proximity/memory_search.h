@@ -11,15 +11,15 @@ namespace tiervec {
 /// Holds one search's working memory, and afterwards its results.
 class MemorySearch {
  public:
-  /// `score(Nodes, float* out)` gives the nodes' distances to the target.
-  template <typename Score>
-  void run(const Adjacency& graph, Nodes entries, std::size_t effort, Score score) {
+  /// `score(Nodes, float* out)` gives the nodes' distances to the target. `Lists` is an Adjacency, or reads like one.
+  template <typename Lists, typename Score>
+  void run(const Lists& graph, Nodes entries, std::size_t effort, Score score) {
     frontier_.reset(std::clamp<std::size_t>(graph.count(), 1, effort));
     visited_.reset(frontier_.capacity() * graph.max_degree());
     expanded_.clear();
     unvisited_.resize(std::max(graph.max_degree(), entries.size()));
     distances_.resize(unvisited_.size());
-    Accessor<Score> accessor{*this, graph, score};
+    Accessor<Lists, Score> accessor{*this, graph, score};
     frontier_.offer(accessor.score_unvisited(entries));
     // The second place in the window lets a list be fetched while the one before it is scored.
     traverse(accessor, frontier_, Window(WindowShape::kWidening, 2));
@@ -32,10 +32,10 @@ class MemorySearch {
   std::vector<Candidate>& expanded() { return expanded_; }
 
  private:
-  template <typename Score>
+  template <typename Lists, typename Score>
   struct Accessor {
     MemorySearch& search;
-    const Adjacency& graph;
+    const Lists& graph;
     Score& score;
     std::size_t arrived = 0;
 

@@ -170,11 +170,12 @@ class CurveTrial {
       block.clear();
       ids.clear();
     };
-    type_.for_each_vector(written_.files(), context_.settings, [&](VectorId id, const std::byte* vector) {
-      block.insert(block.end(), vector, vector + bytes);
-      ids.push_back(id);
-      if (ids.size() == most) flush();
-    });
+    type_.for_each_vector(written_.files(), context_.settings, OnDamage::kFail,
+                          [&](VectorId id, const std::byte* vector) {
+                            block.insert(block.end(), vector, vector + bytes);
+                            ids.push_back(id);
+                            if (ids.size() == most) flush();
+                          });
     flush();
   }
 

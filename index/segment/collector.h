@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
 #include <span>
 #include <vector>
@@ -25,25 +26,31 @@ struct Hit {
 /// Distances are the engine's: smaller is better. A vector may be offered more than once, at the same distance.
 class Collector {
  public:
+  using IsHidden = std::function<bool(VectorId)>;
+
   void reset(std::size_t k, std::optional<float> radius) {
     hits_.clear();
     refused_.clear();
     only_ = nullptr;
+    is_hidden_ = nullptr;
     rank_ = k;
     k_ = k;
     is_range_ = radius.has_value();
     bound_ = radius.value_or(INFINITY);
   }
 
-  /// Until release(), it takes only these ids. A range search goes on for as long as it finds vectors in range, whoever
-  /// they are, so there the others stay until then.
-  void confine(const IdSet& ids) { only_ = &ids; }
+  /// Until release(), it takes only these ids, and none that is hidden. Either may be null. A range search goes on for
+  /// as long as it finds vectors in range, whoever they are, so there the others stay until then.
+  void confine(const IdSet* only, const IsHidden* is_hidden) {
+    only_ = only;
+    is_hidden_ = is_hidden;
+  }
   void release() {
-    if (is_range_) std::erase_if(hits_, [&](const Hit& hit) { return !only_->contains(hit.id); });
-    only_ = nullptr;
+    if (is_range_) std::erase_if(hits_, [&](const Hit& hit) { return !takes(hit.id); });
+    confine(nullptr, nullptr);
   }
 
-  /// How many vectors that it does not take were offered within bound().
+  /// How many hidden vectors were offered within bound().
   std::size_t count_refused() {
     std::erase_if(refused_, [&](const Hit& hit) { return hit.distance > bound_; });
     std::ranges::sort(refused_, {}, &Hit::id);
@@ -52,15 +59,16 @@ class Collector {
     return refused_.size();
   }
 
-  /// Starts a search for the best k again, now that so many refused vectors are known to come before them.
-  void restart(std::size_t refused) {
-    hits_.clear();
+  /// Starts a search from answers that were found elsewhere, with so many hidden vectors known to come before the best
+  /// k.
+  void restart(std::span<const Hit> found, std::size_t refused) {
+    hits_.assign(found.begin(), found.end());
     refused_.clear();
     rank_ = k_ + refused;
-    bound_ = INFINITY;
+    bound_ = hits_.size() == k_ ? hits_.back().distance : INFINITY;
   }
 
-  bool takes(VectorId id) const { return only_ == nullptr || only_->contains(id); }
+  bool takes(VectorId id) const { return passes(id) && !hides(id); }
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
   /// The rank that the k-th answer is expected to have among all stored vectors.
@@ -74,7 +82,8 @@ class Collector {
     if (!(distance <= bound_)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
-    if (!takes(id)) return refused_.push_back(hit);
+    if (!passes(id)) return;
+    if (hides(id)) return refused_.push_back(hit);
     const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
     if (place != hits_.end() && *place == hit) return;
     hits_.insert(place, hit);
@@ -92,9 +101,13 @@ class Collector {
   }
 
  private:
+  bool passes(VectorId id) const { return only_ == nullptr || only_->contains(id); }
+  bool hides(VectorId id) const { return is_hidden_ != nullptr && (*is_hidden_)(id); }
+
   std::vector<Hit> hits_;
   std::vector<Hit> refused_;
   const IdSet* only_ = nullptr;
+  const IsHidden* is_hidden_ = nullptr;
   std::size_t k_ = 0;
   std::size_t rank_ = 0;
   float bound_ = INFINITY;

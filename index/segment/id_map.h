@@ -1,4 +1,4 @@
-// Finds the place of a user's id. Only a writer has one.
+// Finds the place of a user's id, in DRAM. It is for a segment that has no IdIndex.
 #pragma once
 
 #include <algorithm>

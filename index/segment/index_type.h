@@ -11,10 +11,12 @@
 #include "index/config/memory_budget.h"
 #include "index/config/settings.h"
 #include "index/segment/collector.h"
-#include "index/segment/id_map.h"
+#include "index/segment/delta.h"
 #include "index/segment/source.h"
 #include "index/segment/tiers.h"
+#include "layout/graph/adjacency.h"
 #include "storage/index_writer.h"
+#include "storage/section_scan.h"
 
 namespace tiervec {
 
@@ -72,7 +74,6 @@ class Searcher {
 class Editor {
  public:
   virtual ~Editor() = default;
-  virtual const IdMap& ids() const = 0;
 
   /// `removed` are all there, and `added` are not, once those have gone. It plans nothing if they do not fit, or would
   /// change so much that the segment is better written again. A `throttled` plan leaves most of the device to searches.
@@ -140,8 +141,8 @@ class IndexType {
   virtual std::unique_ptr<Segment> open(const SegmentFiles& files, const Settings& settings,
                                         const Tiers& tiers) const = 0;
 
-  /// Visits each stored vector once, in the index's element type, from the files. Damage that it meets throws.
-  virtual void for_each_vector(const SegmentFiles& files, const Settings& settings,
+  /// Visits each stored vector once, in the index's element type, from the files.
+  virtual void for_each_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
                                const std::function<void(VectorId, const std::byte*)>& visit) const = 0;
 };
 

@@ -39,6 +39,7 @@ class MergedRows {
     if (count_ == ids_.size()) from_.damaged("manifest", "it counts fewer vectors than are stored");
     are_row_numbers_ &= id == static_cast<VectorId>(count_);
     ids_[count_] = id;
+    PageWindow::touch(vector);
     std::memcpy(&vectors_[count_++ * bytes_], vector, bytes_);
   }
 

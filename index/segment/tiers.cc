@@ -10,9 +10,9 @@ namespace tiervec {
 namespace {
 
 /// The device of each section; the empty name stands for the rest.
-std::map<std::string_view, std::string_view> parse_on(std::string_view on, const SegmentEntry& segment) {
+std::map<std::string_view, std::string_view> parse_on(std::string_view on, const SegmentFiles& segment) {
   std::vector<std::string_view> sections;
-  for (const SectionEntry& section : segment.sections) {
+  for (const SectionEntry& section : segment.entry().sections) {
     if (section.home == Home::kTier) sections.push_back(section.name);
   }
   std::map<std::string_view, std::string_view> devices;
@@ -21,7 +21,9 @@ std::map<std::string_view, std::string_view> parse_on(std::string_view on, const
     const bool named = mark != std::string_view::npos && part[mark] == '=';
     const std::string_view section = named ? part.substr(0, mark) : "";
     const std::string_view device = named ? part.substr(mark + 1) : part;
-    if (named) choose("section on a tier", section, sections);
+    if (named && !segment.is_run())
+      choose("section on a tier", section, sections);  // a run may lack one of the index's
+
     medium_of(device);  // refuses a wrong name before any device is loaded
     if (!devices.emplace(section, device).second) {
       refuse("'{}' names two devices for {}", on, named ? section : "the index");
@@ -34,25 +36,30 @@ std::map<std::string_view, std::string_view> parse_on(std::string_view on, const
 }  // namespace
 
 Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
-             const DeviceOpener& open, const TraceHook& trace) {
+             const DeviceOpener& open, const TraceHook& trace, Verify verify) {
   struct Load {
     std::vector<SectionFile> files;
-    std::vector<Placed*> places;
+    std::vector<std::pair<const SegmentFiles*, std::string>> sections;
   };
-  const auto device_of = parse_on(on, segments.front().entry());
+  const auto device_of = parse_on(on, segments.front());
   std::map<std::string_view, Load> loads;
   for (const SegmentFiles& segment : segments) {
     for (const SectionEntry& section : segment.entry().sections) {
       if (section.home != Home::kTier) continue;
       Load& load = loads[device_of.at(device_of.contains(section.name) ? std::string_view(section.name) : "")];
-      load.files.push_back(segment.file(section.name));
-      load.places.push_back(&places_[{segment.number(), section.name}]);
+      load.files.push_back(segment.file_to_load(section.name));
+      load.sections.emplace_back(&segment, section.name);
     }
   }
   for (const auto& [name, load] : loads) {
     const Device& device = *devices_.emplace_back(with_trace(open(name, load.files, options), load.files, trace));
-    for (std::size_t i = 0; i < load.places.size(); ++i) {
-      *load.places[i] = {static_cast<std::uint32_t>(devices_.size() - 1), device.offset_of(i)};
+    // Other devices verify a section as they load it. One on blocks reads the file, which may be damaged at any time.
+    const bool verifies = verify == Verify::kAlways || (verify == Verify::kAuto && medium_of(name) == Medium::kBlock);
+    for (std::size_t i = 0; i < load.sections.size(); ++i) {
+      const auto& [segment, section] = load.sections[i];
+      const ReadCheck* check = verifies ? checks_.emplace_back(UnitSums::of(*segment, section)).get() : nullptr;
+      places_[{segment->number(), section}] = {static_cast<std::uint32_t>(devices_.size() - 1), device.offset_of(i),
+                                               check};
     }
   }
 }

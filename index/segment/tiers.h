@@ -4,8 +4,10 @@
 #include <functional>
 #include <map>
 
+#include "index/config/settings.h"
 #include "runtime/read_stream.h"
 #include "storage/segment_files.h"
+#include "storage/unit_sums.h"
 
 namespace tiervec {
 
@@ -13,7 +15,7 @@ class Tiers {
  public:
   /// `on` is a list of DEVICE and SECTION=DEVICE. The bare device, or else "ssd", takes the sections not named.
   Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
-        const DeviceOpener& open = open_device, const TraceHook& trace = {});
+        const DeviceOpener& open = open_device, const TraceHook& trace = {}, Verify verify = Verify::kNever);
 
   Placed placed(const SegmentFiles& segment, std::string_view section) const;
   DeviceTraits traits(const Placed& placed) const { return devices_[placed.device]->traits(); }
@@ -25,6 +27,7 @@ class Tiers {
 
  private:
   std::vector<std::unique_ptr<Device>> devices_;
+  std::vector<std::unique_ptr<UnitSums>> checks_;
   std::map<std::pair<std::size_t, std::string>, Placed> places_;
 };
 

@@ -28,7 +28,7 @@ Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t e
     answers.prepare(lane.results);
     const HeldOut hidden = held_out.empty() ? HeldOut() : held_out[row];
     lane.wanted.listed[0] = hidden.id;
-    lane.results.confine(lane.wanted);
+    lane.results.confine(&lane.wanted, nullptr);
     lane.searcher->hold_out(hidden.place);
     lane.searcher->search(lane.query, effort, stream, lane.results);
     answers.set(row, lane.results.finish());

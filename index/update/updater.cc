@@ -32,7 +32,10 @@ std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std
 }  // namespace
 
 Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
-  const Manifest index = engine_.snapshot()->stored().manifest();
+  std::shared_ptr<const Snapshot> now = engine_.snapshot();
+  const Manifest& opened = now->stored().manifest();
+  const Manifest index{.dimension = opened.dimension, .type = opened.type, .metric = opened.metric};
+  now.reset();
   if (vectors.dimension != index.dimension) {
     refuse("the vectors have dimension {}, but the index has dimension {}", vectors.dimension, index.dimension);
   }
@@ -51,6 +54,8 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
     if (!options.labels.empty()) request.labels = options.labels.subspan(begin, end - begin);
     return request;
   });
+  // An index that is only being loaded is spared the linking.
+  if (engine_.was_searched()) engine_.link();
   return inserted;
 }
 
@@ -65,7 +70,7 @@ std::size_t Updater::remove(std::span<const VectorId> ids, const UpdateOptions& 
 
 VectorId Updater::reserve_ids(std::size_t count) {
   const std::scoped_lock lock(writing_);
-  with_session([&](WriteSession& session) { largest_reserved_ = std::max(largest_reserved_, session.largest_id()); });
+  largest_reserved_ = std::max(largest_reserved_, session().snapshot()->largest_id());
   if (largest_reserved_ > INT64_MAX - std::max<VectorId>(static_cast<VectorId>(count), 1)) {
     refuse("there are no ids left after the index's largest, {}; give the vectors ids", largest_reserved_);
   }
@@ -78,14 +83,11 @@ std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& opti
   std::size_t known = 0;
   for (std::size_t done = 0; done < count;) {
     const std::size_t end = done + std::min(options.batch, count - done);
-    known += commit(request_for(std::exchange(done, end), end));
+    const std::size_t begin = std::exchange(done, end);
+    known += commit(request_for(begin, end));
     if (options.committed) options.committed(done);
-    const std::scoped_lock lock(writing_);
-    try {
-      with_session([](WriteSession& session) { session.tidy(); });
-    } catch (const Error& error) {
-      note_once(fmt::format("the updates are safe in the log, but could not be merged yet: {}", error.what()));
-    }
+    Merger::Lock lock(writing_);
+    if (merger_) merger_->after_commit(end - begin, lock);
   }
   return known;
 }
@@ -107,7 +109,7 @@ std::size_t Updater::commit(Request request) {
     try {
       std::vector<Request*> requests(group.size());
       std::ranges::transform(group, requests.begin(), [](Waiting* waiting) { return &waiting->request; });
-      with_session([&](WriteSession& session) { session.commit(requests); });
+      session().commit(requests);
     } catch (...) {
       error = std::current_exception();
     }
@@ -118,26 +120,37 @@ std::size_t Updater::commit(Request request) {
 }
 
 void Updater::compact(const Progress& progress) {
-  const std::scoped_lock lock(writing_);
-  with_session([&](WriteSession& session) { session.merge(Writing::kCompaction, progress); });
+  Merger::Lock lock(writing_);
+  session();
+  merger_->compact(progress, lock);
 }
 
 void Updater::regroup(const Progress& progress) {
-  const std::scoped_lock lock(writing_);
-  const bool was_writing = session_ != nullptr;
-  const std::shared_ptr<Snapshot> searched = engine_.snapshot();
-  with_session([&](WriteSession& session) { session.regroup(*searched, progress); });
-  if (!was_writing) session_.reset();
+  Merger::Lock lock(writing_);
+  if (!merger_) return WriteSession(engine_).regroup(progress);
+  merger_->interrupt(lock);
+  session_->regroup(progress);
 }
 
-void Updater::with_session(const std::function<void(WriteSession&)>& work) {
-  try {
-    if (!session_) session_ = std::make_unique<WriteSession>(engine_);
-    work(*session_);
-  } catch (...) {
-    session_.reset();
-    throw;
-  }
+void Updater::wait_for_merges() {
+  Merger::Lock lock(writing_);
+  if (merger_) merger_->wait(lock);
+  lock.unlock();
+  engine_.link();
+}
+
+bool Updater::refresh() {
+  Merger::Lock lock(writing_);
+  const bool has_changed = !session_ && engine_.refresh();  // beside this writer there is no other
+  lock.unlock();
+  engine_.link();
+  return has_changed;
+}
+
+WriteSession& Updater::session() {
+  if (!session_) session_ = std::make_unique<WriteSession>(engine_);
+  if (!merger_) merger_ = std::make_unique<Merger>(engine_, *session_, writing_);
+  return *session_;
 }
 
 }  // namespace tiervec

@@ -4,7 +4,7 @@
 #include <memory>
 #include <mutex>
 
-#include "index/update/write_session.h"
+#include "index/update/merger.h"
 
 namespace tiervec {
 
@@ -16,6 +16,8 @@ class Updater {
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options);
   void compact(const Progress& progress);
   void regroup(const Progress& progress);
+  void wait_for_merges();
+  bool refresh();
 
  private:
   struct Waiting {
@@ -30,8 +32,8 @@ class Updater {
   std::size_t commit(Request request);
   VectorId reserve_ids(std::size_t count);
 
-  /// Needs `writing_`. A failure ends the session, and the next begins from what the directory holds.
-  void with_session(const std::function<void(WriteSession&)>& work);
+  /// Becomes the writer, if it is not yet. Needs `writing_`.
+  WriteSession& session();
 
   Engine& engine_;
   std::mutex queueing_;
@@ -39,6 +41,7 @@ class Updater {
   std::mutex writing_;
   std::unique_ptr<WriteSession> session_;
   VectorId largest_reserved_ = kNoId;
+  std::unique_ptr<Merger> merger_;  // last, since its threads use the rest
 };
 
 }  // namespace tiervec

@@ -1,8 +1,14 @@
-// The one writer of an index. It logs each commit, and from time to time moves the log into the sections.
+// The one writer of an index. It logs each commit, and publishes each new set of layers.
 #pragma once
 
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
 #include "index/engine/engine.h"
-#include "index/engine/snapshot.h"
+#include "index/update/merge_policy.h"
 #include "storage/log.h"
 
 namespace tiervec {
@@ -15,46 +21,56 @@ struct Request {
   std::size_t known = 0;                ///< Set by the commit: how many of the ids were there.
 };
 
-/// Used by one thread at a time, and of no use once a call has thrown.
+/// Used by one thread at a time. After a failure, the next call begins from what the directory holds.
 class WriteSession {
  public:
   /// Takes the lock, and catches up with whatever another writer or a crash left.
   explicit WriteSession(Engine& engine);
 
+  /// Any thread may make drafts of it.
+  IndexWriter& files() { return files_; }
+  std::shared_ptr<const Snapshot> snapshot();
+
   /// Makes the requests durable with one sync, and then visible. Later ones win.
   void commit(std::span<Request* const> requests);
+  /// Returns the parts that a merge is to read, which no commit changes from now on.
+  StoredIndex seal(const MergePlan& plan);
+  /// Publishes `merged`, which may be null, in the place of the parts of `merging` from `first_layer` on. It does
+  /// nothing if a failure has taken those away.
+  void install(const IndexWriter::Draft& draft, const StoredIndex& merging, std::size_t first_layer,
+               std::shared_ptr<const Layer> merged, const std::shared_ptr<OpenLayer>& opened);
 
-  /// Merges or checkpoints, if the log has grown enough for that.
-  void tidy();
-
-  void merge(Writing writing, const Progress& progress);
-
-  /// Uses the frequencies that `searched` has counted.
-  void regroup(Snapshot& searched, const Progress& progress);
-
-  VectorId largest_id();
+  /// Whether the log has grown enough for shorten_log().
+  bool is_log_long();
+  /// Makes a checkpoint if it can, or else writes what the log holds in less room.
+  void shorten_log();
+  /// Uses the frequencies that the open base has counted. No merge may be under way.
+  void regroup(const Progress& progress);
+  /// Refuses where the device of the base has no room for another.
+  void require_second_state();
 
  private:
   /// Each id's last vector, or null where it is deleted.
   using Changes = std::map<VectorId, const std::byte*>;
 
-  StoredIndex& stored() { return snapshot_->stored(); }
-  const IdMap& stored_ids();
-  bool is_stored(VectorId id, const Delta& delta);
-  Commit plan(const Changes& changes, const Delta& delta);
-
+  template <typename Work>
+  void guarded(Work work);
+  void recover();
+  Commit plan(const Snapshot& now, const Changes& changes);
+  bool may_edit(const Snapshot& now);
   /// Returns false if a reader with an older view is in the way.
   bool try_checkpoint();
-  void require_second_state();
-  void publish(const Manifest& manifest);
-  void follow_engine();
+  /// Begins a log with `commits`, and publishes the manifest of `next` with it.
+  void move_to_new_log(const IndexWriter::Draft& draft, StoredIndex& next, const std::vector<Commit>& commits);
 
   Engine& engine_;
   IndexWriter files_;
-  std::shared_ptr<Snapshot> snapshot_;
-  std::unique_ptr<LogWriter> log_;
+  std::unique_ptr<LogWriter> log_;  // null after a failure
+  /// A base is edited until the first commit that goes elsewhere. From then on, snapshots and merges count on it.
+  std::weak_ptr<OpenLayer> frozen_;
+  std::shared_ptr<OpenLayer> edited_;
+  std::shared_ptr<const Layer> edited_files_;
   std::unique_ptr<Editor> editor_;
-  std::unique_ptr<IdMap> scanned_ids_;
 };
 
 }  // namespace tiervec

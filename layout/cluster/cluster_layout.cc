@@ -20,10 +20,10 @@ Resident load_starts(const SegmentFiles& files, std::string_view name, std::uint
 
 }  // namespace
 
-void write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows, std::size_t count,
-                   const RecordSource& source, const Workspace& workspace) {
+Table<std::uint64_t> write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows,
+                                   std::size_t count, const RecordSource& source, const Workspace& workspace) {
   SectionWriter section = segment.begin("vectors", Home::kTier);
-  const Table<std::uint64_t> place_of(count, workspace);
+  Table<std::uint64_t> place_of(count, workspace);
   std::vector<std::byte> record(grid.record.bytes());
   for (std::size_t place = 0; place < rows.size(); ++place) {
     source(rows[place], record.data());
@@ -36,6 +36,7 @@ void write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<s
   segment.set_fact("places", static_cast<double>(rows.size()));
   segment.set_fact("id_bytes", grid.record.id_bytes);
   segment.set_fact("padded", grid.is_padded ? 1 : 0);
+  return place_of;
 }
 
 void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide) {
@@ -113,19 +114,18 @@ ClusterLayout::ClusterLayout(const SegmentFiles& files)
   if (files.has("groups") || !has_postings()) groups_ = load_starts(files, "groups", places_);
 }
 
-void ClusterLayout::for_each(const SegmentFiles& files,
+void ClusterLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
                              const std::function<void(VectorId, const std::byte*)>& visit) const {
   files.expect_bytes("places", files.count() * sizeof(std::uint64_t));
   if (files.count() == 0) return;
-  const Table<std::uint64_t> place_of(files.map("places"));
-  const Mapping vectors = files.map("vectors");
-  std::vector<std::byte> record(grid_.record.bytes() + sizeof(VectorId));
+  files.verify("places");
+  const Table<std::uint64_t> place_of(Mapping::of_file(File::open(files.file("places").path)));
+  SectionScan vectors(files, "vectors", on_damage);
   for (std::size_t row = 0; row < files.count(); ++row) {
     const std::uint64_t place = place_of[row];
     if (place >= places_) files.damaged("places", "it names a place that does not exist");
-    PageWindow::touch(vectors.data() + grid_.offset_of(place));
-    std::copy_n(vectors.data() + grid_.offset_of(place), grid_.record.bytes(), record.data());
-    visit(grid_.record.id_of(record.data(), place), record.data());
+    const std::optional<Bytes> record = vectors.read(grid_.offset_of(place), grid_.record.bytes());
+    if (record) visit(grid_.record.id_of(record->data(), place), record->data());
   }
 }
 

@@ -7,6 +7,7 @@
 #include "layout/cluster/membership.h"
 #include "layout/vector_record.h"
 #include "storage/index_writer.h"
+#include "storage/section_scan.h"
 #include "storage/segment_files.h"
 
 namespace tiervec {
@@ -52,9 +53,10 @@ struct AddressFormat {
 /// Writes the record of a row.
 using RecordSource = std::function<void(std::uint32_t row, std::byte* record)>;
 
-/// Writes "vectors", with rows[i] at place i, and "places", which finds each of the `count` rows again.
-void write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows, std::size_t count,
-                   const RecordSource& source, const Workspace& workspace);
+/// Writes "vectors", with rows[i] at place i, and "places", which finds each of the `count` rows again. Returns the
+/// latter.
+Table<std::uint64_t> write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows,
+                                   std::size_t count, const RecordSource& source, const Workspace& workspace);
 
 /// Writes "postings" and "posting_starts" from each cluster's places. With `runs`, adjacent places share an entry.
 void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide);
@@ -77,7 +79,8 @@ class ClusterLayout {
   Run postings(ClusterId cluster) const { return run_at(posting_starts_, cluster); }
 
   /// Visits the rows in order, from the files.
-  void for_each(const SegmentFiles& files, const std::function<void(VectorId, const std::byte*)>& visit) const;
+  void for_each(const SegmentFiles& files, OnDamage on_damage,
+                const std::function<void(VectorId, const std::byte*)>& visit) const;
 
  private:
   static Run run_at(const Resident& section, ClusterId cluster) {

@@ -24,27 +24,11 @@ RecordFormat read_format(const SegmentFiles& files) {
   return format;
 }
 
-/// Copies records out of a mapped section, since parsing reads a little past them.
-class RecordReader {
- public:
-  RecordReader(const SegmentFiles& files, std::string_view section, const RecordTable& table)
-      : table_(table), patches_(files.patches(section)), section_(files.map(section)) {}
-
-  NodeView read(NodeId node) {
-    const ByteRange range = table_.record_of(node);
-    copy_.resize(range.length + 8);
-    PageWindow::touch(section_.data() + range.offset);
-    std::copy_n(section_.data() + range.offset, range.length, copy_.data());
-    patches_.apply(range.offset, std::span(copy_).first(range.length));
-    return table_.format().view(node, std::span(copy_).first(range.length));
-  }
-
- private:
-  const RecordTable& table_;
-  const Patches& patches_;
-  Mapping section_;
-  std::vector<std::byte> copy_;
-};
+std::optional<NodeView> read_node(SectionScan& section, const RecordTable& table, NodeId node) {
+  const ByteRange range = table.record_of(node);
+  const std::optional<Bytes> record = section.read(range.offset, range.length);
+  return record ? std::optional(table.format().view(node, *record)) : std::nullopt;
+}
 
 }  // namespace
 
@@ -105,16 +89,19 @@ GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : fo
   files.expect_bytes("graph", lists_->bytes());
 }
 
-void GraphLayout::for_each(const SegmentFiles& files, const std::function<void(NodeId, const NodeData&)>& visit) const {
-  RecordReader lists(files, "graph", *lists_);
-  const auto apart = vectors_ ? std::make_unique<RecordReader>(files, "vectors", *vectors_) : nullptr;
+void GraphLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
+                           const std::function<void(NodeId, const NodeData&)>& visit) const {
+  SectionScan lists(files, "graph", on_damage);
+  const auto apart = vectors_ ? std::make_unique<SectionScan>(files, "vectors", on_damage) : nullptr;
   std::vector<NodeId> room(format_.list.max_degree);
   for (NodeId node = 0; node < format_.list.places; ++node) {
     if (slotted_ != nullptr && slotted_->slots()[node] == kNoNode) continue;
-    const NodeView view = lists.read(node);
-    if (format_.is_vacant(view)) continue;
-    const std::byte* vector = apart ? apart->read(node).vector : view.vector;
-    visit(node, {vector, format_.vector.id_of(vector, node), format_.list.read(view.list, room.data())});
+    const std::optional<NodeView> list = read_node(lists, *lists_, node);
+    if (list && format_.is_vacant(*list)) continue;
+    const std::optional<NodeView> stored = apart ? read_node(*apart, *vectors_, node) : list;
+    if (!stored) continue;
+    visit(node, {stored->vector, format_.vector.id_of(stored->vector, node),
+                 list ? format_.list.read(list->list, room.data()) : Nodes()});
   }
 }
 

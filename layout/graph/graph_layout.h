@@ -6,6 +6,7 @@
 #include "core/base/names.h"
 #include "layout/graph/slotted.h"
 #include "storage/index_writer.h"
+#include "storage/section_scan.h"
 #include "storage/segment_files.h"
 
 namespace tiervec {
@@ -48,7 +49,8 @@ class GraphLayout {
 
   /// Visits every node in the order of their places, straight from the files. A node whose vector was deleted but which
   /// still guides searches has the id kNoId.
-  void for_each(const SegmentFiles& files, const std::function<void(NodeId, const NodeData&)>& visit) const;
+  void for_each(const SegmentFiles& files, OnDamage on_damage,
+                const std::function<void(NodeId, const NodeData&)>& visit) const;
 
  private:
   RecordFormat format_;

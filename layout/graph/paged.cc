@@ -10,7 +10,7 @@ PagedTable::PagedTable(const RecordFormat& format, std::size_t count)
       block_bytes_(round_up(std::uint64_t{records_per_block_} * record_bytes_, format.block_unit)) {}
 
 void PagedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
-  SectionWriter section = segment.begin(name, Home::kTier);
+  SectionWriter section = segment.begin(name, Home::kTier, block_bytes_);
   std::vector<std::byte> block;
   for (std::size_t first = 0; first < count_; first += records_per_block_) {
     block.assign(block_bytes_, {});

@@ -10,7 +10,7 @@ ReplicatedTable::ReplicatedTable(const RecordFormat& format, std::size_t count)
       copies_per_block_(std::min((block_bytes_ - format.most_bytes()) / copy_bytes_, format.list.max_degree)) {}
 
 void ReplicatedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
-  SectionWriter section = segment.begin(name, Home::kTier);
+  SectionWriter section = segment.begin(name, Home::kTier, block_bytes_);
   std::vector<std::byte> block;
   std::vector<NodeId> neighbours;
   // No list is copied more often than a block has copies, or the few hubs of a graph would take most of the room.

@@ -5,7 +5,7 @@ index = tiervec.open("my-index", on="emu:cxl")
 ids, distances = index.search(queries, k=10, effort=64)
 """
 
-from tiervec._errors import Error, InputError
+from tiervec._errors import BusyError, Error, InputError
 
 try:
     from tiervec._native import version as __version__
@@ -20,4 +20,4 @@ except ImportError as error:
 from tiervec._command import probe, run
 from tiervec._index import Index, build, open
 
-__all__ = ["Error", "Index", "InputError", "__version__", "build", "open", "probe", "run"]
+__all__ = ["BusyError", "Error", "Index", "InputError", "__version__", "build", "open", "probe", "run"]

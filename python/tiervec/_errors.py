@@ -11,3 +11,9 @@ class InputError(Error, ValueError):
     """A failure that the caller's arguments or files caused."""
 
     __module__ = "tiervec"
+
+
+class BusyError(Error):
+    """An asynchronous search was refused, since as many queries are waiting as the option max_waiting allows."""
+
+    __module__ = "tiervec"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiervec import _native
+from tiervec import _awaiting, _native
 from tiervec._arguments import (
     Ids,
     Labels,
@@ -25,6 +25,16 @@ from tiervec._arguments import (
     labels_for,
 )
 from tiervec._errors import InputError
+
+
+def _as_recall(recall: float | None) -> float | None:
+    if recall is not None and not isinstance(recall, numbers.Real):
+        raise TypeError(f"recall must be a number, not {type(recall).__name__}")
+    return None if recall is None else float(recall)
+
+
+def _as_allowed(allowed: Ids | None) -> NDArray[np.int64] | None:
+    return None if allowed is None else as_ids(allowed, "allowed").reshape(-1)
 
 
 class Index:
@@ -55,12 +65,32 @@ class Index:
         that reaches it on the curve that the build measured. Only vectors whose labels pass `filter`, such as
         "red AND (new OR NOT sold)", and whose ids are among `allowed`, are returned.
         """
-        if recall is not None and not isinstance(recall, numbers.Real):
-            raise TypeError(f"recall must be a number, not {type(recall).__name__}")
         found: tuple[NDArray[np.int64], NDArray[np.float32]] = self._search(
-            queries, k, effort, None, filter, allowed, None if recall is None else float(recall)
+            queries, k, effort, None, filter, allowed, _as_recall(recall)
         )
         return found
+
+    async def search_async(
+        self,
+        queries: ArrayLike,
+        k: int = 10,
+        *,
+        effort: int = 0,
+        recall: float | None = None,
+        filter: str | None = None,
+        allowed: Ids | None = None,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+        """Is `search` for asyncio. The queries join those in flight, and the event loop goes on meanwhile.
+
+        It raises `BusyError` if more than the option max_waiting would be unanswered.
+        """
+        rows, is_one = as_rows(queries, "queries")
+        k, effort, recall = as_count(k, "k"), as_count(effort, "effort"), _as_recall(recall)
+        text, ids = as_text(filter, "filter"), _as_allowed(allowed)
+        letter = await _awaiting.answer(
+            lambda inbox, ticket: self._handle.submit(inbox, ticket, rows, k, effort, text, ids, recall)
+        )
+        return letter.open(is_one, k)
 
     def range_search(
         self,
@@ -95,7 +125,7 @@ class Index:
         recall: float | None = None,
     ) -> Any:
         rows, is_one = as_rows(queries, "queries")
-        ids = None if allowed is None else as_ids(allowed, "allowed").reshape(-1)
+        ids = _as_allowed(allowed)
         return self._handle.search(
             rows, is_one, as_count(k, "k"), as_count(effort, "effort"), radius, as_text(filter, "filter"), ids, recall
         )
@@ -141,6 +171,14 @@ class Index:
     def compact(self, *, progress: Progress | None = None) -> None:
         """Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches go on."""
         self._handle.compact(as_listener(progress))
+
+    def wait_for_merges(self) -> None:
+        """Returns once the merges that updates have started in the background have ended."""
+        self._handle.wait_for_merges()
+
+    def refresh(self) -> bool:
+        """Takes in what another writer has committed, and returns whether there was anything."""
+        return self._handle.refresh()
 
     def info(self) -> dict[str, Any]:
         """Returns what `tiervec info --json` prints, and the `device` that it is open on and whether `emulated`."""

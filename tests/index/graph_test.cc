@@ -3,7 +3,7 @@
 
 #include "core/eval/effort_search.h"
 #include "index/config/presets.h"
-#include "index/engine/stored_index.h"
+#include "index/layers/exact_search.h"
 #include "index/proximity/build.h"
 #include "index/proximity/traverse.h"
 #include "index/proximity/visited_filter.h"
@@ -113,7 +113,7 @@ class GraphOptionsTest : public test::IndexFixture {
   /// The reads that recall 0.95 takes.
   std::uint64_t reads_with(const Options& options, const std::string& preset = "") const {
     lay_out(options, preset);
-    const Neighbours truth = StoredIndex(scratch_ / "plain").exact_search(queries_.view(), {}, ThreadPool());
+    const Neighbours truth = exact_search(StoredIndex(scratch_ / "plain"), queries_.view(), {}, ThreadPool());
     const Reached reached = least_effort(open(), queries_.view(), truth, {}, 0.95);
     EXPECT_GE(verify(reached.results, base_, queries_, Metric::kL2), 0.95);
     return reached.results.statistics.reads;

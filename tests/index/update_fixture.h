@@ -3,12 +3,15 @@
 
 #include <map>
 #include <random>
+#include <numeric>
 
 #include "tests/index/fixture.h"
 
 namespace tiervec::test {
 
 using Model = std::map<VectorId, std::vector<float>>;
+
+inline std::vector<VectorId> ids_from(VectorId first, std::size_t count) { std::vector<VectorId> ids(count); std::iota(ids.begin(), ids.end(), first); return ids; }
 
 class UpdateFixture : public IndexFixture, public testing::WithParamInterface<std::string> {
  protected:

@@ -4,7 +4,7 @@
 #include <latch>
 #include <numeric>
 
-#include "index/engine/stored_index.h"
+#include "index/layers/stored_index.h"
 #include "storage/manifest.h"
 #include "tests/index/disk_hooks.h"
 #include "tests/index/update_fixture.h"
@@ -12,16 +12,13 @@
 namespace tiervec {
 namespace {
 
+using test::ids_from;
 using test::message_of;
 using test::random_vectors;
 using test::Vectors;
 using testing::HasSubstr;
 
-std::vector<VectorId> ids_from(VectorId first, std::size_t count) {
-  std::vector<VectorId> ids(count);
-  std::iota(ids.begin(), ids.end(), first);
-  return ids;
-}
+
 
 std::vector<VectorId> nearest_ids(const test::Model& model, const std::vector<float>& query, std::size_t count) {
   std::multimap<double, VectorId> ranked;
@@ -110,6 +107,7 @@ TEST_P(Updates, AnIndexThatBeganEmptyLearnsItsVectorsAsItGrows) {
   Index index = open("dram", {{"merge_after", "300"}});
   for (VectorId first = 0; first < 1500; first += 300) insert(index, ids_from(first, 300));
   EXPECT_GE(recall(index), 0.95);
+index.wait_for_merges();
   EXPECT_GE(read_manifest(directory()).count(), 1200U);
 }
 
@@ -229,7 +227,7 @@ TEST_P(InPlace, ConcurrentWorkersPlanOneLargeBatch) {
   remove(index, ids_from(100, 128));
   insert(index, ids_from(5000, 128));
   EXPECT_EQ(read_manifest(directory()), before);
-  EXPECT_EQ(StoredIndex(directory()).journal().delta()->size(), 0U);
+  EXPECT_EQ(StoredIndex(directory()).unmerged(), 0U);
   EXPECT_TRUE(holds(index, model_));
 }
 
@@ -245,6 +243,7 @@ TEST_P(InPlace, ReplacingMostVectorsReusesThePlacesAndKeepsTheFiles) {
     remove(index, ids_from(first, 20));
     insert(index, ids_from(1000 + first, 20));
   }
+index.wait_for_merges();
   EXPECT_EQ(graph_section().file, before.file);
   EXPECT_NE(graph_section().checksum, before.checksum);
   EXPECT_TRUE(holds(index, model_));

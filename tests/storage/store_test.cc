@@ -91,7 +91,7 @@ TEST(Manifest, ANewerVersionIsRefusedAsSuch) {
 TEST(Manifest, HugeDeepOrEscapingManifestsAreRefused) {
   const test::Scratch scratch;
   scratch.write("manifest.json", std::string((1 << 20) + 1, ' '));
-  EXPECT_THAT(message_of([&] { read_manifest(scratch.path()); }), HasSubstr("at most 1048576"));
+  EXPECT_THAT(message_of([&] { read_manifest(scratch.path()); }), HasSubstr("at most 8388608"));
   EXPECT_THAT(message_of<Error>([] { parse_manifest(std::string(100'000, '['), "m"); }), HasSubstr("nested"));
   const Manifest escaping{.dimension = 1, .segments = {{.sections = {{"text", "../other.section"}}}}};
   EXPECT_THAT(message_of<Error>([&] { parse_manifest(format_manifest(escaping), "m"); }), HasSubstr("no section file"));

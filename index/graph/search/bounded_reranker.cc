@@ -48,7 +48,7 @@ void BoundedReranker::read_fine_codes(float deviations) {
   if (ranked_.size() <= k) return;
   const auto farthest = [&](const Ranked& one) { return one.estimate.distance + deviations * one.estimate.error; };
   std::ranges::nth_element(ranked_, ranked_.begin() + static_cast<std::ptrdiff_t>(k - 1), {}, farthest);
-  const float border = farthest(ranked_[k - 1]);
+  const float border = std::min(farthest(ranked_[k - 1]), vectors_.results().bound());
   std::erase_if(ranked_,
                 [&](const Ranked& one) { return one.estimate.distance - deviations * one.estimate.error > border; });
   std::ranges::sort(ranked_, {}, &Ranked::node);
@@ -87,6 +87,7 @@ void BoundedReranker::read_doubtful_answers(float deviations) {
   if (ranked_.size() > results.k()) {
     const float border = (ranked_[results.k() - 1].estimate.distance + ranked_[results.k()].estimate.distance) / 2;
     for (const auto& [node, estimate] : ranked_) {
+      if (estimate.distance - deviations * estimate.error > results.bound()) continue;
       if (!(std::abs(estimate.distance - border) >= deviations * estimate.error)) chosen_.push_back(node);
     }
   }

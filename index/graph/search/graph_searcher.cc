@@ -14,6 +14,7 @@ constexpr std::size_t kCodesForBlockRead = 256;
 constexpr std::size_t kScanChunk = 256;
 /// A scan of codes reads at least this many vectors for each answer, since no neighbour corrects its estimates.
 constexpr std::size_t kLeastScanned = 4;
+constexpr std::size_t kSampledForCandidate = 64;
 
 class GraphSearcher final : public Searcher {
  public:
@@ -85,8 +86,13 @@ class GraphSearcher final : public Searcher {
     traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
     // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
     if (!graph_.changes_in_place() || frontier_.size() == frontier_.capacity()) return;
-    for (NodeId node = 0; node < graph_.places(); ++node) neighbours_.add_unvisited({&node, 1});
+    // An even sample fills it, and leads back into the graph. Only a list that is a good part of the graph has all
+    // scored.
+    const std::size_t step = divide_up(graph_.places(), kSampledForCandidate * frontier_.capacity());
+    for (std::size_t place = 0; place < graph_.places(); place += step)
+      neighbours_.add_unvisited(std::array{static_cast<NodeId>(place)});
     frontier_.offer(neighbours_.score_unvisited());
+    if (step > 1) traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
   }
 
   void search_range(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {

@@ -6,6 +6,7 @@
 #include "core/quantization/code_trial.h"
 #include "index/graph/update/slot_planner.h"
 #include "index/graph/update/update_searcher.h"
+#include "index/segment/id_map.h"
 #include "runtime/worker.h"
 
 namespace tiervec {
@@ -56,8 +57,6 @@ class GraphEditor final : public Editor {
         decode_(graph.codes.quantizer().make_decoder()) {
     files.expect_bytes("ids", graph.layout.format().list.places * sizeof(VectorId));
   }
-
-  const IdMap& ids() const override { return ids_; }
 
   std::optional<Commit> plan(std::span<const VectorId> removed, const Source& added, const ThreadPool& pool,
                              bool throttled) override {

@@ -11,6 +11,7 @@ class PlacedNodes {
   PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const RecordFormat& format,
               const WriteContext& context);
 
+  NodeId place_of(std::size_t row) const { return place_of_[row]; }
   std::vector<NodeId> places_of(Nodes rows) const;
   /// End to end, if lists hold codes. They last until the next call.
   Bytes codes_of(Nodes places);

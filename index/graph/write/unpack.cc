@@ -11,12 +11,12 @@ namespace tiervec {
 namespace {
 
 /// Visits the nodes with their vectors in the index's element type.
-void for_each_node(const SegmentFiles& files, const Settings& settings, const GraphLayout& layout,
+void for_each_node(const SegmentFiles& files, const Settings& settings, const GraphLayout& layout, OnDamage on_damage,
                    const std::function<void(NodeId, const NodeData&)>& visit) {
   const std::optional<ScalarCodec> codec = load_codec(files, settings, layout.format());
   std::vector<float> values(files.manifest().dimension);
   std::vector<std::byte> restored(values.size() * sizeof(float));
-  layout.for_each(files, [&](NodeId place, const NodeData& node) {
+  layout.for_each(files, on_damage, [&](NodeId place, const NodeData& node) {
     if (!codec) return visit(place, node);
     codec->decode(node.vector, values);
     from_floats(values, files.manifest().type, restored.data());
@@ -31,7 +31,7 @@ void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings
   std::vector<NodeId> place_of_row;
   bool has_changed = delta.size() > 0;
   place_of_row.reserve(has_changed ? 0 : layout.format().list.places);
-  for_each_node(from, from_settings, layout, [&](NodeId place, const NodeData& node) {
+  for_each_node(from, from_settings, layout, OnDamage::kFail, [&](NodeId place, const NodeData& node) {
     has_changed |= !rows.offer(node.id, node.vector);
     if (has_changed) return;
     old.adjacency.assign(place, node.neighbours);
@@ -45,11 +45,12 @@ void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings
 
 }  // namespace
 
-void for_each_graph_vector(const SegmentFiles& files, const Settings& settings,
+void for_each_graph_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
                            const std::function<void(VectorId, const std::byte*)>& visit) {
-  for_each_node(files, settings, GraphLayout(files, settings.graph.layout), [&](NodeId, const NodeData& node) {
-    if (node.id != kNoId) visit(node.id, node.vector);
-  });
+  for_each_node(files, settings, GraphLayout(files, settings.graph.layout), on_damage,
+                [&](NodeId, const NodeData& node) {
+                  if (node.id != kNoId) visit(node.id, node.vector);
+                });
 }
 
 void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, const Delta& delta,
@@ -66,7 +67,7 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   if (context.workspace.is_bounded()) return rewrite_out_of_core(from, from_settings, layout, old, delta, context);
   Mapping vectors = Mapping::anonymous(places * vector_bytes);
   std::vector<std::pair<VectorId, NodeId>> by_id;
-  for_each_node(from, from_settings, layout, [&](NodeId place, const NodeData& node) {
+  for_each_node(from, from_settings, layout, OnDamage::kFail, [&](NodeId place, const NodeData& node) {
     old.adjacency.assign(place, node.neighbours);
     std::memcpy(vectors.data() + place * vector_bytes, node.vector, vector_bytes);
     by_id.emplace_back(node.id, place);

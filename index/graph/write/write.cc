@@ -10,6 +10,7 @@
 #include "index/graph/write/planner.h"
 #include "index/graph/write/warm_up.h"
 #include "index/proximity/build_vectors.h"
+#include "index/segment/id_index.h"
 #include "layout/placement/placement.h"
 
 namespace tiervec {
@@ -124,6 +125,10 @@ void write_graph(const Source& source, const Graph& graph, const Ancestor& ances
   for (NodeId node = 0; node < graph.adjacency.count(); ++node)
     edges += static_cast<double>(graph.adjacency[node].size());
   segment.set_fact("mean_degree", edges / static_cast<double>(std::max<std::size_t>(graph.adjacency.count(), 1)));
+  if (settings.graph.layout != GraphLayoutType::kSplit) {
+    IdIndex::write(
+        source, [&](std::size_t row) { return nodes.place_of(row); }, context.workspace, segment);
+  }
   context.pool.report("writing", 1, 1);
 }
 

@@ -1,0 +1,182 @@
+#include "index/engine/open_layer.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "runtime/worker.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kMostThreads = 4096;
+constexpr std::size_t kMostInFlight = 4096;
+constexpr std::size_t kMostCachedMatchings = 64;
+
+Settings search_settings(Settings stored, const OpenOptions& options) {
+  if (options.threads > kMostThreads) refuse("threads must be at most {}, not {}", kMostThreads, options.threads);
+  if (options.in_flight > kMostInFlight) refuse("in-flight must be at most {}", kMostInFlight);
+  stored.apply(options.options, Stage::kSearch);
+  return stored;
+}
+
+std::vector<SegmentFiles> own_shards(const Layer& layer) {
+  if (layer.is_run()) return {layer.segments()[0]};
+  if (communicator().size() > layer.segments().size()) {
+    refuse("there are {} ranks, but the index has only {} shard(s); build it with --shards {}", communicator().size(),
+           layer.segments().size(), communicator().size());
+  }
+  std::vector<SegmentFiles> own;
+  std::ranges::copy_if(layer.segments(), std::back_inserter(own),
+                       [](const SegmentFiles& files) { return communicator().owns(files.number()); });
+  return own;
+}
+
+std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
+  if (base != nullptr) return base->is_only_state() ? "ssd" : base->device();
+  return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : options.on;
+}
+
+}  // namespace
+
+std::uint64_t OpenLayer::Matching::bytes() const {
+  std::uint64_t bytes = bytes_of(ids.listed).size();
+  for (const Matches& matches : shards) bytes += bytes_of(matches.places).size() + matches.has.size() / 8;
+  return bytes;
+}
+
+OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& index, const Opening& opening,
+                     const OpenLayer* base)
+    : opened_(std::move(layer)),
+      settings_(search_settings(index.settings(), opening.options)),
+      device_(device_for(settings_, opening.options, base)),
+      tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
+             opening.open, opening.options.trace, settings_.verify),
+      segments_(opened_->segments().size()),
+      most_cached_bytes_(index.memtable_bytes(settings_) / (base == nullptr ? 4 : 16)),
+      layer_(opened_),
+      locators_(segments_.size()) {
+  for (const SegmentFiles& files : opened_->segments()) {
+    if (!communicator().owns(files.number())) continue;
+    segments_[files.number()] = index.type().open(files, settings_, tiers_);
+    shape_ = widest(shape_, segments_[files.number()]->stream_shape());
+  }
+  changes_in_place_ = base == nullptr && segments_.size() == 1 && segments_[0]->changes_in_place();
+}
+
+bool OpenLayer::is(const Layer& layer) const {
+  const std::shared_lock lock(changing_);
+  return layer_.get() == &layer;
+}
+
+bool OpenLayer::is_only_state() const {
+  return std::ranges::any_of(tiers_.devices(), [](const Device* device) {
+    const DeviceTraits traits = device->traits();
+    return traits.remote || (traits.persistent && traits.addressable && !traits.emulated);
+  });
+}
+
+std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
+  const Segment& segment = *segments_[shard];
+  if (const SegmentFiles& files = layer_->segments()[shard]; files.has("ids")) {
+    try {
+      files.expect_bytes("ids", segment.places() * sizeof(VectorId));
+      const Resident ids = files.load("ids");
+      return {ids.as<VectorId>().begin(), ids.as<VectorId>().end()};
+    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): a writer may have removed the file, but the tier has the
+                              // ids too
+    }
+  }
+  std::vector<NodeId> places(segment.places());
+  std::iota(places.begin(), places.end(), 0);
+  std::vector<VectorId> ids(places.size(), kNoId);
+  Batch one{1};
+  const RunReport report =
+      Worker(tiers_.devices(), shape_, 1)
+          .run(one, [&](std::size_t /*query*/, std::size_t /*lane*/, ReadStream& stream) {
+            segment.make_searcher()->read(
+                places, stream, [&](NodeId place, VectorId id, const std::byte* /*vector*/) { ids[place] = id; });
+          });
+  if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+  return ids;
+}
+
+const Locator& OpenLayer::locator(std::size_t shard) const {
+  const std::scoped_lock lock(locating_);
+  std::unique_ptr<Locator>& locator = locators_[shard];
+  if (locator) return *locator;
+  const IdIndex* index = opened_->id_index(shard);
+  locator = index != nullptr ? std::make_unique<Locator>(*index, segments_[shard]->places())
+                             : std::make_unique<Locator>(ids_by_place(shard));
+  return *locator;
+}
+
+std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
+  const std::shared_lock lock(changing_);
+  for (std::size_t shard = 0; shard < shards(); ++shard) {
+    // An index is asked itself, since a locator refuses a segment with more places than it can number.
+    const IdIndex* index = opened_->id_index(shard);
+    if (const NodeId place = index != nullptr ? index->find(id) : locator(shard).find(id); place != kNoNode)
+      return Place{shard, place};
+  }
+  return std::nullopt;
+}
+
+VectorId OpenLayer::largest_id() const {
+  const std::shared_lock lock(changing_);
+  VectorId largest = kNoId;
+  for (std::size_t shard = 0; shard < shards(); ++shard) largest = std::max(largest, locator(shard).largest());
+  return largest;
+}
+
+std::shared_ptr<const OpenLayer::Matching> OpenLayer::matching(const Selection& selection) const {
+  const std::shared_lock lock(changing_);
+  const auto is_same = [&](const auto& cached) { return cached->key == selection.key(); };
+  if (const std::scoped_lock cache_lock(caching_); !selection.key().empty()) {
+    if (const auto found = std::ranges::find_if(cached_, is_same); found != cached_.end()) {
+      cached_.splice(cached_.begin(), cached_, found);
+      return cached_.front();
+    }
+  }
+  auto made = std::make_shared<Matching>(Matching{selection.key(), version_, selection.ids_in(layer_->labels())});
+  for (std::size_t shard = 0; shard < shards(); ++shard)
+    made->shards.push_back(segments_[shard] ? locator(shard).matches(made->ids) : Matches());
+  if (selection.key().empty()) return made;
+
+  const std::scoped_lock cache_lock(caching_);
+  cached_.remove_if(is_same);
+  std::uint64_t bytes = 0;
+  std::size_t count = 1;
+  cached_.remove_if([&](const auto& cached) {
+    return (bytes += cached->bytes()) > most_cached_bytes_ || ++count > kMostCachedMatchings;
+  });
+  cached_.push_front(made);
+  return made;
+}
+
+std::uint64_t OpenLayer::lookup_bytes() const {
+  const std::scoped_lock lock(locating_, caching_);
+  std::uint64_t bytes = 0;
+  for (const auto& locator : locators_) bytes += locator ? locator->dram_bytes() : 0;
+  for (const auto& cached : cached_) bytes += cached->bytes();
+  return bytes;
+}
+
+void OpenLayer::apply(Commit commit) {
+  const FiberRwLock::Shut shut(gate_);
+  const std::scoped_lock lock(changing_, caching_);
+  segments_[0]->apply(commit);
+  if (const auto ids = commit.patches.find("ids"); ids != commit.patches.end() && locators_[0])
+    locators_[0]->apply(ids->second);
+  layer_->journal().add(std::move(commit));
+  cached_.clear();
+  ++version_;
+}
+
+void OpenLayer::continue_as(std::shared_ptr<const Layer> layer) {
+  const FiberRwLock::Shut shut(gate_);
+  const std::scoped_lock lock(changing_);
+  layer_.swap(layer);
+  layer_->journal().clear();
+}
+
+}  // namespace tiervec

@@ -1,0 +1,109 @@
+// One layer on its devices, and the means to find ids and matches in it.
+#pragma once
+
+#include <atomic>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <shared_mutex>
+#include <string>
+#include <vector>
+
+#include "index/filter/locator.h"
+#include "index/layers/selection.h"
+#include "runtime/communicator.h"
+#include "runtime/fiber_rw_lock.h"
+
+namespace tiervec {
+
+/// How an index was asked to be opened.
+struct Opening {
+  OpenOptions options;
+  DeviceOpener open;
+
+  std::size_t threads() const { return options.threads == 0 ? available_cores() : options.threads; }
+};
+
+/// Any thread may use it. Where it changes in place, a query holds a pass of gate() while it uses a segment, or a place
+/// that it was given.
+class OpenLayer {
+ public:
+  struct Place {
+    std::size_t shard = 0;
+    NodeId place = kNoNode;
+  };
+
+  /// The vectors that a selection lets through, with those that newer parts hide.
+  struct Matching {
+    std::string key;
+    std::uint64_t version = 0;
+    IdSet ids;
+    std::vector<Matches> shards;
+
+    std::uint64_t bytes() const;
+  };
+
+  /// Opens the shards that this rank of the communicator owns. `base` is null for the base itself.
+  OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& index, const Opening& opening,
+            const OpenLayer* base);
+
+  bool is(const Layer& layer) const;
+  /// With the options that it was opened with.
+  const Settings& settings() const { return settings_; }
+  const std::string& device() const { return device_; }
+  const Tiers& tiers() const { return tiers_; }
+  const StreamShape& shape() const { return shape_; }
+  std::size_t shards() const { return segments_.size(); }
+  /// Null where another rank owns it.
+  const Segment* segment(std::size_t shard) const { return segments_[shard].get(); }
+  const Segment& any_segment() const { return *segments_[communicator().rank()]; }
+
+  /// Persistent memory and a server each have one place for an index, so no other layer can be opened there.
+  bool is_only_state() const;
+  /// An index of several shards does not, since one commit patches one segment.
+  bool changes_in_place() const { return changes_in_place_; }
+  FiberRwLock& gate() const { return gate_; }
+  /// Rises with each change in place.
+  std::uint64_t version() const { return version_; }
+
+  std::optional<Place> find(VectorId id) const;
+  VectorId largest_id() const;
+  /// The last few are kept.
+  std::shared_ptr<const Matching> matching(const Selection& selection) const;
+  /// The DRAM of those, and of the ids of segments that have no IdIndex.
+  std::uint64_t lookup_bytes() const;
+
+  // These are for the one thread that follows the log.
+
+  /// Takes a commit in place that the log holds.
+  void apply(Commit commit);
+  /// Follows a checkpoint, where the device reads the files themselves.
+  void continue_as(std::shared_ptr<const Layer> layer);
+
+ private:
+  /// Needs `changing_`.
+  const Locator& locator(std::size_t shard) const;
+  std::vector<VectorId> ids_by_place(std::size_t shard) const;
+
+  std::shared_ptr<const Layer> opened_;  // the segments refer to it
+  Settings settings_;
+  std::string device_;
+  Tiers tiers_;
+  std::vector<std::unique_ptr<Segment>> segments_;
+  StreamShape shape_;
+  bool changes_in_place_ = false;
+  std::uint64_t most_cached_bytes_;
+
+  mutable FiberRwLock gate_;
+  mutable std::shared_mutex changing_;  // a writer takes it once the gate is shut
+  std::shared_ptr<const Layer> layer_;
+  std::atomic<std::uint64_t> version_ = 0;
+
+  mutable std::mutex locating_;
+  mutable std::vector<std::unique_ptr<Locator>> locators_;  // each made when it is first needed
+  mutable std::mutex caching_;
+  mutable std::list<std::shared_ptr<const Matching>> cached_;  // the last used first
+};
+
+}  // namespace tiervec

@@ -1,0 +1,160 @@
+#include "index/engine/search_job.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <span>
+
+namespace tiervec {
+namespace {
+
+/// The curve is for the best k, with no filter, in shards that are all asked. Other searches take no less than they
+/// would without it.
+std::size_t effort_to_use(const StoredIndex& stored, const SearchOptions& options, const Segment& segment) {
+  const RecallCurve& curve = stored.base().recall_curve();
+  if (options.recall && curve.empty()) {
+    refuse(
+        "this index has no recall curve, since it is tiny, of format version 1, or was written without one; give an "
+        "effort, or measure a curve with `tiervec relayout --set recall_curve=true`");
+  }
+  const std::size_t k = options.radius ? 1 : options.k;
+  if (options.effort > 0 || curve.empty()) return segment.effort_for(options.effort, k);
+  const std::size_t count = stored.base().count();
+  const std::size_t effort =
+      options.recall ? curve.effort_for(*options.recall, k, count) : curve.default_effort(k, count);
+  const bool is_as_measured =
+      !options.radius && !is_filtered(options) && (options.recall || !stored.base().shard_map().is_by_nearness());
+  return std::max(segment.effort_for(effort, k), is_as_measured ? 0 : segment.effort_for(0, k));
+}
+
+/// A range or a filter can reach far from the query, so those ask every shard. Otherwise more are asked as the effort
+/// grows past its default, so that it alone can still reach any recall. The recall curve does not know what is lost
+/// with a shard that is not asked.
+std::size_t shards_to_ask(const ShardMap& map, const Settings& settings, const SearchOptions& options,
+                          const Segment& segment) {
+  if (!map.is_by_nearness() || options.radius || is_filtered(options)) return map.shards();
+  if (const std::size_t chosen = settings.shard_probes; chosen > 0) return chosen;
+  if (options.recall) return map.shards();
+  const double share = static_cast<double>(segment.effort_for(options.effort, options.k)) /
+                       static_cast<double>(segment.effort_for(0, 1));
+  return 1 + static_cast<std::size_t>(std::ceil(std::sqrt(share * static_cast<double>(map.shards()))));
+}
+
+const VectorView& validated(const Snapshot& snapshot, const VectorView& queries, const SearchOptions& options) {
+  validate_search(snapshot.stored().manifest(), queries, options);
+  return queries;
+}
+
+}  // namespace
+
+SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options)
+    : snapshot_(std::move(snapshot)),
+      queries_(validated(*snapshot_, queries, options)),
+      selection_(snapshot_->stored(), options),
+      answers_(queries.count, snapshot_->stored().manifest().metric, options),
+      effort_(effort_to_use(snapshot_->stored(), options, snapshot_->base().any_segment())),
+      shards_to_ask_(shards_to_ask(snapshot_->stored().base().shard_map(), snapshot_->settings(), options,
+                                   snapshot_->base().any_segment())),
+      parts_(snapshot_->stored().parts()) {
+  constexpr std::size_t kLeastEffort = 12;  // with less, a search may not arrive near the query at all
+  const StoredIndex& index = snapshot_->stored();
+  const auto live = static_cast<double>(std::max<std::size_t>(index.count(), 1));
+  stored_per_live_ = 1 + static_cast<double>(index.hidden_after(0)) / live;
+  const std::size_t least = snapshot_->base().any_segment().effort_for(kLeastEffort, options.radius ? 1 : options.k);
+  const std::size_t layers = index.layers().size();
+  for (std::size_t number = 0; number < parts_.size(); ++number) {
+    Part& part = parts_[number];
+    part.is_hidden = [&index, number](VectorId id) { return index.is_hidden(id, number); };
+    part.has_hidden = index.hidden_after(number) > 0;
+    const std::size_t count =
+        number < layers ? index.layers()[number]->count() : index.memtables()[number - layers].count();
+    part.efforts = efforts_for_share(effort_, least, number == 0 ? 1 : static_cast<double>(count) / live);
+    if (selection_.is_everything()) continue;
+    if (number >= layers) {
+      part.rows = selection_.rows_in(index.memtables()[number - layers]);
+    } else if (const auto& layer = snapshot_->stack()->layers()[number]) {
+      part.matching = layer->matching(selection_);
+    }
+  }
+}
+
+Call SearchJob::call(std::size_t most_workers) {
+  return {snapshot_->stack(), queries_.count, most_workers,
+          [this](std::size_t query, LaneState& lane, ReadStream& stream) {
+            answer(query, static_cast<Lane&>(lane), stream);
+          }};
+}
+
+Results SearchJob::finish(RunReport report) {
+  const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - started_;
+  const LatencyHistogram& latency = report.latency;
+  Results results{
+      answers_.finish(),
+      {effort_, elapsed.count(), report.reads, report.bytes, latency.mean_ns() / 1e3, latency.quantile_ns(0.5) / 1e3,
+       latency.quantile_ns(0.99) / 1e3, snapshot_->settings().distances == Distances::kEstimated}};
+  if (!report.failures.empty()) throw SearchError(std::move(results), std::move(report.failures));
+  return results;
+}
+
+void SearchJob::answer(std::size_t query, Lane& lane, ReadStream& stream) {
+  const StoredIndex& index = snapshot_->stored();
+  lane.query.set(row_of(queries_, query), queries_.type);
+  answers_.prepare(lane.results);
+  search_base(lane, stream);
+  const std::size_t layers = index.layers().size();
+  for (std::size_t layer = 1; layer < layers; ++layer) {
+    if (snapshot_->stack()->layers()[layer]) search_layer(layer, 0, parts_[layer].matching.get(), lane, stream);
+  }
+  for (std::size_t number = layers; number < parts_.size(); ++number) {
+    const Memtable& memtable = index.memtables()[number - layers];
+    const Part& part = parts_[number];
+    if (memtable.count() == 0 || !communicator().leads()) continue;
+    search_memtable(memtable, selection_.is_everything() ? nullptr : &part.rows, part.is_hidden, part.efforts,
+                    lane.query, lane.memtable_search, lane.results);
+  }
+  answers_.set(query, lane.results.finish());
+}
+
+void SearchJob::search_base(Lane& lane, ReadStream& stream) {
+  const StoredIndex& index = snapshot_->stored();
+  const OpenLayer& base = snapshot_->base();
+  std::optional<FiberRwLock::Pass> pass;
+  if (base.changes_in_place()) pass.emplace(base.gate(), stream);
+  Matching current;
+  if (pass && !selection_.is_everything()) {
+    // A commit in place changes the vectors under a job, so a matching from before it no longer describes them.
+    const std::scoped_lock lock(rematching_);
+    if (parts_[0].matching->version != base.version()) parts_[0].matching = base.matching(selection_);
+    current = parts_[0].matching;
+  }
+  if (index.count() == 0) return;
+
+  index.base().shard_map().rank(lane.query, lane.shards);
+  std::size_t reached = 0;
+  const std::size_t needed = lane.results.k() + index.hidden_after(0);
+  for (std::size_t i = 0; i < lane.shards.size() && (i < shards_to_ask_ || reached < needed); ++i) {
+    const std::size_t shard = lane.shards[i].second;
+    reached += index.segments()[shard].count();
+    if (base.segment(shard) != nullptr)
+      search_layer(0, shard, (current ? current : parts_[0].matching).get(), lane, stream);
+  }
+}
+
+void SearchJob::search_layer(std::size_t layer, std::size_t shard, const OpenLayer::Matching* matching, Lane& lane,
+                             ReadStream& stream) const {
+  const Part& part = parts_[layer];
+  Collector& results = lane.part_results;
+  answers_.prepare(results);
+  results.confine(matching != nullptr ? &matching->ids : nullptr, part.has_hidden ? &part.is_hidden : nullptr);
+  // No shard's search depends on what another found, so the answer is the same however they are spread over ranks.
+  const std::span<const Hit> found = layer == 0 || results.is_range() ? std::span<const Hit>() : lane.results.finish();
+  search_segment(
+      {snapshot_->stack()->searcher(layer, shard, lane, stream),
+       matching != nullptr ? &matching->shards[shard] : nullptr,
+       snapshot_->stored().layers()[layer]->segments()[shard].count(), part.efforts, layer == 0 ? stored_per_live_ : 1},
+      lane.query, found, stream, results);
+  results.release();
+  for (const Hit& hit : results.finish()) lane.results.offer(hit.distance, hit.id);
+}
+
+}  // namespace tiervec

@@ -1,0 +1,53 @@
+// One call of search(): it spreads each query over the shards, the runs and the memtables of a snapshot.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "index/engine/part_search.h"
+#include "index/engine/snapshot.h"
+#include "index/segment/answers.h"
+
+namespace tiervec {
+
+class SearchJob {
+ public:
+  /// Refuses wrong arguments. The queries must outlive it, but the options need not.
+  SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options);
+
+  /// The job must outlive it.
+  Call call(std::size_t most_workers);
+  /// Throws a SearchError if any query failed.
+  Results finish(RunReport report);
+
+ private:
+  using Matching = std::shared_ptr<const OpenLayer::Matching>;
+
+  struct Part {
+    Collector::IsHidden is_hidden;
+    bool has_hidden = false;
+    Efforts efforts;
+    Matching matching;         ///< Of a layer, with a filter.
+    std::vector<NodeId> rows;  ///< Of a memtable, with a filter.
+  };
+
+  void answer(std::size_t query, Lane& lane, ReadStream& stream);
+  void search_base(Lane& lane, ReadStream& stream);
+  void search_layer(std::size_t layer, std::size_t shard, const OpenLayer::Matching* matching, Lane& lane,
+                    ReadStream& stream) const;
+
+  std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  std::shared_ptr<const Snapshot> snapshot_;
+  VectorView queries_;
+  Selection selection_;
+  Answers answers_;
+  std::size_t effort_;
+  std::size_t shards_to_ask_;
+  double stored_per_live_ = 1;
+  std::vector<Part> parts_;
+  std::mutex rematching_;  // guards the base's matching, where it changes in place
+};
+
+}  // namespace tiervec

@@ -1,0 +1,98 @@
+// The vectors that have been inserted into a memtable, in the order that they came, and a graph of them that grows a
+// row at a time. No row ever moves or leaves.
+#pragma once
+
+#include <tbb/concurrent_vector.h>
+
+#include <array>
+#include <atomic>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/math/distance.h"
+#include "index/proximity/memory_search.h"
+#include "index/proximity/point_map.h"
+#include "index/proximity/prune.h"
+#include "index/segment/id_set.h"
+#include "storage/journal.h"
+
+namespace tiervec {
+
+/// One thread at a time may append, and one may link, while any number read and search.
+class RowStore {
+ public:
+  static constexpr std::size_t kDegree = 32;
+  /// So many rows are scanned as fast as a graph of them is searched. One row in so many is an entry point.
+  static constexpr std::size_t kScannedRows = 256;
+
+  struct Row {
+    Row(VectorId row_id, const std::byte* row_vector, std::string row_labels);
+
+    VectorId id;
+    const std::byte* vector;
+    std::string labels;
+    std::array<std::atomic<NodeId>, kDegree> neighbours;  ///< kNoNode where there is room.
+    const std::byte* point = nullptr;                     ///< What it is linked by.
+    float scale = 1;
+  };
+
+  /// One search's working memory.
+  struct Search {
+    MemorySearch graph;
+    std::vector<NodeId> entries;
+  };
+
+  RowStore(std::size_t dimension, ElementType type, Metric metric);
+
+  std::size_t vector_bytes() const { return dimension_ * element_bytes(type_); }
+  /// About the DRAM that a row takes.
+  std::size_t bytes_of_row() const;
+  const Row& operator[](std::size_t row) const { return rows_[row]; }
+
+  /// Returns the number of the first. An id that `labels` lacks has none.
+  NodeId append(std::span<const VectorId> ids, std::vector<std::byte> vectors, const Relabelled& labels);
+  /// It may include rows that the caller's view is too old for.
+  IdSet rows_with(std::string_view label) const;
+
+  /// The rows that the graph holds are the first so many.
+  std::size_t linked() const { return linked_.load(std::memory_order_acquire); }
+  /// Links the first `count` rows, unless they are few. It stops early once `is_stopped` is set.
+  void link(std::size_t count, const std::atomic<bool>& is_stopped);
+  /// The nearest rows, best first, found from entry points among the first `count`, which are linked.
+  const Frontier& nearest(const Query& query, std::size_t count, std::size_t effort, Search& search) const;
+
+ private:
+  class Lists;
+
+  template <typename Distance>
+  void explore(std::size_t count, std::size_t effort, Search& search, Distance distance_to) const;
+  bool has_own_points() const;
+  void make_point(NodeId row);
+  float distance(NodeId a, NodeId b) const;
+  void link_row(NodeId row);
+  void set_neighbours(NodeId row, std::vector<Candidate>& candidates);
+
+  std::size_t dimension_;
+  ElementType type_;
+  Metric metric_;
+  tbb::concurrent_vector<Row, std::allocator<Row>> rows_;
+  std::deque<std::vector<std::byte>> vectors_;
+
+  mutable std::mutex labelling_;
+  std::map<std::string, std::vector<VectorId>, std::less<>> rows_by_label_;
+
+  std::atomic<std::size_t> linked_ = 0;
+  std::mutex linking_;  // guards the rest
+  std::optional<PointMap> point_map_;
+  std::deque<std::vector<float>> points_;
+  PairKernel kernel_;
+  Search search_;
+  Pruner pruner_;
+};
+
+}  // namespace tiervec

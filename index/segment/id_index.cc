@@ -1,0 +1,56 @@
+#include "index/segment/id_index.h"
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <utility>
+
+namespace tiervec {
+
+void IdIndex::write(const Source& source, const std::function<NodeId(std::size_t)>& place_of,
+                    const Workspace& workspace, SegmentWriter& segment) {
+  using Entry = std::pair<VectorId, NodeId>;
+  const Table<Entry> entries(source.vectors.count, workspace);
+  for (std::size_t row = 0; row < entries.size(); ++row) entries[row] = {source.id_of(row), place_of(row)};
+  // Every element is compared soon after it is moved, so this keeps a table in a file within its window.
+  const auto is_before = [](const Entry& a, const Entry& b) {
+    PageWindow::touch(&a);
+    PageWindow::touch(&b);
+    return a.first < b.first;
+  };
+  if (!source.ids.empty()) std::ranges::sort(entries.all(), is_before);
+
+  const auto write_column = [&](std::string_view name, auto column) {
+    std::size_t counting = 0;
+    while (counting < entries.size() && static_cast<std::size_t>(entries[counting].*column) == counting) ++counting;
+    if (counting == entries.size()) return;
+    SectionWriter section = segment.begin(name, Home::kDisk, kPageBytes);
+    for (std::size_t rank = 0; rank < entries.size(); ++rank)
+      section.append(bytes_of(std::array{entries[rank].*column}));
+    segment.add(section);
+  };
+  std::erase_if(segment.entry().sections, [](const SectionEntry& section) {
+    return section.name.starts_with("sorted_ids") || section.name.starts_with("id_places");
+  });
+  write_column("sorted_ids", &Entry::first);
+  write_column("id_places", &Entry::second);
+  segment.set_fact("id_index", 1);
+}
+
+std::unique_ptr<IdIndex> IdIndex::of(const SegmentFiles& files) {
+  return files.has_fact("id_index") ? std::make_unique<IdIndex>(files) : nullptr;
+}
+
+IdIndex::IdIndex(const SegmentFiles& files)
+    : size_(files.count()), ids_(files, "sorted_ids"), places_(files, "id_places") {
+  if (files.has("sorted_ids")) files.expect_bytes("sorted_ids", size_ * sizeof(VectorId));
+  if (files.has("id_places")) files.expect_bytes("id_places", size_ * sizeof(NodeId));
+}
+
+NodeId IdIndex::find(VectorId id) const {
+  if (is_dense()) return id >= 0 && static_cast<std::size_t>(id) < size_ ? place(id) : kNoNode;
+  const std::optional<std::size_t> rank = ids_.find(id);
+  return rank ? place(*rank) : kNoNode;
+}
+
+}  // namespace tiervec

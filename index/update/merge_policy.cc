@@ -1,0 +1,87 @@
+#include "index/update/merge_policy.h"
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kGrowth = 4;
+constexpr std::size_t kLeastBaseThreshold = 1024;
+/// An open links them all, and a query may scan them meanwhile.
+constexpr std::size_t kMostMemtableRows = 32'768;
+/// A deleted vector is still met and read by the queries near it.
+constexpr std::size_t kWeightOfDelete = 2;
+constexpr std::size_t kMostRuns = 6;
+/// How far past its limit a journal may grow, in the hope that a reader lets a checkpoint through.
+constexpr std::uint64_t kJournalPatience = 8;
+constexpr std::uint64_t kLeastLogLimit = 1 << 20;
+
+}  // namespace
+
+MergePolicy::MergePolicy(const StoredIndex& index, const Settings& settings)
+    : index_(index),
+      merge_after_(settings.merge_after),
+      memtable_bytes_(index.memtable_bytes(settings)),
+      capacity_(std::clamp<std::size_t>(memtable_bytes_ / index.memtables().back().store().bytes_of_row(), 1,
+                                        settings.delta_bytes > 0 ? SIZE_MAX : kMostMemtableRows)),
+      log_limit_(settings.checkpoint_bytes) {
+  // The log counts towards the index's size, and its changes are held in DRAM.
+  const std::uint64_t raw_bytes = index.count() * index.manifest().vector_bytes();
+  if (log_limit_ == 0)
+    log_limit_ = std::clamp(raw_bytes / 6, kLeastLogLimit, std::max(kLeastLogLimit, 2 * memtable_bytes_));
+}
+
+std::size_t MergePolicy::base_threshold() const {
+  return merge_after_ > 0 ? merge_after_ : std::max(kLeastBaseThreshold, index_.base().count() / kGrowth);
+}
+
+double MergePolicy::fill(const Memtable& memtable) const {
+  return std::max(
+      static_cast<double>(std::max(memtable.rows(), memtable.hidden_count())) / static_cast<double>(capacity_),
+      static_cast<double>(memtable.bytes()) / static_cast<double>(memtable_bytes_));
+}
+
+std::optional<MergePlan> MergePolicy::plan(std::size_t first_free, bool are_memtables_free,
+                                           std::size_t most_cost) const {
+  const StoredIndex::Layers& layers = index_.layers();
+  const std::vector<Memtable>& memtables = index_.memtables();
+  const auto weight = [&](const auto& part) {
+    return part.count() + (merge_after_ > 0 ? 1 : kWeightOfDelete) * part.hidden_count();
+  };
+  const bool is_flush_due = are_memtables_free && (memtables.size() > 1 || fill(memtables.back()) >= 1);
+  const bool is_journal_long =
+      index_.base().journal().bytes() > kJournalPatience * std::max(log_limit_, kLeastLogLimit);
+
+  for (std::size_t first = first_free; first < layers.size(); ++first) {
+    // Writers are slowed while a merge holds memtables, so a long one takes none.
+    const std::size_t threshold =
+        first == 0 ? base_threshold() : std::max(divide_up(capacity_, 2), weight(*layers[first]) / kGrowth);
+    MergePlan plan{first, threshold <= capacity_ && (first == 0 ? are_memtables_free : is_flush_due),
+                   layers[first]->count()};
+    std::size_t newer = 0;
+    for (const auto& run : std::span(layers).subspan(first + 1)) {
+      newer += weight(*run);
+      plan.cost += run->count();
+    }
+    for (const Memtable& memtable : memtables) newer += plan.takes_memtables ? weight(memtable) : 0;
+    const bool is_overdue =
+        first == 0 ? is_journal_long || newer >= (merge_after_ > 0 ? 1 : 2) * threshold : layers.size() > 1 + kMostRuns;
+    if (is_overdue) plan.cost = 0;
+    if ((newer >= threshold || (first == 0 && is_journal_long)) && plan.cost <= most_cost) return plan;
+  }
+  return is_flush_due ? std::optional(MergePlan{layers.size(), true}) : std::nullopt;
+}
+
+bool MergePolicy::is_checkpoint_due() const {
+  return index_.base().journal().bytes() > 0 && index_.log_bytes() >= log_limit_;
+}
+
+bool MergePolicy::is_log_wasteful() const {
+  std::uint64_t content = 2 * kPageBytes + index_.base().journal().bytes();
+  for (const Memtable& memtable : index_.memtables()) content += memtable.bytes();
+  return index_.log_bytes() > std::max(log_limit_, 2 * content);
+}
+
+}  // namespace tiervec

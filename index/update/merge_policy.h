@@ -1,0 +1,50 @@
+// Decides which parts of an index are merged, and when.
+#pragma once
+
+#include <optional>
+
+#include "index/layers/stored_index.h"
+
+namespace tiervec {
+
+/// A merge takes the newest layers.
+struct MergePlan {
+  std::size_t first_layer = 0;  ///< With the number of layers, it takes none, and makes a new run.
+  bool takes_memtables = false;
+  /// The vectors that it writes again. It is 0 where the merge must not be put off, however much it costs.
+  std::size_t cost = 0;
+};
+
+/// A layer takes in the newer ones once they are a quarter of its size. So a vector is written a number of times that
+/// grows with the logarithm of the index, and so does the number of layers that a query searches.
+class MergePolicy {
+ public:
+  /// `settings` are those that the index is open with.
+  MergePolicy(const StoredIndex& index, const Settings& settings);
+
+  /// The largest merge that is due, among those that take no layer before `first_free` and cost no more than
+  /// `most_cost`.
+  std::optional<MergePlan> plan(std::size_t first_free, bool are_memtables_free, std::size_t most_cost) const;
+  /// Whether a merge of the base is quick enough for writers to wait behind the memtables that it holds.
+  bool is_base_small() const { return base_threshold() <= capacity_; }
+
+  /// The changes that a memtable is meant to hold.
+  std::size_t capacity() const { return capacity_; }
+  /// 1 for a memtable that is full.
+  double fill(const Memtable& memtable) const;
+
+  bool is_checkpoint_due() const;
+  /// Whether most of the log is padding, or changes that have been undone.
+  bool is_log_wasteful() const;
+
+ private:
+  std::size_t base_threshold() const;
+
+  const StoredIndex& index_;
+  std::size_t merge_after_;
+  std::uint64_t memtable_bytes_;
+  std::size_t capacity_;
+  std::uint64_t log_limit_;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,227 @@
+#include "index/update/merger.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "index/layers/merge.h"
+
+namespace tiervec {
+namespace {
+
+/// A writer that closes waits for a merge of up to so many vectors for each that it wrote.
+constexpr std::size_t kClosingCostPerRow = 8;
+constexpr std::chrono::seconds kRetryAfter(2);
+
+}  // namespace
+
+struct Merger::Input {
+  StoredIndex index;
+  Settings settings;
+  QuerySample queries;  // read now, since a merge of the base may remove its file
+};
+
+Merger::~Merger() {
+  Lock lock(writing_);
+  most_cost_ = kClosingCostPerRow * rows_written_;
+  for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost_;
+  ++waiters_;
+  ended_.wait(lock, [&] { return jobs_.empty(); });
+  lock.unlock();
+  for (std::thread& thread : ended_threads_) thread.join();
+}
+
+void Merger::after_commit(std::size_t rows, Lock& lock) {
+  rows_written_ += rows;
+  schedule();
+  try {
+    const bool is_shortening = std::ranges::any_of(jobs_, [](const Job& job) { return !job.plan; });
+    if (!is_shortening && pauses_ == 0 && Clock::now() >= retry_at_ && session_.is_log_long()) start(std::nullopt);
+  } catch (const std::exception&) {
+    note_failure(std::current_exception());
+  }
+
+  const auto holder = std::ranges::find_if(jobs_, &Job::memtable_changes);
+  if (holder == jobs_.end()) return;
+  const std::shared_ptr<const Snapshot> now = engine_.snapshot();
+  const MergePolicy policy(now->stored(), now->settings());
+  const double fill = policy.fill(now->stored().memtables().back());
+  are_writers_pressing_ = fill >= 0.25;
+  // At this pace the next memtable is full just as the merge is expected to end. Past that the delay grows steeply,
+  // which bounds the memory.
+  const Clock::time_point started = holder->started;
+  const double expected = std::max(std::chrono::duration<double>(Clock::now() - started).count(),
+                                   seconds_per_change_ * static_cast<double>(holder->memtable_changes));
+  const double share = static_cast<double>(rows) / static_cast<double>(policy.capacity());
+  const double delay = expected * share * (0.5 + fill) * std::exp2(std::clamp(2 * (fill - 1), 0.0, 10.0));
+  ended_.wait_for(lock, std::chrono::duration<double>(delay),
+                  [&] { return std::ranges::none_of(jobs_, [&](const Job& job) { return job.started == started; }); });
+}
+
+void Merger::wait(Lock& lock) {
+  failure_ = nullptr;
+  retry_at_ = {};
+  schedule();
+  ++waiters_;
+  ended_.wait(lock, [&] { return jobs_.empty(); });
+  --waiters_;
+  if (failure_) std::rethrow_exception(failure_);
+}
+
+void Merger::interrupt(Lock& lock) {
+  ++pauses_;
+  for (Job& job : jobs_) job.is_cancelled = true;
+  ended_.wait(lock, [&] { return jobs_.empty(); });
+  --pauses_;
+}
+
+void Merger::compact(const Progress& progress, Lock& lock) {
+  interrupt(lock);
+  session_.require_second_state();
+  const auto run = [&](const MergePlan& plan, Writing writing) {
+    const auto job = jobs_.emplace(jobs_.end());
+    job->plan = plan;
+    std::exception_ptr error;
+    try {
+      const std::unique_ptr<Input> input = claim(*job);
+      lock.unlock();
+      merge(*job, *input, writing, ThreadPool(engine_.threads(), progress));
+    } catch (...) {
+      error = std::current_exception();
+    }
+    if (!lock) lock.lock();
+    jobs_.erase(job);
+    ended_.notify_all();
+    if (error) std::rethrow_exception(error);
+  };
+  // Writers would wait behind memtables that a long merge held, so where there are writers those become a run first.
+  std::shared_ptr<const Snapshot> now = session_.snapshot();
+  const bool flushes = rows_written_ > 0 && !MergePolicy(now->stored(), now->settings()).is_base_small();
+  const std::size_t layers = std::exchange(now, nullptr)->stored().layers().size();
+  if (flushes) {
+    run({layers, true}, Writing::kMerge);
+    interrupt(lock);
+  }
+  run({0, !flushes}, Writing::kCompaction);
+  schedule();
+}
+
+void Merger::schedule() {
+  if (pauses_ > 0 || Clock::now() < retry_at_) return;
+  try {
+    const std::shared_ptr<const Snapshot> now = session_.snapshot();
+    const StoredIndex::Layers& layers = now->stored().layers();
+    std::size_t first_free = now->base().is_only_state() ? 1 : 0;
+    bool are_memtables_free = true;
+    for (const Job& job : jobs_) {
+      are_memtables_free &= !job.plan || !job.plan->takes_memtables;
+      for (std::size_t i = first_free; i < layers.size(); ++i)
+        first_free = std::ranges::count(job.layers, layers[i]) > 0 ? i + 1 : first_free;
+    }
+    const std::optional<MergePlan> plan =
+        MergePolicy(now->stored(), now->settings()).plan(first_free, are_memtables_free, most_cost_);
+    if (!plan) return;
+    start(plan);
+  } catch (const std::exception&) {
+    return note_failure(std::current_exception());
+  }
+  schedule();
+}
+
+std::unique_ptr<Merger::Input> Merger::claim(Job& job) {
+  const MergePlan plan = job.plan.value();
+  const StoredIndex index = session_.seal(plan);
+  job.layers.assign(index.layers().begin() + static_cast<std::ptrdiff_t>(plan.first_layer), index.layers().end());
+  for (const Memtable& memtable : index.memtables())
+    job.memtable_changes += std::max(memtable.rows(), memtable.hidden_count());
+  Settings settings = index.settings();
+  settings.apply({{"build_memory", session_.snapshot()->settings().all().at("build_memory")}});
+  return std::make_unique<Input>(Input{index, settings, QuerySample(index.segments()[0])});
+}
+
+void Merger::start(const std::optional<MergePlan>& plan) {
+  for (std::thread& thread : std::exchange(ended_threads_, {})) thread.join();
+  const auto job = jobs_.emplace(jobs_.end());
+  job->plan = plan;
+  try {
+    job->thread = std::thread([this, job, input = plan ? claim(*job) : nullptr]() mutable {
+      std::exception_ptr error;
+      try {
+        if (input) {
+          merge(*job, *input, Writing::kMerge, ThreadPool(engine_.threads(), {}, [&] { pace(*job); }));
+        } else {
+          const Lock lock(writing_);
+          session_.shorten_log();
+        }
+      } catch (const std::exception&) {
+        error = std::current_exception();
+      }
+      input.reset();
+      const Lock lock(writing_);
+      end(job, error);
+    });
+  } catch (...) {
+    jobs_.erase(job);
+    throw;
+  }
+}
+
+void Merger::merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool) {
+  const IndexWriter::Draft draft(session_.files());
+  const MergeContext context{input.settings, writing, pool, input.queries,
+                             [&](std::size_t number) { return draft.segment(number); }};
+  const std::size_t first = job.plan.value().first_layer;
+  std::shared_ptr<Layer> merged;
+  if (first == 0) {
+    Manifest manifest = input.index.manifest();
+    manifest.segments = merge_into_base(input.index, context);
+    merged = Layer::base_of(engine_.directory(), manifest);
+  } else if (const std::optional<SegmentEntry> run = merge_into_run(input.index, first, context)) {
+    merged = Layer::run_of(engine_.directory(), input.index.manifest(), *run);
+  }
+  if (merged) merged->load();
+  const std::shared_ptr<OpenLayer> opened = engine_.open_layer(merged);
+  const Lock lock(writing_);
+  session_.install(draft, input.index, first, merged, opened);
+}
+
+// Each thread of a merge rests for four times as long as it has worked.
+void Merger::pace(const Job& job) const {
+  constexpr int kRestsForWork = 4;
+  constexpr std::chrono::milliseconds kLeastWork(1);
+  constexpr std::chrono::milliseconds kMostWork(25);
+  if (job.is_cancelled) fail("the merge was given up");
+  thread_local Clock::time_point rested = Clock::now();
+  const Clock::duration worked = Clock::now() - rested;
+  if (worked < kLeastWork) return;
+  if (waiters_ == 0 && !are_writers_pressing_ && engine_.is_being_searched()) {
+    std::this_thread::sleep_for(kRestsForWork * std::min<Clock::duration>(worked, kMostWork));
+  }
+  rested = Clock::now();
+}
+
+void Merger::end(Jobs::iterator job, const std::exception_ptr& error) {
+  if (error && !job->is_cancelled) note_failure(error);
+  if (job->memtable_changes > 0) are_writers_pressing_ = false;
+  if (job->memtable_changes > 0 && !error) {
+    seconds_per_change_ =
+        std::chrono::duration<double>(Clock::now() - job->started).count() / static_cast<double>(job->memtable_changes);
+  }
+  std::thread own = std::move(job->thread);
+  jobs_.erase(job);
+  schedule();
+  ended_threads_.push_back(std::move(own));
+  ended_.notify_all();
+}
+
+void Merger::note_failure(const std::exception_ptr& error) {
+  failure_ = error;
+  retry_at_ = Clock::now() + kRetryAfter;
+  try {
+    std::rethrow_exception(error);
+  } catch (const std::exception& thrown) {
+    note_once(fmt::format("the updates are safe in the log, but could not be merged yet: {}", thrown.what()));
+  }
+}
+
+}  // namespace tiervec

@@ -1,0 +1,84 @@
+// Runs merges and checkpoints in the background, and slows the writers that outrun them.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <thread>
+#include <vector>
+
+#include "index/types/build_budget.h"
+#include "index/update/write_session.h"
+
+namespace tiervec {
+
+/// Every call but the destructor needs the writer's lock. Those that wait let go of it meanwhile.
+class Merger {
+ public:
+  using Lock = std::unique_lock<std::mutex>;
+
+  Merger(Engine& engine, WriteSession& session, std::mutex& writing)
+      : engine_(engine), session_(session), writing_(writing) {}
+  Merger(const Merger&) = delete;
+  Merger& operator=(const Merger&) = delete;
+  /// Finishes the merges that cost about as much as this writer's own commits, or that are overdue. It gives up the
+  /// rest, which a later writer begins again.
+  ~Merger();
+
+  /// Starts what a commit of so many rows has made due. If the memtable is filling faster than merges empty it, it
+  /// delays the caller a little.
+  void after_commit(std::size_t rows, Lock& lock);
+  /// Returns when no merge is due. It throws if one fails.
+  void wait(Lock& lock);
+  /// Merges everything, on the calling thread. Commits go on.
+  void compact(const Progress& progress, Lock& lock);
+  /// Gives up the merges under way, and returns when they have ended.
+  void interrupt(Lock& lock);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  struct Job {
+    std::optional<MergePlan> plan;  ///< None where it shortens the log.
+    StoredIndex::Layers layers;
+    std::size_t memtable_changes = 0;
+    Clock::time_point started = Clock::now();
+    std::atomic<bool> is_cancelled = false;
+    std::thread thread;
+  };
+  using Jobs = std::list<Job>;
+  struct Input;
+
+  /// A failure is noted, and tried again later.
+  void schedule();
+  void start(const std::optional<MergePlan>& plan);
+  std::unique_ptr<Input> claim(Job& job);
+  /// It is called without the lock.
+  void merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool);
+  void pace(const Job& job) const;
+  void end(Jobs::iterator job, const std::exception_ptr& error);
+  void note_failure(const std::exception_ptr& error);
+
+  Engine& engine_;
+  WriteSession& session_;
+  std::mutex& writing_;
+  std::condition_variable ended_;
+  Jobs jobs_;
+  std::vector<std::thread> ended_threads_;
+  std::size_t pauses_ = 0;
+  std::size_t rows_written_ = 0;
+  std::size_t most_cost_ = SIZE_MAX;
+  std::exception_ptr failure_;
+  Clock::time_point retry_at_;
+  double seconds_per_change_ = 0;  // of the last merge that held memtables
+  /// Merges give way to searches unless someone waits for them.
+  std::atomic<std::size_t> waiters_ = 0;
+  std::atomic<bool> are_writers_pressing_ = false;
+};
+
+}  // namespace tiervec
