@@ -2,8 +2,10 @@ tiervec_folder(experiments)
 target_link_libraries(tiervec_experiments PUBLIC tiervec_index)
 tiervec_embed(tiervec_experiments reporting.inc reporting/*.py)
 
-add_executable(check_updates checks/updates_main.cc)
-target_link_libraries(check_updates PRIVATE tiervec_experiments)
+foreach(check updates live)
+  add_executable(check_${check} checks/${check}_main.cc)
+  target_link_libraries(check_${check} PRIVATE tiervec_experiments)
+endforeach()
 
 if(TIERVEC_TESTS AND NOT TIERVEC_SANITIZE)
   find_package(benchmark REQUIRED)

@@ -17,7 +17,7 @@ SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDam
 
 std::optional<Bytes> SectionScan::read(std::uint64_t offset, std::uint32_t length) {
   PageWindow::touch(section_.data() + offset);
-  if (sums_) {
+  if (sums_ && patches_.find(offset, length).empty()) {
     const auto [first, end] = sums_->cover(offset, length);
     if (!sums_->is_intact(first, section_.bytes().subspan(first, end - first))) return std::nullopt;
   }

@@ -14,10 +14,6 @@
 namespace tiervec {
 namespace {
 
-std::string spread_of(const std::vector<double>& ratios) {
-  return fmt::format("{:.2f} ({:.2f}-{:.2f})", median_of(ratios), std::ranges::min(ratios), std::ranges::max(ratios));
-}
-
 class Protocol {
  public:
   Protocol(const VectorView& data, const VectorView& queries)

@@ -11,6 +11,8 @@
 namespace tiervec {
 namespace {
 
+constexpr int kOpenAttempts = 8;
+
 [[noreturn]] void fail_as_replaced(const Path& directory) {
   fail("the index in {} was replaced while it was being opened; try again", directory.string());
 }
@@ -18,8 +20,7 @@ namespace {
 }  // namespace
 
 void read_published(const Path& directory, const std::function<void()>& read) {
-  constexpr int kAttempts = 8;
-  for (int attempt = 0; attempt < kAttempts; ++attempt) {
+  for (int attempt = 0; attempt < kOpenAttempts; ++attempt) {
     const Manifest before = read_manifest(directory);
     try {
       return read();
@@ -36,23 +37,30 @@ StoredIndex::StoredIndex(const Path& directory, const StoredIndex* earlier)
 StoredIndex StoredIndex::salvage(const Path& directory) { return {directory, nullptr, OnDamage::kSkip}; }
 
 StoredIndex::StoredIndex(const Path& directory, const StoredIndex* earlier, OnDamage on_damage) {
-  const Manifest published = read_manifest(directory);
-  shared_ = std::make_shared<const Shared>(Shared{directory, published, stored_settings(published)});
+  Manifest published = read_manifest(directory);
   std::vector<std::shared_ptr<Layer>> fresh;
-  const auto add_layer = [&](const std::vector<SegmentEntry>& segments, const auto& make) {
+  const auto layer_of = [&](const std::vector<SegmentEntry>& segments,
+                            const auto& make) -> std::shared_ptr<const Layer> {
     for (const auto& layer : earlier != nullptr ? earlier->layers_ : Layers()) {
       // A base with slots may have changed in place, in commits that `earlier` has missed.
       const bool is_fixed = layer->is_run() || !layer->segments()[0].has("slots");
       if (is_fixed && layer->manifest().segments == segments && layer->manifest().options == published.options)
-        return layers_.push_back(layer);
+        return layer;
     }
-    layers_.push_back(fresh.emplace_back(make()));
+    return fresh.emplace_back(make());
   };
-  add_layer(published.segments, [&] { return Layer::base_of(directory, published); });
-  // From here on no page changes in place, but a checkpoint may have come between the manifest and the base's lock.
-  if (read_manifest(directory) != published) fail_as_replaced(directory);
+  // No page changes in place under a base's lock, but a checkpoint may come between the manifest and the lock. The next
+  // attempt still has that lock.
+  layers_.resize(1);
+  for (int attempt = 1;; ++attempt) {
+    fresh.clear();
+    layers_[0] = layer_of(published.segments, [&] { return Layer::base_of(directory, published); });
+    if (const Manifest before = std::exchange(published, read_manifest(directory)); before == published) break;
+    if (attempt == kOpenAttempts) fail_as_replaced(directory);
+  }
+  shared_ = std::make_shared<const Shared>(Shared{directory, published, stored_settings(published)});
   for (const SegmentEntry& run : published.runs)
-    add_layer({run}, [&] { return Layer::run_of(directory, published, run); });
+    layers_.push_back(layer_of({run}, [&] { return Layer::run_of(directory, published, run); }));
   memtables_.emplace_back(published);
   replay(on_damage);
   if (on_damage == OnDamage::kSkip) return;

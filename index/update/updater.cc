@@ -127,7 +127,13 @@ void Updater::compact(const Progress& progress) {
 
 void Updater::regroup(const Progress& progress) {
   Merger::Lock lock(writing_);
-  if (!merger_) return WriteSession(engine_).regroup(progress);
+  if (!merger_) {
+    const std::shared_ptr<const Snapshot> searched = engine_.snapshot();
+    WriteSession passing(engine_);
+    if (&searched->base() != &passing.snapshot()->base())
+      fail("the index in {} has changed since it was opened; open it again", engine_.directory().string());
+    return passing.regroup(progress);
+  }
   merger_->interrupt(lock);
   session_->regroup(progress);
 }

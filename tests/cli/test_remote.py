@@ -165,3 +165,16 @@ def test_a_saved_profile_can_be_searched_on(search, tmp_path):
     assert 'kind = "block"' in profile.read_text()
     assert "share = false" in profile.read_text()
     assert search(f"emu:{profile}") == search("dram")
+
+
+def test_a_server_follows_its_index_and_keeps_its_earlier_clients(folder, serve, start, tmp_path):
+    index = tmp_path / "index"
+    run("snapshot", folder / "index", index)
+    _, address = serve(index)
+    earlier = start_endless_search(start, folder, address)
+    run("insert", index, write_vectors(tmp_path / "more.u8bin", 40, 3))
+    run("compact", index)
+    for device in (address, "dram"):
+        run("search", index, folder / "queries.u8bin", "--on", device, "--out", tmp_path / f"{device[:4]}.bin")
+    assert (tmp_path / "fabr.bin").read_bytes() == (tmp_path / "dram.bin").read_bytes()
+    assert all(earlier.stdout.readline() for _ in range(1000))  # more than a pipe holds

@@ -55,3 +55,28 @@ def test_all_that_was_acknowledged_survives_kill_9_at_random_moments(tiervec, sa
         found = everything(tiervec, sample, index, 5000)
         assert found in [live ^ set(ids[:done]) for done in (acknowledged, acknowledged + 10)]
         live = found
+
+
+def test_a_snapshot_is_whole_and_a_repair_lists_what_it_lost(tiervec, sample, tmp_path):
+    index = tmp_path / "index"
+    tiervec("snapshot", sample / "index", index)
+    tiervec("insert", index, sample / "queries.npy")
+    assert tiervec.json("snapshot", index, tmp_path / "copy")[0]["unmerged"] == 40
+    (section,) = index.glob("graph-0.*")
+    content = bytearray(section.read_bytes())
+    content[content.index(np.load(sample / "base.npy")[7].tobytes())] ^= 1
+    section.write_bytes(content)
+    lost = {int(line) for line in tiervec("repair", index, tmp_path / "saved").stdout.split()}
+    assert 7 in lost
+    assert len(lost) < 10
+    assert everything(tiervec, sample, tmp_path / "saved", 2000) == set(range(1540)) - lost
+    assert tiervec.json("compact", tmp_path / "copy", "--build-memory", "1G")[0]["count"] == 1540
+
+
+def test_queries_at_a_rate_get_the_same_answers(tiervec, sample):
+    words = ["search", sample / "index", sample / "queries.npy", "--truth", sample / "truth.bin"]
+    slow, fast = tiervec.json(*words, "--rate", "400,1e9", "--set", "max_waiting=2")
+    assert (slow["offered_qps"], fast["offered_qps"]) == (400, 1e9)
+    assert slow["qps"] < 800  # no query is sent before it is due
+    assert slow["recall"] == fast["recall"] == tiervec.json(*words)[0]["recall"]
+    assert "--rate must be" in tiervec.refusal(*words, "--rate", "0")

@@ -63,8 +63,12 @@ class DurableImage {
       struct stat status {};
       ::stat(entry.path().c_str(), &status);
       if (!S_ISREG(status.st_mode)) continue;
-      names[entry.path().filename()] = status.st_ino;
-      files_.try_emplace(status.st_ino, entry.path(), O_RDONLY);
+      try {
+        files_.try_emplace(status.st_ino, entry.path(), O_RDONLY);
+        names[entry.path().filename()] = status.st_ino;
+      } catch (const Error&) {
+        continue;  // a merge has just removed it
+      }
     }
     return names;
   }
@@ -83,14 +87,18 @@ class DurableImage {
 
 class Crashes : public test::UpdateFixture {
  protected:
-  Index open_for_updates() const { return open("ssd", {{"checkpoint_bytes", "9000"}, {"merge_after", "12"}}); }
+  Index open_for_updates() const {
+    return open("ssd", {{"checkpoint_bytes", "9000"}, {"merge_after", "14"}, {"delta_bytes", "900"}});
+  }
 
-  /// It passes through commits, checkpoints or merges, and a compaction.
+  /// It passes through commits, through checkpoints or runs and merges in the background, and through a compaction.
+  /// Commits race those.
   void run_workload(Index& index) {
     insert(index, {5, 300, 301, 302});
     remove(index, {7, 8, 300, 999});
     insert(index, {7, 9, 10, 11, 303});
     remove(index, {1});
+    index.wait_for_merges();
     index.compact();
   }
 };
@@ -106,6 +114,7 @@ TEST_P(Crashes, APowerCutAtAnyWriteOrSyncLosesNothingAcknowledged) {
   const Path image = scratch_ / "after";
   int cuts = 0;
   const DiskHooks hooks([&](DiskHooks::Event event, int descriptor) {
+    const std::scoped_lock lock(modelling_);
     for (const double luck : {0.0, 0.6, 1.0}) {
       SCOPED_TRACE(testing::Message() << "cut " << ++cuts);
       disk.cut(image, luck, random);

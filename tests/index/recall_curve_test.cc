@@ -160,11 +160,14 @@ TEST_P(KnownRecall, AMergeKeepsTheCurveUntilMuchHasChangedOrItIsACompaction) {
   const std::vector<double> built = recalls();
   Index index = open("ssd");
   index.insert(slice(base_.view(), 2100, kCount));
+  index.wait_for_merges();
   EXPECT_EQ(recalls(), built);
   index.remove(id_range(0, 200));
+  index.wait_for_merges();
   const std::vector<double> changed = recalls();
   EXPECT_NE(changed, built);
   index.remove(id_range(200, 300));
+  index.wait_for_merges();
   EXPECT_EQ(recalls(), changed);
   index.compact();
   EXPECT_NE(recalls(), changed);

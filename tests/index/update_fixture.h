@@ -2,8 +2,9 @@
 #pragma once
 
 #include <map>
-#include <random>
+#include <mutex>
 #include <numeric>
+#include <random>
 
 #include "tests/index/fixture.h"
 
@@ -11,7 +12,11 @@ namespace tiervec::test {
 
 using Model = std::map<VectorId, std::vector<float>>;
 
-inline std::vector<VectorId> ids_from(VectorId first, std::size_t count) { std::vector<VectorId> ids(count); std::iota(ids.begin(), ids.end(), first); return ids; }
+inline std::vector<VectorId> ids_from(VectorId first, std::size_t count) {
+  std::vector<VectorId> ids(count);
+  std::iota(ids.begin(), ids.end(), first);
+  return ids;
+}
 
 class UpdateFixture : public IndexFixture, public testing::WithParamInterface<std::string> {
  protected:
@@ -44,16 +49,20 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
   /// `attempted_` is what the model will be if the update commits.
   void insert(Index& index, const std::vector<VectorId>& ids, std::span<const std::string> labels = {}) {
     const Vectors vectors = random_vectors(ids.size(), kDimension, random_());
+    std::unique_lock lock(modelling_);
     attempted_ = model_;
     for (std::size_t row = 0; row < ids.size(); ++row) attempted_[ids[row]] = vectors.row(row);
     const std::size_t replaced = model_.size() + ids.size() - attempted_.size();
+    lock.unlock();
     EXPECT_EQ(index.insert(vectors.view(), ids, acknowledging(labels)).replaced, replaced);
   }
 
   void remove(Index& index, const std::vector<VectorId>& ids) {
+    std::unique_lock lock(modelling_);
     attempted_ = model_;
     for (const VectorId id : ids) attempted_.erase(id);
     const std::size_t unknown = ids.size() - (model_.size() - attempted_.size());
+    lock.unlock();
     EXPECT_EQ(index.remove(ids, acknowledging()), unknown);
   }
 
@@ -95,11 +104,17 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
 
   Model model_;
   Model attempted_;
+  std::mutex modelling_;  ///< For a hook that reads both from the thread of a merge.
   std::mt19937 random_{1};
 
  private:
   UpdateOptions acknowledging(std::span<const std::string> labels = {}) {
-    return {100'000, [this](std::size_t /*rows*/) { model_ = attempted_; }, labels};
+    return {100'000,
+            [this](std::size_t /*rows*/) {
+              const std::scoped_lock lock(modelling_);
+              model_ = attempted_;
+            },
+            labels};
   }
 };
 

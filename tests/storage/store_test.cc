@@ -90,11 +90,22 @@ TEST(Manifest, ANewerVersionIsRefusedAsSuch) {
 
 TEST(Manifest, HugeDeepOrEscapingManifestsAreRefused) {
   const test::Scratch scratch;
-  scratch.write("manifest.json", std::string((1 << 20) + 1, ' '));
+  scratch.write("manifest.json", std::string((8 << 20) + 1, ' '));
   EXPECT_THAT(message_of([&] { read_manifest(scratch.path()); }), HasSubstr("at most 8388608"));
   EXPECT_THAT(message_of<Error>([] { parse_manifest(std::string(100'000, '['), "m"); }), HasSubstr("nested"));
   const Manifest escaping{.dimension = 1, .segments = {{.sections = {{"text", "../other.section"}}}}};
   EXPECT_THAT(message_of<Error>([&] { parse_manifest(format_manifest(escaping), "m"); }), HasSubstr("no section file"));
+}
+
+TEST(Manifest, WhateverIsWrittenOpens) {
+  const test::Scratch scratch;
+  const SectionEntry section{"centroid_graph_sums", "centroid_graph_sums-511.1000000.section", Home::kTier, 1ULL << 40};
+  Manifest manifest{
+      .dimension = 1, .segments = std::vector(512, SegmentEntry{.sections = std::vector(24, section)}), .log = "a.log"};
+  scratch.write("manifest.json", format_manifest(manifest));
+  EXPECT_EQ(read_manifest(scratch.path()), manifest);
+  manifest.segments.resize(4096, manifest.segments[0]);
+  EXPECT_THAT(message_of([&] { format_manifest(manifest); }), HasSubstr("use fewer shards"));
 }
 
 }  // namespace
