@@ -68,7 +68,9 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
     part.has_hidden = index.hidden_after(number) > 0;
     const std::size_t count =
         number < layers ? index.layers()[number]->count() : index.memtables()[number - layers].count();
-    part.efforts = efforts_for_share(effort_, least, number == 0 ? 1 : static_cast<double>(count) / live);
+    // A graph finds out by itself how much of its effort it needs.
+    const bool takes_full = number == 0 || (number < layers && index.settings().kind == IndexKind::kGraph);
+    part.efforts = efforts_for_share(effort_, least, takes_full ? 1 : static_cast<double>(count) / live);
     if (selection_.is_everything()) continue;
     if (number >= layers) {
       part.rows = selection_.rows_in(index.memtables()[number - layers]);

@@ -8,8 +8,10 @@
 namespace tiervec {
 namespace {
 
-/// A run is soon merged again, and a search gives it more effort for its size than it gives the base.
-constexpr std::size_t kMostRunEffort = 48;
+/// A run is small, is soon merged again, and is searched with more effort for its size than the base. So its graph is a
+/// cheap one.
+constexpr std::size_t kMostRunDegree = 32;
+constexpr std::size_t kMostRunEffort = 32;
 
 /// What the parts from `first` on do to those before them.
 class Changes {
@@ -92,6 +94,7 @@ class Changes {
 Settings settings_of_run(Settings settings) {
   if (settings.kind == IndexKind::kGraph) {
     settings.apply({{"planner", "false"},
+                    {"degree", std::to_string(std::min(settings.graph.degree, kMostRunDegree))},
                     {"build_effort", std::to_string(std::min(settings.graph.build_effort, kMostRunEffort))}});
   }
   return settings;

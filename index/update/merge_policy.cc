@@ -12,7 +12,7 @@ constexpr std::size_t kLeastBaseThreshold = 1024;
 /// An open links them all, and a query may scan them meanwhile.
 constexpr std::size_t kMostMemtableRows = 32'768;
 /// A deleted vector is still met and read by the queries near it.
-constexpr std::size_t kWeightOfDelete = 2;
+constexpr std::size_t kWeightOfDelete = 4;
 constexpr std::size_t kMostRuns = 6;
 /// How far past its limit a journal may grow, in the hope that a reader lets a checkpoint through.
 constexpr std::uint64_t kJournalPatience = 8;
@@ -37,10 +37,12 @@ std::size_t MergePolicy::base_threshold() const {
   return merge_after_ > 0 ? merge_after_ : std::max(kLeastBaseThreshold, index_.base().count() / kGrowth);
 }
 
-double MergePolicy::fill(const Memtable& memtable) const {
-  return std::max(
-      static_cast<double>(std::max(memtable.rows(), memtable.hidden_count())) / static_cast<double>(capacity_),
-      static_cast<double>(memtable.bytes()) / static_cast<double>(memtable_bytes_));
+bool MergePolicy::is_full(const Memtable& memtable) const {
+  return std::max(memtable.rows(), memtable.hidden_count()) >= capacity_ || memtable.bytes() >= memtable_bytes_;
+}
+
+std::size_t MergePolicy::room_beside(const MergePlan& plan, std::size_t vectors) const {
+  return plan.takes_memtables ? capacity_ : std::max(capacity_, vectors / kGrowth);
 }
 
 std::optional<MergePlan> MergePolicy::plan(std::size_t first_free, bool are_memtables_free,
@@ -50,7 +52,7 @@ std::optional<MergePlan> MergePolicy::plan(std::size_t first_free, bool are_memt
   const auto weight = [&](const auto& part) {
     return part.count() + (merge_after_ > 0 ? 1 : kWeightOfDelete) * part.hidden_count();
   };
-  const bool is_flush_due = are_memtables_free && (memtables.size() > 1 || fill(memtables.back()) >= 1);
+  const bool is_flush_due = are_memtables_free && (memtables.size() > 1 || is_full(memtables.back()));
   const bool is_journal_long =
       index_.base().journal().bytes() > kJournalPatience * std::max(log_limit_, kLeastLogLimit);
 

@@ -28,10 +28,8 @@ class MergePolicy {
   /// Whether a merge of the base is quick enough for writers to wait behind the memtables that it holds.
   bool is_base_small() const { return base_threshold() <= capacity_; }
 
-  /// The changes that a memtable is meant to hold.
-  std::size_t capacity() const { return capacity_; }
-  /// 1 for a memtable that is full.
-  double fill(const Memtable& memtable) const;
+  /// The changes that may be committed while a merge of so many vectors runs, before the next one like it is due.
+  std::size_t room_beside(const MergePlan& plan, std::size_t vectors) const;
 
   bool is_checkpoint_due() const;
   /// Whether most of the log is padding, or changes that have been undone.
@@ -39,11 +37,12 @@ class MergePolicy {
 
  private:
   std::size_t base_threshold() const;
+  bool is_full(const Memtable& memtable) const;
 
   const StoredIndex& index_;
   std::size_t merge_after_;
   std::uint64_t memtable_bytes_;
-  std::size_t capacity_;
+  std::size_t capacity_;  // the changes that a memtable is meant to hold
   std::uint64_t log_limit_;
 };
 

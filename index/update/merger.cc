@@ -41,21 +41,24 @@ void Merger::after_commit(std::size_t rows, Lock& lock) {
     note_failure(std::current_exception());
   }
 
-  const auto holder = std::ranges::find_if(jobs_, &Job::memtable_changes);
-  if (holder == jobs_.end()) return;
-  const std::shared_ptr<const Snapshot> now = engine_.snapshot();
-  const MergePolicy policy(now->stored(), now->settings());
-  const double fill = policy.fill(now->stored().memtables().back());
-  are_writers_pressing_ = fill >= 0.25;
-  // At this pace the next memtable is full just as the merge is expected to end. Past that the delay grows steeply,
-  // which bounds the memory.
-  const Clock::time_point started = holder->started;
-  const double expected = std::max(std::chrono::duration<double>(Clock::now() - started).count(),
-                                   seconds_per_change_ * static_cast<double>(holder->memtable_changes));
-  const double share = static_cast<double>(rows) / static_cast<double>(policy.capacity());
-  const double delay = expected * share * (0.5 + fill) * std::exp2(std::clamp(2 * (fill - 1), 0.0, 10.0));
+  // At this pace a merge's room is used up just as it is expected to end. Past that the delay grows steeply, which
+  // bounds the memory and the number of runs.
+  double delay = 0;
+  Clock::time_point started;
+  for (Job& job : jobs_) {
+    if (job.room == 0) continue;
+    const auto room = static_cast<double>(job.room);
+    const double used = static_cast<double>(rows_written_ - job.rows_written_before) / room;
+    job.is_pressed = used >= 0.25;
+    const double expected = std::max(std::chrono::duration<double>(Clock::now() - job.started).count(),
+                                     seconds_per_vector(job) * static_cast<double>(job.vectors));
+    const double own =
+        expected * static_cast<double>(rows) / room * (0.5 + used) * std::exp2(std::clamp(2 * (used - 1), 0.0, 10.0));
+    if (own > delay) std::tie(delay, started) = std::pair(own, job.started);
+  }
+  if (delay == 0) return;
   ended_.wait_for(lock, std::chrono::duration<double>(delay),
-                  [&] { return std::ranges::none_of(jobs_, [&](const Job& job) { return job.started == started; }); });
+                  [&] { return std::ranges::count(jobs_, started, &Job::started) == 0; });
 }
 
 void Merger::wait(Lock& lock) {
@@ -132,10 +135,13 @@ std::unique_ptr<Merger::Input> Merger::claim(Job& job) {
   const MergePlan plan = job.plan.value();
   const StoredIndex index = session_.seal(plan);
   job.layers.assign(index.layers().begin() + static_cast<std::ptrdiff_t>(plan.first_layer), index.layers().end());
-  for (const Memtable& memtable : index.memtables())
-    job.memtable_changes += std::max(memtable.rows(), memtable.hidden_count());
+  for (const auto& layer : job.layers) job.vectors += layer->count() + layer->hidden_count();
+  for (const Memtable& memtable : index.memtables()) job.vectors += memtable.count() + memtable.hidden_count();
+  const std::shared_ptr<const Snapshot> now = session_.snapshot();
+  job.room = MergePolicy(now->stored(), now->settings()).room_beside(plan, job.vectors);
+  job.rows_written_before = rows_written_;
   Settings settings = index.settings();
-  settings.apply({{"build_memory", session_.snapshot()->settings().all().at("build_memory")}});
+  settings.apply({{"build_memory", now->settings().all().at("build_memory")}});
   return std::make_unique<Input>(Input{index, settings, QuerySample(index.segments()[0])});
 }
 
@@ -194,7 +200,7 @@ void Merger::pace(const Job& job) const {
   thread_local Clock::time_point rested = Clock::now();
   const Clock::duration worked = Clock::now() - rested;
   if (worked < kLeastWork) return;
-  if (waiters_ == 0 && !are_writers_pressing_ && engine_.is_being_searched()) {
+  if (waiters_ == 0 && !job.is_pressed && engine_.is_being_searched()) {
     std::this_thread::sleep_for(kRestsForWork * std::min<Clock::duration>(worked, kMostWork));
   }
   rested = Clock::now();
@@ -202,10 +208,10 @@ void Merger::pace(const Job& job) const {
 
 void Merger::end(Jobs::iterator job, const std::exception_ptr& error) {
   if (error && !job->is_cancelled) note_failure(error);
-  if (job->memtable_changes > 0) are_writers_pressing_ = false;
-  if (job->memtable_changes > 0 && !error) {
-    seconds_per_change_ =
-        std::chrono::duration<double>(Clock::now() - job->started).count() / static_cast<double>(job->memtable_changes);
+  // One that has given way to searches says little about how fast merges can go.
+  if (job->vectors > 0 && job->is_pressed && !error) {
+    seconds_per_vector(*job) =
+        std::chrono::duration<double>(Clock::now() - job->started).count() / static_cast<double>(job->vectors);
   }
   std::thread own = std::move(job->thread);
   jobs_.erase(job);

@@ -1,6 +1,7 @@
 // Runs merges and checkpoints in the background, and slows the writers that outrun them.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
@@ -30,8 +31,8 @@ class Merger {
   /// rest, which a later writer begins again.
   ~Merger();
 
-  /// Starts what a commit of so many rows has made due. If the memtable is filling faster than merges empty it, it
-  /// delays the caller a little.
+  /// Starts what a commit of so many rows has made due. While a merge runs, it delays the caller to about the pace that
+  /// merges can keep up with.
   void after_commit(std::size_t rows, Lock& lock);
   /// Returns when no merge is due. It throws if one fails.
   void wait(Lock& lock);
@@ -46,7 +47,11 @@ class Merger {
   struct Job {
     std::optional<MergePlan> plan;  ///< None where it shortens the log.
     StoredIndex::Layers layers;
-    std::size_t memtable_changes = 0;
+    std::size_t vectors = 0;  ///< That it reads, and the ids that those parts hide.
+    std::size_t room = 0;
+    std::size_t rows_written_before = 0;
+    /// It gives way to searches until writers have used a good part of its room.
+    std::atomic<bool> is_pressed = false;
     Clock::time_point started = Clock::now();
     std::atomic<bool> is_cancelled = false;
     std::thread thread;
@@ -61,6 +66,7 @@ class Merger {
   /// It is called without the lock.
   void merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool);
   void pace(const Job& job) const;
+  double& seconds_per_vector(const Job& job) { return seconds_per_vector_[job.plan.value().first_layer == 0 ? 0 : 1]; }
   void end(Jobs::iterator job, const std::exception_ptr& error);
   void note_failure(const std::exception_ptr& error);
 
@@ -75,10 +81,9 @@ class Merger {
   std::size_t most_cost_ = SIZE_MAX;
   std::exception_ptr failure_;
   Clock::time_point retry_at_;
-  double seconds_per_change_ = 0;  // of the last merge that held memtables
+  std::array<double, 2> seconds_per_vector_{};  // of the last merge of the base, and of the last other one
   /// Merges give way to searches unless someone waits for them.
   std::atomic<std::size_t> waiters_ = 0;
-  std::atomic<bool> are_writers_pressing_ = false;
 };
 
 }  // namespace tiervec

@@ -15,6 +15,9 @@ constexpr std::size_t kScanChunk = 256;
 /// A scan of codes reads at least this many vectors for each answer, since no neighbour corrects its estimates.
 constexpr std::size_t kLeastScanned = 4;
 constexpr std::size_t kSampledForCandidate = 64;
+/// A search with less may not arrive near the query at all.
+constexpr std::size_t kLeastBreadth = 3;
+constexpr std::size_t kLeastShareOfBreadth = 4;
 
 class GraphSearcher final : public Searcher {
  public:
@@ -26,7 +29,7 @@ class GraphSearcher final : public Searcher {
     const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
     reranker_.prepare(method, std::min(effort, graph_.places()), frontier_);
     frontier_.offer(begin(query, frontier_.breadth(), stream, results));
-    fill_frontier();
+    results.size() < results.k() || effort >= graph_.places() ? fill_frontier() : fill_frontier_within(results);
     reranker_.run(method, query, frontier_);
   }
 
@@ -93,6 +96,19 @@ class GraphSearcher final : public Searcher {
       neighbours_.add_unvisited(std::array{static_cast<NodeId>(place)});
     frontier_.offer(neighbours_.score_unvisited());
     if (step > 1) traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+  }
+
+  /// With answers from elsewhere, the graph is searched as widely as the share of better ones that it seems to hold.
+  void fill_frontier_within(const Collector& results) {
+    const std::size_t full = frontier_.breadth();
+    for (std::size_t breadth = 0, wanted = 1; wanted > breadth;) {
+      frontier_.expand_at_most(breadth = wanted);
+      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+      std::size_t within = 0;
+      while (within < frontier_.size() && frontier_[within].distance <= results.bound()) ++within;
+      wanted = std::min(full, std::max(kLeastBreadth, full / kLeastShareOfBreadth) + within * full / results.k());
+    }
+    frontier_.expand_at_most(full);
   }
 
   void search_range(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
