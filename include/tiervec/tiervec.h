@@ -69,7 +69,7 @@ struct Info {
   std::size_t default_effort = 0;         ///< What that curve gives for k = 10, or 0 without one.
   std::size_t runs = 0;                   ///< Small indexes of updates, which wait to be merged.
   std::uint64_t unmerged = 0;             ///< The inserts and deletes in those and in the log.
-  std::uint64_t delta_bytes = 0;          ///< The part of `dram_bytes` that holds the log's updates.
+  std::uint64_t delta_bytes = 0;          ///< The part of `dram_bytes` that holds the log's updates, and small runs.
   std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
 };
 

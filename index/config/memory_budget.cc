@@ -38,7 +38,7 @@ std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) con
   if (is_default_) return std::max({own, least, enough});
   if (is_share_) return std::max(own, least);
   const std::uint64_t set_aside =
-      bytes_ >= kBudgetsForMemtable * kLeastMemtableBytes ? memtable_bytes() * 5 / 2 / segments_ : 0;
+      bytes_ >= kBudgetsForMemtable * kLeastMemtableBytes ? 4 * memtable_bytes() / segments_ : 0;
   if (own >= least) return own - std::min(set_aside, own - least);
   if (is_lenient_) {
     note_once("the index has outgrown its memory budget, and takes the least that works");

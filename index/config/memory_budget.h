@@ -21,8 +21,8 @@ class MemoryBudget {
 
   /// The same budget, but one that gives the least with a note where this would refuse.
   MemoryBudget lenient() const;
-  /// What a memtable may take. Two of them, and half as much for filters, are set aside from a large budget that is
-  /// given.
+  /// What a memtable may take. A large budget that is given sets four times that aside: for two memtables, small runs
+  /// and filters.
   std::uint64_t memtable_bytes() const;
   /// The share of a part with `count` of the `all` vectors. Where that is too little, the part takes the least that
   /// works.

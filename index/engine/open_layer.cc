@@ -31,6 +31,12 @@ std::vector<SegmentFiles> own_shards(const Layer& layer) {
   return own;
 }
 
+/// A run would take a disk about half as many reads as the base does, however small it is.
+bool stays_in_dram(const Layer& layer, const StoredIndex& index, const OpenLayer* base) {
+  return base != nullptr && (base->device() == "ssd" || base->is_only_state()) &&
+         layer.manifest().bytes_in(Home::kTier) <= index.memtable_bytes(base->settings());
+}
+
 std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
   if (base != nullptr) return base->is_only_state() ? "ssd" : base->device();
   return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : options.on;
@@ -48,7 +54,8 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
                      const OpenLayer* base)
     : opened_(std::move(layer)),
       settings_(search_settings(index.settings(), opening.options)),
-      device_(device_for(settings_, opening.options, base)),
+      is_in_dram_(stays_in_dram(*opened_, index, base)),
+      device_(is_in_dram_ ? "dram" : device_for(settings_, opening.options, base)),
       tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
              opening.open, opening.options.trace, settings_.verify),
       segments_(opened_->segments().size()),

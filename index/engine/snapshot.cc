@@ -81,8 +81,14 @@ VectorId Snapshot::largest_id() const {
 
 Info Snapshot::info() const {
   Info info = stored_.info();
-  for (const auto& layer : stack_->layers()) info.lookup_bytes += layer ? layer->lookup_bytes() : 0;
-  info.dram_bytes += info.lookup_bytes;
+  std::uint64_t held = 0;
+  for (const auto& layer : stack_->layers()) {
+    if (!layer) continue;
+    info.lookup_bytes += layer->lookup_bytes();
+    held += layer->held_bytes();
+  }
+  info.delta_bytes += held;
+  info.dram_bytes += held + info.lookup_bytes;
   return info;
 }
 

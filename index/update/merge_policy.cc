@@ -45,21 +45,22 @@ std::size_t MergePolicy::room_beside(const MergePlan& plan, std::size_t vectors)
   return plan.takes_memtables ? capacity_ : std::max(capacity_, vectors / kGrowth);
 }
 
-std::optional<MergePlan> MergePolicy::plan(std::size_t first_free, bool are_memtables_free,
-                                           std::size_t most_cost) const {
+std::optional<MergePlan> MergePolicy::plan(const Limits& limits) const {
+  const auto& [first_free, are_memtables_free, most_cost, wants_flush] = limits;
   const StoredIndex::Layers& layers = index_.layers();
   const std::vector<Memtable>& memtables = index_.memtables();
   const auto weight = [&](const auto& part) {
     return part.count() + (merge_after_ > 0 ? 1 : kWeightOfDelete) * part.hidden_count();
   };
-  const bool is_flush_due = are_memtables_free && (memtables.size() > 1 || is_full(memtables.back()));
+  const bool is_flush_due = are_memtables_free && (memtables.size() > 1 || is_full(memtables.back()) ||
+                                                   (wants_flush && !memtables.back().empty()));
   const bool is_journal_long =
       index_.base().journal().bytes() > kJournalPatience * std::max(log_limit_, kLeastLogLimit);
 
   for (std::size_t first = first_free; first < layers.size(); ++first) {
     // Writers are slowed while a merge holds memtables, so a long one takes none.
     const std::size_t threshold =
-        first == 0 ? base_threshold() : std::max(divide_up(capacity_, 2), weight(*layers[first]) / kGrowth);
+        first == 0 ? base_threshold() : std::max<std::size_t>(weight(*layers[first]) / kGrowth, 1);
     MergePlan plan{first, threshold <= capacity_ && (first == 0 ? are_memtables_free : is_flush_due),
                    layers[first]->count()};
     std::size_t newer = 0;
@@ -68,12 +69,19 @@ std::optional<MergePlan> MergePolicy::plan(std::size_t first_free, bool are_memt
       plan.cost += run->count();
     }
     for (const Memtable& memtable : memtables) newer += plan.takes_memtables ? weight(memtable) : 0;
+    // A memtable that must go anyway joins a run that is no larger than it may be itself.
+    const bool joins = first > 0 && plan.takes_memtables && weight(*layers[first]) <= capacity_;
     const bool is_overdue =
         first == 0 ? is_journal_long || newer >= (merge_after_ > 0 ? 1 : 2) * threshold : layers.size() > 1 + kMostRuns;
     if (is_overdue) plan.cost = 0;
-    if ((newer >= threshold || (first == 0 && is_journal_long)) && plan.cost <= most_cost) return plan;
+    if ((newer >= threshold || joins || (first == 0 && is_journal_long)) && plan.cost <= most_cost) return plan;
   }
   return is_flush_due ? std::optional(MergePlan{layers.size(), true}) : std::nullopt;
+}
+
+bool MergePolicy::is_worth_flush(std::size_t rows) const {
+  constexpr std::size_t kLongVectorBytes = 1024;
+  return index_.manifest().vector_bytes() >= kLongVectorBytes && kGrowth * rows >= capacity_;
 }
 
 bool MergePolicy::is_checkpoint_due() const {

@@ -22,9 +22,18 @@ class MergePolicy {
   /// `settings` are those that the index is open with.
   MergePolicy(const StoredIndex& index, const Settings& settings);
 
-  /// The largest merge that is due, among those that take no layer before `first_free` and cost no more than
-  /// `most_cost`.
-  std::optional<MergePlan> plan(std::size_t first_free, bool are_memtables_free, std::size_t most_cost) const;
+  struct Limits {
+    std::size_t first_free = 0;  ///< The layers before it are taken.
+    bool are_memtables_free = true;
+    std::size_t most_cost = SIZE_MAX;
+    bool wants_flush = false;  ///< Even of a memtable that is not full.
+  };
+
+  /// The largest merge that is due.
+  std::optional<MergePlan> plan(const Limits& limits) const;
+  /// Whether what is left of so many rows is better searched in a run. A memtable has no codes, so long vectors are
+  /// slow there.
+  bool is_worth_flush(std::size_t rows) const;
   /// Whether a merge of the base is quick enough for writers to wait behind the memtables that it holds.
   bool is_base_small() const { return base_threshold() <= capacity_; }
 

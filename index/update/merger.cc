@@ -25,6 +25,7 @@ Merger::~Merger() {
   Lock lock(writing_);
   most_cost_ = kClosingCostPerRow * rows_written_;
   for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost_;
+  settle(rows_written_);
   ++waiters_;
   ended_.wait(lock, [&] { return jobs_.empty(); });
   lock.unlock();
@@ -59,6 +60,13 @@ void Merger::after_commit(std::size_t rows, Lock& lock) {
   if (delay == 0) return;
   ended_.wait_for(lock, std::chrono::duration<double>(delay),
                   [&] { return std::ranges::count(jobs_, started, &Job::started) == 0; });
+}
+
+void Merger::settle(std::size_t rows) {
+  const std::shared_ptr<const Snapshot> now = engine_.snapshot();
+  if (!MergePolicy(now->stored(), now->settings()).is_worth_flush(rows)) return;
+  wants_flush_ = true;
+  schedule();
 }
 
 void Merger::wait(Lock& lock) {
@@ -122,7 +130,7 @@ void Merger::schedule() {
         first_free = std::ranges::count(job.layers, layers[i]) > 0 ? i + 1 : first_free;
     }
     const std::optional<MergePlan> plan =
-        MergePolicy(now->stored(), now->settings()).plan(first_free, are_memtables_free, most_cost_);
+        MergePolicy(now->stored(), now->settings()).plan({first_free, are_memtables_free, most_cost_, wants_flush_});
     if (!plan) return;
     start(plan);
   } catch (const std::exception&) {
@@ -134,6 +142,7 @@ void Merger::schedule() {
 std::unique_ptr<Merger::Input> Merger::claim(Job& job) {
   const MergePlan plan = job.plan.value();
   const StoredIndex index = session_.seal(plan);
+  wants_flush_ &= !plan.takes_memtables;
   job.layers.assign(index.layers().begin() + static_cast<std::ptrdiff_t>(plan.first_layer), index.layers().end());
   for (const auto& layer : job.layers) job.vectors += layer->count() + layer->hidden_count();
   for (const Memtable& memtable : index.memtables()) job.vectors += memtable.count() + memtable.hidden_count();

@@ -34,6 +34,8 @@ class Merger {
   /// Starts what a commit of so many rows has made due. While a merge runs, it delays the caller to about the pace that
   /// merges can keep up with.
   void after_commit(std::size_t rows, Lock& lock);
+  /// After a call that inserted so many rows, which searches will follow.
+  void settle(std::size_t rows);
   /// Returns when no merge is due. It throws if one fails.
   void wait(Lock& lock);
   /// Merges everything, on the calling thread. Commits go on.
@@ -79,6 +81,7 @@ class Merger {
   std::size_t pauses_ = 0;
   std::size_t rows_written_ = 0;
   std::size_t most_cost_ = SIZE_MAX;
+  bool wants_flush_ = false;
   std::exception_ptr failure_;
   Clock::time_point retry_at_;
   std::array<double, 2> seconds_per_vector_{};  // of the last merge of the base, and of the last other one

@@ -55,7 +55,9 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
     return request;
   });
   // An index that is only being loaded is spared the linking.
-  if (engine_.was_searched()) engine_.link();
+  if (!engine_.was_searched()) return inserted;
+  if (const std::scoped_lock lock(writing_); merger_) merger_->settle(vectors.count);
+  engine_.link();
   return inserted;
 }
 

@@ -17,7 +17,7 @@ constexpr std::size_t kLeastScanned = 4;
 constexpr std::size_t kSampledForCandidate = 64;
 /// A search with less may not arrive near the query at all.
 constexpr std::size_t kLeastBreadth = 3;
-constexpr std::size_t kLeastShareOfBreadth = 4;
+constexpr std::size_t kLeastShareOfBreadth = 6;
 
 class GraphSearcher final : public Searcher {
  public:
