@@ -3,7 +3,6 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
-
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -12,8 +11,8 @@
 #include "core/base/error.h"
 #include "core/math/vectors.h"
 #include "python/gil.h"
-#include "tiervec/tiervec.h"
 #include "python/mailbox.h"
+#include "tiervec/tiervec.h"
 
 namespace tiervec::python {
 namespace {
@@ -57,18 +56,22 @@ nb::ndarray<nb::numpy, T> flat_array_of(std::vector<T> values) {
 }
 
 nb::tuple arrays_of(Results found, bool is_one, std::size_t k) {
-if (is_one) return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)));
-if (found.is_range) { return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)), found.starts); }
-return nb::make_tuple(array_of(std::move(found.ids), {found.queries(), k}), array_of(std::move(found.distances), {found.queries(), k}));
+  if (is_one) return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)));
+  if (found.is_range) {
+    return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)), found.starts);
+  }
+  return nb::make_tuple(array_of(std::move(found.ids), {found.queries(), k}),
+                        array_of(std::move(found.distances), {found.queries(), k}));
 }
 
 nb::tuple open_letter(Mailbox::Letter& letter, bool is_one, std::size_t k) {
-if (letter.error) std::rethrow_exception(letter.error);
-return arrays_of(std::exchange(letter.results, {}), is_one, k);
+  if (letter.error) std::rethrow_exception(letter.error);
+  return arrays_of(std::exchange(letter.results, {}), is_one, k);
 }
 
-SearchOptions options_of(std::size_t k, std::size_t effort, std::optional<float> radius, std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) {
-return {k, effort, radius, std::move(filter), allowed ? std::optional(ids_in(*allowed)) : std::nullopt, recall};
+SearchOptions options_of(std::size_t k, std::size_t effort, std::optional<float> radius, std::string filter,
+                         const std::optional<Ids>& allowed, std::optional<double> recall) {
+  return {k, effort, radius, std::move(filter), allowed ? std::optional(ids_in(*allowed)) : std::nullopt, recall};
 }
 
 UpdateOptions reporting_to(const Progress& progress, std::size_t rows) {
@@ -77,7 +80,7 @@ UpdateOptions reporting_to(const Progress& progress, std::size_t rows) {
 
 /// Python holds this, and searches hold the mailbox, so the last of those to end frees no Python object.
 struct Inbox {
-std::shared_ptr<Mailbox> mailbox = std::make_shared<Mailbox>();
+  std::shared_ptr<Mailbox> mailbox = std::make_shared<Mailbox>();
 };
 
 /// Its state changes only under the GIL. Each call holds the index, so another thread may close it meanwhile.
@@ -102,19 +105,27 @@ class Handle {
   nb::tuple search(const Rows& queries, bool is_one, std::size_t k, std::size_t effort, std::optional<float> radius,
                    std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
     const SearchOptions options = options_of(k, effort, radius, std::move(filter), allowed, recall);
-return arrays_of(without_gil([&, index = held()] { return index->search(vectors_in(queries), options); }), is_one, k);
-}
+    return arrays_of(without_gil([&, index = held()] { return index->search(vectors_in(queries), options); }), is_one,
+                     k);
+  }
 
-void submit(const Inbox& inbox, std::uint64_t ticket, const Rows& queries, std::size_t k, std::size_t effort, std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
-const SearchOptions options = options_of(k, effort, {}, std::move(filter), allowed, recall);
-const auto post = [mailbox = inbox.mailbox, ticket](Results results, const std::exception_ptr& error) { mailbox->post({ticket, std::move(results), error}); };
-without_gil([&, index = held()] { index->search_async(vectors_in(queries), options, post); });
-}
+  void submit(const Inbox& inbox, std::uint64_t ticket, const Rows& queries, std::size_t k, std::size_t effort,
+              std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
+    const SearchOptions options = options_of(k, effort, {}, std::move(filter), allowed, recall);
+    const auto post = [mailbox = inbox.mailbox, ticket](Results results, const std::exception_ptr& error) {
+      mailbox->post({ticket, std::move(results), error});
+    };
+    without_gil([&, index = held()] { index->search_async(vectors_in(queries), options, post); });
+  }
 
-bool refresh() const { return without_gil([index = held()] { return index->refresh(); }); }
-void wait_for_merges() const { without_gil([index = held()] { index->wait_for_merges(); }); }
+  bool refresh() const {
+    return without_gil([index = held()] { return index->refresh(); });
+  }
+  void wait_for_merges() const {
+    without_gil([index = held()] { index->wait_for_merges(); });
+  }
 
-VectorId insert(const Rows& vectors, const Ids& ids, const Labels& labels, const nb::handle& listener) const {
+  VectorId insert(const Rows& vectors, const Ids& ids, const Labels& labels, const nb::handle& listener) const {
     return interruptibly(listener, [&, index = held()](const Progress& progress) {
       UpdateOptions options = reporting_to(progress, vectors.shape(0));
       options.labels = labels;
@@ -153,10 +164,10 @@ VectorId insert(const Rows& vectors, const Ids& ids, const Labels& labels, const
     fields["dram_bytes"] = info.dram_bytes;
     fields["amplification"] = info.amplification;
     fields["runs"] = info.runs;
-fields["unmerged"] = info.unmerged;
-fields["delta_bytes"] = info.delta_bytes;
-fields["lookup_bytes"] = info.lookup_bytes;
-fields["options"] = info.options;
+    fields["unmerged"] = info.unmerged;
+    fields["delta_bytes"] = info.delta_bytes;
+    fields["lookup_bytes"] = info.lookup_bytes;
+    fields["options"] = info.options;
     fields["facts"] = info.facts;
     fields["default_effort"] = info.recall_curve.empty() ? std::nullopt : std::optional(info.default_effort);
     nb::list curve;
@@ -220,23 +231,28 @@ NB_MODULE(_native, module) {
   const nb::module_ errors = nb::module_::import_("tiervec._errors");
   translate<Error>(errors, "Error");
   translate<BusyError>(errors, "BusyError");
-translate<InputError>(errors, "InputError");  // the last is tried first
+  translate<InputError>(errors, "InputError");  // the last is tried first
 
   module.attr("version") = version();
   module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "labels"_a, "queries"_a.none(),
              "for_device"_a, "preset"_a, "options"_a, "threads"_a, "listener"_a.none());
   nb::class_<Mailbox::Letter>(module, "Letter").def_ro("ticket", &Mailbox::Letter::ticket).def("open", open_letter);
-nb::class_<Inbox>(module, "Inbox").def(nb::init<>()).def("fileno", [](const Inbox& inbox) { return inbox.mailbox->descriptor(); }).def("take", [](const Inbox& inbox) { return inbox.mailbox->take(); });
-nb::class_<Handle>(module, "Handle")
+  nb::class_<Inbox>(module, "Inbox")
+      .def(nb::init<>())
+      .def("fileno", [](const Inbox& inbox) { return inbox.mailbox->descriptor(); })
+      .def("take", [](const Inbox& inbox) { return inbox.mailbox->take(); });
+  nb::class_<Handle>(module, "Handle")
       .def(nb::init<const nb::bytes&, std::string, std::size_t, std::size_t, bool, Options>())
       .def("close", &Handle::close)
       .def("is_closed", &Handle::is_closed)
       .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
            "allowed"_a.none(), "recall"_a.none())
       .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "labels"_a, "listener"_a.none())
-      .def("submit", &Handle::submit, "inbox"_a, "ticket"_a, "queries"_a, "k"_a, "effort"_a, "filter"_a, "allowed"_a.none(), "recall"_a.none())
-.def("refresh", &Handle::refresh).def("wait_for_merges", &Handle::wait_for_merges)
-.def("remove", &Handle::remove)
+      .def("submit", &Handle::submit, "inbox"_a, "ticket"_a, "queries"_a, "k"_a, "effort"_a, "filter"_a,
+           "allowed"_a.none(), "recall"_a.none())
+      .def("refresh", &Handle::refresh)
+      .def("wait_for_merges", &Handle::wait_for_merges)
+      .def("remove", &Handle::remove)
       .def("fetch", &Handle::fetch)
       .def("compact", &Handle::compact, "listener"_a.none())
       .def("info", &Handle::info);

@@ -203,7 +203,7 @@ bool WriteSession::try_checkpoint() {
   Manifest manifest = base.manifest();
   manifest.segments[0] = segment.entry();
 
-  // A device that holds a copy of the files has to load them again. 
+  // A device that holds a copy of the files has to load them again.
   const bool reads_files = now->base().device() == "ssd";
   std::shared_ptr<Layer> layer = Layer::base_of(engine_.directory(), manifest, &base);
   layer->load();

@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <utility>
 #include <mutex>
+#include <utility>
 
 using tiervec::test::DiskHooks;
 
@@ -17,20 +17,29 @@ thread_local bool is_inside = false;
 /// No other thread writes between a hook and its event, so a hook sees the disk as the event finds it.
 template <typename Call>
 auto hooked(DiskHooks::Event event, int descriptor, Call call) -> decltype(call()) {
-if (is_inside) return event == DiskHooks::Event::kSync ? 0 : call();  // what a hook writes is thrown away
-std::unique_lock lock(hooking);
-if (!installed) { lock.unlock(); return call(); }
-is_inside = true;
-const int error = installed(event, descriptor);
-is_inside = false;
-errno = error;
-return error == 0 ? call() : -1;
+  if (is_inside) return event == DiskHooks::Event::kSync ? 0 : call();  // what a hook writes is thrown away
+  std::unique_lock lock(hooking);
+  if (!installed) {
+    lock.unlock();
+    return call();
+  }
+  is_inside = true;
+  const int error = installed(event, descriptor);
+  is_inside = false;
+  errno = error;
+  return error == 0 ? call() : -1;
 }
 
 }  // namespace
 
-DiskHooks::DiskHooks(Hook hook) { const std::scoped_lock lock(hooking); installed = std::move(hook); }
-DiskHooks::~DiskHooks() { const std::scoped_lock lock(hooking); installed = nullptr; }
+DiskHooks::DiskHooks(Hook hook) {
+  const std::scoped_lock lock(hooking);
+  installed = std::move(hook);
+}
+DiskHooks::~DiskHooks() {
+  const std::scoped_lock lock(hooking);
+  installed = nullptr;
+}
 
 extern "C" {
 

@@ -9,7 +9,8 @@ class DiskHooks {
  public:
   enum class Event { kWrite, kSync };
 
-  /// Called before each event, but not for those that it causes itself, from one thread at a time. It returns an errno to fail with, or 0.
+  /// Called before each event, but not for those that it causes itself, from one thread at a time. It returns an errno
+  /// to fail with, or 0.
   using Hook = std::function<int(Event event, int descriptor)>;
 
   explicit DiskHooks(Hook hook);

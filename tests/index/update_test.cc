@@ -18,8 +18,6 @@ using test::random_vectors;
 using test::Vectors;
 using testing::HasSubstr;
 
-
-
 std::vector<VectorId> nearest_ids(const test::Model& model, const std::vector<float>& query, std::size_t count) {
   std::multimap<double, VectorId> ranked;
   for (const auto& [id, vector] : model) ranked.emplace(test::reference_distance(Metric::kL2, query, vector), id);
@@ -107,7 +105,7 @@ TEST_P(Updates, AnIndexThatBeganEmptyLearnsItsVectorsAsItGrows) {
   Index index = open("dram", {{"merge_after", "300"}});
   for (VectorId first = 0; first < 1500; first += 300) insert(index, ids_from(first, 300));
   EXPECT_GE(recall(index), 0.95);
-index.wait_for_merges();
+  index.wait_for_merges();
   EXPECT_GE(read_manifest(directory()).count(), 1200U);
 }
 
@@ -243,7 +241,7 @@ TEST_P(InPlace, ReplacingMostVectorsReusesThePlacesAndKeepsTheFiles) {
     remove(index, ids_from(first, 20));
     insert(index, ids_from(1000 + first, 20));
   }
-index.wait_for_merges();
+  index.wait_for_merges();
   EXPECT_EQ(graph_section().file, before.file);
   EXPECT_NE(graph_section().checksum, before.checksum);
   EXPECT_TRUE(holds(index, model_));

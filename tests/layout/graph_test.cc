@@ -100,12 +100,13 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
       write_layout(written.segment, layout.value, written.format, written.source(), owners);
       const SegmentFiles files = written.files();
       NodeId expected = 0;
-      GraphLayout(files, layout.value).for_each(files, OnDamage::kFail, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
-        ASSERT_EQ(node, expected++);
-        ASSERT_EQ(data.id, 1000 * node);
-        ASSERT_EQ(data.vector[last], static_cast<std::byte>(node));
-        ASSERT_TRUE(std::ranges::equal(data.neighbours, written.graph[node])) << layout.name;
-      });
+      GraphLayout(files, layout.value)
+          .for_each(files, OnDamage::kFail, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
+            ASSERT_EQ(node, expected++);
+            ASSERT_EQ(data.id, 1000 * node);
+            ASSERT_EQ(data.vector[last], static_cast<std::byte>(node));
+            ASSERT_TRUE(std::ranges::equal(data.neighbours, written.graph[node])) << layout.name;
+          });
       EXPECT_EQ(expected, 330U);
     }
   }
