@@ -11,6 +11,8 @@ namespace {
 
 /// A writer that closes waits for a merge of up to so many vectors for each that it wrote.
 constexpr std::size_t kClosingCostPerRow = 8;
+/// A merge cannot be given up at every step, so a writer that may soon close begins no long one.
+constexpr std::size_t kCostPerMillisecondOpen = 100;
 constexpr std::chrono::seconds kRetryAfter(2);
 
 }  // namespace
@@ -23,8 +25,8 @@ struct Merger::Input {
 
 Merger::~Merger() {
   Lock lock(writing_);
-  most_cost_ = kClosingCostPerRow * rows_written_;
-  for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost_;
+  is_closing_ = true;
+  for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost();
   settle(rows_written_);
   ++waiters_;
   ended_.wait(lock, [&] { return jobs_.empty(); });
@@ -72,8 +74,8 @@ void Merger::settle(std::size_t rows) {
 void Merger::wait(Lock& lock) {
   failure_ = nullptr;
   retry_at_ = {};
-  schedule();
   ++waiters_;
+  schedule();
   ended_.wait(lock, [&] { return jobs_.empty(); });
   --waiters_;
   if (failure_) std::rethrow_exception(failure_);
@@ -105,9 +107,9 @@ void Merger::compact(const Progress& progress, Lock& lock) {
     ended_.notify_all();
     if (error) std::rethrow_exception(error);
   };
-  // Writers would wait behind memtables that a long merge held, so where there are writers those become a run first.
+  // Writers would wait behind memtables that a long merge held, so those become a run first.
   std::shared_ptr<const Snapshot> now = session_.snapshot();
-  const bool flushes = rows_written_ > 0 && !MergePolicy(now->stored(), now->settings()).is_base_small();
+  const bool flushes = !MergePolicy(now->stored(), now->settings()).is_base_small();
   const std::size_t layers = std::exchange(now, nullptr)->stored().layers().size();
   if (flushes) {
     run({layers, true}, Writing::kMerge);
@@ -115,6 +117,13 @@ void Merger::compact(const Progress& progress, Lock& lock) {
   }
   run({0, !flushes}, Writing::kCompaction);
   schedule();
+}
+
+std::size_t Merger::most_cost() const {
+  const std::size_t closing = kClosingCostPerRow * rows_written_;
+  if (is_closing_) return closing;
+  return waiters_ > 0 ? SIZE_MAX
+                      : closing + kCostPerMillisecondOpen * ((Clock::now() - opened_) / std::chrono::milliseconds(1));
 }
 
 void Merger::schedule() {
@@ -130,7 +139,7 @@ void Merger::schedule() {
         first_free = std::ranges::count(job.layers, layers[i]) > 0 ? i + 1 : first_free;
     }
     const std::optional<MergePlan> plan =
-        MergePolicy(now->stored(), now->settings()).plan({first_free, are_memtables_free, most_cost_, wants_flush_});
+        MergePolicy(now->stored(), now->settings()).plan({first_free, are_memtables_free, most_cost(), wants_flush_});
     if (!plan) return;
     start(plan);
   } catch (const std::exception&) {

@@ -63,6 +63,7 @@ class Merger {
 
   /// A failure is noted, and tried again later.
   void schedule();
+  std::size_t most_cost() const;
   void start(const std::optional<MergePlan>& plan);
   std::unique_ptr<Input> claim(Job& job);
   /// It is called without the lock.
@@ -80,7 +81,8 @@ class Merger {
   std::vector<std::thread> ended_threads_;
   std::size_t pauses_ = 0;
   std::size_t rows_written_ = 0;
-  std::size_t most_cost_ = SIZE_MAX;
+  Clock::time_point opened_ = Clock::now();
+  bool is_closing_ = false;
   bool wants_flush_ = false;
   std::exception_ptr failure_;
   Clock::time_point retry_at_;

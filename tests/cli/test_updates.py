@@ -68,7 +68,7 @@ def test_a_snapshot_is_whole_and_a_repair_lists_what_it_lost(tiervec, sample, tm
     section.write_bytes(content)
     lost = {int(line) for line in tiervec("repair", index, tmp_path / "saved").stdout.split()}
     assert 7 in lost
-    assert len(lost) < 10
+    assert len(lost) <= 32  # as many as fit in a page
     assert everything(tiervec, sample, tmp_path / "saved", 2000) == set(range(1540)) - lost
     assert tiervec.json("compact", tmp_path / "copy", "--build-memory", "1G")[0]["count"] == 1540
 
