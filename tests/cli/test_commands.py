@@ -77,7 +77,9 @@ def test_info_gives_the_sizes_of_the_files(tiervec, sample):
     assert (info["count"], info["dimension"], info["metric"], info["format_version"]) == (1500, 32, "l2", 2)
     files = [path.stat().st_size for path in (sample / "index").glob("*.section")]
     assert 0 <= sum(files) - info["index_bytes"] < 4096 * len(files)
-    assert info["amplification"] * 1500 * 128 == pytest.approx(info["index_bytes"] - info["dram_bytes"])
+    (on_tier,) = (sample / "index").glob("graph-0.*")
+    assert info["amplification"] * 1500 * 128 == pytest.approx(on_tier.stat().st_size)
+    assert info["index_bytes"] >= on_tier.stat().st_size + info["dram_bytes"]
 
 
 def test_check_names_the_section_with_a_flipped_byte(tiervec, sample, tmp_path):
