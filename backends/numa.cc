@@ -35,7 +35,7 @@ using Mask = Handle<bitmask, numa_bitmask_free>;
 
 void require_node(int node) {
   if (numa_available() < 0) refuse("numa:{}: this kernel has no NUMA support, or forbids it to this process", node);
-  if (numa_bitmask_isbitset(numa_nodes_ptr, node) == 0) {
+  if (std::error_code absent; !std::filesystem::exists(fmt::format("/sys/devices/system/node/node{}", node), absent)) {
     refuse("numa:{}: this host has no such node; 'tiervec probe' lists them", node);
   }
 }

@@ -72,11 +72,23 @@ const DeviceEntry& entry_of(std::string_view name) {
 
 }  // namespace
 
+std::string_view device_named(std::string_view name) {
+  constexpr Named<std::string_view> kAliases[] = {{"ssd", "ssd"},         {"nvme", "ssd"}, {"disk", "ssd"},
+                                                  {"dram", "dram"},       {"ram", "dram"}, {"memory", "dram"},
+                                                  {"emu:nvme", "emu:ssd"}};
+  const std::scoped_lock lock(registry().mutex);
+  return std::ranges::count(registry().entries, name, &DeviceEntry::prefix) > 0 ? name : unalias(name, kAliases);
+}
+
 std::unique_ptr<Device> open_device(std::string_view name, Sections sections, const DeviceOptions& options) {
+  name = device_named(name);
   return entry_of(name).open(name, sections, options);
 }
 
-Medium medium_of(std::string_view name) { return entry_of(name).medium(name); }
+Medium medium_of(std::string_view name) {
+  name = device_named(name);
+  return entry_of(name).medium(name);
+}
 
 void register_device(const std::string& name, Medium medium, DeviceOpener open) {
   const std::string_view stem = std::string_view(name).substr(0, name.size() - (name.ends_with(':') ? 1 : 0));

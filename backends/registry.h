@@ -10,6 +10,9 @@ namespace tiervec {
 std::unique_ptr<Device> open_device(std::string_view name, std::span<const SectionFile> sections,
                                     const DeviceOptions& options);
 
+/// The device that a usual other name stands for, such as "ssd" for "nvme", unless a program has registered that name.
+std::string_view device_named(std::string_view name);
+
 /// What kind of medium a name stands for, found without opening the device. A wrong name is refused.
 Medium medium_of(std::string_view name);
 

@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/io/text/text.h"
 
 namespace tiervec::cli {
 namespace {
@@ -40,6 +41,17 @@ std::vector<std::size_t> Arguments::wholes(const std::string& name) const {
   std::vector<std::size_t> wholes;
   for (const double value : numbers(name)) wholes.push_back(to_whole(name, value, 1));
   return wholes;
+}
+
+std::vector<std::string> Arguments::names(const std::string& name) const {
+  std::vector<std::string> names;
+  if (!has(name)) return names;
+  for (const std::string& list : values_.at(name)) {
+    for (const std::string_view part : split(list, ',')) {
+      if (!trim(part).empty()) names.emplace_back(trim(part));
+    }
+  }
+  return names;
 }
 
 void Arguments::exclude(const std::string& a, const std::string& b) const {

@@ -30,6 +30,9 @@ class Arguments {
   std::vector<double> numbers(const std::string& name) const;
   std::vector<std::size_t> wholes(const std::string& name) const;
 
+  /// A list such as "price,colour". The option may be repeated.
+  std::vector<std::string> names(const std::string& name) const;
+
   /// The values of an option that takes KEY=VALUE and may be repeated.
   Options pairs(const std::string& name) const;
 

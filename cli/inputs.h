@@ -8,17 +8,30 @@ namespace tiervec::cli {
 
 Parameter type_parameter();
 Parameter metric_parameter();
+Parameter vector_column_parameter();
 
-/// Opens the file that the positional argument `name` gives, as --type says. Queries that need a type and are given
-/// none take `otherwise`.
-VectorFile open_vectors(const Arguments& arguments, const std::string& name, Role role,
+/// Adds --vector-column and --id-column, and --attribute-columns where they are of use.
+std::vector<Parameter> with_column_parameters(bool takes_attributes, std::vector<Parameter> parameters);
+
+/// Those flags, and what is known of the index, if there is one.
+ColumnChoice columns_for(const Arguments& arguments, const Info* index = nullptr);
+
+/// Opens the file that the argument `name` gives, as --type says. Queries that need a type and are given none take
+/// `otherwise`.
+VectorFile open_vectors(const Arguments& arguments, const std::string& name, Role role, const ColumnChoice& choice,
                         std::optional<ElementType> otherwise = {});
+
+/// Queries that come with `data`. Its --vector-column is for them too, where they need one.
+VectorFile open_queries(const Arguments& arguments, const std::string& name, const VectorFile& data);
 
 /// --metric, or else the one that the file names, or else L2.
 Metric metric_for(const Arguments& arguments, const VectorFile& data);
 
 /// Those of --ids, or else those in the file of vectors, if it has any.
-std::vector<VectorId> ids_for(const Arguments& arguments, const VectorFile& data);
+Ids ids_for(const Arguments& arguments, const VectorFile& data, bool wants_strings = false);
+
+/// Refuses an output that cannot be written, or that is one of the files that the arguments `inputs` name.
+void check_output(const Arguments& arguments, const std::string& output, std::initializer_list<const char*> inputs);
 
 Parameter labels_parameter();
 

@@ -9,6 +9,34 @@
 
 #ifdef TIERVEC_HAVE_MPI
 #include <mpi.h>
+
+#include "core/os/shared_library.h"
+
+namespace {
+
+/// Its own plug-ins need its symbols.
+const tiervec::SharedLibrary& mpi_library() {
+  static const tiervec::SharedLibrary library({"libmpi.so.40"}, "running under mpirun", "openmpi-bin", true);
+  return library;
+}
+
+}  // namespace
+
+// Open MPI's handles are the addresses of its variables.
+#undef OMPI_PREDEFINED_GLOBAL
+#define OMPI_PREDEFINED_GLOBAL(type, global) mpi_library().find<std::remove_pointer_t<type>>(#global)
+
+TIERVEC_FORWARD(mpi_library, MPI_Abort, 2)
+TIERVEC_FORWARD(mpi_library, MPI_Comm_rank, 2)
+TIERVEC_FORWARD(mpi_library, MPI_Comm_size, 2)
+TIERVEC_FORWARD(mpi_library, MPI_Finalize, 0)
+TIERVEC_FORWARD(mpi_library, MPI_Get_count, 3)
+TIERVEC_FORWARD(mpi_library, MPI_Init_thread, 4)
+TIERVEC_FORWARD(mpi_library, MPI_Isend, 7)
+TIERVEC_FORWARD(mpi_library, MPI_Probe, 4)
+TIERVEC_FORWARD(mpi_library, MPI_Recv, 7)
+TIERVEC_FORWARD(mpi_library, MPI_Test, 3)
+TIERVEC_FORWARD(mpi_library, MPI_Wait, 2)
 #endif
 
 namespace tiervec::cli {

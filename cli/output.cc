@@ -7,6 +7,8 @@
 #include <cstdio>
 
 #include "core/base/names.h"
+#include "core/io/neighbours.h"
+#include "core/io/text/cells.h"
 #include "core/math/vectors.h"
 #include "index/recall/recall_curve.h"
 
@@ -31,9 +33,42 @@ void print_recall_curve(const Info& info) {
 
 }  // namespace
 
-void print_json(const Json& json) {
-  fmt::print("{}\n", one_line(json));
-  std::fflush(stdout);
+void print_json(const Json& json, std::FILE* out) {
+  fmt::print(out, "{}\n", one_line(json));
+  std::fflush(out);
+}
+
+void print_answers(const Results& results, const VectorFile& queries, bool as_json) {
+  const auto name_of_query = [&](std::size_t query) {
+    return !queries.string_ids().empty() ? Json(queries.string_ids()[query])
+           : !queries.ids().empty()      ? Json(queries.ids()[query])
+                                         : Json(query);
+  };
+  if (!as_json) {
+    const auto cell = [&](std::size_t query) {
+      return queries.string_ids().empty() ? name_of_query(query).dump() : csv_cell(queries.string_ids()[query]);
+    };
+    return format_neighbours(results, {results.string_ids, results.attributes}, cell,
+                             [](std::string_view text) { fmt::print("{}", text); });
+  }
+  const auto json_of = [](const auto& value) {
+    if constexpr (std::is_same_v<decltype(value), const std::monostate&>) {
+      return Json();
+    } else {
+      return Json(value);
+    }
+  };
+  for (std::size_t query = 0; query < results.queries(); ++query) {
+    Json line = {{"query", name_of_query(query)}, {"ids", Json::array()}, {"distances", Json::array()}};
+    for (const Column& column : results.attributes) line["attributes"][column.name] = Json::array();
+    for (std::size_t i = results.starts[query]; i < results.starts[query + 1] && results.ids[i] != kNoId; ++i) {
+      line["ids"].push_back(results.string_ids.empty() ? Json(results.ids[i]) : Json(results.string_ids[i]));
+      line["distances"].push_back(results.distances[i]);
+      for (const Column& column : results.attributes)
+        line["attributes"][column.name].push_back(std::visit(json_of, column.values[i]));
+    }
+    print_json(line);
+  }
 }
 
 Json to_json(const Info& info) {
@@ -51,6 +86,8 @@ Json to_json(const Info& info) {
                {"unmerged", info.unmerged},
                {"delta_bytes", info.delta_bytes},
                {"lookup_bytes", info.lookup_bytes}});
+  json["string_ids"] = info.has_string_ids;
+  json["attributes"] = info.attributes;
   json["options"] = info.options;
   json["facts"] = info.facts;
   json["default_effort"] = info.recall_curve.empty() ? Json() : Json(info.default_effort);
@@ -71,6 +108,11 @@ void print_info(const Info& info) {
   if (info.unmerged > 0)
     fmt::print("{} updates are not merged yet, in {} run(s) and {} of DRAM\n", info.unmerged, info.runs,
                format_bytes(info.delta_bytes));
+  if (info.has_string_ids) fmt::print("the ids are strings\n");
+  std::string attributes;
+  for (const auto& [name, type] : info.attributes)
+    attributes += fmt::format("{} {} ({})", attributes.empty() ? "attributes:" : ",", name, type);
+  if (!attributes.empty()) fmt::print("{}\n", attributes);
   print_recall_curve(info);
 }
 
@@ -90,21 +132,21 @@ void MeasurementTable::add(const Measurement& row) {
         {"dram_bytes", row.info.dram_bytes},
         {"amplification", row.info.amplification}};
     if (row.offered_rate) json["offered_qps"] = *row.offered_rate;
-    return print_json(json);
+    return print_json(json, out_);
   }
   constexpr std::string_view kRow = "{:<20} {:>6} {:>9} {:>10} {:>8} {:>8} {:>7} {:>10} {:>10} {:>10} {:>6}\n";
   if (!std::exchange(has_header_, true)) {
-    if (row.estimated) fmt::print("Distances are estimated.\n");
-    fmt::print(kRow, "device", "effort", is_range_ ? "precision" : "recall", "queries/s", "mean us", "p99 us", "reads",
-               "bytes read", "index", "DRAM", "ampl.");
+    if (row.estimated) fmt::print(out_, "Distances are estimated.\n");
+    fmt::print(out_, kRow, "device", "effort", is_range_ ? "precision" : "recall", "queries/s", "mean us", "p99 us",
+               "reads", "bytes read", "index", "DRAM", "ampl.");
   }
   const auto fixed = [](double value, int places) { return fmt::format("{:.{}f}", value, places); };
-  fmt::print(kRow, row.device + (row.emulated ? " (emulated)" : ""), row.effort,
+  fmt::print(out_, kRow, row.device + (row.emulated ? " (emulated)" : ""), row.effort,
              row.recall ? fixed(*row.recall, 4) : "-", fixed(row.queries_per_second, 0), fixed(row.mean_latency_us, 0),
              fixed(row.p99_latency_us, 0), fixed(row.reads_per_query, 1),
              format_bytes(static_cast<std::uint64_t>(row.bytes_per_query)), format_bytes(row.info.index_bytes),
              format_bytes(row.info.dram_bytes), fixed(row.info.amplification, 2));
-  std::fflush(stdout);
+  std::fflush(out_);
 }
 
 }  // namespace tiervec::cli

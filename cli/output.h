@@ -1,26 +1,34 @@
 // How an index and a measurement are printed, for people and as JSON.
 #pragma once
 
+#include <cstdio>
+
+#include "core/io/vector_file.h"
 #include "experiments/json.h"
 #include "experiments/measure.h"
 
 namespace tiervec::cli {
 
 /// One line, flushed at once.
-void print_json(const Json& json);
+void print_json(const Json& json, std::FILE* out = stdout);
 
 Json to_json(const Info& info);
 void print_info(const Info& info);
 
+/// As CSV, or as a line of JSON for each query. Queries are named by their own ids, or else by their rows.
+void print_answers(const Results& results, const VectorFile& queries, bool as_json);
+
 /// Prints rows as they are measured.
 class MeasurementTable {
  public:
-  MeasurementTable(bool as_json, bool is_range) : as_json_(as_json), is_range_(is_range) {}
+  MeasurementTable(bool as_json, bool is_range, std::FILE* out = stdout)
+      : as_json_(as_json), is_range_(is_range), out_(out) {}
   void add(const Measurement& measurement);
 
  private:
   bool as_json_;
   bool is_range_;
+  std::FILE* out_;
   bool has_header_ = false;
 };
 

@@ -38,11 +38,12 @@ function(tiervec_require target module package)
   endif()
 endfunction()
 
-# The same for a library that the build can do without. `macro` is defined where it is found.
+# For a library that the build can do without. `macro` is defined where it is found. Only its headers are used, since
+# it is loaded when it is first asked for.
 function(tiervec_optional target module package macro)
   pkg_check_modules(${module} QUIET IMPORTED_TARGET GLOBAL ${module})
   if(${module}_FOUND)
-    target_link_libraries(${target} PUBLIC PkgConfig::${module})
+    target_include_directories(${target} SYSTEM PUBLIC ${${module}_INCLUDE_DIRS})
     target_compile_definitions(${target} PUBLIC ${macro})
   elseif(TIERVEC_REQUIRE_ALL)
     message(FATAL_ERROR "${module} is missing: install the package ${package}")

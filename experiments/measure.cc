@@ -18,7 +18,11 @@ namespace tiervec {
 Measurement measure(const Index& index, const VectorView& queries, const Neighbours* truth,
                     const SearchOptions& options, double least_seconds) {
   constexpr std::size_t kWarmUpQueries = 256;  // enough that every worker has made its queues and buffers
-  if (least_seconds > 0) index.search(slice(queries, 0, std::min(queries.count, kWarmUpQueries)), options);
+  if (least_seconds > 0) {
+    SearchOptions first = options;
+    first.filters.resize(std::min(first.filters.size(), kWarmUpQueries));
+    index.search(slice(queries, 0, std::min(queries.count, kWarmUpQueries)), first);
+  }
   std::vector<Statistics> passes;
   double seconds = 0;
   Results results;
@@ -46,7 +50,7 @@ Measurement measure(const Index& index, const VectorView& queries, const Neighbo
           mean(&Statistics::reads) / std::max(count, 1.0),
           mean(&Statistics::bytes) / std::max(count, 1.0),
           passes[0].estimated,
-          std::move(static_cast<Neighbours&>(results))};
+          std::move(results)};
 }
 
 Measurement measure_under_load(const Index& index, const VectorView& queries, const Neighbours* truth,

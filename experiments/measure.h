@@ -20,7 +20,7 @@ struct Measurement {
   double reads_per_query = 0;
   double bytes_per_query = 0;
   bool estimated = false;
-  Neighbours neighbours;
+  Results neighbours;
   std::optional<double> offered_rate;
 };
 

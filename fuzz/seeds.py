@@ -40,6 +40,10 @@ def vectors() -> Iterator[bytes]:
         yield b"a.npy/" + saved(np.save, rows)
     idx = struct.pack(">4I", 0x803, 2, 2, 3) + ROWS.astype("u1").tobytes()
     yield from (b"a.idx/" + idx, b"a.gz/" + gzip.compress(idx, 0))
+    yield from (b"a.fbin.crop_nb_2/" + table(ROWS)[:32], b"a.txt.gz/" + gzip.compress(b"1,2\n3,4\n", 0))
+    yield b"a.npz/" + saved(np.savez, v=ROWS, ids=np.array(list("abcd")))
+    header = b'{"v":{"dtype":"F32","shape":[4,3],"data_offsets":[0,48]},"__metadata__":{}}'
+    yield b"a.safetensors/" + struct.pack("<Q", len(header)) + header + ROWS.tobytes()
 
 
 def truth() -> Iterator[bytes]:
@@ -55,8 +59,12 @@ def text() -> Iterator[bytes]:
         'id,title,v\n17,"Red, new","[0.5, -1]"\n4,b,"[2, 1e3]"\n',
         "1,5;2\r\n3;\u22124\r\n",
         "id\n1\n2\n3\n",
+        "# id,a,v0,v1\n1.0e+00,\"['x', 'y\\n']\",0.5,2\n2,[],1,np.float32(2)\n",
+        '{"id":"x","a":["b"],"v":[1,2.5],"m":{"n":1}}\n{"id":"y","v":[3,4]}\n',
+        "2 2\nthe 0.5 1\n, 2 3\n",
     ]:
         yield from (content.encode(), content.encode("utf-16"))
+    yield from (saved(np.save, values) for values in (np.array(["a", "é"]), np.array([1.0, 2.0]), IDS[0]))
 
 
 def diskann() -> Iterator[bytes]:
@@ -97,6 +105,7 @@ def index_files(program: str) -> dict[str, list[bytes]]:
 def main(program: str, out: str) -> None:
     seeds = {make.__name__: list(make()) for make in (vectors, truth, text, diskann, handshake)} | index_files(program)
     seeds["filter"] = [b"red AND (new OR NOT sold)", b'"dark ""red""" OR NOT NOT (a)']
+    seeds["filter"] += [b"i<4 AND f BETWEEN 0 AND 1e3 OR b", b"s NOT IN ('a', '') AND l CONTAINS 'a' OR l IS NULL"]
     for target, inputs in seeds.items():
         folder = pathlib.Path(out, target)
         folder.mkdir(parents=True, exist_ok=True)

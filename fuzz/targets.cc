@@ -10,6 +10,7 @@
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/io/lists.h"
 #include "core/io/neighbours.h"
 #include "core/io/text/text.h"
 #include "core/io/vector_file.h"
@@ -54,8 +55,9 @@ Path write_named(std::string_view input, std::initializer_list<std::string_view>
 
 /// HDF5 is left out: its parser is the library's.
 void vectors(std::string_view input) {
-  const Path path = write_named(input, {"a.fbin", "a.f16bin", "a.u8bin", "a.ibin", "a.bin", "a.fvecs", "a.bvecs",
-                                        "a.ivecs", "a.npy", "a.idx", "a.gz"});
+  const Path path =
+      write_named(input, {"a.fbin", "a.f16bin", "a.u8bin", "a.ibin", "a.bin", "a.fvecs", "a.bvecs", "a.ivecs", "a.npy",
+                          "a.idx", "a.gz", "a.npz", "a.safetensors", "a.fbin.crop_nb_2", "a.txt.gz"});
   validate(VectorFile::open(path, Role::kBase).view(), Metric::kL2, "data");
   validate(VectorFile::open(path, Role::kBase, ElementType::kInt8).view(), Metric::kCosine, "data");
 }
@@ -75,9 +77,18 @@ void text(std::string_view input) {
   const Path path = write("a.csv", input);
   may_throw([&] { require(std::ranges::all_of(read_ids(path), [](VectorId id) { return id >= 0; })); });
   may_throw([&] { require(read_labels(path, 3).size() == 3); });
-  const VectorFile file = VectorFile::open(path, Role::kBase);
-  require(file.ids().empty() || file.ids().size() == file.view().count);
-  validate(file.view(), Metric::kL2, "data");
+  may_throw([&] { read_any_ids(path); });
+  may_throw([&] { read_any_ids(write("a.npy", input)); });
+  // It is read as JSON Lines or as word vectors too, where it looks like those.
+  for (const ColumnChoice& choice : {ColumnChoice(), ColumnChoice{.attributes = {"a"}}, ColumnChoice{"v*", "1"}}) {
+    may_throw([&] {
+      const VectorFile file = VectorFile::open(path, Role::kBase, {}, choice);
+      const std::size_t ids = file.ids().size() + file.string_ids().size();
+      require(ids == 0 || ids == file.view().count);
+      for (const Column& column : file.attributes()) require(column.values.size() == file.view().count);
+      validate(file.view(), Metric::kL2, "data");
+    });
+  }
 }
 
 /// Its checksum is made right, or no change would get past it.
@@ -122,12 +133,19 @@ void diskann(std::string_view input) {
 
 /// What parses has balanced brackets and quotes, so its negation must be its complement.
 void filter(std::string_view input) {
-  const auto ids_with = [](std::string_view label) {
-    return IdSet::of(std::array<VectorId, 2>{label.empty() ? 0 : label[0] & 7, static_cast<VectorId>(label.size())});
+  const Schema schema = {{"b", AttributeType::kBoolean},
+                         {"i", AttributeType::kInteger},
+                         {"f", AttributeType::kFloat},
+                         {"s", AttributeType::kString},
+                         {"l", AttributeType::kStrings}};
+  const Fields fields = {true, std::int64_t{3}, 0.5, std::string("a"), std::vector<std::string>{"a", "b"}};
+  const auto holds = [&](std::string_view text) {
+    return Filter::parse(text, schema, true)
+        .holds([](std::string_view label) { return label.size() % 2 == 1; },
+               [&](std::size_t attribute) { return fields.at(attribute); });
   };
-  const IdSet passing = Filter::parse(input).evaluate(ids_with);
-  const IdSet failing = Filter::parse(fmt::format("NOT ({})", input)).evaluate(ids_with);
-  require(passing.listed == failing.listed && passing.is_complement != failing.is_complement);
+  const bool passes = holds(input);
+  require(passes != holds(fmt::format("NOT ({})", input)));
 }
 
 /// A server of this process, on a free port of loopback.

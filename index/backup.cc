@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "index/config/configure.h"
+#include "index/layers/salvaged_attributes.h"
 #include "index/layers/stored_index.h"
 #include "index/segment/id_map.h"
 #include "index/shard/query_sample.h"
@@ -48,11 +49,18 @@ class Salvage {
  public:
   Salvage(const StoredIndex& index, const Path& scratch)
       : index_(index),
+        attributes_(index),
         bytes_(index.manifest().vector_bytes()),
         most_(index.count()),
         vectors_(Mapping::scratch(scratch, most_ * bytes_)) {
     const PageWindow window;
+    const bool has_string_ids = number_of_string_ids(index.schema()).has_value();
     const auto take = [&](VectorId id, const std::byte* vector) {
+      if (has_string_ids) {
+        std::string name = attributes_.string_id(id);
+        if (name.empty()) return lost_.push_back(id);
+        string_ids_.push_back(std::move(name));
+      }
       if (ids_.size() == most_) fail("the index is damaged: it holds more vectors than its manifest counts");
       std::memcpy(&vectors_[ids_.size() * bytes_], vector, bytes_);
       ids_.push_back(id);
@@ -63,7 +71,7 @@ class Salvage {
       }
     }
     index.for_each_vector(index.layers().size(), OnDamage::kSkip, take);
-    std::ranges::sort(lost_);
+    lost_ = IdSet::of(lost_).listed;
     if (const std::size_t unnamed = most_ - std::min(most_, ids_.size() + lost_.size()); unnamed > 0) {
       note(fmt::format("{} vectors are lost whose ids are lost too", unnamed));
     }
@@ -73,6 +81,8 @@ class Salvage {
     return {vectors_.all().data(), ids_.size(), index_.manifest().dimension, index_.manifest().type};
   }
   const std::vector<VectorId>& ids() const { return ids_; }
+  const std::vector<std::string>& string_ids() const { return string_ids_; }
+  std::vector<Column> attributes() const { return attributes_.columns(ids_); }
   const std::vector<VectorId>& lost() const { return lost_; }
 
   /// With some labels missing, NOT would let through what it should keep out. So it gives all of them or none.
@@ -133,10 +143,12 @@ class Salvage {
   }
 
   const StoredIndex& index_;
+  SalvagedAttributes attributes_;
   std::size_t bytes_;
   std::size_t most_;
   Table<std::byte> vectors_;
   std::vector<VectorId> ids_;
+  std::vector<std::string> string_ids_;
   std::vector<VectorId> lost_;
 };
 
@@ -158,6 +170,7 @@ void snapshot(const Path& from, const Path& to) {
       ++number;
     }
   }
+  manifest.schema = index.value().schema();
   manifest.log = writer.new_log();
   LogWriter log(to / manifest.log, 0);
   for (const Commit& commit : index.value().restated()) log.append(encode(commit));
@@ -186,6 +199,9 @@ std::vector<VectorId> repair(const Path& from, const Path& to, const LayoutOptio
   BuildOptions building{
       {chosen.at("for"), "", chosen, options.threads, options.progress}, index.manifest().metric, saved->ids(), labels};
   if (queries && queries->view().count > 0) building.queries = queries->view();
+  const std::vector<Column> attributes = saved->attributes();
+  building.string_ids = saved->string_ids();
+  building.attributes = attributes;
   build(saved->vectors(), to, building);
   return saved->lost();
 }

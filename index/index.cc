@@ -1,6 +1,7 @@
 // The public functions that read an index.
 #include "core/base/error.h"
 #include "index/engine/distributed_search.h"
+#include "index/layers/attributes.h"
 #include "index/update/updater.h"
 
 namespace tiervec {
@@ -76,6 +77,28 @@ void Index::search_async(const VectorView& queries, const SearchOptions& options
 }
 
 std::vector<std::byte> Index::fetch(std::span<const VectorId> ids) const { return state_->engine.fetch(ids); }
+
+std::vector<Column> Index::fetch_attributes(std::span<const VectorId> ids, std::span<const std::string> names) const {
+  const std::shared_ptr<const Snapshot> now = state_->engine.snapshot();
+  for (const VectorId id : ids) {
+    if (!now->locate(id)) refuse("the index has no vector with the id {}", id);
+  }
+  return columns_of(now->stored(), ids, names);
+}
+
+std::vector<VectorId> Index::find(std::span<const std::string> string_ids) const {
+  const std::shared_ptr<const Snapshot> now = state_->engine.snapshot();
+  std::vector<VectorId> ids(string_ids.size());
+  std::ranges::transform(string_ids, ids.begin(),
+                         [&](const std::string& id) { return find_string_id(now->stored(), id); });
+  return ids;
+}
+
+bool Index::contains(VectorId id) const { return id >= 0 && state_->engine.snapshot()->locate(id); }
+
+void Index::set_attributes(std::span<const VectorId> ids, const UpdateOptions& options) {
+  state_->updater.set_attributes(ids, options);
+}
 
 Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
   return state_->updater.insert(vectors, ids, options);

@@ -3,13 +3,17 @@
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 
 #include <cstring>
 
 #include "core/base/error.h"
+#include "core/io/vector_file.h"
 #include "core/math/vectors.h"
+#include "core/os/temporary_directory.h"
 #include "python/gil.h"
 #include "python/mailbox.h"
 #include "tiervec/tiervec.h"
@@ -20,8 +24,9 @@ namespace {
 using namespace nb::literals;
 
 using Rows = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
-using Ids = nb::ndarray<const VectorId, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
-using Labels = std::vector<std::string>;
+using IdArray = nb::ndarray<const VectorId, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Texts = std::vector<std::string>;
+using Columns = std::vector<std::pair<std::string, std::vector<Value>>>;
 
 /// NumPy cannot lend bfloat16, so it comes as uint16.
 ElementType type_of(const Rows& rows) {
@@ -36,7 +41,7 @@ VectorView vectors_in(const Rows& rows) {
   return {rows.data(), rows.shape(0), rows.shape(1), type_of(rows), stride};
 }
 
-std::span<const VectorId> ids_in(const Ids& ids) { return {ids.data(), ids.size()}; }
+std::span<const VectorId> ids_in(const IdArray& ids) { return {ids.data(), ids.size()}; }
 
 std::filesystem::path path_in(const nb::bytes& name) { return std::string(name.c_str(), name.size()); }
 
@@ -55,13 +60,28 @@ nb::ndarray<nb::numpy, T> flat_array_of(std::vector<T> values) {
   return array_of(std::move(values), {count});
 }
 
+std::vector<Column> columns_in(Columns given) {
+  std::vector<Column> columns;
+  for (auto& [name, values] : given) columns.push_back({std::move(name), std::move(values)});
+  return columns;
+}
+
+Columns pairs_of(std::span<const Column> columns) {
+  Columns pairs;
+  for (const auto& [name, values] : columns) pairs.emplace_back(name, values);
+  return pairs;
+}
+
+/// The ids, the distances, and None or else what the package has yet to arrange: the starts of ranges, the string ids
+/// and the attributes.
 nb::tuple arrays_of(Results found, bool is_one, std::size_t k) {
-  if (is_one) return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)));
-  if (found.is_range) {
-    return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)), found.starts);
-  }
+  const bool is_plain = !found.is_range && found.string_ids.empty() && found.attributes.empty();
+  const nb::object rest =
+      is_plain ? nb::none() : nb::object(nb::make_tuple(found.starts, found.string_ids, pairs_of(found.attributes)));
+  if (is_one || found.is_range)
+    return nb::make_tuple(flat_array_of(std::move(found.ids)), flat_array_of(std::move(found.distances)), rest);
   return nb::make_tuple(array_of(std::move(found.ids), {found.queries(), k}),
-                        array_of(std::move(found.distances), {found.queries(), k}));
+                        array_of(std::move(found.distances), {found.queries(), k}), rest);
 }
 
 nb::tuple open_letter(Mailbox::Letter& letter, bool is_one, std::size_t k) {
@@ -69,13 +89,50 @@ nb::tuple open_letter(Mailbox::Letter& letter, bool is_one, std::size_t k) {
   return arrays_of(std::exchange(letter.results, {}), is_one, k);
 }
 
-SearchOptions options_of(std::size_t k, std::size_t effort, std::optional<float> radius, std::string filter,
-                         const std::optional<Ids>& allowed, std::optional<double> recall) {
-  return {k, effort, radius, std::move(filter), allowed ? std::optional(ids_in(*allowed)) : std::nullopt, recall};
+using Filters = std::variant<std::string, Texts>;
+
+SearchOptions options_of(std::size_t k, std::size_t effort, std::optional<float> radius, Filters filters,
+                         const std::optional<IdArray>& allowed, std::optional<double> recall, Texts attributes) {
+  SearchOptions options{k,
+                        effort,
+                        radius,
+                        "",
+                        allowed ? std::optional(ids_in(*allowed)) : std::nullopt,
+                        recall,
+                        {},
+                        std::move(attributes)};
+  if (auto* one = std::get_if<std::string>(&filters)) options.filter = std::move(*one);
+  if (auto* each = std::get_if<Texts>(&filters)) options.filters = std::move(*each);
+  return options;
 }
 
-UpdateOptions reporting_to(const Progress& progress, std::size_t rows) {
-  return {.committed = [&progress, rows](std::size_t done) { progress("committing", done, rows); }};
+using AnyArray = nb::ndarray<nb::ro, nb::device::cpu>;
+
+/// NumPy takes any array by DLPack but one of bfloat16, so this lends that as uint16.
+std::optional<nb::ndarray<nb::numpy, nb::ro>> bits_of_bfloat16(const AnyArray& array) {
+  if (array.dtype().code != static_cast<std::uint8_t>(nb::dlpack::dtype_code::Bfloat)) return std::nullopt;
+  const std::vector<std::size_t> shape(array.shape_ptr(), array.shape_ptr() + array.ndim());
+  const nb::capsule owner(new AnyArray(array), [](void* held) noexcept { delete static_cast<AnyArray*>(held); });
+  return nb::ndarray<nb::numpy, nb::ro>(array.data(), shape.size(), shape.data(), owner, array.stride_ptr(),
+                                        nb::dtype<std::uint16_t>());
+}
+
+/// The bytes of each row.
+nb::ndarray<nb::numpy, const std::uint8_t> rows_of_file(const VectorFile& file) {
+  const VectorView& view = file.view();
+  const nb::capsule owner(new VectorFile(file), [](void* held) noexcept { delete static_cast<VectorFile*>(held); });
+  const auto stride = static_cast<std::int64_t>(view.stride_bytes != 0 ? view.stride_bytes : row_bytes(view));
+  return {static_cast<const std::uint8_t*>(view.data != nullptr ? view.data : &view),
+          {view.count, row_bytes(view)},
+          owner,
+          {stride, 1}};
+}
+
+UpdateOptions reporting_to(const Progress& progress, std::size_t rows, const Texts& string_ids,
+                           std::span<const Column> attributes) {
+  return {.committed = [&progress, rows](std::size_t done) { progress("committing", done, rows); },
+          .string_ids = string_ids,
+          .attributes = attributes};
 }
 
 /// Python holds this, and searches hold the mailbox, so the last of those to end frees no Python object.
@@ -103,15 +160,18 @@ class Handle {
   bool is_closed() const { return !index_; }
 
   nb::tuple search(const Rows& queries, bool is_one, std::size_t k, std::size_t effort, std::optional<float> radius,
-                   std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
-    const SearchOptions options = options_of(k, effort, radius, std::move(filter), allowed, recall);
+                   Filters filter, const std::optional<IdArray>& allowed, std::optional<double> recall,
+                   Texts attributes) const {
+    const SearchOptions options =
+        options_of(k, effort, radius, std::move(filter), allowed, recall, std::move(attributes));
     return arrays_of(without_gil([&, index = held()] { return index->search(vectors_in(queries), options); }), is_one,
                      k);
   }
 
   void submit(const Inbox& inbox, std::uint64_t ticket, const Rows& queries, std::size_t k, std::size_t effort,
-              std::string filter, const std::optional<Ids>& allowed, std::optional<double> recall) const {
-    const SearchOptions options = options_of(k, effort, {}, std::move(filter), allowed, recall);
+              Filters filter, const std::optional<IdArray>& allowed, std::optional<double> recall,
+              Texts attributes) const {
+    const SearchOptions options = options_of(k, effort, {}, std::move(filter), allowed, recall, std::move(attributes));
     const auto post = [mailbox = inbox.mailbox, ticket](Results results, const std::exception_ptr& error) {
       mailbox->post({ticket, std::move(results), error});
     };
@@ -125,21 +185,48 @@ class Handle {
     without_gil([index = held()] { index->wait_for_merges(); });
   }
 
-  VectorId insert(const Rows& vectors, const Ids& ids, const Labels& labels, const nb::handle& listener) const {
+  VectorId insert(const Rows& vectors, const IdArray& ids, const Texts& string_ids, const Texts& labels,
+                  Columns attributes, const nb::handle& listener) const {
+    const std::vector<Column> columns = columns_in(std::move(attributes));
     return interruptibly(listener, [&, index = held()](const Progress& progress) {
-      UpdateOptions options = reporting_to(progress, vectors.shape(0));
+      UpdateOptions options = reporting_to(progress, vectors.shape(0), string_ids, columns);
       options.labels = labels;
       return index->insert(vectors_in(vectors), ids_in(ids), options).first_id;
     });
   }
 
-  std::size_t remove(const Ids& ids) const {
+  std::size_t remove(const IdArray& ids, const Texts& string_ids) const {
     return interruptibly(nb::none(), [&, index = held()](const Progress& progress) {
-      return index->remove(ids_in(ids), reporting_to(progress, ids.size()));
+      return index->remove(ids_in(ids), reporting_to(progress, ids.size() + string_ids.size(), string_ids, {}));
     });
   }
 
-  nb::ndarray<nb::numpy, std::uint8_t> fetch(const Ids& ids) const {
+  void set_attributes(const IdArray& ids, const Texts& string_ids, Columns attributes) const {
+    const std::vector<Column> columns = columns_in(std::move(attributes));
+    interruptibly(nb::none(), [&, index = held()](const Progress& progress) {
+      index->set_attributes(ids_in(ids), reporting_to(progress, ids.size() + string_ids.size(), string_ids, columns));
+    });
+  }
+
+  Columns fetch_attributes(const IdArray& ids, const Texts& names) const {
+    return without_gil([&, index = held()] { return pairs_of(index->fetch_attributes(ids_in(ids), names)); });
+  }
+
+  nb::ndarray<nb::numpy, VectorId> find(const Texts& string_ids) const {
+    return flat_array_of(without_gil([&, index = held()] { return index->find(string_ids); }));
+  }
+
+  bool contains(VectorId id) const {
+    return without_gil([&, index = held()] { return index->contains(id); });
+  }
+
+  nb::ndarray<nb::numpy, VectorId> ids_to_insert(const VectorFile& file) const {
+    const auto ids = without_gil(
+        [&, index = held()] { return file.ids_to_insert([&](VectorId id) { return index->contains(id); }); });
+    return flat_array_of(std::vector(ids.begin(), ids.end()));
+  }
+
+  nb::ndarray<nb::numpy, std::uint8_t> fetch(const IdArray& ids) const {
     const std::vector<std::byte> rows = without_gil([&, index = held()] { return index->fetch(ids_in(ids)); });
     const auto* bytes = reinterpret_cast<const std::uint8_t*>(rows.data());
     return flat_array_of(std::vector<std::uint8_t>(bytes, bytes + rows.size()));
@@ -167,6 +254,8 @@ class Handle {
     fields["unmerged"] = info.unmerged;
     fields["delta_bytes"] = info.delta_bytes;
     fields["lookup_bytes"] = info.lookup_bytes;
+    fields["string_ids"] = info.has_string_ids;
+    fields["attributes"] = info.attributes;
     fields["options"] = info.options;
     fields["facts"] = info.facts;
     fields["default_effort"] = info.recall_curve.empty() ? std::nullopt : std::optional(info.default_effort);
@@ -196,16 +285,29 @@ class Handle {
   std::shared_ptr<Index> index_;
 };
 
-void build_index(const Rows& vectors, const nb::bytes& path, const std::string& metric, const Ids& ids,
-                 const Labels& labels, const std::optional<Rows>& queries, const std::string& for_device,
-                 const std::string& preset, const Options& options, std::size_t threads, const nb::handle& listener) {
+void build_index(const Rows& vectors, const nb::bytes& path, const std::string& metric, const IdArray& ids,
+                 const Texts& string_ids, const Texts& labels, Columns attributes, const std::optional<Rows>& queries,
+                 const std::string& for_device, const std::string& preset, const Options& options, std::size_t threads,
+                 const nb::handle& listener) {
+  const std::vector<Column> columns = columns_in(std::move(attributes));
   interruptibly(listener, [&, directory = path_in(path)](const Progress& progress) {
     build(vectors_in(vectors), directory,
           {{for_device, preset, options, threads, progress},
            parse_metric(metric),
            ids_in(ids),
            labels,
-           queries ? vectors_in(*queries) : VectorView()});
+           queries ? vectors_in(*queries) : VectorView(),
+           string_ids,
+           columns});
+  });
+}
+
+VectorFile open_file(const nb::bytes& path, bool is_queries, std::string vector, std::string id, Texts attributes,
+                     std::size_t dimension, bool has_string_ids, Options types, bool ignores_ids, std::string python) {
+  const ColumnChoice choice{std::move(vector), std::move(id),    std::move(attributes), dimension,
+                            has_string_ids,    std::move(types), ignores_ids,           std::move(python)};
+  return without_gil([&, name = path_in(path)] {
+    return VectorFile::open(name, is_queries ? Role::kQueries : Role::kBase, {}, choice);
   });
 }
 
@@ -234,8 +336,21 @@ NB_MODULE(_native, module) {
   translate<InputError>(errors, "InputError");  // the last is tried first
 
   module.attr("version") = version();
-  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "labels"_a, "queries"_a.none(),
-             "for_device"_a, "preset"_a, "options"_a, "threads"_a, "listener"_a.none());
+  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "string_ids"_a, "labels"_a,
+             "attributes"_a, "queries"_a.none(), "for_device"_a, "preset"_a, "options"_a, "threads"_a,
+             "listener"_a.none());
+  module.def("bits_of_bfloat16", bits_of_bfloat16);
+  module.def("open_file", open_file);
+  module.def("cache_directory", [] { return nb::bytes(cache_directory().c_str()); });
+  nb::class_<VectorFile>(module, "File")
+      .def("rows", rows_of_file)
+      .def("type", [](const VectorFile& file) { return std::string(name_of(file.view().type)); })
+      .def("metric", [](const VectorFile& file) { return std::string(name_of(file.metric().value_or(Metric::kL2))); })
+      .def("ids",
+           [](const VectorFile& file) { return flat_array_of(std::vector(file.ids().begin(), file.ids().end())); })
+      .def("string_ids",
+           [](const VectorFile& file) { return Texts(file.string_ids().begin(), file.string_ids().end()); })
+      .def("attributes", [](const VectorFile& file) { return pairs_of(file.attributes()); });
   nb::class_<Mailbox::Letter>(module, "Letter").def_ro("ticket", &Mailbox::Letter::ticket).def("open", open_letter);
   nb::class_<Inbox>(module, "Inbox")
       .def(nb::init<>())
@@ -246,14 +361,20 @@ NB_MODULE(_native, module) {
       .def("close", &Handle::close)
       .def("is_closed", &Handle::is_closed)
       .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
-           "allowed"_a.none(), "recall"_a.none())
-      .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "labels"_a, "listener"_a.none())
+           "allowed"_a.none(), "recall"_a.none(), "attributes"_a)
+      .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "string_ids"_a, "labels"_a, "attributes"_a,
+           "listener"_a.none())
       .def("submit", &Handle::submit, "inbox"_a, "ticket"_a, "queries"_a, "k"_a, "effort"_a, "filter"_a,
-           "allowed"_a.none(), "recall"_a.none())
+           "allowed"_a.none(), "recall"_a.none(), "attributes"_a)
       .def("refresh", &Handle::refresh)
       .def("wait_for_merges", &Handle::wait_for_merges)
       .def("remove", &Handle::remove)
       .def("fetch", &Handle::fetch)
+      .def("set_attributes", &Handle::set_attributes)
+      .def("fetch_attributes", &Handle::fetch_attributes)
+      .def("find", &Handle::find)
+      .def("contains", &Handle::contains)
+      .def("ids_to_insert", &Handle::ids_to_insert)
       .def("compact", &Handle::compact, "listener"_a.none())
       .def("info", &Handle::info);
 }

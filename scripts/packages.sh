@@ -4,7 +4,7 @@
 BUILD_PACKAGES=(
   g++ cmake ninja-build pkg-config
   libboost-context-dev libcli11-dev libfmt-dev libhwy-dev libopenblas-dev libtbb-dev libtomlplusplus-dev liburing-dev
-  libxxhash-dev nlohmann-json3-dev zlib1g-dev
+  libroaring-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
   libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libopenmpi-dev libpmem2-dev librdmacm-dev openmpi-bin
 )
 TEST_PACKAGES=(

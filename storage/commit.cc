@@ -1,11 +1,45 @@
 #include "storage/commit.h"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "core/base/wire.h"
 
 namespace tiervec {
+namespace {
+
+void write_value(WireWriter& out, const Value& value) {
+  out.number(value.index());
+  if (const auto* flag = std::get_if<bool>(&value)) out.number(*flag ? 1 : 0);
+  if (const auto* integer = std::get_if<std::int64_t>(&value)) out.number(*integer);
+  if (const auto* real = std::get_if<double>(&value)) out.number(std::bit_cast<std::uint64_t>(*real));
+  if (const auto* text = std::get_if<std::string>(&value)) out.list(*text);
+  if (const auto* texts = std::get_if<std::vector<std::string>>(&value)) {
+    out.number(texts->size());
+    for (const std::string& text : *texts) out.list(text);
+  }
+}
+
+AttributeType type_numbered(std::uint64_t number) {
+  if (number == 0 || number > std::size(kAttributeTypes)) fail("the log is damaged: an attribute has no known type");
+  return static_cast<AttributeType>(number);
+}
+
+Value read_value(WireReader& in) {
+  const std::uint64_t number = in.number();
+  if (number == 0) return {};
+  const AttributeType type = type_numbered(number);
+  if (type == AttributeType::kBoolean) return in.number() != 0;
+  if (type == AttributeType::kInteger) return static_cast<std::int64_t>(in.number());
+  if (type == AttributeType::kFloat) return std::bit_cast<double>(in.number());
+  if (type == AttributeType::kString) return in.text();
+  std::vector<std::string> texts;
+  for (std::uint64_t count = in.number(); count > 0; --count) texts.push_back(in.text());
+  return texts;
+}
+
+}  // namespace
 
 Patches::Ranges::const_iterator Patches::first_ending_after(std::uint64_t offset) const {
   const auto after = ranges_.upper_bound(offset);
@@ -56,6 +90,14 @@ std::vector<std::byte> encode(const Commit& commit) {
     out.number(id);
     out.list(labels);
   }
+  if (commit.schema.empty() && commit.added_fields.empty()) return out.take();
+  out.number(commit.schema.size());
+  for (const auto& [name, type] : commit.schema) out.list(name).number(static_cast<std::uint64_t>(type));
+  out.number(commit.added_fields.size());
+  for (const Fields& fields : commit.added_fields) {
+    out.number(fields.size());
+    for (const Value& value : fields) write_value(out, value);
+  }
   return out.take();
 }
 
@@ -78,6 +120,13 @@ Commit decode_commit(Bytes bytes) {
   for (std::uint64_t count = in.number(); count > 0; --count) {
     const auto id = static_cast<VectorId>(in.number());
     commit.labels[id] = in.text();
+  }
+  if (in.is_at_end()) return commit;
+  for (std::uint64_t count = in.number(); count > 0; --count)
+    commit.schema.push_back({in.text(), type_numbered(in.number())});
+  for (std::uint64_t rows = in.number(); rows > 0; --rows) {
+    Fields& fields = commit.added_fields.emplace_back();
+    for (std::uint64_t count = in.number(); count > 0; --count) fields.push_back(read_value(in));
   }
   return commit;
 }

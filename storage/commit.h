@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "core/base/bytes.h"
-#include "tiervec/types.h"
+#include "storage/schema.h"
 
 namespace tiervec {
 
@@ -59,6 +59,9 @@ struct Commit {
 
   /// The labels that these ids have from now on, separated by commas.
   std::map<VectorId, std::string> labels;
+
+  Schema schema;                     ///< The whole of it, where the commit adds to it.
+  std::vector<Fields> added_fields;  ///< For the first so many of `added`.
 
   /// A commit holds changes of one of the two kinds only.
   bool is_in_place() const { return !patches.empty() || !checkpoint.empty(); }

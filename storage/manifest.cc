@@ -77,6 +77,10 @@ Manifest parse_body(Json json) {
   json.at("options").get_to(manifest.options);
   for (const Json& entry : json.at("segments")) manifest.segments.push_back(parse_segment(entry));
   for (const Json& entry : json.value("runs", Json::array())) manifest.runs.push_back(parse_segment(entry));
+  for (const Json& entry : json.value("attributes", Json::array())) {
+    manifest.schema.push_back(
+        {entry.at("name"), parse_name("type", entry.at("type").get<std::string>(), kAttributeTypes)});
+  }
   manifest.log = own_file(json.at("log"), kLogExtension);
   if (manifest.segments.empty()) refuse("it lists no segment");
   return manifest;
@@ -108,6 +112,8 @@ std::string format_manifest(const Manifest& manifest) {
       {"metric", name_of(manifest.metric)},        {"options", manifest.options},     {"log", manifest.log}};
   for (const SegmentEntry& segment : manifest.segments) json["segments"].push_back(format_segment(segment));
   for (const SegmentEntry& run : manifest.runs) json["runs"].push_back(format_segment(run));
+  for (const auto& [name, type] : manifest.schema)
+    json["attributes"].push_back({{"name", name}, {"type", name_in(kAttributeTypes, type)}});
   json["xxh3"] = sum_of(json);
   std::string text = json.dump(1) + "\n";
   if (text.size() > kMostManifestBytes) {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/os/file.h"
+#include "storage/schema.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
@@ -54,6 +55,7 @@ struct Manifest {
   std::vector<SegmentEntry> segments;
   std::string log;                 ///< The file of the updates since this manifest.
   std::vector<SegmentEntry> runs;  ///< Of updates that are not merged into the segments yet, oldest first.
+  Schema schema;                   ///< The log may add to it.
 
   std::size_t vector_bytes() const;
   /// Without the runs.

@@ -22,13 +22,13 @@ class UnitSums final : public ReadCheck {
   /// A unit with a patch passes while a checkpoint may be writing it. The checkpoint has verified it first.
   void verify(std::uint64_t offset, Bytes units) const override;
   bool is_intact(std::uint64_t offset, Bytes units) const;
+  [[noreturn]] void fail_at(std::uint64_t offset, std::uint64_t length) const;
 
   /// Verifies the units of `file` that have patches, and returns the sums that they will have, as patches of NAME_sums.
   Patches after_patches(const File& file) const;
 
  private:
   bool matches(std::uint64_t number, Bytes unit) const;
-  [[noreturn]] void fail_at(std::uint64_t offset, std::uint64_t length) const;
 
   std::string name_;
   Path path_;
@@ -55,6 +55,16 @@ class VerifiedSection {
     const std::size_t page = i * sizeof(T) / kPageBytes;
     if (!is_verified_[page].load(std::memory_order_relaxed)) verify(page);
     return data_.as<const T>()[i];
+  }
+
+  /// So many items from a byte offset, which is aligned for them.
+  template <typename T>
+  std::span<const T> range(std::uint64_t offset, std::uint64_t count) const {
+    if (offset > bytes_ || count > (bytes_ - offset) / sizeof(T)) sums_->fail_at(offset, count * sizeof(T));
+    for (std::size_t page = offset / kPageBytes; page * kPageBytes < offset + count * sizeof(T); ++page) {
+      if (!is_verified_[page].load(std::memory_order_relaxed)) verify(page);
+    }
+    return {reinterpret_cast<const T*>(data_.data() + offset), count};
   }
 
   /// Where the value is in an array that rises, if it is there.

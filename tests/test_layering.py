@@ -15,6 +15,7 @@ core/eval core/io/text
 core/quantization
 core/quantization/multilevel
 core/io/formats
+core/io/tables
 core/io
 backends
 backends/probe
@@ -26,6 +27,7 @@ layout/placement
 index/proximity
 index/config
 index/segment
+index/attributes
 index/filter index/graph/stored index/cluster index/recall
 index/graph/search index/graph/update
 index/graph/write
@@ -45,7 +47,7 @@ cli/commands
 LEVEL = {folder: level for level, line in enumerate(LAYERS.split("\n")) for folder in line.split()}
 TOPS = sorted({folder.split("/")[0] for folder in LEVEL})
 # The devices share their helpers, and the registry knows them all.
-SAME_AS = {"backends/emulator": "backends", "backends/remote": "backends"}
+SAME_AS = {"backends/emulator": "backends", "backends/remote": "backends", "backends/libraries": "backends"}
 MOST_UNITS = 14
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"][^>"]+)[>"]', re.MULTILINE)
 

@@ -1,7 +1,6 @@
 #ifdef TIERVEC_HAVE_FABRIC
 #include "backends/remote/libfabric.h"
 
-#include <dlfcn.h>
 #include <rdma/fi_cm.h>
 #include <rdma/fi_endpoint.h>
 #include <rdma/fi_errno.h>
@@ -13,39 +12,32 @@
 #include "backends/remote/protocol.h"
 #include "backends/remote/transport.h"
 #include "core/base/error.h"
+#include "core/os/shared_library.h"
 
 namespace tiervec::fabric {
 namespace {
 
 using Info = Handle<fi_info, free_info>;
 
-/// Linking libfabric would burden every command: the psm libraries under it sleep while they load, and take over
-/// SIGINT, SIGTERM and the signals of a crash. So it is loaded on first use, and the handlers are put back.
-void* open_library() {
+/// The psm libraries under libfabric take over SIGINT, SIGTERM and the signals of a crash as they load, so the handlers
+/// are put back.
+SharedLibrary open_library() {
   constexpr std::array kSignals = {SIGINT, SIGTERM, SIGSEGV, SIGBUS, SIGILL, SIGABRT};
   std::array<struct sigaction, kSignals.size()> before{};
   for (std::size_t i = 0; i < kSignals.size(); ++i) ::sigaction(kSignals[i], nullptr, &before[i]);
-  void* library = ::dlopen("libfabric.so.1", RTLD_NOW);
+  SharedLibrary library({"libfabric.so.1"}, "fabric://", "libfabric1");
   for (std::size_t i = 0; i < kSignals.size(); ++i) ::sigaction(kSignals[i], &before[i], nullptr);
-  if (library == nullptr) refuse("fabric:// needs libfabric: install the package libfabric1 ({})", ::dlerror());
   return library;
 }
 
 /// The rest of libfabric's interface is inline, through tables in its objects.
 struct Library {
-  template <typename Function>
-  Function* find(const char* name) const {
-    void* symbol = ::dlsym(handle, name);
-    if (symbol == nullptr) fail("libfabric has no {}", name);
-    return reinterpret_cast<Function*>(symbol);
-  }
-
-  void* handle = open_library();
-  decltype(fi_getinfo)* getinfo = find<decltype(fi_getinfo)>("fi_getinfo");
-  decltype(fi_dupinfo)* dupinfo = find<decltype(fi_dupinfo)>("fi_dupinfo");
-  decltype(fi_freeinfo)* freeinfo = find<decltype(fi_freeinfo)>("fi_freeinfo");
-  decltype(fi_fabric)* fabric = find<decltype(fi_fabric)>("fi_fabric");
-  decltype(fi_strerror)* strerror = find<decltype(fi_strerror)>("fi_strerror");
+  SharedLibrary file = open_library();
+  decltype(fi_getinfo)* getinfo = file.find<decltype(fi_getinfo)>("fi_getinfo");
+  decltype(fi_dupinfo)* dupinfo = file.find<decltype(fi_dupinfo)>("fi_dupinfo");
+  decltype(fi_freeinfo)* freeinfo = file.find<decltype(fi_freeinfo)>("fi_freeinfo");
+  decltype(fi_fabric)* fabric = file.find<decltype(fi_fabric)>("fi_fabric");
+  decltype(fi_strerror)* strerror = file.find<decltype(fi_strerror)>("fi_strerror");
 };
 
 const Library& library() {

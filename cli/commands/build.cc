@@ -10,13 +10,15 @@ namespace {
 
 void run_build(const Arguments& arguments) {
   join_mpi_job();
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
-  const std::vector<VectorId> ids = ids_for(arguments, data);
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, columns_for(arguments));
+  const Ids ids = ids_for(arguments, data);
   const std::vector<std::string> labels = labels_for(arguments, data);
-  BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids, labels};
+  BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids.integers, labels};
+  options.string_ids = ids.strings;
+  options.attributes = data.attributes();
   std::optional<VectorFile> queries;
   if (arguments.has("--queries")) {
-    queries.emplace(open_vectors(arguments, "--queries", Role::kQueries, data.view().type));
+    queries.emplace(open_queries(arguments, "--queries", data));
     options.queries = queries->view();
   }
   const Path directory = arguments.text("INDEX");
@@ -36,18 +38,20 @@ void run_relayout(const Arguments& arguments) {
 }  // namespace
 
 Command build_command() {
-  return {"build", "Build an index from a file of vectors",
-          with_layout_parameters(
-              {{"DATA", "", "The vectors"},
-               {"INDEX", "", "The directory to write"},
-               metric_parameter(),
-               type_parameter(),
-               {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
-               labels_parameter(),
-               {"--queries", "SAMPLE", "Queries like those to come, which the index is fitted to"},
-               {"--kind", "KIND", "graph or cluster"},
-               {"--shards", "N", "Parts that are built apart and searched together (default: one for each MPI rank)"}}),
-          run_build, option_help(Stage::kBuild)};
+  return {
+      "build", "Build an index from a file of vectors",
+      with_layout_parameters(with_column_parameters(
+          true,
+          {{"DATA", "", "The vectors: a file, a folder of shards, a pattern in quotes, or - for standard input"},
+           {"INDEX", "", "The directory to write"},
+           metric_parameter(),
+           type_parameter(),
+           {"--ids", "FILE", "The vectors' ids, one on each line (default: row numbers)"},
+           labels_parameter(),
+           {"--queries", "SAMPLE", "Queries like those to come, which the index is fitted to"},
+           {"--kind", "KIND", "graph or cluster"},
+           {"--shards", "N", "Parts that are built apart and searched together (default: one for each MPI rank)"}})),
+      run_build, option_help(Stage::kBuild)};
 }
 
 Command relayout_command() {

@@ -4,6 +4,7 @@
 #include "cli/inputs.h"
 #include "cli/writing.h"
 #include "core/base/error.h"
+#include "core/io/lists.h"
 #include "core/io/text/text.h"
 #include "core/math/vectors.h"
 
@@ -12,14 +13,8 @@ namespace {
 
 void import_file(const Arguments& arguments) {
   DiskannHints hints;
-  if (arguments.has("--type")) {
-    const std::string type = arguments.text("--type");
-    hints.type = parse_element_type(type == "float" ? "float32" : type);  // DiskANN's own names work too
-  }
-  if (arguments.has("--metric")) {
-    const std::string metric = arguments.text("--metric");
-    hints.metric = parse_metric(metric == "mips" ? "ip" : metric);
-  }
+  if (arguments.has("--type")) hints.type = parse_element_type(arguments.text("--type"));
+  if (arguments.has("--metric")) hints.metric = parse_metric(arguments.text("--metric"));
   std::optional<VectorFile> data;
   if (arguments.has("--data")) {
     data = VectorFile::open(arguments.text("--data"), Role::kBase, hints.type);

@@ -102,7 +102,8 @@ void print_table(std::span<const Advice> best, const Arguments& arguments, const
 
 void run_plan(const Arguments& arguments) {
   const Prices prices = prices_in(arguments);
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
+  const VectorFile data =
+      open_vectors(arguments, "DATA", Role::kBase, {.vector = arguments.text("--vector-column"), .ignores_ids = true});
   const double vectors = arguments.number("--vectors").value_or(data.view().count);
   if (vectors < 0 || vectors > kMostVectors || vectors != std::floor(vectors)) {
     refuse("--vectors must be a whole number up to {:g}, not {}", kMostVectors, vectors);
@@ -142,7 +143,8 @@ Command plan_command() {
            {"--cores", "N", "Of the machine that will search (default: the threads here)"},
            {"--price", "TIER=P", "The price of a GB of dram, cxl, nvm, rdma or ssd; may be repeated"},
            metric_parameter(),
-           type_parameter()},
+           type_parameter(),
+           vector_column_parameter()},
           run_plan};
 }
 

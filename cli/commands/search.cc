@@ -7,9 +7,9 @@
 #include "core/base/names.h"
 #include "core/eval/effort_search.h"
 #include "core/io/neighbours.h"
+#include "core/io/text/text.h"
 #include "index/config/option_help.h"
 #include "index/engine/distributed_search.h"
-#include "index/filter/filter.h"
 #include "index/layers/exact_search.h"
 #include "runtime/communicator.h"
 
@@ -56,10 +56,21 @@ void run_search(const Arguments& arguments) {
   for (const double rate : arguments.numbers("--rate")) {
     if (!(rate >= 0.01 && rate <= 1e9)) refuse("--rate must be from 0.01 to 1e9 queries a second, not {}", rate);
   }
-  if (arguments.has("--out")) check_output_name(arguments.text("--out"));
+  const bool prints = arguments.text("--out") == "-";
+  if (arguments.has("--out") && !prints) check_output(arguments, "--out", {"QUERIES", "--truth", "--filters"});
+  if (arguments.has("--attributes") && !prints && extension_of(arguments.text("--out")) != ".csv")
+    refuse("--attributes needs --out - or --out FILE.csv");
+  arguments.exclude("--filter", "--filters");
+  arguments.exclude("--rate", "--filters");
   SearchOptions options = search_options(arguments, 10);
   options.filter = arguments.text("--filter");
-  if (arguments.has("--filter")) Filter::parse(options.filter);
+  if (arguments.has("--filter") && options.filter.empty()) refuse("the filter '' ends where a label should be");
+  options.attributes = arguments.names("--attributes");
+  if (arguments.has("--filters")) {
+    const std::string lines = read_text(arguments.text("--filters"), kAnySize);
+    for (const std::string_view line : split(lines, '\n')) options.filters.emplace_back(trim(line));
+    if (lines.ends_with('\n')) options.filters.pop_back();
+  }
   OpenOptions open{arguments.text("--on"), arguments.threads(), arguments.whole("--in-flight", 0),
                    arguments.has("--overwrite"), arguments.settings()};
   const auto repeat = open.options.extract("min_seconds");
@@ -70,17 +81,22 @@ void run_search(const Arguments& arguments) {
   if (!communicator().leads()) return follow_searches(arguments.text("INDEX"), open);
 
   const Manifest manifest = read_manifest(arguments.text("INDEX"));
-  const VectorFile file = open_vectors(arguments, "QUERIES", Role::kQueries, manifest.type);
+  ColumnChoice choice = columns_for(arguments);
+  choice.dimension = manifest.dimension;
+  choice.ignores_ids = !prints;
+  const VectorFile file = open_vectors(arguments, "QUERIES", Role::kQueries, choice, manifest.type);
   const VectorView& queries = file.view();
   validate_search(manifest, queries, options);
   const std::optional<Neighbours> truth = truth_for(arguments, queries, options);
   const Index index(arguments.text("INDEX"), open);
   await_followers();
 
-  const auto save = [&](const Neighbours& neighbours) {
-    if (arguments.has("--out")) write_neighbours(arguments.text("--out"), neighbours);
+  const auto save = [&](const Results& results) {
+    if (prints) return print_answers(results, file, arguments.json());
+    if (arguments.has("--out"))
+      write_neighbours(arguments.text("--out"), results, {results.string_ids, results.attributes});
   };
-  MeasurementTable table(arguments.json(), options.radius.has_value());
+  MeasurementTable table(arguments.json(), options.radius.has_value(), prints ? stderr : stdout);
   Measurement last;
   try {
     for (const std::size_t effort : efforts_for(arguments, index, queries, truth, options)) {
@@ -105,25 +121,28 @@ void run_search(const Arguments& arguments) {
 
 Command search_command() {
   return {
-      "search",
-      "Answer queries, and report recall, speed and reads",
-      {{"INDEX", "", "The index"},
-       {"QUERIES", "", "The queries"},
-       {"-k", "N", "Neighbours for each query (default: 10)"},
-       {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
-       {"--filter", "EXPR", "Only vectors whose labels pass, as 'red AND (new OR NOT sold)'"},
-       {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
-       {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
-       {"--recall", "R,R,...", "Use the least effort that reaches this recall"},
-       {"--rate", "N,N,...", "Send the queries one by one, at random times, so many a second; latency is from arrival"},
-       {"--truth", "FILE", "The true neighbours, for measuring recall"},
-       {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv"},
-       {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
-       {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
-       {"--overwrite", "", "Write over a persistent device that holds something else"},
-       type_parameter()},
-      run_search,
-      option_help(Stage::kSearch)};
+      "search", "Answer queries, and report recall, speed and reads",
+      with_column_parameters(
+          false,
+          {{"INDEX", "", "The index"},
+           {"QUERIES", "", "The queries"},
+           {"-k", "N", "Neighbours for each query (default: 10)"},
+           {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
+           {"--filter", "EXPR", "Only vectors that pass, as \"price < 20 AND colour IN ('red', 'blue') AND NOT sold\""},
+           {"--filters", "FILE", "A filter for each query, one on each line"},
+           {"--attributes", "A,A", "Attributes to write with the answers"},
+           {"--on", "DEVICE", "ssd, dram, emu:cxl and so on; or graph=DEVICE,vectors=DEVICE"},
+           {"--effort", "N,N,...", "More is slower and finds more; each gets a line"},
+           {"--recall", "R,R,...", "Use the least effort that reaches this recall"},
+           {"--rate", "N,N,...",
+            "Send the queries one by one, at random times, so many a second; latency is from arrival"},
+           {"--truth", "FILE", "The true neighbours, for measuring recall"},
+           {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv; - prints them"},
+           {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
+           {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
+           {"--overwrite", "", "Write over a persistent device that holds something else"},
+           type_parameter()}),
+      run_search, option_help(Stage::kSearch)};
 }
 
 }  // namespace tiervec::cli

@@ -13,15 +13,18 @@ namespace {
 void run_truth(const Arguments& arguments) {
   arguments.refuse_settings();
   const SearchOptions options = search_options(arguments, 100);
-  check_output_name(arguments.text("OUT"));
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase);
-  const VectorFile queries = open_vectors(arguments, "QUERIES", Role::kQueries, data.view().type);
+  check_output(arguments, "OUT", {"DATA", "QUERIES"});
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, columns_for(arguments));
+  const VectorFile queries = open_queries(arguments, "QUERIES", data);
   const Metric metric = metric_for(arguments, data);
   const ThreadPool pool(arguments.threads(), progress_bar());
   Neighbours truth = options.radius ? exact_range(data.view(), queries.view(), metric, *options.radius, pool)
                                     : exact_neighbours(data.view(), queries.view(), metric, options.k, pool);
   for (VectorId& id : truth.ids) id = id == kNoId || data.ids().empty() ? id : data.ids()[id];
-  write_neighbours(arguments.text("OUT"), truth);
+  std::vector<std::string> string_ids(data.string_ids().empty() ? 0 : truth.ids.size());
+  for (std::size_t i = 0; i < string_ids.size(); ++i)
+    string_ids[i] = truth.ids[i] == kNoId ? "" : data.string_ids()[truth.ids[i]];
+  write_neighbours(arguments.text("OUT"), truth, {string_ids});
   if (arguments.json()) return print_json({{"queries", truth.queries()}, {"neighbours", truth.ids.size()}});
   fmt::print("{} neighbours of {} queries written to {}\n", truth.ids.size(), truth.queries(), arguments.text("OUT"));
 }
@@ -29,16 +32,16 @@ void run_truth(const Arguments& arguments) {
 }  // namespace
 
 Command truth_command() {
-  return {"truth",
-          "Find the exact neighbours by brute force",
-          {{"DATA", "", "The vectors"},
-           {"QUERIES", "", "The queries"},
-           {"OUT", "", "The file to write: .bin, .npz or .csv"},
-           {"-k", "N", "Neighbours for each query (default: 100)"},
-           {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
-           metric_parameter(),
-           type_parameter()},
-          run_truth};
+  return {
+      "truth", "Find the exact neighbours by brute force",
+      with_column_parameters(false, {{"DATA", "", "The vectors"},
+                                     {"QUERIES", "", "The queries"},
+                                     {"OUT", "", "The file to write: .bin, .npz or .csv"},
+                                     {"-k", "N", "Neighbours for each query (default: 100)"},
+                                     {"--radius", "R", "Find all vectors at least this near, in place of the best k"},
+                                     metric_parameter(),
+                                     type_parameter()}),
+      run_truth};
 }
 
 }  // namespace tiervec::cli

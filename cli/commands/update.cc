@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "cli/progress_bar.h"
 #include "core/base/error.h"
+#include "core/io/lists.h"
 #include "core/io/text/text.h"
 #include "index/update/updater.h"
 
@@ -44,12 +45,18 @@ void describe(const Arguments& arguments, const Info& info) {
 
 void run_insert(const Arguments& arguments) {
   Writer index(arguments);
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, index.info().type);
+  const Info before = index.info();
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, columns_for(arguments, &before), before.type);
   const std::size_t count = data.view().count;
   const std::vector<std::string> labels = labels_for(arguments, data);
   UpdateOptions options = update_options(arguments);
   options.labels = labels;
-  const Inserted inserted = index.updater.insert(data.view(), ids_for(arguments, data), options);
+  const Ids ids = ids_for(arguments, data, before.has_string_ids);
+  options.string_ids = ids.strings;
+  options.attributes = data.attributes();
+  const auto is_taken = [&](VectorId id) { return index.engine.snapshot()->locate(id).has_value(); };
+  const Inserted inserted =
+      index.updater.insert(data.view(), arguments.has("--ids") ? ids.integers : data.ids_to_insert(is_taken), options);
   const bool chose_ids = inserted.first_id != kNoId;
   if (arguments.json()) {
     return print_json({{"inserted", count},
@@ -63,9 +70,12 @@ void run_insert(const Arguments& arguments) {
 }
 
 void run_delete(const Arguments& arguments) {
-  const std::vector<VectorId> ids = read_ids(arguments.text("IDS"));
   Writer index(arguments);
-  const std::size_t unknown = index.updater.remove(ids, update_options(arguments));
+  const Path path = arguments.text("IDS") == "-" ? "/dev/stdin" : arguments.text("IDS");
+  const Ids ids = index.info().has_string_ids ? read_any_ids(path, true) : Ids{read_ids(path)};
+  UpdateOptions options = update_options(arguments);
+  options.string_ids = ids.strings;
+  const std::size_t unknown = index.updater.remove(ids.integers, options);
   if (arguments.json()) {
     return print_json({{"deleted", ids.size() - unknown}, {"unknown", unknown}, {"count", index.info().count}});
   }
@@ -82,7 +92,10 @@ void run_compact(const Arguments& arguments) {
 void run_regroup(const Arguments& arguments) {
   Index index(arguments.text("INDEX"), {.threads = arguments.threads(), .options = arguments.settings()});
   if (arguments.has("QUERIES")) {
-    const VectorFile queries = open_vectors(arguments, "QUERIES", Role::kQueries, index.info().type);
+    const VectorFile queries = open_vectors(
+        arguments, "QUERIES", Role::kQueries,
+        {.vector = arguments.text("--vector-column"), .dimension = index.info().dimension, .ignores_ids = true},
+        index.info().type);
     index.search(queries.view(), {.effort = arguments.whole("--effort", 0)});
   }
   index.regroup(progress_bar());
@@ -92,14 +105,14 @@ void run_regroup(const Arguments& arguments) {
 }  // namespace
 
 Command insert_command() {
-  return {"insert",
-          "Add vectors to an index, or replace those with the same ids",
-          {{"INDEX", "", "The index"},
-           {"DATA", "", "The vectors"},
-           {"--ids", "FILE", "Their ids, one on each line (default: those after the index's largest)"},
-           labels_parameter(),
-           batch_parameter(),
-           type_parameter()},
+  return {"insert", "Add vectors to an index, or replace those with the same ids",
+          with_column_parameters(
+              true, {{"INDEX", "", "The index"},
+                     {"DATA", "", "The vectors"},
+                     {"--ids", "FILE", "Their ids, one on each line (default: those after the index's largest)"},
+                     labels_parameter(),
+                     batch_parameter(),
+                     type_parameter()}),
           run_insert};
 }
 
@@ -124,6 +137,7 @@ Command regroup_command() {
           {{"INDEX", "", "An index with the grouped layout"},
            {"QUERIES", "?", "A log of queries (default: a sample of the data)"},
            {"--effort", "N", "The effort that the queries are searched with"},
+           vector_column_parameter(),
            type_parameter()},
           run_regroup};
 }

@@ -29,18 +29,40 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
   return row.back();
 }
 
-}  // namespace
-
-std::string_view nearest_name(std::string_view name, std::span<const std::string_view> valid) {
+/// Empty where none is a slip of the hand away, or the long or short form of the name.
+std::string_view close_name(std::string_view name, std::span<const std::string_view> valid) {
+  constexpr std::size_t kLettersForEdit = 3;
   if (valid.empty()) return {};
-  return *std::ranges::min_element(valid, {}, [&](std::string_view other) { return edit_distance(name, other); });
+  const auto edits = [&](std::string_view other) { return edit_distance(name, other); };
+  const std::string_view nearest = *std::ranges::min_element(valid, {}, edits);
+  const std::size_t letters = std::max(name.size(), nearest.size());
+  const bool is_shuffled =
+      letters >= kLettersForEdit && edits(nearest) == 2 && std::ranges::is_permutation(name, nearest);
+  if (kLettersForEdit * edits(nearest) <= letters || is_shuffled) return nearest;
+  const auto found = std::ranges::find_if(valid, [&](std::string_view other) {
+    return std::min(name.size(), other.size()) >= kLettersForEdit &&
+           (other.starts_with(name) || name.starts_with(other) || other.ends_with(name));
+  });
+  return found != valid.end() ? *found : "";
 }
 
+}  // namespace
+
 std::size_t choose(std::string_view what, std::string_view name, std::span<const std::string_view> valid) {
+  constexpr std::size_t kMostListed = 128;
   const auto found = std::ranges::find(valid, name);
   if (found != valid.end()) return found - valid.begin();
-  refuse("unknown {} '{}': did you mean '{}'? The choices are {}", what, name, nearest_name(name, valid),
-         fmt::join(valid, ", "));
+  const std::string_view close = close_name(name, valid);
+  refuse("unknown {} '{}'{} The choices are {}{}", what, name,
+         close.empty() ? "." : fmt::format(": did you mean '{}'?", close),
+         fmt::join(valid.first(std::min(valid.size(), kMostListed)), ", "),
+         valid.size() > kMostListed ? " and more" : "");
+}
+
+std::string_view unalias(std::string_view name, std::span<const Named<std::string_view>> aliases) {
+  const auto found = std::ranges::find_if(
+      aliases, [&](const auto& alias) { return std::ranges::equal(alias.name, name, {}, upper, upper); });
+  return found != aliases.end() ? found->value : name;
 }
 
 std::vector<std::string_view> split(std::string_view text, char separator) {

@@ -10,7 +10,8 @@
 
 namespace tiervec {
 
-/// The place of `name` in `valid`. Any other name is refused as an unknown `what`, with the nearest valid one.
+/// The place of `name` in `valid`. Any other name is refused as an unknown `what`, with the valid one that is
+/// close to it, if any is.
 std::size_t choose(std::string_view what, std::string_view name, std::span<const std::string_view> valid);
 
 /// A row of a table of names.
@@ -23,7 +24,7 @@ struct Named {
 template <typename Table>
 std::vector<std::string_view> names_in(const Table& table) {
   std::vector<std::string_view> names(std::size(table));
-  std::ranges::transform(table, names.begin(), [](const auto& row) { return row.name; });
+  std::ranges::transform(table, names.begin(), [](const auto& row) -> std::string_view { return row.name; });
   return names;
 }
 
@@ -41,8 +42,8 @@ std::string_view name_in(const Table& table, Value value) {
   return "unknown";
 }
 
-/// The valid name that the fewest edits turn `name` into.
-std::string_view nearest_name(std::string_view name, std::span<const std::string_view> valid);
+/// What a table of other names for things makes of `name`, in any case. One that it lacks stays as it is.
+std::string_view unalias(std::string_view name, std::span<const Named<std::string_view>> aliases);
 
 std::vector<std::string_view> split(std::string_view text, char separator);
 

@@ -44,6 +44,7 @@ class WireReader {
   WireReader(Bytes bytes, std::string_view complaint) : rest_(bytes), complaint_(complaint) {}
 
   std::uint64_t number() { return load<std::uint64_t>(take(1, sizeof(std::uint64_t)).data()); }
+  bool is_at_end() const { return rest_.empty(); }
   std::string text() { return list<std::string>(); }
 
   template <typename List>

@@ -8,7 +8,7 @@
 namespace tiervec {
 namespace {
 
-using Ids = std::span<const VectorId>;
+using IdSpan = std::span<const VectorId>;
 
 void require_same_queries(const Neighbours& found, const Neighbours& truth) {
   if (found.queries() == truth.queries()) return;
@@ -16,7 +16,7 @@ void require_same_queries(const Neighbours& found, const Neighbours& truth) {
 }
 
 /// Sorted, without empty places or repeats.
-std::vector<VectorId> distinct(Ids ids) {
+std::vector<VectorId> distinct(IdSpan ids) {
   std::vector<VectorId> set(ids.begin(), ids.end());
   std::erase(set, kNoId);
   std::sort(set.begin(), set.end());
@@ -24,7 +24,7 @@ std::vector<VectorId> distinct(Ids ids) {
   return set;
 }
 
-std::size_t count_common(Ids found, Ids accepted) {
+std::size_t count_common(IdSpan found, IdSpan accepted) {
   const std::vector<VectorId> set = distinct(found);
   return std::ranges::count_if(distinct(accepted), [&](VectorId id) { return std::ranges::binary_search(set, id); });
 }
@@ -35,7 +35,7 @@ bool ties(float a, float b) { return std::abs(a - b) <= 1e-6F * std::min(1.0F, s
 /// The true neighbours down to `rank`, and those that tie with the last of them.
 std::vector<VectorId> accepted_ids(const Neighbours& found, const Neighbours& truth, std::size_t query,
                                    std::size_t rank) {
-  const Ids ids = truth.ids_of(query);
+  const IdSpan ids = truth.ids_of(query);
   const auto distances = truth.distances_of(query);
   std::size_t end = rank;
   while (end < distances.size() && ties(distances[rank - 1], distances[end])) ++end;
@@ -57,8 +57,8 @@ double recall(const Neighbours& found, const Neighbours& truth, std::size_t k) {
   std::size_t hits = 0;
   std::size_t possible = 0;
   for (std::size_t query = 0; query < found.queries(); ++query) {
-    const Ids answers = found.ids_of(query).first(std::min(k, found.places(query)));
-    const Ids true_ids = truth.ids_of(query);
+    const IdSpan answers = found.ids_of(query).first(std::min(k, found.places(query)));
+    const IdSpan true_ids = truth.ids_of(query);
     const std::size_t known = std::ranges::find(true_ids, kNoId) - true_ids.begin();
     if (known == true_ids.size() && known < distinct(answers).size()) {
       refuse("the truth has too few places: expected {} for each query, found {}; make it with `tiervec truth -k {}`",

@@ -1,11 +1,15 @@
-// Ids and labels: text with one vector on each line.
+#include "core/io/lists.h"
+
 #include <algorithm>
-#include <charconv>
 #include <functional>
 
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/io/formats/formats.h"
+#include "core/io/tables/columns.h"
+#include "core/io/tables/values.h"
 #include "core/io/text/cells.h"
+#include "core/io/text/literals.h"
 #include "core/io/text/text.h"
 
 namespace tiervec {
@@ -22,7 +26,21 @@ bool is_heading(std::string_view line) {
 }
 
 /// A spreadsheet quotes a cell that holds commas, so quotes group nothing here.
-Labels labels_in(std::string_view line) {
+Labels labels_in(const Path& path, std::size_t number, std::string_view line) {
+  const std::string cell = text_of_cell(trim(line));
+  if (std::optional<Labels> listed = parse_list_of_strings(cell)) {
+    for (const std::string& label : *listed) {
+      if (label.find(',') != std::string::npos)
+        refuse("{}, line {}: the label '{}' has a comma, which separates labels", path.string(), number,
+               excerpt(label));
+    }
+    return std::move(*listed);
+  }
+  if (cell.find("['") != std::string::npos || cell.find("[\"") != std::string::npos ||
+      (cell.starts_with('{') && cell.find(':') != std::string::npos)) {
+    refuse("{}, line {}: expected labels, or one list of them, found '{}'; values with names are attributes",
+           path.string(), number, excerpt(cell));
+  }
   std::string plain(line);
   std::ranges::replace_if(
       plain, [](char c) { return c == ';' || c == '\t' || c == '"'; }, ',');
@@ -46,7 +64,14 @@ void fit_to_count(const Path& path, std::vector<Labels>& rows, std::size_t vecto
   const auto blank = [](const Labels& row) { return row.empty(); };
   if (found > vectors) {
     const auto first = std::ranges::find_if_not(rows, blank);
-    if (first != rows.end() && is_labels_header(*first)) rows.erase(rows.begin(), first + 1);
+    // A table's header may have any name, but it is no label too.
+    const bool heads_table =
+        extension_of(path) == ".csv" && found == vectors + 1 && first == rows.begin() && !blank(rows.back()) &&
+        std::none_of(first + 1, rows.end(),
+                     [&](const Labels& row) { return std::ranges::count(row, first->front()) > 0; }) &&
+        first->size() == 1;
+    if (heads_table) note(fmt::format("{}, line 1: read as the header", path.string()));
+    if (first != rows.end() && (heads_table || is_labels_header(*first))) rows.erase(rows.begin(), first + 1);
     if (rows.size() - std::ranges::count_if(rows, blank) == vectors) std::erase_if(rows, blank);
     // Extra lines at the end are harmless only if no blank line before them could be the extra one.
     if (rows.size() > vectors && std::ranges::is_partitioned(rows, std::not_fn(blank)) && blank(rows[vectors])) {
@@ -58,22 +83,48 @@ void fit_to_count(const Path& path, std::vector<Labels>& rows, std::size_t vecto
          vectors, found > vectors ? "; remove any title and extra blank lines" : "");
 }
 
-}  // namespace
-
-std::optional<VectorId> parse_id(std::string_view text) {
-  if (text.starts_with('+')) text.remove_prefix(1);
-  VectorId id = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
-  const std::string_view rest = text.substr(end - text.data());
-  // Not ".000", which may be a thousand; and a float of 2^53 or more has already lost digits.
-  const bool whole = rest.empty() || ((rest == ".0" || rest == ".00") && id < VectorId{1} << 53);
-  if (error != std::errc() || !whole || id < 0) return std::nullopt;
-  return id;
+/// Each line is an id, whatever it holds, unless a header makes it a table.
+std::pair<std::vector<std::string>, std::vector<std::size_t>> id_cells(std::string_view text) {
+  std::vector<std::string> cells;
+  std::vector<std::size_t> numbers;
+  const std::vector<Line> lines = content_lines(text);
+  const char separator = lines.empty() ? ',' : separator_of(lines[0].text);
+  const auto header = lines.empty() ? std::vector<std::string_view>() : cells_of(lines[0].text, separator);
+  auto named = std::ranges::find_if(header, [](std::string_view name) { return lowercase(name) == "id"; });
+  if (named == header.end()) named = std::ranges::find_if(header, names_ids);
+  // An id such as "user_id" is no header, if the next ones are like it.
+  const bool has_header = named != header.end() && lines.size() > 1 &&
+                          (header.size() == 1 ? !names_ids(trim(lines[1].text)) : separator != ' ');
+  if (has_header && header.size() > 1) {
+    for (const Line& line : std::span(lines).subspan(1)) {
+      const auto row = raw_cells_of(line.text, separator);
+      cells.push_back(named - header.begin() < std::ssize(row) ? text_of_cell(row[named - header.begin()]) : "");
+      numbers.push_back(line.number);
+    }
+    return {cells, numbers};
+  }
+  std::size_t number = 0;
+  for (const std::string_view line : split(text, '\n')) {
+    if (++number <= (has_header ? lines[0].number : 0) || trim(line).empty() || line.starts_with("```")) continue;
+    cells.push_back(text_of_cell(trim(line)));
+    numbers.push_back(number);
+  }
+  return {cells, numbers};
 }
 
-std::vector<VectorId> read_ids(const Path& path) {
-  const std::string text = read_text(path, kAnySize);
-  const std::vector<Line> lines = content_lines(text);
+/// Whether most are words, once a title and a header above integers are set aside.
+bool are_string_ids(std::span<const std::string> cells) {
+  const auto has_only_numbers = [](std::string_view cell) {
+    return std::ranges::all_of(cells_of(cell, separator_of(cell)),
+                               [](std::string_view part) { return parse_real(part) || is_missing(part); });
+  };
+  const auto is_word = [&](std::string_view cell) { return !has_only_numbers(cell) && !cell.starts_with("# "); };
+  const auto first = std::ranges::find_if_not(cells, is_heading);
+  if (first != cells.end() && std::none_of(first, cells.end(), is_word)) return false;
+  return 2 * std::ranges::count_if(cells, is_word) > std::ssize(cells) && (cells.size() > 1 || !names_ids(cells[0]));
+}
+
+std::vector<VectorId> integer_ids(const Path& path, const std::vector<Line>& lines) {
   std::vector<VectorId> ids;
   std::size_t column = 0;
   std::size_t width = 1;
@@ -98,12 +149,38 @@ std::vector<VectorId> read_ids(const Path& path) {
   return ids;
 }
 
+}  // namespace
+
+Ids read_any_ids(const Path& path, bool wants_strings) {
+  if (extension_of(path) == ".npy") {
+    const Blob blob = Blob::map(path);
+    std::vector<Value> values = parse_npy_values(path, blob);
+    if (!values.empty() && std::holds_alternative<double>(values[0]) &&
+        parse_npy(path, blob).scalar != Scalar::kFloat64)
+      refuse("{} holds floats that may have lost digits; save the ids as integers", path.string());
+    return ids_of_values(std::move(values), wants_strings,
+                         [&](std::size_t row) { return fmt::format("{}, row {}", path.string(), row); });
+  }
+  const std::string text = read_text(path, kAnySize);
+  auto cells = id_cells(text);
+  if (!wants_strings && !are_string_ids(cells.first)) return {integer_ids(path, content_lines(text))};
+  return ids_of_cells(std::move(cells.first), true,
+                      [&](std::size_t row) { return fmt::format("{}, line {}", path.string(), cells.second[row]); });
+}
+
+std::vector<VectorId> read_ids(const Path& path) {
+  if (extension_of(path) != ".npy") return integer_ids(path, content_lines(read_text(path, kAnySize)));
+  Ids ids = read_any_ids(path);
+  if (!ids.strings.empty()) refuse("{} holds strings, where integer ids are needed", path.string());
+  return std::move(ids.integers);
+}
+
 std::vector<Labels> read_labels(const Path& path, std::optional<std::size_t> vectors) {
   const std::string text = read_text(path, kAnySize);
   std::vector<std::string_view> lines = split(text, '\n');
   if (lines.back().empty()) lines.pop_back();
   std::vector<Labels> rows(lines.size());
-  std::ranges::transform(lines, rows.begin(), labels_in);
+  for (std::size_t i = 0; i < lines.size(); ++i) rows[i] = labels_in(path, i + 1, lines[i]);
   if (vectors) fit_to_count(path, rows, *vectors);
   return rows;
 }

@@ -76,7 +76,8 @@ Neighbours read_npz_truth(const Path& path) {
     if (!member) return std::nullopt;
     return parse_npy(path, *member);
   };
-  const auto ids = array("ids.npy");
+  auto ids = array("integer_ids.npy");  // beside string ids
+  if (!ids) ids = array("ids.npy");
   if (!ids) refuse("{} has no array named 'ids'", path.string());
   Neighbours truth = truth_of(path, *ids, array("distances.npy"));
   if (const auto starts = array("starts.npy")) divide_into_ranges(path, truth, integers_of(path, *starts));

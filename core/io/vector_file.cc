@@ -1,60 +1,14 @@
 #include "core/io/vector_file.h"
 
-#include <array>
+#include <algorithm>
 #include <cmath>
 
 #include "core/base/error.h"
-#include "core/base/names.h"
-#include "core/io/formats/formats.h"
-#include "core/io/text/text.h"
+#include "core/io/shards.h"
 #include "core/math/vectors.h"
 
 namespace tiervec {
 namespace {
-
-enum class Family { kBin, kVecs, kNpy, kHdf5, kIdx, kCsv };
-
-struct Format {
-  std::string_view extension;
-  Family family;
-  Scalar scalar = Scalar::kFloat32;
-};
-
-constexpr auto kFormats = std::to_array<Format>({
-    {".fbin", Family::kBin, Scalar::kFloat32},
-    {".f16bin", Family::kBin, Scalar::kFloat16},
-    {".bf16bin", Family::kBin, Scalar::kBfloat16},
-    {".u8bin", Family::kBin, Scalar::kUint8},
-    {".i8bin", Family::kBin, Scalar::kInt8},
-    {".ibin", Family::kBin, Scalar::kInt32},
-    {".bin", Family::kBin},
-    {".fvecs", Family::kVecs, Scalar::kFloat32},
-    {".bvecs", Family::kVecs, Scalar::kUint8},
-    {".ivecs", Family::kVecs, Scalar::kInt32},
-    {".npy", Family::kNpy},
-    {".hdf5", Family::kHdf5},
-    {".h5", Family::kHdf5},
-    {".idx", Family::kIdx},
-    {".gz", Family::kIdx},
-    {".csv", Family::kCsv},
-    {".tsv", Family::kCsv},
-    {".txt", Family::kCsv},
-});
-
-/// By the extension, or else by MNIST's way of naming or the first bytes.
-Format format_of(const Path& path) {
-  const std::string extension = extension_of(path);
-  std::vector<std::string_view> known;
-  for (const Format& format : kFormats) {
-    if (format.extension == extension) return format;
-    known.push_back(format.extension);
-  }
-  const Blob blob = Blob::map(path);
-  if (blob.text().starts_with(kNpyMagic)) return {"", Family::kNpy};
-  if (blob.text().starts_with(kHdf5Magic)) return {"", Family::kHdf5};
-  if (lowercase(path.filename().string()).ends_with("-ubyte")) return {"", Family::kIdx};
-  return kFormats.at(choose(fmt::format("extension of {},", path.string()), extension, known));
-}
 
 /// A float may be rounded; an integer may not.
 bool holds(ElementType type, float value) {
@@ -87,51 +41,32 @@ Matrix converted(const Path& path, const Matrix& from, ElementType type) {
 
 }  // namespace
 
-VectorFile VectorFile::open(const Path& path, Role role, std::optional<ElementType> type) {
-  const Format format = format_of(path);
-  VectorFile file;
-  Matrix matrix;
-  switch (format.family) {
-    case Family::kBin:
-      if (format.extension != ".bin") {
-        matrix = read_bin(path, format.scalar);
-      } else {
-        matrix = type ? read_bin(path, scalar_of(*type)) : read_bin(path, std::nullopt);
-      }
-      break;
-    case Family::kVecs:
-      matrix = read_vecs(path, format.scalar);
-      break;
-    case Family::kNpy:
-      matrix = parse_npy(path, Blob::map(path));
-      break;
-    case Family::kHdf5: {
-      const char* name = role == Role::kBase ? "train" : "test";
-      file.metric_ = read_hdf5_metric(path);
-      const auto set = read_hdf5_set(path, name);
-      if (!set) refuse("{} has no set named '{}', as the files of ann-benchmarks do", path.string(), name);
-      matrix = *set;
-      break;
-    }
-    case Family::kIdx:
-      matrix = read_idx(path);
-      break;
-    case Family::kCsv: {
-      CsvVectors csv = read_csv(path);
-      matrix = csv.matrix;
-      file.ids_ = std::move(csv.ids);
-      break;
-    }
-  }
+VectorFile VectorFile::open(const Path& path, Role role, std::optional<ElementType> type, const ColumnChoice& choice) {
+  const auto content = std::make_shared<FileContent>(read_shards(path, role, type, choice));
+  Matrix& matrix = content->matrix;
   if (matrix.columns == 0 || matrix.columns > kMaxDimension) {
     refuse("{} has dimension {}; it must be from 1 to {}", path.string(), matrix.columns, kMaxDimension);
   }
   const ElementType natural = element_type_of(matrix.scalar).value_or(ElementType::kFloat32);
   const ElementType wanted = role == Role::kBase ? type.value_or(natural) : natural;
   if (matrix.scalar != scalar_of(wanted)) matrix = converted(path, matrix, wanted);
-  file.owner_ = matrix.blob.owner;
+  VectorFile file;
+  file.content_ = content;
   file.view_ = {matrix.row(0), matrix.rows, matrix.columns, wanted, matrix.gap_bytes == 0 ? 0 : matrix.stride()};
   return file;
+}
+
+std::span<const VectorId> VectorFile::ids_to_insert(const std::function<bool(VectorId)>& is_taken) const {
+  if (!content_->are_ids_row_labels) return ids();
+  VectorId next = 0;
+  if (std::ranges::all_of(ids(), [&](VectorId id) { return id == next++; })) return {};
+  if (const auto taken = std::ranges::find_if(ids(), is_taken); taken != ids().end()) {
+    refuse(
+        "the unnamed first column may hold row numbers or ids, and the index has the id {} already; to replace "
+        "vectors, give --id-column 'Unnamed: 0', and to add them, remove the column",
+        *taken);
+  }
+  return ids();
 }
 
 }  // namespace tiervec

@@ -6,36 +6,37 @@
 #include <span>
 #include <vector>
 
-#include "core/os/file.h"
-#include "tiervec/types.h"
+#include "core/io/read_file.h"
 
 namespace tiervec {
 
-/// Which set to take from a file that holds both.
-enum class Role { kBase, kQueries };
-
 class VectorFile {
  public:
-  /// `type` says what a plain .bin holds. A base in any other format is converted to it, unless an integer type
-  /// cannot hold its values. The values are not examined otherwise: see validate().
-  static VectorFile open(const Path& path, Role role, std::optional<ElementType> type = {});
+  /// The path may be a folder of shards or a pattern too. `type` says what a plain .bin holds. A base in any other
+  /// format is converted to it, unless an integer type cannot hold its values. The values are not examined otherwise:
+  /// see validate().
+  static VectorFile open(const Path& path, Role role, std::optional<ElementType> type = {},
+                         const ColumnChoice& choice = {});
 
   /// Valid while this object, or a copy of it, lives.
   const VectorView& view() const { return view_; }
 
   /// What an HDF5 file's attribute names.
-  std::optional<Metric> metric() const { return metric_; }
+  std::optional<Metric> metric() const { return content_->metric; }
 
-  /// A CSV file's id column, or nothing.
-  std::span<const VectorId> ids() const { return ids_; }
+  // A table's other columns, or nothing.
+  std::span<const VectorId> ids() const { return content_->ids.integers; }
+  std::span<const std::string> string_ids() const { return content_->ids.strings; }
+  std::span<const Column> attributes() const { return content_->attributes; }
+
+  /// The ids for an insert. A data frame's row numbers are none, and its other row labels must be new.
+  std::span<const VectorId> ids_to_insert(const std::function<bool(VectorId)>& is_taken) const;
 
  private:
   VectorFile() = default;
 
-  std::shared_ptr<const void> owner_;
+  std::shared_ptr<const FileContent> content_;
   VectorView view_;
-  std::optional<Metric> metric_;
-  std::vector<VectorId> ids_;
 };
 
 }  // namespace tiervec

@@ -75,9 +75,20 @@ void normalise_in_doubles(std::span<float> vector) {
 std::string_view name_of(ElementType type) { return name_in(kElementTypes, type); }
 std::string_view name_of(Metric metric) { return name_in(kMetrics, metric); }
 
-ElementType parse_element_type(std::string_view name) { return parse_name("element type", name, kElementTypes); }
+ElementType parse_element_type(std::string_view name) {
+  constexpr Named<std::string_view> kAliases[] = {{"float", "float32"}, {"f32", "float32"}, {"fp32", "float32"},
+                                                  {"half", "float16"},  {"f16", "float16"}, {"fp16", "float16"},
+                                                  {"bf16", "bfloat16"}, {"u8", "uint8"},    {"i8", "int8"}};
+  return parse_name("element type", unalias(name, kAliases), kElementTypes);
+}
 
-Metric parse_metric(std::string_view name) { return parse_name("metric", name, kMetrics); }
+Metric parse_metric(std::string_view name) {
+  constexpr Named<std::string_view> kAliases[] = {{"l2", "l2"},         {"euclidean", "l2"},     {"sqeuclidean", "l2"},
+                                                  {"ip", "ip"},         {"dot", "ip"},           {"dot_product", "ip"},
+                                                  {"dotproduct", "ip"}, {"inner_product", "ip"}, {"mips", "ip"},
+                                                  {"cosine", "cosine"}, {"cos", "cosine"},       {"angular", "cosine"}};
+  return parse_name("metric", unalias(name, kAliases), kMetrics);
+}
 
 void to_floats(const std::byte* elements, ElementType type, std::span<float> into) {
   const auto same = [](auto value) { return static_cast<float>(value); };

@@ -6,12 +6,7 @@ import tempfile
 
 import numpy as np
 import numpy.typing as npt
-from program import print_table, tiervec
-
-
-def read_fbin(path: pathlib.Path) -> npt.NDArray[np.float32]:
-    count, dimension = np.fromfile(path, np.uint32, 2)
-    return np.memmap(path, np.float32, "r", offset=8, shape=(int(count), int(dimension)))
+from program import print_table, read_vectors, tiervec
 
 
 def cosine_distances(rows: npt.NDArray[np.float32], query: npt.NDArray[np.float32]) -> npt.NDArray[np.float64]:
@@ -30,7 +25,7 @@ def main() -> None:
         tiervec("search", arguments.index, arguments.queries, "--set", "distances=estimated", "--out", out)
         with np.load(out) as answers:
             ids, estimates = answers["ids"], answers["distances"]
-    base, queries = read_fbin(arguments.base), read_fbin(arguments.queries)
+    base, queries = read_vectors(arguments.base), read_vectors(arguments.queries)
     exact = np.array([cosine_distances(base[found], query) for found, query in zip(ids, queries, strict=True)])
     errors = np.abs(estimates - exact)
     figures = [exact.mean(), np.sqrt((errors**2).mean()), np.quantile(errors, 0.99), errors.max()]

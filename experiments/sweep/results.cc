@@ -6,6 +6,7 @@
 #include <fstream>
 #include <numeric>
 
+#include "core/io/text/cells.h"
 #include "core/os/output_file.h"
 #include "experiments/statistics.h"
 #include "experiments/sweep/trials.h"
@@ -29,14 +30,7 @@ Json hardware() {
 
 std::string cell_of(const Json& value) {
   if (!value.is_string()) return value.is_null() ? "" : one_line(value);
-  std::string text = value;
-  const std::size_t first = text.find_first_not_of(" \n");
-  if (first != std::string::npos && std::string_view("=+-@\t\r").find(text[first]) != std::string_view::npos) {
-    text.insert(text.begin(), '\'');
-  }
-  std::string quoted = "\"";
-  for (const char letter : text) quoted.append(letter == '"' ? 2 : 1, letter);
-  return quoted + '"';
+  return quoted_cell(value.get<std::string>());
 }
 
 void flatten(const std::string& prefix, const Json& object, Json& into) {

@@ -36,6 +36,8 @@ struct BuildOptions : LayoutOptions {
   std::span<const VectorId> ids;        ///< One for each vector, all different. Without them, ids are row numbers.
   std::span<const std::string> labels;  ///< For each vector, its labels, separated by commas.
   VectorView queries;  ///< A sample of the queries to come, which the index is fitted to. It may be left out.
+  std::span<const std::string> string_ids;  ///< One for each vector, all different. It keeps an integer id too.
+  std::span<const Column> attributes;       ///< An attribute's first values give it its type for good.
 };
 
 /// Writes an index into `directory`, which is new, empty, or holds an index that this one replaces once it is whole.
@@ -71,6 +73,8 @@ struct Info {
   std::uint64_t unmerged = 0;             ///< The inserts and deletes in those and in the log.
   std::uint64_t delta_bytes = 0;          ///< The part of `dram_bytes` that holds the log's updates, and small runs.
   std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
+  bool has_string_ids = false;
+  std::map<std::string, std::string> attributes;  ///< The type of each: boolean, integer, float, string or strings.
 };
 
 Info info(const std::filesystem::path& directory);
@@ -100,9 +104,11 @@ struct SearchOptions {
   std::size_t k = 10;
   std::size_t effort = 0;       ///< More is slower and finds more; 0 means the index's default.
   std::optional<float> radius;  ///< Asks for all vectors at least this near, in place of the best k.
-  std::string filter;           ///< Only vectors whose labels pass, such as "red AND (new OR NOT sold)".
+  std::string filter;           ///< Only vectors that pass, such as "price < 20 AND (new OR NOT sold)".
   std::optional<std::span<const VectorId>> allowed;  ///< Only these ids, in any order.
-  std::optional<double> recall;  ///< In place of `effort`: the least that reaches this on the index's recall curve.
+  std::optional<double> recall;      ///< In place of `effort`: the least that reaches this on the index's recall curve.
+  std::vector<std::string> filters;  ///< In place of `filter`: one for each query. An empty one lets all pass.
+  std::vector<std::string> attributes;  ///< Those to return with the answers.
 };
 
 /// What a search cost. Latencies run from a query's start to its end.
@@ -119,6 +125,8 @@ struct Statistics {
 
 struct Results : Neighbours {
   Statistics statistics;
+  std::vector<std::string> string_ids;  ///< One for each of `ids`, where the index has them. An empty place has "".
+  std::vector<Column> attributes;       ///< Those that were asked for, with a value for each of `ids`.
 };
 
 /// Some queries failed. It is thrown once the others have finished, and holds their answers.
@@ -150,7 +158,9 @@ struct UpdateOptions {
   std::size_t batch = 1024;  ///< Rows that are made durable together, all or none.
   /// Called after each batch with the number of rows, from the first, that now survive a power cut.
   std::function<void(std::size_t rows)> committed;
-  std::span<const std::string> labels;  ///< For insert(), as in BuildOptions. They replace those that an id had.
+  std::span<const std::string> labels;      ///< For insert(), as in BuildOptions. They replace those that an id had.
+  std::span<const std::string> string_ids;  ///< In place of the call's own ids, which are then left empty.
+  std::span<const Column> attributes;       ///< For insert(), they replace all that an id had.
 };
 
 struct Inserted {
@@ -179,6 +189,16 @@ class Index {
 
   /// The vectors with these ids, one after another, in the index's element type. An unknown id is refused.
   std::vector<std::byte> fetch(std::span<const VectorId> ids) const;
+
+  /// The values that these ids have for the attributes named. An unknown id or name is refused.
+  std::vector<Column> fetch_attributes(std::span<const VectorId> ids, std::span<const std::string> names) const;
+  /// The integer id of each, or kNoId for one that is not there.
+  std::vector<VectorId> find(std::span<const std::string> string_ids) const;
+  bool contains(VectorId id) const;
+
+  /// Changes the attributes that `options` has, and keeps the others, the labels and the vectors. An unknown id is
+  /// refused.
+  void set_attributes(std::span<const VectorId> ids, const UpdateOptions& options);
 
   /// Returns how many of the ids were not there.
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options = {});

@@ -6,7 +6,9 @@
 #include <functional>
 #include <span>
 #include <stdexcept>
+#include <string>
 #include <string_view>
+#include <variant>
 #include <vector>
 
 namespace tiervec {
@@ -41,6 +43,17 @@ struct VectorView {
   std::size_t dimension = 0;
   ElementType type = ElementType::kFloat32;
   std::size_t stride_bytes = 0;  ///< From one row to the next; 0 where rows are contiguous.
+};
+
+/// What a vector has for one attribute. The first is a missing value, and so are a NaN and an empty list.
+using Value = std::variant<std::monostate, bool, std::int64_t, double, std::string, std::vector<std::string>>;
+
+/// An attribute, with a value for each vector.
+struct Column {
+  std::string name;
+  std::vector<Value> values;
+
+  bool operator==(const Column&) const = default;
 };
 
 /// Each query's row is best first, in users' units: for the inner product, larger is better. Unless it is a range

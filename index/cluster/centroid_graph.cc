@@ -145,15 +145,17 @@ float Router::to_frame(float distance) const {
   return distance * scale * scale * (centroids_.metric_ == Metric::kCosine ? 2.0F : 1.0F);
 }
 
-std::span<const Candidate> Router::nearest(std::size_t wanted, std::size_t slack) {
+std::span<const Candidate> Router::rank(Nodes clusters) {
   found_.clear();
-  if (wanted >= centroids_.count()) {
-    for (NodeId cluster = 0; cluster < centroids_.count(); ++cluster) {
-      found_.push_back({std::min(INFINITY, query_.distance_to(centroids_.centroid(cluster))), cluster});
-    }
-    std::sort(found_.begin(), found_.end());
-    return found_;
-  }
+  for (const NodeId cluster : clusters)
+    found_.push_back({std::min(INFINITY, query_.distance_to(centroids_.centroid(cluster))), cluster});
+  std::sort(found_.begin(), found_.end());
+  return found_;
+}
+
+std::span<const Candidate> Router::nearest(std::size_t wanted, std::size_t slack) {
+  if (wanted >= centroids_.count()) return rank(row_range(0, centroids_.count()));
+  found_.clear();
   search_.run(centroids_.graph_.adjacency, entries_, wanted + slack, [&](Nodes nodes, float* out) {
     for (const NodeId node : nodes) prefetch(centroids_.centroid(node), centroids_.centroid_bytes());
     for (const NodeId node : nodes) *out++ = query_.distance_to(centroids_.centroid(node));

@@ -58,6 +58,9 @@ class Router {
   /// The nearest clusters, nearest first, from a search that keeps `slack` more candidates than that.
   std::span<const Candidate> nearest(std::size_t wanted, std::size_t slack);
 
+  /// These clusters, nearest first.
+  std::span<const Candidate> rank(Nodes clusters);
+
   std::span<const float> query() const { return values_; }
 
   /// Converts from the units of Query::distance_to.

@@ -45,14 +45,17 @@ class ClusterSearcher final : public Searcher {
   void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
                     Collector& results) override {
     const std::size_t clusters = index_.centroids.count();
-    const std::size_t count = matches.places.size();
+    const std::size_t count = matches.count();
     begin(query, results);
     for (std::size_t wanted = std::min(effort, clusters) * index_.count / count;; wanted *= 2) {
       // Without codes a cluster is read whole, and past some point it is less to read the matches alone.
       if (!index_.codes && wanted * (index_.places() / clusters) >= count) {
-        return read_and_offer(query, matches.places, stream, results);
+        return read_and_offer(query, matches, stream, results);
       }
-      if (wanted >= clusters / kSearchedShare) wanted = clusters;
+      if (wanted >= clusters / kSearchedShare) {
+        if (index_.codes) return search_holders(matches, query, effort, stream, results);
+        wanted = clusters;
+      }
       const float bound_before = results.bound();
       choose_clusters(wanted, false);
       scan(query, kEffortsAmongMatches * effort, &matches, stream, results);
@@ -88,6 +91,22 @@ class ClusterSearcher final : public Searcher {
     if (filters_visited_) visited_.assign(1U << kVisitedBits, kNoId);
   }
 
+  /// Scans the clusters that hold matches, and that no earlier round scanned.
+  void search_holders(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                      Collector& results) {
+    holders_.assign(matches.all().begin(), matches.all().end());
+    std::ranges::sort(holders_);
+    std::size_t count = 0;
+    for (auto place = holders_.begin(); place != holders_.end();) {
+      const ClusterId cluster = index_.layout.cluster_at(*place);
+      const Run group = index_.layout.group(cluster);
+      place = std::lower_bound(place + 1, holders_.end(), group.first + group.count);
+      holders_[count++] = cluster;
+    }
+    take_unscanned(router_.rank(Nodes(holders_).first(count)), false);
+    scan(query, kEffortsAmongMatches * effort, &matches, stream, results);
+  }
+
   template <typename Use>
   void read_records(std::span<const Run> runs, ReadStream& stream, Use use) const {
     const RecordGrid& grid = index_.layout.grid();
@@ -105,10 +124,13 @@ class ClusterSearcher final : public Searcher {
 
   /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.
   void choose_clusters(std::size_t wanted, bool may_drop) {
+    take_unscanned(router_.nearest(wanted, kRouteSlack), may_drop && wanted < index_.centroids.count());
+  }
+
+  void take_unscanned(std::span<const Candidate> nearest, bool may_drop) {
     for (const Candidate& cluster : fresh_) scanned_.push_back(cluster.node);
     std::ranges::sort(scanned_);
-    const std::span<const Candidate> nearest = router_.nearest(wanted, kRouteSlack);
-    const bool drops = may_drop && scanned_.empty() && wanted < index_.centroids.count();
+    const bool drops = may_drop && scanned_.empty();
     fresh_.clear();
     for (const Candidate& cluster : nearest) {
       if (drops && fresh_.size() >= kNeverDropped && is_far(cluster, nearest[0])) continue;
@@ -160,6 +182,7 @@ class ClusterSearcher final : public Searcher {
   std::optional<Frequencies::Log> log_;
   std::vector<Candidate> fresh_;
   std::vector<ClusterId> scanned_;
+  std::vector<NodeId> holders_;  // the matches, and then their clusters
   std::vector<VectorId> visited_;
   std::vector<std::uint32_t> unvisited_;
 };

@@ -137,7 +137,7 @@ class PagePlanner final : public Planner {
       // An estimate that overflowed to NaN counts as infinite.
       if (estimates[i] > limit) continue;
       const auto place = static_cast<NodeId>(group.first + i);
-      if (place == request.held_out || (request.matches != nullptr && !request.matches->has[place])) continue;
+      if (place == request.held_out || (request.matches != nullptr && !request.matches->has(place))) continue;
       use({std::min(INFINITY, estimates[i]), place});
     }
   }

@@ -4,6 +4,7 @@
 #include <chrono>
 
 #include "core/base/wire.h"
+#include "index/layers/attributes.h"
 #include "index/segment/answers.h"
 #include "runtime/communicator.h"
 
@@ -26,6 +27,8 @@ std::vector<std::byte> encode_request(std::uint64_t state, const VectorView& que
   out.number(options.effort);
   out.list(options.radius ? std::vector{*options.radius} : std::vector<float>());
   out.list(options.filter);
+  out.number(options.filters.size());
+  for (const std::string& filter : options.filters) out.list(filter);
   out.list(options.recall ? std::vector{*options.recall} : std::vector<double>());
   std::vector<float> values(queries.count * queries.dimension);
   for (std::size_t row = 0; row < queries.count; ++row) {
@@ -45,6 +48,7 @@ Results answer_request(const Engine& own, std::uint64_t state, Bytes request) {
   SearchOptions options{in.number(), in.number()};
   for (const float radius : in.list<std::vector<float>>()) options.radius = radius;
   options.filter = in.text();
+  for (std::uint64_t count = in.number(); count > 0; --count) options.filters.push_back(in.text());
   for (const double recall : in.list<std::vector<double>>()) options.recall = recall;
   return own.search(view_of(in.list<std::vector<float>>(), own.snapshot()->stored().manifest().dimension), options);
 }
@@ -106,8 +110,15 @@ Results search_own_shards(const Engine& own, const VectorView& queries, const Se
 Results lead_search(const Engine& own, const VectorView& queries, const SearchOptions& options) {
   const Manifest manifest = own.snapshot()->stored().manifest();
   validate_search(manifest, queries, options);
-  // A recall that cannot be had is refused before any follower hears of it.
-  if (options.recall) own.search({nullptr, 0, queries.dimension, queries.type}, options);
+  const auto options_for = [&](std::size_t first, std::size_t count) {
+    SearchOptions part{options.k, options.effort, options.radius, options.filter, options.allowed, options.recall};
+    if (!options.filters.empty())
+      std::ranges::copy(std::span(options.filters).subspan(first, count), std::back_inserter(part.filters));
+    return part;
+  };
+  // A wrong filter, or a recall that cannot be had, is refused before any follower hears of it.
+  const Selection parsed(own.snapshot()->stored(), options);
+  if (options.recall) own.search({nullptr, 0, queries.dimension, queries.type}, options_for(0, 0));
   const std::uint64_t state = state_of(own);
   const auto started = std::chrono::steady_clock::now();
   const std::size_t batches = std::max<std::size_t>(divide_up(queries.count, kBatchQueries), 1);
@@ -119,9 +130,11 @@ Results lead_search(const Engine& own, const VectorView& queries, const SearchOp
   std::vector<Results> parts;  // of the batch before
   for (std::size_t sent = 0, i = 0; i <= batches; ++i) {
     for (; sent < std::min(i + kBatchesAhead, batches); ++sent) {
-      communicator().send_to_followers(encode_request(state, batch(sent), options));
+      communicator().send_to_followers(
+          encode_request(state, batch(sent), options_for(sent * kBatchQueries, batch(sent).count)));
     }
-    Results mine = i < batches ? search_own_shards(own, batch(i), options) : Results();
+    Results mine =
+        i < batches ? search_own_shards(own, batch(i), options_for(i * kBatchQueries, batch(i).count)) : Results();
     if (i > 0) {
       for (std::size_t rank = 1; rank < communicator().size(); ++rank)
         parts.push_back(decode_results(communicator().receive(rank)));
@@ -131,8 +144,10 @@ Results lead_search(const Engine& own, const VectorView& queries, const SearchOp
     parts.clear();
     parts.push_back(std::move(mine));
   }
-  total.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
-  return {answers.finish(), total};
+  Results results{answers.finish(), total};
+  describe_answers(own.snapshot()->stored(), options.attributes, results);
+  results.statistics.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
+  return results;
 }
 
 void follow_searches(const Path& directory, const OpenOptions& options) {

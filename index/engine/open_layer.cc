@@ -10,7 +10,6 @@ namespace {
 
 constexpr std::size_t kMostThreads = 4096;
 constexpr std::size_t kMostInFlight = 4096;
-constexpr std::size_t kMostCachedMatchings = 64;
 
 Settings search_settings(Settings stored, const OpenOptions& options) {
   if (options.threads > kMostThreads) refuse("threads must be at most {}, not {}", kMostThreads, options.threads);
@@ -39,16 +38,10 @@ bool stays_in_dram(const Layer& layer, const StoredIndex& index, const OpenLayer
 
 std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
   if (base != nullptr) return base->is_only_state() ? "ssd" : base->device();
-  return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : options.on;
+  return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : std::string(device_named(options.on));
 }
 
 }  // namespace
-
-std::uint64_t OpenLayer::Matching::bytes() const {
-  std::uint64_t bytes = bytes_of(ids.listed).size();
-  for (const Matches& matches : shards) bytes += bytes_of(matches.places).size() + matches.has.size() / 8;
-  return bytes;
-}
 
 OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& index, const Opening& opening,
                      const OpenLayer* base)
@@ -59,9 +52,10 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
       tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
              opening.open, opening.options.trace, settings_.verify),
       segments_(opened_->segments().size()),
-      most_cached_bytes_(index.memtable_bytes(settings_) / (base == nullptr ? 4 : 16)),
+
       layer_(opened_),
-      locators_(segments_.size()) {
+      locators_(segments_.size()),
+      labels_(index.memtable_bytes(settings_) / (base == nullptr ? 4 : 16)) {
   for (const SegmentFiles& files : opened_->segments()) {
     if (!communicator().owns(files.number())) continue;
     segments_[files.number()] = index.type().open(files, settings_, tiers_);
@@ -135,47 +129,43 @@ VectorId OpenLayer::largest_id() const {
   return largest;
 }
 
-std::shared_ptr<const OpenLayer::Matching> OpenLayer::matching(const Selection& selection) const {
+Filterable OpenLayer::filterable(std::size_t shard) const {
   const std::shared_lock lock(changing_);
-  const auto is_same = [&](const auto& cached) { return cached->key == selection.key(); };
-  if (const std::scoped_lock cache_lock(caching_); !selection.key().empty()) {
-    if (const auto found = std::ranges::find_if(cached_, is_same); found != cached_.end()) {
-      cached_.splice(cached_.begin(), cached_, found);
-      return cached_.front();
-    }
-  }
-  auto made = std::make_shared<Matching>(Matching{selection.key(), version_, selection.ids_in(layer_->labels())});
-  for (std::size_t shard = 0; shard < shards(); ++shard)
-    made->shards.push_back(segments_[shard] ? locator(shard).matches(made->ids) : Matches());
-  if (selection.key().empty()) return made;
+  const Locator& ids = locator(shard);
+  const auto places_with = [this, shard](std::string_view label) {
+    const std::shared_lock inner(changing_);
+    return labels_.get(label, shard, [&] {
+      const IdSet labelled = layer_->labels().ids_with(label);
+      LabelCache::Shards places(shards());
+      for (std::size_t i = 0; i < shards(); ++i)
+        places[i] = segments_[i] ? locator(i).places_of(labelled.listed) : nullptr;
+      return places;
+    });
+  };
+  return {segments_[shard]->places(), [&ids](VectorId id) { return ids.find(id); }, places_with,
+          [&ids] { return ids.occupied(); }, opened_->attributes(shard)};
+}
 
-  const std::scoped_lock cache_lock(caching_);
-  cached_.remove_if(is_same);
-  std::uint64_t bytes = 0;
-  std::size_t count = 1;
-  cached_.remove_if([&](const auto& cached) {
-    return (bytes += cached->bytes()) > most_cached_bytes_ || ++count > kMostCachedMatchings;
-  });
-  cached_.push_front(made);
-  return made;
+std::shared_ptr<const Bitmap> OpenLayer::places_of(std::size_t shard, const IdSet& ids) const {
+  const std::shared_lock lock(changing_);
+  return locator(shard).places_of(ids.listed);
 }
 
 std::uint64_t OpenLayer::lookup_bytes() const {
-  const std::scoped_lock lock(locating_, caching_);
-  std::uint64_t bytes = 0;
+  std::uint64_t bytes = labels_.bytes();
+  const std::scoped_lock lock(locating_);
   for (const auto& locator : locators_) bytes += locator ? locator->dram_bytes() : 0;
-  for (const auto& cached : cached_) bytes += cached->bytes();
   return bytes;
 }
 
 void OpenLayer::apply(Commit commit) {
   const FiberRwLock::Shut shut(gate_);
-  const std::scoped_lock lock(changing_, caching_);
+  const std::scoped_lock lock(changing_);
   segments_[0]->apply(commit);
   if (const auto ids = commit.patches.find("ids"); ids != commit.patches.end() && locators_[0])
     locators_[0]->apply(ids->second);
   layer_->journal().add(std::move(commit));
-  cached_.clear();
+  labels_.clear();
   ++version_;
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <atomic>
-#include <list>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -10,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "index/filter/label_cache.h"
 #include "index/filter/locator.h"
 #include "index/layers/selection.h"
 #include "runtime/communicator.h"
@@ -32,16 +32,6 @@ class OpenLayer {
   struct Place {
     std::size_t shard = 0;
     NodeId place = kNoNode;
-  };
-
-  /// The vectors that a selection lets through, with those that newer parts hide.
-  struct Matching {
-    std::string key;
-    std::uint64_t version = 0;
-    IdSet ids;
-    std::vector<Matches> shards;
-
-    std::uint64_t bytes() const;
   };
 
   /// Opens the shards that this rank of the communicator owns. `base` is null for the base itself.
@@ -71,9 +61,10 @@ class OpenLayer {
 
   std::optional<Place> find(VectorId id) const;
   VectorId largest_id() const;
-  /// The last few are kept.
-  std::shared_ptr<const Matching> matching(const Selection& selection) const;
-  /// The DRAM of those, and of the ids of segments that have no IdIndex.
+  /// What it gives holds until the next change in place. It includes the vectors that newer parts hide.
+  Filterable filterable(std::size_t shard) const;
+  std::shared_ptr<const Bitmap> places_of(std::size_t shard, const IdSet& ids) const;
+  /// The DRAM of the labels that were used lately, and of the ids of segments that have no IdIndex.
   std::uint64_t lookup_bytes() const;
 
   // These are for the one thread that follows the log.
@@ -96,7 +87,6 @@ class OpenLayer {
   std::vector<std::unique_ptr<Segment>> segments_;
   StreamShape shape_;
   bool changes_in_place_ = false;
-  std::uint64_t most_cached_bytes_;
 
   mutable FiberRwLock gate_;
   mutable std::shared_mutex changing_;  // a writer takes it once the gate is shut
@@ -105,8 +95,7 @@ class OpenLayer {
 
   mutable std::mutex locating_;
   mutable std::vector<std::unique_ptr<Locator>> locators_;  // each made when it is first needed
-  mutable std::mutex caching_;
-  mutable std::list<std::shared_ptr<const Matching>> cached_;  // the last used first
+  mutable LabelCache labels_;
 };
 
 }  // namespace tiervec

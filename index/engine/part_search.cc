@@ -7,7 +7,7 @@ namespace tiervec {
 namespace {
 
 /// So few matches cost no more to read than a search does.
-constexpr std::size_t kFewMatches = 128;
+constexpr std::size_t kFewMatches = 32;
 constexpr double kWorthAnotherRound = 1.25;
 constexpr double kExhaustive = 2.0 * static_cast<double>(kMaxVectors);
 
@@ -34,8 +34,8 @@ void search_segment(const SegmentSearch& segment, const Query& query, std::span<
   const Matches* matches = segment.matches;
   const std::size_t k = results.k();
   if (!found.empty()) results.restart(found, 0);
-  if (matches != nullptr && matches->places.size() <= std::max(kFewMatches, k))
-    return segment.searcher.read_and_offer(query, matches->places, stream, results);
+  if (matches != nullptr && matches->count() <= std::max(kFewMatches, k))
+    return segment.searcher.read_and_offer(query, *matches, stream, results);
 
   const auto full = static_cast<double>(segment.efforts.full);
   double asked = found.size() < k || results.is_range() ? full : static_cast<double>(segment.efforts.first);
@@ -53,11 +53,11 @@ void search_segment(const SegmentSearch& segment, const Query& query, std::span<
     const bool is_short = results.size() < k;
     if (!is_short && needed < kWorthAnotherRound * effort) return;
     effort = is_short ? 2 * effort : needed;
-    results.restart(found, refused);
+    segment.is_exact ? results.resume(refused) : results.restart(found, refused);
   }
 }
 
-void search_memtable(const Memtable& memtable, const std::vector<NodeId>* rows, const Collector::IsHidden& is_hidden,
+void search_memtable(const Memtable& memtable, const Matches* matches, const Collector::IsHidden& is_hidden,
                      Efforts efforts, const Query& query, RowStore::Search& search, Collector& results) {
   const RowStore& store = memtable.store();
   const auto offer = [&](NodeId row) {
@@ -65,13 +65,16 @@ void search_memtable(const Memtable& memtable, const std::vector<NodeId>* rows, 
     if (distance <= results.bound() && memtable.is_live(row) && !is_hidden(store[row].id))
       results.offer(distance, store[row].id);
   };
+  const auto passes = [&](NodeId row) { return matches == nullptr || (row < memtable.rows() && matches->has(row)); };
   const auto scan_from = [&](std::size_t first) {
-    if (rows != nullptr) return void(std::for_each(std::ranges::lower_bound(*rows, first), rows->end(), offer));
-    for (std::size_t row = first; row < memtable.rows(); ++row) offer(row);
+    if (matches != nullptr && first == 0) return void(std::ranges::for_each(matches->all(), offer));
+    for (std::size_t row = first; row < memtable.rows(); ++row) {
+      if (passes(row)) offer(row);
+    }
   };
 
   const std::size_t linked = std::min(store.linked(), memtable.rows());
-  const std::size_t passing = rows != nullptr ? rows->size() : memtable.rows();
+  const std::size_t passing = matches != nullptr ? matches->count() : memtable.rows();
   // The list is to be so many times as long as its part that is within the bound, be those answers or not.
   const double slack =
       results.is_range() ? 2 : std::max(1.5, ratio(std::max(efforts.full, 2 * kLeastMemtableEffort), results.k()));
@@ -81,7 +84,7 @@ void search_memtable(const Memtable& memtable, const std::vector<NodeId>* rows, 
     const Frontier& nearest = store.nearest(query, linked, static_cast<std::size_t>(effort), search);
     std::size_t within = 0;
     for (; within < nearest.size() && !(nearest[within].distance > results.bound()); ++within) {
-      if (rows == nullptr || std::ranges::binary_search(*rows, nearest[within].node)) offer(nearest[within].node);
+      if (passes(nearest[within].node)) offer(nearest[within].node);
     }
     const double needed = static_cast<double>(within) * slack;
     if (needed < kWorthAnotherRound * effort && within < nearest.size()) return scan_from(linked);

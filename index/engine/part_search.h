@@ -24,14 +24,15 @@ struct SegmentSearch {
   std::size_t count = 0;             ///< Of its vectors.
   Efforts efforts;
   double stored_per_live = 1;  ///< In the whole index.
+  bool is_exact = true;        ///< Unless distances may be estimates, which a second search could offer differently.
 };
 
 /// `found` has the best k of the parts before it, or is empty. They stay in `results` unless it has better ones.
 void search_segment(const SegmentSearch& segment, const Query& query, std::span<const Hit> found, ReadStream& stream,
                     Collector& results);
 
-/// `rows` are those that pass a filter, or null without one.
-void search_memtable(const Memtable& memtable, const std::vector<NodeId>* rows, const Collector::IsHidden& is_hidden,
+/// `matches` are null without a filter.
+void search_memtable(const Memtable& memtable, const Matches* matches, const Collector::IsHidden& is_hidden,
                      Efforts efforts, const Query& query, RowStore::Search& search, Collector& results);
 
 }  // namespace tiervec

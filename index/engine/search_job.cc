@@ -5,6 +5,8 @@
 #include <optional>
 #include <span>
 
+#include "index/layers/attributes.h"
+
 namespace tiervec {
 namespace {
 
@@ -50,7 +52,8 @@ const VectorView& validated(const Snapshot& snapshot, const VectorView& queries,
 SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options)
     : snapshot_(std::move(snapshot)),
       queries_(validated(*snapshot_, queries, options)),
-      selection_(snapshot_->stored(), options),
+      filters_(*snapshot_, options),
+      attributes_(options.attributes),
       answers_(queries.count, snapshot_->stored().manifest().metric, options),
       effort_(effort_to_use(snapshot_->stored(), options, snapshot_->base().any_segment())),
       shards_to_ask_(shards_to_ask(snapshot_->stored().base().shard_map(), snapshot_->settings(), options,
@@ -71,12 +74,6 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
     // A graph finds out by itself how much of its effort it needs.
     const bool takes_full = number == 0 || (number < layers && index.settings().kind == IndexKind::kGraph);
     part.efforts = efforts_for_share(effort_, least, takes_full ? 1 : static_cast<double>(count) / live);
-    if (selection_.is_everything()) continue;
-    if (number >= layers) {
-      part.rows = selection_.rows_in(index.memtables()[number - layers]);
-    } else if (const auto& layer = snapshot_->stack()->layers()[number]) {
-      part.matching = layer->matching(selection_);
-    }
   }
 }
 
@@ -88,12 +85,13 @@ Call SearchJob::call(std::size_t most_workers) {
 }
 
 Results SearchJob::finish(RunReport report) {
-  const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - started_;
   const LatencyHistogram& latency = report.latency;
-  Results results{
-      answers_.finish(),
-      {effort_, elapsed.count(), report.reads, report.bytes, latency.mean_ns() / 1e3, latency.quantile_ns(0.5) / 1e3,
-       latency.quantile_ns(0.99) / 1e3, snapshot_->settings().distances == Distances::kEstimated}};
+  Results results{answers_.finish(),
+                  {effort_, 0, report.reads, report.bytes, latency.mean_ns() / 1e3, latency.quantile_ns(0.5) / 1e3,
+                   latency.quantile_ns(0.99) / 1e3, snapshot_->settings().distances == Distances::kEstimated}};
+  // Over several ranks, the leader describes the answers once it has merged them.
+  if (communicator().size() == 1) describe_answers(snapshot_->stored(), attributes_, results);
+  results.statistics.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started_).count();
   if (!report.failures.empty()) throw SearchError(std::move(results), std::move(report.failures));
   return results;
 }
@@ -102,33 +100,26 @@ void SearchJob::answer(std::size_t query, Lane& lane, ReadStream& stream) {
   const StoredIndex& index = snapshot_->stored();
   lane.query.set(row_of(queries_, query), queries_.type);
   answers_.prepare(lane.results);
-  search_base(lane, stream);
+  search_base(query, lane, stream);
   const std::size_t layers = index.layers().size();
   for (std::size_t layer = 1; layer < layers; ++layer) {
-    if (snapshot_->stack()->layers()[layer]) search_layer(layer, 0, parts_[layer].matching.get(), lane, stream);
+    if (snapshot_->stack()->layers()[layer]) search_layer(query, layer, 0, lane, stream);
   }
   for (std::size_t number = layers; number < parts_.size(); ++number) {
     const Memtable& memtable = index.memtables()[number - layers];
     const Part& part = parts_[number];
     if (memtable.count() == 0 || !communicator().leads()) continue;
-    search_memtable(memtable, selection_.is_everything() ? nullptr : &part.rows, part.is_hidden, part.efforts,
-                    lane.query, lane.memtable_search, lane.results);
+    search_memtable(memtable, filters_.matches(query, number, 0).get(), part.is_hidden, part.efforts, lane.query,
+                    lane.memtable_search, lane.results);
   }
   answers_.set(query, lane.results.finish());
 }
 
-void SearchJob::search_base(Lane& lane, ReadStream& stream) {
+void SearchJob::search_base(std::size_t query, Lane& lane, ReadStream& stream) {
   const StoredIndex& index = snapshot_->stored();
   const OpenLayer& base = snapshot_->base();
   std::optional<FiberRwLock::Pass> pass;
   if (base.changes_in_place()) pass.emplace(base.gate(), stream);
-  Matching current;
-  if (pass && !selection_.is_everything()) {
-    // A commit in place changes the vectors under a job, so a matching from before it no longer describes them.
-    const std::scoped_lock lock(rematching_);
-    if (parts_[0].matching->version != base.version()) parts_[0].matching = base.matching(selection_);
-    current = parts_[0].matching;
-  }
   if (index.count() == 0) return;
 
   index.base().shard_map().rank(lane.query, lane.shards);
@@ -137,24 +128,22 @@ void SearchJob::search_base(Lane& lane, ReadStream& stream) {
   for (std::size_t i = 0; i < lane.shards.size() && (i < shards_to_ask_ || reached < needed); ++i) {
     const std::size_t shard = lane.shards[i].second;
     reached += index.segments()[shard].count();
-    if (base.segment(shard) != nullptr)
-      search_layer(0, shard, (current ? current : parts_[0].matching).get(), lane, stream);
+    if (base.segment(shard) != nullptr) search_layer(query, 0, shard, lane, stream);
   }
 }
 
-void SearchJob::search_layer(std::size_t layer, std::size_t shard, const OpenLayer::Matching* matching, Lane& lane,
-                             ReadStream& stream) const {
+void SearchJob::search_layer(std::size_t query, std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream) {
+  const std::shared_ptr<const Matches> matches = filters_.matches(query, layer, shard);
   const Part& part = parts_[layer];
   Collector& results = lane.part_results;
   answers_.prepare(results);
-  results.confine(matching != nullptr ? &matching->ids : nullptr, part.has_hidden ? &part.is_hidden : nullptr);
+  results.confine(matches.get(), part.has_hidden ? &part.is_hidden : nullptr);
   // No shard's search depends on what another found, so the answer is the same however they are spread over ranks.
   const std::span<const Hit> found = layer == 0 || results.is_range() ? std::span<const Hit>() : lane.results.finish();
-  search_segment(
-      {snapshot_->stack()->searcher(layer, shard, lane, stream),
-       matching != nullptr ? &matching->shards[shard] : nullptr,
-       snapshot_->stored().layers()[layer]->segments()[shard].count(), part.efforts, layer == 0 ? stored_per_live_ : 1},
-      lane.query, found, stream, results);
+  search_segment({snapshot_->stack()->searcher(layer, shard, lane, stream), matches.get(),
+                  snapshot_->stored().layers()[layer]->segments()[shard].count(), part.efforts,
+                  layer == 0 ? stored_per_live_ : 1, snapshot_->settings().distances != Distances::kEstimated},
+                 lane.query, found, stream, results);
   results.release();
   for (const Hit& hit : results.finish()) lane.results.offer(hit.distance, hit.id);
 }

@@ -3,9 +3,9 @@
 
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <vector>
 
+#include "index/engine/job_filters.h"
 #include "index/engine/part_search.h"
 #include "index/engine/snapshot.h"
 #include "index/segment/answers.h"
@@ -23,31 +23,26 @@ class SearchJob {
   Results finish(RunReport report);
 
  private:
-  using Matching = std::shared_ptr<const OpenLayer::Matching>;
-
   struct Part {
     Collector::IsHidden is_hidden;
     bool has_hidden = false;
     Efforts efforts;
-    Matching matching;         ///< Of a layer, with a filter.
-    std::vector<NodeId> rows;  ///< Of a memtable, with a filter.
   };
 
   void answer(std::size_t query, Lane& lane, ReadStream& stream);
-  void search_base(Lane& lane, ReadStream& stream);
-  void search_layer(std::size_t layer, std::size_t shard, const OpenLayer::Matching* matching, Lane& lane,
-                    ReadStream& stream) const;
+  void search_base(std::size_t query, Lane& lane, ReadStream& stream);
+  void search_layer(std::size_t query, std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream);
 
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   std::shared_ptr<const Snapshot> snapshot_;
   VectorView queries_;
-  Selection selection_;
+  JobFilters filters_;
+  std::vector<std::string> attributes_;
   Answers answers_;
   std::size_t effort_;
   std::size_t shards_to_ask_;
   double stored_per_live_ = 1;
   std::vector<Part> parts_;
-  std::mutex rematching_;  // guards the base's matching, where it changes in place
 };
 
 }  // namespace tiervec

@@ -1,32 +1,48 @@
-// A condition on labels, such as `red AND (new OR NOT sold)`.
+// A condition on labels and attributes, such as `price < 20 AND colour IN ('red', 'blue') AND NOT sold`.
 #pragma once
 
 #include <functional>
 #include <string>
 #include <string_view>
 
-#include "index/segment/id_set.h"
+#include "index/attributes/keys.h"
 
 namespace tiervec {
 
-class Filter {
- public:
-  /// NOT binds tightest, then AND, then OR. A label in double quotes may hold anything; a quote in it is doubled.
-  /// Malformed text is refused, with the place of the fault.
-  static Filter parse(std::string_view text);
-
-  IdSet evaluate(const std::function<IdSet(std::string_view label)>& ids_with) const;
-
- private:
-  class Parser;
-
-  enum class Operation { kLabel, kNot, kAnd, kOr };
-  struct Step {
-    Operation operation = Operation::kLabel;
-    std::string label;
+/// The values that a comparison lets through.
+struct Interval {
+  struct Bound {
+    /// A long double holds every integer and every float exactly. With no value, there is no bound.
+    std::variant<std::monostate, long double, std::string> value;
+    bool is_open = false;
   };
 
-  std::vector<Step> steps_;  // in postfix order
+  Bound low;
+  Bound high;
+
+  bool begins_after(const Key& key) const;
+  bool ends_before(const Key& key) const;
+  bool holds(const Key& key) const { return !begins_after(key) && !ends_before(key); }
+};
+
+struct Filter {
+  enum class Operation { kLabel, kComparison, kNot, kAnd, kOr };
+
+  /// docs/filters.md has the grammar. Malformed text is refused, with the place of the fault; so are an unknown
+  /// attribute, a value of another type, and a label unless `may_have_labels`.
+  static Filter parse(std::string_view text, const Schema& schema, bool may_have_labels);
+
+  /// For a comparison: whether an item of the value is in one of the intervals.
+  bool admits(const Value& value) const;
+  /// For one vector.
+  bool holds(const std::function<bool(std::string_view label)>& has_label,
+             const std::function<Value(std::size_t attribute)>& value_of) const;
+
+  Operation operation = Operation::kLabel;
+  std::string label;
+  std::size_t attribute = 0;
+  std::vector<Interval> intervals;
+  std::vector<Filter> operands;
 };
 
 }  // namespace tiervec

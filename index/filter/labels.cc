@@ -70,6 +70,15 @@ IdSet Labels::ids_with(std::string_view label) const {
   return fresh.empty() ? kept : either(std::move(kept), IdSet::of(fresh));
 }
 
+std::string Labels::of(VectorId id) const {
+  if (const auto found = relabelled().find(id); found != relabelled().end()) return found->second;
+  std::string text;
+  for (const auto& [label, ids] : stored()) {
+    if (std::ranges::binary_search(ids, id)) text.append(text.empty() ? "" : ",").append(label);
+  }
+  return text;
+}
+
 void LabelMerge::add(const Labels& labels, std::function<bool(VectorId)> keeps) {
   has_labels_ |= labels.exist();
   for (const auto& entry : labels.stored()) fresh_.try_emplace(entry.first);

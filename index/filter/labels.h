@@ -30,6 +30,8 @@ class Labels {
   bool exist() const { return files_.has("labels") || (files_.journal() != nullptr && files_.journal()->has_labels()); }
   /// With the journal's changes.
   IdSet ids_with(std::string_view label) const;
+  /// With commas between them. It searches the ids of every label.
+  std::string of(VectorId id) const;
 
  private:
   friend class LabelMerge;

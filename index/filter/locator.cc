@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/base/error.h"
+
 namespace tiervec {
 
 Locator::Locator(std::vector<VectorId> ids) : places_(ids.size()), ids_(std::move(ids)) {
@@ -21,28 +23,29 @@ VectorId Locator::largest() const {
   return index_ != nullptr && index_->size() > 0 ? index_->id(index_->size() - 1) : map_.largest();
 }
 
-Matches Locator::matches(const IdSet& set) const {
-  Matches matches{{}, std::vector<bool>(places_)};
-  if (set.is_complement) {
-    for (std::size_t place = 0; place < ids_.size(); ++place) matches.has[place] = ids_[place] != kNoId;
-    for (std::size_t rank = 0; index_ != nullptr && rank < index_->size(); ++rank)
-      matches.has.at(index_->place(rank)) = true;
+std::shared_ptr<const Bitmap> Locator::places_of(std::span<const VectorId> ids) const {
+  std::vector<NodeId> places;
+  for (const VectorId id : ids) {
+    if (const NodeId place = find(id); place != kNoNode) places.push_back(place);
   }
-  for (const VectorId id : set.listed) {
-    const NodeId place = find(id);
-    if (place == kNoNode) continue;
-    matches.has[place] = !set.is_complement;
-    if (!set.is_complement) matches.places.push_back(place);
+  return Bitmap::of(std::move(places));
+}
+
+std::shared_ptr<const Bitmap> Locator::occupied() const {
+  if (index_ != nullptr && index_->size() == places_) return nullptr;
+  const std::scoped_lock lock(mutex_);
+  if (occupied_) return occupied_;
+  std::vector<NodeId> places;
+  for (NodeId place = 0; place < ids_.size(); ++place) {
+    if (ids_[place] != kNoId) places.push_back(place);
   }
-  std::ranges::sort(matches.places);
-  for (NodeId place = 0; set.is_complement && place < places_; ++place) {
-    if (matches.has[place]) matches.places.push_back(place);
-  }
-  return matches;
+  for (std::size_t rank = 0; index_ != nullptr && rank < index_->size(); ++rank) places.push_back(index_->place(rank));
+  return occupied_ = Bitmap::of(std::move(places));
 }
 
 // One id's place may go to another, so all leave before any arrives.
 void Locator::apply(const Patches& patches) {
+  occupied_.reset();
   for (const auto& [offset, bytes] : patches.ranges()) {
     if (const VectorId old = ids_.at(offset / sizeof old); old != kNoId) map_.set(old, kNoNode);
   }

@@ -1,13 +1,13 @@
 // Where each id lies in a segment. It turns a set of ids into the places that a filtered search may use.
 #pragma once
 
+#include <mutex>
 #include <utility>
 #include <vector>
 
+#include "index/filter/bitmap.h"
 #include "index/segment/id_index.h"
 #include "index/segment/id_map.h"
-#include "index/segment/id_set.h"
-#include "index/segment/index_type.h"
 
 namespace tiervec {
 
@@ -22,7 +22,10 @@ class Locator {
   NodeId find(VectorId id) const;
   /// It is kNoId for none, and may be one that has been deleted in place.
   VectorId largest() const;
-  Matches matches(const IdSet& set) const;
+  /// Of those ids that are there.
+  std::shared_ptr<const Bitmap> places_of(std::span<const VectorId> ids) const;
+  /// Null where every place holds a vector of its own. The first call may go through them all.
+  std::shared_ptr<const Bitmap> occupied() const;
   std::uint64_t dram_bytes() const { return ids_.size() * (sizeof(VectorId) + sizeof(std::pair<VectorId, NodeId>)); }
 
   /// Follows an update in place, by its patches of the section "ids".
@@ -33,6 +36,8 @@ class Locator {
   std::size_t places_;
   std::vector<VectorId> ids_;
   IdMap map_{ids_};
+  mutable std::mutex mutex_;
+  mutable std::shared_ptr<const Bitmap> occupied_;
 };
 
 }  // namespace tiervec

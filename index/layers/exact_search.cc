@@ -1,8 +1,10 @@
 #include "index/layers/exact_search.h"
 
+#include <map>
 #include <vector>
 
 #include "core/eval/truth.h"
+#include "index/layers/attributes.h"
 #include "index/layers/selection.h"
 #include "index/segment/answers.h"
 
@@ -37,18 +39,28 @@ Neighbours exact_search(const StoredIndex& index, const VectorView& queries, con
     if (block.size() >= kBlockBytes) search_block();
   };
   const Selection selection(index, options);
-  for (std::size_t part = 0; part < index.layers().size(); ++part) {
-    const IdSet wanted = selection.ids_in(index.layers()[part]->labels());
+  if (!selection.is_shared()) refuse("the true answers cannot be computed with a filter for each query; give them");
+  const Filter* filter = selection.filter_of(0);
+  for (std::size_t part = 0; part < index.parts(); ++part) {
+    const std::size_t layers = index.layers().size();
+    std::map<std::string_view, IdSet> labelled;
+    const auto has_label = [&](VectorId id, std::string_view label) {
+      if (part < layers) {
+        if (!labelled.contains(label)) labelled[label] = index.layers()[part]->labels().ids_with(label);
+        return labelled[label].contains(id);
+      }
+      const Memtable& memtable = index.memtables()[part - layers];
+      bool is_found = false;
+      for_each_label(memtable.store()[memtable.find(id)].labels,
+                     [&](std::string_view own) { is_found |= own == label; });
+      return is_found;
+    };
     index.for_each_vector(part, OnDamage::kFail, [&](VectorId id, const std::byte* vector) {
-      if (wanted.contains(id)) take(id, vector);
+      if (selection.allowed() && !selection.allowed()->contains(id)) return;
+      const auto value_of = [&](std::size_t attribute) { return attributes_of(index, id).value(attribute); };
+      if (filter == nullptr || filter->holds([&](std::string_view label) { return has_label(id, label); }, value_of))
+        take(id, vector);
     });
-  }
-  for (std::size_t part = index.layers().size(); part < index.parts(); ++part) {
-    const Memtable& memtable = index.memtables()[part - index.layers().size()];
-    for (const NodeId number : selection.rows_in(memtable)) {
-      const Memtable::Row& row = memtable.store()[number];
-      if (memtable.is_live(number) && !index.is_hidden(row.id, part)) take(row.id, row.vector);
-    }
   }
   search_block();
   for (std::size_t query = 0; query < queries.count; ++query) answers.set(query, collectors[query].finish());

@@ -23,7 +23,8 @@ std::shared_ptr<Layer> Layer::run_of(const Path& directory, const Manifest& inde
 Layer::Layer(const Path& directory, Manifest manifest, SegmentFiles::Role role, const Layer* continued)
     : manifest_(std::move(manifest)),
       journal_(continued != nullptr ? continued->journal_ : std::make_shared<Journal>(manifest_.segments[0])),
-      id_indexes_(manifest_.segments.size()) {
+      id_indexes_(manifest_.segments.size()),
+      attributes_(manifest_.segments.size()) {
   for (std::size_t i = 0; i < manifest_.segments.size(); ++i)
     segments_.emplace_back(directory, manifest_, i, i == 0 ? journal_.get() : nullptr, role);
   const SegmentFiles& first = segments_[0];
@@ -39,7 +40,10 @@ void Layer::load() {
   labels_.emplace(segments_[0]);
   shard_map_.emplace(segments_[0]);
   recall_curve_ = RecallCurve::of_index(segments_);
-  for (const SegmentFiles& files : segments_) id_indexes_[files.number()] = IdIndex::of(files);
+  for (const SegmentFiles& files : segments_) {
+    id_indexes_[files.number()] = IdIndex::of(files);
+    attributes_[files.number()] = AttributeTable::of(files);
+  }
 }
 
 std::size_t Layer::count() const { return manifest_.count() - manifest_.segments[0].count + journal_->count(); }

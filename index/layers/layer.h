@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "index/attributes/attribute_table.h"
 #include "index/filter/labels.h"
 #include "index/recall/recall_curve.h"
 #include "index/segment/id_index.h"
@@ -46,6 +47,9 @@ class Layer {
   /// Null where the segment has none.
   const IdIndex* id_index(std::size_t segment) const { return id_indexes_[segment].get(); }
 
+  /// Null where the segment has none.
+  const AttributeTable* attributes(std::size_t segment) const { return attributes_[segment].get(); }
+
   /// Whether it has deleted or replaced the vector that an older layer has for this id.
   bool hides(VectorId id) const { return hidden_->find(id).has_value(); }
   std::size_t hidden_count() const { return hidden_->size<VectorId>(); }
@@ -61,6 +65,7 @@ class Layer {
   std::optional<ShardMap> shard_map_;
   RecallCurve recall_curve_;
   std::vector<std::unique_ptr<IdIndex>> id_indexes_;
+  std::vector<std::unique_ptr<AttributeTable>> attributes_;
 };
 
 }  // namespace tiervec

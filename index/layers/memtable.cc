@@ -5,10 +5,23 @@
 #include <utility>
 
 #include "core/base/error.h"
+#include "index/attributes/keys.h"
 
 namespace tiervec {
 
-void Memtable::add(Commit commit) {
+void Memtable::add(Commit commit, const Schema& schema) {
+  for (const Fields& fields : commit.added_fields) {
+    attribute_bytes_ += fields.size() * sizeof(Value);
+    for (std::size_t i = 0; i < fields.size(); ++i) {
+      if (i >= schema.size() ||
+          (fields[i].index() != 0 && fields[i].index() != static_cast<std::size_t>(schema[i].type)))
+        fail("the log is damaged: its attributes do not fit the index");
+      for_each_key(fields[i], [&](const Key& key) {
+        if (const auto* text = std::get_if<std::string_view>(&key))
+          attribute_bytes_ += sizeof(std::string) + text->size();
+      });
+    }
+  }
   if (commit.added_vectors.size() != commit.added.size() * store_->vector_bytes())
     fail("the log is damaged: its vectors do not fit the index");
   std::map<VectorId, State> changed;
@@ -26,7 +39,7 @@ void Memtable::add(Commit commit) {
       }
     }
   }
-  NodeId row = store_->append(commit.added, std::move(commit.added_vectors), commit.labels);
+  NodeId row = store_->append(commit, schema);
   for (const VectorId id : commit.added) {
     if (std::exchange(state_of(id).row, row++) == kNoNode) ++count_;
     largest_id_ = std::max(largest_id_, id);
@@ -34,7 +47,7 @@ void Memtable::add(Commit commit) {
   rows_ = row;
   states_.put({changed.begin(), changed.end()});
   has_labels_ |= !commit.labels.empty();
-  for (const auto& [id, labels] : commit.labels) label_bytes_ += 2 * labels.size();
+  for (const auto& [id, labels] : commit.labels) attribute_bytes_ += 2 * labels.size();
 }
 
 Commit Memtable::as_commit() const {
@@ -46,6 +59,9 @@ Commit Memtable::as_commit() const {
     commit.added.push_back(row.id);
     commit.added_vectors.insert(commit.added_vectors.end(), row.vector, row.vector + store_->vector_bytes());
     if (has_labels_) commit.labels[row.id] = row.labels;
+    if (row.fields.empty()) continue;
+    commit.added_fields.resize(commit.added.size());
+    commit.added_fields.back() = row.fields;
   }
   return commit;
 }
@@ -77,7 +93,7 @@ std::vector<VectorId> Memtable::hidden() const {
 std::uint64_t Memtable::bytes() const {
   constexpr std::uint64_t kBytesOfState =
       2 * sizeof(PersistentMap<State>::Entry);  // it is copied when arrays are joined
-  return rows_ * store_->bytes_of_row() + (rows_ + hidden_count_) * kBytesOfState + label_bytes_;
+  return rows_ * store_->bytes_of_row() + (rows_ + hidden_count_) * kBytesOfState + attribute_bytes_;
 }
 
 }  // namespace tiervec

@@ -20,7 +20,7 @@ class Memtable {
 
   /// An id that the commit hides or drops loses its row here, if it has one, and otherwise its vector in an older
   /// layer.
-  void add(Commit commit);
+  void add(Commit commit, const Schema& schema);
   /// One commit that makes the same changes.
   Commit as_commit() const;
 
@@ -56,7 +56,7 @@ class Memtable {
   std::size_t rows_ = 0;
   std::size_t count_ = 0;
   std::size_t hidden_count_ = 0;
-  std::uint64_t label_bytes_ = 0;
+  std::uint64_t attribute_bytes_ = 0;  // with the labels
   bool has_labels_ = false;
   VectorId largest_id_ = kNoId;
 };

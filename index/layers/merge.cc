@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
+#include "index/layers/attributes.h"
 #include "index/recall/curve_writer.h"
 
 namespace tiervec {
@@ -143,6 +144,7 @@ std::vector<SegmentEntry> merge_into_base(const StoredIndex& index, const MergeC
       index.type().rewrite(files, index.settings(), delta, writing);
       renew_recall_curve(index.type(), files, split.for_measuring(), delta.size(), context.writing == Writing::kMerge,
                          writing);
+      copy_attributes(index, segment);
     }
     if (files.number() == 0) {
       base.shard_map().write(segment);
@@ -179,6 +181,7 @@ std::optional<SegmentEntry> merge_into_run(const StoredIndex& index, std::size_t
     oldest != nullptr ? index.type().rewrite(oldest->segments()[0], settings, delta, writing)
                       : index.type().build(changes.added(), writing);
     labels_from(index, first).write(segment);
+    copy_attributes(index, segment);
   }
   if (!hidden.empty()) {
     SectionWriter section = segment.begin("hidden", Home::kDisk, kPageBytes);

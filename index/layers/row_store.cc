@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/math/sample.h"
+#include "index/attributes/keys.h"
 #include "index/filter/labels.h"
 
 namespace tiervec {
@@ -41,8 +42,8 @@ class RowStore::Lists {
   mutable std::array<NodeId, kDegree> list_{};
 };
 
-RowStore::Row::Row(VectorId row_id, const std::byte* row_vector, std::string row_labels)
-    : id(row_id), vector(row_vector), labels(std::move(row_labels)) {
+RowStore::Row::Row(VectorId row_id, const std::byte* row_vector, std::string row_labels, Fields row_fields)
+    : id(row_id), vector(row_vector), labels(std::move(row_labels)), fields(std::move(row_fields)) {
   for (std::atomic<NodeId>& neighbour : neighbours) neighbour.store(kNoNode, std::memory_order_relaxed);
 }
 
@@ -62,27 +63,37 @@ std::size_t RowStore::bytes_of_row() const {
   return sizeof(Row) + vector_bytes() + (has_own_points() ? (dimension_ + 1) * sizeof(float) : 0);
 }
 
-NodeId RowStore::append(std::span<const VectorId> ids, std::vector<std::byte> vectors, const Relabelled& labels) {
+NodeId RowStore::append(Commit& commit, const Schema& schema) {
   const auto first = static_cast<NodeId>(rows_.size());
-  if (ids.empty()) return first;
-  const std::byte* vector = vectors_.emplace_back(std::move(vectors)).data();
+  if (commit.added.empty()) return first;
+  const std::byte* vector = vectors_.emplace_back(std::move(commit.added_vectors)).data();
+  const std::size_t string_ids = number_of_string_ids(schema).value_or(SIZE_MAX);
+  commit.added_fields.resize(commit.added.size());
   const std::scoped_lock lock(labelling_);
-  for (std::size_t i = 0; i < ids.size(); ++i, vector += vector_bytes()) {
-    const auto found = labels.find(ids[i]);
-    rows_.emplace_back(ids[i], vector, found != labels.end() ? found->second : "");
-    if (found == labels.end()) continue;
-    for_each_label(found->second, [&](std::string_view label) {
-      std::vector<VectorId>& rows = rows_by_label_[std::string(label)];
-      if (const auto row = static_cast<VectorId>(first + i); rows.empty() || rows.back() != row) rows.push_back(row);
-    });
+  for (NodeId i = 0; i < commit.added.size(); ++i, vector += vector_bytes()) {
+    const auto found = commit.labels.find(commit.added[i]);
+    const Row& row = *rows_.emplace_back(commit.added[i], vector, found != commit.labels.end() ? found->second : "",
+                                         std::move(commit.added_fields[i]));
+    if (const auto* id = std::get_if<std::string>(&field_of(row.fields, string_ids)))
+      rows_by_string_id_.emplace(*id, first + i);
+    if (row.labels.empty()) continue;
+    for_each_label(row.labels,
+                   [&](std::string_view label) { rows_by_label_[std::string(label)].add(std::array{first + i}); });
   }
   return first;
 }
 
-IdSet RowStore::rows_with(std::string_view label) const {
+std::shared_ptr<const Bitmap> RowStore::rows_with(std::string_view label) const {
   const std::scoped_lock lock(labelling_);
   const auto found = rows_by_label_.find(label);
-  return found != rows_by_label_.end() ? IdSet{found->second} : IdSet();
+  return found != rows_by_label_.end() ? std::make_shared<Bitmap>(found->second) : std::make_shared<Bitmap>();
+}
+
+std::vector<NodeId> RowStore::rows_named(std::string_view string_id) const {
+  const std::scoped_lock lock(labelling_);
+  std::vector<NodeId> rows;
+  for (auto [next, end] = rows_by_string_id_.equal_range(string_id); next != end; ++next) rows.push_back(next->second);
+  return rows;
 }
 
 // Rows that come together are often alike, so entry points spread over time are spread over the data too.

@@ -12,13 +12,14 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "core/math/distance.h"
+#include "index/filter/bitmap.h"
 #include "index/proximity/memory_search.h"
 #include "index/proximity/point_map.h"
 #include "index/proximity/prune.h"
-#include "index/segment/id_set.h"
 #include "storage/journal.h"
 
 namespace tiervec {
@@ -31,11 +32,12 @@ class RowStore {
   static constexpr std::size_t kScannedRows = 256;
 
   struct Row {
-    Row(VectorId row_id, const std::byte* row_vector, std::string row_labels);
+    Row(VectorId row_id, const std::byte* row_vector, std::string row_labels, Fields row_fields);
 
     VectorId id;
     const std::byte* vector;
     std::string labels;
+    Fields fields;
     std::array<std::atomic<NodeId>, kDegree> neighbours;  ///< kNoNode where there is room.
     const std::byte* point = nullptr;                     ///< What it is linked by.
     float scale = 1;
@@ -54,10 +56,11 @@ class RowStore {
   std::size_t bytes_of_row() const;
   const Row& operator[](std::size_t row) const { return rows_[row]; }
 
-  /// Returns the number of the first. An id that `labels` lacks has none.
-  NodeId append(std::span<const VectorId> ids, std::vector<std::byte> vectors, const Relabelled& labels);
-  /// It may include rows that the caller's view is too old for.
-  IdSet rows_with(std::string_view label) const;
+  /// Takes the rows that a commit adds, and returns the number of the first.
+  NodeId append(Commit& commit, const Schema& schema);
+  // These may give rows that the caller's view is too old for.
+  std::shared_ptr<const Bitmap> rows_with(std::string_view label) const;
+  std::vector<NodeId> rows_named(std::string_view string_id) const;
 
   /// The rows that the graph holds are the first so many.
   std::size_t linked() const { return linked_.load(std::memory_order_acquire); }
@@ -84,7 +87,8 @@ class RowStore {
   std::deque<std::vector<std::byte>> vectors_;
 
   mutable std::mutex labelling_;
-  std::map<std::string, std::vector<VectorId>, std::less<>> rows_by_label_;
+  std::map<std::string, Bitmap, std::less<>> rows_by_label_;
+  std::unordered_multimap<std::string_view, NodeId> rows_by_string_id_;
 
   std::atomic<std::size_t> linked_ = 0;
   std::mutex linking_;  // guards the rest

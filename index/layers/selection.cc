@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/base/error.h"
+#include "index/attributes/given_attributes.h"
 
 namespace tiervec {
 
@@ -21,48 +22,55 @@ void validate_search(const Manifest& manifest, const VectorView& queries, const 
     if (options.effort > 0) refuse("give a recall or an effort, but not both");
     if (options.radius) refuse("a recall is for the best k; give a range search an effort");
   }
+  if (!options.filters.empty()) {
+    if (!options.filter.empty()) refuse("give one filter for all queries or one for each, but not both");
+    if (options.filters.size() != queries.count)
+      refuse("there are {} filters for {} queries", options.filters.size(), queries.count);
+  }
   validate(queries, manifest.metric, "queries");
 }
 
-Selection::Selection(const StoredIndex& index, const SearchOptions& options)
-    : key_(options.allowed ? "" : options.filter) {
+Selection::Selection(const StoredIndex& index, const SearchOptions& options) {
   if (options.allowed) allowed_ = IdSet::of(*options.allowed);
-  if (options.filter.empty()) return;
-  filter_ = Filter::parse(options.filter);
-  if (!index.has_labels() && index.count() > 0) refuse("the index has no labels to filter by; give --labels to build");
+  for (const std::string& name : options.attributes) choose_attribute(index.schema(), name);
+  if (options.filter.empty() && options.filters.empty()) return;
+  const bool may_have_labels = index.has_labels() || index.count() == 0;
+  if (!options.filter.empty()) filters_.emplace_back(Filter::parse(options.filter, index.schema(), may_have_labels));
+  for (const std::string& text : options.filters) {
+    try {
+      filters_.push_back(text.empty() ? std::nullopt
+                                      : std::optional(Filter::parse(text, index.schema(), may_have_labels)));
+    } catch (const InputError& error) {
+      refuse("query {}: {}", filters_.size(), error.what());
+    }
+  }
 }
 
-IdSet Selection::ids_in(const Labels& labels) const {
-  IdSet ids =
-      filter_ ? filter_->evaluate([&](std::string_view label) { return labels.ids_with(label); }) : complement({});
-  return allowed_ ? both(*allowed_, ids) : ids;
+const Filter* Selection::filter_of(std::size_t query) const {
+  if (filters_.empty()) return nullptr;
+  const std::optional<Filter>& filter = filters_[is_shared() ? 0 : query];
+  return filter ? &*filter : nullptr;
 }
 
-std::vector<NodeId> Selection::rows_in(const Memtable& memtable) const {
-  const RowStore& store = memtable.store();
-  const IdSet passing =
-      filter_ ? filter_->evaluate([&](std::string_view label) { return store.rows_with(label); }) : complement({});
+Filterable filterable(const Memtable& memtable) {
+  return {.places = memtable.rows(),
+          .place_of = [&](VectorId id) { return memtable.find(id); },
+          .places_with = [&](std::string_view label) { return memtable.store().rows_with(label); },
+          .fields = [&](NodeId row) -> const Fields& { return memtable.store()[row].fields; }};
+}
+
+std::shared_ptr<const Bitmap> rows_of_ids(const Memtable& memtable, const IdSet& ids) {
   std::vector<NodeId> rows;
-  if (allowed_ && allowed_->listed.size() < memtable.rows()) {
-    for (const VectorId id : allowed_->listed) {
-      if (const NodeId row = memtable.find(id); row != kNoNode && passing.contains(row)) rows.push_back(row);
+  if (ids.listed.size() < memtable.rows()) {
+    for (const VectorId id : ids.listed) {
+      if (const NodeId row = memtable.find(id); row != kNoNode) rows.push_back(row);
     }
-    std::ranges::sort(rows);
-    return rows;
-  }
-  const auto add = [&](std::size_t row) {
-    if (row < memtable.rows() && (!allowed_ || allowed_->contains(store[row].id))) rows.push_back(row);
-  };
-  if (!passing.is_complement) std::ranges::for_each(passing.listed, add);
-  auto excluded = passing.listed.begin();
-  for (VectorId row = 0; passing.is_complement && std::cmp_less(row, memtable.rows()); ++row) {
-    if (excluded != passing.listed.end() && *excluded == row) {
-      ++excluded;
-    } else {
-      add(row);
+  } else {
+    for (NodeId row = 0; row < memtable.rows(); ++row) {
+      if (ids.contains(memtable.store()[row].id)) rows.push_back(row);
     }
   }
-  return rows;
+  return Bitmap::of(std::move(rows));
 }
 
 }  // namespace tiervec

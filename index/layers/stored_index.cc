@@ -61,6 +61,7 @@ StoredIndex::StoredIndex(const Path& directory, const StoredIndex* earlier, OnDa
   shared_ = std::make_shared<const Shared>(Shared{directory, published, stored_settings(published)});
   for (const SegmentEntry& run : published.runs)
     layers_.push_back(layer_of({run}, [&] { return Layer::run_of(directory, published, run); }));
+  schema_ = std::make_shared<const Schema>(published.schema);
   memtables_.emplace_back(published);
   replay(on_damage);
   if (on_damage == OnDamage::kSkip) return;
@@ -142,6 +143,10 @@ Info StoredIndex::info() const {
   info.dram_bytes = index.bytes_in(Home::kDram) + info.delta_bytes;
   info.index_bytes = tier_bytes + index.bytes_in(Home::kDram) + index.bytes_in(Home::kDisk) + log_bytes_;
   info.amplification = raw_bytes == 0 ? 0 : static_cast<double>(tier_bytes) / static_cast<double>(raw_bytes);
+  for (const auto& [name, type] : schema()) {
+    if (!name.empty()) info.attributes[name] = name_in(kAttributeTypes, type);
+  }
+  info.has_string_ids = number_of_string_ids(schema()).has_value();
   info.options = settings().all();
   info.options["shards"] = std::to_string(index.segments.size());
   for (const SegmentEntry& segment : index.segments) {
@@ -196,6 +201,17 @@ std::vector<Commit> StoredIndex::restated() const {
   return commits;
 }
 
+void StoredIndex::add(Commit commit) {
+  if (commit.schema.size() > schema().size()) schema_ = std::make_shared<const Schema>(std::move(commit.schema));
+  memtables_.back().add(std::move(commit), schema());
+}
+
+StoredIndex StoredIndex::base_alone() const {
+  StoredIndex alone = *this;
+  alone.replace(1, layers_.size(), memtables_.size(), nullptr);
+  return alone;
+}
+
 void StoredIndex::seal() {
   if (!memtables_.back().empty()) memtables_.emplace_back(manifest());
 }
@@ -216,6 +232,7 @@ void StoredIndex::move_to_log(const std::string& log, std::uint64_t bytes) {
   Manifest next = base().manifest();
   next.format_version = kFormatVersion;
   next.log = log;
+  next.schema = schema();
   for (const auto& run : std::span(layers_).subspan(1)) next.runs.push_back(run->manifest().segments[0]);
   shared_ = std::make_shared<const Shared>(Shared{directory(), std::move(next), settings()});
   log_bytes_ = bytes;

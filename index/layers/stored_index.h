@@ -31,6 +31,8 @@ class StoredIndex {
   const Manifest& manifest() const { return shared_->manifest; }
   const Settings& settings() const { return shared_->settings; }
   const IndexType& type() const;
+  /// With what the log has added.
+  const Schema& schema() const { return *schema_; }
   std::uint64_t log_bytes() const { return log_bytes_; }
 
   const Layers& layers() const { return layers_; }
@@ -64,8 +66,9 @@ class StoredIndex {
   // These make the next state out of a copy.
 
   /// Takes a commit that is not in place.
-  void add(Commit commit) { memtables_.back().add(std::move(commit)); }
+  void add(Commit commit);
   void set_log_bytes(std::uint64_t bytes) { log_bytes_ = bytes; }
+  StoredIndex base_alone() const;
   /// Later commits go to a new memtable.
   void seal();
   /// Keeps only the first so many memtables, as a merge of those sees the index.
@@ -87,6 +90,7 @@ class StoredIndex {
   void replay(OnDamage on_damage);
 
   std::shared_ptr<const Shared> shared_;
+  std::shared_ptr<const Schema> schema_;
   Layers layers_;
   std::vector<Memtable> memtables_;
   std::uint64_t log_bytes_ = 0;

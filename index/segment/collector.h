@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "index/segment/id_set.h"
+#include "index/segment/matches.h"
 
 namespace tiervec {
 
@@ -33,15 +33,16 @@ class Collector {
     refused_.clear();
     only_ = nullptr;
     is_hidden_ = nullptr;
+    is_resumed_ = false;
     rank_ = k;
     k_ = k;
     is_range_ = radius.has_value();
     bound_ = radius.value_or(INFINITY);
   }
 
-  /// Until release(), it takes only these ids, and none that is hidden. Either may be null. A range search goes on for
-  /// as long as it finds vectors in range, whoever they are, so there the others stay until then.
-  void confine(const IdSet* only, const IsHidden* is_hidden) {
+  /// Until release(), it takes only these matches, and none that is hidden. Either may be null. A range search goes on
+  /// for as long as it finds vectors in range, whoever they are, so there the others stay until then.
+  void confine(const Matches* only, const IsHidden* is_hidden) {
     only_ = only;
     is_hidden_ = is_hidden;
   }
@@ -68,7 +69,18 @@ class Collector {
     bound_ = hits_.size() == k_ ? hits_.back().distance : INFINITY;
   }
 
-  bool takes(VectorId id) const { return passes(id) && !hides(id); }
+  /// Searches again for more, and keeps the answers so far, whose distances must be exact.
+  void resume(std::size_t refused) {
+    refused_.clear();
+    rank_ = k_ + refused;
+    is_resumed_ = true;
+  }
+  /// Whether resume() has kept this one, which then need not be read again.
+  bool has_kept(VectorId id) const { return is_resumed_ && std::ranges::find(hits_, id, &Hit::id) != hits_.end(); }
+  bool is_confined() const { return only_ != nullptr || is_hidden_ != nullptr; }
+
+  /// A vector's place, where it is known, spares a filter the search for it.
+  bool takes(VectorId id, NodeId place = kNoNode) const { return passes(id, place) && !hides(id); }
   bool is_range() const { return is_range_; }
   std::size_t k() const { return k_; }
   /// The rank that the k-th answer is expected to have among all stored vectors.
@@ -78,15 +90,15 @@ class Collector {
   /// Nothing farther can enter.
   float bound() const { return bound_; }
 
-  void offer(float distance, VectorId id) {
+  void offer(float distance, VectorId id, NodeId place = kNoNode) {
     if (!(distance <= bound_)) return;
     const Hit hit{distance, id};
     if (is_range_) return hits_.push_back(hit);
-    if (!passes(id)) return;
+    if (!passes(id, place)) return;
     if (hides(id)) return refused_.push_back(hit);
-    const auto place = std::lower_bound(hits_.begin(), hits_.end(), hit);
-    if (place != hits_.end() && *place == hit) return;
-    hits_.insert(place, hit);
+    const auto next = std::lower_bound(hits_.begin(), hits_.end(), hit);
+    if (next != hits_.end() && *next == hit) return;
+    hits_.insert(next, hit);
     if (hits_.size() > k_) hits_.pop_back();
     if (hits_.size() == k_) bound_ = hits_.back().distance;
   }
@@ -101,17 +113,20 @@ class Collector {
   }
 
  private:
-  bool passes(VectorId id) const { return only_ == nullptr || only_->contains(id); }
+  bool passes(VectorId id, NodeId place) const {
+    return only_ == nullptr || (place == kNoNode ? only_->has_id(id) : only_->has(place));
+  }
   bool hides(VectorId id) const { return is_hidden_ != nullptr && (*is_hidden_)(id); }
 
   std::vector<Hit> hits_;
   std::vector<Hit> refused_;
-  const IdSet* only_ = nullptr;
+  const Matches* only_ = nullptr;
   const IsHidden* is_hidden_ = nullptr;
   std::size_t k_ = 0;
   std::size_t rank_ = 0;
   float bound_ = INFINITY;
   bool is_range_ = false;
+  bool is_resumed_ = false;
 };
 
 }  // namespace tiervec

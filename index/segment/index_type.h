@@ -29,12 +29,6 @@ struct WriteContext {
   VectorView queries;  ///< A sample of those that will be asked. It may have none.
 };
 
-/// The places of a segment whose vectors pass a filter.
-struct Matches {
-  std::vector<NodeId> places;  ///< They rise.
-  std::vector<bool> has;       ///< For every place.
-};
-
 /// One query's working memory, used again by the next.
 class Searcher {
  public:
@@ -43,7 +37,7 @@ class Searcher {
   /// Offers `results` what it finds, at exact distances: at least results.k() vectors if the segment has as many.
   virtual void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) = 0;
 
-  /// The same for a collector that takes only the matches, of which there are more than results.k().
+  /// The same for a collector that takes only the matches, of which there is at least one.
   virtual void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
                             Collector& results) = 0;
 
@@ -56,6 +50,12 @@ class Searcher {
   void read_and_offer(const Query& query, Nodes places, ReadStream& stream, Collector& results) {
     read(places, stream,
          [&](NodeId, VectorId id, const std::byte* vector) { results.offer(query.distance_to(vector), id); });
+  }
+
+  void read_and_offer(const Query& query, const Matches& matches, ReadStream& stream, Collector& results) {
+    std::vector<NodeId> places(matches.all().begin(), matches.all().end());
+    std::ranges::sort(places);
+    read_and_offer(query, places, stream, results);
   }
 
   /// Later searches are not helped by the vector at `place`, so that it can stand in for a query that was never stored.

@@ -20,7 +20,7 @@ std::map<std::string_view, std::string_view> parse_on(std::string_view on, const
     const std::size_t mark = part.find_first_of("=:");  // a device's path may hold '=' too
     const bool named = mark != std::string_view::npos && part[mark] == '=';
     const std::string_view section = named ? part.substr(0, mark) : "";
-    const std::string_view device = named ? part.substr(mark + 1) : part;
+    const std::string_view device = device_named(named ? part.substr(mark + 1) : part);
     if (named && !segment.is_run())
       choose("section on a tier", section, sections);  // a run may lack one of the index's
 

@@ -27,8 +27,8 @@ Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t e
     lane.query.set(row_of(queries, row), queries.type);
     answers.prepare(lane.results);
     const HeldOut hidden = held_out.empty() ? HeldOut() : held_out[row];
-    lane.wanted.listed[0] = hidden.id;
-    lane.results.confine(&lane.wanted, nullptr);
+    const Collector::IsHidden is_hidden = [&](VectorId id) { return id == hidden.id; };
+    lane.results.confine(nullptr, &is_hidden);
     lane.searcher->hold_out(hidden.place);
     lane.searcher->search(lane.query, effort, stream, lane.results);
     answers.set(row, lane.results.finish());

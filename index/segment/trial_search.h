@@ -45,7 +45,6 @@ class TrialSearch {
     Query query;
     std::unique_ptr<Searcher> searcher;
     Collector results;
-    IdSet wanted{{kNoId}, true};
   };
 
   Metric metric_;

@@ -14,6 +14,8 @@ constexpr std::size_t kClosingCostPerRow = 8;
 /// A merge cannot be given up at every step, so a writer that may soon close begins no long one.
 constexpr std::size_t kCostPerMillisecondOpen = 100;
 constexpr std::chrono::seconds kRetryAfter(2);
+/// After the next commit was due.
+constexpr std::chrono::milliseconds kPressedFor(20);
 
 }  // namespace
 
@@ -52,11 +54,15 @@ void Merger::after_commit(std::size_t rows, Lock& lock) {
     if (job.room == 0) continue;
     const auto room = static_cast<double>(job.room);
     const double used = static_cast<double>(rows_written_ - job.rows_written_before) / room;
-    job.is_pressed = used >= 0.25;
+
     const double expected = std::max(std::chrono::duration<double>(Clock::now() - job.started).count(),
                                      seconds_per_vector(job) * static_cast<double>(job.vectors));
     const double own =
         expected * static_cast<double>(rows) / room * (0.5 + used) * std::exp2(std::clamp(2 * (used - 1), 0.0, 10.0));
+    if (used >= 0.25)
+      job.pressed_until =
+          Clock::now() +
+          std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(std::min(own, 1e6))) + kPressedFor;
     if (own > delay) std::tie(delay, started) = std::pair(own, job.started);
   }
   if (delay == 0) return;
@@ -210,7 +216,7 @@ void Merger::merge(const Job& job, const Input& input, Writing writing, const Th
 }
 
 // Each thread of a merge rests for four times as long as it has worked.
-void Merger::pace(const Job& job) const {
+void Merger::pace(Job& job) const {
   constexpr int kRestsForWork = 4;
   constexpr std::chrono::milliseconds kLeastWork(1);
   constexpr std::chrono::milliseconds kMostWork(25);
@@ -218,7 +224,8 @@ void Merger::pace(const Job& job) const {
   thread_local Clock::time_point rested = Clock::now();
   const Clock::duration worked = Clock::now() - rested;
   if (worked < kLeastWork) return;
-  if (waiters_ == 0 && !job.is_pressed && engine_.is_being_searched()) {
+  if (waiters_ == 0 && Clock::now() > job.pressed_until.load() && engine_.is_being_searched()) {
+    job.has_rested = true;
     std::this_thread::sleep_for(kRestsForWork * std::min<Clock::duration>(worked, kMostWork));
   }
   rested = Clock::now();
@@ -227,7 +234,7 @@ void Merger::pace(const Job& job) const {
 void Merger::end(Jobs::iterator job, const std::exception_ptr& error) {
   if (error && !job->is_cancelled) note_failure(error);
   // One that has given way to searches says little about how fast merges can go.
-  if (job->vectors > 0 && job->is_pressed && !error) {
+  if (job->vectors > 0 && !job->has_rested && !error) {
     seconds_per_vector(*job) =
         std::chrono::duration<double>(Clock::now() - job->started).count() / static_cast<double>(job->vectors);
   }

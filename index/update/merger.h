@@ -52,8 +52,9 @@ class Merger {
     std::size_t vectors = 0;  ///< That it reads, and the ids that those parts hide.
     std::size_t room = 0;
     std::size_t rows_written_before = 0;
-    /// It gives way to searches until writers have used a good part of its room.
-    std::atomic<bool> is_pressed = false;
+    /// It gives way to searches unless writers have used a good part of its room, and are still writing.
+    std::atomic<Clock::time_point> pressed_until{};
+    std::atomic<bool> has_rested = false;
     Clock::time_point started = Clock::now();
     std::atomic<bool> is_cancelled = false;
     std::thread thread;
@@ -68,7 +69,7 @@ class Merger {
   std::unique_ptr<Input> claim(Job& job);
   /// It is called without the lock.
   void merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool);
-  void pace(const Job& job) const;
+  void pace(Job& job) const;
   double& seconds_per_vector(const Job& job) { return seconds_per_vector_[job.plan.value().first_layer == 0 ? 0 : 1]; }
   void end(Jobs::iterator job, const std::exception_ptr& error);
   void note_failure(const std::exception_ptr& error);

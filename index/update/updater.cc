@@ -1,6 +1,10 @@
 #include "index/update/updater.h"
 
+#include <array>
 #include <tuple>
+
+#include "core/io/text/text.h"
+#include "index/layers/attributes.h"
 
 namespace tiervec {
 namespace {
@@ -29,6 +33,38 @@ std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std
   return rows;
 }
 
+/// How many ids a call has, of either kind.
+std::size_t count_ids(std::span<const VectorId> ids, const UpdateOptions& options) {
+  if (!ids.empty() && !options.string_ids.empty()) refuse("give integer ids or string ids, but not both");
+  return ids.size() + options.string_ids.size();
+}
+
+template <typename T>
+std::span<const T> part_of(std::span<const T> all, std::size_t begin, std::size_t end) {
+  return all.empty() ? all : all.subspan(begin, end - begin);
+}
+
+/// A request that inserts these vectors again as they are.
+Request restatement(const Engine& engine, std::vector<VectorId> ids, std::vector<std::string>& labels) {
+  const std::shared_ptr<const Snapshot> now = engine.snapshot();
+  const StoredIndex& index = now->stored();
+  Request request{.vectors = engine.fetch(ids)};
+  for (const VectorId id : ids) {
+    const AttributeRow row = attributes_of(index, id);
+    Fields& fields = request.fields.emplace_back();
+    for (std::size_t attribute = 0; attribute < index.schema().size(); ++attribute)
+      fields.push_back(row.value(attribute));
+    if (!index.has_labels()) continue;
+    const auto [part, at] = now->locate(id).value();
+    const std::size_t layers = index.layers().size();
+    labels.push_back(part < layers ? index.layers()[part]->labels().of(id)
+                                   : index.memtables()[part - layers].store()[at.place].labels);
+  }
+  request.ids = std::move(ids);
+  request.labels = labels;
+  return request;
+}
+
 }  // namespace
 
 Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
@@ -45,14 +81,24 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
   for (std::size_t row = 0; row < vectors.count && vectors.type != index.type; ++row)
     convert(vectors, row, row + 1, index);
 
-  Inserted inserted{ids.empty() ? reserve_ids(vectors.count) : kNoId};
+  count_ids(ids, options);
+  GivenAttributes given(options.string_ids, options.attributes, vectors.count);
+  const bool has_fields = !options.string_ids.empty() || !options.attributes.empty();
+  if (const std::scoped_lock lock(writing_); vectors.count > 0) {
+    session().expect_ids(!options.string_ids.empty());
+    if (has_fields) session().declare(given);
+  }
+
+  const VectorId first_id = ids.empty() ? reserve_ids(vectors.count) : kNoId;
+  Inserted inserted{options.string_ids.empty() ? first_id : kNoId};
   inserted.replaced = commit_batches(vectors.count, options, [&](std::size_t begin, std::size_t end) {
-    Request request{std::vector<VectorId>(end - begin), convert(vectors, begin, end, index)};
+    Request request{std::vector<VectorId>(end - begin), convert(vectors, begin, end, index),
+                    part_of(options.labels, begin, end), part_of(options.string_ids, begin, end)};
     for (std::size_t row = begin; row < end; ++row) {
-      request.ids[row - begin] = ids.empty() ? inserted.first_id + static_cast<VectorId>(row) : ids[row];
+      request.ids[row - begin] = ids.empty() ? first_id + static_cast<VectorId>(row) : ids[row];
+      if (has_fields) given.put(row, request.fields.emplace_back());
     }
-    if (!options.labels.empty()) request.labels = options.labels.subspan(begin, end - begin);
-    return request;
+    return commit(std::move(request));
   });
   // An index that is only being loaded is spared the linking.
   if (!engine_.was_searched()) return inserted;
@@ -65,9 +111,50 @@ std::size_t Updater::remove(std::span<const VectorId> ids, const UpdateOptions& 
   if (const auto bad = std::ranges::find_if(ids, [](VectorId id) { return id < 0; }); bad != ids.end()) {
     refuse("row {} has the id {}, but ids cannot be negative", bad - ids.begin(), *bad);
   }
-  return ids.size() - commit_batches(ids.size(), options, [&](std::size_t begin, std::size_t end) {
-           return Request{{ids.data() + begin, ids.data() + end}};
+  const std::size_t count = count_ids(ids, options);
+  return count - commit_batches(count, options, [&](std::size_t begin, std::size_t end) {
+           Request request{.ids = std::vector<VectorId>(end - begin, kNoId),
+                           .string_ids = part_of(options.string_ids, begin, end)};
+           std::ranges::copy(part_of(ids, begin, end), request.ids.begin());
+           return commit(std::move(request));
          });
+}
+
+void Updater::set_attributes(std::span<const VectorId> ids, const UpdateOptions& options) {
+  const std::size_t count = count_ids(ids, options);
+  validate_ids(ids, count);
+  GivenAttributes given(options.string_ids, options.attributes, count);
+  const auto id_of = [&](const Snapshot& now, std::size_t row) {
+    if (ids.empty()) return find_string_id(now.stored(), options.string_ids[row]);
+    return now.locate(ids[row]) ? ids[row] : kNoId;
+  };
+  {
+    const std::scoped_lock lock(writing_);
+    const std::shared_ptr<const Snapshot> now = session().snapshot();
+    for (std::size_t row = 0; row < count; ++row) {
+      if (id_of(*now, row) != kNoId) continue;
+      refuse("row {}: the index has no vector with the id {}", row,
+             ids.empty() ? excerpt(options.string_ids[row]) : std::to_string(ids[row]));
+    }
+    session().declare(given);
+  }
+  // The lock is held from the reading to the commit, so that no other update is undone.
+  commit_batches(count, options, [&](std::size_t begin, std::size_t end) {
+    const std::scoped_lock lock(writing_);
+    std::vector<VectorId> live;
+    std::vector<std::size_t> rows;
+    for (std::size_t row = begin; row < end; ++row) {
+      const VectorId id = id_of(*session().snapshot(), row);
+      if (id == kNoId) continue;
+      live.push_back(id);
+      rows.push_back(row);
+    }
+    std::vector<std::string> labels;
+    Request request = restatement(engine_, std::move(live), labels);
+    for (std::size_t i = 0; i < rows.size(); ++i) given.put(rows[i], request.fields[i]);
+    if (!rows.empty()) session().commit(std::array{&request});
+    return rows.size();
+  });
 }
 
 VectorId Updater::reserve_ids(std::size_t count) {
@@ -80,13 +167,13 @@ VectorId Updater::reserve_ids(std::size_t count) {
 }
 
 std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& options,
-                                    const std::function<Request(std::size_t, std::size_t)>& request_for) {
+                                    const std::function<std::size_t(std::size_t, std::size_t)>& commit_rows) {
   if (options.batch == 0) refuse("a batch must have at least 1 row");
   std::size_t known = 0;
   for (std::size_t done = 0; done < count;) {
     const std::size_t end = done + std::min(options.batch, count - done);
     const std::size_t begin = std::exchange(done, end);
-    known += commit(request_for(begin, end));
+    known += commit_rows(begin, end);
     if (options.committed) options.committed(done);
     Merger::Lock lock(writing_);
     if (merger_) merger_->after_commit(end - begin, lock);

@@ -14,6 +14,7 @@ class Updater {
 
   Inserted insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options);
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options);
+  void set_attributes(std::span<const VectorId> ids, const UpdateOptions& options);
   void compact(const Progress& progress);
   void regroup(const Progress& progress);
   void wait_for_merges();
@@ -26,9 +27,9 @@ class Updater {
     std::exception_ptr error;
   };
 
-  /// `request_for(begin, end)` makes one batch's request. Returns how many ids were there before.
+  /// `commit_rows(begin, end)` commits one batch. Both return how many ids were there before.
   std::size_t commit_batches(std::size_t count, const UpdateOptions& options,
-                             const std::function<Request(std::size_t, std::size_t)>& request_for);
+                             const std::function<std::size_t(std::size_t, std::size_t)>& commit_rows);
   std::size_t commit(Request request);
   VectorId reserve_ids(std::size_t count);
 

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "index/layers/attributes.h"
 #include "index/shard/query_sample.h"
 #include "index/types/build_budget.h"
 #include "storage/checkpoint.h"
@@ -41,21 +42,43 @@ std::shared_ptr<const Snapshot> WriteSession::snapshot() {
   return engine_.snapshot();
 }
 
+void WriteSession::declare(GivenAttributes& given) {
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  declared_ = given.join(declared_.empty() ? now->stored().schema() : declared_);
+}
+
+void WriteSession::expect_ids(bool are_strings) {
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  const bool has_strings = number_of_string_ids(now->stored().schema()) || number_of_string_ids(declared_);
+  if (has_strings && !are_strings) refuse("the index has string ids, so each new vector needs one");
+  if (are_strings && !has_strings && (now->stored().count() > 0 || has_taken_integers_))
+    refuse("the index has integer ids, so it cannot take strings");
+  has_taken_integers_ |= !are_strings;
+}
+
 void WriteSession::commit(std::span<Request* const> requests) {
   const std::shared_ptr<const Snapshot> now = snapshot();
   Changes changes;
   std::map<VectorId, std::string> labels;
+  std::map<std::string_view, VectorId> named;
   // In place, a vector that is replaced would keep its labels unless it is given new ones.
   const bool clears_labels = may_edit(*now) && now->stored().has_labels();
   for (Request* request : requests) {
     const std::size_t vector_bytes = request->vectors.size() / request->ids.size();
     for (std::size_t i = 0; i < request->ids.size(); ++i) {
-      const VectorId id = request->ids[i];
+      VectorId id = request->ids[i];
+      if (!request->string_ids.empty()) {
+        VectorId& own = named.try_emplace(request->string_ids[i], kNoId).first->second;
+        if (own == kNoId) own = find_string_id(now->stored(), request->string_ids[i]);
+        id = own = own != kNoId ? own : id;
+        if (id == kNoId) continue;
+      }
       const auto earlier = changes.find(id);
-      const bool known = earlier != changes.end() ? earlier->second != nullptr : now->locate(id).has_value();
+      const bool known = earlier != changes.end() ? earlier->second.first != nullptr : now->locate(id).has_value();
       request->known += known ? 1 : 0;
       if (!known && vector_bytes == 0) continue;
-      changes[id] = vector_bytes > 0 ? &request->vectors[i * vector_bytes] : nullptr;
+      changes[id] = {vector_bytes > 0 ? &request->vectors[i * vector_bytes] : nullptr,
+                     request->fields.empty() ? nullptr : &request->fields[i]};
       if (!request->labels.empty() || !labels.empty() || clears_labels)
         labels[id] = request->labels.empty() ? "" : request->labels[i];
     }
@@ -76,7 +99,9 @@ void WriteSession::commit(std::span<Request* const> requests) {
 bool WriteSession::may_edit(const Snapshot& now) {
   const StoredIndex& stored = now.stored();
   const std::shared_ptr<OpenLayer>& base = now.stack()->layers()[0];
-  if (stored.parts() > 2 || !stored.memtables()[0].empty()) frozen_ = base;
+  // Attributes are stored in the order of the places, which must then stay as they are.
+  const bool has_attributes = !declared_.empty() || !stored.schema().empty();
+  if (stored.parts() > 2 || !stored.memtables()[0].empty() || has_attributes) frozen_ = base;
   return base->changes_in_place() && frozen_.lock() != base;
 }
 
@@ -84,11 +109,17 @@ Commit WriteSession::plan(const Snapshot& now, const Changes& changes) {
   const StoredIndex& stored = now.stored();
   const Manifest& manifest = stored.manifest();
   Commit commit;
-  for (const auto& [id, vector] : changes) {
+  if (declared_.size() > stored.schema().size()) commit.schema = declared_;
+  for (const auto& [id, change] : changes) {
+    const auto& [vector, fields] = change;
     if (const auto found = now.locate(id))
       (found->part < stored.layers().size() ? commit.hidden : commit.dropped).push_back(id);
     if (vector == nullptr) continue;
     commit.added.push_back(id);
+    if (fields != nullptr) {
+      commit.added_fields.resize(commit.added.size());
+      commit.added_fields.back() = std::move(*fields);
+    }
     commit.added_vectors.insert(commit.added_vectors.end(), vector, vector + manifest.vector_bytes());
   }
   if (stored.count() + commit.added.size() - commit.hidden.size() - commit.dropped.size() > kMaxVectors) {
@@ -243,6 +274,8 @@ void WriteSession::regroup(const Progress& progress) {
     next.type().regroup(
         files, now->base().segment(files.number())->frequencies(),
         {next.settings(), memory, ThreadPool(engine_.threads(), progress), segment, workspace, queries.view()});
+    // The base has rows that newer parts hide or replace, so it is asked alone.
+    copy_attributes(next.base_alone(), segment);
     manifest.segments[files.number()] = segment.entry();
   }
   const std::shared_ptr<Layer> layer = Layer::base_of(engine_.directory(), manifest);

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "index/attributes/given_attributes.h"
 #include "index/engine/engine.h"
 #include "index/update/merge_policy.h"
 #include "storage/log.h"
@@ -18,7 +19,10 @@ struct Request {
   std::vector<VectorId> ids;
   std::vector<std::byte> vectors;       ///< One for each id, in the index's type; none to delete them.
   std::span<const std::string> labels;  ///< One text for each id, or none.
-  std::size_t known = 0;                ///< Set by the commit: how many of the ids were there.
+  /// One for each id, or none. The commit puts in the ids that they have; the others keep theirs, which are new.
+  std::span<const std::string> string_ids;
+  std::vector<Fields> fields;  ///< One for each id, or none.
+  std::size_t known = 0;       ///< Set by the commit: how many of the ids were there.
 };
 
 /// Used by one thread at a time. After a failure, the next call begins from what the directory holds.
@@ -30,6 +34,11 @@ class WriteSession {
   /// Any thread may make drafts of it.
   IndexWriter& files() { return files_; }
   std::shared_ptr<const Snapshot> snapshot();
+
+  /// Adds the new attributes to the schema of the next commit, and refuses what does not fit it.
+  void declare(GivenAttributes& given);
+  /// Refuses new vectors whose ids are not of the index's kind. An index with no vectors may take up string ids.
+  void expect_ids(bool are_strings);
 
   /// Makes the requests durable with one sync, and then visible. Later ones win.
   void commit(std::span<Request* const> requests);
@@ -50,8 +59,8 @@ class WriteSession {
   void require_second_state();
 
  private:
-  /// Each id's last vector, or null where it is deleted.
-  using Changes = std::map<VectorId, const std::byte*>;
+  /// Each id's last vector, or null where it is deleted, and its attributes if it has any.
+  using Changes = std::map<VectorId, std::pair<const std::byte*, Fields*>>;
 
   template <typename Work>
   void guarded(Work work);
@@ -65,6 +74,8 @@ class WriteSession {
 
   Engine& engine_;
   IndexWriter files_;
+  Schema declared_;
+  bool has_taken_integers_ = false;
   std::unique_ptr<LogWriter> log_;  // null after a failure
   /// A base is edited until the first commit that goes elsewhere. From then on, snapshots and merges count on it.
   std::weak_ptr<OpenLayer> frozen_;

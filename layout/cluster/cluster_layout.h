@@ -1,6 +1,7 @@
 // How clusters lie in bytes. In every layout a cluster is a group of adjacent records, a list of addresses, or both.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 
 #include "core/base/names.h"
@@ -77,6 +78,12 @@ class ClusterLayout {
   /// Places, and entries of "postings". Each is empty in a layout that has none.
   Run group(ClusterId cluster) const { return run_at(groups_, cluster); }
   Run postings(ClusterId cluster) const { return run_at(posting_starts_, cluster); }
+
+  /// The cluster whose group holds a place, in a layout that has groups.
+  ClusterId cluster_at(std::uint64_t place) const {
+    const auto starts = groups_.as<std::uint64_t>();
+    return static_cast<ClusterId>(std::ranges::upper_bound(starts, place) - starts.begin() - 1);
+  }
 
   /// Visits the rows in order, from the files.
   void for_each(const SegmentFiles& files, OnDamage on_damage,

@@ -21,3 +21,7 @@ from tiervec._command import probe, run
 from tiervec._index import Index, build, open
 
 __all__ = ["BusyError", "Error", "Index", "InputError", "__version__", "build", "open", "probe", "run"]
+
+# help() and tracebacks then show the names that users write.
+for _public in (BusyError, Error, Index, InputError, build, open, probe, run):
+    _public.__module__ = __name__

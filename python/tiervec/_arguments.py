@@ -3,16 +3,18 @@
 import numbers
 import operator
 import os
-from collections.abc import Callable, Iterable, Mapping
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tiervec import _native
 from tiervec._errors import InputError
 
 Path = str | bytes | os.PathLike[str] | os.PathLike[bytes]
-Ids = ArrayLike | Iterable[int]
+Ids = ArrayLike | Iterable[int] | Iterable[str] | Iterable[uuid.UUID] | uuid.UUID
 Label = str | int
 Labels = Iterable[Label | Iterable[Label] | None]
 Option = str | int | float | bool
@@ -24,12 +26,10 @@ LARGEST_ID = 2**63 - 1
 
 def as_rows(vectors: ArrayLike, name: str) -> tuple[NDArray[Any], bool]:
     """One vector in each row, and whether a lone vector was given."""
-    try:
+    if isinstance(vectors, np.ndarray) and vectors.dtype in KEPT_TYPES:
         array = np.asarray(vectors)
-    except ValueError as error:
-        raise InputError(f"{name} must be rows of one length: {error}") from None
-    if array.dtype not in KEPT_TYPES:
-        array = with_kept_type(array, name)
+    else:
+        array = as_array(vectors, name)
     is_one = array.ndim == 1
     if is_one:
         array = array[None]
@@ -39,6 +39,49 @@ def as_rows(vectors: ArrayLike, name: str) -> tuple[NDArray[Any], bool]:
     if flags.aligned and (flags.c_contiguous or array.strides[0] > 0 and array.strides[1] == array.itemsize):
         return array, is_one
     return array.copy(order="C"), is_one
+
+
+def as_array(vectors: Any, name: str) -> NDArray[Any]:
+    is_bfloat16 = "bfloat16" in str(getattr(vectors, "dtype", ""))
+    if (
+        hasattr(vectors, "__dlpack__")
+        and not isinstance(vectors, np.ndarray)
+        and (is_bfloat16 or not hasattr(vectors, "__array__"))
+    ):
+        bits = _native.bits_of_bfloat16(vectors)
+        if bits is not None:
+            return bits
+        vectors = np.from_dlpack(vectors)
+    try:
+        array = np.asarray(vectors)
+    except ValueError as error:
+        if isinstance(vectors, list | tuple):
+            stack(vectors, name)
+        raise InputError(f"{name} must be rows of one length: {error}") from None
+    if array.dtype == object and array.ndim == 1 and any(isinstance(row, list | tuple | np.ndarray) for row in array):
+        array = stack(array, name)
+    return array if array.dtype in KEPT_TYPES else with_kept_type(array, name)
+
+
+def stack(rows: Any, name: str) -> NDArray[Any]:
+    """A column whose cells are vectors."""
+    for number, row in enumerate(rows):
+        if not isinstance(row, Sized):
+            raise InputError(f"{name} must be rows of one length, but row {number} is {row!r:.40}")
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"{name} must be rows of one length, but row {number} has {len(row)} values, not {len(rows[0])}"
+            )
+    return np.stack([np.asarray(row, None if isinstance(row, np.ndarray) else np.float32) for row in rows])
+
+
+def is_missing(value: object) -> bool:
+    """None, a NaN, or one of the marks of pandas and NumPy."""
+    return (
+        value is None
+        or (isinstance(value, float | np.floating) and bool(value != value))
+        or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+    )
 
 
 def with_kept_type(array: NDArray[Any], name: str) -> NDArray[Any]:
@@ -72,32 +115,29 @@ def as_ids(ids: Ids, name: str) -> NDArray[np.int64]:
     return np.require(array, np.int64, ["C", "A"])
 
 
-def ids_for(rows: NDArray[Any], ids: Ids | None) -> NDArray[np.int64]:
-    if ids is None:
-        return np.empty(0, np.int64)
-    array = as_ids(ids, "ids").reshape(-1)
-    if len(array) != len(rows):
-        raise InputError(f"there are {len(array)} ids for {len(rows)} vectors")
-    return array
-
-
 def labels_for(rows: NDArray[Any], labels: Labels | None) -> list[str]:
     if labels is None:
         return []
     if isinstance(labels, str | bytes | Mapping | set | frozenset) or not isinstance(labels, Iterable):
         raise TypeError(f"labels must be a sequence with an entry for each vector, not {type(labels).__name__}")
-    lines = [line_of(entry) for entry in labels]
+    if hasattr(labels, "columns"):
+        raise TypeError("labels must be one column, not a table; a table's columns are attributes")
+    lines = [line_of(entry) for entry in (labels.to_pylist() if hasattr(labels, "to_pylist") else labels)]
     if len(lines) != len(rows):
         raise InputError(f"there are {len(lines)} entries of labels for {len(rows)} vectors")
     return lines
 
 
 def line_of(entry: Label | Iterable[Label] | None) -> str:
-    if entry is None:
+    if entry is None or is_missing(entry):
         return ""
+    if isinstance(entry, Mapping):
+        raise TypeError("the labels of a vector cannot be a dictionary; give values with names as attributes")
+    if isinstance(entry, str) and entry.startswith(("['", '["', "{'", '{"')):
+        raise InputError(f"the labels {entry!r:.40} are the text of a list or a dictionary; give the list itself")
     if isinstance(entry, str | bytes) or not isinstance(entry, Iterable):
         return as_label(entry)
-    labels = [as_label(label) for label in entry]
+    labels = [as_label(label) for label in entry if not is_missing(label)]
     for label in labels:
         if "," in label:
             raise InputError(f"the label {label!r} has a comma, which separates labels")
@@ -109,6 +149,8 @@ def as_label(label: object) -> str:
         return as_text(label, "a label")
     if isinstance(label, numbers.Integral):
         return str(label)
+    if isinstance(label, float) and label.is_integer() and abs(label) < 2**53:
+        return str(int(label))  # pandas makes floats of integers beside a missing one
     raise TypeError(f"a label must be a string or an integer, not {type(label).__name__}")
 
 

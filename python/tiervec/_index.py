@@ -1,30 +1,40 @@
 """Builds, opens, searches and updates an index."""
 
+from __future__ import annotations
+
 import itertools
 import numbers
-from typing import Any
+import uuid
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from tiervec import _awaiting, _native
 from tiervec._arguments import (
+    LARGEST_ID,
     Ids,
     Labels,
     Option,
     Path,
     Progress,
     as_count,
-    as_ids,
     as_listener,
     as_options,
     as_path,
     as_rows,
     as_text,
-    ids_for,
     labels_for,
 )
 from tiervec._errors import InputError
+from tiervec._sources import Choice, Source, Vectors, read
+from tiervec._values import AnyIds, Attributes, as_any_ids, as_columns, object_array
+
+Filter = str | Sequence[str | None] | None
+Names = str | Sequence[str] | Literal[True]
+Answers = tuple[NDArray[Any], NDArray[np.float32]]
+AnswersWithAttributes = tuple[NDArray[Any], NDArray[np.float32], dict[str, NDArray[Any]]]
 
 
 def _as_recall(recall: float | None) -> float | None:
@@ -33,8 +43,41 @@ def _as_recall(recall: float | None) -> float | None:
     return None if recall is None else float(recall)
 
 
-def _as_allowed(allowed: Ids | None) -> NDArray[np.int64] | None:
-    return None if allowed is None else as_ids(allowed, "allowed").reshape(-1)
+def _as_filter(filter: Filter, queries: int) -> str | list[str]:
+    if filter is None or isinstance(filter, str | bytes | dict) or not isinstance(filter, Iterable):
+        return as_text(filter, "filter")
+    filters = [as_text(one, "filter") for one in filter]
+    if len(filters) != queries:
+        raise InputError(f"there are {len(filters)} filters for {queries} queries")
+    return filters
+
+
+def _as_queries(queries: Vectors) -> tuple[NDArray[Any], bool]:
+    if isinstance(queries, np.ndarray):
+        return as_rows(queries, "queries")
+    if isinstance(queries, str | bytes):
+        raise TypeError("queries must be vectors, not text; embed it first, or give a file as a pathlib.Path")
+    source = read(queries, "queries", Choice(ignores_ids=True, is_queries=True))
+    return source.rows, source.is_one
+
+
+def _arranged(found: Any, has_attributes: bool) -> Any:
+    ids, distances, rest = found
+    _, strings, columns = rest or ([], [], [])
+    if strings:
+        ids = object_array([text or None for text in strings], ids.shape)
+    return (
+        (ids, distances, {name: object_array(values, ids.shape) for name, values in columns})
+        if has_attributes
+        else (ids, distances)
+    )
+
+
+def _ids_for(source: Source, ids: Ids | None) -> AnyIds:
+    given = source.ids if ids is None else as_any_ids(ids, "ids")
+    if ids is not None and given.size != len(source.rows):
+        raise InputError(f"there are {given.size} ids for {len(source.rows)} vectors")
+    return given
 
 
 class Index:
@@ -48,58 +91,114 @@ class Index:
             raise TypeError("an Index comes from tiervec.open or tiervec.build")
         self._handle = handle
 
+    @overload
     def search(
         self,
-        queries: ArrayLike,
+        queries: Vectors,
         k: int = 10,
         *,
         effort: int = 0,
         recall: float | None = None,
-        filter: str | None = None,
+        filter: Filter = None,
         allowed: Ids | None = None,
-    ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+        attributes: None = None,
+    ) -> Answers: ...
+    @overload
+    def search(
+        self,
+        queries: Vectors,
+        k: int = 10,
+        *,
+        effort: int = 0,
+        recall: float | None = None,
+        filter: Filter = None,
+        allowed: Ids | None = None,
+        attributes: Names,
+    ) -> AnswersWithAttributes: ...
+    def search(
+        self,
+        queries: Vectors,
+        k: int = 10,
+        *,
+        effort: int = 0,
+        recall: float | None = None,
+        filter: Filter = None,
+        allowed: Ids | None = None,
+        attributes: Names | None = None,
+    ) -> Any:
         """Returns the ids and distances of the k nearest, best first: (count, k) for rows, (k,) for a lone query.
 
-        Distances are the squared L2 distance, the inner product, or 1 - cosine. An empty place has the id -1.
-        More `effort` is slower and finds more; 0 is the index's default. In its place, `recall` takes the least effort
-        that reaches it on the curve that the build measured. Only vectors whose labels pass `filter`, such as
-        "red AND (new OR NOT sold)", and whose ids are among `allowed`, are returned.
-        """
-        found: tuple[NDArray[np.int64], NDArray[np.float32]] = self._search(
-            queries, k, effort, None, filter, allowed, _as_recall(recall)
-        )
-        return found
+        Distances are the squared L2 distance, the inner product, or 1 - cosine. An empty place has the id -1, or None
+        among string ids. More `effort` is slower and finds more; 0 is the index's default. In its place, `recall` takes
+        the least effort that reaches it on the curve that the build measured.
 
+        Only vectors that pass `filter`, such as "price < 20 AND NOT sold", and whose ids are among `allowed`, are
+        returned. A list gives each query its own filter. `attributes` names some, or is True for all; a third result
+        then maps each name to its values, in the shape of the ids.
+        """
+        rows, is_one = _as_queries(queries)
+        counts = as_count(k, "k"), as_count(effort, "effort")
+        found = self._handle.search(
+            rows,
+            is_one,
+            *counts,
+            None,
+            _as_filter(filter, len(rows)),
+            self._allowed(allowed),
+            _as_recall(recall),
+            self._names(attributes),
+        )
+        return found[:2] if found[2] is None and attributes is None else _arranged(found, attributes is not None)
+
+    @overload
     async def search_async(
         self,
-        queries: ArrayLike,
+        queries: Vectors,
         k: int = 10,
         *,
         effort: int = 0,
         recall: float | None = None,
-        filter: str | None = None,
+        filter: Filter = None,
         allowed: Ids | None = None,
-    ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
+        attributes: None = None,
+    ) -> Answers: ...
+    @overload
+    async def search_async(
+        self,
+        queries: Vectors,
+        k: int = 10,
+        *,
+        effort: int = 0,
+        recall: float | None = None,
+        filter: Filter = None,
+        allowed: Ids | None = None,
+        attributes: Names,
+    ) -> AnswersWithAttributes: ...
+    async def search_async(
+        self,
+        queries: Vectors,
+        k: int = 10,
+        *,
+        effort: int = 0,
+        recall: float | None = None,
+        filter: Filter = None,
+        allowed: Ids | None = None,
+        attributes: Names | None = None,
+    ) -> Any:
         """Is `search` for asyncio. The queries join those in flight, and the event loop goes on meanwhile.
 
         It raises `BusyError` if more than the option max_waiting would be unanswered.
         """
-        rows, is_one = as_rows(queries, "queries")
+        rows, is_one = _as_queries(queries)
         k, effort, recall = as_count(k, "k"), as_count(effort, "effort"), _as_recall(recall)
-        text, ids = as_text(filter, "filter"), _as_allowed(allowed)
+        text, ids, names = _as_filter(filter, len(rows)), self._allowed(allowed), self._names(attributes)
         letter = await _awaiting.answer(
-            lambda inbox, ticket: self._handle.submit(inbox, ticket, rows, k, effort, text, ids, recall)
+            lambda inbox, ticket: self._handle.submit(inbox, ticket, rows, k, effort, text, ids, recall, names)
         )
-        return letter.open(is_one, k)
+        return _arranged(letter.open(is_one, k), attributes is not None)
 
     def range_search(
-        self,
-        queries: ArrayLike,
-        radius: float,
-        *,
-        effort: int = 0,
-        filter: str | None = None,
-        allowed: Ids | None = None,
+        self, queries: Vectors, radius: float, *, effort: int = 0, filter: Filter = None, allowed: Ids | None = None
     ) -> tuple[Any, Any]:
         """Returns the ids and distances of the vectors within `radius`, or with an inner product of at least that.
 
@@ -108,65 +207,124 @@ class Index:
         """
         if not isinstance(radius, numbers.Real):
             raise TypeError(f"radius must be a number, not {type(radius).__name__}")
-        ids, distances, *starts = self._search(queries, 1, effort, float(radius), filter, allowed)
-        if not starts:
-            return ids, distances
-        rows = [slice(*bounds) for bounds in itertools.pairwise(starts[0])]
-        return [ids[row] for row in rows], [distances[row] for row in rows]
-
-    def _search(
-        self,
-        queries: ArrayLike,
-        k: int,
-        effort: int,
-        radius: float | None,
-        filter: str | None,
-        allowed: Ids | None,
-        recall: float | None = None,
-    ) -> Any:
-        rows, is_one = as_rows(queries, "queries")
-        ids = _as_allowed(allowed)
-        return self._handle.search(
-            rows, is_one, as_count(k, "k"), as_count(effort, "effort"), radius, as_text(filter, "filter"), ids, recall
+        rows, is_one = _as_queries(queries)
+        found = self._handle.search(
+            rows,
+            is_one,
+            1,
+            as_count(effort, "effort"),
+            float(radius),
+            _as_filter(filter, len(rows)),
+            self._allowed(allowed),
+            None,
+            [],
         )
+        ids, distances = _arranged(found, False)
+        if is_one:
+            return ids, distances
+        parts = [slice(*bounds) for bounds in itertools.pairwise(found[2][0])]
+        return [ids[part] for part in parts], [distances[part] for part in parts]
+
+    def _names(self, attributes: Names | None) -> list[str]:
+        if attributes is None:
+            return []
+        if attributes is True:
+            return list(self.info()["attributes"])
+        return [as_text(name, "attributes") for name in ([attributes] if isinstance(attributes, str) else attributes)]
+
+    def _own_ids(self, ids: Ids, name: str = "ids") -> AnyIds:
+        given = as_any_ids(ids, name)
+        if given.size and bool(given.strings) != (info := self.info())["string_ids"] and info["count"] > 0:
+            raise TypeError(
+                f"{name} must be {'strings' if info['string_ids'] else 'integers'}, as those of the index are"
+            )
+        return given
+
+    def _allowed(self, allowed: Ids | None) -> NDArray[np.int64] | None:
+        if allowed is None:
+            return None
+        given = self._own_ids(allowed, "allowed")
+        return self._handle.find(given.strings) if given.strings else given.integers
+
+    def _stored_ids(self, ids: Ids) -> AnyIds:
+        given = self._own_ids(ids)
+        if not given.strings:
+            return given
+        found = self._handle.find(given.strings)
+        if (found < 0).any():
+            raise InputError(f"the index has no vector with the id {given.strings[found.argmin()]!r}")
+        return AnyIds(found, [], given.is_one)
 
     def insert(
         self,
-        vectors: ArrayLike,
+        vectors: Vectors,
         ids: Ids | None = None,
         *,
         labels: Labels | None = None,
+        attributes: Attributes | None = None,
+        vector_column: str | Sequence[str] | None = None,
+        id_column: str | None = None,
+        attribute_columns: Sequence[str] | None = None,
         progress: Progress | None = None,
-    ) -> NDArray[np.int64]:
-        """Adds vectors durably, and returns their ids. Without `ids`, they follow the largest in the index.
+    ) -> NDArray[Any]:
+        """Adds vectors durably, and returns their ids. Without any, integer ids follow the largest in the index.
 
-        A vector whose id exists replaces the one there, and its labels. Input with a fault anywhere is refused before
-        any of it is taken. After Ctrl-C, some whole batches from the start are in the index.
-        `labels` and `progress` are as in `tiervec.build`.
+        A vector whose id exists replaces the one there, with its labels and attributes. Input with a fault anywhere is
+        refused before any of it is taken. After Ctrl-C, some whole batches from the start are in the index.
+        The arguments are as in `tiervec.build`; a table's columns that are attributes of the index need no naming.
         """
-        rows, _ = as_rows(vectors, "vectors")
-        given = ids_for(rows, ids)
-        first = self._handle.insert(rows, given, labels_for(rows, labels), as_listener(progress))
-        return first + np.arange(len(rows), dtype=np.int64) if ids is None else given.copy()
+        known = {} if isinstance(vectors, np.ndarray) else self.info()
+        if attributes is not None:
+            known.pop("attributes", None)
+        source = read(
+            vectors, "vectors", Choice(vector_column, id_column, attribute_columns, ids is not None, False, known)
+        )
+        given, rows = _ids_for(source, ids), source.rows
+        if ids is None and source.file is not None:
+            given = given._replace(integers=self._handle.ids_to_insert(source.file))
+        columns = source.columns + as_columns(attributes)
+        first = self._handle.insert(
+            rows, given.integers, given.strings, labels_for(rows, labels), columns, as_listener(progress)
+        )
+        if given.strings:
+            return object_array(given.strings, (-1,))
+        return given.integers.copy() if given.size else first + np.arange(len(rows), dtype=np.int64)
+
+    def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
+        """Changes some attributes durably, and keeps the others and the vectors. None removes a value.
+
+        `attributes` maps each name to a value for each id, or to the value for a lone id. An unknown id raises
+        `InputError`.
+        """
+        given = self._own_ids(ids)
+        if given.is_one:
+            attributes = {name: [value] for name, value in attributes.items()}
+        self._handle.set_attributes(given.integers, given.strings, as_columns(attributes))
 
     def delete(self, ids: Ids) -> int:
         """Deletes vectors durably, and returns how many of them were there."""
-        array = as_ids(ids, "ids").reshape(-1)
-        return len(array) - self._handle.remove(array)
+        given = self._own_ids(ids)
+        return given.size - self._handle.remove(given.integers, given.strings)
 
     def fetch(self, ids: Ids) -> NDArray[Any]:
         """Returns the vector with this id, or a row for each of several. An unknown id raises `InputError`.
 
         The type is the index's own, but bfloat16 is widened to float32.
         """
-        array = as_ids(ids, "ids")
+        given = self._stored_ids(ids)
         info = self.info()
-        stored = self._handle.fetch(array.reshape(-1))
+        stored = self._handle.fetch(given.integers)
         if info["type"] == "bfloat16":
             values = (stored.view(np.uint16).astype(np.uint32) << 16).view(np.float32)
         else:
             values = stored.view(info["type"])
-        return values.reshape(*array.shape, info["dimension"])
+        return values if given.is_one else values.reshape(given.size, info["dimension"])
+
+    def fetch_attributes(self, ids: Ids, attributes: Names = True) -> dict[str, Any]:
+        """Maps each attribute, or each that is named, to a list of these ids' values, or to the value of a lone id."""
+        given = self._stored_ids(ids)
+        columns = self._handle.fetch_attributes(given.integers, self._names(attributes))
+        return {name: values[0] if given.is_one else values for name, values in columns}
 
     def compact(self, *, progress: Progress | None = None) -> None:
         """Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches go on."""
@@ -189,9 +347,18 @@ class Index:
         self._handle.close()
 
     def __len__(self) -> int:
+        """The number of vectors."""
         return int(self.info()["count"])
 
-    def __enter__(self) -> "Index":
+    def __contains__(self, id: object) -> bool:
+        """Whether a vector has this id."""
+        if isinstance(id, str | uuid.UUID):
+            return bool(self._handle.find([as_text(str(id), "an id")])[0] >= 0)
+        if not isinstance(id, int | np.integer) or not 0 <= id <= LARGEST_ID:
+            return False
+        return self._handle.contains(int(id)) and not self.info()["string_ids"]
+
+    def __enter__(self) -> Index:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -227,13 +394,17 @@ def open(
 
 
 def build(
-    vectors: ArrayLike,
+    vectors: Vectors,
     path: Path,
     *,
-    metric: str = "l2",
+    metric: str | None = None,
     ids: Ids | None = None,
     labels: Labels | None = None,
-    queries: ArrayLike | None = None,
+    attributes: Attributes | None = None,
+    vector_column: str | Sequence[str] | None = None,
+    id_column: str | None = None,
+    attribute_columns: Sequence[str] | None = None,
+    queries: Vectors | None = None,
     for_device: str | None = None,
     preset: str | None = None,
     threads: int = 0,
@@ -242,8 +413,13 @@ def build(
 ) -> Index:
     """Builds an index in the directory `path`, and opens it. An index there is replaced once the new one is whole.
 
-    Vectors of float32, float16, bfloat16, uint8 or int8 keep their type and are read in place, also from a
-    `numpy.memmap`; all others become float32. `metric` is "l2", "ip" or "cosine". `ids` default to row numbers.
+    `vectors` is an array or tensor, a column of vectors, a pandas, Polars or Arrow table, an iterator of batches, or
+    the path of a file or a folder of them. Vectors of float32, float16, bfloat16, uint8 or int8 keep their type, and
+    an array of those is read in place; all others become float32. `vector_column`, `id_column` and `attribute_columns`
+    choose among a table's columns; the first two are guessed where only one reading is possible.
+
+    `metric` is "l2" (the default), "ip" or "cosine". `ids` are integers or strings, and default to row numbers.
+    `attributes` maps names to a value for each vector: a boolean, a number, a string, a list of strings, or None.
     `labels` has an entry for each vector: a string or integer, a list of them, a string with commas between, or None.
     `queries` is a sample of those to come. The index is fitted to it, which pays where they are unlike the vectors.
 
@@ -253,16 +429,21 @@ def build(
     `progress(step, done, total)` is called on this thread, up to 20 times a second. If it raises, or on Ctrl-C, the
     build stops and the directory stays as it was.
     """
-    rows, is_one = as_rows(vectors, "vectors")
-    if is_one:
+    source = read(vectors, "vectors", Choice(vector_column, id_column, attribute_columns, ids is not None))
+    rows, given = source.rows, _ids_for(source, ids)
+    if metric is None:
+        metric = "l2" if source.file is None else source.file.metric()
+    if source.is_one:
         raise InputError(f"vectors must have the shape (count, dimension), not {rows.shape[1:]}")
     _native.build(
         rows,
         as_path(path),
         as_text(metric, "metric"),
-        ids_for(rows, ids),
+        given.integers,
+        given.strings,
         labels_for(rows, labels),
-        None if queries is None else as_rows(queries, "queries")[0],
+        source.columns + as_columns(attributes),
+        None if queries is None else read(queries, "queries", Choice(ignores_ids=True, is_queries=True)).rows,
         as_text(for_device, "for_device"),
         as_text(preset, "preset"),
         as_options(options),

@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "core/io/lists.h"
 #include "tests/core/content.h"
 
 namespace tiervec::test {
@@ -115,8 +116,8 @@ TEST_F(Csv, WhatIsDamagedOrAmbiguousIsRefusedWithItsCause) {
            {"x,y\n1,2\n,4\n", "line 3: column 1 holds ''"},
            {"id,x,y\n1,2,\n3,4,\n", "line 2: expected 3 cells, as in the header, found 2"},
            {"id,x\n1.5,2\n", "line 2: the id '1.5'"},
-           {"id,x\nabc,2\n", "line 2: the id 'abc'"},
-           {"id,user_id,x\n1,2,3\n", "two columns"},
+           {"id,x\nabc,2\n1,2\n", "line 2: the id 'abc'"},
+           {"doc_id,user_id,x\n1,2,3\n", "could each hold the ids"},
            {"1,234;5\n", "decimals or thousands"},
            {"1,5;2.5\n", "decimals or thousands"},
            {"0,1,2\n5,6,7\n", "may be a vector or the columns' names"},

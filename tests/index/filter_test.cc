@@ -17,17 +17,13 @@ using testing::HasSubstr;
 
 /// Of the ids 0 to 7, `a` has those with bit 0, `b` those with bit 1, and the other labels those with bit 2.
 std::vector<VectorId> passing(std::string_view text) {
-  const IdSet set = Filter::parse(text).evaluate([](std::string_view label) {
-    IdSet ids;
-    const int bit = label == "a" ? 1 : label == "b" ? 2 : 4;
-    for (VectorId id = 0; id < 8 && (bit < 4 || label == "c" || label == R"(AND "x" y)"); ++id) {
-      if ((id & bit) != 0) ids.listed.push_back(id);
-    }
-    return ids;
-  });
+  const Filter filter = Filter::parse(text, {}, true);
   std::vector<VectorId> ids;
   for (VectorId id = 0; id < 8; ++id) {
-    if (set.contains(id)) ids.push_back(id);
+    const auto has_label = [&](std::string_view label) {
+      return (id & (label == "a" ? 1 : label == "b" ? 2 : label == "c" || label == R"(AND "x" y)" ? 4 : 0)) != 0;
+    };
+    if (filter.holds(has_label, {})) ids.push_back(id);
   }
   return ids;
 }
@@ -45,7 +41,7 @@ TEST(Filter, NotBindsTightestThenAndThenOr) {
 }
 
 TEST(Filter, MalformedTextIsRefusedWithItsPlace) {
-  const auto refusal = [](const std::string& text) { return message_of([&] { Filter::parse(text); }); };
+  const auto refusal = [](const std::string& text) { return message_of([&] { Filter::parse(text, {}, true); }); };
   EXPECT_THAT(refusal("a and b"), HasSubstr("'and' at character 3"));
   EXPECT_THAT(refusal("a,b"), HasSubstr("',' at character 2"));
   EXPECT_THAT(refusal("a AND"), HasSubstr("ends where a label should be"));

@@ -54,7 +54,9 @@ TEST(RowStore, ASearchFindsTheNearestAndExpandsAboutAsManyOfEightTimesTheRows) {
     const Vectors rows = random_vectors(2400, kDimension, 1, type);
     RowStore store(kDimension, type, metric);
     const std::byte* bytes = row_of(rows.view(), 0);
-    store.append(ids_from(0, rows.count()), {bytes, bytes + rows.count() * store.vector_bytes()}, {});
+    Commit commit{.added = ids_from(0, rows.count()),
+                  .added_vectors = {bytes, bytes + rows.count() * store.vector_bytes()}};
+    store.append(commit, {});
     std::vector<std::size_t> expanded;
     std::size_t hits = 0;
     for (const std::size_t count : {300, 2400}) {

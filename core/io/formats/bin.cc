@@ -4,10 +4,10 @@
 
 namespace tiervec {
 
-Matrix read_bin(const Path& path, std::optional<Scalar> scalar) {
+Matrix read_bin(const Path& path, std::optional<Scalar> scalar, std::optional<std::uint64_t> cropped_rows) {
   const Blob blob = Blob::map(path);
   require_header(path, blob, kBinHeaderBytes);
-  const auto rows = load<std::uint32_t>(blob.bytes.data());
+  const auto rows = std::min<std::uint64_t>(load<std::uint32_t>(blob.bytes.data()), cropped_rows.value_or(UINT64_MAX));
   const auto columns = load<std::uint32_t>(blob.bytes.data() + 4);
   const auto fits = [&](Scalar one) { return stored_bytes(kBinHeaderBytes, rows, columns, one) == blob.bytes.size(); };
   if (!scalar && !fits(Scalar::kFloat32)) {

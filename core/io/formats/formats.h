@@ -1,6 +1,7 @@
 // The reader of each data format. docs/data-files.md gives their bytes.
 #pragma once
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -16,12 +17,19 @@ inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
 inline constexpr std::string_view kHdf5Magic = "\x89HDF\r\n\x1a\n";
 
 /// With no `scalar`, the file's size must leave one choice.
-Matrix read_bin(const Path& path, std::optional<Scalar> scalar);
+/// A file that big-ann-benchmarks has cropped has `cropped_rows`, whatever its header says.
+Matrix read_bin(const Path& path, std::optional<Scalar> scalar, std::optional<std::uint64_t> cropped_rows = {});
 
 Matrix read_vecs(const Path& path, Scalar scalar);
 
 /// An array of one axis is one row.
 Matrix parse_npy(const Path& path, const Blob& blob);
+
+/// For a blob that has the header at least.
+std::size_t npy_axes(const Path& path, const Blob& head);
+
+/// The items of an array of numbers, booleans or strings that has one row or one column.
+std::vector<Value> parse_npy_values(const Path& path, const Blob& blob);
 
 /// What goes before an array's bytes. `type` is NumPy's, such as "<f4"; `shape` is a Python tuple.
 std::string npy_header(std::string_view type, std::string_view shape);
@@ -35,11 +43,10 @@ std::optional<Matrix> read_hdf5_set(const Path& path, const char* name);
 /// The metric that its attribute `distance` names.
 std::optional<Metric> read_hdf5_metric(const Path& path);
 
-struct CsvVectors {
-  Matrix matrix;
-  std::vector<VectorId> ids;  ///< Empty without an id column.
-};
+/// The paths of its sets that have two axes.
+std::vector<std::string> list_hdf5_tables(const Path& path);
 
-CsvVectors read_csv(const Path& path);
+/// The tensors that have two axes, by name. One of a type that is not read has nothing.
+std::map<std::string, std::optional<Matrix>> read_safetensors(const Path& path);
 
 }  // namespace tiervec

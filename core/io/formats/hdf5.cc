@@ -8,9 +8,12 @@
 #include <array>
 
 #include "core/io/text/text.h"
+#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
+
+using Hdf5Name = std::array<char, 4096>;
 
 class Handle {
  public:
@@ -30,7 +33,9 @@ class Handle {
 Handle open_hdf5(const Path& path) {
   Blob::map(path);  // names the cause where the path itself is at fault
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
-  return {path, H5Fopen(path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT)};
+  // The macro H5F_ACC_RDONLY would abort on any library but the very release whose header this is.
+  constexpr unsigned kReadOnly = 0;
+  return {path, H5Fopen(path.c_str(), kReadOnly, H5P_DEFAULT)};
 }
 
 std::optional<Scalar> hdf5_scalar(hid_t type) {
@@ -58,6 +63,7 @@ std::string read_string(const Path& path, hid_t attribute) {
 }  // namespace
 
 std::optional<Matrix> read_hdf5_set(const Path& path, const char* name) {
+  constexpr std::uint64_t kBlockBytes = 16 << 20;
   constexpr std::uint64_t kBestCompression = 1100;  // deflate's is 1032 to 1
   const Handle file = open_hdf5(path);
   if (H5Lexists(file, name, H5P_DEFAULT) <= 0) return std::nullopt;
@@ -79,20 +85,55 @@ std::optional<Matrix> read_hdf5_set(const Path& path, const char* name) {
            name_of(*scalar), bytes, found);
   }
 
-  H5L_info_t link{};
-  const bool in_this_file = H5Lget_info(file, name, &link, H5P_DEFAULT) >= 0 && link.type == H5L_TYPE_HARD;
+  Hdf5Name holder{};
+  const bool in_this_file = H5Fget_name(set, holder.data(), holder.size()) > 0 && path.string() == holder.data();
   Blob values;
   if (in_this_file && offset <= whole.bytes.size() && bytes <= whole.bytes.size() - offset) {
     values = {whole.owner, whole.bytes.subspan(offset, bytes)};
   } else {
-    std::vector<std::byte> decoded(bytes);
-    if (bytes > 0 && H5Dread(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, decoded.data()) < 0) {
-      refuse("{}: the set '{}' is damaged, or needs a filter that is not installed", path.string(), name);
+    // A block of rows at a time, so that the set need not fit in DRAM.
+    const std::uint64_t row_bytes = std::max<std::uint64_t>(stored_bytes(0, 1, shape[1], *scalar), 1);
+    const hsize_t block_rows = divide_up(kBlockBytes, row_bytes);
+    Spool all;
+    std::vector<std::byte> decoded;
+    for (std::array<hsize_t, 2> start{}; bytes > 0 && start[0] < shape[0]; start[0] += block_rows) {
+      const std::array<hsize_t, 2> block = {std::min(block_rows, shape[0] - start[0]), shape[1]};
+      decoded.resize(block[0] * row_bytes);
+      const Handle memory(path, H5Screate_simple(2, block.data(), nullptr));
+      H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, block.data(), nullptr);
+      if (H5Dread(set, type, memory, space, H5P_DEFAULT, decoded.data()) < 0) {
+        refuse("{}: the set '{}' is damaged, or needs a filter that is not installed", path.string(), name);
+      }
+      all.append(decoded);
     }
-    values = Blob::of(std::move(decoded));
+    values = Blob::of(all.finish());
   }
   const Matrix stored = rows_after_header(path, values, 0, shape[0], shape[1], *scalar);
   return rearranged(stored, false, H5Tget_order(type) == H5T_ORDER_BE);
+}
+
+std::vector<std::string> list_hdf5_tables(const Path& path) {
+  const Handle file = open_hdf5(path);
+  std::vector<std::string> names;
+  // Links may form a cycle, so only so many groups are opened.
+  constexpr std::size_t kMostGroups = 1024;
+  std::vector<std::string> groups = {""};
+  for (std::size_t next = 0; next < std::min(groups.size(), kMostGroups); ++next) {
+    const std::string group = groups[next];
+    Hdf5Name link{};
+    for (hsize_t i = 0; H5Lget_name_by_idx(file, ("/" + group).c_str(), H5_INDEX_NAME, H5_ITER_INC, i, link.data(),
+                                           link.size(), H5P_DEFAULT) > 0;
+         ++i) {
+      const std::string name = group + link.data();
+      if (const hid_t set = H5Dopen2(file, name.c_str(), H5P_DEFAULT); set >= 0) {
+        if (H5Sget_simple_extent_ndims(Handle(path, H5Dget_space(Handle(path, set)))) == 2) names.push_back(name);
+      } else if (const hid_t inner = H5Gopen2(file, name.c_str(), H5P_DEFAULT); inner >= 0) {
+        H5Idec_ref(inner);
+        groups.push_back(name + "/");
+      }
+    }
+  }
+  return names;
 }
 
 std::optional<Metric> read_hdf5_metric(const Path& path) {
@@ -100,7 +141,7 @@ std::optional<Metric> read_hdf5_metric(const Path& path) {
   if (H5Aexists(file, "distance") <= 0) return std::nullopt;
   const std::string name = lowercase(trim(read_string(path, Handle(path, H5Aopen(file, "distance", H5P_DEFAULT)))));
   if (name == "euclidean" || name == "l2") return Metric::kL2;
-  if (name == "angular" || name == "cosine") return Metric::kCosine;
+  if (name == "angular" || name == "cosine" || name == "normalized") return Metric::kCosine;
   if (name == "dot" || name == "ip") return Metric::kInnerProduct;
   refuse("{} is meant for the distance '{}'; tiervec has euclidean, angular and dot", path.string(), excerpt(name));
 }
@@ -119,6 +160,7 @@ namespace {
 }  // namespace
 
 std::optional<Matrix> read_hdf5_set(const Path& path, const char* /*name*/) { refuse_without_hdf5(path); }
+std::vector<std::string> list_hdf5_tables(const Path& path) { refuse_without_hdf5(path); }
 std::optional<Metric> read_hdf5_metric(const Path& path) { refuse_without_hdf5(path); }
 
 }  // namespace tiervec

@@ -65,8 +65,7 @@ Blob Blob::map(const Path& path) {
   if (std::error_code ignored; std::filesystem::is_other(path, ignored)) {
     refuse("{} is a pipe or a device, which cannot be mapped; save it to a file first", path.string());
   }
-  const auto mapping = std::make_shared<Mapping>(Mapping::of_file(File::open(path)));
-  return {mapping, mapping->bytes()};
+  return of(Mapping::of_file(File::open(path)));
 }
 
 Blob Blob::of_rows(std::size_t rows, std::size_t row_bytes, const std::function<void(std::size_t, std::byte*)>& fill) {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "core/base/bytes.h"
-#include "core/os/file.h"
+#include "core/os/mapping.h"
 #include "core/os/page_window.h"
 #include "tiervec/types.h"
 
@@ -47,6 +47,10 @@ struct Blob {
   Bytes bytes;
 
   static Blob map(const Path& path);
+  static Blob of(Mapping mapping) {
+    const auto kept = std::make_shared<Mapping>(std::move(mapping));
+    return {kept, kept->bytes()};
+  }
 
   /// `fill` writes each row in turn. Many rows go to a scratch file in the cache folder, and need not fit in DRAM.
   static Blob of_rows(std::size_t rows, std::size_t row_bytes,

@@ -37,16 +37,17 @@ std::vector<std::uint64_t> parse_shape(const Path& path, std::string_view tuple)
     const auto [end, error] = std::from_chars(axis.data(), axis.data() + axis.size(), shape.emplace_back());
     if (error != std::errc() || end != axis.data() + axis.size()) refuse("{} has a damaged shape", path.string());
   }
-  if (shape.size() == 1) shape.insert(shape.begin(), shape[0] == 0 ? 0 : 1);
-  if (shape.size() != 2) {
-    refuse("{} has {} axes; reshape it to two, with one vector in each row", path.string(), shape.size());
-  }
   return shape;
 }
 
-}  // namespace
+struct NpyHeader {
+  std::string_view type;  ///< From its opening quote on.
+  std::vector<std::uint64_t> shape;
+  bool by_columns = false;
+  std::size_t bytes = 0;
+};
 
-Matrix parse_npy(const Path& path, const Blob& blob) {
+NpyHeader parse_npy_header(const Path& path, const Blob& blob) {
   require_header(path, blob, kLengthOffset + 4);
   if (!blob.text().starts_with(kNpyMagic)) refuse("{} is not an npy file: it lacks NumPy's magic", path.string());
   const auto version = static_cast<int>(blob.bytes[kNpyMagic.size()]);
@@ -55,13 +56,66 @@ Matrix parse_npy(const Path& path, const Blob& blob) {
   const std::size_t start = kLengthOffset + (version == 1 ? 2 : 4);
   const std::size_t end = start + (version == 1 ? load<std::uint16_t>(length) : load<std::uint32_t>(length));
   require_header(path, blob, end);
-
   const std::string_view dictionary = blob.text().substr(start, end - start);
-  const std::string_view type = value_of(path, dictionary, "descr");
+  return {value_of(path, dictionary, "descr"), parse_shape(path, value_of(path, dictionary, "shape")),
+          value_of(path, dictionary, "fortran_order").starts_with("True"), end};
+}
+
+/// NumPy pads a string with zeros, and its characters are bytes or UTF-32.
+std::string string_in(Bytes item, bool is_wide) {
+  std::u32string points(item.size() / (is_wide ? 4 : 1), 0);
+  for (std::size_t i = 0; i < points.size(); ++i)
+    points[i] = is_wide ? load<char32_t>(&item[4 * i]) : static_cast<char32_t>(item[i]);
+  points.erase(points.find_last_not_of(U'\0') + 1);
+  return is_wide ? to_utf8(points) : std::string(text_of(item.first(points.size())));
+}
+
+}  // namespace
+
+std::size_t npy_axes(const Path& path, const Blob& head) { return parse_npy_header(path, head).shape.size(); }
+
+Matrix parse_npy(const Path& path, const Blob& blob) {
+  auto [type, shape, by_columns, bytes] = parse_npy_header(path, blob);
   const Scalar scalar = parse_type(path, type);
-  const auto shape = parse_shape(path, value_of(path, dictionary, "shape"));
-  const bool by_columns = value_of(path, dictionary, "fortran_order").starts_with("True");
-  return rearranged(rows_after_header(path, blob, end, shape[0], shape[1], scalar), by_columns, type[1] == '>');
+  if (shape.size() == 1) shape.insert(shape.begin(), shape[0] == 0 ? 0 : 1);
+  if (shape.size() != 2) {
+    refuse("{} has {} axes; reshape it to two, with one vector in each row", path.string(), shape.size());
+  }
+  return rearranged(rows_after_header(path, blob, bytes, shape[0], shape[1], scalar), by_columns, type[1] == '>');
+}
+
+std::vector<Value> parse_npy_values(const Path& path, const Blob& blob) {
+  const NpyHeader header = parse_npy_header(path, blob);
+  if (header.shape.size() != 1 && (header.shape.size() != 2 || header.shape[1] != 1))
+    refuse("{} must have one value for each vector, along one axis", path.string());
+  std::vector<Value> values;
+  const std::string_view kind = header.type.substr(std::min<std::size_t>(header.type.size(), 1), 2);
+  if (kind == "|O") refuse("{} holds Python objects; save it with astype(str)", path.string());
+  if (kind == "<U" || kind == "|S" || kind == "|b") {
+    std::uint32_t width = 0;
+    std::from_chars(header.type.data() + 3, header.type.data() + header.type.size(), width);
+    const Matrix items = rows_after_header(path, blob, header.bytes, header.shape[0], width,
+                                           kind == "<U" ? Scalar::kUint32 : Scalar::kUint8);
+    for (std::size_t row = 0; row < items.rows; ++row) {
+      const Bytes item(items.row(row), items.stride());
+      values.push_back(kind == "|b" ? Value(item[0] != std::byte{0}) : Value(string_in(item, kind == "<U")));
+    }
+    return values;
+  }
+  const Matrix numbers = parse_npy(path, blob);
+  if (numbers.scalar == Scalar::kFloat64) {
+    for (std::size_t i = 0; i < header.shape[0]; ++i)
+      values.emplace_back(load<double>(numbers.row(0) + i * sizeof(double)));
+  } else if (numbers.scalar <= Scalar::kBfloat16) {
+    for (const float value : floats_of(numbers)) values.emplace_back(double{value});
+  } else {
+    for (const std::int64_t value : integers_of(path, numbers)) {
+      if (value < 0 && numbers.scalar == Scalar::kUint64)
+        refuse("{}, row {}: the value is above 2^63 - 1", path.string(), values.size());
+      values.emplace_back(value);
+    }
+  }
+  return values;
 }
 
 std::string npy_header(std::string_view type, std::string_view shape) {

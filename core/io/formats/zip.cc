@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "core/base/error.h"
+#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
@@ -29,17 +30,18 @@ Blob inflated(const Path& path, Bytes compressed, int window_bits, std::uint64_t
   z_stream stream{};
   if (inflateInit2(&stream, window_bits) != Z_OK) fail("cannot start zlib to read {}", path.string());
   const std::unique_ptr<z_stream, int (*)(z_stream*)> closer(&stream, inflateEnd);
-  std::vector<std::byte> plain;
+  std::vector<std::byte> step(kStepBytes);
+  Spool plain;
   while (plain.size() <= most_bytes) {
     const std::size_t offered = std::min(compressed.size(), kStepBytes);
-    plain.resize(plain.size() + kStepBytes);
+    PageWindow::touch(compressed.data());
     stream.next_in = reinterpret_cast<const Bytef*>(compressed.data());
     stream.avail_in = offered;
-    stream.next_out = reinterpret_cast<Bytef*>(&plain[plain.size() - kStepBytes]);
+    stream.next_out = reinterpret_cast<Bytef*>(step.data());
     stream.avail_out = kStepBytes;
     const int status = inflate(&stream, Z_NO_FLUSH);
     compressed = compressed.subspan(offered - stream.avail_in);
-    plain.erase(plain.end() - stream.avail_out, plain.end());
+    plain.append(Bytes(step).first(kStepBytes - stream.avail_out));
     if (status == Z_STREAM_END && compressed.empty()) break;
     if (status == Z_STREAM_END) {
       inflateReset(&stream);  // gzip files may be joined end to end
@@ -48,11 +50,16 @@ Blob inflated(const Path& path, Bytes compressed, int window_bits, std::uint64_t
              status == Z_BUF_ERROR ? "truncated" : "damaged", plain.size());
     }
   }
-  return Blob::of(std::move(plain));
+  return Blob::of(plain.finish());
 }
 
 std::uint32_t crc_after(std::uint32_t crc, Bytes bytes) {
-  return bytes.empty() ? crc : crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size());
+  for (std::size_t length = 0; !bytes.empty(); bytes = bytes.subspan(length)) {
+    length = std::min<std::size_t>(bytes.size(), 1 << 20);
+    PageWindow::touch(bytes.data());
+    crc = crc32_z(crc, reinterpret_cast<const Bytef*>(bytes.data()), length);
+  }
+  return crc;
 }
 
 template <typename... Fields>
@@ -68,7 +75,25 @@ Blob gunzip(const Path& path, Bytes compressed, std::uint64_t most_bytes) {
   return inflated(path, compressed, kGzip, most_bytes);
 }
 
+Blob ZipEntry::head(const Path& path, std::uint64_t bytes) const {
+  return is_deflated ? inflated(path, packed.bytes, kRawDeflate, bytes) : packed;
+}
+
+Blob ZipEntry::content(const Path& path) const {
+  const PageWindow window;
+  Blob whole = head(path, plain_bytes);
+  if (crc_after(0, whole.bytes) != crc) refuse("{} is damaged: the checksum of {} is wrong", path.string(), name);
+  return whole;
+}
+
 std::optional<Blob> find_in_zip(const Path& path, const Blob& archive, std::string_view name) {
+  const std::vector<ZipEntry> entries = list_zip(path, archive);
+  const auto found = std::ranges::find(entries, name, &ZipEntry::name);
+  return found != entries.end() ? std::optional(found->content(path)) : std::nullopt;
+}
+
+std::vector<ZipEntry> list_zip(const Path& path, const Blob& archive) {
+  std::vector<ZipEntry> entries;
   if (!archive.text().starts_with("PK")) refuse("{} is not an npz file: it is no ZIP archive", path.string());
   for (Blob rest = archive;;) {
     const auto require = [&](std::uint64_t bytes) {
@@ -77,7 +102,7 @@ std::optional<Blob> find_in_zip(const Path& path, const Blob& archive, std::stri
     };
     require(sizeof kLocalSignature);
     const std::byte* header = rest.bytes.data();
-    if (load<std::uint32_t>(header) != kLocalSignature) return std::nullopt;
+    if (load<std::uint32_t>(header) != kLocalSignature) return entries;
     require(kLocalHeaderBytes);
     const auto method = load<std::uint16_t>(header + 8);
     const bool encrypted_or_streamed = (load<std::uint16_t>(header + 6) & 0b1001) != 0;
@@ -94,17 +119,14 @@ std::optional<Blob> find_in_zip(const Path& path, const Blob& archive, std::stri
       plain_bytes = load<std::uint64_t>(extra + 4);
       packed_bytes = load<std::uint64_t>(extra + 12);
     }
-    const bool wanted = rest.text().substr(kLocalHeaderBytes, name_bytes) == name;
+    const std::string_view name = rest.text().substr(kLocalHeaderBytes, name_bytes);
     rest = rest.from(kLocalHeaderBytes + name_bytes + extra_bytes);
     require(packed_bytes);
-    if (wanted) {
-      Blob member{rest.owner, rest.bytes.first(packed_bytes)};
-      if (method == Z_DEFLATED) member = inflated(path, member.bytes, kRawDeflate, plain_bytes);
-      if (crc_after(0, member.bytes) != load<std::uint32_t>(header + 14)) {
-        refuse("{} is damaged: the checksum of {} is wrong", path.string(), name);
-      }
-      return member;
-    }
+    entries.push_back({std::string(name),
+                       {rest.owner, rest.bytes.first(packed_bytes)},
+                       method == Z_DEFLATED,
+                       plain_bytes,
+                       load<std::uint32_t>(header + 14)});
     rest = rest.from(packed_bytes);
   }
 }

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "core/io/formats/matrix.h"
 #include "core/os/output_file.h"
@@ -14,7 +15,21 @@ namespace tiervec {
 /// Stops soon after `most_bytes`. Memory grows with what the stream really holds, never with what a header claims.
 Blob gunzip(const Path& path, Bytes compressed, std::uint64_t most_bytes);
 
-/// A stored or deflated member of an archive, with its CRC checked.
+struct ZipEntry {
+  std::string name;
+  Blob packed;
+  bool is_deflated = false;
+  std::uint64_t plain_bytes = 0;
+  std::uint32_t crc = 0;
+
+  /// With its CRC checked.
+  Blob content(const Path& path) const;
+  /// At least its first so many bytes, or all.
+  Blob head(const Path& path, std::uint64_t bytes) const;
+};
+
+/// The members of an archive, which are stored or deflated.
+std::vector<ZipEntry> list_zip(const Path& path, const Blob& archive);
 std::optional<Blob> find_in_zip(const Path& path, const Blob& archive, std::string_view name);
 
 struct ZipMember {

@@ -3,23 +3,22 @@
 #include <algorithm>
 
 #include "core/io/text/text.h"
+#include "core/os/page_window.h"
 
 namespace tiervec {
 namespace {
 
-/// Where the first cell ends: at a separator outside quotes and brackets, or with the line.
+/// Where the first cell ends: at a separator outside the quotes or brackets that it starts with, or with the line.
 std::size_t cell_end(std::string_view line, char separator) {
-  char closer = 0;
-  for (std::size_t i = 0; i < line.size(); ++i) {
-    if (closer != 0) {
-      if (line[i] == closer) closer = 0;
-    } else if (line[i] == separator) {
-      return i;
-    } else if (line[i] == '"' || line[i] == '[') {
-      closer = line[i] == '[' ? ']' : '"';
-    }
+  std::size_t at = separator == ' ' ? 0 : std::min(line.find_first_not_of(' '), line.size());
+  if (line.substr(at).starts_with('[')) {
+    at = line.find(']', at) == std::string_view::npos ? at : line.find(']', at);
+  } else {
+    for (std::size_t close = 0;
+         line.substr(at).starts_with('"') && (close = line.find('"', at + 1)) != std::string_view::npos;)
+      at = close + 1;
   }
-  return line.size();
+  return std::min(line.find(separator, at), line.size());
 }
 
 bool is_boundary(char letter) { return std::string_view(",;|\t\n").find(letter) != std::string_view::npos; }
@@ -43,18 +42,36 @@ std::string_view first_record(std::string_view text) {
   return text.substr(0, end);
 }
 
-bool is_comment(std::string_view text) {
-  const std::string_view line = trim(text.substr(0, text.find('\n')));
-  return line == "#" || line.starts_with("# ") || line.starts_with("```");
+/// Whether it has the separator outside quotes and brackets, wherever those start.
+bool has_separator(std::string_view line, char separator) {
+  char closer = 0;
+  for (const char letter : line) {
+    if (closer != 0) {
+      if (letter == closer) closer = 0;
+    } else if (letter == separator) {
+      return true;
+    } else if (letter == '"' || letter == '[') {
+      closer = letter == '[' ? ']' : '"';
+    }
+  }
+  return false;
+}
+
+std::string_view without_quotes(std::string_view cell) {
+  const bool quoted = cell.size() > 1 && cell.front() == cell.back() && (cell[0] == '"' || cell[0] == '\'');
+  return quoted ? trim(cell.substr(1, cell.size() - 2)) : cell;
 }
 
 }  // namespace
 
-std::vector<Line> content_lines(std::string_view text) {
+std::vector<Line> content_lines(std::string_view text, bool keeps_comments) {
   std::vector<Line> lines;
   for (std::size_t number = 1; !text.empty();) {
-    const bool skipped = is_comment(text);
+    PageWindow::touch(text.data());
+    const std::string_view first = trim(text.substr(0, text.find('\n')));
+    const bool skipped = first == "#" || first.starts_with("# ") || first.starts_with("```");
     const std::string_view line = skipped ? text.substr(0, text.find('\n')) : first_record(text);
+    if (keeps_comments && first.starts_with("# ")) lines.push_back({number, first.substr(2), true});
     if (!skipped && trim(line).find_first_not_of(",;|\t\" ") != std::string_view::npos) lines.push_back({number, line});
     number += 1 + std::ranges::count(line, '\n');
     text.remove_prefix(std::min(line.size() + 1, text.size()));
@@ -65,29 +82,48 @@ std::vector<Line> content_lines(std::string_view text) {
 char separator_of(std::string_view line) {
   line = trim(line);
   for (const char separator : {'\t', ';', '|', ','}) {
-    if (cell_end(line, separator) < line.size()) return separator;
+    if (has_separator(line, separator)) return separator;
   }
   return ' ';
 }
 
-std::vector<std::string_view> cells_of(std::string_view line, char separator) {
+std::vector<std::string_view> raw_cells_of(std::string_view line, char separator) {
+  PageWindow::touch(line.data());
   std::vector<std::string_view> cells;
   while (!line.empty()) {
     const std::size_t end = cell_end(line, separator);
-    std::string_view cell = trim(line.substr(0, end));
+    const std::string_view cell = trim(line.substr(0, end));
     line.remove_prefix(end < line.size() ? end + 1 : end);
-    if (cell.empty() && separator == ' ') continue;
-    const bool quoted = cell.size() > 1 && cell.front() == cell.back() && (cell[0] == '"' || cell[0] == '\'');
-    cells.push_back(quoted ? trim(cell.substr(1, cell.size() - 2)) : cell);
+    if (!cell.empty() || separator != ' ') cells.push_back(cell);
   }
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
+  while (!cells.empty() && without_quotes(cells.back()).empty()) cells.pop_back();
   return cells;
 }
 
-bool names_ids(std::string_view heading) {
-  const std::string name = lowercase(heading);
-  return name == "id" || name == "ids" || name == "index" || name == "key" || name.ends_with("_id") ||
-         name.ends_with(" id");
+std::vector<std::string_view> cells_of(std::string_view line, char separator) {
+  std::vector<std::string_view> cells = raw_cells_of(line, separator);
+  std::ranges::transform(cells, cells.begin(), without_quotes);
+  return cells;
+}
+
+std::string text_of_cell(std::string_view raw) {
+  if (raw.size() < 2 || !raw.starts_with('"') || !raw.ends_with('"')) return std::string(raw);
+  std::string text;
+  for (std::size_t i = 1; i + 1 < raw.size(); i += raw.substr(i).starts_with("\"\"") ? 2 : 1) text += raw[i];
+  return text;
+}
+
+std::string csv_cell(std::string_view text) {
+  const bool is_plain = text.find_first_of("=+-@") != 0 && text.find_first_of(",;\"\n\r\t") == std::string_view::npos &&
+                        trim(text) == text;
+  return is_plain ? std::string(text) : quoted_cell(text);
+}
+
+std::string quoted_cell(std::string_view text) {
+  const std::size_t first = text.find_first_not_of(" \n");
+  std::string cell = first != std::string_view::npos && text.find_first_of("=+-@\t\r") == first ? "\"'" : "\"";
+  for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
+  return cell + '"';
 }
 
 }  // namespace tiervec

@@ -5,11 +5,14 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cerrno>
 #include <memory>
 
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/os/page_window.h"
+#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
@@ -46,9 +49,9 @@ const char* encoding_of(std::string_view bytes) {
   return "UTF-8";
 }
 
-std::string decode(const Path& path, std::string bytes) {
+std::string decode(const Path& path, std::string bytes, const char* encoding, std::size_t lines_before) {
   if (std::ranges::all_of(bytes, [](char c) { return static_cast<signed char>(c) > 0; })) return bytes;
-  const char* encoding = encoding_of(bytes);
+
   iconv_t opened = ::iconv_open("UTF-8", encoding);
   if (reinterpret_cast<std::intptr_t>(opened) == -1) fail("cannot decode {} as {}", path.string(), encoding);
   const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, ::iconv_close);
@@ -62,17 +65,14 @@ std::string decode(const Path& path, std::string bytes) {
     if (std::find(chunk.data(), out, '\0') != out) refuse("{} is not text: it holds zero bytes", path.string());
     text.append(chunk.data(), out);
     if (stuck) {
-      refuse("{}, line {}: not valid {}; save the file as UTF-8", path.string(), std::ranges::count(text, '\n') + 1,
-             encoding);
+      refuse("{}, line {}: not valid {}; save the file as UTF-8", path.string(),
+             lines_before + std::ranges::count(text, '\n') + 1, encoding);
     }
   }
   return text;
 }
 
-}  // namespace
-
-std::string read_text(const Path& path, std::size_t most_bytes) {
-  std::string text = decode(path, read_to_end(path, most_bytes));
+std::string with_plain_line_ends(std::string text) {
   std::size_t kept = 0;
   for (std::size_t i = 0; i < text.size(); ++i) {
     const bool starts_line = kept == 0 || text[kept - 1] == '\n';
@@ -92,6 +92,32 @@ std::string read_text(const Path& path, std::size_t most_bytes) {
   return text;
 }
 
+}  // namespace
+
+std::string read_text(const Path& path, std::size_t most_bytes) {
+  std::string bytes = read_to_end(path, most_bytes);
+  const char* encoding = encoding_of(bytes);
+  return with_plain_line_ends(decode(path, std::move(bytes), encoding, 0));
+}
+
+Mapping clean_text(const Path& name, Bytes bytes) {
+  constexpr std::size_t kPartBytes = 1 << 20;
+  std::string_view rest = text_of(bytes);
+  const char* encoding = encoding_of(rest);
+  const PageWindow window;
+  Spool clean;
+  for (std::size_t lines = 0; !rest.empty();) {
+    PageWindow::touch(rest.data());
+    const std::size_t end = encoding == "UTF-8"sv ? rest.find('\n', kPartBytes) : std::string_view::npos;
+    const std::string_view raw = end == std::string_view::npos ? rest : rest.substr(0, end + 1);
+    const std::string part = with_plain_line_ends(decode(name, std::string(raw), encoding, lines));
+    clean.append(bytes_of(part));
+    lines += std::ranges::count(part, '\n');
+    rest.remove_prefix(raw.size());
+  }
+  return clean.finish();
+}
+
 std::string_view trim(std::string_view text) {
   constexpr std::array kSpaces = {" "sv, "\t"sv, "\n"sv, "\u00A0"sv, "\u200B"sv, "\u202F"sv, "\u3000"sv};
   const auto plain = [](char c) { return static_cast<signed char>(c) > ' '; };
@@ -104,6 +130,44 @@ std::string_view trim(std::string_view text) {
     }
   }
   return text;
+}
+
+std::string to_utf8(std::u32string_view points) {
+  std::string text;
+  for (const char32_t point : points) {
+    const int more = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+    text += static_cast<char>(more == 0 ? point : (0xFF80U >> more) | (point >> (6 * more)));
+    for (int i = more; i-- > 0;) text += static_cast<char>(0x80 | ((point >> (6 * i)) & 0x3F));
+  }
+  return text;
+}
+
+std::u32string to_utf32(std::string_view text) {
+  std::u32string points;
+  for (const char letter : text) {
+    const auto byte = static_cast<unsigned char>(letter);
+    const int ones = std::countl_one(byte);
+    if (ones != 1 || points.empty()) points += U'\0';
+    points.back() = points.back() << 6 | (byte & (0x7FU >> ones));
+  }
+  return points;
+}
+
+bool is_utf8(std::string_view text) {
+  constexpr std::array<std::uint32_t, 5> kLeastOfLength = {0, 0, 0x80, 0x800, 0x10000};
+  for (std::size_t i = 0; i < text.size();) {
+    const auto lead = static_cast<unsigned char>(text[i++]);
+    if (lead < 0x80) continue;
+    const auto length = static_cast<std::size_t>(std::countl_one(lead));
+    if (length < 2 || length > 4 || length - 1 > text.size() - i) return false;
+    std::uint32_t point = lead & (0x7FU >> length);
+    for (const std::size_t end = i + length - 1; i < end; ++i) {
+      if ((text[i] & 0xC0) != 0x80) return false;
+      point = point << 6 | (text[i] & 0x3F);
+    }
+    if (point < kLeastOfLength[length] || point > 0x10FFFF || (point >= 0xD800 && point <= 0xDFFF)) return false;
+  }
+  return true;
 }
 
 std::string lowercase(std::string_view text) {

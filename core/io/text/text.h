@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/os/file.h"
+#include "core/os/mapping.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
@@ -18,19 +19,18 @@ inline constexpr std::size_t kAnySize = std::numeric_limits<std::size_t>::max();
 /// A file or pipe as UTF-8, with \n line ends and no byte-order mark. One above `most_bytes` is refused.
 std::string read_text(const Path& path, std::size_t most_bytes);
 
-/// One id on each line, or a table with a column headed `id`. Blank lines, and a title or header above the first id,
-/// are skipped.
-std::vector<VectorId> read_ids(const Path& path);
+/// The same for bytes that `name` stands for in messages. UTF-8 need not fit in DRAM.
+Mapping clean_text(const Path& name, Bytes bytes);
 
-/// Line i holds vector i's labels; a blank line is a vector with none. Given the number of vectors, it also drops a
-/// header or stray blank lines where that alone makes the count right, and refuses any other count.
-std::vector<std::vector<std::string>> read_labels(const Path& path, std::optional<std::size_t> vectors = {});
-
-/// An id as it is typed or exported: "7", "+7" or "7.0".
-std::optional<VectorId> parse_id(std::string_view text);
+inline std::string_view text_of(Bytes bytes) { return {reinterpret_cast<const char*>(bytes.data()), bytes.size()}; }
 
 /// Without spaces of any kind at either end.
 std::string_view trim(std::string_view text);
+
+bool is_utf8(std::string_view text);
+std::string to_utf8(std::u32string_view points);
+/// For text that is UTF-8.
+std::u32string to_utf32(std::string_view text);
 
 std::string lowercase(std::string_view text);
 

@@ -25,13 +25,15 @@ void BoundedReranker::estimate(const Frontier& frontier) {
     graph_.codes.prefetch_fine(frontier[i].node);
   }
   scorer_.refine(levels_, estimates_.data());
+  Collector& results = vectors_.results();
+  const bool looks_at_ids = graph_.has_ids && results.is_confined();
   ranked_.clear();
   for (std::size_t i = 0; i < frontier.size(); ++i) {
     const NodeState& state = states_[frontier[i].node];
     const Estimate estimate = state.is_exact ? Estimate{state.distance, 0} : ordered(estimates_[i]);
-    if (graph_.estimates_distances && !vectors_.results().takes(graph_.id_of(state.node))) {
-      vectors_.results().offer(estimate.distance, graph_.id_of(state.node));  // to be counted as refused
-    } else {
+    if (looks_at_ids && !results.takes(graph_.id_of(state.node), state.node)) {
+      results.offer(estimate.distance, graph_.id_of(state.node), state.node);  // to be counted as refused
+    } else if (!looks_at_ids || !results.has_kept(graph_.id_of(state.node))) {
       ranked_.push_back({state.node, estimate});
     }
   }
@@ -95,7 +97,7 @@ void BoundedReranker::read_doubtful_answers(float deviations) {
   const float least = graph_.metric == Metric::kInnerProduct ? -INFINITY : 0;
   for (const auto& [node, estimate] : ranked_) {
     if (estimate.distance > results.bound()) return;
-    if (!states_[node].is_exact) results.offer(std::max(estimate.distance, least), graph_.id_of(node));
+    if (!states_[node].is_exact) results.offer(std::max(estimate.distance, least), graph_.id_of(node), node);
   }
 }
 

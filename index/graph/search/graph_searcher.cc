@@ -1,5 +1,6 @@
 #include "index/graph/search/graph_searcher.h"
 
+#include "index/graph/search/filtered_search.h"
 #include "index/graph/search/reranker.h"
 #include "index/graph/search/tier_accessor.h"
 
@@ -8,12 +9,6 @@ namespace {
 
 constexpr float kRangeMargin = 0.1F;
 
-// How many codes can be scored in the time that one node takes to expand, from memory and from a disk.
-constexpr std::size_t kCodesForExpansion = 64;
-constexpr std::size_t kCodesForBlockRead = 256;
-constexpr std::size_t kScanChunk = 256;
-/// A scan of codes reads at least this many vectors for each answer, since no neighbour corrects its estimates.
-constexpr std::size_t kLeastScanned = 4;
 constexpr std::size_t kSampledForCandidate = 64;
 /// A search with less may not arrive near the query at all.
 constexpr std::size_t kLeastBreadth = 3;
@@ -29,34 +24,17 @@ class GraphSearcher final : public Searcher {
     const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
     reranker_.prepare(method, std::min(effort, graph_.places()), frontier_);
     frontier_.offer(begin(query, frontier_.breadth(), stream, results));
-    results.size() < results.k() || effort >= graph_.places() ? fill_frontier() : fill_frontier_within(results);
+    results.size()<results.k() || results.rank()> results.k() || effort >= graph_.places()
+        ? fill_frontier()
+        : fill_frontier_within(results);
     reranker_.run(method, query, frontier_);
   }
 
-  /// Many matches are met by a traversal whose list is long enough to hold `effort` of them. Where they are few, or
-  /// turn out to lie far from the query, it is cheaper to score the codes of all, or to read all where DRAM has no
-  /// codes.
   void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
                     Collector& results) override {
-    const std::size_t count = matches.places.size();
-    const std::size_t codes_for_expansion = graph_.is_on_blocks ? kCodesForBlockRead : kCodesForExpansion;
-    const std::size_t worth = graph_.has_neighbour_codes() ? count : count / codes_for_expansion;
-    const std::size_t wanted = std::min(effort, count);
-    for (std::size_t length = wanted * graph_.places() / count; length < worth; length *= 4) {
-      frontier_.reset(length);
-      frontier_.offer(begin(query, length, stream, results));
-      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
-      choose_matches(matches, wanted);
-      if (best_.size() >= std::max(wanted / 2, results.k())) return vectors_.read_and_offer(best_);
-    }
-    if (graph_.has_neighbour_codes()) return read_and_offer(query, matches.places, stream, results);
-    frontier_.reset(std::min(std::max(wanted, kLeastScanned * results.k()), count));
-    begin(query, wanted, stream, results);
-    for (Nodes rest = matches.places; !rest.empty(); rest = rest.subspan(std::min(rest.size(), kScanChunk))) {
-      frontier_.offer(neighbours_.score(rest.first(std::min(rest.size(), kScanChunk))));
-    }
-    choose_matches(matches, frontier_.size());
-    vectors_.read_and_offer(best_);
+    const auto start = [&](std::size_t breadth) { return begin(query, breadth, stream, results); };
+    if (effort >= graph_.places() || !filtered_.run(matches, query, effort, results.k(), start))
+      read_and_offer(query, matches, stream, results);
   }
 
   void read(Nodes places, ReadStream& stream, const Visit& visit) override { vectors_.read(places, stream, visit); }
@@ -128,13 +106,6 @@ class GraphSearcher final : public Searcher {
     }
   }
 
-  void choose_matches(const Matches& matches, std::size_t most) {
-    best_.clear();
-    for (std::size_t i = 0; i < frontier_.size() && best_.size() < most; ++i) {
-      if (matches.has[frontier_[i].node]) best_.push_back(frontier_[i].node);
-    }
-  }
-
   const StoredGraph& graph_;
   NodeStates states_;
   NeighbourScorer neighbours_{graph_, states_};
@@ -143,7 +114,7 @@ class GraphSearcher final : public Searcher {
   Reranker reranker_{graph_, states_, neighbours_.scorer(), vectors_};
   EntrySearch entry_{graph_.entry, graph_.codes, graph_.entry_codes.data()};
   Frontier frontier_;
-  std::vector<NodeId> best_;
+  FilteredSearch filtered_{graph_, neighbours_, accessor_, reranker_};
 };
 
 }  // namespace

@@ -20,7 +20,7 @@ class VectorReader {
     if (state.is_exact) return;
     const float exact = state.set_exact(exact_distance(node));
     const VectorId id = graph_.layout.format().vector.id_of(node.vector, node.node);
-    if (id >= 0) results_->offer(exact, id);
+    if (id >= 0) results_->offer(exact, id, node.node);
   }
 
   float exact_distance(const NodeView& node) {

@@ -66,8 +66,9 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
     files.expect_bytes("place_ids", places() * id_bytes);
     place_ids = files.load("place_ids");
   }
-  estimates_distances = settings.distances == Distances::kEstimated && options.rerank == Rerank::kAdaptive &&
-                        knows_errors() && (id_bytes == 0 || files.has("place_ids"));
+  has_ids = id_bytes == 0 || files.has("place_ids");
+  estimates_distances =
+      settings.distances == Distances::kEstimated && options.rerank == Rerank::kAdaptive && knows_errors() && has_ids;
   if (options.rerank == Rerank::kThreeStage) {
     if (!files.entry().facts.contains("rerank_threshold")) {
       refuse("rerank=three-stage needs a warm-up: run `tiervec relayout` with --set rerank=three-stage");

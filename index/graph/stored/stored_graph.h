@@ -29,7 +29,7 @@ struct StoredGraph {
   /// A cache or scalar storage would go stale, and updates need codes that decode. Failing that, a `split` graph keeps
   /// a delta as the others do.
   bool changes_in_place() const { return layout.slotted() != nullptr && !cache && !codec && can_decode; }
-  /// Needs `estimates_distances`.
+  /// Needs `has_ids`.
   VectorId id_of(NodeId node) const {
     const std::uint32_t bytes = layout.format().vector.id_bytes;
     return VectorRecord{0, bytes}.id_of(place_ids.data() + std::size_t{node} * bytes, node);
@@ -52,6 +52,7 @@ struct StoredGraph {
   PlacedTable fine_codes;
   Resident entry_codes;  ///< Where lists hold the codes.
   Resident place_ids;
+  bool has_ids = false;              ///< Whether a node's id is known without a read.
   bool estimates_distances = false;  ///< Whether that is asked for, and the codes and ids in DRAM allow it.
   bool can_decode = false;
   std::optional<NodeCache> cache;

@@ -1,0 +1,47 @@
+// The section "attributes": a segment's string ids and attributes, column by column, in the order of its places. It is
+// mapped, so a query touches a few pages, and it takes no DRAM of its own.
+#pragma once
+
+#include <memory>
+
+#include "index/attributes/stored_column.h"
+
+namespace tiervec {
+
+class AttributeTable {
+ public:
+  using KeysAt = std::function<void(std::size_t attribute, NodeId place, std::vector<Key>& out)>;
+
+  /// The id at each place of a segment that has just been written, or kNoId. `shape` is its index's manifest.
+  static std::vector<VectorId> ids_by_place(SegmentWriter& segment, const Manifest& shape);
+  static void write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids, const KeysAt& keys_at);
+
+  /// Null for a segment that has none.
+  static std::unique_ptr<AttributeTable> of(const SegmentFiles& files);
+  explicit AttributeTable(const SegmentFiles& files);
+
+  /// Null for an attribute that is newer than the segment.
+  const StoredColumn* column(std::size_t attribute) const {
+    return attribute + 1 < columns_.size() ? &columns_[attribute + 1] : nullptr;
+  }
+  NodeId place_of(VectorId id) const { return columns_[0].find(id); }
+  /// kNoId where the place holds no vector.
+  VectorId id_at(NodeId place) const;
+  std::size_t places() const { return columns_[0].places(); }
+
+ private:
+  VerifiedSection section_;
+  std::vector<StoredColumn> columns_;  // the first has the integer ids
+};
+
+/// One vector's attributes, in a table, in a memtable, or nowhere.
+struct AttributeRow {
+  const AttributeTable* table = nullptr;
+  NodeId place = kNoNode;
+  const Fields* fields = nullptr;
+
+  Value value(std::size_t attribute) const;
+  void keys(std::size_t attribute, std::vector<Key>& out) const;
+};
+
+}  // namespace tiervec

@@ -1,0 +1,91 @@
+// One attribute of a segment. Its distinct values are sorted and numbered from 1, and 0 is the missing value. Each
+// place has the codes of its values, and each code a posting list. So a comparison is a range of codes, whose places
+// can be counted, tested and listed without a pass over the others.
+#pragma once
+
+#include <functional>
+#include <span>
+
+#include "index/attributes/keys.h"
+#include "layout/graph/adjacency.h"
+#include "storage/index_writer.h"
+#include "storage/unit_sums.h"
+
+namespace tiervec {
+
+class StoredColumn {
+ public:
+  using Code = std::uint32_t;
+  /// Appends the keys of a place. Their text must last until the column is written.
+  using KeysAt = std::function<void(NodeId place, std::vector<Key>& out)>;
+
+  /// As it is stored.
+  struct Header {
+    std::uint64_t type = 0;
+    std::uint64_t places = 0;
+    std::uint64_t distinct = 0;
+    std::uint64_t codes = 0;
+    std::uint64_t postings = 0;
+    std::uint64_t missing = 0;
+    std::uint64_t text_bytes = 0;
+  };
+
+  /// `ids` has kNoId at each place that holds no vector.
+  static Header write(SectionWriter& section, AttributeType type, std::span<const VectorId> ids, const KeysAt& keys_at);
+
+  StoredColumn(const VerifiedSection& section, const Header& header, std::uint64_t offset);
+  /// The offset of the next column.
+  std::uint64_t end() const { return end_; }
+
+  std::size_t places() const { return header_.places; }
+  bool is_list() const { return type() == AttributeType::kStrings; }
+  /// One more than the largest.
+  Code codes() const { return static_cast<Code>(header_.distinct + 1); }
+  Key key_of(Code code) const;
+  /// The first code from 1 on whose key fails `is_before`.
+  Code partition_point(const std::function<bool(const Key&)>& is_before) const;
+
+  /// Whether the test holds for one of the place's codes.
+  template <typename Test>
+  bool any_code(NodeId place, Test test) const {
+    if (place >= header_.places) return test(0);
+    if (!is_list()) return test(code_at(place));
+    const auto bounds = section_.range<std::uint64_t>(lists_ + place * sizeof(std::uint64_t), 2);
+    for (std::uint64_t i = bounds[0]; i < bounds[1]; ++i) {
+      if (test(code_at(i))) return true;
+    }
+    return bounds[0] == bounds[1] && test(0);
+  }
+  void keys(NodeId place, std::vector<Key>& out) const;
+  Value value(NodeId place) const;
+
+  /// Where a code's places begin among all the postings. codes() gives their end.
+  std::uint64_t first_posting(Code code) const;
+  Nodes postings(std::uint64_t first, std::uint64_t count) const {
+    return section_.range<NodeId>(postings_ + first * sizeof(NodeId), count);
+  }
+  /// The first place with this key, or kNoNode.
+  NodeId find(const Key& key) const;
+
+ private:
+  AttributeType type() const { return static_cast<AttributeType>(header_.type); }
+  Code code_at(std::uint64_t i) const {
+    if (code_bytes_ == 1) return section_.range<std::uint8_t>(codes_ + i, 1)[0];
+    return code_bytes_ == 2 ? section_.range<std::uint16_t>(codes_ + 2 * i, 1)[0]
+                            : section_.range<Code>(codes_ + 4 * i, 1)[0];
+  }
+
+  const VerifiedSection& section_;
+  Header header_;
+  std::size_t code_bytes_;
+  // The offsets of its arrays.
+  std::uint64_t lists_;
+  std::uint64_t codes_;
+  std::uint64_t values_;
+  std::uint64_t text_;
+  std::uint64_t starts_;
+  std::uint64_t postings_;
+  std::uint64_t end_;
+};
+
+}  // namespace tiervec

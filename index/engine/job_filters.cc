@@ -1,0 +1,29 @@
+#include "index/engine/job_filters.h"
+
+namespace tiervec {
+
+std::shared_ptr<const Matches> JobFilters::matches(std::size_t query, std::size_t part, std::size_t shard) {
+  const Filter* filter = selection_.filter_of(query);
+  const std::optional<IdSet>& allowed = selection_.allowed();
+  if (filter == nullptr && !allowed) return nullptr;
+  const std::size_t layers = snapshot_.stored().layers().size();
+  const OpenLayer* layer = part < layers ? snapshot_.stack()->layers()[part].get() : nullptr;
+  const auto memtable = [&]() -> const Memtable& { return snapshot_.stored().memtables()[part - layers]; };
+  const auto find = [&](std::shared_ptr<const Bitmap> places) {
+    return find_matches(filter, std::move(places),
+                        layer != nullptr ? layer->filterable(shard) : filterable(memtable()));
+  };
+
+  std::unique_lock lock(mutex_);
+  Shared& shared = shared_[{part, shard}];
+  // A commit in place changes the vectors under a job, so what was found before it no longer describes them.
+  if (layer != nullptr && shared.version != layer->version()) shared = {layer->version()};
+  if (allowed && !shared.allowed)
+    shared.allowed = layer != nullptr ? layer->places_of(shard, *allowed) : rows_of_ids(memtable(), *allowed);
+  if (selection_.is_shared()) return shared.matches ? shared.matches : shared.matches = find(shared.allowed);
+  std::shared_ptr<const Bitmap> places = shared.allowed;
+  lock.unlock();
+  return find(std::move(places));
+}
+
+}  // namespace tiervec

@@ -1,0 +1,81 @@
+#include "index/layers/attributes.h"
+
+#include "index/attributes/given_attributes.h"
+
+namespace tiervec {
+
+AttributeRow attributes_of(const StoredIndex& index, VectorId id) {
+  for (auto memtable = index.memtables().rbegin(); memtable != index.memtables().rend(); ++memtable) {
+    if (const NodeId row = memtable->find(id); row != kNoNode) return {.fields = &memtable->store()[row].fields};
+  }
+  for (auto layer = index.layers().rbegin(); layer != index.layers().rend(); ++layer) {
+    for (std::size_t shard = 0; shard < (*layer)->segments().size(); ++shard) {
+      const AttributeTable* table = (*layer)->attributes(shard);
+      if (const NodeId place = table != nullptr ? table->place_of(id) : kNoNode; place != kNoNode)
+        return {table, place};
+    }
+    if ((*layer)->hides(id)) break;
+  }
+  return {};
+}
+
+VectorId find_string_id(const StoredIndex& index, std::string_view string_id) {
+  const std::optional<std::size_t> attribute = number_of_string_ids(index.schema());
+  if (!attribute) return kNoId;
+  const std::size_t layers = index.layers().size();
+  for (std::size_t part = layers; part < index.parts(); ++part) {
+    const Memtable& memtable = index.memtables()[part - layers];
+    for (const NodeId row : memtable.store().rows_named(string_id)) {
+      if (memtable.is_live(row) && !index.is_hidden(memtable.store()[row].id, part)) return memtable.store()[row].id;
+    }
+  }
+  for (std::size_t part = 0; part < layers; ++part) {
+    for (std::size_t shard = 0; shard < index.layers()[part]->segments().size(); ++shard) {
+      const AttributeTable* table = index.layers()[part]->attributes(shard);
+      const StoredColumn* column = table != nullptr ? table->column(*attribute) : nullptr;
+      const NodeId place = column != nullptr ? column->find(string_id) : kNoNode;
+      if (place != kNoNode && !index.is_hidden(table->id_at(place), part)) return table->id_at(place);
+    }
+  }
+  return kNoId;
+}
+
+std::vector<Column> columns_of(const StoredIndex& index, std::span<const VectorId> ids,
+                               std::span<const std::string> names) {
+  std::vector<Column> columns;
+  std::vector<std::size_t> numbers;
+  for (const std::string& name : names) {
+    numbers.push_back(choose_attribute(index.schema(), name));
+    columns.push_back({name, std::vector<Value>(ids.size())});
+  }
+  for (std::size_t i = 0; i < ids.size() && !names.empty(); ++i) {
+    const AttributeRow row = ids[i] != kNoId ? attributes_of(index, ids[i]) : AttributeRow();
+    for (std::size_t column = 0; column < columns.size(); ++column)
+      columns[column].values[i] = row.value(numbers[column]);
+  }
+  return columns;
+}
+
+void describe_answers(const StoredIndex& index, std::span<const std::string> names, Results& results) {
+  results.attributes = columns_of(index, results.ids, names);
+  const std::optional<std::size_t> attribute = number_of_string_ids(index.schema());
+  if (!attribute) return;
+  results.string_ids.resize(results.ids.size());
+  for (std::size_t i = 0; i < results.ids.size(); ++i) {
+    Value value = results.ids[i] != kNoId ? attributes_of(index, results.ids[i]).value(*attribute) : Value();
+    if (auto* text = std::get_if<std::string>(&value)) results.string_ids[i] = std::move(*text);
+  }
+}
+
+void copy_attributes(const StoredIndex& index, SegmentWriter& segment) {
+  if (index.schema().empty()) return;
+  const std::vector<VectorId> ids = AttributeTable::ids_by_place(segment, index.manifest());
+  std::vector<AttributeRow> rows(ids.size());
+  std::ranges::transform(ids, rows.begin(),
+                         [&](VectorId id) { return id != kNoId ? attributes_of(index, id) : AttributeRow(); });
+  AttributeTable::write(segment, index.schema(), ids, [&](std::size_t attribute, NodeId place, std::vector<Key>& out) {
+    rows[place].keys(attribute, out);
+  });
+}
+
+}  // namespace tiervec
