@@ -1,6 +1,6 @@
 """Finds the sentences nearest in meaning to a question.
 
-With --model, a sentence model from Hugging Face embeds them: pip install huggingface_hub onnxruntime tokenizers.
+With --model, a sentence model from Hugging Face embeds them: pip install huggingface_hub onnxruntime 'tokenizers>=1'.
 Without it nothing is downloaded, and the embedding knows only spelling: "baking bread" works, but "pets" does not.
 """
 
@@ -31,15 +31,13 @@ def by_spelling(sentence: str) -> NDArray[np.float32]:
 def by_model(name: str) -> Embed:
     import onnxruntime
     from huggingface_hub import hf_hub_download
-    from tokenizers import Tokenizer
+    from tokenizers import Tokenizer, Truncation
 
-    tokenizer = Tokenizer.from_file(hf_hub_download(name, "tokenizer.json"))
-    tokenizer.no_padding()
-    tokenizer.enable_truncation(256)
+    tokenizer = Tokenizer.from_file(hf_hub_download(name, "tokenizer.json")).compile()
     model = onnxruntime.InferenceSession(hf_hub_download(name, "onnx/model.onnx"))
 
     def embed(sentence: str) -> NDArray[np.float32]:
-        tokens = np.array([tokenizer.encode(sentence).ids], np.int64)
+        tokens = np.array([tokenizer.encode(sentence, padding=None, truncation=Truncation(256)).ids], np.int64)
         inputs = {"input_ids": tokens, "attention_mask": np.ones_like(tokens), "token_type_ids": np.zeros_like(tokens)}
         return np.asarray(model.run(None, inputs)[0][0].mean(axis=0), np.float32)
 

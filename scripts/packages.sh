@@ -30,6 +30,21 @@ as_root() {
 # One unreachable source fails the update, though the others may have all that is needed.
 update_package_lists() { as_root apt-get update -qq >&2 || true; }
 
+# The compiler and libraries of older distributions, such as Ubuntu 22.04, are too old. It is said before anything is
+# installed.
+check_distribution() {
+  local name version
+  [[ -r /etc/os-release && -z ${TIERVEC_ANY_DISTRIBUTION:-} ]] || return 0
+  name=$(sed -n 's/^ID=//p' /etc/os-release)
+  version=$(sed -n 's/^VERSION_ID="\?\([0-9]*\).*/\1/p' /etc/os-release)
+  [[ -n $version ]] || return 0
+  if [[ $name == debian && $version -lt 12 || $name == ubuntu && $version -lt 24 ]]; then
+    echo "error: the packages of $name $version are too old: building needs Debian 12 or Ubuntu 24.04, or later." \
+      "If you have newer libraries from elsewhere, set TIERVEC_ANY_DISTRIBUTION=1" >&2
+    return 1
+  fi
+}
+
 # install_packages PACKAGE...: installs those that are missing.
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
@@ -41,6 +56,7 @@ install_packages() {
     [[ $(dpkg-query -W -f '${db:Status-Status} ' "$package" 2>/dev/null) =~ (^| )installed ]] || missing+=("$package")
   done
   ((${#missing[@]} > 0)) || return 0
+  check_distribution || return
   echo "Installing ${missing[*]}" >&2
   update_package_lists
   as_root env DEBIAN_FRONTEND=noninteractive \

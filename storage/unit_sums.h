@@ -67,6 +67,8 @@ class VerifiedSection {
     return {reinterpret_cast<const T*>(data_.data() + offset), count};
   }
 
+  void expect(std::uint64_t offset) const { __builtin_prefetch(data_.data() + std::min(offset, bytes_)); }
+
   /// Where the value is in an array that rises, if it is there.
   std::optional<std::size_t> find(std::int64_t value) const;
 

@@ -27,8 +27,9 @@ assert tiervec.probe("dram", payloads=64, seconds=0.01, size="4M")[0]["iops"] > 
 }
 
 echo "== a wheel"
-"$CACHE/venv/test/bin/python" -m pip wheel --no-deps --wheel-dir dist ./source
+source/scripts/build-wheel "$WORK/dist"
 install_and_use from-wheel dist/tiervec-*.whl
+source/tests/minimal_root.sh dist/tiervec-*.whl
 
 echo "== a git URL"
 install_and_use from-git "git+file://$ROOT"

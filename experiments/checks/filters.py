@@ -10,7 +10,7 @@ import numpy.typing as npt
 import program
 
 SHARES, QUERIES, K = (0.0001, 0.01, 0.05, 0.5), 200, 10
-SANDAL, SNEAKER, BAG, BOOT, TROUSER = 5, 7, 8, 9, 1
+SANDAL, SNEAKER, BAG, BOOT, TROUSER, DRESS = 5, 7, 8, 9, 1, 3
 
 
 def read(folder: pathlib.Path, name: str, header: int) -> npt.NDArray[np.uint8]:
@@ -35,6 +35,7 @@ def main() -> None:
         for name, rank in (("unrelated", luck.argsort().argsort()), ("opposed", opposed))
         for share in SHARES
     }
+    masks["two-far-classes-1.00%"] = np.isin(classes, (TROUSER, DRESS)) & (luck < 0.05)
     wide = base.astype(np.float64)
     distances = (wide**2).sum(axis=1) - 2 * queries.astype(np.float64) @ wide.T
     table = []

@@ -56,6 +56,10 @@ class StoredColumn {
     }
     return bounds[0] == bounds[1] && test(0);
   }
+  void expect(Nodes places) const {
+    for (const NodeId place : places)
+      section_.expect(is_list() ? lists_ + place * sizeof(std::uint64_t) : codes_ + place * code_bytes_);
+  }
   void keys(NodeId place, std::vector<Key>& out) const;
   Value value(NodeId place) const;
 

@@ -14,6 +14,7 @@ constexpr float kCoarseErrors = 2;
 /// The option page_worth is for at least this k. With fewer answers, each is a greater share of the recall.
 constexpr float kWorthNeighbours = 10;
 constexpr std::size_t kGradualEfforts = 4;
+constexpr float kSpreadOfMatches = 4;
 
 /// A page's worth is the number of answers that it is expected to hold: the sum, over its vectors, of the chance that
 /// the true distance is within the k-th best estimate or the radius.
@@ -187,15 +188,18 @@ class PagePlanner final : public Planner {
     }
   }
 
-  /// Once the effort has covered the clusters, every candidate is read. That takes many times the reads, so a plain
-  /// search first goes on lowering the bar; but not in format version 1, whose fixed default effort counts on it.
+  /// Once the effort has covered the clusters, every candidate is read. That takes many times the reads, so a
+  /// search for the best k first goes on lowering the bar; but not in format version 1, whose fixed default effort
+  /// counts on it.
   float least_worth(const PlanRequest& request) const {
     const Collector& results = request.results;
-    const bool is_gradual = !results.is_range() && request.matches == nullptr && !codes_.codings.bytes().empty();
+    const bool is_gradual = !results.is_range() && !codes_.codings.bytes().empty();
     const std::size_t covering = (is_gradual ? kGradualEfforts : 1) * index_.centroids.count();
     if (request.effort >= std::min(covering, index_.layout.places())) return 0;
     const float share = results.is_range() ? 1 : std::min(1.0F, static_cast<float>(results.k()) / kWorthNeighbours);
-    return std::min(0.5F, share * index_.options.page_worth / static_cast<float>(request.effort));
+    // A page holds few matches, so the same answers are spread over more pages.
+    const float spread = request.matches != nullptr ? kSpreadOfMatches : 1;
+    return std::min(0.5F, share * index_.options.page_worth / (spread * static_cast<float>(request.effort)));
   }
 
   void choose_pages(float border, float least_worth) {

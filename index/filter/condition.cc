@@ -14,6 +14,7 @@ class Condition {
   virtual ~Condition() = default;
 
   virtual bool has(NodeId place) const = 0;
+  virtual void expect(Nodes /*places*/) const {}
   /// Whether every candidate passes, and comes once.
   virtual bool is_exact() const { return false; }
   virtual std::size_t candidates() const = 0;
@@ -81,6 +82,7 @@ class InRanges final : public Condition {
       return (std::ranges::upper_bound(borders_, code) - borders_.begin()) % 2 == 1;
     });
   }
+  void expect(Nodes places) const override { column_.expect(places); }
   bool is_exact() const override {
     return !column_.is_list() || (borders_.size() == 2 && borders_[0] + 1 == borders_[1]);
   }
@@ -120,6 +122,9 @@ class AllOf final : public Condition {
 
   bool has(NodeId place) const override {
     return std::ranges::all_of(operands_, [&](const auto& operand) { return operand->has(place); });
+  }
+  void expect(Nodes places) const override {
+    for (const auto& operand : operands_) operand->expect(places);
   }
   std::size_t candidates() const override { return operands_[0]->candidates(); }
   void sample(std::size_t wanted, Places& out) const override { operands_[0]->sample(wanted, out); }
@@ -215,6 +220,7 @@ class LazyMatches final : public Matches {
   }
 
   bool has(NodeId place) const override { return root_->has(place); }
+  void expect(Nodes places) const override { root_->expect(places); }
   bool has_id(VectorId id) const override {
     const NodeId place = vectors_.place_of(id);
     return place != kNoNode && has(place);

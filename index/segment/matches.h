@@ -13,6 +13,8 @@ class Matches {
 
   /// For a place that holds a vector. Of its replicas, only the first may be asked about.
   virtual bool has(NodeId place) const = 0;
+  /// Starts to fetch what has() will need for these.
+  virtual void expect(Nodes places) const = 0;
   virtual bool has_id(VectorId id) const = 0;
 
   /// Where they are many, it may be an estimate from a sample.

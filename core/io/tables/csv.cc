@@ -96,6 +96,10 @@ class CsvReader {
       using Kind = ColumnFacts::Kind;
       const auto& [words, numbers, lists, has_fractions] = tallies[i];
       columns_[i].name = text_.header().empty() ? std::to_string(i + 1) : text_.header()[i];
+      // An empty column between two of numbers is a coordinate that has been lost.
+      if (numbers + lists + words == 0 && i > 0 && i + 1 < width && tallies[i - 1].numbers > 0 &&
+          tallies[i + 1].numbers > 0)
+        columns_[i].kind = Kind::kReal;
       if (numbers + lists == 0 || numbers + lists < words) continue;
       columns_[i].kind = lists >= numbers ? Kind::kList : has_fractions ? Kind::kReal : Kind::kWhole;
     }
@@ -152,6 +156,11 @@ class CsvReader {
     if (row.size() > columns_.size() && !is_plain_) {
       text_.refuse_line(line, fmt::format("expected {} cells, found {}; a cell that holds the separator needs quotes",
                                           columns_.size(), row.size()));
+    }
+    for (const std::string_view cell :
+         line.text.find('"') != std::string_view::npos ? text_.raw_cells(line) : Cells()) {
+      if (cell.starts_with('"') && std::ranges::count(cell, '"') % 2 == 1)
+        text_.refuse_line(line, "a cell opens a quote that it does not close");
     }
     vector_.clear();
     for (const std::size_t column : chosen_.vector) {

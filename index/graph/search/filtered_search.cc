@@ -3,28 +3,23 @@
 namespace tiervec {
 namespace {
 
-double knob(const char* name, double otherwise) {
-  const char* v = std::getenv(name);
-  return v ? std::atof(v) : otherwise;
-}
-const double kPower = knob("K_POWER", 0.5);
-const double kFar = knob("K_FAR", 2);
-const double kBlock = knob("K_BLOCK", 65536);
-const double kFollow = knob("K_FOLLOW", 1);
-const double kProbe = knob("K_PROBE", 4);
-
 /// Costs are in bytes of codes that can be scored in the same time.
 constexpr double kCostOfGathering = 32;
 constexpr double kCostOfTest = 16;
+constexpr double kCostOfBlockRead = 32 << 10;
 constexpr std::size_t kScanChunk = 256;
 /// No neighbour corrects the estimates of a scan, so it keeps at least this many candidates for each answer.
 constexpr std::size_t kLeastScanned = 4;
-constexpr std::size_t kLeastProbe = 3;
+constexpr std::size_t kProbeBreadth = 3;
+/// The breadth of the traversal through matches, for each unit of effort. The distances to far matches differ little,
+/// so those need more.
+constexpr std::size_t kNearBreadth = 2;
+constexpr std::size_t kFarBreadth = 4;
 constexpr std::size_t kLeastFarBreadth = 16;
 /// Matches are far from a query that has so many times fewer near it than it should.
 constexpr double kScarcity = 4;
-/// Matches are linked among themselves where they are at least this share of each other's neighbours.
-constexpr double kLinkedShare = 0.25;
+/// Matches are linked among themselves where they are at least so many of each other's neighbours.
+constexpr double kLeastLinks = 3;
 
 double real(std::size_t count) { return static_cast<double>(count); }
 
@@ -40,9 +35,11 @@ class FilteredSearch::Sifter {
   std::size_t in_flight() const { return search_.accessor_.in_flight(); }
   Scored next(float bound) {
     const Scored all = search_.accessor_.next(bound);
-    const Scored passing = search_.sift(all, only_matches_);
-    met += all.nodes.size();
-    passed += passing.nodes.size();
+    constexpr std::size_t kCountedTurns = 4;
+    const bool counts = only_matches_ && turns_++ % kCountedTurns == 0;
+    const Scored passing = search_.sift(all, counts);
+    met += counts ? all.nodes.size() : 0;
+    passed += counts ? passing.nodes.size() : 0;
     if (only_matches_) return passing;
     search_.matching_.offer(passing);
     return all;
@@ -54,6 +51,7 @@ class FilteredSearch::Sifter {
  private:
   FilteredSearch& search_;
   bool only_matches_;
+  std::size_t turns_ = 0;
 };
 
 bool FilteredSearch::run(const Matches& matches, const Query& query, std::size_t effort, std::size_t k,
@@ -64,9 +62,10 @@ bool FilteredSearch::run(const Matches& matches, const Query& query, std::size_t
   k_ = k;
   const double scanning = cost_of_scan();
   bool is_found = false;
-  for (double share = real(matches.count()) / real(graph_.places()); !is_found && real(breadth_for(share)) < scanning;
-       share /= kRetreat) {
+  for (double share = real(matches.count()) / real(graph_.places());
+       !is_found && real(breadth_for(share) + kNearBreadth * effort) < scanning; share /= kRetreat) {
     is_found = traverse_for(share, begin);
+    if (prefers_scan_to_far_search()) break;
   }
   if (!is_found) {
     if (graph_.has_neighbour_codes()) return false;
@@ -82,7 +81,7 @@ bool FilteredSearch::run(const Matches& matches, const Query& query, std::size_t
 double FilteredSearch::cost_of_scan() const {
   if (graph_.has_neighbour_codes()) return real(matches_->count());
   const double code = kCostOfGathering + real(graph_.codes.quantizer().code_bytes());
-  const double expansion = code * real(graph_.layout.format().list.max_degree) * 2 + (graph_.is_on_blocks ? kBlock : 0);
+  const double expansion = code * degree() * 2 + (graph_.is_on_blocks ? kCostOfBlockRead : 0);
   return std::min(real(graph_.places()),
                   (code * real(matches_->count()) + kCostOfTest * real(matches_->candidates())) / expansion);
 }
@@ -99,11 +98,19 @@ void FilteredSearch::scan() {
   }
 }
 
-// The k-th match is about the (k / share)-th nearest node. A traversal scores many more nodes than it expands, so the
-// breadth that finds it grows more slowly than that.
+// The k-th match is about the (k / share)-th nearest node. A traversal scores far more nodes than it expands, and the
+// matches lead to each other, so the breadth grows slowly; until matches are so rare that each expansion meets hardly
+// any.
 std::size_t FilteredSearch::breadth_for(double share) const {
-  return static_cast<std::size_t>(
-      std::min(real(effort_) * std::pow(std::min(share, 1.0), -kPower), real(graph_.places())));
+  const double widening = std::max(1 / std::cbrt(std::min(share, 1.0)), kLeastLinks / (share * degree()));
+  return static_cast<std::size_t>(std::min(real(effort_) * widening, real(graph_.places())));
+}
+
+std::size_t FilteredSearch::far_breadth() const { return std::max(kLeastFarBreadth, kFarBreadth * effort_); }
+
+// A search through far matches can miss one that has no other near it, so a scan may cost a little more.
+bool FilteredSearch::prefers_scan_to_far_search() const {
+  return !graph_.has_neighbour_codes() && cost_of_scan() < real(2 * far_breadth());
 }
 
 std::size_t FilteredSearch::matches_in(const Frontier& frontier) const {
@@ -116,8 +123,7 @@ bool FilteredSearch::traverse_for(double share, const Begin& begin) {
   constexpr double kFewestToJudge = 8;
   const std::size_t planned = breadth_for(share);
   nearest_.reset(std::min(graph_.places(), std::max(2 * planned, static_cast<std::size_t>(kFewestToJudge / share))));
-  const std::size_t far_breadth = std::max(kLeastFarBreadth, static_cast<std::size_t>(kFar * real(effort_)));
-  matching_.reset(std::max(far_breadth, 2 * effort_));
+  matching_.reset(far_breadth());
   const Scored entries = begin(planned + matching_.capacity());
   nearest_.offer(entries);
   matching_.offer(sift(entries, false));
@@ -129,19 +135,23 @@ bool FilteredSearch::traverse_for(double share, const Begin& begin) {
   };
 
   // A short traversal shows how many of the nodes around the query pass.
-  double local = traverse_all(std::max(kLeastProbe, static_cast<std::size_t>(real(effort_) / kProbe)));
+  double local = traverse_all(kProbeBreadth);
   const bool is_known = share * real(nearest_.size()) >= kFewestToJudge - 1;
   if (!is_known || local * kScarcity >= share) local = traverse_all(is_known ? breadth_for(local) : planned);
   if (local * kScarcity >= share) {
-    // The best are read in any case. Where they lie together, as at the edge of a region, more lie behind them.
-    if (follow_matches(static_cast<std::size_t>(kFollow * real(k_))) > std::max(2 * local, kLinkedShare))
-      follow_matches(effort_);
+    // It takes less, the more of them the first traversal has expanded. Where they lie together, as at the edge of a
+    // region, more lie behind them.
+    const std::size_t most =
+        graph_.has_neighbour_codes() ? far_breadth() : kNearBreadth * effort_;  // such codes are short
+    const auto breadth = static_cast<std::size_t>(real(most) * (1 - local));
+    if (follow_matches(breadth) > 2 * local) follow_matches(most);
     return matching_.size() >= k_;
   }
-  if (graph_.has_neighbour_codes()) return false;
+
+  if (graph_.has_neighbour_codes() || prefers_scan_to_far_search()) return false;
   neighbours_.add_unvisited(matches_->sample());
   matching_.offer(neighbours_.score_unvisited());
-  return follow_matches(far_breadth) >= kLinkedShare && matching_.size() >= k_;
+  return follow_matches(far_breadth()) * degree() >= kLeastLinks && matching_.size() >= k_;
 }
 
 double FilteredSearch::follow_matches(std::size_t breadth) {
@@ -157,10 +167,18 @@ Scored FilteredSearch::sift(const Scored& scored, bool tests_all) {
   sifted_.clear();
   sifted_distances_.clear();
   for (std::size_t i = 0; i < scored.nodes.size(); ++i) {
-    if (scored.distances[i] > limit || !matches_->has(scored.nodes[i])) continue;
+    if (scored.distances[i] > limit) continue;
     sifted_.push_back(scored.nodes[i]);
     sifted_distances_.push_back(scored.distances[i]);
   }
+  matches_->expect(sifted_);
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < sifted_.size(); ++i) {
+    sifted_[kept] = sifted_[i];
+    sifted_distances_[kept] = sifted_distances_[i];
+    kept += matches_->has(sifted_[i]) ? 1 : 0;
+  }
+  sifted_.resize(kept);
   return {sifted_, sifted_distances_.data()};
 }
 

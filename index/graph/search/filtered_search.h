@@ -25,11 +25,14 @@ class FilteredSearch {
  private:
   class Sifter;
 
+  double degree() const { return graph_.layout.format().list.max_degree; }
   double cost_of_scan() const;
   void scan();
   /// Whether it has found the nearest matches, where they are this share of the nodes.
   bool traverse_for(double share, const Begin& begin);
   std::size_t breadth_for(double share) const;
+  std::size_t far_breadth() const;
+  bool prefers_scan_to_far_search() const;
   std::size_t matches_in(const Frontier& frontier) const;
   /// Returns the share of matches among the neighbours that it met.
   double follow_matches(std::size_t breadth);
