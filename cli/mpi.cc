@@ -24,7 +24,8 @@ const tiervec::SharedLibrary& mpi_library() {
 
 // Open MPI's handles are the addresses of its variables.
 #undef OMPI_PREDEFINED_GLOBAL
-#define OMPI_PREDEFINED_GLOBAL(type, global) mpi_library().find<std::remove_pointer_t<type>>(#global)
+#define OMPI_PREDEFINED_GLOBAL(type, global) \
+  ((type)mpi_library().find<void>(#global))  // NOLINT(bugprone-macro-parentheses)
 
 TIERVEC_FORWARD(mpi_library, MPI_Abort, 2)
 TIERVEC_FORWARD(mpi_library, MPI_Comm_rank, 2)

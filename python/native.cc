@@ -60,7 +60,7 @@ nb::ndarray<nb::numpy, T> flat_array_of(std::vector<T> values) {
   return array_of(std::move(values), {count});
 }
 
-std::vector<Column> columns_in(Columns given) {
+std::vector<Column> columns_in(Columns&& given) {
   std::vector<Column> columns;
   for (auto& [name, values] : given) columns.push_back({std::move(name), std::move(values)});
   return columns;

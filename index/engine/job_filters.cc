@@ -2,6 +2,11 @@
 
 namespace tiervec {
 
+JobFilters::JobFilters(const Snapshot& snapshot, const SearchOptions& options)
+    : snapshot_(snapshot), selection_(snapshot.stored(), options) {
+  if (!selection_.is_everything()) snapshot.base().load_ids();
+}
+
 std::shared_ptr<const Matches> JobFilters::matches(std::size_t query, std::size_t part, std::size_t shard) {
   const Filter* filter = selection_.filter_of(query);
   const std::optional<IdSet>& allowed = selection_.allowed();

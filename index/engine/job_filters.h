@@ -13,8 +13,7 @@ namespace tiervec {
 class JobFilters {
  public:
   /// Refuses wrong filters. The snapshot must outlive it.
-  JobFilters(const Snapshot& snapshot, const SearchOptions& options)
-      : snapshot_(snapshot), selection_(snapshot.stored(), options) {}
+  JobFilters(const Snapshot& snapshot, const SearchOptions& options);
 
   /// Null where every vector passes. A base that changes in place needs a pass of its gate, for as long as they are
   /// used.

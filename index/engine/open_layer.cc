@@ -129,6 +129,13 @@ VectorId OpenLayer::largest_id() const {
   return largest;
 }
 
+void OpenLayer::load_ids() const {
+  const std::shared_lock lock(changing_);
+  for (std::size_t shard = 0; shard < shards(); ++shard) {
+    if (segments_[shard] && opened_->id_index(shard) == nullptr) locator(shard);
+  }
+}
+
 Filterable OpenLayer::filterable(std::size_t shard) const {
   const std::shared_lock lock(changing_);
   const Locator& ids = locator(shard);

@@ -61,6 +61,8 @@ class OpenLayer {
 
   std::optional<Place> find(VectorId id) const;
   VectorId largest_id() const;
+  /// A segment with no IdIndex reads its ids when they are first needed, which a worker must not wait for.
+  void load_ids() const;
   /// What it gives holds until the next change in place. It includes the vectors that newer parts hide.
   Filterable filterable(std::size_t shard) const;
   std::shared_ptr<const Bitmap> places_of(std::size_t shard, const IdSet& ids) const;

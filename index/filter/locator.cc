@@ -43,6 +43,11 @@ std::shared_ptr<const Bitmap> Locator::occupied() const {
   return occupied_ = Bitmap::of(std::move(places));
 }
 
+std::uint64_t Locator::dram_bytes() const {
+  const std::scoped_lock lock(mutex_);
+  return ids_.size() * (sizeof(VectorId) + sizeof(std::pair<VectorId, NodeId>)) + (occupied_ ? occupied_->bytes() : 0);
+}
+
 // One id's place may go to another, so all leave before any arrives.
 void Locator::apply(const Patches& patches) {
   occupied_.reset();

@@ -26,7 +26,7 @@ class Locator {
   std::shared_ptr<const Bitmap> places_of(std::span<const VectorId> ids) const;
   /// Null where every place holds a vector of its own. The first call may go through them all.
   std::shared_ptr<const Bitmap> occupied() const;
-  std::uint64_t dram_bytes() const { return ids_.size() * (sizeof(VectorId) + sizeof(std::pair<VectorId, NodeId>)); }
+  std::uint64_t dram_bytes() const;
 
   /// Follows an update in place, by its patches of the section "ids".
   void apply(const Patches& patches);

@@ -30,8 +30,7 @@ TEST_F(Tables, WhatLiesBesideTheVectorsIsNoCoordinate) {
         "id,v,year\n7,\"0.5,-1.25,2.0\",2020\n9,\"3.5,4.0,0.25\",2021\n",
         "7,\"[0.5, -1.25, 2]\",2020\n9,\"[3.5, 4, 0.25]\",2021\n",
         ",0,1,2,text\n7,0.5,-1.25,2,hello\n9,3.5,4,0.25,world\n",
-        "id,doc_id,v\n7,1,\"[np.float32(0.5), np.float32(-1.25), np.float32(2.0)]\"\n9,1,\"array([3.5, 4., 0.25], "
-        "dtype=float32)\"\n",
+        "id,doc_id,v\n7,1,\"[np.float32(0.5), np.float32(-1.25), 2]\"\n9,1,\"array([3.5, 4., 0.25])\"\n",
         "chunk_id,doc_id,text,v\n7,1,a;b [c,\"{0.5,-1.25,2.0}\"\n9,1,5\" nail,\"[3.5 4.\n 0.25]\"\n",
         "{\"id\":7,\"v\":[0.5,-1.25,2],\"year\":1}\n\n{\"v\":[3.5,4,0.25],\"id\":9}\n"}) {
     const VectorFile file = read(content);
@@ -52,6 +51,8 @@ TEST_F(Tables, WhereTwoReadingsArePossibleAFlagChooses) {
     EXPECT_EQ(rows_of(read(scored, choice)), three_);
   EXPECT_THAT(refused("lat,lon,people\n0.5,1.5,10\n2.5,3.5,20\n4.5,5.5,20\n"), HasSubstr("'people' may or may not"));
   EXPECT_THAT(refused("a_id,b_id,x\n1,2,0.5\n3,4,1.5\n"), HasSubstr("name one with --id-column"));
+  EXPECT_THAT(refused("id,x\na,0.5\nb,1.5\nTotal,2\n"), HasSubstr("line 4: this is the total"));
+  EXPECT_EQ(rows_of(read(scored, {"V1,V2,V3"})), three_);
   EXPECT_THAT(refused(scored, {"v*", "scor"}), HasSubstr("did you mean 'score'"));
   EXPECT_THAT(refused("text,v\na, b,\"[1,2]\"\nc,\"[3,4]\"\n"), HasSubstr("line 2"));
   EXPECT_THAT(refused("text,v\na,\"[1,2]\"\n# b,\"[3,4]\"\n"), HasSubstr("line 3: this may be a comment or a row"));

@@ -2,6 +2,7 @@
 #include <fstream>
 #include <future>
 
+#include "core/base/error.h"
 #include "index/filter/filter.h"
 #include "tests/index/update_fixture.h"
 
@@ -229,6 +230,14 @@ TEST_P(Shop, IdsAndAttributesFollowUpdatesThroughMergesAndCopies) {
   open().compact();
   check(directory());
   expect_current(open());
+
+  Index index = open();
+  Strings all;
+  for (const auto& [id, item] : std::exchange(items_, {})) all.push_back(id);
+  index.remove({}, {.string_ids = all});
+  index.compact();
+  change(index);
+  expect_current(index);
 }
 
 using OneShop = Shop;
@@ -241,6 +250,15 @@ TEST_P(OneShop, ARegroupMovesTheAttributesWithTheVectors) {
   index.search(random_vectors(1, kDimension, 3).view(), {.effort = 1});
   index.regroup();
   EXPECT_EQ(recall_of_filters(index, 300, 1000), 1);
+}
+
+TEST_P(OneShop, AFilterMayBeNestedAsDeeplyAsTheGrammarAllows) {
+  build_shop(100);
+  std::string nested = "sold";
+  for (int depth = 0; depth < 32; ++depth)
+    nested = fmt::format("(stock < 0 OR price > 99 AND new OR stock >= 0 AND NOT {})", nested);
+  const Vectors query = random_vectors(1, kDimension, 3);
+  EXPECT_EQ(open().search(query.view(), {.filter = nested}).ids, open().search(query.view(), {.filter = "sold"}).ids);
 }
 
 TEST_P(OneShop, WrongInputIsRefusedWithItsRowAndNothingIsTaken) {

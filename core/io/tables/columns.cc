@@ -33,7 +33,7 @@ class ColumnChooser {
     for (std::size_t column = 0; column < columns_.size() && choice_.attributes.empty(); ++column) {
       const auto known = choice_.types.find(columns_[column].name);
       if (known != choice_.types.end() && !is_taken_[column])
-        chosen_.attributes.push_back({take(column), known->second});
+        chosen_.attributes.push_back({take(column), known->first, known->second});
     }
     if (!choice_.id.empty()) {
       chosen_.id = take(find(choice_.id));
@@ -54,6 +54,9 @@ class ColumnChooser {
   std::size_t find(std::string_view name) const {
     const std::vector<std::string_view> names = names_in(columns_);
     if (std::ranges::count(names, name) > 1) refuse("{} has more than one column named '{}'", name_, name);
+    const std::string lower = lowercase(name);
+    if (std::ranges::count(names, lower, lowercase) == 1)
+      return std::ranges::find(names, lower, lowercase) - names.begin();
     return choose(fmt::format("column of {},", name_), name, names);
   }
 
@@ -97,7 +100,7 @@ class ColumnChooser {
     std::string type = choice_.types.contains(name) ? choice_.types.at(name) : "";
     if (colon != std::string::npos)
       type = kTypes.at(choose("type of attribute", std::string_view(text).substr(colon + 1), kTypes));
-    chosen_.attributes.push_back({take(find(name)), type});
+    chosen_.attributes.push_back({take(find(name)), name, type});
   }
 
   void guess_id(const std::function<bool(std::size_t)>& has_repeats) {

@@ -18,6 +18,7 @@ struct ColumnFacts {
 struct ChosenColumns {
   struct Attribute {
     std::size_t column = 0;
+    std::string name;
     std::string type;  ///< Empty where the values are to show it.
   };
 

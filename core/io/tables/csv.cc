@@ -57,8 +57,8 @@ class CsvReader {
                       ids_of_cells(std::move(ids), choice_.has_string_ids && !are_row_labels, place_of),
                       are_row_labels};
     for (std::size_t i = 0; i < attributes.size(); ++i) {
-      const auto& [column, type] = chosen_.attributes[i];
-      table.attributes.push_back(column_of_cells(columns_[column].name, type, std::move(attributes[i]), place_of));
+      const auto& [column, name, type] = chosen_.attributes[i];
+      table.attributes.push_back(column_of_cells(name, type, std::move(attributes[i]), place_of));
     }
     return table;
   }
@@ -151,6 +151,17 @@ class CsvReader {
     return static_cast<float>(*value);
   }
 
+  /// A spreadsheet's last row may add up the others.
+  void refuse_total(const Line& line, const Cells& row) {
+    if (vector_.empty()) return;
+    const double above = std::exchange(sum_, sum_ + vector_[0]);
+    if (&line != &rows_.back() || rows_.size() < 2 || std::abs(vector_[0] - above) > 1e-3 * std::abs(above)) return;
+    const auto says_so = [](std::string_view cell) {
+      return lowercase(cell).ends_with("total") || lowercase(cell) == "sum";
+    };
+    if (std::ranges::any_of(row, says_so)) text_.refuse_line(line, "this is the total of the rows above it; delete it");
+  }
+
   void read_vector(const Line& line) {
     const Cells row = text_.cells(line);
     if (row.size() > columns_.size() && !is_plain_) {
@@ -177,6 +188,7 @@ class CsvReader {
           fmt::format("expected {} values, as {}, found {}", dimension_,
                       &line == rows_.data() ? "in the header" : fmt::format("on line {}", rows_[0].number), count));
     }
+    refuse_total(line, row);
     values_.append(bytes_of(vector_));
   }
 
@@ -191,6 +203,7 @@ class CsvReader {
   std::optional<Line> comma_line_;
   bool saw_point_ = false;
   bool saw_decimal_comma_ = false;
+  double sum_ = 0;  // of the first values
   std::vector<float> vector_;
   Spool values_;
 };

@@ -24,7 +24,7 @@ class JsonLinesReader {
     const ChosenColumns chosen =
         choose_columns(name_, columns_, surveyed_, choice, [&](std::size_t column) { return has_repeats(column); });
     VectorTable table;
-    for (const auto& attribute : chosen.attributes) table.attributes.push_back({columns_[attribute.column].name});
+    for (const auto& attribute : chosen.attributes) table.attributes.push_back({attribute.name});
     std::vector<Value> ids;
     std::vector<std::size_t> lines;
     for_each_row([&](const Row& row) {
