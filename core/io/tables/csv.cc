@@ -53,9 +53,9 @@ class CsvReader {
     }
     const auto place_of = [&](std::size_t row) { return text_.place_of(rows_[row]); };
     const bool are_row_labels = chosen_.is_id_row_label && !are_mostly_words(ids);
-    VectorTable table{{Blob::of(values_.finish()), rows_.size(), dimension_, Scalar::kFloat32},
-                      ids_of_cells(std::move(ids), choice_.has_string_ids && !are_row_labels, place_of),
-                      are_row_labels};
+    VectorTable table{.are_ids_row_labels = are_row_labels};
+    table.ids = ids_of_cells(std::move(ids), choice_.has_string_ids && !are_row_labels, place_of);
+    table.matrix = {Blob::of(values_.finish()), rows_.size(), dimension_, Scalar::kFloat32};
     for (std::size_t i = 0; i < attributes.size(); ++i) {
       const auto& [column, name, type] = chosen_.attributes[i];
       table.attributes.push_back(column_of_cells(name, type, std::move(attributes[i]), place_of));
