@@ -164,6 +164,9 @@ Ids read_any_ids(const Path& path, bool wants_strings) {
   const std::string text = read_text(path, kAnySize);
   auto cells = id_cells(text);
   if (!wants_strings && !are_string_ids(cells.first)) return {integer_ids(path, content_lines(text))};
+  if (const std::vector<Line> lines = content_lines(text);
+      !lines.empty() && !cells.second.empty() && cells.second[0] > lines[0].number)
+    note(fmt::format("{}: the first line is read as the header", path.string()));
   return ids_of_cells(std::move(cells.first), true,
                       [&](std::size_t row) { return fmt::format("{}, line {}", path.string(), cells.second[row]); });
 }

@@ -8,6 +8,8 @@ namespace {
 
 /// So few matches cost no more to read than a search does.
 constexpr std::size_t kFewMatches = 32;
+/// A range search cannot leave most of them unread.
+constexpr std::size_t kFewMatchesInRange = 128;
 constexpr double kWorthAnotherRound = 1.25;
 constexpr double kExhaustive = 2.0 * static_cast<double>(kMaxVectors);
 
@@ -34,7 +36,7 @@ void search_segment(const SegmentSearch& segment, const Query& query, std::span<
   const Matches* matches = segment.matches;
   const std::size_t k = results.k();
   if (!found.empty()) results.restart(found, 0);
-  if (matches != nullptr && matches->count() <= std::max(kFewMatches, k))
+  if (matches != nullptr && matches->count() <= (results.is_range() ? kFewMatchesInRange : std::max(kFewMatches, k)))
     return segment.searcher.read_and_offer(query, *matches, stream, results);
 
   const auto full = static_cast<double>(segment.efforts.full);

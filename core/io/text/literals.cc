@@ -116,7 +116,9 @@ std::vector<std::string_view> items_of_vector(std::string_view cell) {
 }
 
 std::optional<std::vector<std::string>> parse_list_of_strings(std::string_view cell) {
-  if (!is_enclosed(cell, '[', ']') && !is_enclosed(cell, '{', '}') && !is_enclosed(cell, '(', ')')) return std::nullopt;
+  const bool has_quotes = cell.find_first_of("'\"") != std::string_view::npos;  // "(2020)" is no list
+  if (!is_enclosed(cell, '[', ']') && !(has_quotes && (is_enclosed(cell, '{', '}') || is_enclosed(cell, '(', ')'))))
+    return std::nullopt;
   std::vector<std::string> items;
   for (std::string_view rest = trim(cell.substr(1, cell.size() - 2)); !rest.empty(); rest = trim(rest)) {
     const std::size_t digits = std::min(rest.find_first_not_of("-0123456789"), rest.size());
