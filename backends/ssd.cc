@@ -7,7 +7,9 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cerrno>
+#include <chrono>
 
 #include "core/base/error.h"
 
@@ -126,6 +128,7 @@ class RingQueue final : public FileQueue {
 
   std::size_t reap(std::span<Read*> done, bool wait) override {
     if (pending_ == 0 || done.empty()) return 0;
+    if (wait && io_uring_cq_ready(&ring_) == 0) poll_briefly();
     if (wait && io_uring_cq_ready(&ring_) > 0) flush();
     while (wait && io_uring_cq_ready(&ring_) == 0) check(io_uring_submit_and_wait(&ring_, 1));
     std::array<io_uring_cqe*, 128> completions;
@@ -158,6 +161,21 @@ class RingQueue final : public FileQueue {
     constexpr unsigned kMostUnsent = 16;
     if (io_uring_sq_ready(&ring_) >= kMostUnsent) io_uring_submit(&ring_);  // a failure shows at the next flush
     return Enqueued::kPending;
+  }
+
+  /// Waking a thread takes a good part of a fast disk's latency, which a lone query pays at every hop. So one thread at
+  /// a time looks for its few reads for a while before it sleeps.
+  void poll_briefly() {
+    constexpr std::uint32_t kFewReads = 8;
+    constexpr std::chrono::microseconds kMostPolling(150);
+    static std::atomic_flag is_polling;
+    if (pending_ > kFewReads || is_polling.test_and_set(std::memory_order_relaxed)) return;
+    io_uring_submit(&ring_);  // a failure shows at the next flush
+    const auto deadline = std::chrono::steady_clock::now() + kMostPolling;
+    io_uring_cqe* completion = nullptr;
+    while (io_uring_peek_batch_cqe(&ring_, &completion, 1) == 0 && std::chrono::steady_clock::now() < deadline)
+      continue;
+    is_polling.clear(std::memory_order_relaxed);
   }
 
   /// What a passing failure left unsent stays in the ring, and goes with the next submission.
