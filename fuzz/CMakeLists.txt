@@ -7,7 +7,8 @@ if(NOT TIERVEC_FUZZ)
 endif()
 
 # Of the upper folders, only the parsers are compiled.
-set(parsers storage/commit.cc storage/log.cc storage/manifest.cc index/filter/filter.cc
+set(parsers storage/commit.cc storage/log.cc storage/manifest.cc index/attributes/given_attributes.cc
+            index/filter/filter.cc index/filter/filter_parser.cc
             index/graph/diskann/import_file.cc index/graph/diskann/import_formats.cc)
 list(TRANSFORM parsers PREPEND ${PROJECT_SOURCE_DIR}/)
 add_executable(fuzzer targets.cc ${parsers})
