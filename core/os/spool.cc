@@ -32,8 +32,10 @@ void Spool::flush() {
 }
 
 Mapping Spool::finish() {
-  if (file_) flush();
-  if (file_) return Mapping::of_file(*file_);
+  if (file_) {
+    flush();
+    return Mapping::of_file(*file_);
+  }
   Mapping memory = Mapping::anonymous(buffer_.size());
   std::ranges::copy(buffer_, memory.data());
   return memory;

@@ -16,6 +16,9 @@ namespace {
   refuse("{}: the id '{}' is not a whole number from 0 to 2^63 - 1", place, excerpt(id));
 }
 
+/// A float of 2^53 or more may have lost digits.
+bool is_exact_integer(double real) { return real == std::trunc(real) && std::abs(real) < 0x1p53; }
+
 std::optional<Value> value_of_cell(std::string_view type, std::string_view cell) {
   if (type == "string") return cell.empty() ? Value() : Value(std::string(cell));
   if (cell = trim(cell); is_missing(cell)) return Value();
@@ -34,8 +37,7 @@ std::optional<Value> value_of_cell(std::string_view type, std::string_view cell)
   }
   const std::optional<double> real = could_be_thousands(cell) ? std::nullopt : parse_real(cell);
   if (!real || type == "float") return real ? std::optional<Value>(*real) : std::nullopt;
-  return *real == std::trunc(*real) && std::abs(*real) < 0x1p53 ? std::optional<Value>(static_cast<std::int64_t>(*real))
-                                                                : std::nullopt;
+  return is_exact_integer(*real) ? std::optional<Value>(static_cast<std::int64_t>(*real)) : std::nullopt;
 }
 
 /// The type that most cells have. Digits that start with a zero, as in a postal code, or that no integer can hold, are
@@ -67,7 +69,7 @@ Ids ids_of_values(std::vector<Value> values, bool wants_strings, const PlaceOf& 
   const bool are_strings = wants_strings || (!values.empty() && std::holds_alternative<std::string>(values[0]));
   for (std::size_t row = 0; row < values.size(); ++row) {
     if (const auto* real = std::get_if<double>(&values[row])) {
-      if (!(*real == std::trunc(*real) && std::abs(*real) < 0x1p53)) refuse_id(place_of(row), fmt::format("{}", *real));
+      if (!is_exact_integer(*real)) refuse_id(place_of(row), fmt::format("{}", *real));
       values[row] = static_cast<std::int64_t>(*real);
     }
     if (const auto* integer = std::get_if<std::int64_t>(&values[row]);

@@ -24,9 +24,12 @@ class GraphSearcher final : public Searcher {
     const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
     reranker_.prepare(method, std::min(effort, graph_.places()), frontier_);
     frontier_.offer(begin(query, frontier_.breadth(), stream, results));
-    results.size()<results.k() || results.rank()> results.k() || effort >= graph_.places()
-        ? fill_frontier()
-        : fill_frontier_within(results);
+    const bool has_answers = results.size() >= results.k() && results.rank() <= results.k();
+    if (has_answers && effort < graph_.places()) {
+      fill_frontier_within(results);
+    } else {
+      fill_frontier();
+    }
     reranker_.run(method, query, frontier_);
   }
 
