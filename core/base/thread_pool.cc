@@ -36,6 +36,11 @@ void ThreadPool::report(std::string_view step, std::uint64_t done, std::uint64_t
   if (progress_ && !step.empty()) progress_(step, done, total);
 }
 
+ThreadPool ThreadPool::for_part(std::string_view step, std::size_t part, std::size_t parts) const {
+  report(step, part, parts);
+  return reporting_to([this, step, part, parts](auto&&...) { report(step, part, parts); });
+}
+
 void ThreadPool::run(std::string_view step, std::size_t count, std::size_t grain, const Body& body) const {
   std::atomic<std::size_t> next = 0;
   std::mutex mutex;

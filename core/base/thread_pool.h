@@ -27,6 +27,9 @@ class ThreadPool {
   /// The same threads, reporting to another, or to nobody.
   ThreadPool reporting_to(Progress progress) const { return ThreadPool(threads_, std::move(progress), pace_); }
   ThreadPool quiet() const { return reporting_to({}); }
+  /// Reports that a part of a step begins. Whatever its threads report is passed on as that again. This must outlive
+  /// it.
+  ThreadPool for_part(std::string_view step, std::size_t part, std::size_t parts) const;
 
   /// Covers [0, count) in chunks of `grain`, started in rising order. The first exception stops it and is rethrown.
   /// A `step` that is not empty is reported as progress.

@@ -20,17 +20,22 @@ void return_free_memory() {
 #endif
 }
 
-/// The file holds the words, then their checksum.
-std::optional<std::vector<std::uint32_t>> recall(const Path& path) {
-  if (!std::filesystem::exists(path)) return std::nullopt;
-  const File file = File::open(path);
-  std::array<std::byte, sizeof(std::uint64_t)> sum{};
-  if (file.size() < sum.size()) return std::nullopt;
-  std::vector<std::uint32_t> words((file.size() - sum.size()) / sizeof(std::uint32_t));
-  file.read_at(0, std::as_writable_bytes(std::span(words)));
-  file.read_at(file.size() - sum.size(), sum);
-  if (load<std::uint64_t>(sum.data()) != checksum_of(bytes_of(words))) return std::nullopt;
-  return words;
+/// Passes on all of a kept file but its checksum.
+void read_kept(const Mapping& file, const Workspace::Append& use) {
+  constexpr std::size_t kStepBytes = 1 << 20;
+  for (Bytes left = file.bytes().first(file.size() - sizeof(std::uint64_t)); !left.empty();) {
+    const std::size_t length = std::min(left.size(), kStepBytes);
+    PageWindow::touch(left.data());
+    use(left.first(length));
+    left = left.subspan(length);
+  }
+}
+
+bool is_whole(const Mapping& file) {
+  if (file.size() < sizeof(std::uint64_t)) return false;
+  Checksum sum;
+  read_kept(file, [&](Bytes bytes) { sum.add(bytes); });
+  return sum.value() == load<std::uint64_t>(file.data() + file.size() - sizeof(std::uint64_t));
 }
 
 }  // namespace
@@ -49,20 +54,31 @@ Mapping Workspace::allocate(std::size_t size) const {
 std::vector<std::uint32_t> Workspace::remember(std::uint64_t key,
                                                const std::function<std::vector<std::uint32_t>()>& make) const {
   if (!is_bounded()) return make();
+  const Mapping file = keep(key, [&](const Append& append) { append(bytes_of(make())); });
+  std::vector<std::uint32_t> words((file.size() - sizeof(std::uint64_t)) / sizeof(std::uint32_t));
+  auto next = std::as_writable_bytes(std::span(words)).begin();
+  read_kept(file, [&](Bytes bytes) { next = std::ranges::copy(bytes, next).out; });
+  return words;
+}
+
+Mapping Workspace::keep(std::uint64_t key, const std::function<void(const Append&)>& make) const {
   return_free_memory();
   const Path path = finished_ / fmt::format("{:016x}.part", key);
-  if (std::optional<std::vector<std::uint32_t>> words = recall(path)) {
+  if (Mapping kept = std::filesystem::exists(path) ? Mapping::of_file(File::open(path)) : Mapping(); is_whole(kept)) {
     note_once("going on from the parts that an earlier build finished");
-    return std::move(*words);
+    return kept;
   }
-  std::vector<std::uint32_t> words = make();
-  return_free_memory();
   std::filesystem::create_directories(finished_);
   OutputFile file(path);
-  file.append(bytes_of(words));
-  file.append(bytes_of(std::array{checksum_of(bytes_of(words))}));
+  Checksum sum;
+  make([&](Bytes bytes) {
+    sum.add(bytes);
+    file.append(bytes);
+  });
+  file.append(bytes_of(std::array{sum.value()}));
   file.publish();
-  return words;
+  return_free_memory();
+  return Mapping::of_file(File::open(path));
 }
 
 }  // namespace tiervec

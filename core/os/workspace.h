@@ -31,6 +31,10 @@ class Workspace {
   /// `key` is a checksum of all that it depends on.
   std::vector<std::uint32_t> remember(std::uint64_t key, const std::function<std::vector<std::uint32_t>()>& make) const;
 
+  /// The same for bytes that stay on disk, in a bounded workspace. A checksum follows them in the mapping.
+  using Append = std::function<void(Bytes)>;
+  Mapping keep(std::uint64_t key, const std::function<void(const Append&)>& make) const;
+
  private:
   std::uint64_t spare_bytes_ = 0;
   Path scratch_;

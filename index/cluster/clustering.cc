@@ -210,7 +210,7 @@ Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> part
   const std::size_t parts = partition_starts.size() - 1;
   for (std::size_t part = 0; part < parts; ++part) {
     const std::vector<std::uint32_t> rows = row_range(partition_starts[part], partition_starts[part + 1]);
-    const ThreadPool pool = pool_for_partition(context.pool, "clustering parts", part, parts);
+    const ThreadPool pool = context.pool.for_part("clustering parts", part, parts);
     // The partition's rows, and then its starts.
     const std::vector<std::uint32_t> words =
         context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed)), [&] {

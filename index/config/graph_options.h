@@ -43,7 +43,9 @@ struct GraphOptions : OptionGroup {
   explicit GraphOptions(const Options& given);
 
   GraphBuilder builder =
-      choice({"builder", Stage::kBuild, "vamana", "How nodes are linked. hnsw keeps its bottom layer."}, kBuilders);
+      choice({"builder", Stage::kBuild, "vamana",
+              "How nodes are linked. hnsw keeps its bottom layer. auto is pipnn where that suits the data."},
+             kBuilders);
   std::size_t degree = whole({"degree", Stage::kBuild, "32", "The most neighbours of a node (R, Λ)."}, 2, kMaxDegree);
   std::size_t build_effort =
       whole({"build_effort", Stage::kBuild, "64", "The length of the candidate list while building (L)."}, 1, 1e5);

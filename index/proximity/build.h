@@ -7,9 +7,12 @@
 
 namespace tiervec {
 
-enum class GraphBuilder { kVamana, kNsg, kHnsw };
-inline constexpr Named<GraphBuilder> kBuilders[] = {
-    {"vamana", GraphBuilder::kVamana}, {"nsg", GraphBuilder::kNsg}, {"hnsw", GraphBuilder::kHnsw}};
+enum class GraphBuilder { kVamana, kNsg, kHnsw, kPipnn, kAuto };
+inline constexpr Named<GraphBuilder> kBuilders[] = {{"vamana", GraphBuilder::kVamana},
+                                                    {"nsg", GraphBuilder::kNsg},
+                                                    {"hnsw", GraphBuilder::kHnsw},
+                                                    {"pipnn", GraphBuilder::kPipnn},
+                                                    {"auto", GraphBuilder::kAuto}};
 
 struct GraphParameters {
   GraphBuilder builder = GraphBuilder::kVamana;
@@ -26,6 +29,9 @@ struct Graph {
   std::vector<NodeId>
       partition_starts;  ///< As Partitions::starts(), for a graph that is too large to be worked on whole.
 };
+
+/// What kAuto stands for: PiPNN, unless the vectors are few, or bytes would confuse them with their neighbours.
+GraphBuilder builder_for(const VectorView& vectors, Metric metric, GraphBuilder asked);
 
 /// Node i is the vector at rows[i]. One seed gives one graph, with any number of threads.
 Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,

@@ -49,7 +49,8 @@ float float16_scale(const PointMap& map, const VectorView& vectors, std::span<co
 }  // namespace
 
 std::size_t BuildVectors::point_bytes(const VectorView& vectors, Metric metric) {
-  const bool is_float32 = vectors.data != nullptr && !stays_as_is(vectors, metric) && needs_float32(vectors, metric);
+  const bool is_float32 =
+      vectors.data != nullptr && !stays_as_is(vectors, metric) && is_blurred_by(Rounding::kFloat16, vectors, metric);
   return shape_of_points(vectors, metric, is_float32).stride_bytes;
 }
 
@@ -61,7 +62,8 @@ std::byte* BuildVectors::room_of(std::size_t i) const {
 BuildVectors::BuildVectors(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
                            const Workspace& workspace, const PointUse& use, const ThreadPool& pool)
     : metric_(metric),
-      view_(shape_of_points(vectors, metric, !stays_as_is(vectors, metric) && needs_float32(vectors, rows, metric))),
+      view_(shape_of_points(vectors, metric,
+                            !stays_as_is(vectors, metric) && is_blurred_by(Rounding::kFloat16, vectors, rows, metric))),
       kernel_(pair_kernel(PairOp::kSquaredL2, view_.type, view_.type)) {
   memory_ = workspace.allocate(rows.size() * view_.stride_bytes);
   view_.data = memory_.data();

@@ -27,6 +27,9 @@ class BuildVectors {
 
   float distance(std::uint32_t a, std::uint32_t b) const { return kernel_(point(a), point(b), view_.dimension); }
 
+  /// What tells a point from all others.
+  std::pair<Bytes, float> contents(std::uint32_t i) const { return {{point(i), row_bytes(view_)}, 0}; }
+
   /// Fetches all the points before it uses the first.
   void distances(std::uint32_t from, std::span<const std::uint32_t> to, float* out) const {
     for (const std::uint32_t i : to) prefetch(point(i), view_.stride_bytes);

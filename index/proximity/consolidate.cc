@@ -5,7 +5,7 @@
 #include "core/math/balanced_kmeans.h"
 #include "core/math/sample.h"
 #include "index/proximity/builders.h"
-#include "index/proximity/linker.h"
+#include "index/proximity/connect.h"
 
 namespace tiervec {
 namespace {

@@ -11,8 +11,9 @@
 namespace tiervec {
 
 /// Searches `graph` for the point `target`.
-inline void search_for(MemorySearch& search, const BuildVectors& points, const Adjacency& graph, NodeId entry,
-                       NodeId target, std::size_t effort) {
+template <typename Points>
+void search_for(MemorySearch& search, const Points& points, const Adjacency& graph, NodeId entry, NodeId target,
+                std::size_t effort) {
   search.run(graph, {&entry, 1}, effort, [&](Nodes nodes, float* out) { points.distances(target, nodes, out); });
 }
 

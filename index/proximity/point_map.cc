@@ -42,13 +42,14 @@ std::vector<std::uint32_t> sample_among(std::span<const std::uint32_t> rows, std
 /// It holds some dozens of any group of a thousand.
 std::size_t precision_sample_size(std::size_t count) { return std::max<std::size_t>(4096, count / 32); }
 
-bool sample_needs_float32(const VectorView& vectors, std::span<const std::uint32_t> sample, std::size_t count,
-                          Metric metric) {
+bool is_sample_blurred(const VectorView& vectors, std::span<const std::uint32_t> sample, std::size_t count,
+                       Metric metric, Rounding rounding) {
   constexpr std::size_t kProbes = 128;
   constexpr std::size_t kProbesForEachBlurred = 32;
   constexpr std::size_t kRank = 4;  // a few near-duplicates do no harm
   constexpr std::size_t kRowsAtOnce = 64;
-  constexpr double kLeastGap = 1.0 / 512;  // of a point's length: about ten times its rounding error
+  // Of a point's length: several times its rounding error.
+  const double least_gap = rounding == Rounding::kFloat16 ? 1.0 / 512 : 1.0 / 16;
   const std::size_t dimension = PointMap::dimension_for(vectors, metric);
   const PointMap map(vectors, sample, metric);
   const std::vector<float> probes = map.points_of(vectors, sample_among(sample, kProbes));
@@ -58,7 +59,7 @@ bool sample_needs_float32(const VectorView& vectors, std::span<const std::uint32
       std::pow(static_cast<double>(sample.size()) / static_cast<double>(count), 1 / static_cast<double>(dimension));
   std::vector<double> limits;
   for (std::size_t at = 0; at < probes.size(); at += dimension) {
-    limits.push_back(squared_length(std::span(probes).subspan(at, dimension)) * std::pow(kLeastGap / thinning, 2));
+    limits.push_back(squared_length(std::span(probes).subspan(at, dimension)) * std::pow(least_gap / thinning, 2));
   }
   const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
   std::vector<std::size_t> too_near(limits.size());
@@ -189,17 +190,17 @@ std::vector<float> query_weights(const VectorView& queries, Metric metric) {
   return std::move(principal.axes);
 }
 
-bool needs_float32(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
-  return !rows.empty() &&
-         sample_needs_float32(vectors, sample_among(rows, precision_sample_size(rows.size())), rows.size(), metric);
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
+  return !rows.empty() && is_sample_blurred(vectors, sample_among(rows, precision_sample_size(rows.size())),
+                                            rows.size(), metric, rounding);
 }
 
-bool needs_float32(const VectorView& vectors, Metric metric) {
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric) {
   if (vectors.count == 0) return false;
   std::optional<PageWindow> window;
   if (vectors.count * stride_of(vectors) > PageWindow::kLeastBytes) window.emplace();
-  return sample_needs_float32(vectors, sample_rows(vectors.count, precision_sample_size(vectors.count), 0),
-                              vectors.count, metric);
+  return is_sample_blurred(vectors, sample_rows(vectors.count, precision_sample_size(vectors.count), 0), vectors.count,
+                           metric, rounding);
 }
 
 }  // namespace tiervec

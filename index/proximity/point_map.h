@@ -59,11 +59,13 @@ class PointMap {
 /// It is empty without queries, for a dimension too large to diagonalise, and for all metrics but the inner product.
 std::vector<float> query_weights(const VectorView& queries, Metric metric);
 
+enum class Rounding { kFloat16, kBytes };
+
 /// Whether enough of these rows lie so near their neighbours, for their distance from the centre, that rounding their
-/// points to float16 would confuse them. It looks at a sample.
-bool needs_float32(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
+/// points would confuse them. It looks at a sample.
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
 
 /// The same for all rows.
-bool needs_float32(const VectorView& vectors, Metric metric);
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric);
 
 }  // namespace tiervec

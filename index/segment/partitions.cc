@@ -149,9 +149,4 @@ std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> r
   return sum.value();
 }
 
-ThreadPool pool_for_partition(const ThreadPool& pool, std::string_view step, std::size_t part, std::size_t parts) {
-  pool.report(step, part, parts);
-  return pool.reporting_to([&pool, step, part, parts](auto&&...) { pool.report(step, part, parts); });
-}
-
 }  // namespace tiervec

@@ -54,7 +54,4 @@ class Partitions {
 /// A key for Workspace::remember(): those rows' bytes, and words for all else that the result depends on.
 std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest);
 
-/// The same threads. Whatever they report is passed on as `step`, standing at `part` of `parts`.
-ThreadPool pool_for_partition(const ThreadPool& pool, std::string_view step, std::size_t part, std::size_t parts);
-
 }  // namespace tiervec

@@ -141,9 +141,9 @@ TEST(BuildPrecision, TightGroupsFarApartKeepTheirNeighbours) {
 
 TEST(BuildPrecision, LooseGroupsAndExactDuplicatesStayInFloat16) {
   for (const Metric metric : test::kAllMetrics) {
-    EXPECT_FALSE(needs_float32(tight_groups(2400, 1, 100).view(), metric));
-    EXPECT_FALSE(needs_float32(tight_groups(2400, 1, 1e-20F).view(), metric));
-    EXPECT_TRUE(needs_float32(tight_groups(2400, 1, 0.05F).view(), metric));
+    EXPECT_FALSE(is_blurred_by(Rounding::kFloat16, tight_groups(2400, 1, 100).view(), metric));
+    EXPECT_FALSE(is_blurred_by(Rounding::kFloat16, tight_groups(2400, 1, 1e-20F).view(), metric));
+    EXPECT_TRUE(is_blurred_by(Rounding::kFloat16, tight_groups(2400, 1, 0.05F).view(), metric));
   }
 }
 

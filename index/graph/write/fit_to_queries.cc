@@ -2,7 +2,7 @@
 
 #include "core/math/sample.h"
 #include "index/graph/stored/stored_graph.h"
-#include "index/proximity/builders.h"
+#include "index/proximity/connect.h"
 #include "index/proximity/point_map.h"
 
 namespace tiervec {

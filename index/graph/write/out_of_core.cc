@@ -6,13 +6,13 @@
 #include "core/math/sample.h"
 #include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/write.h"
-#include "index/proximity/builders.h"
+#include "index/proximity/connect.h"
+#include "index/proximity/duplicates.h"
+#include "index/proximity/pipnn.h"
 #include "index/segment/partitions.h"
 
 namespace tiervec {
 namespace {
-
-constexpr std::size_t kNodesForEachInBackbone = 128;
 
 std::size_t nodes_at_once(const Source& source, const WriteContext& context) {
   return context.workspace.step_bytes() / forecast_graph(source, context.settings, context.memory).row_bytes;
@@ -26,6 +26,14 @@ std::size_t overlap_points_among(std::size_t at_once, std::size_t count) {
   return static_cast<std::size_t>(share * static_cast<double>(at_once));
 }
 
+/// For Workspace::remember().
+std::uint64_t key_for(const Source& source, Nodes rows, const GraphParameters& options) {
+  return key_of(
+      source.vectors, rows,
+      fmt::format("{} {} {} {} {} {} {}", name_of(source.metric), name_in(kBuilders, options.builder), options.degree,
+                  options.effort, options.alpha, options.seed, checksum_of(bytes_of(options.weights))));
+}
+
 /// The graph of some rows, numbered as those rows.
 class PartitionGraph {
  public:
@@ -33,10 +41,7 @@ class PartitionGraph {
   PartitionGraph(const Source& source, std::vector<NodeId> members, const GraphParameters& options,
                  const WriteContext& context, const ThreadPool& pool)
       : members_(std::move(members)), stride_(context.settings.graph.degree + 1) {
-    const std::string rest =
-        fmt::format("{} {} {} {} {} {} {}", name_of(source.metric), name_in(kBuilders, options.builder), options.degree,
-                    options.effort, options.alpha, options.seed, checksum_of(bytes_of(options.weights)));
-    words_ = context.workspace.remember(key_of(source.vectors, members_, rest), [&] {
+    words_ = context.workspace.remember(key_for(source, members_, options), [&] {
       const Graph graph = build_graph(source.vectors, members_, source.metric, options, pool);
       std::vector<NodeId> words(members_.size() * stride_ + 1, graph.medoid);
       std::memcpy(words.data(), graph.adjacency.bytes().data(), graph.adjacency.bytes().size());
@@ -146,17 +151,42 @@ class ListMerger {
   std::vector<std::size_t> starts_ = {0};
 };
 
-/// A graph of a sample of all the parts gives the long edges that none of them has. Pruning would drop those, so they
-/// take up to half of each list.
-void add_backbone(Adjacency& graph, const PartitionGraph& backbone) {
-  for (std::size_t i = 0; i < backbone.members().size(); ++i) {
-    const NodeId node = backbone.members()[i];
-    const Nodes far = backbone.list(i).first(std::min(backbone.list(i).size(), graph.max_degree() / 2));
-    while (graph[node].size() + far.size() > graph.max_degree()) graph.drop_last(node);
-    for (const NodeId neighbour : far) {
-      if (std::ranges::count(graph[node], neighbour) == 0) graph.append(node, neighbour);
-    }
+/// Builds overlapping parts one at a time, and merges them. `medoids` receives those that may be the whole graph's.
+Adjacency link_overlapping_parts(const Partitions& parts, std::size_t overlap, const GraphParameters& options,
+                                 const WriteContext& context, std::vector<NodeId>& medoids) {
+  Adjacency graph(parts.source().vectors.count, options.degree, context.workspace);
+  std::vector<std::vector<NodeId>> overlap_points = parts.overlap_points(overlap, context.pool);
+  ListMerger merger(graph, parts.source(), options, context);
+  for (std::size_t part = 0; part < parts.count(); ++part) {
+    std::vector<NodeId> members = row_range(parts.starts()[part], parts.starts()[part + 1]);
+    std::ranges::copy(std::exchange(overlap_points[part], {}), std::back_inserter(members));
+    if (members.empty()) continue;
+    const ThreadPool pool = context.pool.for_part("linking parts", part, parts.count());
+    const PartitionGraph built(parts.source(), std::move(members), options, context, pool);
+    merger.add(built);
+    // Searches start at the highest point of all, which is the highest of some part.
+    if (parts.source().metric == Metric::kInnerProduct) medoids.push_back(built.medoid());
   }
+  context.pool.report("linking parts", parts.count(), parts.count());
+  return graph;
+}
+
+/// PiPNN's buckets reach across the parts, which only keep its passes over the files short.
+Adjacency link_streaming(const Partitions& parts, const GraphParameters& options, const WriteContext& context,
+                         std::vector<NodeId>& medoids) {
+  const Source& source = parts.source();
+  std::vector<NodeId> rows = row_range(0, source.vectors.count);
+  const std::uint64_t key = key_for(source, rows, options);
+  const BytePoints points(source.vectors, rows, source.metric, {.weights = options.weights}, context.workspace,
+                          context.pool);
+  rows = std::vector<NodeId>();
+  Duplicates duplicates(points.count());
+  for (std::size_t part = 0; part < parts.count(); ++part)
+    duplicates.find(points, parts.starts()[part], parts.starts()[part + 1]);
+  Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, key, context.pool);
+  duplicates.chain(graph);
+  medoids.push_back(points.medoid());
+  return graph;
 }
 
 }  // namespace
@@ -164,35 +194,24 @@ void add_backbone(Adjacency& graph, const PartitionGraph& backbone) {
 void build_out_of_core(const Source& source, const WriteContext& context) {
   const std::size_t count = source.vectors.count;
   const std::size_t at_once = nodes_at_once(source, context);
-  const Partitions parts(source, at_once - overlap_points_among(at_once, count), context);
-  Graph graph{Adjacency(count, context.settings.graph.degree, context.workspace), 0, parts.starts()};
-  std::vector<std::vector<NodeId>> overlap_points =
-      parts.overlap_points(overlap_points_among(at_once, count), context.pool);
-  const std::size_t steps = parts.count() + 1;
-  const GraphParameters options = fitted_parameters(source.metric, context);
-  ListMerger merger(graph.adjacency, parts.source(), options, context);
-  std::vector<NodeId> in_backbone =
-      sample_rows(count, std::min(divide_up(count, kNodesForEachInBackbone), at_once), context.settings.seed);
-  for (std::size_t part = 0; part < parts.count(); ++part) {
-    std::vector<NodeId> members = row_range(parts.starts()[part], parts.starts()[part + 1]);
-    std::ranges::copy(std::exchange(overlap_points[part], {}), std::back_inserter(members));
-    if (members.empty()) continue;
-    const ThreadPool pool = pool_for_partition(context.pool, "linking parts", part, steps);
-    const PartitionGraph built(parts.source(), std::move(members), options, context, pool);
-    merger.add(built);
-    // Searches start at the highest point of all, which is the highest of some part.
-    if (source.metric == Metric::kInnerProduct) in_backbone.push_back(built.medoid());
-  }
+  const std::size_t overlap = overlap_points_among(at_once, count);
+  const Partitions parts(source, at_once - overlap, context);
+  GraphParameters options = fitted_parameters(source.metric, context);
+  options.builder = builder_for(source.vectors, source.metric, options.builder);
+  const bool streams = options.builder == GraphBuilder::kPipnn;
+  std::vector<NodeId> medoids;
+  Graph graph{streams ? link_streaming(parts, options, context, medoids)
+                      : link_overlapping_parts(parts, overlap, options, context, medoids),
+              0, parts.starts()};
+
+  if (streams) options.builder = GraphBuilder::kVamana;
+  const std::vector<NodeId> members = backbone_nodes(count, medoids, at_once, options.seed);
   {
-    std::ranges::sort(in_backbone);
-    in_backbone.erase(std::unique(in_backbone.begin(), in_backbone.end()), in_backbone.end());
-    const PartitionGraph backbone(parts.source(), std::move(in_backbone), options, context,
-                                  pool_for_partition(context.pool, "linking parts", parts.count(), steps));
-    add_backbone(graph.adjacency, backbone);
-    graph.medoid = backbone.medoid();
+    const Graph backbone = build_graph(parts.source().vectors, members, source.metric, options, context.pool.quiet());
+    add_backbone(graph.adjacency, members, backbone.adjacency);
+    graph.medoid = members[backbone.medoid];
   }
   connect_by_sweeps(graph);
-  context.pool.report("linking parts", steps, steps);
   graph = fit_edges(std::move(graph), parts.source(), context.queries, context.pool);
   context.segment.set_fact("build_parts", static_cast<double>(parts.count()));
   write_graph(parts.source(), graph, {}, context);

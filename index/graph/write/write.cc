@@ -10,6 +10,7 @@
 #include "index/graph/write/planner.h"
 #include "index/graph/write/warm_up.h"
 #include "index/proximity/build_vectors.h"
+#include "index/proximity/pipnn.h"
 #include "index/segment/id_index.h"
 #include "layout/placement/placement.h"
 
@@ -49,7 +50,11 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
   const std::uint64_t point = BuildVectors::point_bytes(source.vectors, source.metric);
   const std::uint64_t list = (degree + 1) * sizeof(NodeId);
   // Lists are held with room to grow, then pruned, and then in both directions; other builders hold several graphs.
-  const std::uint64_t lists = list * (settings.graph.builder == GraphBuilder::kVamana ? 3 : 6);
+  const GraphBuilder builder = settings.graph.builder;
+  const bool may_stream = builder == GraphBuilder::kPipnn || builder == GraphBuilder::kAuto;
+  const std::uint64_t candidates = may_stream ? pipnn_candidate_bytes(graph_parameters(settings)) : 0;
+  const std::uint64_t lists =
+      std::max(list * (may_stream || builder == GraphBuilder::kVamana ? 3 : 6), list + candidates);
   const std::uint64_t entries = EntryPoints::bytes(plan.entry, settings, count);
   const FineCodes fine =
       plan.codes.fine_bytes > 0 && !plan.codes.quick_code_bytes ? settings.graph.fine_codes : FineCodes::kNone;
@@ -60,7 +65,7 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
            {"fine_codes", std::string(name_in(kFineCodes, fine))}},
           count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries,
           row + point + std::max(point, lists) + 48,
-          count * (row + sizeof(VectorId) + list * 5 / 2)};
+          count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0))};
 }
 
 }  // namespace
