@@ -22,7 +22,8 @@ if(TIERVEC_HAVE_XXH_DISPATCH)
 endif()
 
 # Highway's files include themselves once for each instruction set, so they cannot be joined with others.
-set(kernels math/kernels.cc math/byte_kernels.cc quantization/fast_scan.cc quantization/word_dots.cc)
+set(kernels math/kernels.cc math/byte_kernels.cc math/sorted_keys.cc
+            quantization/fast_scan.cc quantization/word_dots.cc)
 set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Checks on the addresses of locals would move every SIMD register to the stack, which makes the kernels many times

@@ -36,12 +36,16 @@ Bytes bytes_of(const Contiguous& values) {
   return std::as_bytes(std::span(values));
 }
 
+inline void prefetch_line(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");  // GCC deletes a loop that does nothing but prefetch
+}
+
 /// Asks for every cache line of a range.
 inline void prefetch(const void* start, std::size_t length) {
   const auto address = reinterpret_cast<std::uintptr_t>(start);
   for (auto line = address & ~(kCacheLineBytes - 1); line < address + length; line += kCacheLineBytes) {
-    __builtin_prefetch(reinterpret_cast<const void*>(line));
-    asm volatile("");  // GCC deletes a loop that does nothing but prefetch
+    prefetch_line(reinterpret_cast<const void*>(line));
   }
 }
 

@@ -12,6 +12,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "core/math/simd_ops-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace tiervec::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -64,150 +66,196 @@ void dot_fields(const FieldLayout& layout, const std::int16_t* weights, std::spa
 
 #else
 
-// A wider load would reach into the next cache line for most short codes.
+// A wider load than a block would reach into the next cache line for most short codes. So a vector of 512 bits holds
+// a block of each of two codes. Four vectors share each load of weights, and the adding up of lanes.
 using Words = hn::CappedTag<std::int16_t, kWordBlock>;
-using Sums = hn::Repartition<std::uint32_t, Words>;
+using AllWords = hn::Repartition<std::int16_t, Sums>;
+constexpr std::size_t kCodesInVector = 2 * kSumLanes / hn::MaxLanes(Words());
+constexpr std::size_t kBatch = 4 * kCodesInVector;
+using Batch = hn::CappedTag<std::int32_t, kBatch>;
+using BatchFloats = hn::RebindToFloat<Batch>;
+using Codes = std::array<const std::byte*, kBatch>;
 
-HWY_INLINE hn::Vec<Sums> products(hn::Vec<Words> a, hn::Vec<Words> b) {
-  const hn::RebindToSigned<Sums> wide;
-  auto high = hn::Zero(wide);
-  const auto low = hn::ReorderWidenMulAccumulate(wide, a, b, hn::Zero(wide), high);
-  return hn::Add(hn::BitCast(Sums(), low), hn::BitCast(Sums(), high));
+HWY_INLINE hn::Vec<AllWords> load_words(const void* low, [[maybe_unused]] const void* high) {
+  const auto words = hn::LoadU(Words(), static_cast<const std::int16_t*>(low));
+#if HWY_MAX_BYTES == 64
+  return hn::Combine(AllWords(), hn::LoadU(Words(), static_cast<const std::int16_t*>(high)), words);
+#else
+  return words;
+#endif
 }
 
-template <typename Tag>
-HWY_INLINE hn::Vec<Sums> add_interleaved(Tag tag, hn::Vec<Sums> a, hn::Vec<Sums> b) {
-  const auto x = hn::BitCast(tag, a);
-  const auto y = hn::BitCast(tag, b);
-  return hn::Add(hn::BitCast(Sums(), hn::InterleaveLower(tag, x, y)),
-                 hn::BitCast(Sums(), hn::InterleaveUpper(tag, x, y)));
+HWY_INLINE SumVector load_weights(const std::int16_t* weights) {
+#if HWY_MAX_BYTES == 64
+  return {_mm512_maskz_broadcast_i64x4(0xFF, hn::LoadU(Words(), weights).raw)};
+#else
+  return hn::BitCast(Sums(), hn::LoadU(Words(), weights));
+#endif
 }
 
-using Four = hn::CappedTag<std::uint32_t, 4>;
-
-HWY_INLINE hn::Vec<Words> load_words(const std::byte* row, std::size_t at) {
-  return hn::LoadU(Words(), reinterpret_cast<const std::int16_t*>(row) + at);
-}
-HWY_INLINE hn::Vec<Words> load_words(const std::int8_t* row, std::size_t at) {
-  return hn::PromoteTo(Words(), hn::LoadU(hn::Rebind<std::int8_t, Words>(), row + at));
+HWY_INLINE hn::Vec<AllWords> load_codes(const Codes& codes, std::size_t i, std::size_t word) {
+  return load_words(codes[i] + 2 * word, codes[i + kBatch - 4] + 2 * word);
 }
 
-template <typename Tag>
-HWY_INLINE hn::Vec<Four> fold(Tag /*tag*/, hn::Vec<Tag> sums) {
-  if constexpr (hn::MaxLanes(Tag()) == 4) {
-    return sums;
-  } else {
-    const hn::Half<Tag> half;
-    return fold(half, hn::Add(hn::LowerHalf(half, sums), hn::UpperHalf(half, sums)));
-  }
+HWY_INLINE hn::Vec<BatchFloats> batch_totals(const SumVector (&sums)[4]) {
+#if HWY_MAX_BYTES == 64
+  const hn::Half<Sums> half;
+  const SumVector parts = block_totals(sums);
+  const auto low = hn::LowerHalf(half, parts);
+  const auto high = hn::UpperHalf(half, parts);
+  const auto whole = hn::Add(hn::ConcatLowerLower(half, high, low), hn::ConcatUpperUpper(half, high, low));
+#else
+  const auto whole = totals(sums);
+#endif
+  return hn::ConvertTo(BatchFloats(), hn::BitCast(Batch(), whole));
 }
 
-HWY_INLINE hn::Vec<Four> totals(const hn::Vec<Sums> (&sums)[4]) {
-  return fold(Sums(), add_interleaved(hn::Repartition<std::uint64_t, Sums>(), add_interleaved(Sums(), sums[0], sums[1]),
-                                      add_interleaved(Sums(), sums[2], sums[3])));
-}
-
-/// Four rows share each load of weights, and the adding up of lanes.
-template <std::size_t Shifts, typename Row>
-HWY_INLINE hn::Vec<Four> dot_four(const std::int16_t* weights, std::size_t words, const std::array<int, Shifts>& shifts,
-                                  const std::array<Row, 4>& rows) {
-  const Words tag;
-  hn::Vec<Sums> sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
-  for (std::size_t block = 0; block < words; block += kWordBlock, weights += kWordBlock * Shifts) {
-    for (std::size_t at = 0; at < kWordBlock; at += hn::Lanes(tag)) {
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < 4; ++i) {
-        const auto whole = load_words(rows[i], block + at);
+/// Calls `score` for batches of items, and stores what it gives. The last batch steps back to be whole; where there are
+/// too few for that, the last item is repeated.
+template <typename Item, typename Score>
+HWY_INLINE void in_batches(std::span<const Item> items, float* out, Score score) {
+  if (items.empty()) return;
+  std::array<Item, kBatch> padded;
+  std::array<float, kBatch> results;
+  const bool is_short = items.size() < kBatch;
+  if (is_short) {
 #pragma GCC unroll 8
-        for (std::size_t s = 0; s < Shifts; ++s) {
-          const auto shifted = s + 1 < Shifts ? hn::ShiftRightSame(whole, shifts[s]) : whole;
-          sums[i] = hn::Add(sums[i], products(shifted, hn::LoadU(tag, weights + s * kWordBlock + at)));
-        }
-      }
-    }
+    for (std::size_t i = 0; i < kBatch; ++i) padded[i] = items[std::min(i, items.size() - 1)];
   }
-  return totals(sums);
+  const std::span<const Item> all = is_short ? padded : items;
+  for (std::size_t done = 0; done < all.size(); done += kBatch) {
+    const std::size_t first = std::min(done, all.size() - kBatch);
+    hn::StoreU(score(&all[first]), BatchFloats(), (is_short ? results.data() : out) + first);
+  }
+  if (is_short) {
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < kBatch; ++i) out[std::min(i, items.size() - 1)] = results[i];
+  }
+}
+
+template <typename Tag>
+HWY_INLINE SumVector widen(Tag tag, const void* from) {
+  return hn::BitCast(Sums(), hn::PromoteTo(AllWords(), hn::LoadU(tag, static_cast<const std::int8_t*>(from))));
 }
 
 void dot_rows(std::span<const std::int16_t> weights, const std::int8_t* rows, std::span<std::int32_t> out) {
+  constexpr std::size_t kStep = 2 * kSumLanes;
+  const hn::Rebind<std::int8_t, AllWords> bytes;
   const std::size_t length = weights.size();
   for (std::size_t first = 0; first < out.size(); first += 4, rows += 4 * length) {
-    const std::array four = {rows, rows + length, rows + 2 * length, rows + 3 * length};
-    hn::StoreU(dot_four<1>(weights.data(), weights.size(), {}, four), Four(),
-               reinterpret_cast<std::uint32_t*>(&out[first]));
+    SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    std::size_t at = 0;
+    for (; at + kStep <= length; at += kStep) {
+      const SumVector factors = load_bytes(&weights[at]);
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < 4; ++i)
+        sums[i] = add_word_products(sums[i], widen(bytes, rows + i * length + at), factors);
+    }
+#if HWY_MAX_BYTES == 64
+    // One block is left.
+    for (std::size_t i = 0; i < 4 && at < length; ++i) {
+      const auto block = hn::PromoteTo(Words(), hn::LoadU(hn::Half<decltype(bytes)>(), rows + i * length + at));
+      sums[i] = add_word_products(sums[i], hn::BitCast(Sums(), hn::ZeroExtendVector(AllWords(), block)),
+                                  load_weights(&weights[at]));
+    }
+#endif
+    hn::StoreU(totals(sums), Four(), reinterpret_cast<std::uint32_t*>(&out[first]));
   }
 }
 
-void dot_fields(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
-                float* out) {
-  const hn::RebindToUnsigned<Words> tag;
-  const hn::RebindToSigned<Four> ints;
-  for (std::size_t first = 0; first < codes.size(); first += 4) {
-    std::array<std::size_t, 4> rows;
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) rows[i] = std::min(first + i, codes.size() - 1);
-    hn::Vec<Sums> sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
-    for (std::size_t lane = 0; lane < kWordBlock; lane += hn::Lanes(tag)) {
+struct FieldDots {
+  const FieldLayout& layout;
+  const std::int16_t* weights;
+
+  HWY_INLINE hn::Vec<BatchFloats> operator()(const std::byte* const* batch) const {
+    const hn::RebindToUnsigned<AllWords> tag;
+    Codes codes;
+    std::copy_n(batch, kBatch, codes.begin());
+    SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    for (std::size_t lane = 0; lane < kWordBlock; lane += hn::Lanes(Words())) {
       const std::uint8_t* bits = layout.bits.data();
       const std::int16_t* weight = weights + lane;
       std::size_t at = lane;
       for (const std::uint8_t bands : layout.bands) {
         hn::Vec<decltype(tag)> words[4];
 #pragma GCC unroll 4
-        for (std::size_t i = 0; i < 4; ++i) words[i] = hn::BitCast(tag, load_words(codes[rows[i]], at));
+        for (std::size_t i = 0; i < 4; ++i) words[i] = hn::BitCast(tag, load_codes(codes, i, at));
         for (const std::uint8_t* end = bits + bands; bits < end; ++bits, weight += kWordBlock) {
-          const auto mask = hn::Set(tag, static_cast<std::uint16_t>((1U << *bits) - 1));
-          const auto factors = hn::LoadU(Words(), weight);
+          const auto mask = hn::BitCast(tag, hn::Set(Sums(), kFieldMasks[*bits]));
+          const SumVector factors = load_weights(weight);
 #pragma GCC unroll 4
           for (std::size_t i = 0; i < 4; ++i) {
-            sums[i] = hn::Add(sums[i], products(hn::BitCast(Words(), hn::And(words[i], mask)), factors));
+            sums[i] = add_word_products(sums[i], hn::BitCast(Sums(), hn::And(words[i], mask)), factors);
             words[i] = hn::ShiftRightSame(words[i], *bits);
           }
         }
         at += kWordBlock;
       }
     }
-    const auto dots = hn::ConvertTo(hn::RebindToFloat<Four>(), hn::BitCast(ints, totals(sums)));
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) out[rows[i]] = hn::ExtractLane(dots, i);
+    return batch_totals(sums);
   }
+
+  /// For two words, by the bits of a field.
+  static constexpr std::array<std::uint32_t, 9> kFieldMasks = {0,         0x01'0001, 0x03'0003, 0x07'0007, 0x0F'000F,
+                                                               0x1F'001F, 0x3F'003F, 0x7F'007F, 0xFF'00FF};
+};
+
+void dot_fields(const FieldLayout& layout, const std::int16_t* weights, std::span<const std::byte* const> codes,
+                float* out) {
+  in_batches(codes, out, FieldDots{layout, weights});
 }
 
-/// The last code is repeated to make up a four.
+template <std::size_t Shifts>
+struct WordScores {
+  const WordScoring& scoring;
+  const std::byte* all_codes;
+
+  HWY_INLINE hn::Vec<BatchFloats> operator()(const std::uint32_t* places) const {
+    const std::size_t code_bytes = scoring.code_bytes;
+    Codes codes;
+    std::array<std::int32_t, kBatch> last_words;
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < kBatch; ++i) {
+      codes[i] = all_codes + places[i] * code_bytes;
+      last_words[i] = load<std::uint16_t>(codes[i] + code_bytes - 2);
+    }
+    SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    const std::int16_t* weights = scoring.weights.data();
+    for (std::size_t block = 0; 2 * block + 2 < code_bytes; block += kWordBlock, weights += kWordBlock * Shifts) {
+      for (std::size_t at = 0; at < kWordBlock; at += hn::Lanes(Words())) {
+        hn::Vec<AllWords> words[4];
+#pragma GCC unroll 4
+        for (std::size_t i = 0; i < 4; ++i) words[i] = load_codes(codes, i, block + at);
+#pragma GCC unroll 8
+        for (std::size_t s = 0; s < Shifts; ++s) {
+          const SumVector factors = load_weights(weights + s * kWordBlock + at);
+#pragma GCC unroll 4
+          for (std::size_t i = 0; i < 4; ++i) {
+            const auto shifted = s + 1 < Shifts ? hn::ShiftRightSame(words[i], scoring.shifts[s]) : words[i];
+            sums[i] = add_word_products(sums[i], hn::BitCast(Sums(), shifted), factors);
+          }
+        }
+      }
+    }
+    const BatchFloats floats;
+    const auto trailers = hn::LoadU(Batch(), last_words.data());
+    const auto numbers = hn::ShiftLeft<Trailer::kScaleShift>(hn::ShiftRight<Trailer::kLengthBits>(trailers));
+    const auto scales = hn::BitCast(floats, hn::Add(numbers, hn::Set(Batch(), Trailer::kLeastScaleBits)));
+    const auto lengths = hn::ConvertTo(floats, hn::And(trailers, hn::Set(Batch(), Trailer::kLongest)));
+    const auto dots = hn::Add(batch_totals(sums), hn::Set(floats, scoring.centring));
+    const auto terms = hn::Add(hn::Mul(hn::Mul(scales, lengths), hn::Set(floats, scoring.length_factor)),
+                               hn::Mul(dots, hn::Set(floats, scoring.dot_factor)));
+    return hn::Add(hn::Set(floats, scoring.base), hn::Mul(scales, terms));
+  }
+};
+
 template <std::size_t Shifts>
 void score_shifted(const WordScoring& scoring, const std::byte* codes, std::span<const std::uint32_t> places,
                    float* out) {
   if constexpr (Shifts > 1) {
     if (scoring.shifts.size() < Shifts) return score_shifted<Shifts - 1>(scoring, codes, places, out);
   }
-  const hn::RebindToSigned<Four> ints;
-  const hn::RebindToFloat<Four> floats;
-  std::array<int, Shifts> shifts;
-  std::copy_n(scoring.shifts.begin(), Shifts, shifts.begin());
-  const std::size_t code_bytes = scoring.code_bytes;
-  const std::size_t words = scoring.weights.size() / Shifts;
-  for (std::size_t first = 0; first < places.size(); first += 4) {
-    std::array<std::size_t, 4> at;
-    std::array<const std::byte*, 4> rows;
-    auto trailers = hn::Zero(ints);
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) {
-      at[i] = std::min(first + i, places.size() - 1);
-      rows[i] = codes + places[at[i]] * code_bytes;
-      trailers = hn::InsertLane(trailers, i, load<std::int32_t>(rows[i] + code_bytes - 4));
-    }
-    const auto dots = hn::ConvertTo(floats, hn::BitCast(ints, dot_four(scoring.weights.data(), words, shifts, rows)));
-    const auto numbers = hn::ShiftRight<16 + Trailer::kLengthBits>(hn::BitCast(Four(), trailers));
-    const auto scales = hn::BitCast(
-        floats, hn::Add(hn::ShiftLeft<Trailer::kScaleShift>(numbers), hn::Set(Four(), Trailer::kLeastScaleBits)));
-    const auto lengths = hn::ConvertTo(floats, hn::And(hn::ShiftRight<16>(trailers), hn::Set(ints, Trailer::kLongest)));
-    const auto terms =
-        hn::Add(hn::Mul(hn::Mul(scales, lengths), hn::Set(floats, scoring.length_factor)),
-                hn::Mul(hn::Add(dots, hn::Set(floats, scoring.centring)), hn::Set(floats, scoring.dot_factor)));
-    const auto estimates = hn::Add(hn::Set(floats, scoring.base), hn::Mul(scales, terms));
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) out[at[i]] = hn::ExtractLane(estimates, i);
-  }
+  in_batches(places, out, WordScores<Shifts>{scoring, codes});
 }
 
 void score_rows(const WordScoring& scoring, const std::byte* codes, std::span<const std::uint32_t> places, float* out) {

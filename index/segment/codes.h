@@ -62,6 +62,11 @@ class Codes {
   void apply(const Patches& patches) { patches.apply(0, codes_.writable_bytes()); }
 
   void prefetch(std::span<const std::uint32_t> places) const {
+    if (kCacheLineBytes % code_bytes_ == 0 && code_bytes_ >= kWordBlock * sizeof(std::int16_t)) {
+#pragma GCC unroll 4
+      for (const std::uint32_t place : places) tiervec::prefetch_line(code(place));
+      return;
+    }
     const std::size_t read_bytes = round_up(code_bytes_, kWordBlock * sizeof(std::int16_t));
     for (const std::uint32_t place : places) {
       // Whether a short code spans two lines cannot be predicted, so the last byte that is read is always asked for.

@@ -4,6 +4,7 @@
 
 #include "core/math/vectors.h"
 #include "layout/graph/csr.h"
+#include "layout/graph/flat.h"
 #include "layout/graph/paged.h"
 #include "layout/graph/replicated.h"
 
@@ -35,6 +36,9 @@ std::optional<NodeView> read_node(SectionScan& section, const RecordTable& table
 LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format) {
   const std::size_t places = format.list.places;
   if (layout == GraphLayoutType::kCsr) return {0, 0, CsrTable::offsets_bytes(places), places * format.most_bytes()};
+  if (layout == GraphLayoutType::kResident) {
+    return {0, 0, FlatTable(format.list_only(), places).bytes(), FlatTable(format.vector_only(), places).bytes()};
+  }
   if (layout == GraphLayoutType::kReplicated) {
     const ReplicatedTable table(format, places);
     return {1, table.copies_per_block(), 0, table.bytes()};
@@ -58,6 +62,9 @@ void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFo
   if (format.block_unit != kPageBytes) segment.set_fact("block_unit", format.block_unit);
   if (layout == GraphLayoutType::kCsr) {
     CsrTable::write(segment, "graph", Home::kTier, format, places, source);
+  } else if (layout == GraphLayoutType::kResident) {
+    FlatTable(format.list_only(), places).write(segment, "lists", Home::kDram, source);
+    FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source);
   } else if (layout == GraphLayoutType::kReplicated) {
     ReplicatedTable(format, places).write(segment, "graph", source);
   } else if (layout == GraphLayoutType::kSplit) {
@@ -75,6 +82,11 @@ GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : fo
   const std::size_t places = format_.list.places;
   if (layout == GraphLayoutType::kCsr) {
     lists_ = std::make_unique<CsrTable>(files, "graph", format_, places);
+  } else if (layout == GraphLayoutType::kResident) {
+    if (format_.list.bits != 32 || format_.list.code_bytes > 0) files.damaged("manifest", "its lists are not in words");
+    format_.list.is_in_words = true;
+    lists_ = std::make_unique<FlatTable>(format_.list_only(), places);
+    vectors_ = std::make_unique<FlatTable>(format_.vector_only(), places);
   } else if (layout == GraphLayoutType::kReplicated) {
     lists_ = std::make_unique<ReplicatedTable>(format_, places);
   } else if (layout == GraphLayoutType::kSplit) {
@@ -82,17 +94,17 @@ GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : fo
     slotted_ = slotted.get();
     lists_ = std::move(slotted);
     vectors_ = std::make_unique<PagedTable>(format_.vector_only(), places);
-    files.expect_bytes("vectors", vectors_->bytes());
   } else {
     lists_ = std::make_unique<PagedTable>(format_, places);
   }
-  files.expect_bytes("graph", lists_->bytes());
+  files.expect_bytes(lists_section(), lists_->bytes());
+  files.expect_bytes(vectors_section(), vectors().bytes());
 }
 
 void GraphLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
                            const std::function<void(NodeId, const NodeData&)>& visit) const {
-  SectionScan lists(files, "graph", on_damage);
-  const auto apart = vectors_ ? std::make_unique<SectionScan>(files, "vectors", on_damage) : nullptr;
+  SectionScan lists(files, lists_section(), on_damage);
+  const auto apart = vectors_ ? std::make_unique<SectionScan>(files, vectors_section(), on_damage) : nullptr;
   std::vector<NodeId> room(format_.list.max_degree);
   for (NodeId node = 0; node < format_.list.places; ++node) {
     if (slotted_ != nullptr && slotted_->slots()[node] == kNoNode) continue;

@@ -11,11 +11,12 @@
 
 namespace tiervec {
 
-enum class GraphLayoutType { kCsr, kPadded, kReplicated, kSplit };
+enum class GraphLayoutType { kCsr, kPadded, kReplicated, kSplit, kResident };
 inline constexpr Named<GraphLayoutType> kGraphLayouts[] = {{"csr", GraphLayoutType::kCsr},
                                                            {"padded", GraphLayoutType::kPadded},
                                                            {"replicated", GraphLayoutType::kReplicated},
-                                                           {"split", GraphLayoutType::kSplit}};
+                                                           {"split", GraphLayoutType::kSplit},
+                                                           {"resident", GraphLayoutType::kResident}};
 
 /// What a layout would do with records of some format.
 struct LayoutTraits {
@@ -37,12 +38,13 @@ class GraphLayout {
 
   const RecordFormat& format() const { return format_; }
 
-  /// The section "graph".
+  /// The table that holds the lists, and its section. That is in DRAM if they are in words.
   const RecordTable& lists() const { return *lists_; }
+  std::string_view lists_section() const { return format_.list.is_in_words ? "lists" : "graph"; }
 
-  /// The table that holds the vectors, and its section: "vectors" where they lie apart.
+  /// The table that holds the vectors, and its section.
   const RecordTable& vectors() const { return vectors_ ? *vectors_ : *lists_; }
-  std::string_view vectors_section() const { return vectors_ ? "vectors" : "graph"; }
+  std::string_view vectors_section() const { return slotted_ != nullptr ? "vectors" : "graph"; }
 
   /// The same as lists() in the `split` layout, and otherwise null.
   SlottedTable* slotted() const { return slotted_; }

@@ -5,7 +5,7 @@
 namespace tiervec {
 
 void ListFormat::write(Nodes neighbours, std::byte* list) const {
-  const auto degree = static_cast<std::uint16_t>(neighbours.size());
+  const auto degree = static_cast<std::uint32_t>(neighbours.size());
   std::memcpy(list, &degree, degree_bytes());
   pack_bits(neighbours, bits, list + degree_bytes());
 }

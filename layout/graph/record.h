@@ -19,8 +19,9 @@ struct ListFormat {
   std::uint32_t bits = 32;
   std::uint32_t places = 0;  ///< Every neighbour is below this.
   std::uint32_t code_bytes = 0;
+  bool is_in_words = false;  ///< The degree takes 32 bits as the neighbours do, so they can be used where they lie.
 
-  std::uint32_t degree_bytes() const { return max_degree == 0 ? 0 : max_degree < 0xFF ? 1 : 2; }
+  std::uint32_t degree_bytes() const { return max_degree == 0 ? 0 : is_in_words ? 4 : max_degree < 0xFF ? 1 : 2; }
   std::uint32_t bytes(std::size_t degree) const { return codes_at(degree) + degree * code_bytes; }
   std::uint32_t codes_at(std::size_t degree) const { return degree_bytes() + packed_bytes(degree, bits); }
   std::uint32_t degree_of(const std::byte* list) const { return load<std::uint16_t>(list) & vacant_degree(); }

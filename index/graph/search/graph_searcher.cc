@@ -2,6 +2,7 @@
 
 #include "index/graph/search/filtered_search.h"
 #include "index/graph/search/reranker.h"
+#include "index/graph/search/resident_accessor.h"
 #include "index/graph/search/tier_accessor.h"
 
 namespace tiervec {
@@ -50,7 +51,9 @@ class GraphSearcher final : public Searcher {
     vectors_.begin(query, stream, results);
     accessor_.begin(stream);
     // The medoid may be the only way in, so it is never hidden.
-    if (held_out() != kNoNode && held_out() != graph_.entry.nodes[0]) hide(held_out());
+    const NodeId hidden = held_out() != graph_.entry.nodes[0] ? held_out() : kNoNode;
+    if (hidden != kNoNode) hide(hidden);
+    if (graph_.resident) resident_.begin(*graph_.resident, stream, hidden);
     const Scored entries = entry_.run(neighbours_.scorer());
     if (graph_.has_neighbour_codes()) {
       neighbours_.mark_visited(entries.nodes);
@@ -66,8 +69,14 @@ class GraphSearcher final : public Searcher {
     neighbours_.mark_visited({&node, 1});
   }
 
+  void advance() {
+    const Window window(graph_.options.window, graph_.options.beam);
+    graph_.resident && !accessor_.is_confined() ? traverse(resident_, frontier_, window)
+                                                : traverse(accessor_, frontier_, window);
+  }
+
   void fill_frontier() {
-    traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+    advance();
     // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
     if (!graph_.changes_in_place() || frontier_.size() == frontier_.capacity()) return;
     // An even sample fills it, and leads back into the graph. Only a list that is a good part of the graph has all
@@ -76,7 +85,7 @@ class GraphSearcher final : public Searcher {
     for (std::size_t place = 0; place < graph_.places(); place += step)
       neighbours_.add_unvisited(std::array{static_cast<NodeId>(place)});
     frontier_.offer(neighbours_.score_unvisited());
-    if (step > 1) traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+    if (step > 1) advance();
   }
 
   /// With answers from elsewhere, the graph is searched as widely as the share of better ones that it seems to hold.
@@ -84,7 +93,7 @@ class GraphSearcher final : public Searcher {
     const std::size_t full = frontier_.breadth();
     for (std::size_t breadth = 0, wanted = 1; wanted > breadth;) {
       frontier_.expand_at_most(breadth = wanted);
-      traverse(accessor_, frontier_, Window(graph_.options.window, graph_.options.beam));
+      advance();
       std::size_t within = 0;
       while (within < frontier_.size() && frontier_[within].distance <= results.bound()) ++within;
       wanted = std::min(full, std::max(kLeastBreadth, full / kLeastShareOfBreadth) + within * full / results.k());
@@ -114,6 +123,7 @@ class GraphSearcher final : public Searcher {
   NeighbourScorer neighbours_{graph_, states_};
   VectorReader vectors_{graph_, states_};
   TierAccessor accessor_{graph_, states_, neighbours_, vectors_};
+  ResidentAccessor resident_{neighbours_};
   Reranker reranker_{graph_, states_, neighbours_.scorer(), vectors_};
   EntrySearch entry_{graph_.entry, graph_.codes, graph_.entry_codes.data()};
   Frontier frontier_;

@@ -17,7 +17,8 @@ void TierAccessor::request(Candidate candidate) {
   const NodeId node = candidate.node;
   NodeState& state = states_[node];
   if (state.is_expanded || std::exchange(state.is_requested, true)) return;
-  if (state.is_kept) return kept_hits_.push_back(node);
+  if (graph_.resident) graph_.resident->prefetch_row(node);
+  if (graph_.resident || state.is_kept) return kept_hits_.push_back(node);
   if (const std::optional<NodeView> cached = graph_.cache ? graph_.cache->find(node) : std::nullopt) {
     prefetch(cached->list.data(), cached->list.size());
     return cache_hits_.push_back(*cached);
@@ -53,9 +54,10 @@ void TierAccessor::take(const NodeView& node) {
 }
 
 void TierAccessor::take_hits() {
-  if (!cache_hits_.empty()) stream_->yield_briefly();  // while their lists come
+  if (graph_.resident || !cache_hits_.empty()) stream_->yield_briefly();  // while their lists come
   for (const NodeView& node : cache_hits_) take(node);
-  for (const NodeId node : kept_hits_) pages_.expand_kept(node);
+  for (const NodeId node : kept_hits_)
+    graph_.resident ? neighbours_.expand(node, (*graph_.resident)[node]) : pages_.expand_kept(node);
   cache_hits_.clear();
   kept_hits_.clear();
 }

@@ -33,7 +33,6 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
     : options(settings.graph),
       build(graph_parameters(settings)),
       layout(files, settings.graph.layout),
-      lists(place(layout.lists(), "graph", files, tiers, options.uses_co_located())),
       vectors(place(layout.vectors(), layout.vectors_section(), files, tiers,
                     options.uses_co_located() && &layout.vectors() == &layout.lists())),
       codes(files, ""),
@@ -41,8 +40,15 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
       codec(load_codec(files, settings, layout.format())),
       metric(files.manifest().metric),
       type(files.manifest().type),
-      dimension(files.manifest().dimension),
-      is_on_blocks(tiers.traits(lists.placed).granularity >= kSmallestSector) {
+      dimension(files.manifest().dimension) {
+  if (layout.format().list.is_in_words) {
+    resident.emplace(files, layout.lists_section(), layout.format().list);
+    options.page_cache = false;
+    options.expansion = Expansion::kNode;
+  } else {
+    lists = place(layout.lists(), layout.lists_section(), files, tiers, options.uses_co_located());
+    is_on_blocks = tiers.traits(lists.placed).granularity >= kSmallestSector;
+  }
   if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
   if (has_neighbour_codes() != (files.section("codes").home != Home::kDram) ||
       (has_neighbour_codes() && layout.format().list.code_bytes != codes.quantizer().code_bytes())) {
@@ -82,7 +88,7 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
 
 StreamShape StoredGraph::stream_shape() const {
   const std::uint32_t largest = std::max(
-      {lists.table->largest_block(), vectors.table->largest_block(), fine_table ? fine_table->largest_block() : 0});
+      {layout.lists().largest_block(), vectors.table->largest_block(), fine_table ? fine_table->largest_block() : 0});
   const auto beam = static_cast<std::uint32_t>(options.beam);
   const std::uint32_t reads = std::max(beam, kRerankReads);
   return {reads, largest, std::uint64_t{reads} * largest};

@@ -6,6 +6,7 @@
 #include "core/quantization/scalar_codec.h"
 #include "index/graph/stored/entry.h"
 #include "index/graph/stored/placed_table.h"
+#include "index/graph/stored/resident_lists.h"
 #include "layout/graph/graph_layout.h"
 #include "layout/graph/node_cache.h"
 
@@ -42,7 +43,8 @@ struct StoredGraph {
   GraphOptions options;
   GraphParameters build;
   GraphLayout layout;
-  PlacedTable lists;
+  std::optional<ResidentLists> resident;
+  PlacedTable lists;  ///< Unless they are resident.
   PlacedTable vectors;
   Codes codes;
   std::unique_ptr<Codes> filter_codes;
@@ -60,7 +62,7 @@ struct StoredGraph {
   Metric metric;
   ElementType type;
   std::size_t dimension;
-  bool is_on_blocks;  ///< Whether a read costs a whole sector or more.
+  bool is_on_blocks = false;  ///< Whether the read of a list costs a whole sector or more.
 };
 
 }  // namespace tiervec

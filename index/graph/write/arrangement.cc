@@ -58,8 +58,9 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
   };
   Placement placement = settings.graph.placement;
   if (placement != place_by_id && capacity_at(graph.count(), false) <= 1) {
-    note(fmt::format("placement={} is skipped: {}", name_in(kPlacements, placement),
-                     layout == GraphLayoutType::kCsr ? "the csr layout has no pages" : "a page holds only one record"));
+    note(fmt::format(
+        "placement={} is skipped: {}", name_in(kPlacements, placement),
+        capacity_at(graph.count(), false) == 0 ? "this layout has no pages" : "a page holds only one record"));
     placement = place_by_id;
   }
   const bool keeps_order = placement == place_by_id;
@@ -114,11 +115,12 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
     vector.id_bytes = sizeof(VectorId);
     places = with_spare(source.vectors.count, 64);
   }
-  const bool packs = settings.graph.layout == GraphLayoutType::kCsr || settings.graph.pack_lists;
+  const bool is_resident = settings.graph.layout == GraphLayoutType::kResident;
+  const bool packs = settings.graph.layout == GraphLayoutType::kCsr || (settings.graph.pack_lists && !is_resident);
   const bool trims = settings.graph.trim_blocks && settings.graph.layout == GraphLayoutType::kPadded;
   return {vector,
           {static_cast<std::uint32_t>(degree), packs ? bits_for(places) : 32, static_cast<std::uint32_t>(places),
-           static_cast<std::uint32_t>(neighbour_code_bytes(source.vectors, settings))},
+           static_cast<std::uint32_t>(neighbour_code_bytes(source.vectors, settings)), is_resident},
           trims ? kSmallestSector : std::uint32_t{kPageBytes}};
 }
 

@@ -79,7 +79,7 @@ std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, cons
 }
 
 std::uint64_t cache_within(std::uint64_t left, std::uint64_t whole_cache_bytes, const GraphOptions& options) {
-  if (options.cache == Cache::kNone) return 0;
+  if (options.cache == Cache::kNone || options.layout == GraphLayoutType::kResident) return 0;
   return std::min({left, whole_cache_bytes, options.cache_bytes > 0 ? options.cache_bytes : left});
 }
 

@@ -1,0 +1,59 @@
+#include "core/math/sorted_keys.h"
+
+#include "core/math/simd.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/math/sorted_keys.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace tiervec::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// With a key put in, place i holds max(old[i - 1], min(old[i], key)). Each block takes all the keys in turn.
+bool merge_blocks(std::int64_t* keys, std::size_t first, std::size_t end, const std::int64_t* added) {
+  using Tag = hn::CappedTag<std::int64_t, kKeyBlock>;
+  constexpr Tag kTag;
+  constexpr std::size_t kLanes = hn::MaxLanes(kTag);
+  const auto one = hn::Set(kTag, 1);
+  const auto up_by_one = hn::IndicesFromVec(kTag, hn::And(hn::Iota(kTag, kLanes - 1), hn::Set(kTag, kLanes - 1)));
+  const auto lowest_lane = hn::FirstN(kTag, 1);
+  hn::Vec<Tag> key[kKeysAtOnce];
+  hn::Vec<Tag> twin[kKeysAtOnce];    // with the lowest bit set; for kNoKey it is clear, and so equals nothing
+  hn::Vec<Tag> before[kKeysAtOnce];  // the lowest lane has the last key of the block before
+#pragma GCC unroll 4
+  for (std::size_t j = 0; j < kKeysAtOnce; ++j) {
+    key[j] = hn::Set(kTag, added[j]);
+    twin[j] = hn::Xor(key[j], one);
+    before[j] = hn::Set(kTag, INT64_MIN);
+  }
+  auto has_met = hn::FirstN(kTag, 0);
+  for (std::size_t at = first / kLanes * kLanes; at < end; at += kLanes) {
+    auto block = hn::LoadU(kTag, keys + at);
+#pragma GCC unroll 4
+    for (std::size_t j = 0; j < kKeysAtOnce; ++j) {
+      has_met = hn::Or(has_met, hn::Eq(hn::Or(block, one), twin[j]));
+      const auto rotated = hn::TableLookupLanes(block, up_by_one);
+      block = hn::Max(hn::IfThenElse(lowest_lane, before[j], rotated), hn::Min(block, key[j]));
+      before[j] = rotated;
+    }
+    hn::StoreU(block, kTag, keys + at);
+  }
+  return !hn::AllFalse(kTag, has_met);
+}
+
+}  // namespace tiervec::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace tiervec {
+
+HWY_EXPORT(merge_blocks);
+
+bool merge_keys(std::int64_t* keys, std::size_t first, std::size_t end, const std::int64_t* added) {
+  return HWY_DYNAMIC_DISPATCH(merge_blocks)(keys, first, end, added);
+}
+
+}  // namespace tiervec
+#endif

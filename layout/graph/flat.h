@@ -1,0 +1,34 @@
+// Records of one size, end to end. The `resident` layout is two such tables: lists in DRAM, and vectors on the tier.
+#pragma once
+
+#include "layout/graph/record_table.h"
+#include "storage/index_writer.h"
+
+namespace tiervec {
+
+class FlatTable final : public RecordTable {
+ public:
+  FlatTable(const RecordFormat& format, std::size_t count)
+      : RecordTable(format), count_(count), record_bytes_(format.most_bytes()) {}
+
+  void write(SegmentWriter& segment, std::string_view name, Home home, const NodeSource& source) const {
+    SectionWriter section = segment.begin(name, home);
+    std::vector<std::byte> record;
+    for (NodeId node = 0; node < count_; ++node) {
+      record.assign(record_bytes_, {});
+      format().write(source(node), record.data());
+      section.append(record);
+    }
+    segment.add(section);
+  }
+
+  std::uint64_t bytes() const override { return std::uint64_t{count_} * record_bytes_; }
+  ByteRange record_of(NodeId node) const override { return {std::uint64_t{node} * record_bytes_, record_bytes_}; }
+  std::uint32_t largest_block() const override { return record_bytes_; }
+
+ private:
+  std::size_t count_;
+  std::uint32_t record_bytes_;
+};
+
+}  // namespace tiervec
