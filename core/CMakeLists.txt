@@ -23,7 +23,7 @@ endif()
 
 # Highway's files include themselves once for each instruction set, so they cannot be joined with others.
 set(kernels math/kernels.cc math/byte_kernels.cc math/sorted_keys.cc
-            quantization/fast_scan.cc quantization/word_dots.cc)
+            quantization/fast_scan.cc quantization/field_grid.cc quantization/word_dots.cc)
 set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Checks on the addresses of locals would move every SIMD register to the stack, which makes the kernels many times

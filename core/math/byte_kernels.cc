@@ -18,6 +18,7 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace tiervec::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
 
 /// One round of a Hadamard transform on each 64 values. It pairs neighbours, so that six alike make the whole.
 HWY_INLINE void butterflies(const float* HWY_RESTRICT from, float* HWY_RESTRICT to) {
@@ -70,8 +71,16 @@ float distance_between(const ByteMatrix& a, std::uint32_t i, const ByteMatrix& b
   return distance_of(a.terms[i], b.terms[j], dot);
 }
 
-void find_distances(const ByteMatrix& points, std::uint32_t from, Rows to, float* out) {
-  for (const std::uint32_t row : to) *out++ = distance_between(points, from, points, row);
+void find_distances(const ByteMatrix& own_points, std::uint32_t from, const ByteMatrix& points, Rows to, float* out) {
+  for (const std::uint32_t row : to) *out++ = distance_between(own_points, from, points, row);
+}
+
+void find_dots(const ByteMatrix& points, std::uint32_t from, Rows to, std::uint32_t* out) {
+  for (const std::uint32_t row : to) {
+    std::int32_t dot = 0;
+    for (std::size_t at = 0; at < points.width; ++at) dot += (points.row(from)[at] - kByteZero) * points.row(row)[at];
+    *out++ = static_cast<std::uint32_t>(dot);
+  }
 }
 
 void find_nearest(const ByteMatrix& query_points, Rows queries, const ByteMatrix& points, Rows candidates,
@@ -92,26 +101,37 @@ HWY_INLINE SumVector less_zero(SumVector bytes) {
   return hn::BitCast(Sums(), hn::Sub(hn::BitCast(tag, bytes), hn::Set(tag, kByteZero)));
 }
 
-void find_distances(const ByteMatrix& points, std::uint32_t from, Rows to, float* out) {
-  const ByteTerms own = points.terms[from];
-  const std::uint8_t* const own_row = points.row(from);
-  const std::size_t width = points.width;
+/// With the bytes of four rows as they are, and those of `own` less kByteZero.
+HWY_INLINE hn::Vec<Four> dot_four(const std::uint8_t* own, const ByteMatrix& points, const std::uint32_t* four) {
+  const std::array rows = {points.row(four[0]), points.row(four[1]), points.row(four[2]), points.row(four[3])};
+  SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+  for (std::size_t j = 0; j < points.width; j += 4 * kSumLanes) {
+    const SumVector signed_bytes = less_zero(load_bytes(own + j));
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) sums[i] = add_byte_products(sums[i], load_bytes(rows[i] + j), signed_bytes);
+  }
+  return totals(sums);
+}
+
+/// It goes on to a multiple of four.
+HWY_INLINE void find_dots(const ByteMatrix points, std::uint32_t from, Rows to, std::uint32_t* out) {
+  for (std::size_t first = 0; first < to.size(); first += 4)
+    hn::StoreU(dot_four(points.row(from), points, to.data() + first), Four(), out + first);
+}
+
+void find_distances(const ByteMatrix& own_points, std::uint32_t from, const ByteMatrix& points, Rows to, float* out) {
+  const ByteTerms own = own_points.terms[from];
   for (std::size_t first = 0; first < to.size(); first += 4) {
-    std::array<std::size_t, 4> at;
-    std::array<const std::uint8_t*, 4> rows;
+    std::array<std::uint32_t, 4> rows;
 #pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) rows[i] = points.row(to[at[i] = std::min(first + i, to.size() - 1)]);
-    SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
-    for (std::size_t j = 0; j < width; j += 4 * kSumLanes) {
-      const SumVector signed_bytes = less_zero(load_bytes(own_row + j));
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < 4; ++i) sums[i] = add_byte_products(sums[i], load_bytes(rows[i] + j), signed_bytes);
-    }
+    for (std::size_t i = 0; i < 4; ++i) rows[i] = to[std::min(first + i, to.size() - 1)];
     std::array<std::uint32_t, 4> dots;
-    hn::StoreU(totals(sums), Four(), dots.data());
+    hn::StoreU(dot_four(own_points.row(from), points, rows.data()), Four(), dots.data());
 #pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i)
-      out[at[i]] = distance_of(own, points.terms[to[at[i]]], static_cast<std::int32_t>(dots[i]) - kByteZero * own.sum);
+    for (std::size_t i = 0; i < 4; ++i) {
+      out[std::min(first + i, to.size() - 1)] =
+          distance_of(own, points.terms[rows[i]], static_cast<std::int32_t>(dots[i]) - kByteZero * own.sum);
+    }
   }
 }
 
@@ -232,6 +252,34 @@ void find_nearest(const ByteMatrix& query_points, Rows queries, const ByteMatrix
 
 #endif
 
+void cover(const ByteMatrix& points, std::size_t chosen, float alpha, OpenCandidates& open) {
+  const hn::CappedTag<float, OpenCandidates::kSpare> floats;
+  const hn::RebindToUnsigned<decltype(floats)> words;
+  const hn::RebindToSigned<decltype(floats)> ints;
+  const ByteTerms from = points.terms[open.rows[chosen]];
+  const std::size_t size = open.size;
+  find_dots(points, open.rows[chosen], Rows(open.rows).first(size).subspan(chosen + 1), &open.dots[chosen + 1]);
+  std::size_t kept = chosen;
+  for (std::size_t at = chosen + 1; at < size; at += hn::Lanes(floats)) {
+    const auto rows = hn::LoadU(words, &open.rows[at]);
+    const auto scales = hn::LoadU(floats, &open.scales[at]);
+    const auto squares = hn::LoadU(floats, &open.squares[at]);
+    const auto own = hn::LoadU(floats, &open.own[at]);
+    const auto dots = hn::Sub(hn::BitCast(ints, hn::LoadU(words, &open.dots[at])), hn::Set(ints, kByteZero * from.sum));
+    const auto distances = hn::MulAdd(hn::Mul(hn::ConvertTo(floats, dots), scales), hn::Set(floats, -2 * from.scale),
+                                      hn::Add(squares, hn::Set(floats, from.squares)));
+    const auto nearest = hn::Min(hn::LoadU(floats, &open.nearest[at]), distances);
+    const auto stays = hn::And(hn::Ge(hn::Mul(nearest, hn::Set(floats, alpha)), own), hn::FirstN(floats, size - at));
+    hn::StoreU(hn::Compress(rows, hn::RebindMask(words, stays)), words, &open.rows[kept]);
+    hn::StoreU(hn::Compress(scales, stays), floats, &open.scales[kept]);
+    hn::StoreU(hn::Compress(squares, stays), floats, &open.squares[kept]);
+    hn::StoreU(hn::Compress(own, stays), floats, &open.own[kept]);
+    hn::StoreU(hn::Compress(nearest, stays), floats, &open.nearest[kept]);
+    kept += hn::CountTrue(floats, stays);
+  }
+  open.size = kept;
+}
+
 }  // namespace tiervec::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -241,13 +289,18 @@ namespace tiervec {
 HWY_EXPORT(round_point);
 HWY_EXPORT(find_distances);
 HWY_EXPORT(find_nearest);
+HWY_EXPORT(cover);
+
+void close_covered(const ByteMatrix& points, std::size_t chosen, float alpha, OpenCandidates& open) {
+  HWY_DYNAMIC_DISPATCH(cover)(points, chosen, alpha, open);
+}
 
 ByteTerms round_to_bytes(std::span<float> point, std::uint8_t* into) {
   return HWY_DYNAMIC_DISPATCH(round_point)(point, into);
 }
 
-void byte_distances(const ByteMatrix& points, std::uint32_t from, Rows to, float* out) {
-  HWY_DYNAMIC_DISPATCH(find_distances)(points, from, to, out);
+void byte_distances(const ByteMatrix& own, std::uint32_t from, const ByteMatrix& points, Rows to, float* out) {
+  HWY_DYNAMIC_DISPATCH(find_distances)(own, from, points, to, out);
 }
 
 void nearest_rows(const ByteMatrix& query_points, Rows queries, const ByteMatrix& points, Rows candidates,

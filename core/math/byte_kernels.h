@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <vector>
 
 namespace tiervec {
 
@@ -30,7 +31,28 @@ using Rows = std::span<const std::uint32_t>;
 /// lines.
 ByteTerms round_to_bytes(std::span<float> point, std::uint8_t* into);
 
-void byte_distances(const ByteMatrix& points, std::uint32_t from, Rows to, float* out);
+void byte_distances(const ByteMatrix& own, std::uint32_t from, const ByteMatrix& points, Rows to, float* out);
+inline void byte_distances(const ByteMatrix& points, std::uint32_t from, Rows to, float* out) {
+  byte_distances(points, from, points, to, out);
+}
+
+/// The candidates of a pruning that are neither chosen nor ruled out. Each array has kSpare places past `size`, and
+/// there `rows` names points too.
+struct OpenCandidates {
+  static constexpr std::size_t kSpare = 16;
+
+  std::size_t size = 0;
+  std::vector<std::uint32_t> rows;
+  std::vector<float> scales;
+  std::vector<float> squares;
+  std::vector<float> own;           ///< The distance from the node, above 0.
+  std::vector<float> nearest;       ///< From the chosen ones that came before it.
+  std::vector<std::uint32_t> dots;  ///< Room to work in.
+};
+
+/// Takes out the candidate at `chosen`, and the later ones that are now `alpha` times nearer to a chosen one than to
+/// the node.
+void close_covered(const ByteMatrix& points, std::size_t chosen, float alpha, OpenCandidates& open);
 
 inline constexpr std::size_t kMostNearestRows = 16;
 inline constexpr std::size_t kMostCandidateRows = 4096;

@@ -55,11 +55,20 @@ std::vector<float> column_mean_squares(std::span<const float> rows, std::size_t 
 
 std::vector<float> column_medians(std::span<const float> rows, std::size_t dimension) {
   std::vector<float> medians(dimension);
-  std::vector<float> column(rows.size() / dimension);
-  for (std::size_t j = 0; j < dimension && !column.empty(); ++j) {
-    for (std::size_t i = 0; i < column.size(); ++i) column[i] = rows[i * dimension + j];
-    std::ranges::nth_element(column, column.begin() + std::ssize(column) / 2);
-    medians[j] = column[column.size() / 2];
+  constexpr std::size_t kAtOnce = kCacheLineBytes / sizeof(float);  // so that each line of the rows is read once
+  const std::size_t count = rows.size() / dimension;
+  const std::size_t stride = count | 1;
+  std::vector<float> columns(std::min(kAtOnce, dimension) * stride);
+  for (std::size_t first = 0; first < dimension && count > 0; first += kAtOnce) {
+    const std::size_t width = std::min(kAtOnce, dimension - first);
+    for (std::size_t i = 0; i < count; ++i) {
+      for (std::size_t j = 0; j < width; ++j) columns[j * stride + i] = rows[i * dimension + first + j];
+    }
+    for (std::size_t j = 0; j < width; ++j) {
+      const std::span column = std::span(columns).subspan(j * stride, count);
+      std::ranges::nth_element(column, column.begin() + std::ssize(column) / 2);
+      medians[first + j] = column[count / 2];
+    }
   }
   return medians;
 }

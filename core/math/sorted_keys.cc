@@ -43,6 +43,28 @@ bool merge_blocks(std::int64_t* keys, std::size_t first, std::size_t end, const 
   return !hn::AllFalse(kTag, has_met);
 }
 
+void count_below(std::span<const std::int32_t> keys, std::int32_t* ranks) {
+  using Tag = hn::CappedTag<std::int32_t, kRankBlock / 4>;
+  constexpr Tag kTag;
+  constexpr std::size_t kLanes = hn::MaxLanes(kTag);
+  for (std::size_t at = 0; at < keys.size(); at += 4 * kLanes) {
+    hn::Vec<Tag> own[4];
+    hn::Vec<Tag> below[4];
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) {
+      own[i] = hn::LoadU(kTag, keys.data() + at + i * kLanes);
+      below[i] = hn::Zero(kTag);
+    }
+    for (const std::int32_t key : keys) {
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < 4; ++i)
+        below[i] = hn::Sub(below[i], hn::VecFromMask(kTag, hn::Lt(hn::Set(kTag, key), own[i])));
+    }
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) hn::StoreU(below[i], kTag, ranks + at + i * kLanes);
+  }
+}
+
 }  // namespace tiervec::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -50,6 +72,11 @@ HWY_AFTER_NAMESPACE();
 namespace tiervec {
 
 HWY_EXPORT(merge_blocks);
+HWY_EXPORT(count_below);
+
+void rank_keys(std::span<const std::int32_t> keys, std::int32_t* ranks) {
+  HWY_DYNAMIC_DISPATCH(count_below)(keys, ranks);
+}
 
 bool merge_keys(std::int64_t* keys, std::size_t first, std::size_t end, const std::int64_t* added) {
   return HWY_DYNAMIC_DISPATCH(merge_blocks)(keys, first, end, added);

@@ -1,8 +1,9 @@
-// Merges a few keys into a short sorted array, with no branch on where they go.
+// Sorts and merges short arrays of keys, with no branch on how they compare.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace tiervec {
 
@@ -15,5 +16,10 @@ inline constexpr std::size_t kKeyBlock = 8;
 /// belongs before `first`, and those pushed off the last block are lost. Returns whether one of them met a key that
 /// differs from it in the lowest bit at most.
 bool merge_keys(std::int64_t* keys, std::size_t first, std::size_t end, const std::int64_t* added);
+
+inline constexpr std::size_t kRankBlock = 64;
+
+/// For each of some distinct keys, how many are below it. It reads and writes whole blocks of kRankBlock.
+void rank_keys(std::span<const std::int32_t> keys, std::int32_t* ranks);
 
 }  // namespace tiervec

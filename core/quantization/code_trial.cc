@@ -5,6 +5,7 @@
 #include "core/eval/truth.h"
 #include "core/math/moments.h"
 #include "core/math/sample.h"
+#include "core/quantization/multilevel/model.h"
 
 namespace tiervec {
 
@@ -15,6 +16,8 @@ namespace {
 constexpr std::size_t kNearest = 12;
 constexpr std::size_t kFarther = 6;
 constexpr std::size_t kFarthestRank = 200;
+
+constexpr std::size_t kLeastForAxes = 1024;
 
 /// The spread of the errors among the nearest, over that of their distances.
 float error_share(std::span<const float> distances, std::span<const float> estimates) {
@@ -84,7 +87,6 @@ float CodeTrial::ranking_error(const Quantizer& quantizer) const {
 std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const CodeTrial& trial, bool reads_are_cheap) {
   constexpr float kMuchMoreExact = 0.7F;
   constexpr float kWorthOfKnownErrors = 1.2F;  // they save reads that an estimate alone cannot
-  constexpr std::size_t kLeastForAxes = 1024;
   const CodeShape& shape = training.shape;
   if (kFlatQuantizer.can_have(shape)) return kFlatQuantizer.train(training);
   Training short_codes = training;
@@ -107,6 +109,22 @@ std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const Code
   if (training.may_shorten) short_codes.shape.code_bytes -= short_codes.shape.code_bytes % 2;
   if (kRotatedQuantizer.can_have(short_codes.shape)) consider(kRotatedQuantizer.train(short_codes), 1);
   return best;
+}
+
+std::unique_ptr<Quantizer> quick_quantizer(const Training& training, const CodeTrial& trial, float tolerable_error) {
+  const CodeShape& shape = training.shape;
+  if (kFlatQuantizer.can_have(shape) || !kRotatedQuantizer.can_have(shape) || training.vectors.count < kLeastForAxes)
+    return nullptr;
+  std::unique_ptr<Quantizer> rotated;
+  bool has_groups = false;
+  training.pool.run("", 2, 1, [&](std::size_t task, std::size_t /*end*/, std::size_t /*worker*/) {
+    const ThreadPool alone;
+    const Training own{training.vectors,    shape, training.seed, alone, training.queries, training.codebook_bytes,
+                       training.may_shorten};
+    if (task == 0) rotated = kRotatedQuantizer.train(own);
+    if (task == 1) has_groups = kMultilevelQuantizer.can_have(shape) && MultilevelModel::finds_groups(own);
+  });
+  return !has_groups && trial.ranking_error(*rotated) <= tolerable_error ? std::move(rotated) : nullptr;
 }
 
 float distortion(const Quantizer& quantizer, const Quantizer::Decoder& decode, const VectorView& vectors,

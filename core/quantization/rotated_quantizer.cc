@@ -144,6 +144,8 @@ RotatedQuantizer::RotatedQuantizer(const CodeShape& shape, Bytes codebook)
     shifts_.push_back(left -= static_cast<int>(band.bits));
   }
   if (left != 0) fail("the codebook is damaged: its bands do not fill a word");
+  for (std::size_t i = 0; i < axes(); ++i)
+    grid_.add_axis(static_cast<int>(header_.bands[i / words()].bits), header_.bands[i / words()].step);
   const std::byte* from = codebook.data() + sizeof(Header);
   std::memcpy(mean_.data(), from, bytes_of(mean_).size());
   from += bytes_of(mean_).size();
@@ -156,26 +158,6 @@ RotatedQuantizer::RotatedQuantizer(const CodeShape& shape, Bytes codebook)
 float RotatedQuantizer::value_of(std::size_t band, std::int32_t field) const {
   const auto [bits, step] = header_.bands[band];
   return (static_cast<float>(field - (1 << (bits - 1))) + 0.5F) * step;
-}
-
-float RotatedQuantizer::round_at(float scale, std::span<const float> coordinates,
-                                 std::span<std::int32_t> fields) const {
-  float error = 0;
-  for (std::size_t b = 0; b < shifts_.size(); ++b) {
-    const float step = header_.bands[b].step * scale;
-    const float inverse = 1 / step;
-    const auto levels = static_cast<float>(1U << header_.bands[b].bits);
-    float squares = 0;
-#pragma omp simd reduction(+ : squares)
-    for (std::size_t i = b * words(); i < (b + 1) * words(); ++i) {
-      const float place = coordinates[i] * inverse + levels / 2;
-      fields[i] = static_cast<std::int32_t>(std::min(levels - 1, std::max(0.0F, place)));
-      const float miss = (place - static_cast<float>(fields[i]) - 0.5F) * step;
-      squares += miss * miss;
-    }
-    error += squares;
-  }
-  return error;
 }
 
 void RotatedQuantizer::encode(const VectorView& vectors, std::byte* codes) const {
@@ -192,10 +174,10 @@ void RotatedQuantizer::encode(const VectorView& vectors, std::byte* codes) const
     std::pair<float, int> best(INFINITY, near);
     for (int number = std::max(near - kScalesAround, 0); number < std::min(near + kScalesAround + 2, Trailer::kScales);
          ++number) {
-      best = std::min(best, {round_at(Trailer::scale_at(number), coordinates, fields), number});
+      best = std::min(best, {grid_.round(coordinates.data(), Trailer::scale_at(number), fields.data()), number});
     }
     const float scale = Trailer::scale_at(best.second);
-    round_at(scale, coordinates, fields);
+    grid_.round(coordinates.data(), scale, fields.data());
     float length = projector.left_out() / (scale * scale);
     for (std::size_t w = 0; w < words(); ++w) {
       std::int32_t word = 0;

@@ -8,6 +8,7 @@
 #include <array>
 #include <vector>
 
+#include "core/quantization/field_grid.h"
 #include "core/quantization/registry.h"
 #include "core/quantization/word_dots.h"
 
@@ -65,14 +66,13 @@ class RotatedQuantizer final : public Quantizer {
   std::size_t words() const { return words_of(shape_); }
   std::size_t axes() const { return shifts_.size() * words(); }
 
-  /// Rounds coordinates to their fields, from 0, and returns the squared error.
-  float round_at(float scale, std::span<const float> coordinates, std::span<std::int32_t> fields) const;
   float value_of(std::size_t band, std::int32_t field) const;
 
   CodeShape shape_;
   std::vector<std::byte> codebook_;
   Header header_;
   std::vector<int> shifts_;  // of each band in use
+  FieldGrid grid_;
   std::vector<float> mean_;
   std::vector<std::int8_t> matrix_;  // a row for each axis, padded to whole blocks
 };

@@ -27,7 +27,9 @@ CentredRows centre_without_outliers(std::vector<float> sample, std::size_t dimen
   const auto subtract = [&](std::size_t i, std::span<const float> point) {
     std::ranges::transform(row(i), point, row(i).begin(), std::minus());
   };
-  CentredRows centred{{}, column_medians(sample, dimension)};
+  // Medians only find the outliers, so a few rows will do.
+  const std::vector<float> few = load_rows(view_of(sample, dimension), sample_rows(count, 256, 0), Metric::kL2);
+  CentredRows centred{{}, column_medians(few, dimension)};
   std::vector<float> lengths(count);
   for (std::size_t i = 0; i < count; ++i) {
     subtract(i, centred.mean);

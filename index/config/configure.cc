@@ -27,19 +27,21 @@ Options named_preset(const LayoutOptions& options) {
 }
 
 /// The preset, or else the best for the device.
-Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors) {
+Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors,
+                       bool keeps_degree) {
   Settings chosen(settings.kind);
-  chosen.apply({{"memory", settings.all().at("memory")}, {"degree", settings.all().at("degree")}});
+  for (const char* key : {"memory", "degree", "size"}) chosen.apply({{key, settings.all().at(key)}});
   chosen.apply(options.options);
   const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
-  const Medium medium = medium_of(device);
-  Options start = options.preset.empty() ? defaults_for(chosen, medium, vectors) : named_preset(options);
+  const DeviceClass tier = class_of(device);
+  Options start = options.preset.empty()
+                      ? defaults_for(chosen, tier, vectors, keeps_degree || options.options.contains("degree"))
+                      : named_preset(options);
   if (start.contains("kind") && start.at("kind") != name_in(kIndexKinds, settings.kind)) {
     refuse("the preset {} is for a {} index, but this is a {} index", options.preset, start.at("kind"),
            name_in(kIndexKinds, settings.kind));
   }
-  // Only the class of device is kept: its name may hold a path or an address that means nothing elsewhere.
-  start["for"] = medium == Medium::kDram ? "dram" : medium == Medium::kBlock ? "ssd" : "emu:cxl";
+  start["for"] = name_in(kDeviceClasses, tier);
   return start;
 }
 
@@ -47,7 +49,7 @@ Options starting_point(const LayoutOptions& options, const Settings& settings, c
 
 Settings settings_for_build(const LayoutOptions& options, const VectorView& vectors) {
   Settings settings(choose_kind(options.options, named_preset(options)));
-  settings.apply(starting_point(options, settings, vectors));
+  settings.apply(starting_point(options, settings, vectors, false));
   settings.apply(options.options);
   return settings;
 }
@@ -55,7 +57,7 @@ Settings settings_for_build(const LayoutOptions& options, const VectorView& vect
 Settings settings_for_relayout(const LayoutOptions& options, const Manifest& from) {
   Settings settings = stored_settings(from);
   if (!options.preset.empty() || !options.for_device.empty()) {
-    Options fresh = starting_point(options, settings, {nullptr, from.count(), from.dimension, from.type});
+    Options fresh = starting_point(options, settings, {nullptr, from.count(), from.dimension, from.type}, true);
     for (const OptionSpec& spec : settings.own_specs()) fresh.emplace(spec.key, spec.default_value);
     std::erase_if(fresh, [&](const auto& option) { return settings.spec(option.first).stage == Stage::kBuild; });
     settings.apply(fresh);

@@ -1,5 +1,6 @@
 #include "index/config/device_defaults.h"
 
+#include "core/base/error.h"
 #include "core/quantization/product_quantizer.h"
 #include "index/config/memory_budget.h"
 
@@ -8,6 +9,7 @@ namespace {
 
 /// About what a list of degree 64 takes.
 constexpr std::size_t kListBytes = 160;
+constexpr double kEntryShare = 0.002;
 
 /// The DRAM that the user's budget has for each vector, beside a codebook.
 std::uint64_t dram_for_each(const Settings& chosen, const VectorView& vectors) {
@@ -28,20 +30,50 @@ bool needs_neighbour_codes(const Settings& chosen, const VectorView& vectors) {
          dram_for_each(chosen, vectors) < good;
 }
 
-Options for_memory_tiers(const VectorView& vectors) {
-  // A neighbour takes about 2.5 bytes, so this keeps a list to half of a short vector.
-  const std::size_t degree = std::clamp<std::size_t>(row_bytes(vectors) / 5, 24, 32);
-  Options options = {{"degree", std::to_string(degree)},
+/// A list of the `resident` layout is whole cache lines.
+constexpr std::size_t kResidentDegree = 31;
+
+/// Whether DRAM holds every list, beside codes that are good enough to rank by.
+bool has_room_for_lists(const Settings& chosen, DeviceClass tier, const VectorView& vectors, std::size_t degree) {
+  if (tier == DeviceClass::kDram && !chosen.memory.is_given() && chosen.size_goal == Size::kFast) return true;
+  const std::size_t code = std::max(chosen.graph.code_bytes, std::min(vectors.dimension, kCacheLineBytes));
+  const double entry = 1 + kEntryShare * static_cast<double>(kCacheLineBytes);
+  return static_cast<double>(dram_for_each(chosen, vectors)) >=
+         static_cast<double>((degree + 1) * sizeof(NodeId) + code) + entry;
+}
+
+/// A longer list saves hops, and so reads, at little cost in time.
+std::size_t degree_on_tier(const Settings& chosen, DeviceClass tier, const VectorView& vectors) {
+  if (chosen.size_goal == Size::kSmall) {
+    // It keeps the lists to two fifths of the vectors, unless that would leave too few edges to search by.
+    const std::size_t bits = 8 * (row_bytes(vectors) * 2 / 5) - 8;
+    return std::clamp<std::size_t>(row_bytes(vectors) < 5 ? 0 : bits / bits_for(vectors.count), 16, 32);
+  }
+  return tier == DeviceClass::kCostlyRequests ? 64 : 48;
+}
+
+Options for_memory_tiers(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool has_degree) {
+  Options options = {{"builder", "auto"},
                      {"build_effort", "128"},
-                     {"layout", "csr"},
                      {"quantizer", "auto"},
                      {"entry", "sampled"},
-                     {"entry_share", "0.002"},
-                     {"window", "widening"},
-                     {"beam", "2"}};
-  // A quarter of a long vector has room for its list beside its code. Then only likely answers are read.
-  if (row_bytes(vectors) >= 512)
+                     {"entry_share", fmt::format("{}", kEntryShare)},
+                     {"window", "widening"}};
+  const bool is_free = chosen.size_goal == Size::kFast && !chosen.graph.neighbour_codes && !chosen.graph.planner;
+  if (is_free && has_room_for_lists(chosen, tier, vectors, has_degree ? chosen.graph.degree : kResidentDegree)) {
+    options.insert({{"layout", "resident"},
+                    {"degree", std::to_string(kResidentDegree)},
+                    {"rerank", "adaptive"},
+                    {"fine_codes", "dram"},
+                    {"beam", "3"}});
+    return options;
+  }
+  options.insert({{"layout", "csr"}, {"degree", std::to_string(degree_on_tier(chosen, tier, vectors))}, {"beam", "2"}});
+  // A quarter of a long vector has room for its packed list beside its code. Then only likely answers are read.
+  if (row_bytes(vectors) >= 512) {
     options.insert({{"cache", "adjacency"}, {"rerank", "adaptive"}, {"fine_codes", "dram"}});
+    options["degree"] = "32";
+  }
   return options;
 }
 
@@ -52,37 +84,42 @@ Options for_disks(const Settings& chosen, const VectorView& vectors) {
   const std::uint64_t padding = round_up(row_bytes(vectors) + kListBytes, kPageBytes) - row_bytes(vectors);
   const bool copies_lists = !shares_pages && dram_for_each(chosen, vectors) < kListBytes && chosen.graph.degree <= 64 &&
                             padding >= 4 * kListBytes && 5 * padding <= 2 * row_bytes(vectors);
-  return {{"degree", "64"},       {"build_effort", "100"}, {"layout", copies_lists ? "replicated" : "padded"},
-          {"pack_lists", "true"}, {"trim_blocks", "true"}, {"placement", shares_pages ? "grown" : "id"},
-          {"entry", "sampled"},   {"expansion", "page"},   {"page_cache", "true"},
-          {"cache", "adjacency"}, {"quantizer", "auto"},   {"fine_codes", "dram"},
-          {"rerank", "adaptive"}, {"window", "widening"},  {"beam", "4"}};
+  return {{"builder", "auto"},
+          {"degree", "64"},
+          {"build_effort", "100"},
+          {"layout", copies_lists ? "replicated" : "padded"},
+          {"pack_lists", "true"},
+          {"trim_blocks", "true"},
+          {"placement", shares_pages ? "grown" : "id"},
+          {"entry", "sampled"},
+          {"expansion", "page"},
+          {"page_cache", "true"},
+          {"cache", "adjacency"},
+          {"quantizer", "auto"},
+          {"fine_codes", "dram"},
+          {"rerank", "adaptive"},
+          {"window", "widening"},
+          {"beam", "4"}};
 }
 
 /// As in AiSAQ. Each neighbour makes a record longer by a code, so there are fewer.
-Options for_tiny_budgets(Medium medium) {
-  return {{"degree", "32"},
-          {"build_effort", "100"},
-          {"layout", medium == Medium::kBlock ? "padded" : "csr"},
-          {"pack_lists", "true"},
-          {"trim_blocks", "true"},
-          {"neighbour_codes", "true"},
-          {"placement", medium == Medium::kBlock ? "grown" : "id"},
-          {"entry", "sampled"},
-          {"expansion", "page"},
-          {"cache", "nodes"},
-          {"quantizer", "auto"},
-          {"window", "widening"},
-          {"beam", medium == Medium::kBlock ? "4" : "2"}};
+Options for_tiny_budgets(bool is_disk) {
+  return {{"builder", "auto"},         {"degree", "32"},
+          {"build_effort", "100"},     {"layout", is_disk ? "padded" : "csr"},
+          {"pack_lists", "true"},      {"trim_blocks", "true"},
+          {"neighbour_codes", "true"}, {"placement", is_disk ? "grown" : "id"},
+          {"entry", "sampled"},        {"expansion", "page"},
+          {"cache", "nodes"},          {"quantizer", "auto"},
+          {"window", "widening"},      {"beam", is_disk ? "4" : "2"}};
 }
 
 }  // namespace
 
-Options defaults_for(const Settings& chosen, Medium medium, const VectorView& vectors) {
-  if (chosen.kind == IndexKind::kCluster)
-    return {{"layout", "coded"}, {"page_worth", medium == Medium::kBlock ? "16" : "4"}};
-  if (needs_neighbour_codes(chosen, vectors)) return for_tiny_budgets(medium);
-  return medium == Medium::kBlock ? for_disks(chosen, vectors) : for_memory_tiers(vectors);
+Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool has_degree) {
+  const bool is_disk = tier == DeviceClass::kDisk;
+  if (chosen.kind == IndexKind::kCluster) return {{"layout", "coded"}, {"page_worth", is_disk ? "16" : "4"}};
+  if (needs_neighbour_codes(chosen, vectors)) return for_tiny_budgets(is_disk);
+  return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, has_degree);
 }
 
 }  // namespace tiervec

@@ -7,6 +7,7 @@
 namespace tiervec {
 
 /// For vectors like these, whose data may be null. `chosen` has the user's own options, of which `memory` counts most.
-Options defaults_for(const Settings& chosen, Medium medium, const VectorView& vectors);
+/// `has_degree` says that the degree is not its to choose.
+Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool has_degree);
 
 }  // namespace tiervec

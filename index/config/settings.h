@@ -2,6 +2,7 @@
 #pragma once
 
 #include "index/config/cluster_options.h"
+#include "index/config/device_class.h"
 #include "index/config/graph_options.h"
 
 namespace tiervec {
@@ -13,6 +14,9 @@ inline constexpr Named<IndexKind> kIndexKinds[] = {{"graph", IndexKind::kGraph},
 
 enum class Sharding { kRandom, kNearness };
 inline constexpr Named<Sharding> kShardings[] = {{"random", Sharding::kRandom}, {"nearness", Sharding::kNearness}};
+
+enum class Size { kFast, kSmall };
+inline constexpr Named<Size> kSizes[] = {{"fast", Size::kFast}, {"small", Size::kSmall}};
 
 enum class Distances { kExact, kEstimated };
 inline constexpr Named<Distances> kDistances[] = {{"exact", Distances::kExact}, {"estimated", Distances::kEstimated}};
@@ -41,6 +45,8 @@ struct CommonOptions : OptionGroup {
   bool recall_curve =
       flag({"recall_curve", Stage::kLayout, "true", "Measures recall against effort, which sets the default effort."});
   std::string for_device = text({"for", Stage::kLayout, "ssd", "The class of device that --for named."}, "a device");
+  Size size_goal =
+      choice({"size", Stage::kLayout, "fast", "small has --for choose the smallest graph that is still fast."}, kSizes);
 
   std::uint64_t merge_after =
       whole({"merge_after", Stage::kSearch, "0", "The changes that start a merge. 0 suits it to the index."}, 0, 1e15);
@@ -65,6 +71,7 @@ struct CommonOptions : OptionGroup {
                                    "The asynchronous queries that may be unanswered before more are refused."},
                                   1, 1e9);
 
+  DeviceClass device_class() const { return class_of(for_device); }
   bool reads_are_cheap() const { return for_device != "ssd"; }
 };
 

@@ -18,10 +18,10 @@ std::vector<NodeId> picked(Nodes members, std::span<const std::uint32_t> places)
 }
 
 /// Draws leaders from a group, and puts each of its points with the nearest `fanout` of them. Each part is smaller than
-/// the group.
+/// the group. `to_leaders` receives an edge from each point to its nearest.
 std::vector<Group> split(const BytePoints& points, Nodes members, const Group& group, std::size_t leaders,
-                         std::size_t fanout, std::uint64_t seed, const ThreadPool& pool = ThreadPool(),
-                         Edges* to_leaders = nullptr, std::size_t ll = 0) {
+                         std::size_t fanout, std::uint64_t seed, Edges* to_leaders = nullptr,
+                         const ThreadPool& pool = ThreadPool()) {
   const std::vector<NodeId> nodes = picked(members, group);
   const Group drawn = sample_rows(nodes.size(), leaders, seed + group[0] + group.size());
   const std::vector<NodeId> chosen = picked(nodes, drawn);
@@ -34,9 +34,8 @@ std::vector<Group> split(const BytePoints& points, Nodes members, const Group& g
   for (Group& part : parts) part.reserve(2 * nearest.size() / parts.size());
   for (std::size_t i = 0; i < group.size(); ++i) {
     for (std::size_t rank = 0; rank < fanout; ++rank) parts[nearest[i * fanout + rank]].push_back(group[i]);
-    for (std::size_t rank = 0; rank < std::min(ll, fanout); ++rank)
-      if (drawn[nearest[i * fanout + rank]] != i)
-        to_leaders->emplace_back(group[i], group[drawn[nearest[i * fanout + rank]]]);
+    const std::uint32_t leader = drawn[nearest[i * fanout]];
+    if (to_leaders != nullptr && leader != i) to_leaders->emplace_back(group[i], group[leader]);
   }
   // Points that are all alike go with one leader. Halving them keeps the recursion shallow.
   for (std::size_t i = 0; i < chosen.size(); ++i) {
@@ -52,7 +51,7 @@ class LeafLinker {
  public:
   LeafLinker(const BytePoints& points, Nodes members, const LeafShape& shape, std::uint64_t seed)
       : points_(points), members_(members), shape_(shape), seed_(seed) {
-    edges_.reserve(members.size() * shape.fanout * shape.neighbours);
+    edges_.reserve(members.size() * (shape.fanout * shape.neighbours + 2));
     carve(row_range(0, members.size()), shape.fanout);
   }
 
@@ -83,9 +82,8 @@ class LeafLinker {
     constexpr std::size_t kMostLeaders = 512;
     if (group.size() <= 2 * shape_.size) return link(group);
     const std::size_t leaders = std::min(divide_up(group.size() * fanout, shape_.size), kMostLeaders);
-    for (const Group& part : split(points_, members_, group, leaders, fanout, seed_, ThreadPool(), &edges_,
-                                   fanout > 1 ? shape_.leaders : 0))
-      carve(part, 1);
+    // The edges to leaders join the tight groups that would find all their nearest among themselves.
+    for (const Group& part : split(points_, members_, group, leaders, fanout, seed_, &edges_)) carve(part, 1);
   }
 
   void link(const Group& leaf) {
@@ -127,7 +125,7 @@ std::vector<NodeId> link_in_leaves(const BytePoints& points, Nodes members, Node
 
 std::vector<NodeId> order_by_nearness(const BytePoints& points, std::uint64_t seed, const ThreadPool& pool) {
   const Group all = row_range(0, points.count());
-  std::vector<Group> parts = split(points, all, all, 2 * kOrderBranches, 1, seed, pool);
+  std::vector<Group> parts = split(points, all, all, 2 * kOrderBranches, 1, seed, nullptr, pool);
   pool.run("", parts.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
     put_in_order(points, all, Group(std::exchange(parts[i], {})), seed, parts[i]);
   });

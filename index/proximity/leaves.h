@@ -10,11 +10,10 @@ struct LeafShape {
   std::size_t size = 256;      ///< About so many points.
   std::size_t fanout = 3;      ///< A point is in so many.
   std::size_t neighbours = 2;  ///< That it gets from each.
-  std::size_t leaders = 1;
 };
 
 /// A record for each member, in their order: its name, a count, and that many names of candidates for its list. These
-/// are its nearest in some leaf, and those that it is nearest to. `names` has the members' own.
+/// are its nearest in some leaf, its leaders, and those that it is either of these to. `names` has the members' own.
 std::vector<NodeId> link_in_leaves(const BytePoints& points, Nodes members, Nodes names, const LeafShape& shape,
                                    std::uint64_t seed);
 

@@ -1,32 +1,25 @@
 #include "index/proximity/pipnn.h"
 
-#include <cmath>
 #include <numeric>
 
 #include "core/base/checksum.h"
-#include "core/math/sample.h"
+#include "index/proximity/buckets.h"
 #include "index/proximity/leaves.h"
-#include "index/proximity/prune.h"
+#include "index/proximity/list_maker.h"
 #include "index/proximity/visited_filter.h"
 
 namespace tiervec {
 namespace {
-double envd(const char* n, double d) {
-  const char* v = getenv(n);
-  return v ? atof(v) : d;
-}
 
 struct Shape {
   explicit Shape(const GraphParameters& options)
-      : buckets_of_point(envd("F1", std::clamp<std::size_t>(options.effort / 12, 2, kMostNearestRows))),
-        leaf{(size_t)envd("LEAF", 256), (size_t)envd("F2", 3),
-             (size_t)envd("K", std::clamp<std::size_t>(options.degree / 10, 2, kMostNearestRows - 1)),
-             (size_t)envd("LL", 1)} {}
+      : buckets_of_point(std::clamp<std::size_t>(options.effort / 10, 2, kMostNearestRows)),
+        leaf{.neighbours = std::min(2 + options.degree / 14, kMostNearestRows - 1)} {}
 
   /// The words of a point's record from one bucket, about.
   std::size_t record_words() const { return 4 + leaf.fanout * leaf.neighbours * 3 / 2; }
 
-  std::size_t buckets_of_point;
+  std::size_t buckets_of_point;  ///< At most.
   LeafShape leaf;
 };
 
@@ -67,75 +60,6 @@ class Gatherer {
   std::size_t wanted_ = 0;
   std::vector<NodeId> nodes_;
   std::optional<BytePoints> gathered_;
-};
-
-/// Which buckets each point is in. A leader that draws more points than fit in memory has several.
-class Buckets {
- public:
-  Buckets(const BytePoints& points, const std::vector<bool>& is_left_out, std::size_t fanout, std::size_t most_members,
-          std::uint64_t seed, const Workspace& workspace, const ThreadPool& pool)
-      : is_left_out_(is_left_out) {
-    constexpr std::size_t kGrain = 2048;
-    const BytePoints leaders(points, choose_leaders(fanout, most_members, seed), pool);
-    const std::vector<NodeId> all = row_range(0, leaders.count());
-    fanout_ = std::min(fanout, all.size());
-    nearest_ = {points.count() * fanout_, workspace};
-    pool.run("", points.count(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-      for (std::size_t i = begin; i < end; ++i) points.touch(i), PageWindow::touch(&nearest_.all()[i * fanout_]);
-      nearest_rows(points.matrix(), row_range(begin, end), leaders.matrix(), all, fanout_, &nearest_[begin * fanout_]);
-    });
-    std::vector<std::size_t> sizes(all.size());
-    for_each([&](NodeId /*node*/, std::size_t leader) { ++sizes[leader]; });
-    for (std::size_t leader = 0; leader < sizes.size(); ++leader) {
-      first_of_leader_.push_back(sizes_.size());
-      const std::size_t pieces = divide_up(sizes[leader], most_members);
-      for (std::size_t i = 0; i < pieces; ++i) sizes_.push_back((sizes[leader] + i) / pieces);
-    }
-  }
-
-  const std::vector<std::size_t>& sizes() const { return sizes_; }
-
-  /// Of the buckets from `first` up to `end`, each in rising order.
-  std::vector<std::vector<NodeId>> members(std::size_t first, std::size_t end) const {
-    std::vector<std::vector<NodeId>> members(end - first);
-    for (std::size_t i = 0; i < members.size(); ++i) members[i].reserve(sizes_[first + i]);
-    std::vector<std::size_t> bucket_of = first_of_leader_;
-    std::vector<std::size_t> room = sizes_;
-    for_each([&](NodeId node, std::size_t leader) {
-      std::size_t& bucket = bucket_of[leader];
-      if (bucket - first < members.size()) members[bucket - first].push_back(node);
-      if (--room[bucket] == 0) ++bucket;
-    });
-    return members;
-  }
-
- private:
-  /// With about the root of the count, this split and the next cost alike.
-  std::vector<NodeId> choose_leaders(std::size_t fanout, std::size_t most_members, std::uint64_t seed) const {
-    const auto count = static_cast<std::size_t>(std::ranges::count(is_left_out_, false));
-    const auto balanced = static_cast<std::size_t>(envd("LF", 1) * std::sqrt(count));
-    const std::vector<NodeId> ranks =
-        sample_rows(count, std::min(std::max(balanced, 2 * count * fanout / most_members), kMostCandidateRows), seed);
-    std::vector<NodeId> leaders;
-    for (NodeId node = 0, rank = 0; leaders.size() < ranks.size(); ++node) {
-      if (!is_left_out_[node] && rank++ == ranks[leaders.size()]) leaders.push_back(node);
-    }
-    return leaders;
-  }
-
-  template <typename Visit>
-  void for_each(Visit visit) const {
-    for (NodeId node = 0; node < is_left_out_.size(); ++node) {
-      if (is_left_out_[node]) continue;
-      for (const std::uint16_t leader : nearest_.span(node * fanout_, fanout_)) visit(node, leader);
-    }
-  }
-
-  const std::vector<bool>& is_left_out_;
-  std::size_t fanout_ = 0;
-  Table<std::uint16_t> nearest_;
-  std::vector<std::size_t> first_of_leader_;
-  std::vector<std::size_t> sizes_;
 };
 
 /// The records of link_in_leaves() for every bucket. They are taken out in the order of the nodes.
@@ -189,62 +113,6 @@ class CandidateRecords {
   std::vector<Nodes> left_;
 };
 
-/// Makes one node's list at a time.
-class ListMaker {
- public:
-  explicit ListMaker(const GraphParameters& options) : rule_{options.degree, options.alpha} {}
-
-  /// `candidates` may name a node more than once.
-  Nodes choose(NodeId node, Nodes candidates, const BytePoints& points, const Gatherer& places) {
-    seen_.reset(std::min(candidates.size(), kMostSifted));
-    nodes_.resize(candidates.size());
-    nodes_.resize(seen_.filter_visited(candidates, nodes_.data()));
-    for (NodeId& other : nodes_) other = places.place_of(other);
-    const NodeId own = places.place_of(node);
-    distances_.resize(nodes_.size());
-    points.distances(own, nodes_, distances_.data());
-    scored_.resize(nodes_.size());
-    for (std::size_t i = 0; i < nodes_.size(); ++i) scored_[i] = {distances_[i], nodes_[i]};
-    if (scored_.size() > (size_t)kHashAt * rule_.degree) keep_nearest_in_each_direction(points.matrix(), own);
-    const Nodes chosen = pruner_.prune_in_batches(own, scored_, rule_, [&](NodeId from, Nodes to, float* out) {
-      byte_distances(points.matrix(), from, to, out);
-    });
-    nodes_.resize(chosen.size());
-    std::ranges::transform(chosen, nodes_.begin(), [&](NodeId place) { return places.node_at(place); });
-    return nodes_;
-  }
-
- private:
-  static constexpr std::size_t kMostSifted = 1 << 14;
-  const double kHashAt = envd("HASH", 4);
-
-  /// PiPNN's pruning by hashed direction, which bounds the work for a hub. The points were turned at random, so the
-  /// signs of a few coordinates of an edge are those of random projections.
-  void keep_nearest_in_each_direction(const ByteMatrix& points, NodeId own) {
-    const std::size_t bits = std::bit_width(rule_.degree) + 2;
-    const auto coordinate = [&](NodeId point, std::size_t bit) {
-      return points.terms[point].scale * static_cast<float>(points.row(point)[bit * (points.width / bits)] - kByteZero);
-    };
-    nearest_.assign(std::size_t{1} << bits, {INFINITY, kNoNode});
-    for (const Candidate& candidate : scored_) {
-      std::size_t hash = 0;
-      for (std::size_t bit = 0; bit < bits; ++bit)
-        hash = 2 * hash + (coordinate(candidate.node, bit) > coordinate(own, bit) ? 1 : 0);
-      nearest_[hash] = std::min(nearest_[hash], candidate);
-    }
-    scored_.clear();
-    std::ranges::copy_if(nearest_, std::back_inserter(scored_), [](Candidate one) { return one.node != kNoNode; });
-  }
-
-  PruneRule rule_;
-  VisitedFilter seen_;
-  std::vector<NodeId> nodes_;
-  std::vector<float> distances_;
-  std::vector<Candidate> scored_;
-  std::vector<Candidate> nearest_;
-  Pruner pruner_;
-};
-
 class Pipnn {
  public:
   Pipnn(const BytePoints& points, const GraphParameters& options, const Workspace& workspace, const ThreadPool& pool)
@@ -286,7 +154,6 @@ class Pipnn {
     const std::size_t at_once = workspace_.is_bounded()
                                     ? workspace_.step_bytes() / 4 / pipnn_candidate_bytes(options_) + 1
                                     : kNodesAtOnceInDram;
-    std::vector<ListMaker> makers(pool_.threads(), ListMaker(options_));
     std::vector<NodeId> candidates;
     std::vector<std::size_t> ends;
     for (std::size_t first = 0; first < graph.count(); first += at_once) {
@@ -301,9 +168,18 @@ class Pipnn {
           gatherer_.want(candidates_of(to));
         }
         const BytePoints& points = gatherer_.gather(pool_);
-        pool_.run("", to - from, 512, [&](std::size_t begin, std::size_t end, std::size_t worker) {
-          for (std::size_t i = from + begin; i < from + end; ++i)
-            graph.assign(first + i, makers[worker].choose(first + i, candidates_of(i), points, gatherer_));
+        pool_.run("", to - from, 512, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+          ListMaker maker({options_.degree, options_.alpha});
+          VisitedFilter seen;
+          std::vector<NodeId> places;
+          for (std::size_t i = from + begin; i < from + end; ++i) {
+            places.resize(candidates_of(i).size());
+            seen.reset(4 * places.size());
+            places.resize(seen.filter_visited(candidates_of(i), places.data()));
+            for (NodeId& place : places) place = gatherer_.place_of(place);
+            for (const NodeId place : maker.choose(gatherer_.place_of(first + i), places, points))
+              graph.append(first + i, gatherer_.node_at(place));
+          }
         });
         gatherer_.clear();
       }

@@ -58,14 +58,11 @@ std::unique_ptr<Codes> usable_codes(const Ancestor& ancestor, std::string_view p
 
 std::unique_ptr<Quantizer> train(const CodePlan& plan, const Training& training, const CodeTrial& trial,
                                  bool reads_are_cheap) {
-  // Past this, errors so outweigh the differences among near vectors that a search reads many times its answers.
-  constexpr float kTolerableError = 1.5F;
   if (plan.type != nullptr) return plan.type->train(training);
   if (plan.quick_code_bytes) {
     Training quick = training;
     quick.shape = {training.shape.metric, training.shape.dimension, *plan.quick_code_bytes};
-    std::unique_ptr<Quantizer> quantizer = choose_quantizer(quick, trial, reads_are_cheap);
-    if (trial.ranking_error(*quantizer) <= kTolerableError) return quantizer;
+    if (std::unique_ptr<Quantizer> quantizer = quick_quantizer(quick, trial, plan.tolerable_error)) return quantizer;
   }
   return choose_quantizer(training, trial, reads_are_cheap);
 }

@@ -87,6 +87,7 @@ Level::Level(std::span<const float> rows, std::span<const float> weights, std::s
     fit_steps(band, rows, variances);
     costs_.push_back(std::accumulate(&weights[band.first], &weights[band.first] + band.count, 1e-20F) /
                      static_cast<float>(band.count));
+    add_to(grid_, band, costs_.back());
   }
 }
 
@@ -98,6 +99,7 @@ Level::Level(WireReader& in, std::size_t width, std::size_t words)
   costs_ = in.list<std::vector<float>>();
   if (steps_.size() != axes || costs_.size() != bands_.size())
     fail("the codebook is damaged: it has {} steps for {} axes", steps_.size(), axes);
+  for (std::size_t i = 0; i < bands_.size(); ++i) add_to(grid_, bands_[i], costs_[i]);
 }
 
 void Level::write(WireWriter& out) const { out.list(fields_.bands).list(fields_.bits).list(steps_).list(costs_); }
@@ -119,19 +121,8 @@ void Level::lay_out(std::size_t width) {
   steps_.resize(first);
 }
 
-float Level::round_band(const Band& band, const float* coordinates, float scale, float* fields) const {
-  const auto levels = static_cast<float>(1 << band.bits);
-  const float* steps = &steps_[band.first];
-  float error = 0;
-#pragma omp simd reduction(+ : error)
-  for (std::size_t i = 0; i < band.count; ++i) {
-    const float step = steps[i] * scale;
-    const float place = coordinates[i] / step + levels / 2;
-    fields[i] = static_cast<float>(static_cast<int>(std::min(levels - 1, std::max(0.0F, place))));
-    const float miss = (place - fields[i] - 0.5F) * step;
-    error += miss * miss;
-  }
-  return error;
+void Level::add_to(FieldGrid& grid, const Band& band, float cost) const {
+  for (std::size_t i = 0; i < band.count; ++i) grid.add_axis(band.bits, steps_[band.first + i], cost);
 }
 
 // What an earlier level has left has heavier tails than a normal variable, so wider steps are tried too.
@@ -141,11 +132,13 @@ void Level::fit_steps(const Band& band, std::span<const float> rows, std::span<c
   for (std::size_t i = 0; i < steps.size(); ++i) {
     steps[i] = static_cast<float>(kNormalSteps[band.bits]) * std::sqrt(variances[band.first + i] + 1e-12F);
   }
-  std::array<float, kWordBlock> fields{};
+  FieldGrid grid;
+  add_to(grid, band, 1);
+  std::array<std::int32_t, kWordBlock> fields{};
   const float widening = std::ranges::min(kWidenings, {}, [&](float tried) {
     double error = 0;
     for (std::size_t at = band.first; at < rows.size(); at += variances.size())
-      error += round_band(band, &rows[at], tried, fields.data());
+      error += grid.round(&rows[at], tried, fields.data());
     return error;
   });
   for (float& step : steps) step *= widening;
@@ -156,24 +149,24 @@ float Level::encode(std::span<float> left, std::span<float> values, std::byte* c
   constexpr std::array kScales = {1.0F, 1.2F, 1.7F, 3.0F, 8.0F};
   const float length = std::max(std::sqrt(squared_length(left)), 1e-20F);
   std::pair<float, float> best(INFINITY, length);
+  std::vector<std::int32_t> fields(grid_.axes());
   for (const float scale : kScales) {
-    float error = 0;
-    for (std::size_t i = 0; i < bands_.size(); ++i) {
-      error += costs_[i] * round_band(bands_[i], &left[bands_[i].first], scale * length, &values[bands_[i].first]);
-    }
+    const float error = grid_.round(left.data(), scale * length, fields.data());
     if (!(error < best.first)) break;
     best = {error, scale * length};
   }
   std::fill_n(code, 2 * words_, std::byte{0});
   std::ranges::fill(values, 0.0F);
+  grid_.round(left.data(), best.second, fields.data());
   for (const Band& band : bands_) {
-    round_band(band, &left[band.first], best.second, &values[band.first]);
+    const float zero = static_cast<float>(1 << (band.bits - 1)) - 0.5F;
+    std::byte* const words = code + 2 * band.block * kWordBlock;
+#pragma omp simd
     for (std::size_t i = 0; i < band.count; ++i) {
-      std::byte* word = code + 2 * (band.block * kWordBlock + i);
-      float& value = values[band.first + i];
-      store(word, static_cast<std::uint16_t>(load<std::uint16_t>(word) | static_cast<int>(value) << band.shift));
-      value = (value + 0.5F - static_cast<float>(1 << (band.bits - 1))) * steps_[band.first + i];
-      left[band.first + i] -= best.second * value;
+      const std::size_t axis = band.first + i;
+      store(words + 2 * i, static_cast<std::uint16_t>(load<std::uint16_t>(words + 2 * i) | fields[axis] << band.shift));
+      values[axis] = (static_cast<float>(fields[axis]) - zero) * steps_[axis];
+      left[axis] -= best.second * values[axis];
     }
   }
   return best.second;

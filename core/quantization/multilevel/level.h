@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/base/wire.h"
+#include "core/quantization/field_grid.h"
 #include "core/quantization/word_dots.h"
 
 namespace tiervec {
@@ -47,8 +48,7 @@ class Level {
   };
 
   void lay_out(std::size_t width);
-  /// Returns the squared error.
-  float round_band(const Band& band, const float* coordinates, float scale, float* fields) const;
+  void add_to(FieldGrid& grid, const Band& band, float cost) const;
   void fit_steps(const Band& band, std::span<const float> rows, std::span<const float> variances);
 
   std::size_t words_ = 0;
@@ -56,6 +56,7 @@ class Level {
   std::vector<Band> bands_;
   std::vector<float> steps_;
   std::vector<float> costs_;  // of a unit of squared error, in each band
+  FieldGrid grid_;
 };
 
 }  // namespace tiervec

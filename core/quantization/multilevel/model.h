@@ -53,6 +53,8 @@ struct MultilevelModel {
     return (dimension + Rotation::width(dimension) + kMostCentres) * sizeof(float);
   }
 
+  /// Whether train() would take several origins.
+  static bool finds_groups(const Training& training);
   static MultilevelModel train(const Training& training);
   /// A codebook that does not fit the shape throws.
   static MultilevelModel read(const CodeShape& shape, Bytes codebook);

@@ -12,6 +12,7 @@
 namespace tiervec {
 namespace {
 
+constexpr std::size_t kRowsForMedians = 2048;
 constexpr std::size_t kProbes = 512;
 constexpr std::size_t kNeighbourRank = 4;
 /// A code has bits to spare for an offset that is this many times a vector's squared distance to its neighbours.
@@ -72,7 +73,8 @@ std::size_t nearest_origin(std::span<const float> origins, std::span<const float
 std::vector<float> find_origins(std::span<const float> sample, std::size_t dimension, std::size_t most,
                                 std::uint64_t seed, const ThreadPool& pool) {
   const VectorView rows = view_of(sample, dimension);
-  std::vector<float> origins = column_medians(sample, dimension);
+  std::vector<float> origins =
+      column_medians(load_rows(rows, sample_rows(rows.count, kRowsForMedians, seed), Metric::kL2), dimension);
   if (rows.count <= kNeighbourRank || most <= 1) return origins;
   const std::vector<Probe> probes = probes_of(rows, seed, pool);
   const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);

@@ -119,6 +119,8 @@ void train_levels(MultilevelModel& model, std::vector<float> rows, std::span<con
 
 }  // namespace
 
+bool MultilevelModel::finds_groups(const Training& training) { return with_origins(training).origin_count() > 1; }
+
 MultilevelModel MultilevelModel::train(const Training& training) {
   MultilevelModel model = with_origins(training);
   const VectorView& vectors = training.vectors;

@@ -18,13 +18,24 @@ bool may_be_wide(const QuantizerType* type, const VectorView& vectors) {
   return type == &kMultilevelQuantizer || (type == nullptr && element_bytes(vectors.type) > 1);
 }
 
+/// Whether the bytes that a search reads limit it before the cores do.
+bool saves_bytes(const Settings& settings) {
+  const DeviceClass tier = settings.device_class();
+  return tier == DeviceClass::kScarceBandwidth || tier == DeviceClass::kCostlyRequests;
+}
+
 /// Longer codes cost more time than the reads that they save. Those without a table are best in whole cache lines, and
 /// in fewer of them where a read is cheap.
 std::size_t longest_useful_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings) {
   const std::size_t dimension = vectors.dimension;
   if (type == &kProductQuantizer) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
-  const std::size_t lines =
+  std::size_t lines =
       std::size_t{dimension <= 1024 ? 1U : 2U} * (dimension <= 192 || settings.reads_are_cheap() ? 1 : 2);
+  // With the lists in DRAM a vector is read only to be ranked, so the longer it is, the more a good code saves.
+  if (settings.graph.layout == GraphLayoutType::kResident) {
+    const std::size_t vector_for_line = saves_bytes(settings) ? 384 : 768;
+    lines = std::clamp<std::size_t>(divide_up(row_bytes(vectors), vector_for_line), 1, 4);
+  }
   return std::min(may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension,
                   lines * kCacheLineBytes);
 }
@@ -143,8 +154,9 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
   const std::uint64_t most_places = options.placement == place_by_id ? places : 2 * vectors.count + kPageBytes;
   const std::uint64_t least =
       fixed + std::max(places * code_bytes, std::max(places, most_places) * shortest_code(type, dimension));
-  const std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
-                                                        : std::min(dimension, kShortestDefaultCode);
+  std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
+                                                  : std::min(dimension, kShortestDefaultCode);
+  if (options.layout == GraphLayoutType::kResident) enough = fitting_code(type, vectors, settings, UINT32_MAX);
   const std::uint64_t granted = memory.grant(least, fixed + places * enough);
   std::uint64_t left = granted - fixed;
   const auto each = [&](std::uint64_t bytes) { return bytes / std::max<std::uint64_t>(places, 1); };
@@ -169,7 +181,15 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
   const bool is_open = type == nullptr && plan.codes.may_be_shorter && options.fine_codes == FineCodes::kDram;
   if (is_open && settings.reads_are_cheap()) {
     plan.codes.quick_code_bytes = code_bytes;
-    if (4 * code_bytes <= dimension && each(left) >= code_bytes + kCacheLineBytes) {
+    const bool is_resident = options.layout == GraphLayoutType::kResident;
+    if (is_resident && saves_bytes(settings)) plan.codes.tolerable_error /= 3;
+    if (is_resident) {
+      // Where a fine level does the ranking, the coarse one need only steer.
+      const std::size_t coarse =
+          each(left) >= kCacheLineBytes && dimension <= 1024 ? std::min<std::size_t>(code_bytes, 128) : code_bytes;
+      left += places * (code_bytes - coarse);
+      plan.codes.code_bytes = code_bytes = coarse;
+    } else if (4 * code_bytes <= dimension && each(left) >= code_bytes + kCacheLineBytes) {
       left -= places * code_bytes;
       plan.codes.code_bytes = code_bytes *= 2;
     }
