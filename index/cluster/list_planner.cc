@@ -20,7 +20,10 @@ class ListPlanner final : public Planner {
   std::span<const Run> plan(const PlanRequest& request, ReadStream& stream) override {
     runs_.clear();
     pieces_.clear();
-    if (index_.layout.has_postings()) add_out_of_group_postings(request.clusters, stream);
+    // What a far cluster shares with those that are not searched is seldom an answer.
+    const double near = std::ceil(index_.options.stray_share * static_cast<double>(request.clusters.size()));
+    if (index_.layout.has_postings())
+      add_out_of_group_postings(request.clusters.first(static_cast<std::size_t>(near)), stream);
     const bool merges = index_.layout.has_postings() && index_.options.merges;
     for (const Candidate& cluster : request.clusters) {
       const Run group = index_.layout.group(cluster.node);

@@ -206,14 +206,16 @@ class PagePlanner final : public Planner {
     const std::uint64_t per_page = index_.layout.grid().per_page();
     std::ranges::sort(candidates_, {}, &Candidate::node);
     for (std::size_t i = 0; i < candidates_.size();) {
-      const std::uint64_t first = candidates_[i].node / per_page * per_page;
+      const std::uint64_t page = candidates_[i].node / per_page * per_page;
+      const std::uint64_t first = page + (candidates_[i].node - page) / index_.options.slice * index_.options.slice;
+      const std::uint64_t end = std::min({first + index_.options.slice, page + per_page, index_.layout.places()});
       float worth = 0;
-      for (; i < candidates_.size() && candidates_[i].node < first + per_page; ++i) {
+      for (; i < candidates_.size() && candidates_[i].node < end; ++i) {
         if (!(worth < least_worth)) continue;
         const float beyond = candidates_[i].distance - border;
         worth += beyond > 0 ? 1 / (1 + std::exp(beyond / width_at(border, scans_[candidates_[i].scan]))) : 1;
       }
-      if (!(worth < least_worth)) runs_.push_back({first, std::min(per_page, index_.layout.places() - first)});
+      if (!(worth < least_worth)) runs_.push_back({first, end - first});
     }
   }
 

@@ -20,7 +20,9 @@ StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settin
     searched = std::make_unique<Frequencies>(centroids.count());
     options.least_out_of_group =
         std::max<std::uint64_t>(1, divide_up(settings.cluster.least_stray_bytes, record_bytes));
+    options.stray_share = settings.cluster.stray_share;
   }
+  options.slice = std::max<std::uint64_t>(1, settings.cluster.slice_bytes / record_bytes);
   const std::uint32_t largest = std::max<std::uint32_t>(record_bytes, codes ? kPageBytes : settings.cluster.read_bytes);
   shape = {kMostReads, largest, std::max<std::uint64_t>(largest, settings.cluster.window_bytes)};
 }

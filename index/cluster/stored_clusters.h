@@ -13,6 +13,8 @@ struct ClusterSearchOptions {
   std::uint64_t merge_gap = 0;  ///< In records.
   float page_worth = 0;
   std::uint64_t least_out_of_group = 1;
+  double stray_share = 1;
+  std::uint64_t slice = 1;  ///< In records.
 };
 
 struct StoredClusters final : Segment {

@@ -14,6 +14,8 @@ namespace {
 constexpr std::size_t kUsefulCodeBytes = 16;
 constexpr std::size_t kSampleQueriesPerCluster = 2;
 constexpr std::size_t kSampleEffort = 16;
+/// A vector away from home is missed where out-of-group postings are dropped, so it moves only for a clear gain.
+constexpr std::uint64_t kHotFactor = 4;
 constexpr double kMostPaddedAmplification = 1.1;
 
 /// The DRAM of an index. Every layout has at most two 8-byte entries of its own for each cluster.
@@ -115,12 +117,14 @@ class LayoutWriter {
 
   void grouped(std::span<const std::uint64_t> searched) {
     std::vector<std::uint64_t> frequencies(searched.begin(), searched.end());
-    if (context_.settings.cluster.grouping == Grouping::kNearest) {
+    const Grouping grouping = context_.settings.cluster.grouping;
+    if (grouping == Grouping::kNearest || (grouping == Grouping::kHot && searched.empty())) {
       frequencies.assign(centroids_.count(), 0);
-    } else if (std::ranges::all_of(frequencies, std::logical_not())) {
+    } else if (grouping == Grouping::kFrequency && std::ranges::all_of(frequencies, std::logical_not())) {
       frequencies = sample_frequencies(source_, centroids_, context_);
     }
-    const std::vector<ClusterId> group_of_row = choose_groups(membership_, frequencies);
+    const std::vector<ClusterId> group_of_row =
+        choose_groups(membership_, frequencies, grouping == Grouping::kHot ? kHotFactor : 1);
     const ClusterLists lists = order_groups(membership_, group_of_row, context_.workspace);
     groups(lists);
     std::vector<ClusterId> others;

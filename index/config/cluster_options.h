@@ -9,8 +9,9 @@ namespace tiervec {
 enum class Addresses { kNarrow, kWide };
 inline constexpr Named<Addresses> kAddresses[] = {{"narrow", Addresses::kNarrow}, {"wide", Addresses::kWide}};
 
-enum class Grouping { kFrequency, kNearest };
-inline constexpr Named<Grouping> kGroupings[] = {{"frequency", Grouping::kFrequency}, {"nearest", Grouping::kNearest}};
+enum class Grouping { kFrequency, kNearest, kHot };
+inline constexpr Named<Grouping> kGroupings[] = {
+    {"frequency", Grouping::kFrequency}, {"nearest", Grouping::kNearest}, {"hot", Grouping::kHot}};
 
 struct ClusterOptions : OptionGroup {
   explicit ClusterOptions(const Options& given);
@@ -35,7 +36,8 @@ struct ClusterOptions : OptionGroup {
   Addresses addresses =
       choice({"addresses", Stage::kLayout, "narrow", "A posting takes the fewest whole bytes, or 8."}, kAddresses);
   Grouping grouping = choice({"grouping", Stage::kLayout, "frequency",
-                              "grouped stores a vector with its most often searched cluster, or with its nearest."},
+                              "grouped stores a vector with its most often searched cluster, or with its nearest. hot "
+                              "is the latter until a regroup."},
                              kGroupings);
   std::size_t code_bytes = whole({"code_bytes", Stage::kLayout, "0",
                                   "The length of the codes of coded, up to half the dimension. 0 fills memory."},
@@ -51,11 +53,18 @@ struct ClusterOptions : OptionGroup {
       whole({"least_stray_bytes", Stage::kSearch, "0",
              "grouped leaves out a read with fewer bytes of out-of-group postings. Recall then takes more effort."},
             0, 1 << 20);
+  double stray_share =
+      number({"stray_share", Stage::kSearch, "1",
+              "The share of a query's clusters, nearest first, whose out-of-group postings grouped reads."},
+             0, 1);
   std::size_t read_bytes = whole({"read_bytes", Stage::kSearch, "65536", "The largest read."}, 4096, 1 << 20);
   std::size_t window_bytes =
       whole({"window_bytes", Stage::kSearch, "131072", "The most bytes that a query has in flight."}, 4096, 1 << 24);
   double page_worth = number(
       {"page_worth", Stage::kSearch, "32", "coded reads a page that should hold page_worth / effort answers."}, 0, 1e6);
+  std::size_t slice_bytes = whole({"slice_bytes", Stage::kSearch, "4096",
+                                   "coded weighs and reads a page in slices of so many bytes, or of one vector."},
+                                  1, 4096);
 };
 
 }  // namespace tiervec

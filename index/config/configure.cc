@@ -34,9 +34,9 @@ Options starting_point(const LayoutOptions& options, const Settings& settings, c
   chosen.apply(options.options);
   const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
   const DeviceClass tier = class_of(device);
-  Options start = options.preset.empty()
-                      ? defaults_for(chosen, tier, vectors, keeps_degree || options.options.contains("degree"))
-                      : named_preset(options);
+  Options given = options.options;
+  if (keeps_degree) given.emplace("degree", settings.all().at("degree"));
+  Options start = options.preset.empty() ? defaults_for(chosen, tier, vectors, given) : named_preset(options);
   if (start.contains("kind") && start.at("kind") != name_in(kIndexKinds, settings.kind)) {
     refuse("the preset {} is for a {} index, but this is a {} index", options.preset, start.at("kind"),
            name_in(kIndexKinds, settings.kind));

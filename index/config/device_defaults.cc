@@ -113,13 +113,26 @@ Options for_tiny_budgets(bool is_disk) {
           {"window", "widening"},      {"beam", is_disk ? "4" : "2"}};
 }
 
+Options for_clusters(const Settings& chosen, bool is_disk, const Options& given) {
+  Options options = {
+      {"layout", "coded"}, {"page_worth", is_disk ? "16" : "2"}, {"slice_bytes", is_disk ? "4096" : "512"}};
+  if (!given.contains("layout") || chosen.cluster.layout == ClusterLayoutType::kCoded) return options;
+  // The other layouts read every vector of their clusters, so those are small.
+  options.insert({{"cluster_size", "16"},
+                  {"grouping", "hot"},
+                  {"stray_share", "0.33"},
+                  {"least_stray_bytes", "384"},
+                  {"merge_gap", "256"}});
+  return options;
+}
+
 }  // namespace
 
-Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool has_degree) {
+Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView& vectors, const Options& given) {
   const bool is_disk = tier == DeviceClass::kDisk;
-  if (chosen.kind == IndexKind::kCluster) return {{"layout", "coded"}, {"page_worth", is_disk ? "16" : "4"}};
+  if (chosen.kind == IndexKind::kCluster) return for_clusters(chosen, is_disk, given);
   if (needs_neighbour_codes(chosen, vectors)) return for_tiny_budgets(is_disk);
-  return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, has_degree);
+  return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, given.contains("degree"));
 }
 
 }  // namespace tiervec

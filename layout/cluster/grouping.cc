@@ -41,10 +41,14 @@ void chain(std::span<Keyed> rows, const Membership& membership, std::span<const 
 
 }  // namespace
 
-std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies) {
+std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies,
+                                     std::uint64_t home_weight) {
   std::vector<ClusterId> groups(membership.count());
   for (std::size_t row = 0; row < groups.size(); ++row) {
-    groups[row] = std::ranges::max(membership.of(row), {}, [&](ClusterId cluster) { return frequencies[cluster]; });
+    const ClusterId home = membership.of(row)[0];
+    const ClusterId busiest =
+        std::ranges::max(membership.of(row), {}, [&](ClusterId cluster) { return frequencies[cluster]; });
+    groups[row] = frequencies[busiest] > home_weight * frequencies[home] + home_weight - 1 ? busiest : home;
   }
   return groups;
 }
