@@ -1,6 +1,7 @@
 """Each peer's library behind one interface. An adapter imports its library itself, since they live apart."""
 
 import abc
+import json
 import math
 import os
 import pathlib
@@ -18,6 +19,7 @@ class Adapter(abc.ABC):
     """Under cosine, vectors arrive with length 1."""
 
     index: Any
+    has_threads = True  # or else it searches on one, and is credited with that rate on each core
 
     def __init__(self, folder: pathlib.Path, metric: str, dimension: int, variant: Json) -> None:
         self.folder = folder
@@ -170,6 +172,36 @@ class Rabitq(Adapter):
         return lambda queries: self.index.search(queries, k, effort, num_threads=options["threads"])[0]
 
 
+class Vsag(Adapter):
+    """HGraph on scalar codes, reranked in float32. Its Python package takes one query a call, and holds the GIL."""
+
+    has_threads = False
+
+    def make(self, threads: int) -> None:
+        import pyvsag
+
+        graph = {"max_degree": 32, "ef_construction": 200, "build_thread_count": threads}
+        codes = {"base_quantization_type": self.variant["name"], "use_reorder": True, "precise_quantization_type": "fp32"}
+        settings = {"dtype": "float32", "metric_type": self.space, "dim": self.dimension, "index_param": graph | codes}
+        self.index = pyvsag.Index("hgraph", json.dumps(settings))
+
+    def build(self, base: Array, threads: int) -> None:
+        self.make(threads)
+        self.index.build(base.ravel(), np.arange(len(base), dtype=np.int64), len(base), self.dimension)
+
+    def save(self) -> None:
+        self.index.save(self.file)
+
+    def load(self, queries: Array) -> None:
+        self.make(1)
+        self.index.load(self.file)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        settings = json.dumps({"hgraph": {"ef_search": min(effort, 1000)}})  # it refuses more
+        # The ids come first, though its docstring has them second.
+        return lambda queries: np.stack([self.index.knn_search(query, k, settings)[0] for query in queries])
+
+
 class Diskann(Adapter):
     """The graph does not depend on the codes. So a variant that names another's `graph` builds a token one, for the
     sake of its codes, and then links to the real one."""
@@ -277,4 +309,4 @@ class Laser(Adapter):
         }
 
 
-ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Diskann, Laser)}
+ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Diskann, Laser)}

@@ -13,8 +13,9 @@ ENVIRONMENTS = {
     "laser": ["alayalite[laser]==1.0.4"],
     "svs": ["scalable-vs==0.5.0"],
     "rabitq": ["rabitqlib==0.9.0"],
+    "vsag": ["numpy", "pyvsag==0.18.5"],
 }
-NAMES = ["hnswlib", "faiss-hnsw", "faiss-ivf", "faiss-fastscan", "scalable-vs", "rabitqlib", "diskannpy", "laser"]
+NAMES = ["hnswlib", "faiss-hnsw", "faiss-ivf", "faiss-fastscan", "scalable-vs", "rabitqlib", "pyvsag", "diskannpy", "laser"]
 
 # Each of diskannpy's threads takes 1024 of the 65536 asynchronous reads that Linux allows by default.
 MOST_DISKANN_THREADS = 48
@@ -115,4 +116,5 @@ def recipe_for(name: str, workload: Workload) -> Recipe:
         "faiss-fastscan": Recipe("Faiss", "memory", fast_scan, {"refinement": [10, 2, 3, 5, 20, 40]}, least_effort=1),
         "scalable-vs": Recipe("Svs", "svs", [{"name": "degree-32"}]),
         "rabitqlib": Recipe("Rabitq", "rabitq", [{"name": "degree-32"}]),
+        "pyvsag": Recipe("Vsag", "vsag", [{"name": "sq8_uniform"}, {"name": "sq4_uniform"}]),
     }[name]

@@ -65,7 +65,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     add("--recalls", type=lambda text: [float(name) for name in names(text)], default=[0.9, 0.95], help="(0.9,0.95)")
     add("-k", type=int, default=10, help="(10)")
     add("--threads", type=int, default=2, help="the cores that every system is confined to (2)")
-    add("--memory", default="25%", help="the DRAM of tiervec, diskannpy and laser (25%%)")
+    add("--memory", default="25%", help="the DRAM of diskannpy, laser, and tiervec but for dram (25%%)")
     add("--repeats", type=int, help="rounds (5)")
     add("--seconds", type=float, help="for one system at one recall in one round (1)")
     add("--queries", type=int, help="how many of the queries are measured; 0 is all (2000)")

@@ -72,7 +72,7 @@ class Worker:
         pages_a_read = self.adapter.pages_a_read()
         point = {
             "effort": effort,
-            "qps": count / sum(times),
+            "qps": count / sum(times) * (1 if self.adapter.has_threads else options["threads"]),
             "reads_per_query": (pages_read() - pages) / pages_a_read / count if pages_a_read else None,
             "recall": recall_of(np.vstack(found), *read_truth(pathlib.Path(truth))),
             **self.adapter.sizes(),
