@@ -219,12 +219,12 @@ std::vector<Advice> advise(const Question& question) {
   const Samples samples(question);
   std::vector<std::string> kinds = {"graph", "cluster"};
   if (question.options.contains("kind")) kinds = {question.options.at("kind")};
-  std::map<std::pair<std::string, bool>, Candidate> candidates;
+  std::map<std::pair<std::string, DeviceClass>, Candidate> candidates;
   std::vector<Advice> all;
   for (const Tier& tier : kTiers) {
     const std::size_t first = all.size();
     for (const std::string& kind : kinds) {
-      const std::pair key(kind, medium_of(tier.device) == Medium::kBlock);
+      const std::pair key(kind, class_of(tier.device));
       const Candidate& candidate = candidates.try_emplace(key, question, samples, kind, tier.device).first->second;
       try {
         all.push_back(candidate.on(tier, kind));

@@ -35,32 +35,36 @@ constexpr std::size_t kResidentDegree = 31;
 
 /// Whether DRAM holds every list, beside codes that are good enough to rank by.
 bool has_room_for_lists(const Settings& chosen, DeviceClass tier, const VectorView& vectors, std::size_t degree) {
-  if (tier == DeviceClass::kDram && !chosen.memory.is_given() && chosen.size_goal == Size::kFast) return true;
+  if (tier == DeviceClass::kDram && !chosen.memory.is_given()) return true;
   const std::size_t code = std::max(chosen.graph.code_bytes, std::min(vectors.dimension, kCacheLineBytes));
   const double entry = 1 + kEntryShare * static_cast<double>(kCacheLineBytes);
   return static_cast<double>(dram_for_each(chosen, vectors)) >=
          static_cast<double>((degree + 1) * sizeof(NodeId) + code) + entry;
 }
 
+/// It keeps all else to two fifths of the vectors, unless that would leave too few edges to search by.
+std::size_t small_degree(const VectorView& vectors, std::size_t other_bytes) {
+  const std::size_t bytes = std::max(row_bytes(vectors) * 2 / 5, other_bytes) - other_bytes;
+  return std::clamp<std::size_t>(8 * bytes / bits_for(vectors.count), 16, 32);
+}
+
 /// A longer list saves hops, and so reads, at little cost in time.
 std::size_t degree_on_tier(const Settings& chosen, DeviceClass tier, const VectorView& vectors) {
-  if (chosen.size_goal == Size::kSmall) {
-    // It keeps the lists to two fifths of the vectors, unless that would leave too few edges to search by.
-    const std::size_t bits = 8 * (row_bytes(vectors) * 2 / 5) - 8;
-    return std::clamp<std::size_t>(row_bytes(vectors) < 5 ? 0 : bits / bits_for(vectors.count), 16, 32);
-  }
+  if (chosen.size_goal == Size::kSmall) return small_degree(vectors, 1);
   return tier == DeviceClass::kCostlyRequests ? 64 : 48;
 }
 
-Options for_memory_tiers(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool has_degree) {
+Options for_memory_tiers(const Settings& chosen, DeviceClass tier, const VectorView& vectors, const Options& given) {
   Options options = {{"builder", "auto"},
                      {"build_effort", "128"},
                      {"quantizer", "auto"},
                      {"entry", "sampled"},
                      {"entry_share", fmt::format("{}", kEntryShare)},
                      {"window", "widening"}};
-  const bool is_free = chosen.size_goal == Size::kFast && !chosen.graph.neighbour_codes && !chosen.graph.planner;
-  if (is_free && has_room_for_lists(chosen, tier, vectors, has_degree ? chosen.graph.degree : kResidentDegree)) {
+  const GraphOptions& own = chosen.graph;
+  const bool is_free = chosen.size_goal == Size::kFast && !own.neighbour_codes && !own.planner && !given.contains("cache");
+  const std::size_t degree = given.contains("degree") ? own.degree : kResidentDegree;
+  if (given.contains("layout") ? own.layout == GraphLayoutType::kResident : is_free && has_room_for_lists(chosen, tier, vectors, degree)) {
     options.insert({{"layout", "resident"},
                     {"degree", std::to_string(kResidentDegree)},
                     {"rerank", "adaptive"},
@@ -82,10 +86,11 @@ Options for_disks(const Settings& chosen, const VectorView& vectors) {
   const bool shares_pages = row_bytes(vectors) < kPageBytes * 3 / 7;
   // Where lists must be read, and each has a block to itself, a little padding is better spent on copies of lists.
   const std::uint64_t padding = round_up(row_bytes(vectors) + kListBytes, kPageBytes) - row_bytes(vectors);
-  const bool copies_lists = !shares_pages && dram_for_each(chosen, vectors) < kListBytes && chosen.graph.degree <= 64 &&
+  const bool copies_lists = !shares_pages && chosen.size_goal == Size::kFast && dram_for_each(chosen, vectors) < kListBytes && chosen.graph.degree <= 64 &&
                             padding >= 4 * kListBytes && 5 * padding <= 2 * row_bytes(vectors);
+  constexpr std::size_t kIdAndPaddingBytes = 6;
   return {{"builder", "auto"},
-          {"degree", "64"},
+          {"degree", std::to_string(chosen.size_goal == Size::kSmall ? small_degree(vectors, kIdAndPaddingBytes) : 64)},
           {"build_effort", "100"},
           {"layout", copies_lists ? "replicated" : "padded"},
           {"pack_lists", "true"},
@@ -132,7 +137,7 @@ Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView&
   const bool is_disk = tier == DeviceClass::kDisk;
   if (chosen.kind == IndexKind::kCluster) return for_clusters(chosen, is_disk, given);
   if (needs_neighbour_codes(chosen, vectors)) return for_tiny_budgets(is_disk);
-  return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, given.contains("degree"));
+  return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, given);
 }
 
 }  // namespace tiervec

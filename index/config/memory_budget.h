@@ -19,6 +19,9 @@ class MemoryBudget {
   /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
   std::uint64_t grant(std::uint64_t least, std::uint64_t enough) const;
 
+  /// Whether grant() would give so many bytes without going over a budget that the user gave.
+  bool allows(std::uint64_t bytes) const { return is_default_ || grant(0, 0) >= bytes; }
+
   /// The same budget, but one that gives the least with a note where this would refuse.
   MemoryBudget lenient() const;
   /// What a memtable may take. A large budget that is given sets four times that aside: for two memtables, small runs

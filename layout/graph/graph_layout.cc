@@ -80,7 +80,8 @@ void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFo
 
 GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : format_(read_format(files)) {
   const std::size_t places = format_.list.places;
-  if (layout == GraphLayoutType::kCsr) {
+  // A segment whose budget had no room for resident lists is in `csr`.
+  if (layout == GraphLayoutType::kCsr || (layout == GraphLayoutType::kResident && !files.has("lists"))) {
     lists_ = std::make_unique<CsrTable>(files, "graph", format_, places);
   } else if (layout == GraphLayoutType::kResident) {
     if (format_.list.bits != 32 || format_.list.code_bytes > 0) files.damaged("manifest", "its lists are not in words");

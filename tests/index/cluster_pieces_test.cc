@@ -120,6 +120,12 @@ TEST(Grouping, ReachesTheOptimumOfTheIntegerProgram) {
   }
 }
 
+TEST(Grouping, AWeightedHomeIsLeftOnlyForAMuchBusierCluster) {
+  const Membership membership{3, 2, {4, {}}};
+  std::ranges::copy(std::array{0, 1, 0, 2}, membership.slots.all().begin());
+  EXPECT_EQ(choose_groups(membership, std::array<std::uint64_t, 3>{10, 30, 60}, 4), (std::vector<ClusterId>{0, 2}));
+}
+
 TEST(Grouping, PutsTheRowsThatAnotherClusterSharesSideBySide) {
   const Membership membership{3, 3, table_of({0, 1, 3, 0, 2, 3, 0, 3, 3, 0, 1, 2, 0, 1, 3})};
   const ClusterLists groups = order_groups(membership, std::vector<ClusterId>(5, 0), {});

@@ -18,6 +18,8 @@ class Cluster : public test::IndexFixture {
  protected:
   void make(const std::string& layout, Options options = {}, Metric metric = Metric::kL2) const {
     options.insert({{"kind", "cluster"}, {"layout", layout}, {"cluster_size", "24"}});
+    // As in the paper, every member of a cluster is read.
+    options.insert({{"grouping", "frequency"}, {"stray_share", "1"}, {"least_stray_bytes", "0"}, {"merge_gap", "512"}});
     build(base_.view(), directory(), {{.options = options, .threads = 1}, metric});
   }
 
@@ -63,6 +65,22 @@ TEST_F(Cluster, LeavesOutShortReadsOfStraysButNoGroup) {
   EXPECT_GT(search().statistics.reads, 10 * 2 * 8);
   EXPECT_LE(search(choosy).statistics.reads, 10 * 2 * 8);  // a list and a group for each cluster
   EXPECT_EQ(verify(search(choosy, 3000), base_, queries_, Metric::kL2), 1);
+}
+
+TEST_F(Cluster, ReadsThePostingsOfOnlyTheNearestClusters) {
+  make("grouped", {{"grouping", "hot"}});
+  const Options none = {{"stray_share", "0"}, {"merge", "false"}, {"drop_ratio", "1e30"}};
+  EXPECT_EQ(search(none).statistics.reads, 10 * 8);  // a group for each cluster, none of which is empty
+  const Results some = search({{"stray_share", "0.3"}});
+  EXPECT_LT(some.statistics.reads, search().statistics.reads);
+  EXPECT_GT(verify(some, base_, queries_, Metric::kL2), verify(search(none), base_, queries_, Metric::kL2));
+}
+
+TEST_F(Cluster, SlicesOfPagesBringTheAnswersInFewerBytes) {
+  make("coded", {{"memory", "20%"}, {"page_worth", "1"}});
+  const Results sliced = search({{"slice_bytes", "300"}}, 40);
+  EXPECT_GT(verify(sliced, base_, queries_, Metric::kL2), 0.93);
+  EXPECT_LT(2 * sliced.statistics.bytes, search({}, 40).statistics.bytes);
 }
 
 TEST_F(Cluster, DropsClustersThatAreMuchFartherThanTheNearest) {

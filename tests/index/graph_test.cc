@@ -8,6 +8,7 @@
 #include "index/proximity/traverse.h"
 #include "index/proximity/visited_filter.h"
 #include "tests/index/fixture.h"
+#include "tests/support/simd_targets.h"
 
 namespace tiervec {
 namespace {
@@ -33,6 +34,36 @@ TEST(Frontier, KeepsWhatSortingWouldAndRecoversTheRestAsItGrows) {
     while (frontier.has_unexpanded()) ASSERT_EQ(frontier.take_closest_unexpanded().node, all[taken++].node);
     ASSERT_EQ(taken, std::min(frontier.capacity(), all.size()));
   }
+}
+
+TEST(Frontier, BatchesWithRepeatsLeaveTheClosestAndExpandNoneTwiceOnEveryInstructionSet) {
+  test::on_every_simd_target([] {
+    std::mt19937 random(1);
+    for (const std::size_t capacity : {1, 7, 40, 400}) {
+      Frontier frontier;
+      frontier.reset(capacity);
+      std::set<Candidate> offered;
+      std::set<NodeId> expanded;
+      for (int round = 0; round < 80; ++round) {
+        std::vector<NodeId> nodes(random() % 20);
+        std::vector<float> distances;
+        for (NodeId& node : nodes) {
+          node = random() % 600;
+          offered.insert({distances.emplace_back(static_cast<float>(node * 37 % 101) - 20), node});
+        }
+        frontier.offer({nodes, distances.data()});
+        ASSERT_EQ(frontier.size(), std::min(capacity, offered.size()));
+        const auto end = std::next(offered.begin(), static_cast<std::ptrdiff_t>(frontier.size()));
+        std::size_t place = 0;
+        for (auto one = offered.begin(); one != end; ++one) ASSERT_EQ(frontier[place++].node, one->node);
+        const auto next = std::find_if(offered.begin(), end, [&](Candidate one) { return !expanded.contains(one.node); });
+        ASSERT_EQ(frontier.has_unexpanded(), next != end);
+        if (next == end) continue;
+        ASSERT_EQ(frontier.take_closest_unexpanded().node, next->node);
+        expanded.insert(next->node);
+      }
+    }
+  });
 }
 
 TEST(Frontier, NegativeDistancesComeFirst) {
@@ -85,7 +116,7 @@ TEST(Traverse, EachWindowKeepsItsShape) {
 TEST(GraphBuild, EveryNodeIsReachableEvenAtDegreeTwoWithTwinsAndFarGroups) {
   std::vector<float> values = test::random_values(900, 6, 1);
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = i % 600 < 60 ? 7 : values[i] + 1e4F * (i / 6 % 3);
-  for (const auto builder : {GraphBuilder::kVamana, GraphBuilder::kNsg, GraphBuilder::kHnsw}) {
+  for (const auto builder : {GraphBuilder::kVamana, GraphBuilder::kNsg, GraphBuilder::kHnsw, GraphBuilder::kPipnn}) {
     for (const std::size_t degree : {2, 12}) {
       const Graph graph = build_graph(view_of(values, 6), Metric::kL2, {builder, degree}, ThreadPool());
       EXPECT_EQ(breadth_first(graph.adjacency, {&graph.medoid, 1}).size(), 900U);
@@ -147,7 +178,7 @@ TEST_F(GraphOptionsTest, EveryGraphPresetReachesTheRecall) {
 
 TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
   const std::map<std::string, std::vector<std::string>> choices = {
-      {"layout", {"csr", "padded", "replicated", "split"}},
+      {"layout", {"csr", "padded", "replicated", "split", "resident"}},
       {"placement", {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"}},
       {"pack_lists", {"false", "true"}},
       {"entry", {"medoid", "sampled", "centroids"}},
@@ -239,7 +270,7 @@ using GraphBuilders = test::IndexFixture;
 TEST_F(GraphBuilders, TheLayoutsWorkOverEveryBuilder) {
   const Vectors base = random_vectors(1500, 16, 1);
   const Vectors queries = random_vectors(20, 16, 2);
-  for (const char* builder : {"vamana", "nsg", "hnsw"}) {
+  for (const char* builder : {"vamana", "nsg", "hnsw", "pipnn"}) {
     build(base.view(), directory(), {{.preset = "starling", .options = {{"builder", builder}, {"degree", "16"}}}});
     EXPECT_GE(verify(open().search(queries.view(), {.effort = 24}), base, queries, Metric::kL2), 0.95) << builder;
   }

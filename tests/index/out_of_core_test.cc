@@ -15,9 +15,9 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
  protected:
   /// With the least budget that a refusal names. That is in whole MiB, so rows are long enough to need several.
   BuildOptions tight(Metric metric = Metric::kL2, const char* code_bytes = "8") const {
-    BuildOptions options{{.options = {{"kind", GetParam()}, {"degree", "12"}, {"build_memory", "1M"}}}, metric};
+    BuildOptions options{{.options = {{"kind", GetParam() == std::string("cluster") ? "cluster" : "graph"}, {"degree", "12"}, {"build_memory", "1M"}}}, metric};
     if (options.options["kind"] == "graph")
-      options.options.insert({{"build_effort", "24"}, {"code_bytes", code_bytes}});
+      options.options.insert({{"builder", GetParam()}, {"build_effort", "24"}, {"code_bytes", code_bytes}});
     const std::string message = message_of([&] { build(base_.view(), directory(), options); });
     EXPECT_THAT(message, HasSubstr("the least that works is --build-memory "));
     options.options["build_memory"] = message.substr(message.rfind(' ') + 1);
@@ -34,7 +34,7 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
   const Vectors queries_ = random_vectors(10, 96, 2);
 };
 
-INSTANTIATE_TEST_SUITE_P(Kinds, InParts, testing::Values("graph", "cluster"));
+INSTANTIATE_TEST_SUITE_P(Kinds, InParts, testing::Values("vamana", "pipnn", "cluster"));
 
 TEST_P(InParts, FindsTheNeighboursUnderEachMetric) {
   for (const Metric metric : {Metric::kInnerProduct, Metric::kCosine}) {

@@ -2,6 +2,7 @@
 
 #include "core/quantization/multilevel/model.h"
 #include "index/graph/stored/entry.h"
+#include "index/graph/write/arrangement.h"
 
 namespace tiervec {
 namespace {
@@ -128,6 +129,19 @@ const QuantizerType* steering_choice(const Settings& settings) {
   // Updates in place decode many codes, which only product codes do quickly.
   const bool is_split = settings.graph.layout == GraphLayoutType::kSplit;
   return settings.graph.quantizer == nullptr && is_split ? &kProductQuantizer : settings.graph.quantizer;
+}
+
+Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree, const Settings& settings) {
+  Settings within = settings;
+  GraphOptions& options = within.graph;
+  if (options.layout != GraphLayoutType::kResident) return within;
+  const std::size_t code = options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
+  const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
+  if (memory.allows(fixed_bytes(source, format, settings, options.entry) + source.vectors.count * code)) return within;
+  options.layout = GraphLayoutType::kCsr;
+  options.neighbour_codes = false;
+  if (options.cache == Cache::kNone) options.cache = Cache::kAdjacency;
+  return within;
 }
 
 MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,

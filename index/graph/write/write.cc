@@ -68,13 +68,7 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
           count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0))};
 }
 
-}  // namespace
-
-Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
-  return forecast_at(settings.graph.degree, source, settings, memory);
-}
-
-void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
+void write_within(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings& settings = context.settings;
   SegmentWriter& segment = context.segment;
   forecast_at(graph.adjacency.max_degree(), source, settings, context.memory);
@@ -135,6 +129,18 @@ void write_graph(const Source& source, const Graph& graph, const Ancestor& ances
         source, [&](std::size_t row) { return nodes.place_of(row); }, context.workspace, segment);
   }
   context.pool.report("writing", 1, 1);
+}
+
+}  // namespace
+
+Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  const std::size_t degree = settings.graph.degree;
+  return forecast_at(degree, source, settings_within(memory, source, degree, settings), memory);
+}
+
+void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
+  const Settings settings = settings_within(context.memory, source, graph.adjacency.max_degree(), context.settings);
+  write_within(source, graph, ancestor, {settings, context.memory, context.pool, context.segment, context.workspace, context.queries});
 }
 
 }  // namespace tiervec
