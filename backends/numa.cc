@@ -14,6 +14,7 @@
 #include "backends/handle.h"
 #include "backends/memory.h"
 #include "core/base/names.h"
+#include "core/os/available_memory.h"
 #endif
 
 namespace tiervec {
@@ -74,8 +75,9 @@ std::unique_ptr<Device> open_numa(std::string_view name, Sections sections, cons
   require_node(node);
   require_files(sections);
   const std::uint64_t size = SectionMap(sections).size();
-  if (const long long room = numa_node_size64(node, nullptr); room >= 0 && size > static_cast<std::uint64_t>(room)) {
-    refuse("{} has {} of memory, and {} are needed", name, format_bytes(room), format_bytes(size));
+  // Memory that is bound to a full node is not refused: the process is killed as it fills it.
+  if (const std::optional<std::uint64_t> room = available_on_node(node); room && size > *room) {
+    refuse("{} has {} of memory free, and {} are needed", name, format_bytes(*room), format_bytes(size));
   }
   Mapping memory = Mapping::anonymous(size + kSlackBytes);
   bind(memory, node);

@@ -11,6 +11,7 @@
 #include <cerrno>
 #include <thread>
 
+#include "backends/devdax.h"
 #include "backends/handle.h"
 #include "backends/memory.h"
 #include "core/base/checksum.h"
@@ -89,7 +90,8 @@ class Region {
 
   void map() {
     map_.reset();
-    if (!is_dax(name_) && file_.size() == 0) return;
+    if (is_dax(name_)) return map_device();
+    if (file_.size() == 0) return;
     pmem2_source* source = nullptr;
     check(pmem2_source_from_fd(&source, file_.descriptor()));
     const Handle<pmem2_source, free_source> source_owner(source);
@@ -140,6 +142,17 @@ class Region {
     if (result != 0) refuse("cannot map {}: {}", name_, pmem2_errormsg());
   }
 
+  /// libpmem2 still supplies the stores that persist. The source only has to be one that it will not examine.
+  void map_device() {
+    device_ = map_devdax(file_, writable_);
+    pmem2_source* source = nullptr;
+    check(pmem2_source_from_anon(&source, device_.size()));
+    const Handle<pmem2_source, free_source> source_owner(source);
+    pmem2_map* map = nullptr;
+    check(pmem2_map_from_existing(&map, source, device_.data(), device_.size(), PMEM2_GRANULARITY_CACHE_LINE));
+    map_.reset(map);
+  }
+
   void make_room(std::uint64_t size) {
     if (is_dax(name_)) {
       if (bytes().size() >= size) return;
@@ -169,6 +182,7 @@ class Region {
   std::string name_;
   File file_;
   bool writable_;
+  Mapping device_;
   Handle<pmem2_map, free_map> map_;
 };
 

@@ -2,7 +2,9 @@
 
 #include <fcntl.h>
 #include <liburing.h>
+#include <linux/magic.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -11,6 +13,7 @@
 #include <cerrno>
 #include <chrono>
 
+#include "backends/handle.h"
 #include "core/base/error.h"
 
 namespace tiervec {
@@ -32,6 +35,18 @@ std::optional<std::uint32_t> bypass_page_cache(const File& file) {
   if (alignment == 0 || alignment > kPageBytes) return std::nullopt;
   if (::fcntl(file.descriptor(), F_SETFL, O_DIRECT) != 0) return std::nullopt;
   return alignment;
+}
+
+/// tmpfs has taken O_DIRECT since Linux 6.6, so that does not show a disk.
+bool lies_in_ram(const File& file) {
+  struct statfs status {};
+  return ::fstatfs(file.descriptor(), &status) == 0 && (status.f_type == TMPFS_MAGIC || status.f_type == RAMFS_MAGIC);
+}
+
+/// Linux has had rings since 5.1, but plain reads only since 5.6, which also brought the means to ask.
+bool can_read(io_uring& ring) {
+  const Handle<io_uring_probe, io_uring_free_probe> probe(io_uring_get_probe_ring(&ring));
+  return probe && io_uring_opcode_supported(probe.get(), IORING_OP_READ) != 0;
 }
 
 /// Finds a read's file and checks its range; the subclass moves the bytes.
@@ -112,6 +127,7 @@ class RingQueue final : public FileQueue {
     if (result == -EINVAL) result = io_uring_queue_init(depth, &ring_, 0);
     if (result < 0) return -result;
     depth_ = depth;
+    if (!can_read(ring_)) return EOPNOTSUPP;
     fixed_files_ = !files_.empty() && io_uring_register_files(&ring_, files_.data(), files_.size()) == 0;
     if (options.buffers.empty()) return 0;
     const iovec buffers{options.buffers.data(), options.buffers.size()};
@@ -198,7 +214,10 @@ class SsdDevice final : public MappedDevice {
     for (const SectionFile& section : sections) {
       const File& file = files_.emplace_back(open_section(section));
       descriptors_.push_back(file.descriptor());
-      if (const auto alignment = bypass_page_cache(file)) {
+      if (lies_in_ram(file)) {
+        note_once("ssd: these files lie in RAM (tmpfs), not on a disk, so the figures are labelled emulated");
+        traits_.emulated = true;
+      } else if (const auto alignment = bypass_page_cache(file)) {
         traits_.alignment = std::max(traits_.alignment, *alignment);
       } else {
         note_once("ssd: this file system has no O_DIRECT, so reads go through the page cache, which may serve them");

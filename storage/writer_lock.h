@@ -17,6 +17,7 @@ class WriterLock {
 
  private:
   File directory_;
+  File file_;
 };
 
 }  // namespace tiervec

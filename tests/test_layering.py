@@ -24,6 +24,7 @@ storage
 layout
 layout/graph layout/cluster
 layout/placement
+index/proximity/points
 index/proximity
 index/config
 index/segment

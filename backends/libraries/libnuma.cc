@@ -25,7 +25,6 @@ TIERVEC_FORWARD(numa_library, numa_bitmask_setbit, 2)
 TIERVEC_FORWARD(numa_library, numa_distance, 2)
 TIERVEC_FORWARD(numa_library, numa_move_pages, 6)
 TIERVEC_FORWARD(numa_library, numa_node_of_cpu, 1)
-TIERVEC_FORWARD(numa_library, numa_node_size64, 2)
 TIERVEC_FORWARD(numa_library, numa_sched_getaffinity, 2)
 TIERVEC_FORWARD(numa_library, numa_sched_setaffinity, 2)
 #endif

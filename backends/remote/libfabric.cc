@@ -1,6 +1,7 @@
 #ifdef TIERVEC_HAVE_FABRIC
 #include "backends/remote/libfabric.h"
 
+#include <netinet/in.h>
 #include <rdma/fi_cm.h>
 #include <rdma/fi_endpoint.h>
 #include <rdma/fi_errno.h>
@@ -33,6 +34,7 @@ SharedLibrary open_library() {
 /// The rest of libfabric's interface is inline, through tables in its objects.
 struct Library {
   SharedLibrary file = open_library();
+  decltype(fi_version)* version = file.find<decltype(fi_version)>("fi_version");
   decltype(fi_getinfo)* getinfo = file.find<decltype(fi_getinfo)>("fi_getinfo");
   decltype(fi_dupinfo)* dupinfo = file.find<decltype(fi_dupinfo)>("fi_dupinfo");
   decltype(fi_freeinfo)* freeinfo = file.find<decltype(fi_freeinfo)>("fi_freeinfo");
@@ -50,6 +52,13 @@ bool uses_ip(const fi_info& info) {
 }
 
 std::string_view name_of(const fi_info& info) { return info.fabric_attr->prov_name; }
+
+bool names_loopback(const void* address, std::size_t length) {
+  SocketAddress found{.length = static_cast<socklen_t>(length)};
+  if (address == nullptr || length < sizeof(sockaddr_in) || length > sizeof found.storage) return false;
+  std::memcpy(&found.storage, address, length);
+  return (found.storage.ss_family == AF_INET || found.storage.ss_family == AF_INET6) && found.is_loopback();
+}
 
 /// libfabric lists the best first. But the rxm layer over TCP sets aside some 85 MiB of message buffers for each
 /// endpoint, and the TCP provider that does without it ("net" in libfabric 1.17) needs less than one.
@@ -70,22 +79,30 @@ Info choose_provider(const SocketAddress& local, const std::string& provider, st
   const std::string host = local.host();
   for (const bool by_ip : {true, false}) {
     fi_info* first = nullptr;
-    if (library().getinfo(FI_VERSION(1, 11), by_ip ? host.c_str() : nullptr, nullptr, by_ip ? FI_SOURCE : 0,
-                          hints.get(), &first) != 0)
+    if (library().getinfo(interface_for(library().version()), by_ip ? host.c_str() : nullptr, nullptr,
+                          by_ip ? FI_SOURCE : 0, hints.get(), &first) != 0)
       continue;
     const Info all(first);
-    const fi_info* best = nullptr;
-    for (const fi_info* info = first; info != nullptr; info = info->next) {
-      if (uses_ip(*info) != by_ip || (!provider.empty() && name_of(*info) != provider)) continue;
-      if (best == nullptr || replaces(*info, *best)) best = info;
-    }
-    if (best != nullptr) return Info(library().dupinfo(best));
+    if (const fi_info* best = best_provider(first, local, by_ip, provider)) return Info(library().dupinfo(best));
   }
-  refuse("libfabric has no provider{} for remote memory on {}; check FI_PROVIDER on both hosts",
-         provider.empty() ? "" : " like the server's", host);
+  refuse("libfabric has no provider{} for remote memory on {}; check FI_PROVIDER on both hosts{}",
+         provider.empty() ? "" : " like the server's", host,
+         local.is_loopback() ? "; a card needs an address beyond loopback, and a token" : "");
 }
 
 }  // namespace
+
+const fi_info* best_provider(const fi_info* listed, const SocketAddress& local, bool by_ip, std::string_view provider) {
+  const fi_info* best = nullptr;
+  for (const fi_info* info = listed; info != nullptr; info = info->next) {
+    if (uses_ip(*info) != by_ip || (!provider.empty() && name_of(*info) != provider)) continue;
+    if (local.is_loopback() && !(by_ip && names_loopback(info->src_addr, info->src_addrlen))) continue;
+    // Its target must know each initiator's address beforehand, and a server is told none.
+    if (info->fabric_attr->name != nullptr && std::string_view(info->fabric_attr->name) == "efa-direct") continue;
+    if (best == nullptr || replaces(*info, *best)) best = info;
+  }
+  return best;
+}
 
 void free_info(fi_info* info) { library().freeinfo(info); }
 
@@ -123,6 +140,12 @@ Endpoint::Endpoint(const SocketAddress& local, const std::string& provider, std:
   require(fi_ep_bind(endpoint, &peers->fid, 0), "bind an address vector");
   require(fi_ep_bind(endpoint, &completions->fid, FI_TRANSMIT | FI_RECV), "bind a completion queue");
   require(fi_enable(endpoint), "enable an endpoint");
+  if (const std::string bound = name(); local.is_loopback() && !names_loopback(bound.data(), bound.size())) {
+    refuse(
+        "libfabric's provider {} would listen beyond {}; set FI_PROVIDER=tcp, or name an address beyond loopback and "
+        "give a token",
+        name_of(*info_), local.host());
+  }
   if (queue_options.wait_obj == FI_WAIT_FD) fi_control(&completions->fid, FI_GETWAIT, &wait_descriptor_);
 }
 

@@ -29,6 +29,17 @@ void load_library();
 /// Throws with libfabric's words where `result` is negative.
 void require(long result, std::string_view action);
 
+/// The best that libfabric has listed, or null. With `by_ip` it has IP addresses, and otherwise its own. An empty
+/// `provider` is any. For `local` on loopback, only one that stays there will do: verbs answers that address with those
+/// of its cards, and other hosts could then reach a server that asks for no token.
+const fi_info* best_provider(const fi_info* listed, const SocketAddress& local, bool by_ip, std::string_view provider);
+
+/// The version of its interface to ask a library of this version for. Under one before 1.18, EFA does not use the
+/// card's own RDMA.
+constexpr std::uint32_t interface_for(std::uint32_t library) {
+  return library >= FI_VERSION(1, 18) ? FI_VERSION(1, 18) : FI_VERSION(1, 11);
+}
+
 /// A reliable endpoint without connections: the one kind that TCP, verbs, EFA and Slingshot all offer.
 class Endpoint {
  public:

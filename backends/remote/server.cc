@@ -10,6 +10,8 @@
 
 #include "backends/memory.h"
 #include "core/base/error.h"
+#include "core/base/names.h"
+#include "core/os/available_memory.h"
 
 namespace tiervec {
 namespace {
@@ -63,6 +65,13 @@ std::shared_ptr<Server::Served> Server::load(std::vector<SectionFile> sections) 
   return served;
 }
 
+// Registering memory touches every page, which for a large pool takes longer than a client waits. So they are touched
+// here, ahead of any client, and the pool is kept from then on.
+std::shared_ptr<Server::Served> Server::clear_pool(std::shared_ptr<Served> pool) {
+  std::ranges::fill(pool->memory.bytes(), std::byte{0});
+  return pool;
+}
+
 void Server::follow() {
   next_look_ = deadline_in(kLookInterval);
   if (!current_ || loading_.valid()) return;
@@ -82,8 +91,9 @@ void Server::finish_load() {
   if (!loading_.valid() || loading_.wait_for(std::chrono::seconds(0)) != std::future_status::ready) return;
   try {
     served_ = loading_.get();
+    if (served_->offer.pool_bytes > 0) expose_early();
   } catch (const Error& error) {
-    note_once(fmt::format("the server keeps the index as it was: {}", error.what()));
+    note_once(fmt::format("the server keeps what it had: {}", error.what()));
   }
   for (Client& client : clients_) {
     if (std::exchange(client.awaits_load, false)) client.unsent = encode(answer(client));
@@ -92,7 +102,13 @@ void Server::finish_load() {
 
 Server::Server(std::uint64_t pool_bytes, const ServerOptions& options) : Server(options) {
   if (pool_bytes < kPageBytes) refuse("a pool needs at least {} bytes, not {}", kPageBytes, pool_bytes);
+  if (const std::uint64_t room = available_memory(); pool_bytes > room) {
+    refuse("a pool of {} does not fit the {} of memory that is available", format_bytes(pool_bytes),
+           format_bytes(room));
+  }
   served_->offer.pool_bytes = pool_bytes;
+  served_->memory = Mapping::anonymous(pool_bytes);
+  clear_pool(served_);
   expose_early();
 }
 
@@ -110,7 +126,6 @@ void Server::expose_early() {
 }
 
 Exporter& Server::exporter_on(const SocketAddress& local) {
-  if (served_->memory.size() == 0) served_->memory = Mapping::anonymous(served_->offer.pool_bytes);
   auto found = served_->exporters.find(local.host());
   if (found == served_->exporters.end()) {
     auto exporter = transport_.expose(served_->memory.bytes(), served_->offer.pool_bytes > 0, local.with_port(0));
@@ -212,9 +227,9 @@ Offer Server::answer(Client& client) {
 std::list<Server::Client>::iterator Server::drop(std::list<Client>::iterator client) {
   if (client->exporter != nullptr) client->exporter->dismiss(client->secret);
   if (client->exporter != nullptr && served_->offer.pool_bytes > 0) {
-    // The next client gets new memory under a new key: it cannot read this one's data, nor be hit by its late writes.
+    // The next client gets zeros under a new key: it cannot read this one's data, nor be hit by its late writes.
     served_->exporters.clear();
-    served_->memory = Mapping();
+    loading_ = std::async(std::launch::async, clear_pool, served_);
   }
   return clients_.erase(client);
 }

@@ -62,6 +62,7 @@ class Server {
 
   explicit Server(const ServerOptions& options);
   static std::shared_ptr<Served> load(std::vector<SectionFile> sections);
+  static std::shared_ptr<Served> clear_pool(std::shared_ptr<Served> pool);
   void follow();
   void finish_load();
   void expose_early();

@@ -36,7 +36,7 @@ probe::Plan plan_for(const Arguments& arguments) {
 }
 
 void print_header(const std::string& name, const probe::Target& target) {
-  fmt::print("{}{}\n", name, target.emulated ? " (emulated)" : "");
+  fmt::print("{}{}\n", name, target.device->traits().emulated ? " (emulated)" : "");
   if (target.share < 1) {
     fmt::print("These threads get {:.1f}% of the device, as on its host of {} cores; 'whole' scales that back up.\n",
                100 * target.share, target.emulated->cores);
@@ -57,7 +57,7 @@ void print_row(std::string_view sweep, const probe::Measurement& row, double sha
 void print_json_row(const std::string& name, const probe::Target& target, std::string_view sweep,
                     const probe::Measurement& row) {
   print_json({{"device", name},
-              {"emulated", target.emulated.has_value()},
+              {"emulated", target.device->traits().emulated},
               {"sweep", sweep},
               {"payload", row.point.payload},
               {"depth", row.point.depth},

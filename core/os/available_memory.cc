@@ -56,4 +56,16 @@ std::uint64_t available_memory(const Path& root) {
   return room;
 }
 
+std::optional<std::uint64_t> available_on_node(int node, const Path& root) {
+  std::ifstream lines(root / ("sys/devices/system/node/node" + std::to_string(node)) / "meminfo");
+  std::optional<std::uint64_t> room;
+  std::uint64_t kibibytes = 0;
+  // "Node 0 MemFree: 123 kB"
+  for (std::string key, rest; lines >> rest >> rest >> key >> kibibytes && std::getline(lines, rest);) {
+    if (key == "MemFree:" || key == "Active(file):" || key == "Inactive(file):")
+      room = room.value_or(0) + (kibibytes << 10);
+  }
+  return room;
+}
+
 }  // namespace tiervec

@@ -40,17 +40,25 @@ Mapping Mapping::scratch(const Path& folder, std::size_t size) {
   return of_file(file, PROT_READ | PROT_WRITE);
 }
 
+Mapping Mapping::of_device(const File& device, std::size_t size, bool writable) {
+  return shared(device, size, PROT_READ | (writable ? PROT_WRITE : 0));
+}
+
 Mapping Mapping::of_file(const File& file, int protection) {
+  Mapping mapping = shared(file, file.size(), protection);
+  mapping.is_file_ = mapping.size_ > 0;
+  if (mapping.is_file_) PageWindow::watch(mapping.mapped_);
+  return mapping;
+}
+
+Mapping Mapping::shared(const File& file, std::size_t size, int protection) {
   Mapping mapping;
-  const std::size_t size = file.size();
   if (size == 0) return mapping;
   void* start = ::mmap(nullptr, size, protection, MAP_SHARED, file.descriptor(), 0);
   if (start == MAP_FAILED) fail("cannot map {}: {}", file.path().string(), describe_errno(errno));
   mapping.data_ = static_cast<std::byte*>(start);
   mapping.size_ = size;
   mapping.mapped_ = mapping.bytes();
-  mapping.is_file_ = true;
-  PageWindow::watch(mapping.mapped_);
   return mapping;
 }
 

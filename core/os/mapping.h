@@ -17,6 +17,9 @@ class Mapping {
 
   static Mapping of_file(const File& file);
 
+  /// Of a character device. A PageWindow leaves it alone.
+  static Mapping of_device(const File& device, std::size_t size, bool writable);
+
   /// Aligned to a page. From 2 MiB up it lies on huge pages where the system has some.
   static Mapping anonymous(std::size_t size);
 
@@ -36,6 +39,7 @@ class Mapping {
 
  private:
   static Mapping of_file(const File& file, int protection);
+  static Mapping shared(const File& file, std::size_t size, int protection);
 
   std::span<std::byte> mapped_;  // may begin before data_, to align it
   std::byte* data_ = nullptr;

@@ -5,7 +5,6 @@
 #include "core/eval/truth.h"
 #include "core/math/moments.h"
 #include "core/math/sample.h"
-#include "core/quantization/multilevel/model.h"
 
 namespace tiervec {
 
@@ -86,6 +85,7 @@ float CodeTrial::ranking_error(const Quantizer& quantizer) const {
 
 std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const CodeTrial& trial, bool reads_are_cheap) {
   constexpr float kMuchMoreExact = 0.7F;
+  constexpr std::size_t kLongVectorBytes = 512;
   constexpr float kWorthOfKnownErrors = 1.2F;  // they save reads that an estimate alone cannot
   const CodeShape& shape = training.shape;
   if (kFlatQuantizer.can_have(shape)) return kFlatQuantizer.train(training);
@@ -103,7 +103,9 @@ std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const Code
     std::unique_ptr<Quantizer> multilevel = kMultilevelQuantizer.train(training);
     // A small group far from the rest may not show in a trial.
     if (multilevel->fine_bytes() > 0 || multilevel->has_found_groups()) return multilevel;
-    consider(std::move(multilevel), reads_are_cheap ? kMuchMoreExact : kWorthOfKnownErrors);
+    // A short vector comes with its list, and with the rest of its page, so there is no read of its own to save.
+    const bool saves_reads = !reads_are_cheap && row_bytes(training.vectors) >= kLongVectorBytes;
+    consider(std::move(multilevel), saves_reads ? kWorthOfKnownErrors : kMuchMoreExact);
   }
   consider(kProductQuantizer.train(short_codes), kMuchMoreExact);
   if (training.may_shorten) short_codes.shape.code_bytes -= short_codes.shape.code_bytes % 2;
@@ -122,7 +124,7 @@ std::unique_ptr<Quantizer> quick_quantizer(const Training& training, const CodeT
     const Training own{training.vectors,    shape, training.seed, alone, training.queries, training.codebook_bytes,
                        training.may_shorten};
     if (task == 0) rotated = kRotatedQuantizer.train(own);
-    if (task == 1) has_groups = kMultilevelQuantizer.can_have(shape) && MultilevelModel::finds_groups(own);
+    if (task == 1) has_groups = kMultilevelQuantizer.can_have(shape) && kMultilevelQuantizer.finds_groups(own);
   });
   return !has_groups && trial.ranking_error(*rotated) <= tolerable_error ? std::move(rotated) : nullptr;
 }

@@ -23,6 +23,8 @@ struct QuantizerType {
   std::unique_ptr<Quantizer> (*train)(const Training& training) = nullptr;
   /// A codebook that does not fit the shape throws.
   std::unique_ptr<Quantizer> (*load)(const CodeShape& shape, Bytes codebook) = nullptr;
+  /// What has_found_groups() would say, for less than the training. Null where it is always false.
+  bool (*finds_groups)(const Training& training) = nullptr;
 };
 
 extern const QuantizerType kProductQuantizer;

@@ -181,7 +181,11 @@ class Vsag(Adapter):
         import pyvsag
 
         graph = {"max_degree": 32, "ef_construction": 200, "build_thread_count": threads}
-        codes = {"base_quantization_type": self.variant["name"], "use_reorder": True, "precise_quantization_type": "fp32"}
+        codes = {
+            "base_quantization_type": self.variant["name"],
+            "use_reorder": True,
+            "precise_quantization_type": "fp32",
+        }
         settings = {"dtype": "float32", "metric_type": self.space, "dim": self.dimension, "index_param": graph | codes}
         self.index = pyvsag.Index("hgraph", json.dumps(settings))
 
@@ -309,4 +313,6 @@ class Laser(Adapter):
         }
 
 
-ADAPTERS: dict[str, type[Adapter]] = {kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Diskann, Laser)}
+ADAPTERS: dict[str, type[Adapter]] = {
+    kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Diskann, Laser)
+}

@@ -15,7 +15,17 @@ ENVIRONMENTS = {
     "rabitq": ["rabitqlib==0.9.0"],
     "vsag": ["numpy", "pyvsag==0.18.5"],
 }
-NAMES = ["hnswlib", "faiss-hnsw", "faiss-ivf", "faiss-fastscan", "scalable-vs", "rabitqlib", "pyvsag", "diskannpy", "laser"]
+NAMES = [
+    "hnswlib",
+    "faiss-hnsw",
+    "faiss-ivf",
+    "faiss-fastscan",
+    "scalable-vs",
+    "rabitqlib",
+    "pyvsag",
+    "diskannpy",
+    "laser",
+]
 
 # Each of diskannpy's threads takes 1024 of the 65536 asynchronous reads that Linux allows by default.
 MOST_DISKANN_THREADS = 48

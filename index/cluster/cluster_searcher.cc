@@ -11,6 +11,8 @@ constexpr std::size_t kNeverDropped = 4;
 constexpr std::size_t kSearchedShare = 8;
 /// Matches far from the query are closer together in distance than codes can tell apart, so more of them are read.
 constexpr std::size_t kEffortsAmongMatches = 4;
+/// However small the clusters are. With fewer, a round that finds nothing better says too little.
+constexpr std::size_t kLeastMatchesMet = 48;
 /// Candidates that the search of the centroids keeps beyond those that are wanted.
 constexpr std::size_t kRouteSlack = 8;
 constexpr unsigned kVisitedBits = 12;
@@ -47,7 +49,8 @@ class ClusterSearcher final : public Searcher {
     const std::size_t clusters = index_.centroids.count();
     const std::size_t count = matches.count();
     begin(query, results);
-    for (std::size_t wanted = std::min(effort, clusters) * index_.count / count;; wanted *= 2) {
+    const std::size_t least = std::max(effort, divide_up(kLeastMatchesMet * clusters, index_.count));
+    for (std::size_t wanted = std::min(least, clusters) * index_.count / count;; wanted *= 2) {
       // Without codes a cluster is read whole, and past some point it is less to read the matches alone.
       if (!index_.codes && wanted * (index_.places() / clusters) >= count) {
         return read_and_offer(query, matches, stream, results);

@@ -75,7 +75,7 @@ class ClusterType final : public IndexType {
   void regroup(const SegmentFiles& from, std::span<const std::uint64_t> frequencies,
                const WriteContext& context) const override {
     if (context.settings.cluster.layout != ClusterLayoutType::kGrouped ||
-        context.settings.cluster.grouping != Grouping::kFrequency) {
+        context.settings.cluster.grouping == Grouping::kNearest) {
       return IndexType::regroup(from, frequencies, context);
     }
     write_again(from, {}, frequencies, context);

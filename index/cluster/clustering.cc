@@ -2,7 +2,7 @@
 
 #include "core/math/balanced_kmeans.h"
 #include "core/math/sample.h"
-#include "index/proximity/build_vectors.h"
+#include "index/proximity/points/build_vectors.h"
 #include "index/segment/partitions.h"
 
 namespace tiervec {

@@ -3,7 +3,7 @@
 #include "core/math/kmeans.h"
 #include "core/math/sample.h"
 #include "index/cluster/residual_codes.h"
-#include "index/proximity/build_vectors.h"
+#include "index/proximity/points/build_vectors.h"
 #include "index/segment/id_index.h"
 #include "layout/cluster/cluster_layout.h"
 #include "layout/cluster/grouping.h"

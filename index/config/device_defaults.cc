@@ -62,9 +62,11 @@ Options for_memory_tiers(const Settings& chosen, DeviceClass tier, const VectorV
                      {"entry_share", fmt::format("{}", kEntryShare)},
                      {"window", "widening"}};
   const GraphOptions& own = chosen.graph;
-  const bool is_free = chosen.size_goal == Size::kFast && !own.neighbour_codes && !own.planner && !given.contains("cache");
+  const bool is_free =
+      chosen.size_goal == Size::kFast && !own.neighbour_codes && !own.planner && !given.contains("cache");
   const std::size_t degree = given.contains("degree") ? own.degree : kResidentDegree;
-  if (given.contains("layout") ? own.layout == GraphLayoutType::kResident : is_free && has_room_for_lists(chosen, tier, vectors, degree)) {
+  if (given.contains("layout") ? own.layout == GraphLayoutType::kResident
+                               : is_free && has_room_for_lists(chosen, tier, vectors, degree)) {
     options.insert({{"layout", "resident"},
                     {"degree", std::to_string(kResidentDegree)},
                     {"rerank", "adaptive"},
@@ -86,7 +88,8 @@ Options for_disks(const Settings& chosen, const VectorView& vectors) {
   const bool shares_pages = row_bytes(vectors) < kPageBytes * 3 / 7;
   // Where lists must be read, and each has a block to itself, a little padding is better spent on copies of lists.
   const std::uint64_t padding = round_up(row_bytes(vectors) + kListBytes, kPageBytes) - row_bytes(vectors);
-  const bool copies_lists = !shares_pages && chosen.size_goal == Size::kFast && dram_for_each(chosen, vectors) < kListBytes && chosen.graph.degree <= 64 &&
+  const bool copies_lists = !shares_pages && chosen.size_goal == Size::kFast &&
+                            dram_for_each(chosen, vectors) < kListBytes && chosen.graph.degree <= 64 &&
                             padding >= 4 * kListBytes && 5 * padding <= 2 * row_bytes(vectors);
   constexpr std::size_t kIdAndPaddingBytes = 6;
   return {{"builder", "auto"},
@@ -121,8 +124,9 @@ Options for_tiny_budgets(bool is_disk) {
 Options for_clusters(const Settings& chosen, bool is_disk, const Options& given) {
   Options options = {
       {"layout", "coded"}, {"page_worth", is_disk ? "16" : "2"}, {"slice_bytes", is_disk ? "4096" : "512"}};
-  if (!given.contains("layout") || chosen.cluster.layout == ClusterLayoutType::kCoded) return options;
-  // The other layouts read every vector of their clusters, so those are small.
+  const ClusterLayoutType layout = given.contains("layout") ? chosen.cluster.layout : ClusterLayoutType::kCoded;
+  if (layout != ClusterLayoutType::kGrouped && layout != ClusterLayoutType::kReplicated) return options;
+  // These read every vector of their clusters, so those are small.
   options.insert({{"cluster_size", "16"},
                   {"grouping", "hot"},
                   {"stray_share", "0.33"},

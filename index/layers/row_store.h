@@ -18,7 +18,7 @@
 #include "core/math/distance.h"
 #include "index/filter/bitmap.h"
 #include "index/proximity/memory_search.h"
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/point_map.h"
 #include "index/proximity/prune.h"
 #include "storage/journal.h"
 

@@ -84,10 +84,15 @@ std::size_t fanout_for(const BytePoints& points, const std::vector<bool>& is_lef
 }  // namespace
 
 template <typename Visit>
-void Buckets::for_each(Visit visit) const {
-  for (NodeId node = 0; node < is_left_out_.size(); ++node) {
-    if (is_left_out_[node]) continue;
-    for (const std::uint16_t leader : nearest_.span(node * fanout_, fanout_)) visit(node, leader);
+void Buckets::for_each(std::size_t first, std::size_t end, Visit visit) const {
+  // A build in parts makes this pass for each part, so most entries take only one comparison.
+  for (std::size_t start = 0; start < is_left_out_.size(); start += kGrain) {
+    const std::span leaders = nearest_.span(start * fanout_, std::min(kGrain, is_left_out_.size() - start) * fanout_);
+    for (std::uint32_t i = 0; i < leaders.size(); ++i) {
+      if (leaders[i] - first >= end - first) continue;
+      const auto node = static_cast<NodeId>(start + i / static_cast<std::uint32_t>(fanout_));
+      if (!is_left_out_[node]) visit(node, leaders[i]);
+    }
   }
 }
 
@@ -110,7 +115,7 @@ Buckets::Buckets(const BytePoints& points, const std::vector<bool>& is_left_out,
     nearest_rows(points.matrix(), row_range(begin, end), leaders.matrix(), all, fanout_, &nearest_[begin * fanout_]);
   });
   std::vector<std::size_t> drawn(all.size());
-  for_each([&](NodeId /*node*/, std::size_t leader) { ++drawn[leader]; });
+  for_each(0, all.size(), [&](NodeId /*node*/, std::size_t leader) { ++drawn[leader]; });
   for (const std::size_t size : drawn) {
     first_of_leader_.push_back(sizes_.size());
     const std::size_t pieces = divide_up(size, most_members);
@@ -123,7 +128,10 @@ std::vector<std::vector<NodeId>> Buckets::members(std::size_t first, std::size_t
   for (std::size_t i = 0; i < members.size(); ++i) members[i].reserve(sizes_[first + i]);
   std::vector<std::size_t> bucket_of = first_of_leader_;
   std::vector<std::size_t> room = sizes_;
-  for_each([&](NodeId node, std::size_t leader) {
+  const auto leaders_up_to = [&](std::size_t bucket) -> std::size_t {
+    return std::ranges::upper_bound(first_of_leader_, bucket) - first_of_leader_.begin();
+  };
+  for_each(leaders_up_to(first) - 1, leaders_up_to(end), [&](NodeId node, std::size_t leader) {
     std::size_t& bucket = bucket_of[leader];
     if (bucket - first < members.size()) members[bucket - first].push_back(node);
     if (--room[bucket] == 0) ++bucket;

@@ -1,7 +1,7 @@
 // PiPNN's first split: each point joins the buckets of its nearest few leaders.
 #pragma once
 
-#include "index/proximity/byte_points.h"
+#include "index/proximity/points/byte_points.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {
@@ -19,8 +19,9 @@ class Buckets {
   std::vector<std::vector<NodeId>> members(std::size_t first, std::size_t end) const;
 
  private:
+  /// Visits each node with each of its leaders from `first` up to `end`.
   template <typename Visit>
-  void for_each(Visit visit) const;
+  void for_each(std::size_t first, std::size_t end, Visit visit) const;
 
   const std::vector<bool>& is_left_out_;
   std::size_t fanout_ = 0;

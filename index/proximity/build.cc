@@ -4,9 +4,9 @@
 #include "core/math/sample.h"
 #include "index/proximity/builders.h"
 #include "index/proximity/connect.h"
-#include "index/proximity/duplicates.h"
 #include "index/proximity/leaves.h"
 #include "index/proximity/pipnn.h"
+#include "index/proximity/points/duplicates.h"
 
 namespace tiervec {
 namespace {

@@ -1,7 +1,7 @@
 // Cuts a set of points into overlapping leaves of near ones, and finds each point's nearest in each of its leaves.
 #pragma once
 
-#include "index/proximity/byte_points.h"
+#include "index/proximity/points/byte_points.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {

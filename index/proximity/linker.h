@@ -4,8 +4,8 @@
 #include <functional>
 
 #include "core/base/thread_pool.h"
-#include "index/proximity/build_vectors.h"
 #include "index/proximity/memory_search.h"
+#include "index/proximity/points/build_vectors.h"
 #include "index/proximity/prune.h"
 
 namespace tiervec {

@@ -1,7 +1,7 @@
 // Prunes the many candidates that PiPNN finds for a node to its list.
 #pragma once
 
-#include "index/proximity/byte_points.h"
+#include "index/proximity/points/byte_points.h"
 #include "index/proximity/prune.h"
 
 namespace tiervec {

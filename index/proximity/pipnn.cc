@@ -1,7 +1,5 @@
 #include "index/proximity/pipnn.h"
 
-#include <numeric>
-
 #include "core/base/checksum.h"
 #include "index/proximity/buckets.h"
 #include "index/proximity/leaves.h"
@@ -14,7 +12,7 @@ namespace {
 struct Shape {
   explicit Shape(const GraphParameters& options)
       : buckets_of_point(std::clamp<std::size_t>(options.effort / 10, 2, kMostNearestRows)),
-        leaf{.neighbours = std::min(2 + options.degree / 14, kMostNearestRows - 1)} {}
+        leaf{.neighbours = std::clamp<std::size_t>(options.degree / 16, 4, kMostNearestRows - 1)} {}
 
   /// The words of a point's record from one bucket, about.
   std::size_t record_words() const { return 4 + leaf.fanout * leaf.neighbours * 3 / 2; }
@@ -86,28 +84,41 @@ class CandidateRecords {
   }
 
   /// The candidates of the nodes from `first` up to `end`. Those of node first + i end at ends[i].
-  void take(NodeId first, NodeId end, std::vector<NodeId>& candidates, std::vector<std::size_t>& ends) {
-    const auto for_each = [&](Nodes words, auto visit) {
-      for (; !words.empty(); words = words.subspan(2 + words[1])) {
-        PageWindow::touch(words.data());
-        if (words[0] >= end) break;
-        visit(words[0] - first, words.subspan(2, words[1]));
-      }
-      return words;
-    };
-    ends.assign(end - first + 1, 0);
-    for (const Nodes words : left_) for_each(words, [&](NodeId i, Nodes some) { ends[i + 1] += some.size(); });
-    std::partial_sum(ends.begin(), ends.end(), ends.begin());
-    candidates.resize(ends.back());
-    for (Nodes& words : left_) {
-      words = for_each(words, [&](NodeId i, Nodes some) {
-        std::ranges::copy(some, candidates.data() + ends[i]);
-        ends[i] += some.size();
+  void take(NodeId first, NodeId end, std::vector<NodeId>& candidates, std::vector<std::size_t>& ends,
+            const ThreadPool& pool) {
+    // Each lane of buckets has its own room in each node's candidates, so lanes can be copied at once.
+    const std::size_t lanes = std::min<std::size_t>(pool.threads(), kMostLanes);
+    std::vector places(lanes, std::vector<std::size_t>(end - first));
+    const auto for_each = [&](bool is_last, auto visit) {
+      pool.run("", lanes, 1, [&](std::size_t lane, std::size_t /*end*/, std::size_t /*worker*/) {
+        for (std::size_t bucket = lane * left_.size() / lanes; bucket < (lane + 1) * left_.size() / lanes; ++bucket) {
+          Nodes words = left_[bucket];
+          for (std::size_t count = 0; !words.empty(); words = words.subspan(2 + words[1])) {
+            if (count++ % kRecordsForTouch == 0) PageWindow::touch(words.data());
+            if (words[0] >= end) break;
+            visit(places[lane][words[0] - first], words.subspan(2, words[1]));
+          }
+          if (is_last) left_[bucket] = words;
+        }
       });
+    };
+    for_each(false, [](std::size_t& size, Nodes some) { size += some.size(); });
+    ends.resize(end - first);
+    std::size_t total = 0;
+    for (std::size_t i = 0; i < ends.size(); ends[i++] = total) {
+      for (std::vector<std::size_t>& lane : places) total += std::exchange(lane[i], total);
     }
+    if (candidates.size() < total) candidates.resize(total);
+    for_each(true, [&](std::size_t& place, Nodes some) {
+      std::ranges::copy(some, candidates.data() + place);
+      place += some.size();
+    });
   }
 
  private:
+  static constexpr std::size_t kMostLanes = 8;
+  static constexpr std::size_t kRecordsForTouch = 64;
+
   std::vector<std::vector<NodeId>> in_dram_;
   std::vector<Mapping> files_;
   std::vector<Nodes> left_;
@@ -158,7 +169,7 @@ class Pipnn {
     std::vector<std::size_t> ends;
     for (std::size_t first = 0; first < graph.count(); first += at_once) {
       const std::size_t count = std::min(at_once, graph.count() - first);
-      records_.take(first, first + count, candidates, ends);
+      records_.take(first, first + count, candidates, ends, pool_);
       const auto candidates_of = [&](std::size_t i) {
         return Nodes(candidates).first(ends[i]).subspan(i == 0 ? 0 : ends[i - 1]);
       };

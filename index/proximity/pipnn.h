@@ -5,7 +5,7 @@
 #pragma once
 
 #include "index/proximity/build.h"
-#include "index/proximity/byte_points.h"
+#include "index/proximity/points/byte_points.h"
 
 namespace tiervec {
 

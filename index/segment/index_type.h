@@ -133,7 +133,8 @@ class IndexType {
   virtual void regroup(const SegmentFiles& /*from*/, std::span<const std::uint64_t> /*frequencies*/,
                        const WriteContext& context) const {
     refuse(
-        "only a cluster index with layout=grouped and grouping=frequency can be regrouped; this is a {} index with "
+        "only a cluster index with layout=grouped and grouping=frequency or hot can be regrouped; this is a {} index "
+        "with "
         "layout={}",
         name_in(kIndexKinds, context.settings.kind), context.settings.layout_name());
   }

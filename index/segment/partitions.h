@@ -2,7 +2,7 @@
 // Later steps then find what they need close together, in files of any size.
 #pragma once
 
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/point_map.h"
 #include "index/segment/index_type.h"
 
 namespace tiervec {

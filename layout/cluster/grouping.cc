@@ -48,7 +48,7 @@ std::vector<ClusterId> choose_groups(const Membership& membership, std::span<con
     const ClusterId home = membership.of(row)[0];
     const ClusterId busiest =
         std::ranges::max(membership.of(row), {}, [&](ClusterId cluster) { return frequencies[cluster]; });
-    groups[row] = frequencies[busiest] > home_weight * frequencies[home] + home_weight - 1 ? busiest : home;
+    groups[row] = frequencies[busiest] > home_weight * frequencies[home] ? busiest : home;
   }
   return groups;
 }

@@ -1,6 +1,7 @@
 // The devices on this host: their names, the SSD's fall-backs, NUMA placement and persistent memory.
 #include <fcntl.h>
 #include <linux/capability.h>
+#include <linux/io_uring.h>
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -9,7 +10,9 @@
 
 #include <csignal>
 
+#include "backends/devdax.h"
 #include "backends/numa.h"
+#include "backends/pmem.h"
 #include "backends/ssd.h"
 #include "tests/backends/confine.h"
 #include "tests/backends/rig.h"
@@ -66,6 +69,13 @@ TEST_F(SsdDeathTest, FallsBackWithoutIoUring) {
   expect_fall_back([] { intercept(SYS_io_uring_setup, SECCOMP_RET_ERRNO | EPERM); }, "io_uring is not available");
 }
 
+TEST_F(SsdDeathTest, FallsBackWhereRingsCannotRead) {
+  const auto as_before_linux_5_6 = [] {
+    intercept(SYS_io_uring_register, SECCOMP_RET_ERRNO | EINVAL, 1, ~0U, IORING_REGISTER_PROBE);
+  };
+  expect_fall_back(as_before_linux_5_6, "io_uring is not available");
+}
+
 TEST_F(SsdDeathTest, FallsBackWithoutDirectIo) {
   expect_fall_back([] { intercept(SYS_fcntl, SECCOMP_RET_ERRNO | EINVAL, 1, ~0U, F_SETFL); }, "no O_DIRECT");
 }
@@ -118,6 +128,16 @@ TEST(Ssd, AFileCutShortWhileOpenFailsItsReads) {
   EXPECT_EQ(outcomes[0].error, EIO);
   EXPECT_EQ(outcomes[1].error, EIO);
   EXPECT_EQ(outcomes[2].error, 0);
+}
+
+TEST(Ssd, FilesInRamAreNotTakenForADisk) {
+  Sample sample({2});
+  const Descriptor in_ram(::memfd_create("section", 0));  // a file of tmpfs
+  sample.sections[0].path = "/proc/self/fd/" + std::to_string(in_ram.get());
+  File(sample.sections[0].path, O_WRONLY).write_at(0, sample.contents[0]);
+  const auto device = open_device("ssd", sample.sections, {});
+  EXPECT_TRUE(device->traits().emulated);
+  EXPECT_EQ(count_bad_reads(*device, sample), 0);
 }
 
 TEST(Ssd, ReadsPastFourGibibytes) {
@@ -209,6 +229,23 @@ TEST_F(Pmem, TellsFilesFromDevices) {
   EXPECT_THAT(message_of([&] { open_device("dax:" + file, {}, {}); }), HasSubstr("not a devdax device"));
   path_ = sample_.scratch.path();
   EXPECT_THAT(message_of([&] { open(sample_); }), HasSubstr("not a regular file"));
+}
+
+// The stand-in is /dev/zero, a character device that maps at any size, with the entry in sysfs of a device on CXL.
+TEST_F(Pmem, ADevdaxDeviceInNoNvdimmNamespaceIsMappedAtItsSize) {
+  std::uint64_t size = 0;
+  EXPECT_THAT(message_of([&] { open_pmem_as_it_is("dax:/dev/zero", size); }), HasSubstr("not a devdax device"));
+  const Path entry = sample_.scratch / "dev/char/1:5";
+  std::filesystem::create_directories(entry);
+  std::filesystem::create_symlink("../../../bus/dax", entry / "subsystem");
+  sample_.scratch.write("dev/char/1:5/size", "2097152\n");
+  const Path real = std::exchange(sysfs_root(), sample_.scratch.path());
+  auto device = open_pmem_as_it_is("dax:/dev/zero", size);
+  EXPECT_EQ(size, (2 << 20) - kPageBytes);
+  EXPECT_EQ(Reader(*device).read(size - 64, 64).bytes, std::vector<std::byte>(64));
+  device.reset();
+  EXPECT_THAT(message_of([&] { open_device("dax:/dev/zero", Sample({512}).sections, {}); }), HasSubstr("are needed"));
+  sysfs_root() = real;
 }
 
 TEST_F(PmemDeathTest, LoadsAgainAfterBeingKilledInMidLoad) {

@@ -8,9 +8,12 @@
 
 #include <array>
 #include <csignal>
+#include <fstream>
 #include <future>
+#include <list>
 
 #include "backends/remote/client.h"
+#include "backends/remote/libfabric.h"
 #include "tests/backends/rig.h"
 
 namespace tiervec::test {
@@ -143,6 +146,78 @@ TEST(Remote, APoolTakesOneClientAtATimeAndWhatFits) {
   device.reset();
   EXPECT_THAT(message_of([&] { open_device(server.address(), Sample({701}).sections, {}); }), HasSubstr("--size"));
   EXPECT_EQ(count_bad_reads(*open_device(server.address(), second.sections, {}), second), 0);
+}
+
+TEST(Remote, APoolIsResidentBeforeAnyClientAndStaysSo) {
+  const auto resident_pages = [] {
+    std::int64_t pages = 0;
+    std::ifstream("/proc/self/statm") >> pages >> pages;
+    return pages;
+  };
+  constexpr std::int64_t kPages = 16'384;
+  fabric_transport();
+  const std::int64_t before = resident_pages();
+  const Serving server(kPages * kPageBytes, kAnyPort);
+  EXPECT_GT(resident_pages() - before, kPages * 3 / 4);
+  const Sample sample({2});
+  open_device(server.address(), sample.sections, {});
+  const auto next = open_device(server.address(), Sample({1}, 2).sections, {});
+  EXPECT_GT(resident_pages() - before, kPages * 3 / 4);
+}
+
+/// What fi_getinfo lists, in its order.
+class Providers {
+ public:
+  void add(const char* provider, const char* fabric, const char* host) {
+    Entry& entry = entries_.emplace_back(Entry{provider, fabric});
+    entry.attributes = {.name = entry.fabric.data(), .prov_name = entry.provider.data()};
+    entry.info = {.addr_format = FI_ADDR_EFA, .fabric_attr = &entry.attributes};
+    if (host != nullptr) {
+      entry.address = address_of(host);
+      entry.info.addr_format = FI_SOCKADDR_IN;
+      entry.info.src_addr = entry.address.get();
+      entry.info.src_addrlen = entry.address.length;
+    }
+    if (entries_.size() > 1) std::prev(entries_.end(), 2)->info.next = &entry.info;
+  }
+
+  std::string best(const char* host, bool by_ip) const {
+    const fi_info* found = fabric::best_provider(&entries_.front().info, address_of(host), by_ip, "");
+    return found == nullptr ? "none" : found->fabric_attr->name;
+  }
+
+ private:
+  struct Entry {
+    std::string provider;
+    std::string fabric;
+    SocketAddress address;
+    fi_fabric_attr attributes{};
+    fi_info info{};
+  };
+
+  static SocketAddress address_of(const char* host) { return resolve({.host = host}).front(); }
+
+  std::list<Entry> entries_;
+};
+
+TEST(Remote, AServerOnLoopbackTakesNoCard) {
+  Providers providers;
+  providers.add("verbs;ofi_rxm", "card", "192.0.2.1");
+  providers.add("efa", "efa", nullptr);
+  EXPECT_EQ(providers.best("127.0.0.1", true), "none");
+  EXPECT_EQ(providers.best("127.0.0.1", false), "none");
+  providers.add("tcp", "loopback", "127.0.0.1");
+  EXPECT_EQ(providers.best("127.0.0.1", true), "loopback");
+  EXPECT_EQ(providers.best("192.0.2.1", true), "card");
+}
+
+TEST(Remote, EfaIsTakenWithItsOwnAddressExchangeAndRdma) {
+  Providers providers;
+  providers.add("efa", "efa-direct", nullptr);
+  providers.add("efa", "efa", nullptr);
+  EXPECT_EQ(providers.best("192.0.2.1", false), "efa");
+  EXPECT_EQ(fabric::interface_for(FI_VERSION(2, 1)), FI_VERSION(1, 18));
+  EXPECT_EQ(fabric::interface_for(FI_VERSION(1, 17)), FI_VERSION(1, 11));
 }
 
 TEST(Remote, NeedsATokenToListenBeyondLoopback) {

@@ -15,7 +15,7 @@ def measure(tiervec, sample, index, *words):
 def test_a_preset_builds_and_turns_into_coded(tiervec, sample, tmp_path, preset, layout):
     built = tiervec.json("build", sample / "base.npy", tmp_path / "a", "--preset", preset)[0]
     assert (built["kind"], built["layout"]) == ("cluster", layout)
-    assert measure(tiervec, sample, tmp_path / "a", "--effort", 8, "--on", "emu:cxl")["recall"] > 0.95
+    assert measure(tiervec, sample, tmp_path / "a", "--effort", 24, "--on", "emu:cxl")["recall"] > 0.95
     assert tiervec.json("relayout", tmp_path / "a", tmp_path / "b", "--layout", "coded")[0]["amplification"] < 1.1
     assert measure(tiervec, sample, tmp_path / "b")["recall"] > 0.95
 

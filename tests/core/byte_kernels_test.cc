@@ -1,7 +1,7 @@
 #include "core/math/byte_kernels.h"
 
-#include <numeric>
-#include <random>
+#include <algorithm>
+#include <cmath>
 
 #include "core/math/sample.h"
 #include "core/quantization/field_grid.h"

@@ -87,6 +87,14 @@ class AvailableMemory : public testing::Test {
 
 TEST_F(AvailableMemory, WithNoLimitItIsWhatTheKernelSays) { EXPECT_EQ(found(), 8000 * 1024); }
 
+TEST_F(AvailableMemory, ANodeHasWhatIsFreeOrInFilePagesAndNotItsTotal) {
+  write("sys/devices/system/node/node2/meminfo",
+        "Node 2 MemTotal: 9000 kB\nNode 2 MemFree: 100 kB\nNode 2 HugePages_Total: 0\nNode 2 Active(anon): 8000 kB\n"
+        "Node 2 Active(file): 20 kB\nNode 2 Inactive(file): 3 kB\n");
+  EXPECT_EQ(available_on_node(2, root_.path()), 123 * 1024);
+  EXPECT_EQ(available_on_node(3, root_.path()), std::nullopt);
+}
+
 TEST_F(AvailableMemory, TheTightestGroupAboveTheProcessCountsAndFilePagesAreRoom) {
   write("proc/self/cgroup", "0::/job/step\n");
   write("sys/fs/cgroup/job/step/memory.max", "max\n");

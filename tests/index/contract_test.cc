@@ -31,7 +31,7 @@ const std::vector<Design>& designs() {
       {"ForSsd", "", {}},
       {"NeighbourCodes", "", {{"neighbour_codes", "true"}, {"degree", "16"}}},
       {"Csr", "second-tier-graph", {}},
-      {"Resident", "", {{"layout", "resident"}, {"builder", "pipnn"}, {"degree", "15"}}},
+      {"Resident", "", {{"layout", "resident"}, {"degree", "31"}}},
       {"Padded", "diskann", {}},
       {"Replicated", "gorgeous", {{"planner", "false"}}},
       {"Split", "dgai", {}},

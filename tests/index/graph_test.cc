@@ -56,7 +56,8 @@ TEST(Frontier, BatchesWithRepeatsLeaveTheClosestAndExpandNoneTwiceOnEveryInstruc
         const auto end = std::next(offered.begin(), static_cast<std::ptrdiff_t>(frontier.size()));
         std::size_t place = 0;
         for (auto one = offered.begin(); one != end; ++one) ASSERT_EQ(frontier[place++].node, one->node);
-        const auto next = std::find_if(offered.begin(), end, [&](Candidate one) { return !expanded.contains(one.node); });
+        const auto next =
+            std::find_if(offered.begin(), end, [&](Candidate one) { return !expanded.contains(one.node); });
         ASSERT_EQ(frontier.has_unexpanded(), next != end);
         if (next == end) continue;
         ASSERT_EQ(frontier.take_closest_unexpanded().node, next->node);
@@ -178,7 +179,7 @@ TEST_F(GraphOptionsTest, EveryGraphPresetReachesTheRecall) {
 
 TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
   const std::map<std::string, std::vector<std::string>> choices = {
-      {"layout", {"csr", "padded", "replicated", "split", "resident"}},
+      {"layout", {"csr", "padded", "replicated", "split"}},
       {"placement", {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"}},
       {"pack_lists", {"false", "true"}},
       {"entry", {"medoid", "sampled", "centroids"}},
@@ -194,9 +195,10 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"quantizer", {"product", "rotated", "auto"}}};
   const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
   std::mt19937 random(1);
-  for (int trial = 0; trial < 12; ++trial) {
+  for (int trial = 0; trial < 15; ++trial) {
     Options mix;
     for (const auto& [key, values] : choices) mix[key] = values[random() % values.size()];
+    if (trial >= 12) mix["layout"] = "resident";
     SCOPED_TRACE(testing::PrintToString(mix));
     lay_out(mix);
     const Results found = open().search(queries_.view());

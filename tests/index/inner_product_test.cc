@@ -3,9 +3,9 @@
 
 #include "core/math/sample.h"
 #include "index/graph/write/fit_to_queries.h"
-#include "index/proximity/build_vectors.h"
 #include "index/proximity/memory_search.h"
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/build_vectors.h"
+#include "index/proximity/points/point_map.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {

@@ -15,7 +15,10 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
  protected:
   /// With the least budget that a refusal names. That is in whole MiB, so rows are long enough to need several.
   BuildOptions tight(Metric metric = Metric::kL2, const char* code_bytes = "8") const {
-    BuildOptions options{{.options = {{"kind", GetParam() == std::string("cluster") ? "cluster" : "graph"}, {"degree", "12"}, {"build_memory", "1M"}}}, metric};
+    BuildOptions options{{.options = {{"kind", GetParam() == std::string("cluster") ? "cluster" : "graph"},
+                                      {"degree", "12"},
+                                      {"build_memory", "1M"}}},
+                         metric};
     if (options.options["kind"] == "graph")
       options.options.insert({{"builder", GetParam()}, {"build_effort", "24"}, {"code_bytes", code_bytes}});
     const std::string message = message_of([&] { build(base_.view(), directory(), options); });

@@ -95,6 +95,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
   for (const Named<GraphLayoutType>& layout : kGraphLayouts) {
     for (const auto& [degree, vector_bytes] : {std::pair(5U, 1U), {32U, 97U}, {300U, 5000U}}) {
       Written written(330, degree, vector_bytes);
+      if (layout.value == GraphLayoutType::kResident) written.format.list = {degree, 32, 330, 0, true};
       std::vector<NodeId> owners(340, kNoNode);
       std::iota(owners.rbegin(), owners.rbegin() + 330, 0);
       write_layout(written.segment, layout.value, written.format, written.source(), owners);

@@ -124,6 +124,7 @@ constinit const QuantizerType kMultilevelQuantizer = {
     },
     [](const CodeShape& shape, Bytes codebook) -> std::unique_ptr<Quantizer> {
       return std::make_unique<MultilevelQuantizer>(MultilevelModel::read(shape, codebook));
-    }};
+    },
+    MultilevelModel::finds_groups};
 
 }  // namespace tiervec

@@ -3,7 +3,7 @@
 #include "core/math/sample.h"
 #include "index/graph/stored/stored_graph.h"
 #include "index/proximity/connect.h"
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/point_map.h"
 
 namespace tiervec {
 namespace {

@@ -131,11 +131,13 @@ const QuantizerType* steering_choice(const Settings& settings) {
   return settings.graph.quantizer == nullptr && is_split ? &kProductQuantizer : settings.graph.quantizer;
 }
 
-Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree, const Settings& settings) {
+Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree,
+                         const Settings& settings) {
   Settings within = settings;
   GraphOptions& options = within.graph;
   if (options.layout != GraphLayoutType::kResident) return within;
-  const std::size_t code = options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
+  const std::size_t code =
+      options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
   const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
   if (memory.allows(fixed_bytes(source, format, settings, options.entry) + source.vectors.count * code)) return within;
   options.layout = GraphLayoutType::kCsr;

@@ -20,7 +20,8 @@ const QuantizerType* steering_choice(const Settings& settings);
 
 /// The same settings, unless resident lists would leave the budget no room for good codes, as happens to an index that
 /// grows. They then have the layout `csr`, with a cache of the lists that fit.
-Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree, const Settings& settings);
+Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree,
+                         const Settings& settings);
 
 /// The codes that steer get what they can use, then the cache, and then fine codes. A budget that holds no code is
 /// refused. `whole_cache_bytes` is what a cache of every node would take.

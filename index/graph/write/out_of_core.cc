@@ -7,8 +7,8 @@
 #include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/write.h"
 #include "index/proximity/connect.h"
-#include "index/proximity/duplicates.h"
 #include "index/proximity/pipnn.h"
+#include "index/proximity/points/duplicates.h"
 #include "index/segment/partitions.h"
 
 namespace tiervec {

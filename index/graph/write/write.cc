@@ -9,8 +9,8 @@
 #include "index/graph/write/placed_nodes.h"
 #include "index/graph/write/planner.h"
 #include "index/graph/write/warm_up.h"
-#include "index/proximity/build_vectors.h"
 #include "index/proximity/pipnn.h"
+#include "index/proximity/points/build_vectors.h"
 #include "index/segment/id_index.h"
 #include "layout/placement/placement.h"
 
@@ -140,7 +140,8 @@ Forecast forecast_graph(const Source& source, const Settings& settings, const Me
 
 void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings settings = settings_within(context.memory, source, graph.adjacency.max_degree(), context.settings);
-  write_within(source, graph, ancestor, {settings, context.memory, context.pool, context.segment, context.workspace, context.queries});
+  write_within(source, graph, ancestor,
+               {settings, context.memory, context.pool, context.segment, context.workspace, context.queries});
 }
 
 }  // namespace tiervec

@@ -1,4 +1,4 @@
-#include "index/proximity/byte_points.h"
+#include "index/proximity/points/byte_points.h"
 
 #include <algorithm>
 #include <cmath>

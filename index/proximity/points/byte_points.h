@@ -4,7 +4,7 @@
 #include "core/base/thread_pool.h"
 #include "core/math/byte_kernels.h"
 #include "core/os/workspace.h"
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/point_map.h"
 
 namespace tiervec {
 

@@ -1,4 +1,4 @@
-#include "index/proximity/point_map.h"
+#include "index/proximity/points/point_map.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "index/proximity/build_vectors.h"
+#include "index/proximity/points/build_vectors.h"
 
 #include <algorithm>
 #include <bit>
