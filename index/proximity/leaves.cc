@@ -19,9 +19,9 @@ std::vector<NodeId> picked(Nodes members, std::span<const std::uint32_t> places)
 
 /// Draws leaders from a group, and puts each of its points with the nearest `fanout` of them. Each part is smaller than
 /// the group. `to_leaders` receives an edge from each point to its nearest.
-std::vector<Group> split(const BytePoints& points, Nodes members, const Group& group, std::size_t leaders,
-                         std::size_t fanout, std::uint64_t seed, Edges* to_leaders = nullptr,
-                         const ThreadPool& pool = ThreadPool()) {
+std::vector<Group> split_by_leaders(const BytePoints& points, Nodes members, const Group& group, std::size_t leaders,
+                                    std::size_t fanout, std::uint64_t seed, Edges* to_leaders = nullptr,
+                                    const ThreadPool& pool = ThreadPool()) {
   const std::vector<NodeId> nodes = picked(members, group);
   const Group drawn = sample_rows(nodes.size(), leaders, seed + group[0] + group.size());
   const std::vector<NodeId> chosen = picked(nodes, drawn);
@@ -83,7 +83,8 @@ class LeafLinker {
     if (group.size() <= 2 * shape_.size) return link(group);
     const std::size_t leaders = std::min(divide_up(group.size() * fanout, shape_.size), kMostLeaders);
     // The edges to leaders join the tight groups that would find all their nearest among themselves.
-    for (const Group& part : split(points_, members_, group, leaders, fanout, seed_, &edges_)) carve(part, 1);
+    for (const Group& part : split_by_leaders(points_, members_, group, leaders, fanout, seed_, &edges_))
+      carve(part, 1);
   }
 
   void link(const Group& leaf) {
@@ -112,7 +113,7 @@ constexpr std::size_t kOrderBranches = 32;
 void put_in_order(const BytePoints& points, Nodes members, const Group& group, std::uint64_t seed, Group& into) {
   if (group.size() <= 2 * kOrderBranches) return void(into.insert(into.end(), group.begin(), group.end()));
   const std::size_t leaders = std::min(kOrderBranches, divide_up(group.size(), kOrderBranches));
-  for (const Group& part : split(points, members, group, leaders, 1, seed))
+  for (const Group& part : split_by_leaders(points, members, group, leaders, 1, seed))
     put_in_order(points, members, part, seed, into);
 }
 
@@ -125,7 +126,7 @@ std::vector<NodeId> link_in_leaves(const BytePoints& points, Nodes members, Node
 
 std::vector<NodeId> order_by_nearness(const BytePoints& points, std::uint64_t seed, const ThreadPool& pool) {
   const Group all = row_range(0, points.count());
-  std::vector<Group> parts = split(points, all, all, 2 * kOrderBranches, 1, seed, nullptr, pool);
+  std::vector<Group> parts = split_by_leaders(points, all, all, 2 * kOrderBranches, 1, seed, nullptr, pool);
   pool.run("", parts.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
     put_in_order(points, all, Group(std::exchange(parts[i], {})), seed, parts[i]);
   });

@@ -136,10 +136,14 @@ class Pipnn {
 
   /// As many buckets at a time as memory holds.
   void find_candidates(const std::vector<bool>& is_left_out, std::uint64_t key) {
-    // A bucket at work takes several times the bytes of its records.
-    const std::uint64_t member_bytes = points_.point_bytes() + 2 * sizeof(NodeId) * shape_.record_words();
-    const std::size_t at_once = std::min<std::uint64_t>(workspace_.step_bytes() / member_bytes, kMaxVectors * 64);
-    const Buckets buckets(points_, is_left_out, shape_.buckets_of_point, at_once / 4, options_.seed, workspace_, pool_);
+    const auto members_within = [&](std::size_t times_records) {
+      const std::uint64_t each = points_.point_bytes() + times_records * sizeof(NodeId) * shape_.record_words();
+      return static_cast<std::size_t>(std::min<std::uint64_t>(workspace_.step_bytes() / each, kMaxVectors * 64));
+    };
+    const Buckets buckets(points_, is_left_out, shape_.buckets_of_point, members_within(2) / 4, options_.seed,
+                          workspace_, pool_);
+    // A bucket at work takes several times the bytes of its records, and many threads have all of them at work.
+    const std::size_t at_once = members_within(pool_.threads() <= 2 ? 2 : 6);
     if (!workspace_.is_bounded()) return records_.add(link(buckets.members(0, buckets.sizes().size()), pool_));
     std::vector<std::size_t> starts;
     for (std::size_t bucket = 0, members = at_once; bucket < buckets.sizes().size(); ++bucket) {
