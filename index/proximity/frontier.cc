@@ -74,13 +74,13 @@ void Frontier::merge(std::size_t count) {
 
 // Of a node's two keys, the one that has been expanded is the later.
 void Frontier::drop_twins() {
-  std::size_t kept = 0;
-  for (std::size_t i = 0; i < capacity_ + kKeysAtOnce && keys_[i] != kNoKey; ++i) {
-    kept -= kept > 0 && keys_[kept - 1] >> 1 == keys_[i] >> 1 ? 1 : 0;
-    keys_[kept++] = keys_[i];
+  const auto are_twins = [](Key a, Key b) { return a >> 1 == b >> 1; };
+  auto end = std::lower_bound(keys_.begin(), keys_.end(), kNoKey);
+  for (auto twin = keys_.begin(); (twin = std::adjacent_find(twin, end, are_twins)) != end;) {
+    end = std::copy(twin + 1, end, twin);
+    *end = kNoKey;
   }
-  std::fill(keys_.begin() + static_cast<std::ptrdiff_t>(kept), keys_.end(), kNoKey);
-  size_ = std::min(capacity_, kept);
+  size_ = std::min<std::size_t>(capacity_, end - keys_.begin());
 }
 
 }  // namespace tiervec

@@ -172,7 +172,8 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
       fixed + std::max(places * code_bytes, std::max(places, most_places) * shortest_code(type, dimension));
   std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
                                                   : std::min(dimension, kShortestDefaultCode);
-  if (options.layout == GraphLayoutType::kResident) enough = fitting_code(type, vectors, settings, UINT32_MAX);
+  if (options.layout == GraphLayoutType::kResident && settings.device_class() == DeviceClass::kDram)
+    enough = fitting_code(type, vectors, settings, UINT32_MAX);
   const std::uint64_t granted = memory.grant(least, fixed + places * enough);
   std::uint64_t left = granted - fixed;
   const auto each = [&](std::uint64_t bytes) { return bytes / std::max<std::uint64_t>(places, 1); };
