@@ -55,7 +55,7 @@ Graph link_by_leaves(const VectorView& vectors, Rows rows, Metric metric, const 
       static_cast<NodeId>(std::ranges::find(firsts, duplicates.first_of(points.medoid())) - firsts.begin());
   points = BytePoints(points, firsts, pool);
 
-  Adjacency graph = build_pipnn(points, std::vector<bool>(firsts.size()), options, {}, 0, pool);
+  Adjacency graph = build_pipnn(points, std::vector<bool>(firsts.size()), options, {}, 0, 0, pool);
   const std::vector<NodeId> backbone = backbone_nodes(firsts.size(), {&medoid, 1}, kMaxVectors, options.seed);
   std::vector<std::uint32_t> backbone_rows(backbone.size());
   std::ranges::transform(backbone, backbone_rows.begin(), [&](NodeId node) { return rows[firsts[node]]; });

@@ -126,11 +126,13 @@ class CandidateRecords {
 
 class Pipnn {
  public:
-  Pipnn(const BytePoints& points, const GraphParameters& options, const Workspace& workspace, const ThreadPool& pool)
+  Pipnn(const BytePoints& points, const GraphParameters& options, const Workspace& workspace, std::uint64_t more_bytes,
+        const ThreadPool& pool)
       : points_(points),
         options_(options),
         shape_(options),
         workspace_(workspace),
+        room_bytes_(workspace.step_bytes() + (workspace.is_bounded() ? more_bytes : 0)),
         pool_(pool),
         gatherer_(points, workspace) {}
 
@@ -138,7 +140,7 @@ class Pipnn {
   void find_candidates(const std::vector<bool>& is_left_out, std::uint64_t key) {
     const auto members_within = [&](std::size_t times_records) {
       const std::uint64_t each = points_.point_bytes() + times_records * sizeof(NodeId) * shape_.record_words();
-      return static_cast<std::size_t>(std::min<std::uint64_t>(workspace_.step_bytes() / each, kMaxVectors * 64));
+      return static_cast<std::size_t>(std::min<std::uint64_t>(room_bytes_ / each, kMaxVectors * 64));
     };
     const Buckets buckets(points_, is_left_out, shape_.buckets_of_point, members_within(2) / 4, options_.seed,
                           workspace_, pool_);
@@ -166,9 +168,8 @@ class Pipnn {
   Adjacency make_lists() {
     constexpr std::size_t kNodesAtOnceInDram = 32'768;
     Adjacency graph(points_.count(), options_.degree, workspace_);
-    const std::size_t at_once = workspace_.is_bounded()
-                                    ? workspace_.step_bytes() / 4 / pipnn_candidate_bytes(options_) + 1
-                                    : kNodesAtOnceInDram;
+    const std::size_t at_once =
+        workspace_.is_bounded() ? room_bytes_ / 4 / pipnn_candidate_bytes(options_) + 1 : kNodesAtOnceInDram;
     std::vector<NodeId> candidates;
     std::vector<std::size_t> ends;
     for (std::size_t first = 0; first < graph.count(); first += at_once) {
@@ -178,7 +179,7 @@ class Pipnn {
         return Nodes(candidates).first(ends[i]).subspan(i == 0 ? 0 : ends[i - 1]);
       };
       for (std::size_t from = 0, to = 0; from < count; from = to) {
-        for (; to < count && gatherer_.wanted_bytes() <= workspace_.step_bytes() / 2; ++to) {
+        for (; to < count && gatherer_.wanted_bytes() <= room_bytes_ / 2; ++to) {
           gatherer_.want(std::array{static_cast<NodeId>(first + to)});
           gatherer_.want(candidates_of(to));
         }
@@ -221,6 +222,7 @@ class Pipnn {
   const GraphParameters& options_;
   Shape shape_;
   const Workspace& workspace_;
+  std::uint64_t room_bytes_;
   const ThreadPool& pool_;
   Gatherer gatherer_;
   CandidateRecords records_;
@@ -234,8 +236,8 @@ std::size_t pipnn_candidate_bytes(const GraphParameters& options) {
 }
 
 Adjacency build_pipnn(const BytePoints& points, const std::vector<bool>& is_left_out, const GraphParameters& options,
-                      const Workspace& workspace, std::uint64_t key, const ThreadPool& pool) {
-  Pipnn builder(points, options, workspace, pool);
+                      const Workspace& workspace, std::uint64_t more_bytes, std::uint64_t key, const ThreadPool& pool) {
+  Pipnn builder(points, options, workspace, more_bytes, pool);
   builder.find_candidates(is_left_out, key);
   return builder.make_lists();
 }

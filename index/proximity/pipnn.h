@@ -12,9 +12,9 @@ namespace tiervec {
 /// About what it keeps of each node until the lists are made, in DRAM or in a bounded workspace's files.
 std::size_t pipnn_candidate_bytes(const GraphParameters& options);
 
-/// Near points should have near numbers. Those that are left out get no edge. A bounded workspace keeps each finished
-/// step under `key`, a checksum of the points and options.
+/// Near points should have near numbers. It may take `more_bytes` beside those of a step. Those that are left out get
+/// no edge. A bounded workspace keeps each finished step under `key`, a checksum of the points and options.
 Adjacency build_pipnn(const BytePoints& points, const std::vector<bool>& is_left_out, const GraphParameters& options,
-                      const Workspace& workspace, std::uint64_t key, const ThreadPool& pool);
+                      const Workspace& workspace, std::uint64_t more_bytes, std::uint64_t key, const ThreadPool& pool);
 
 }  // namespace tiervec

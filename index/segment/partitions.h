@@ -51,6 +51,11 @@ class Partitions {
   Reordered rows_;
 };
 
+/// What a build's budget sets aside for a sample of rows as floats, to train codes or centres.
+inline std::uint64_t training_bytes(const VectorView& vectors) {
+  return std::min<std::uint64_t>(vectors.count, 20'000) * vectors.dimension * sizeof(float);
+}
+
 /// A key for Workspace::remember(): those rows' bytes, and words for all else that the result depends on.
 std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest);
 

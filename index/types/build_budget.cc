@@ -5,6 +5,7 @@
 #include "core/base/names.h"
 #include "core/os/available_memory.h"
 #include "index/config/configure.h"
+#include "index/segment/partitions.h"
 #include "index/types/forecast.h"
 #include "index/types/index_types.h"
 
@@ -12,7 +13,6 @@ namespace tiervec {
 namespace {
 
 constexpr std::uint64_t kProgramBytes = 32 << 20;
-constexpr std::uint64_t kMostSampledRows = 20'000;  // held as floats, to train codes or centres
 constexpr std::uint64_t kLeastPartitionRows = 1024;
 constexpr std::uint64_t kMostPartitions = 512;
 
@@ -47,8 +47,8 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
                         const SegmentWriter& segment) {
   const Forecast expected = type_of(settings).forecast(source, settings, memory);
   const std::uint64_t count = source.vectors.count;
-  const std::uint64_t fixed = kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes +
-                              std::min(count, kMostSampledRows) * source.vectors.dimension * sizeof(float);
+  const std::uint64_t fixed =
+      kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes + training_bytes(source.vectors);
   // What is written again is held in its old form too.
   const std::uint64_t whole = fixed + count * expected.row_bytes * (writing == Writing::kBuild ? 2 : 3) / 2;
   const std::uint64_t partition_rows = std::max(kLeastPartitionRows, 2 * count / kMostPartitions);

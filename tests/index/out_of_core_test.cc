@@ -21,6 +21,8 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
                          metric};
     if (options.options["kind"] == "graph")
       options.options.insert({{"builder", GetParam()}, {"build_effort", "24"}, {"code_bytes", code_bytes}});
+    if (GetParam() == std::string("pipnn"))
+      options.options["build_effort"] = "60";  // so that its buckets fill several parts
     const std::string message = message_of([&] { build(base_.view(), directory(), options); });
     EXPECT_THAT(message, HasSubstr("the least that works is --build-memory "));
     options.options["build_memory"] = message.substr(message.rfind(' ') + 1);

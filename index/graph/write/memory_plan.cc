@@ -199,7 +199,12 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
   if (is_open && settings.reads_are_cheap()) {
     plan.codes.quick_code_bytes = code_bytes;
     const bool is_resident = options.layout == GraphLayoutType::kResident;
-    if (is_resident && saves_bytes(settings)) plan.codes.tolerable_error /= 3;
+    // Under the inner product, queries are often unlike the rows that stand in for them in the trial.
+    if (is_resident && (saves_bytes(settings) || source.metric == Metric::kInnerProduct))
+      plan.codes.tolerable_error /= 3;
+    // Once every list is cached, what is left is best spent on reading fewer vectors.
+    if (!is_resident && saves_bytes(settings) && code_bytes == kCacheLineBytes && dimension >= 2 * code_bytes)
+      plan.codes.quick_code_bytes = code_bytes + std::min<std::uint64_t>(code_bytes, each(left)) / 16 * 16;
     if (is_resident) {
       // Where a fine level does the ranking, the coarse one need only steer.
       const std::size_t coarse =

@@ -183,7 +183,9 @@ Adjacency link_streaming(const Partitions& parts, const GraphParameters& options
   Duplicates duplicates(points.count());
   for (std::size_t part = 0; part < parts.count(); ++part)
     duplicates.find(points, parts.starts()[part], parts.starts()[part + 1]);
-  Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, key, context.pool);
+  // Nothing is trained meanwhile. Under a tight budget that room is most of all, and small buckets part neighbours.
+  Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, training_bytes(source.vectors),
+                                key, context.pool);
   duplicates.chain(graph);
   medoids.push_back(points.medoid());
   return graph;
