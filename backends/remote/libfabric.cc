@@ -190,6 +190,7 @@ int Endpoint::prepare_to_sleep() const {
 #endif
 
 #if defined(__SANITIZE_ADDRESS__) || defined(TIERVEC_FUZZ)
-// The net provider of libfabric 1.17 loses about a kilobyte inside each endpoint that it makes.
-extern "C" const char* __lsan_default_suppressions() { return "leak:libfabric.so\n"; }
+// The net provider of libfabric 1.17 loses about a kilobyte inside each endpoint that it makes. libpmem2 1.12
+// loses 144 bytes for each mapping that it did not make itself. A program can have only one such list.
+extern "C" const char* __lsan_default_suppressions() { return "leak:libfabric.so\nleak:libpmem2.so\n"; }
 #endif

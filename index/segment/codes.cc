@@ -47,12 +47,13 @@ std::unique_ptr<Codes> usable_codes(const Ancestor& ancestor, std::string_view p
   };
   const std::uint64_t dram_bytes =
       files->section(named(prefix, "codebook")).bytes + count * (old.code_bytes() + old.fine_bytes());
-  const bool is_quick = plan.quick_code_bytes == old.code_bytes() && old.fine_bytes() == 0;
+  const double error = files->entry().facts.at(named(prefix, "codes_error"));
+  const bool is_quick =
+      plan.quick_code_bytes == old.code_bytes() && old.fine_bytes() == 0 && error <= plan.tolerable_error;
   const bool fits =
       (is_quick || (is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes))) &&
       dram_bytes - std::min(dram_bytes, plan.codebook_bytes) <= count * (plan.code_bytes + plan.fine_bytes);
-  if (!fits || trial.ranking_error(old) > kMuchWorse * files->entry().facts.at(named(prefix, "codes_error")))
-    return nullptr;
+  if (!fits || trial.ranking_error(old) > kMuchWorse * error) return nullptr;
   return codes;
 }
 

@@ -75,6 +75,7 @@ TEST(ListMaker, ChoosesWhatThePlainPruningDoesOnEveryInstructionSet) {
     for (NodeId node = 0; node < 10; ++node) {
       const PruneRule rule{node % 2 == 0 ? 12U : 40U};
       std::vector<Candidate> candidates;
+      candidates.reserve(others.size());
       for (const NodeId other : others) candidates.push_back({distance(node, other), other});
       EXPECT_TRUE(std::ranges::equal(ListMaker(rule).choose(node, others, points),
                                      Pruner().prune(node, candidates, rule, distance)));
