@@ -36,7 +36,9 @@ constexpr std::size_t kResidentDegree = 31;
 /// Whether DRAM holds every list, beside codes that are good enough to rank by.
 bool has_room_for_lists(const Settings& chosen, DeviceClass tier, const VectorView& vectors, std::size_t degree) {
   if (tier == DeviceClass::kDram && !chosen.memory.is_given()) return true;
-  const std::size_t code = std::max(chosen.graph.code_bytes, std::min(vectors.dimension, kCacheLineBytes));
+  // Where each read counts, packed lists are better if they leave room for longer codes.
+  const std::size_t lines = tier == DeviceClass::kDram || tier == DeviceClass::kAmpleBandwidth ? 1 : 2;
+  const std::size_t code = std::max(chosen.graph.code_bytes, std::min(vectors.dimension, lines * kCacheLineBytes));
   const double entry = 1 + kEntryShare * static_cast<double>(kCacheLineBytes);
   return static_cast<double>(dram_for_each(chosen, vectors)) >=
          static_cast<double>((degree + 1) * sizeof(NodeId) + code) + entry;
