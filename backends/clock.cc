@@ -70,6 +70,15 @@ class RealClock final : public Clock {
     while (now_ns() + reading_ns_ < time_ns) continue;
   }
 
+  void work_for(double time_ns) override {
+    constexpr double kInterruptedNs = 500;  // far more than a reading takes
+    for (double before_ns = now_ns(); time_ns > 0;) {
+      const double step_ns = now_ns() - before_ns;
+      before_ns += step_ns;
+      if (step_ns < kInterruptedNs + 4 * reading_ns_) time_ns -= step_ns;
+    }
+  }
+
   void wait_until(double time_ns) override {
     constexpr double kWakingNs = 200'000;  // how late a sleep may end
     const double spare_ns = time_ns - now_ns() - kWakingNs;

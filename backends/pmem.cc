@@ -118,8 +118,9 @@ class Region {
   bool is_cached() const { return pmem2_map_get_store_granularity(map_.get()) == PMEM2_GRANULARITY_PAGE; }
 
   /// Whether writing loses nothing: it is all zeros, or a load of ours that was cut short.
-  bool is_free() const {
-    if (header().is_ours()) return header().complete == 0;
+  bool is_free() const { return header().is_ours() ? header().complete == 0 : is_blank(); }
+
+  bool is_blank() const {
     const auto all = bytes();
     return all.empty() || (all[0] == std::byte{0} && std::memcmp(all.data(), all.data() + 1, all.size() - 1) == 0);
   }
@@ -133,6 +134,14 @@ class Region {
     stream_sections(sections, chunk.bytes(),
                     [&](std::uint64_t offset, Bytes piece) { write(kPageBytes + offset, piece); });
     mark_complete(1);
+  }
+
+  /// The header goes last, so a cut leaves a load that looks unfinished.
+  void unload() {
+    mark_complete(0);
+    const auto clear = pmem2_get_memset_fn(map_.get());
+    clear(&bytes()[kPageBytes], 0, header().size, PMEM2_F_MEM_NONTEMPORAL);
+    clear(bytes().data(), 0, sizeof(Header), PMEM2_F_MEM_NONTEMPORAL);
   }
 
  private:
@@ -242,6 +251,20 @@ std::unique_ptr<Device> open_pmem_as_it_is(std::string_view name, std::uint64_t&
   return lend(name, std::array{SectionFile{.size = size}}, region, 0);
 }
 
+bool pmem_holds(std::string_view name, Sections sections) {
+  return is_there(name) && open_to_read(name)->holds(header_for(sections));
+}
+
+bool is_blank_pmem(std::string_view name) { return is_there(name) && open_to_read(name)->is_blank(); }
+
+void unload_pmem(std::string_view name, Sections sections) {
+  if (!pmem_holds(name, sections)) return;
+  Region region(name, true);
+  if (!region.lock()) refuse("{} is in use, so it keeps what was loaded there", name);
+  region.map();
+  if (region.holds(header_for(sections))) region.unload();
+}
+
 }  // namespace tiervec
 
 #else
@@ -255,6 +278,10 @@ std::unique_ptr<Device> open_pmem(std::string_view name, Sections /*sections*/, 
 std::unique_ptr<Device> open_pmem_as_it_is(std::string_view name, std::uint64_t& /*size*/) {
   refuse_unbuilt(name, "libpmem2-dev");
 }
+
+bool pmem_holds(std::string_view /*name*/, Sections /*sections*/) { return false; }
+bool is_blank_pmem(std::string_view /*name*/) { return false; }
+void unload_pmem(std::string_view /*name*/, Sections /*sections*/) {}
 
 }  // namespace tiervec
 

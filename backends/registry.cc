@@ -3,6 +3,7 @@
 #include <array>
 #include <deque>
 #include <mutex>
+#include <optional>
 
 #include "backends/emulator/emulator.h"
 #include "backends/memory.h"
@@ -10,6 +11,7 @@
 #include "backends/pmem.h"
 #include "backends/remote/client.h"
 #include "backends/ssd.h"
+#include "backends/stripe/stripe.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
 
@@ -70,7 +72,39 @@ const DeviceEntry& entry_of(std::string_view name) {
   fail("device '{}' is listed but has no entry", name);
 }
 
+bool begins_with_device(std::string_view text) {
+  const std::string_view first = device_named(text.substr(0, text.find('+')));
+  const std::scoped_lock lock(registry().mutex);
+  return first.starts_with("ssd:") || std::ranges::any_of(registry().entries, [&](const DeviceEntry& entry) {
+           return entry.argument.empty() ? first == entry.prefix : first.starts_with(entry.prefix);
+         });
+}
+
+Medium medium_of_stripe(std::string_view name, std::span<const std::string_view> members) {
+  std::optional<Medium> common;
+  for (const std::string_view member : members) {
+    const Medium own = member.starts_with("ssd:") ? Medium::kBlock : entry_of(member).medium(member);
+    if (common.value_or(own) != own) refuse("the devices of the stripe '{}' must be of one kind, such as disks", name);
+    if ((is_pmem(member) || is_remote(member)) && std::ranges::count(members, member) > 1)
+      refuse("the stripe '{}' names {} twice", name, member);
+    common = own;
+  }
+  return common.value();
+}
+
 }  // namespace
+
+std::vector<std::string_view> members_of(std::string_view name) {
+  std::vector<std::string_view> members;
+  std::size_t start = 0;
+  for (std::size_t plus = name.find('+'); plus != std::string_view::npos; plus = name.find('+', plus + 1)) {
+    if (!begins_with_device(name.substr(plus + 1))) continue;
+    members.push_back(device_named(name.substr(start, plus - start)));
+    start = plus + 1;
+  }
+  members.push_back(device_named(name.substr(start)));
+  return members;
+}
 
 std::string_view device_named(std::string_view name) {
   constexpr Named<std::string_view> kAliases[] = {{"ssd", "ssd"},         {"nvme", "ssd"}, {"disk", "ssd"},
@@ -81,11 +115,16 @@ std::string_view device_named(std::string_view name) {
 }
 
 std::unique_ptr<Device> open_device(std::string_view name, Sections sections, const DeviceOptions& options) {
+  if (const auto members = members_of(name); members.size() > 1) {
+    medium_of_stripe(name, members);
+    return open_stripe(name, sections, options);
+  }
   name = device_named(name);
   return entry_of(name).open(name, sections, options);
 }
 
 Medium medium_of(std::string_view name) {
+  if (const auto members = members_of(name); members.size() > 1) return medium_of_stripe(name, members);
   name = device_named(name);
   return entry_of(name).medium(name);
 }

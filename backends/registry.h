@@ -13,6 +13,9 @@ std::unique_ptr<Device> open_device(std::string_view name, std::span<const Secti
 /// The device that a usual other name stands for, such as "ssd" for "nvme", unless a program has registered that name.
 std::string_view device_named(std::string_view name);
 
+/// The members of a stripe such as "numa:2+numa:3", or else the one name. A '+' inside a path divides nothing.
+std::vector<std::string_view> members_of(std::string_view name);
+
 /// What kind of medium a name stands for, found without opening the device. A wrong name is refused.
 Medium medium_of(std::string_view name);
 

@@ -15,6 +15,11 @@ constexpr bool lies_within(std::uint64_t offset, std::uint64_t length, std::uint
   return offset <= size && length <= size - offset;
 }
 
+/// Whether the device has room for one state of an index only.
+constexpr bool holds_one_state(const DeviceTraits& traits) {
+  return traits.remote || (traits.persistent && traits.addressable && !traits.emulated);
+}
+
 /// Sections laid end to end, from offset 0.
 class SectionMap {
  public:

@@ -78,7 +78,8 @@ Ids ids_for(const Arguments& arguments, const VectorFile& data, bool wants_strin
   return ids;
 }
 
-void check_output(const Arguments& arguments, const std::string& output, std::initializer_list<const char*> inputs) {
+void refuse_overwriting(const Arguments& arguments, const std::string& output,
+                        std::initializer_list<const char*> inputs) {
   const Path path = arguments.text(output);
   for (const char* input : inputs) {
     for (const Path& file : arguments.has(input) ? list_shards(arguments.text(input)) : std::vector<Path>()) {
@@ -86,7 +87,11 @@ void check_output(const Arguments& arguments, const std::string& output, std::in
         refuse("the output {} is also an input, which it would overwrite; name another file", path.string());
     }
   }
-  check_output_name(path);
+}
+
+void check_output(const Arguments& arguments, const std::string& output, std::initializer_list<const char*> inputs) {
+  refuse_overwriting(arguments, output, inputs);
+  check_output_name(arguments.text(output));
 }
 
 Parameter labels_parameter() {
@@ -94,12 +99,8 @@ Parameter labels_parameter() {
 }
 
 std::vector<std::string> labels_for(const Arguments& arguments, const VectorFile& data) {
-  std::vector<std::string> labels;
-  if (!arguments.has("--labels")) return labels;
-  for (const std::vector<std::string>& row : read_labels(arguments.text("--labels"), data.view().count)) {
-    labels.push_back(fmt::format("{}", fmt::join(row, ",")));
-  }
-  return labels;
+  if (!arguments.has("--labels")) return {};
+  return read_label_lists(arguments.text("--labels"), data.view().count);
 }
 
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {

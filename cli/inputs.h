@@ -30,7 +30,11 @@ Metric metric_for(const Arguments& arguments, const VectorFile& data);
 /// Those of --ids, or else those in the file of vectors, if it has any.
 Ids ids_for(const Arguments& arguments, const VectorFile& data, bool wants_strings = false);
 
-/// Refuses an output that cannot be written, or that is one of the files that the arguments `inputs` name.
+/// Refuses an output that is one of the files that the arguments `inputs` name.
+void refuse_overwriting(const Arguments& arguments, const std::string& output,
+                        std::initializer_list<const char*> inputs);
+
+/// The same for a file of answers, which must also be one that can be written.
 void check_output(const Arguments& arguments, const std::string& output, std::initializer_list<const char*> inputs);
 
 Parameter labels_parameter();

@@ -1,5 +1,7 @@
 #include "cli/reporting.h"
 
+#include <set>
+
 #include "cli/output.h"
 #include "cli/progress_bar.h"
 #include "core/base/names.h"
@@ -9,6 +11,38 @@
 
 namespace tiervec::cli {
 namespace {
+
+bool is_off_target(const Json& row) { return row.value("off_target", false); }
+
+/// All that a search's series may sweep.
+Options settings_of(const Json& row) {
+  Options settings = row.value("options", Options());
+  for (const char* key :
+       {"threads", "k", "filter", "in_flight", "load", row.contains("target_recall") ? "target_recall" : "effort"}) {
+    if (row.contains(key)) settings[key] = one_line(row[key]);
+  }
+  const std::string profile = row.value("profile", "");
+  for (const std::string_view line : split(profile, '\n')) {
+    if (const auto sides = split(line, '='); sides.size() == 2) settings.emplace(trim(sides[0]), trim(sides[1]));
+  }
+  return settings;
+}
+
+/// For each row, the values that tell it from others of its series on its device and data.
+std::vector<std::string> swept_values(std::span<const Json> rows) {
+  const auto family = [](const Json& row) { return one_line({row["series"], row["on"], row.value("data", "")}); };
+  std::map<std::string, std::map<std::string, std::set<std::string>>> seen;
+  for (const Json& row : rows) {
+    for (const auto& [key, value] : settings_of(row)) seen[family(row)][key].insert(value);
+  }
+  std::vector<std::string> all;
+  for (const Json& row : rows) {
+    std::string& words = all.emplace_back();
+    for (const auto& [key, value] : settings_of(row))
+      words += seen[family(row)][key].size() > 1 ? fmt::format(", {} {}", key, value) : "";
+  }
+  return all;
+}
 
 std::string figures_of(const Json& row) {
   if (row.contains("error")) return "failed: " + row["error"].get<std::string>();
@@ -20,20 +54,24 @@ std::string figures_of(const Json& row) {
   if (row.contains("insert_us")) {
     return fmt::format("{:>7.0f} us an insert {:>7.0f} us a delete", number("insert_us"), number("delete_us"));
   }
-  return fmt::format("recall {:.3f} {:>8.0f} queries/s {:>7.1f} reads {:>10} stored", number("recall"), number("qps"),
-                     number("reads_per_query"), format_bytes(row.at("index_bytes")));
+  return fmt::format("recall {:.3f}{} {:>8.0f} queries/s {:>7.1f} reads {:>10} stored", number("recall"),
+                     is_off_target(row) ? '*' : ' ', number("qps"), number("reads_per_query"),
+                     format_bytes(row.at("index_bytes")));
 }
 
 void print_rows(std::span<const Json> rows) {
   std::vector<std::string> names;
+  const std::vector<std::string> swept = swept_values(rows);
   std::size_t width = 0;
   for (const Json& row : rows) {
     const std::string data = row.contains("data") ? row.value("data", "") + ", " : "";
-    names.push_back(fmt::format("{}{} on {}{}", data, row.value("series", ""), row.value("device", ""),
-                                row.value("emulated", false) ? " (emulated)" : ""));
+    names.push_back(fmt::format("{}{} on {}{}{}", data, row.value("series", ""), row.value("device", ""),
+                                row.value("emulated", false) ? " (emulated)" : "", swept[names.size()]));
     width = std::max(width, names.back().size());
   }
   for (std::size_t i = 0; i < rows.size(); ++i) fmt::print("{:<{}}  {}\n", names[i], width, figures_of(rows[i]));
+  if (std::ranges::any_of(rows, is_off_target))
+    fmt::print("* not at the target: even the least effort gives more recall\n");
 }
 
 void print_claims(const Path& folder) {

@@ -8,27 +8,33 @@
 
 namespace tiervec {
 
-EffortMix effort_for_recall(const Index& index, const VectorView& queries, const Neighbours& truth, std::size_t k,
-                            double target) {
-  constexpr double kNearEnough = 0.001;
-  const Reached reached = least_effort(index, queries, truth, {.k = k}, target);
+EffortMix effort_for_recall(const Index& index, const VectorView& queries, const Neighbours& truth,
+                            SearchOptions options, double target) {
+  const Reached reached = least_effort(index, queries, truth, options, target);
   const std::size_t effort = reached.results.statistics.effort;
   if (reached.recall < target) {
     fail("recall {} is out of reach: it stops at {:.4f}, with effort {}", target, reached.recall, effort);
   }
-  if (effort == 1 || reached.recall - target < kNearEnough) return {effort};
-  const Results lower = index.search(queries, {.k = k, .effort = effort - 1});
-  const double lower_recall = recall(lower, truth, k);
+  if (effort == 1 || reached.recall - target < kEqualRecall / 2) return {effort};
+  options.effort = effort - 1;
+  const Results lower = index.search(queries, options);
+  const double lower_recall = recall(lower, truth, options.k);
   if (lower.statistics.effort == effort || lower_recall >= target) return {effort};
   return {effort, (reached.recall - target) / (reached.recall - lower_recall)};
 }
 
-Measurement measure_mix(const Index& index, const VectorView& queries, const Neighbours& truth, std::size_t k,
-                        const EffortMix& mix, double least_seconds) {
-  Measurement mixed = measure(index, queries, &truth, {.k = k, .effort = mix.effort}, least_seconds * (1 - mix.back));
+Measurement measure_mix(const Index& index, const VectorView& queries, const Neighbours& truth, SearchOptions options,
+                        const EffortMix& mix, double least_seconds, double load) {
+  const auto at = [&](std::size_t effort, double share) {
+    options.effort = effort;
+    Measurement batch = measure(index, queries, &truth, options, least_seconds * share);
+    if (load == 0) return batch;
+    return measure_under_load(index, queries, &truth, options,
+                              {load * batch.queries_per_second, least_seconds * share});
+  };
+  Measurement mixed = at(mix.effort, 1 - mix.back);
   if (mix.back == 0) return mixed;
-  const Measurement lower =
-      measure(index, queries, &truth, {.k = k, .effort = mix.effort - 1}, least_seconds * mix.back);
+  const Measurement lower = at(mix.effort - 1, mix.back);
   for (const auto field : {&Measurement::mean_latency_us, &Measurement::p50_latency_us, &Measurement::p99_latency_us,
                            &Measurement::reads_per_query, &Measurement::bytes_per_query}) {
     mixed.*field = std::lerp(mixed.*field, lower.*field, mix.back);

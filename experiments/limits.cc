@@ -25,6 +25,7 @@ Limits probe_disk(double seconds) {
 }  // namespace
 
 std::optional<Limits> limits_of(const std::string& device, std::size_t threads, double seconds) {
+  if (device.find(',') != std::string::npos || members_of(device).size() > 1) return std::nullopt;
   if (device == "ssd") {
     static const Limits disk = probe_disk(seconds);
     return disk;

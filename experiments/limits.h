@@ -18,7 +18,7 @@ struct Limits {
 };
 
 /// For an emulated device, its profile's share for `threads`. For "ssd", the disk of the cache folder is probed once,
-/// for about `seconds`. Other devices have no known limits.
+/// for about `seconds`. Other devices, and several together, have no known limits.
 std::optional<Limits> limits_of(const std::string& device, std::size_t threads, double seconds);
 
 }  // namespace tiervec

@@ -57,10 +57,13 @@ void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint3
     next.read.buffer = &buffer_[buffer_cursor_];
     buffer_cursor_ += taken;
   }
-  const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
-  ++reads_;
-  bytes_ += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
-  next.done = worker_.submit(device, next.read);
+  const Worker::Submitted outcome = worker_.submit(device, next.read);
+  next.done = outcome != Worker::Submitted::kPending;
+  if (outcome != Worker::Submitted::kCacheHit) {
+    const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
+    ++reads_;
+    bytes_ += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+  }
   ++requested_;
   bytes_in_flight_ += length;
 }

@@ -5,6 +5,8 @@
 #include <bit>
 #include <chrono>
 
+#include "backends/cache/cached_device.h"
+
 namespace tiervec {
 namespace {
 
@@ -47,7 +49,10 @@ Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::
     streams_.push_back(std::make_unique<ReadStream>(*this, shape, buffer, lane));
   }
   const auto depth = static_cast<std::uint32_t>(std::min(lanes * shape.most_reads, kMostQueueDepth));
-  for (Port& port : ports_) port.queue = port.device->open_queue({depth, buffers_.bytes()});
+  for (Port& port : ports_) {
+    port.queue = port.device->open_queue({depth, buffers_.bytes()});
+    port.cache = dynamic_cast<const CachedQueue*>(port.queue.get());
+  }
 }
 
 Worker::~Worker() = default;
@@ -91,16 +96,17 @@ void Worker::schedule(Feed& feed, std::size_t lanes) {
   }
 }
 
-bool Worker::submit(std::size_t device, Read& read) {
+Worker::Submitted Worker::submit(std::size_t device, Read& read) {
   Port& port = ports_[device];
 
   Enqueued outcome = port.queue->enqueue(read);
   for (; outcome == Enqueued::kFull; outcome = port.queue->enqueue(read)) reap(port, true);
-  if (outcome == Enqueued::kReady) return true;
+  if (outcome == Enqueued::kReady)
+    return port.cache != nullptr && port.cache->was_hit() ? Submitted::kCacheHit : Submitted::kReady;
   ++port.pending;
   ++pending_;
   port.unsent = true;
-  return false;
+  return Submitted::kPending;
 }
 
 void Worker::wait(ReadStream& stream) {

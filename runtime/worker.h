@@ -10,6 +10,8 @@
 
 namespace tiervec {
 
+class CachedQueue;
+
 /// Queries that several workers draw from.
 struct Batch {
   std::size_t count = 0;
@@ -55,6 +57,7 @@ class Worker {
     Device* device = nullptr;
     DeviceTraits traits;
     std::unique_ptr<Queue> queue;
+    const CachedQueue* cache = nullptr;  ///< The queue, if it has a cache.
     std::size_t pending = 0;
     bool unsent = false;
   };
@@ -63,8 +66,8 @@ class Worker {
   const DeviceTraits& traits(std::size_t device) const { return ports_[device].traits; }
   std::uint32_t buffer_alignment() const { return buffer_alignment_; }
 
-  /// Whether the read is done already.
-  bool submit(std::size_t device, Read& read);
+  enum class Submitted { kPending, kReady, kCacheHit };
+  Submitted submit(std::size_t device, Read& read);
   void wait(ReadStream& stream);
   void yield(ReadStream& stream);
   void yield_briefly(ReadStream& stream);

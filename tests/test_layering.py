@@ -19,6 +19,7 @@ core/io/tables
 core/io
 backends
 backends/probe
+backends/trace
 runtime
 storage
 layout
@@ -41,14 +42,15 @@ index/engine
 index/update
 index
 experiments
-experiments/probe experiments/sweep experiments/advice experiments/checks
+experiments/probe
+experiments/sweep experiments/advice experiments/checks
 cli python
 cli/commands
 """
 LEVEL = {folder: level for level, line in enumerate(LAYERS.split("\n")) for folder in line.split()}
 TOPS = sorted({folder.split("/")[0] for folder in LEVEL})
 # The devices share their helpers, and the registry knows them all.
-SAME_AS = {"backends/emulator": "backends", "backends/remote": "backends", "backends/libraries": "backends"}
+SAME_AS = {f"backends/{name}": "backends" for name in ("cache", "emulator", "libraries", "remote", "stripe")}
 MOST_UNITS = 14
 INCLUDE = re.compile(r'^\s*#\s*include\s*([<"][^>"]+)[>"]', re.MULTILINE)
 

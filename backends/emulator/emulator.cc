@@ -1,6 +1,8 @@
 #include "backends/emulator/emulator.h"
 
 #include <cerrno>
+#include <random>
+#include <utility>
 
 #include "backends/emulator/link.h"
 #include "backends/memory.h"
@@ -10,13 +12,14 @@ namespace {
 
 /// Reads finish in the order in which they started, so the pending ones are a ring:
 /// [reaped_, started_) have a due time, and [started_, enqueued_) wait for the flush.
+/// A late read holds up those behind it, as a stall of the device or of its host does.
 class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
  public:
   EmulatedQueue(Bytes memory, const Profile& profile, const Lane& lane, Clock& clock, std::uint32_t depth)
       : memory_(memory),
         lane_(lane),
         clock_(clock),
-        cpu_ns_(profile.cpu_ns),
+        profile_(profile),
         starts_at_enqueue_(profile.kind == Profile::Kind::kMemory),
         depth_(depth),
         mask_(std::bit_ceil(depth_) - 1),
@@ -28,20 +31,21 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
     read.data = memory_.data() + read.offset;
     read.error = 0;
     ring_[enqueued_++ & mask_].read = &read;
-    if (starts_at_enqueue_) flush();
+    constexpr std::size_t kMostUnsent = 16;  // as on `ssd`
+    if (starts_at_enqueue_ || (profile_.gathers && enqueued_ - started_ == kMostUnsent)) flush();
     prefetch(read.data, read.length);
     return Enqueued::kPending;
   }
 
   void flush() override {
     if (started_ == enqueued_) return;
-    now_ns_ = clock_.now_ns();
-    for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
-      Pending& pending = ring_[started_ & mask_];
-      now_ns_ += cpu_ns_;
-      pending.due_ns = lane_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first);
+    const double began_ns = now_ns_ = clock_.now_ns();
+    if (profile_.gathers) {
+      start_together();
+    } else {
+      start_in_turn();
     }
-    if (cpu_ns_ > 0) clock_.spin_until(now_ns_);
+    if (now_ns_ > began_ns) clock_.spin_until(now_ns_);
   }
 
   std::size_t reap(std::span<Read*> done, bool wait) override {
@@ -66,10 +70,50 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
     double due_ns = 0;
   };
 
+  void start_in_turn() {
+    now_ns_ += profile_.submit_ns;
+    for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
+      Pending& pending = ring_[started_ & mask_];
+      now_ns_ += profile_.cpu_ns;
+      if (profile_.loads_in_flight > 0) stall_for_loads(*pending.read);
+      pending.due_ns = delayed(lane_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first));
+    }
+  }
+
+  /// The device works while the worker is still paying for the submission.
+  void start_together() {
+    const double sent_ns = now_ns_;
+    if (lane_.is_idle(now_ns_)) now_ns_ += profile_.submit_ns;
+    now_ns_ += profile_.cpu_ns * static_cast<double>(enqueued_ - started_);
+    const Lane::Batch batch = lane_.gather(sent_ns);
+    if (std::exchange(batch_closes_ns_, batch.closes_ns) != batch.closes_ns) batch_first_ = started_;
+    for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
+      const Read& read = *ring_[started_ & mask_].read;
+      lane_.book(sent_ns, read.offset, read.length, batch.is_new && started_ == first);
+    }
+    lane_.pay();
+    const double due_ns = delayed(lane_.free_at_ns() + profile_.latency_ns);
+    for (std::size_t i = std::max(batch_first_, reaped_); i != started_; ++i) ring_[i & mask_].due_ns = due_ns;
+  }
+
+  /// Each line holds one of the core's places for a latency. The core stands still until the read's last line has one.
+  void stall_for_loads(const Read& read) {
+    const auto lines = static_cast<double>(divide_up(read.offset % kCacheLineBytes + read.length, kCacheLineBytes));
+    loads_end_ns_ = std::max(loads_end_ns_, now_ns_) + lines * profile_.latency_ns / profile_.loads_in_flight;
+    now_ns_ = std::max(now_ns_, loads_end_ns_ - profile_.latency_ns);
+  }
+
+  double delayed(double due_ns) {
+    if (profile_.tail_share == 0) return due_ns;
+    if (std::bernoulli_distribution(profile_.tail_share)(random_))
+      due_ns += profile_.tail_ns * std::exponential_distribution<>()(random_);
+    return last_due_ns_ = std::max(last_due_ns_, due_ns);
+  }
+
   Bytes memory_;
   Lane lane_;
   Clock& clock_;
-  double cpu_ns_;
+  Profile profile_;
   bool starts_at_enqueue_;
   std::size_t depth_;
   std::size_t mask_;
@@ -78,6 +122,11 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
   std::size_t started_ = 0;
   std::size_t reaped_ = 0;
   double now_ns_ = 0;
+  double last_due_ns_ = 0;
+  std::size_t batch_first_ = 0;
+  double batch_closes_ns_ = -1;
+  double loads_end_ns_ = 0;
+  std::minstd_rand random_;
 };
 
 class Emulator final : public MappedDevice {
@@ -88,7 +137,8 @@ class Emulator final : public MappedDevice {
                       .addressable = true,
                       .persistent = profile.persistent,
                       .emulated = true,
-                      .typical_latency_ns = static_cast<std::uint32_t>(profile.latency_ns + profile.cpu_ns)}),
+                      .typical_latency_ns =
+                          static_cast<std::uint32_t>(profile.latency_ns + profile.cpu_ns + profile.submit_ns)}),
         profile_(profile),
         threads_(threads),
         clock_(clock),

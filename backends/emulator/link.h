@@ -12,6 +12,7 @@ namespace tiervec {
 /// The time up to which the link is booked, on a cache line of its own.
 struct alignas(kCacheLineBytes) Link {
   std::atomic<double> busy_until_ns{0};
+  std::atomic<double> batch_closes_ns{0};  ///< On a device that gathers, reads can join its next batch until then.
 };
 
 /// One worker's use of the link. It books its reads in batches and in arrears: a shared write for each read would cost
@@ -42,10 +43,25 @@ class Lane {
     return free_at_ns_ - turn_ns + latency_ns_ + transfer_ns;
   }
 
- private:
-  static constexpr int kBatchReads = 32;
-  static constexpr double kBatchNs = 8000;
+  /// When the last turn that this worker knows of ends.
+  double free_at_ns() const { return free_at_ns_; }
+  bool is_idle(double now_ns) const { return link_.busy_until_ns.load(std::memory_order_relaxed) <= now_ns; }
 
+  struct Batch {
+    double closes_ns = 0;
+    bool is_new = false;
+  };
+
+  /// The batch that a submission joins, on a device that gathers. Its reads are then booked, and paid at once.
+  Batch gather(double now_ns) {
+    free_at_ns_ = std::max({free_at_ns_, now_ns, link_.busy_until_ns.load(std::memory_order_relaxed)});
+    if (const double closes_ns = link_.batch_closes_ns.load(std::memory_order_relaxed); now_ns < closes_ns)
+      return {closes_ns, false};
+    link_.batch_closes_ns.store(free_at_ns_, std::memory_order_relaxed);
+    return {free_at_ns_, true};
+  }
+
+  /// Tells the other workers of what has been booked.
   void pay() {
     double before = link_.busy_until_ns.load(std::memory_order_relaxed);
     double after = 0;
@@ -56,6 +72,10 @@ class Lane {
     owed_ns_ = 0;
     owed_reads_ = 0;
   }
+
+ private:
+  static constexpr int kBatchReads = 32;
+  static constexpr double kBatchNs = 8000;
 
   Link& link_;
   std::uint64_t block_mask_;

@@ -38,16 +38,20 @@ constexpr std::array<Profile, 4> kBuiltIns = {{
 
 constexpr std::array kKeys = {"base"sv,        "kind"sv,       "latency_ns"sv,     "gigabytes_per_second"sv,
                               "granularity"sv, "request_ns"sv, "overhead_bytes"sv, "cpu_ns"sv,
-                              "batch_ns"sv,    "cores"sv,      "share"sv,          "persistent"sv};
+                              "batch_ns"sv,    "cores"sv,      "share"sv,          "persistent"sv,
+                              "submit_ns"sv,   "tail_share"sv, "tail_ns"sv,        "loads_in_flight"sv,
+                              "gathers"sv};
 
-Profile read_profile(std::string_view path) {
-  const TomlTable file = TomlTable::read(path);
+}  // namespace
+
+Profile profile_in(const TomlTable& file, const std::optional<Profile>& base) {
   file.allow(kKeys);
-  Profile profile;
+  Profile profile = base.value_or(Profile());
   if (file.has("base")) {
     profile = kBuiltIns[file.choice("base", kBuiltInNames)];
-  } else if (!file.has("latency_ns") || !file.has("gigabytes_per_second")) {
-    refuse("{} must give latency_ns and gigabytes_per_second, or a profile to start from, as in base = \"cxl\"", path);
+  } else if (!base && !(file.has("latency_ns") && file.has("gigabytes_per_second"))) {
+    refuse("{} must give latency_ns and gigabytes_per_second, or a profile to start from, as in base = \"cxl\"",
+           file.place_of());
   }
   if (file.has("kind")) profile.kind = static_cast<Kind>(file.choice("kind", kKindNames));
   file.number("latency_ns", 0, 1e9, profile.latency_ns);
@@ -57,8 +61,13 @@ Profile read_profile(std::string_view path) {
   file.number("overhead_bytes", 0, 1 << 20, profile.overhead_bytes);
   file.number("cpu_ns", 0, 1e9, profile.cpu_ns);
   file.number("batch_ns", 0, 1e9, profile.batch_ns);
+  file.number("submit_ns", 0, 1e9, profile.submit_ns);
+  file.number("tail_share", 0, 1, profile.tail_share);
+  file.number("tail_ns", 0, 1e9, profile.tail_ns);
+  file.number("loads_in_flight", 0, 1e6, profile.loads_in_flight);
   file.number("cores", 1, 1 << 16, profile.cores);
   profile.share = file.flag("share", profile.share);
+  profile.gathers = file.flag("gathers", profile.gathers);
   profile.persistent = file.flag("persistent", profile.persistent);
   if (!std::has_single_bit(profile.granularity)) {
     refuse("{}: granularity must be a power of two, not {}", file.place_of("granularity"), profile.granularity);
@@ -66,25 +75,25 @@ Profile read_profile(std::string_view path) {
   return profile;
 }
 
-}  // namespace
-
 double Profile::share_for(std::size_t threads) const {
   return share ? std::clamp(static_cast<double>(threads), 1.0, static_cast<double>(cores)) / cores : 1;
 }
 
 Profile profile_of(std::string_view device) {
   const std::string_view name = device.substr(device.find(':') + 1);
-  if (name.find_first_of("./") != std::string_view::npos) return read_profile(name);
+  if (name.find_first_of("./") != std::string_view::npos) return profile_in(TomlTable::read(name));
   return kBuiltIns[choose("emulator profile", name, kBuiltInNames)];
 }
 
 std::string to_toml(const Profile& profile) {
   return fmt::format(
       "kind = \"{}\"\nlatency_ns = {}\ngigabytes_per_second = {}\ngranularity = {}\nrequest_ns = {}\n"
-      "overhead_bytes = {}\ncpu_ns = {}\nbatch_ns = {}\ncores = {}\nshare = {}\npersistent = {}\n",
+      "overhead_bytes = {}\ncpu_ns = {}\nbatch_ns = {}\ncores = {}\nshare = {}\npersistent = {}\n"
+      "submit_ns = {}\ntail_share = {}\ntail_ns = {}\nloads_in_flight = {}\ngathers = {}\n",
       kKindNames[static_cast<std::size_t>(profile.kind)], profile.latency_ns, profile.gigabytes_per_second,
       profile.granularity, profile.request_ns, profile.overhead_bytes, profile.cpu_ns, profile.batch_ns, profile.cores,
-      profile.share, profile.persistent);
+      profile.share, profile.persistent, profile.submit_ns, profile.tail_share, profile.tail_ns,
+      profile.loads_in_flight, profile.gathers);
 }
 
 }  // namespace tiervec

@@ -2,10 +2,13 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
 namespace tiervec {
+
+class TomlTable;
 
 struct Profile {
   enum class Kind {
@@ -25,6 +28,13 @@ struct Profile {
   std::uint32_t cores = 1;    ///< Of the host that it was measured on.
   bool share = true;          ///< Whether a run with fewer threads than `cores` gets only that share of the device.
   bool persistent = false;
+  double submit_ns = 0;        ///< What each submission costs the worker, beside its reads.
+  double tail_share = 0;       ///< Of the reads; they are late.
+  double tail_ns = 0;          ///< How late, on average.
+  double loads_in_flight = 0;  ///< The cache lines that a core can wait for at once. 0 is no limit.
+  /// Whether it serves all that wait as one batch, and reports them together, as a virtual disk does. Then `batch_ns`
+  /// is paid for each such batch, and `submit_ns` only to wake an idle device.
+  bool gathers = false;
 
   /// The part of the device that a run gets, in (0, 1].
   double share_for(std::size_t threads) const;
@@ -34,6 +44,9 @@ struct Profile {
 
 /// The profile of a device name: "emu:cxl", "emu:rdma", "emu:nvm", "emu:ssd" or "emu:FILE.toml".
 Profile profile_of(std::string_view device);
+
+/// The keys of a profile's file, over those of `base`.
+Profile profile_in(const TomlTable& file, const std::optional<Profile>& base = {});
 
 /// The text of a file that gives back this profile.
 std::string to_toml(const Profile& profile);

@@ -1,21 +1,15 @@
 #include "backends/probe/measure.h"
 
 #include <algorithm>
-#include <ctime>
 #include <future>
 #include <limits>
+#include <numeric>
 
 #include "core/base/error.h"
 #include "core/os/mapping.h"
 
 namespace tiervec::probe {
 namespace {
-
-double thread_cpu_ns() {
-  timespec time{};
-  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-  return static_cast<double>(time.tv_sec) * 1e9 + static_cast<double>(time.tv_nsec);
-}
 
 struct Tally {
   double reads = 0;
@@ -24,8 +18,8 @@ struct Tally {
   double start_ns = 0;
   double end_ns = 0;
   double waited_ns = 0;
-  double issue_ns = 0;
-  double cpu_ns = 0;
+  double worked_ns = 0;
+  std::vector<double> latencies_ns;  ///< Of lone reads on a slow device.
 };
 
 /// One thread's loop. A finished read is replaced at once, so latency follows from the rate by Little's law, and no
@@ -59,9 +53,7 @@ class alignas(kCacheLineBytes) Driver {
     const auto depth = static_cast<double>(point_.depth);
     drive(start_ns, depth);  // until the queue has filled and the device has settled
     tally_ = {};
-    const double cpu_before = thread_cpu_ns();
     drive(end_ns, 4 * depth);
-    tally_.cpu_ns = thread_cpu_ns() - cpu_before;
     return tally_;
   }
 
@@ -75,16 +67,16 @@ class alignas(kCacheLineBytes) Driver {
     tally_.start_ns = tally_.end_ns = clock_.now_ns();
     const int rounds = point_.depth == 1 && traits_.typical_latency_ns < 10'000 ? 64 : 1;
     while (tally_.end_ns < until_ns || tally_.reads < least_reads) {
-      for (int round = 0; round < rounds; ++round) step();
+      for (int round = 0; round < rounds; ++round) point_.in_bursts ? burst() : step();
       const double now_ns = clock_.now_ns();
+      if (point_.depth == 1 && rounds == 1) tally_.latencies_ns.push_back(now_ns - tally_.end_ns);
       tally_.slot_ns += (now_ns - tally_.end_ns) * static_cast<double>(out_);
       tally_.end_ns = now_ns;
     }
   }
 
-  void step() {
-    const bool timed = point_.depth > 1;
-    const double before_ns = timed ? clock_.now_ns() : 0;
+  /// Returns how many reads were done at once.
+  std::size_t fill() {
     std::size_t count = 0;
     for (; !idle_.empty(); idle_.pop_back()) {
       aim(*idle_.back());
@@ -93,10 +85,26 @@ class alignas(kCacheLineBytes) Driver {
       if (result == Enqueued::kReady) done_[count++] = &idle_.back()->read;
     }
     out_ = slots_.size() - idle_.size();
-    if (timed) {
+    return count;
+  }
+
+  void burst() {
+    const double slice_ns = traits_.typical_latency_ns / 4.0 + 100;
+    std::size_t count = fill();
+    queue_->flush();
+    while (count < out_) {
+      clock_.work_for(slice_ns);
+      tally_.worked_ns += slice_ns;
+      count += queue_->reap(std::span(done_).subspan(count), false);
+    }
+    use_done(count);
+  }
+
+  void step() {
+    std::size_t count = fill();
+    if (point_.depth > 1) {
       queue_->flush();
       const double issued_ns = clock_.now_ns();
-      tally_.issue_ns += issued_ns - before_ns;
       count += queue_->reap(std::span(done_).subspan(count), false);
       if (count == 0) {
         count = queue_->reap(done_, true);
@@ -105,6 +113,10 @@ class alignas(kCacheLineBytes) Driver {
     } else if (count == 0) {
       count = queue_->reap(done_, true);
     }
+    use_done(count);
+  }
+
+  void use_done(std::size_t count) {
     for (Read* read : std::span(done_).first(count)) use(*static_cast<Slot*>(read->owner));
   }
 
@@ -157,6 +169,16 @@ class alignas(kCacheLineBytes) Driver {
   Tally tally_;
 };
 
+void find_tail(std::vector<double> latencies_ns, Measurement& result) {
+  if (latencies_ns.empty()) return;
+  std::ranges::sort(latencies_ns);
+  const double median_ns = latencies_ns[latencies_ns.size() / 2];
+  const std::span late(std::ranges::upper_bound(latencies_ns, 1.5 * median_ns), latencies_ns.end());
+  if (late.empty()) return;
+  result.tail_share = static_cast<double>(late.size()) / static_cast<double>(latencies_ns.size());
+  result.tail_ns = std::reduce(late.begin(), late.end()) / static_cast<double>(late.size()) - median_ns;
+}
+
 }  // namespace
 
 Measurement measure(Device& device, std::uint64_t size, const Point& point, double seconds, std::uint64_t seed,
@@ -180,6 +202,7 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
   double waited = 0;
   double first_ns = std::numeric_limits<double>::infinity();
   double last_ns = 0;
+  std::vector<double> latencies_ns;
   for (auto& thread : running) {
     const Tally tally = thread.get();
     reads += tally.reads;
@@ -188,13 +211,15 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
     first_ns = std::min(first_ns, tally.start_ns);
     last_ns = std::max(last_ns, tally.end_ns);
     result.latency_ns += tally.slot_ns;
-    result.issue_ns += tally.issue_ns;
-    result.cpu_ns += tally.cpu_ns;
+    if (point.in_bursts) result.cpu_ns += tally.end_ns - tally.start_ns - tally.worked_ns;
+    std::ranges::copy(tally.latencies_ns, std::back_inserter(latencies_ns));
   }
-  for (double* total : {&result.latency_ns, &result.issue_ns, &result.cpu_ns}) *total /= reads;
+  result.latency_ns /= reads;
+  result.cpu_ns /= reads;
+  find_tail(std::move(latencies_ns), result);
   result.iops = reads / (last_ns - first_ns) * 1e9;
   result.bytes_per_second = bytes / (last_ns - first_ns) * 1e9;
-  result.cpu_bound = point.depth > 1 && waited < 0.02;
+  result.cpu_bound = point.depth > 1 && !point.in_bursts && waited < 0.02;
   return result;
 }
 

@@ -14,6 +14,8 @@ struct Point {
   std::uint32_t depth = 64;  ///< For each thread.
   std::uint32_t threads = 1;
   std::uint32_t small_percent = 0;  ///< Of the reads; they have kSmallPayload bytes instead.
+  /// Reads are sent `depth` at a time, and the thread works until all are back. That shows what they cost it.
+  bool in_bursts = false;
 
   bool operator==(const Point&) const = default;
 };
@@ -23,8 +25,9 @@ struct Measurement {
   double iops = 0;
   double bytes_per_second = 0;  ///< Of payload, without what alignment adds.
   double latency_ns = 0;        ///< The mean, from enqueue until the bytes have been used.
-  double issue_ns = 0;          ///< For each read, inside enqueue and flush. Not taken at depth 1.
-  double cpu_ns = 0;            ///< For each read, all the CPU time of the threads, spinning too.
+  double cpu_ns = 0;            ///< For each read, what it took from the work: calls and interrupts. Only in bursts.
+  double tail_share = 0;        ///< Of the reads, those that took half as long again as the median. Only at depth 1.
+  double tail_ns = 0;           ///< How much longer than the median, on average.
   bool cpu_bound = false;       ///< The threads hardly waited, so the device may be able to do more.
 };
 

@@ -6,6 +6,8 @@
 
 namespace tiervec {
 
+inline bool is_remote(std::string_view name) { return name.starts_with("rdma:") || name.starts_with("fabric:"); }
+
 /// Finds the sections in the index that is served there, or writes them to the pool.
 std::unique_ptr<Device> open_remote(std::string_view name, Sections sections, const DeviceOptions& options);
 

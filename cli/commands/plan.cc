@@ -68,6 +68,7 @@ Json json_of(const Advice& advice, const Arguments& arguments, const Prices& pri
           {"emulated", advice.device.starts_with("emu:")},
           {"kind", advice.kind},
           {"layout", advice.layout},
+          {"neighbour_codes", advice.has_neighbour_codes},
           {"best", advice.is_best},
           {"extrapolated", advice.is_extrapolated},
           {"tier_bytes", advice.tier_bytes},
@@ -80,22 +81,32 @@ Json json_of(const Advice& advice, const Arguments& arguments, const Prices& pri
           {"command", command_for(advice, arguments)}};
 }
 
+/// To two digits, since more would claim what is not known.
+double rounded(double value, double (*outward)(double)) {
+  const double unit = std::pow(10, std::max(0.0, std::floor(std::log10(std::max(value, 1.0))) - 1));
+  return outward(value / unit) * unit;
+}
+
 void print_table(std::span<const Advice> best, const Arguments& arguments, const Prices& prices) {
-  constexpr std::string_view kRow = "{:<16} {:<15} {:>10} {:>10} {:>12} {:>19} {:>13} {:>10}{}\n";
+  constexpr std::string_view kRow = "{:<16} {:<17} {:>10} {:>10} {:>12} {:>19} {:>13} {:>10}{}\n";
   fmt::print(kRow, "tier", "best design", "size", "DRAM", "reads", "queries/s", "latency us", "bound by",
              prices.empty() ? "" : "       cost");
   for (const Advice& advice : best) {
     const auto show = [&](const Range& range) {
-      return advice.is_extrapolated ? fmt::format("{:.0f}-{:.0f}*", range.low, range.high)
-                                    : fmt::format("{:.0f}", range.middle());
+      return advice.is_extrapolated
+                 ? fmt::format("{:.0f}-{:.0f}*", rounded(range.low, std::floor), rounded(range.high, std::ceil))
+                 : fmt::format("{:.0f}", range.middle());
     };
     const std::optional<double> cost = cost_of(advice, prices);
     fmt::print(kRow, advice.tier + (advice.device.starts_with("emu:") ? " (emulated)" : ""),
-               advice.kind + ", " + advice.layout, format_bytes(advice.tier_bytes), format_bytes(advice.dram_bytes),
-               show(advice.reads_per_query), show(advice.queries_per_second), show(advice.latency_us), advice.bound,
+               advice.kind + ", " + advice.layout + (advice.has_neighbour_codes ? "+" : ""),
+               format_bytes(advice.tier_bytes), format_bytes(advice.dram_bytes), show(advice.reads_per_query),
+               show(advice.queries_per_second), show(advice.latency_us), advice.bound,
                cost ? fmt::format(" {:>10.2f}", *cost) : "");
   }
   if (best[0].is_extrapolated) fmt::print("* extrapolated from samples, as are the sizes\n");
+  if (std::ranges::any_of(best, &Advice::has_neighbour_codes))
+    fmt::print("+ with the neighbours' codes on the tier, since DRAM has no room for good ones\n");
   fmt::print("\n");
   for (const Advice& advice : best) fmt::print("{:<5} {}\n", advice.tier, command_for(advice, arguments));
 }

@@ -10,6 +10,7 @@ namespace tiervec::cli {
 namespace {
 
 void list_work(const Arguments& arguments, const sweep::Experiment& experiment, const sweep::IndexCache& cache) {
+  sweep::check_devices(experiment);
   std::uint64_t total = 0;
   for (const Json& build : sweep::list_builds(experiment, cache)) {
     const std::uint64_t bytes = build.at("disk_bytes");
@@ -48,7 +49,7 @@ Command run_command() {
           "Run an experiment, and write its results, figures and report",
           {{"EXPERIMENT", "", "Its TOML file"},
            {"--out", "DIR", "The folder for the results; a run that was stopped there goes on"},
-           {"--dry-run", "", "Only list the work, and the disk that it needs"},
+           {"--dry-run", "", "Only check the devices, and list the work and the disk that it needs"},
            {"--quick", "", "Run briefly on a prefix of the data, to try the file out"},
            {"--device", "FROM=TO", "Measure on another device, as in emu:cxl=numa:2; may be repeated"},
            {"--overwrite", "", "Let a persistent device that holds something else be written over"},

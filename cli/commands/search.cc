@@ -1,5 +1,6 @@
 // The search command: answers queries, and measures what that cost.
 #include "backends/numa.h"
+#include "backends/trace/trace_file.h"
 #include "cli/inputs.h"
 #include "cli/mpi.h"
 #include "cli/output.h"
@@ -76,6 +77,18 @@ void run_search(const Arguments& arguments) {
   const auto repeat = open.options.extract("min_seconds");
   const double least_seconds = repeat ? parse_number(repeat.key(), repeat.mapped()) : 0;
 
+  std::optional<trace::Recorder> recorder;
+  if (arguments.has("--trace")) {
+    if (communicator().size() > 1) refuse("--trace records one process, so it cannot be used under MPI");
+    refuse_overwriting(arguments, "--trace", {"QUERIES", "--truth", "--filters"});
+    const Path path = weakly_canonical(absolute(Path(arguments.text("--trace"))));
+    if (arguments.has("--out") && path == weakly_canonical(absolute(Path(arguments.text("--out")))))
+      refuse("--trace and --out both name {}", path.string());
+    if (std::error_code absent; equivalent(path.parent_path(), arguments.text("INDEX"), absent))
+      refuse("--trace cannot write into the index's directory");
+    open.trace = std::bind_front(&trace::Recorder::add, &recorder.emplace(arguments.text("--trace")));
+  }
+
   // Workers are started from this thread, and inherit its CPUs.
   if (arguments.has("--pin")) pin_to_node(static_cast<int>(arguments.whole("--pin", 0, 0)));
   if (!communicator().leads()) return follow_searches(arguments.text("INDEX"), open);
@@ -98,13 +111,21 @@ void run_search(const Arguments& arguments) {
   };
   MeasurementTable table(arguments.json(), options.radius.has_value(), prints ? stderr : stdout);
   Measurement last;
+  // A trace is of one pass over the queries. Where a measurement has several, one more is made for it.
+  const bool is_one_pass = least_seconds <= 0 && !arguments.has("--rate");
   try {
-    for (const std::size_t effort : efforts_for(arguments, index, queries, truth, options)) {
+    const std::vector<std::size_t> efforts = efforts_for(arguments, index, queries, truth, options);
+    for (const std::size_t& effort : efforts) {
       options.effort = effort;
+      if (recorder && is_one_pass && &effort == &efforts.back()) recorder->start();
       const Neighbours* known = truth ? &*truth : nullptr;
       if (!arguments.has("--rate")) table.add(last = measure(index, queries, known, options, least_seconds));
       for (const double rate : arguments.numbers("--rate"))
         table.add(last = measure_under_load(index, queries, known, options, {rate, least_seconds, arguments.seed()}));
+    }
+    if (recorder && !is_one_pass) {
+      recorder->start();
+      index.search(queries, options);
     }
   } catch (const SearchError& error) {
     if (error.results().queries() == queries.count) save(error.results());
@@ -115,6 +136,7 @@ void run_search(const Arguments& arguments) {
     note("no vector passes the filter; labels must match letter for letter");
   }
   save(last.neighbours);
+  if (recorder) recorder->publish();
 }
 
 }  // namespace
@@ -138,6 +160,7 @@ Command search_command() {
             "Send the queries one by one, at random times, so many a second; latency is from arrival"},
            {"--truth", "FILE", "The true neighbours, for measuring recall"},
            {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv; - prints them"},
+           {"--trace", "FILE", "Record the last effort's reads as CSV, for `tiervec probe --replay`"},
            {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
            {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
            {"--overwrite", "", "Write over a persistent device that holds something else"},

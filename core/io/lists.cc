@@ -1,5 +1,7 @@
 #include "core/io/lists.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <functional>
 
@@ -186,6 +188,13 @@ std::vector<Labels> read_labels(const Path& path, std::optional<std::size_t> vec
   for (std::size_t i = 0; i < lines.size(); ++i) rows[i] = labels_in(path, i + 1, lines[i]);
   if (vectors) fit_to_count(path, rows, *vectors);
   return rows;
+}
+
+std::vector<std::string> read_label_lists(const Path& path, std::size_t vectors) {
+  std::vector<std::string> lists;
+  for (const std::vector<std::string>& row : read_labels(path, vectors))
+    lists.push_back(fmt::format("{}", fmt::join(row, ",")));
+  return lists;
 }
 
 }  // namespace tiervec

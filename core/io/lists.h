@@ -20,4 +20,7 @@ std::vector<VectorId> read_ids(const Path& path);
 /// header or stray blank lines where that alone makes the count right, and refuses any other count.
 std::vector<std::vector<std::string>> read_labels(const Path& path, std::optional<std::size_t> vectors = {});
 
+/// The same, with commas between each vector's labels, as a build takes them.
+std::vector<std::string> read_label_lists(const Path& path, std::size_t vectors);
+
 }  // namespace tiervec

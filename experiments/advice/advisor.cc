@@ -12,6 +12,8 @@
 #include "experiments/limits.h"
 #include "experiments/statistics.h"
 #include "index/config/configure.h"
+#include "index/config/memory_budget.h"
+#include "index/segment/codes.h"
 #include "index/types/forecast.h"
 
 namespace tiervec::advice {
@@ -29,6 +31,8 @@ constexpr std::size_t kMostQueries = 1000;
 constexpr std::size_t kLeastVectors = 100;
 constexpr std::size_t kNeighbours = 10;
 constexpr std::size_t kRounds = 3;
+/// How far a time or a real device's limit may be from a brief measurement of it on a host that does other work.
+constexpr double kTimingError = 1.25;
 
 /// Nested random samples, with other rows as their queries.
 class Samples {
@@ -56,7 +60,7 @@ class Samples {
   const Neighbours& truth(std::size_t i) const { return truths_[i]; }
 
   Range extrapolated(std::span<const double> values, double count) const {
-    return extrapolate(std::vector<double>(counts_.begin(), counts_.end()), values, count);
+    return predict(std::vector<double>(counts_.begin(), counts_.end()), values, count);
   }
 
  private:
@@ -78,34 +82,41 @@ class Candidate {
     const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
     const Settings settings = settings_for_build(options, whole);
     layout_ = settings.layout_name();
-    options.options = settings.all();  // a sample, with its own budget, would be given other defaults
+    has_neighbour_codes_ = settings.kind == IndexKind::kGraph && settings.graph.has_neighbour_codes();
     whole_ = forecast(whole, question.metric, settings);
-    for (const auto& [key, value] : whole_.choices) options.options[key] = value;
-    options.options["memory"] = "1T";
+    const std::uint64_t budget = MemoryBudget(settings.memory, whole.count * row_bytes(whole)).grant(0, 0);
+    if (settings.memory.is_given()) budget_ = budget;
+    options.options = settings.all();  // a sample, with its own budget, would be given other defaults
     options.options["shards"] = "1";
     options.options["recall_curve"] = "false";
+    options.options["tier_cache"] = "0";
     for (std::size_t i = 0; i < samples.size(); ++i) {
       const VectorView vectors = samples.vectors(i);
       const double share = static_cast<double>(vectors.count) / static_cast<double>(question.vectors);
-      if (options.options["kind"] == "graph")
-        options.options["cache_bytes"] = fmt::format("{:.0f}", 1 + share * static_cast<double>(whole_.cache_bytes));
-      build(vectors, path_of(i), options);
+      const BuildOptions own = scaled(options, settings, std::max(budget, whole_.dram_bytes), vectors);
+      build(vectors, path_of(i), own);
+      const auto expected =
+          static_cast<double>(forecast(vectors, question.metric, settings_for_build(own, vectors)).tier_bytes);
       // Lists are seldom full, and pages never quite.
-      fill_ = info(path_of(i)).amplification * static_cast<double>(vectors.count * row_bytes(vectors)) /
-              static_cast<double>(forecast(vectors, question.metric, settings_for_build(options, vectors)).tier_bytes);
+      fill_ = info(path_of(i)).amplification * static_cast<double>(vectors.count * row_bytes(vectors)) / expected;
+      longer_records_ = std::max(1.0, share * static_cast<double>(whole_.tier_bytes) / expected);
     }
   }
 
   Advice on(const Tier& tier, const std::string& kind) const {
+    const auto tier_bytes = static_cast<std::uint64_t>(fill_ * static_cast<double>(whole_.tier_bytes));
+    if (const std::uint64_t all = tier_bytes + whole_.dram_bytes; tier.name == "dram" && all > budget_)
+      fail("all of it would take {}, which is more than --memory", format_bytes(all));
     const auto [reads, bytes, core_us, latency_us] = measure_on(tier.device);
     Advice advice{std::string(tier.name),
                   tier.device,
                   kind,
                   layout_,
+                  has_neighbour_codes_,
                   shards(),
                   samples_.size() > 1,
                   false,
-                  static_cast<std::uint64_t>(fill_ * static_cast<double>(whole_.tier_bytes)),
+                  tier_bytes,
                   whole_.dram_bytes,
                   reads,
                   {},
@@ -116,7 +127,8 @@ class Candidate {
     rate = {cores * 1e6 / core_us.high, cores * 1e6 / core_us.low};
     const std::optional<Limits> limits = limits_of(tier.device, question_.cores, 4 * seconds());
     if (!limits) return advice;
-    const auto cap = [&](const char* bound, const Range& most) {
+    const auto cap = [&](const char* bound, Range most) {
+      if (tier.name == "ssd" && advice.is_extrapolated) most = most.widened(kTimingError);
       if (most.middle() < rate.middle()) advice.bound = bound;
       rate = {std::min(rate.low, most.low), std::min(rate.high, most.high)};
     };
@@ -126,6 +138,27 @@ class Candidate {
   }
 
  private:
+  /// A graph's codes, levels and cache follow from its DRAM for each vector, beside a codebook. So the sample gets the
+  /// same, and makes the same trials of codes. If that does not work, or for clusters, the whole's choices are set.
+  BuildOptions scaled(BuildOptions options, const Settings& settings, std::uint64_t budget,
+                      const VectorView& vectors) const {
+    const double share = static_cast<double>(vectors.count) / static_cast<double>(question_.vectors);
+    if (settings.kind == IndexKind::kGraph) {
+      const std::uint64_t codebook = Codes::codebook_bytes(settings.graph.quantizer, vectors.dimension);
+      const std::uint64_t rest = budget - std::min(budget, codebook + settings.tier_cache);
+      options.options["memory"] = std::to_string(codebook + std::llround(share * static_cast<double>(rest)));
+      try {
+        forecast(vectors, question_.metric, settings_for_build(options, vectors));
+        return options;
+      } catch (const InputError&) {
+        options.options["cache_bytes"] = fmt::format("{:.0f}", 1 + share * static_cast<double>(whole_.cache_bytes));
+      }
+    }
+    for (const auto& [key, value] : whole_.choices) options.options[key] = value;
+    options.options["memory"] = "1T";
+    return options;
+  }
+
   std::size_t shards() const { return divide_up(question_.vectors, kMaxVectors / 2); }
   Path path_of(std::size_t sample) const { return folder_.path() / std::to_string(sample); }
   double seconds() const { return 0.25 * static_cast<double>(samples_.queries().count) / kMostQueries; }
@@ -147,9 +180,9 @@ class Candidate {
     for (std::size_t i = 0; i < samples_.size(); ++i) {
       const Index index(path_of(i), {device, threads});
       const EffortMix mix =
-          effort_for_recall(index, samples_.queries(), samples_.truth(i), kNeighbours, question_.recall);
+          effort_for_recall(index, samples_.queries(), samples_.truth(i), {kNeighbours}, question_.recall);
       const Measurement alone = measure_mix(Index(path_of(i), {device, threads, 1}), samples_.queries(),
-                                            samples_.truth(i), kNeighbours, mix, seconds());
+                                            samples_.truth(i), {kNeighbours}, mix, seconds());
       reads.push_back(alone.reads_per_query);
       bytes.push_back(alone.bytes_per_query);
       efforts.push_back(static_cast<double>(mix.effort) - mix.back);
@@ -159,13 +192,16 @@ class Candidate {
     const auto of_shard = [&](std::span<const double> values) {
       return samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
     };
-    const auto of_all = [&](const Range& one) { return Range{one.low * parts, one.high * parts}; };
-    return {of_all(of_shard(reads)), of_all(of_shard(bytes)), of_all(core_us_at(of_shard(efforts), device, threads)),
-            of_all(of_shard(latencies_us))};
+    Range whole_bytes = of_shard(bytes);
+    whole_bytes.high *= longer_records_;
+    const double timing_error = samples_.size() > 1 ? kTimingError : 1;
+    return {of_shard(reads).times(parts), whole_bytes.times(parts),
+            core_us_at(of_shard(efforts), device, threads).times(parts).widened(timing_error),
+            of_shard(latencies_us).times(parts).widened(timing_error)};
   }
 
   /// A core's time for a query with the efforts that the whole needs. A sample fits in the CPU's cache and the whole
-  /// does not, so the queries go to several copies of the largest in turn.
+  /// may not. So the low end is of one batch on the largest, and the high end of short turns on several copies of it.
   Range core_us_at(const Range& efforts, const std::string& device, std::size_t threads) const {
     constexpr std::uint64_t kBeyondCaches = 256 << 20;
     // A longer turn would bring its copy's codes into the cache. Only a disk needs more queries to be kept busy.
@@ -189,8 +225,10 @@ class Candidate {
       }
       return median_of(turns);
     };
-    const double low = core_us(efforts.low);
-    const double high = efforts.high > efforts.low ? core_us(efforts.high) : low;
+    const SearchOptions least{kNeighbours, static_cast<std::size_t>(std::lround(efforts.low))};
+    const double low =
+        1e6 * static_cast<double>(threads) / measure(copies[0], queries, nullptr, least, seconds()).queries_per_second;
+    const double high = samples_.size() > 1 ? core_us(efforts.high) : low;
     return {std::min(low, high), std::max(low, high)};
   }
 
@@ -198,8 +236,11 @@ class Candidate {
   const Samples& samples_;
   TemporaryDirectory folder_;
   std::string layout_;
+  bool has_neighbour_codes_ = false;
   Forecast whole_;
+  std::uint64_t budget_ = UINT64_MAX;  ///< The user's.
   double fill_ = 1;
+  double longer_records_ = 1;  ///< In the whole than in a sample, since its node numbers have more bits.
 };
 
 }  // namespace

@@ -23,6 +23,7 @@ struct Advice {
   std::string device;
   std::string kind;
   std::string layout;
+  bool has_neighbour_codes = false;
   std::size_t shards = 1;
   bool is_extrapolated = false;
   bool is_best = false;  ///< Of the designs for its tier.
@@ -37,7 +38,8 @@ struct Advice {
 /// The names that Advice::tier takes.
 std::vector<std::string_view> tier_names();
 
-/// One entry for each kind of index on each tier. A kind that cannot reach the recall is left out, with a note.
+/// One entry for each kind of index on each tier. One that cannot reach the recall, or that does not fit the
+/// memory budget, is left out with a note.
 std::vector<Advice> advise(const Question& question);
 
 }  // namespace tiervec::advice

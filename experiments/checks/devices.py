@@ -1,20 +1,27 @@
-"""Checks the probe against fio, the emulator against its profiles, and a fitted profile against the real disk."""
+"""Checks the probe against fio, the emulator against its profiles and real devices, replays, and stripes."""
 
 import argparse
+import contextlib
 import json
+import os
 import pathlib
+import secrets
 import statistics
 import subprocess
 import tempfile
+from collections.abc import Iterator, Sequence
 
-from program import print_table, spread, tiervec
+from program import PROGRAM, Row, print_table, spread, tiervec
 
 ROUNDS = 5
+EMULATOR_ROUNDS = 9
 PROFILES = {"cxl": (0.3, 32.0), "nvm": (0.4, 60.0), "rdma": (2.8, 25.0), "ssd": (75.0, 5.3)}  # microseconds, GB/s
 
 
 def fio_iops(file: pathlib.Path, depth: int) -> float:
     options = "--name=r --ioengine=io_uring --direct=1 --rw=randread --bs=4k --size=256M --runtime=1 --time_based"
+    # As the probe does: registered files and buffers, and up to 16 reads for each system call.
+    options += " --registerfiles --fixedbufs --iodepth_batch_submit=16 --iodepth_batch_complete_max=128 --norandommap"
     command = ["fio", *options.split(), f"--iodepth={depth}", f"--filename={file.name}", "--output-format=json"]
     output = subprocess.run(command, cwd=file.parent, stdout=subprocess.PIPE, text=True, check=True).stdout
     return float(json.loads(output[output.index("{") :])["jobs"][0]["read"]["iops"])
@@ -55,34 +62,101 @@ def against_profiles() -> None:
     print_table((*header, "Payloads that two cores cannot drive"), rows)
 
 
-def against_the_disk(folder: pathlib.Path, index: pathlib.Path, queries: pathlib.Path) -> None:
-    profile = folder / "disk.toml"
-    size = tiervec("info", index)[0]["index_bytes"]
-    search = ("search", index, queries, "--effort", "15,30,60", "--threads", 2, "--set", "min_seconds=0.5")
+def against_the_device(
+    folder: pathlib.Path, search: Sequence[object], probed: str, real: str, threads: int, under: Sequence[str] = ()
+) -> None:
+    """Each round fits a new profile. Each emulated rate is then taken between two real ones, so a drift cancels."""
+
+    def run(*words: object) -> list[Row]:
+        return tiervec(*words, "--threads", threads, under=under)
+
+    profile = folder / "fitted.toml"
+    size = tiervec("info", search[1])[0]["index_bytes"]
     ratios: dict[tuple[str, int], list[float]] = {}
-    for _ in range(3):
-        tiervec("probe", f"ssd:{folder}", "--save", profile, "--set", f"size={size}", "--set", "seconds=0.25")
-        for label, flags in (("1", ("--in-flight", 1)), ("default", ())):
-            real, emulated = (tiervec(*search, *flags, "--on", device) for device in ("ssd", f"emu:{profile}"))
-            for measured, predicted in zip(real, emulated, strict=True):
-                ratios.setdefault((label, measured["effort"]), []).append(predicted["qps"] / measured["qps"])
-    rows = [(*point, spread(values)) for point, values in ratios.items()]
-    print_table(("In flight", "Effort", "Emulated ÷ real queries a second"), rows)
+    rates: dict[tuple[str, int], list[float]] = {}
+    for _ in range(EMULATOR_ROUNDS):
+        run("probe", probed, "--save", profile, "--set", f"size={size}", "--set", "seconds=0.09")
+        for label, flags in (("default", ()), ("1", ("--in-flight", 1))):
+            words = (*search, *flags, "--effort", "15,30,60", "--on")
+            for first, emulated, last in zip(*(run(*words, on) for on in (real, f"emu:{profile}", real)), strict=True):
+                rates.setdefault((label, first["effort"]), []).append(rate := (first["qps"] + last["qps"]) / 2)
+                ratios.setdefault((label, first["effort"]), []).append(emulated["qps"] / rate)
+    rows = [(*point, f"{statistics.median(rates[point]):,.0f}", spread(values)) for point, values in ratios.items()]
+    print_table(("In flight", "Effort", f"Queries a second on {real.split(':')[0]}", "Emulated ÷ real"), rows)
+    print(profile.read_text())
+
+
+@contextlib.contextmanager
+def served_across_namespaces(index: pathlib.Path) -> Iterator[tuple[str, list[str]]]:
+    """The address of a server in a network namespace of its own, and what starts a client in another. It needs root."""
+    server, client = (f"tiervec-{side}-{os.getpid()}" for side in ("server", "client"))
+    os.environ["TIERVEC_TOKEN"] = secrets.token_hex(16)
+
+    def ip(words: str) -> None:
+        subprocess.run(["ip", *words.split()], check=True)
+
+    with contextlib.ExitStack() as stack:
+        for namespace in (server, client):
+            ip(f"netns add {namespace}")
+            stack.callback(ip, f"netns delete {namespace}")
+        ip(f"link add link0 netns {server} type veth peer name link0 netns {client}")
+        for host, namespace in enumerate((server, client), 1):
+            for words in (f"address add 192.0.2.{host}/24 dev link0", "link set link0 up", "link set lo up"):
+                ip(f"-n {namespace} {words}")
+        serve = [PROGRAM, "serve", str(index), "--listen", "fabric://192.0.2.1:0", "--json"]
+        process = stack.enter_context(subprocess.Popen(["ip", "netns", "exec", server, *serve], stdout=subprocess.PIPE))
+        stack.callback(process.terminate)
+        assert process.stdout is not None
+        yield json.loads(process.stdout.readline())["address"], ["ip", "netns", "exec", client]
+
+
+def replays(folder: pathlib.Path, search: Sequence[object]) -> None:
+    rows = []
+    for device, probed in (("ssd", f"ssd:{folder}"), ("emu:ssd", "emu:ssd"), ("emu:cxl", "emu:cxl")):
+        ratios = []
+        for _ in range(EMULATOR_ROUNDS if device == "ssd" else 3):
+            (searched,) = tiervec(*search, "--effort", 60, "--threads", 2, "--on", device, "--trace", folder / "trace")
+            (played,) = tiervec("probe", probed, "--replay", folder / "trace", "--set", "seconds=0.3")
+            ratios.append(played["iops"] / (searched["qps"] * searched["reads_per_query"]))
+        rows.append((device + (" (emulated)" if played["emulated"] else ""), spread(ratios)))
+    print_table(("Device", "Reads a second: replayed ÷ searched"), rows)
+
+
+def stripes(folder: pathlib.Path, search: Sequence[object]) -> None:
+    slow = folder / "slow.toml"
+    slow.write_text('base = "ssd"\ncores = 80\n')
+    rows = []
+    for name, device in (("a quarter of `emu:ssd`", f"emu:{slow}"), ("`emu:cxl`", "emu:cxl")):
+        words = (*search, "--effort", 30, "--threads", 2, "--on")
+        rates = [[tiervec(*words, on)[0]["qps"] for on in (device, f"{device}+{device}")] for _ in range(3)]
+        rows.append((f"{name} (emulated)", f"{rates[0][0]:,.0f}", spread([two / one for one, two in rates])))
+    print_table(("Device", "Queries a second on one", "Two, striped ÷ one"), rows)
 
 
 def main() -> None:
+    checks = ["fio", "profiles", "disk", "fabric", "replay", "stripe"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("index", type=pathlib.Path, help="an index on the disk to be measured")
-    parser.add_argument("queries", type=pathlib.Path)
-    parser.add_argument("--only", choices=["fio", "profiles", "disk"])
+    parser.add_argument("queries", type=pathlib.Path, help="about a thousand")
+    parser.add_argument("--only", choices=checks)
     arguments = parser.parse_args()
+    wanted = [arguments.only] if arguments.only else checks
+    search = ("search", arguments.index, arguments.queries, "--set", "min_seconds=0.15")
     with tempfile.TemporaryDirectory(dir=arguments.index.resolve().parent) as name:
-        if arguments.only in (None, "fio"):
-            against_fio(pathlib.Path(name))
-        if arguments.only in (None, "profiles"):
+        folder = pathlib.Path(name)
+        if "fio" in wanted:
+            against_fio(folder)
+        if "profiles" in wanted:
             against_profiles()
-        if arguments.only in (None, "disk"):
-            against_the_disk(pathlib.Path(name), arguments.index, arguments.queries)
+        if "disk" in wanted:
+            against_the_device(folder, search, f"ssd:{folder}", "ssd", 2)
+        if "fabric" in wanted:
+            with served_across_namespaces(arguments.index) as (address, under):
+                against_the_device(folder, search, address, address, 1, under)  # the server needs the other core
+        if "replay" in wanted:
+            replays(folder, search)
+        if "stripe" in wanted:
+            stripes(folder, search)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,9 @@ PROGRAM = os.environ.get("TIERVEC", str(pathlib.Path(__file__).resolve().parents
 Row = dict[str, Any]
 
 
-def tiervec(*words: object) -> list[Row]:
-    done = subprocess.run([PROGRAM, *map(str, words), "--json"], stdout=subprocess.PIPE, text=True, check=True)
+def tiervec(*words: object, under: Sequence[str] = ()) -> list[Row]:
+    """`under` is a command that starts the program."""
+    done = subprocess.run([*under, PROGRAM, *map(str, words), "--json"], stdout=subprocess.PIPE, text=True, check=True)
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from points import INTERPOLATED
 from workload import Json
 
+EQUAL_RECALL = 0.002
+
 
 def summarise(label: str, recall: float, runs: Sequence[Json], baseline: Sequence[Json]) -> Json:
     """Each ratio is between runs of one round, so a drift in the machine's speed cancels."""
@@ -13,6 +15,7 @@ def summarise(label: str, recall: float, runs: Sequence[Json], baseline: Sequenc
     for key in ("recall", *INTERPOLATED):
         if row.get(key) is not None:
             row[key] = statistics.median(run[key] for run in runs)
+    row["off_target"] = abs(row["recall"] - recall) > EQUAL_RECALL
     if baseline:
         ratios = [run["qps"] / other["qps"] for run, other in zip(runs, baseline, strict=True)]
         row |= {"ratio": statistics.median(ratios), "ratio_min": min(ratios), "ratio_max": max(ratios)}
@@ -27,7 +30,7 @@ def cells(row: Json, baseline: str, latency: bool) -> dict[str, str]:
     spread = f"{number('ratio', 2)} ({number('ratio_min', 2)}–{number('ratio_max', 2)})"
     return {
         "System": row["system"] + marks,
-        "Recall": number("recall", 3),
+        "Recall": number("recall", 3) + (f" (not {row['target_recall']})" if row.get("off_target") else ""),
         "Effort": number("effort", 1),
         "Queries/s": number("qps"),
         f"× {baseline}": spread if "ratio" in row else "",

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "core/base/error.h"
+#include "experiments/probe/simulation.h"
 
 namespace tiervec::probe {
 namespace {
@@ -54,6 +55,84 @@ void fit_turns(std::span<const Turn> turns, Profile& best) {
   if (std::isinf(least)) fail("no profile fits a device that moves less than 1 MB a second");
 }
 
+/// A burst costs the worker one submission and its reads.
+void fit_cpu(const Measurement& lone, const Measurement& burst, Profile& profile) {
+  const double depth = burst.point.depth;
+  profile.cpu_ns = std::clamp((depth * burst.cpu_ns - lone.cpu_ns) / (depth - 1), 0.0, burst.cpu_ns);
+  profile.submit_ns = std::max(0.0, lone.cpu_ns - profile.cpu_ns);
+}
+
+/// Adjusts the latency, the turns and the cost of a batch until a simulated probe finds what the real one did.
+class QueueingFit {
+ public:
+  explicit QueueingFit(std::span<const Measurement> hops) : hops_(hops), simulation_(hops.back().point.threads) {}
+
+  /// A search runs on all threads, so those points count double.
+  double misfit(const Profile& profile) const {
+    double sum = 0;
+    for (const Measurement& hop : hops_)
+      sum += (hop.point.threads > 1 ? 2 : 1) * std::pow(std::log(simulation_.iops(profile, hop.point) / hop.iops), 2);
+    return sum / static_cast<double>(hops_.size());
+  }
+
+  /// A pattern search: it takes any step that helps, and halves the steps when none does.
+  Profile descend(Profile best) const {
+    constexpr int kMostRounds = 40;
+    double least = misfit(best);
+    double step = 0.25;
+    for (int round = 0; round < kMostRounds && step > 0.01; ++round) {
+      const double before = least;
+      for (const Move& move : kMoves) {
+        for (const double size : {step, -step}) {
+          const Profile tried = moved(best, move, size);
+          if (const double found = misfit(tried); found < least) std::tie(least, best) = std::pair(found, tried);
+        }
+      }
+      if (least == before) step /= 2;
+    }
+    return best;
+  }
+
+ private:
+  struct Move {
+    double latency = 0;
+    double batch = 0;
+    double turns = 0;
+  };
+  static constexpr Move kMoves[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 1, 0}};
+
+  Profile moved(Profile profile, const Move& move, double size) const {
+    const double unit_ns = size * hops_[0].latency_ns;
+    profile.latency_ns = std::max(0.0, profile.latency_ns + move.latency * unit_ns);
+    profile.batch_ns = std::max(0.0, profile.batch_ns + move.batch * unit_ns);
+    profile.request_ns *= 1 + move.turns * size;
+    profile.gigabytes_per_second /= 1 + move.turns * size;
+    return profile;
+  }
+
+  std::span<const Measurement> hops_;
+  Simulation simulation_;
+};
+
+/// The plain profile stays if it is within the noise of a measurement.
+Profile fit_queueing(Profile profile, std::span<const Measurement> hops) {
+  constexpr double kNoise = 0.04;
+  const QueueingFit fit(hops);
+  if (fit.misfit(profile) < kNoise * kNoise) return profile;
+  // Chance would make the misfit rough, so the search has the tail's mean as a part of the latency.
+  const double tail_share = std::exchange(profile.tail_share, 0);
+  profile.latency_ns += tail_share * profile.tail_ns;
+  const Profile in_turn = fit.descend(profile);
+  profile.gathers = true;
+  profile.batch_ns = profile.submit_ns;
+  const Profile gathering = fit.descend(profile);
+  profile = fit.misfit(gathering) < fit.misfit(in_turn) ? gathering : in_turn;
+  profile.tail_share = tail_share;
+  profile.tail_ns = tail_share > 0 ? std::min(profile.tail_ns, profile.latency_ns / tail_share) : 0;
+  profile.latency_ns = std::max(0.0, profile.latency_ns - tail_share * profile.tail_ns);
+  return profile;
+}
+
 double four_digits(double value) { return std::stod(fmt::format("{:.4g}", value)); }
 
 Profile::Kind kind_of(const Target& target) {
@@ -73,11 +152,13 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
 
   const Measurement* idle = nullptr;
   const Measurement* deep = nullptr;
-  const Measurement* shared = nullptr;
+  std::vector<Measurement> hops;
+  std::vector<const Measurement*> bursts;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     if (steps[i].sweep == "latency") idle = &measured[i];
-    if (steps[i].sweep == "shared") shared = &measured[i];
+    if (steps[i].sweep == "depth" || steps[i].sweep == "shared") hops.push_back(measured[i]);
     if (steps[i].sweep == "depth") deep = &measured[i];
+    if (steps[i].sweep == "cpu") bursts.push_back(&measured[i]);
   }
   if (idle == nullptr || deep == nullptr) refuse("a profile is fitted to the standard sweeps, not to chosen points");
 
@@ -92,26 +173,23 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
   }
   fit_turns(turns, profile);
 
-  // A disk's waits sleep, so all its CPU time is work. Other waits spin, and there only the issuing counts.
-  if (profile.kind != Profile::Kind::kMemory) {
-    profile.cpu_ns = profile.kind == Profile::Kind::kBlock && !traits.emulated ? deep->cpu_ns : deep->issue_ns;
-  }
-  profile.cpu_ns = std::min(profile.cpu_ns, idle->latency_ns);
+  if (profile.kind != Profile::Kind::kMemory) fit_cpu(*bursts.front(), *bursts.back(), profile);
+  profile.tail_share = idle->tail_share;
+  profile.tail_ns = idle->tail_ns;
   profile.latency_ns =
-      std::max(0.0, idle->latency_ns - profile.cpu_ns - blocks_of(idle->point) / profile.gigabytes_per_second);
-
-  // Where lone reads on several threads slow one another, the disk takes submissions in turn, as virtual ones do.
-  constexpr double kClearlySlower = 1.2;
-  if (shared != nullptr && shared->latency_ns > kClearlySlower * idle->latency_ns) {
-    const double turn_ns = std::max(profile.request_ns,
-                                    (blocks_of(shared->point) + profile.overhead_bytes) / profile.gigabytes_per_second);
-    profile.batch_ns = four_digits(std::max(0.0, 1e9 / shared->iops * target.share - turn_ns));
-  }
+      std::max(0.0, idle->latency_ns - profile.submit_ns - profile.cpu_ns - profile.tail_share * profile.tail_ns -
+                        blocks_of(idle->point) / profile.gigabytes_per_second);
+  // By Little's law, from what one core gets with more reads out than it can wait for.
+  if (profile.kind == Profile::Kind::kMemory && !traits.emulated)
+    profile.loads_in_flight = deep->bytes_per_second / kCacheLineBytes * profile.latency_ns / 1e9;
 
   // One thread of a real host can have the whole device, so a run with fewer threads must not be given less of it.
   profile.share = target.emulated && target.emulated->share;
   if (target.emulated) profile.cores = target.emulated->cores;
-  for (double* figure : {&profile.latency_ns, &profile.gigabytes_per_second, &profile.request_ns, &profile.cpu_ns}) {
+  if (profile.kind != Profile::Kind::kMemory) profile = fit_queueing(profile, hops);
+  for (double* figure :
+       {&profile.latency_ns, &profile.gigabytes_per_second, &profile.request_ns, &profile.cpu_ns, &profile.submit_ns,
+        &profile.batch_ns, &profile.tail_share, &profile.tail_ns, &profile.loads_in_flight}) {
     *figure = four_digits(*figure);
   }
   return profile;

@@ -1,5 +1,8 @@
 #include "experiments/probe/host.h"
 
+#include <sys/utsname.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <fstream>
 #include <sstream>
@@ -7,6 +10,7 @@
 #include "backends/ssd.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/base/thread_pool.h"
 
 namespace tiervec::probe {
 namespace {
@@ -67,6 +71,20 @@ std::vector<HostItem> list_host(const Path& sysfs) {
   const int refusal = io_uring_refusal();
   items.push_back({"io_uring", "ssd", refusal == 0 ? "available" : "not available: " + describe_errno(refusal)});
   return items;
+}
+
+Json hardware() {
+  std::string cpu = "unknown";
+  std::ifstream lines("/proc/cpuinfo");
+  for (std::string line; std::getline(lines, line);) {
+    if (line.starts_with("model name")) cpu = line.substr(std::min(line.find(':') + 2, line.size()));
+  }
+  utsname system{};
+  uname(&system);
+  return {{"cpu", cpu},
+          {"cores", available_cores()},
+          {"memory_gib", (sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE)) >> 30},
+          {"system", fmt::format("{} {} {}", system.sysname, system.release, system.machine)}};
 }
 
 }  // namespace tiervec::probe

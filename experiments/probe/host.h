@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/os/file.h"
+#include "experiments/json.h"
 
 namespace tiervec::probe {
 
@@ -15,5 +16,8 @@ struct HostItem {
 };
 
 std::vector<HostItem> list_host(const Path& sysfs = "/sys");
+
+/// The processor, the memory and the kernel.
+Json hardware();
 
 }  // namespace tiervec::probe

@@ -70,7 +70,8 @@ std::vector<Step> Plan::steps(Medium medium) const {
     steps.push_back({"payload", {payload, payload > 8192 ? kDeep / 8 : kDeep, most_threads}});
   }
   for (std::uint32_t depth = 1; depth <= kDeep; depth *= 2) steps.push_back({"depth", {hop, depth, 1}});
-  if (medium == Medium::kBlock) steps.push_back({"shared", {hop, 1, most_threads}});
+  for (const std::uint32_t depth : {1, 16}) steps.push_back({"cpu", {hop, depth, 1, 0, true}});
+  for (const std::uint32_t depth : {1, 2, 4, 16, 64}) steps.push_back({"shared", {hop, depth, most_threads}});
   for (std::uint32_t count = 1; count < most_threads; count *= 2) steps.push_back({"threads", {hop, kDeep, count}});
   steps.push_back({"threads", {hop, kDeep, most_threads}});
   for (const std::uint32_t percent : {0, 10, 30, 50, 70, 90})

@@ -11,7 +11,7 @@ namespace tiervec::probe {
 inline constexpr std::uint32_t kMostThreads = 1024;
 
 struct Step {
-  std::string_view sweep;  ///< "latency", "payload", "depth", "threads", "mix" or "chosen".
+  std::string_view sweep;  ///< "latency", "payload", "depth", "cpu", "shared", "threads", "mix" or "chosen".
   Point point;
 };
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .rows import Row, group, select, show, unit_of, value_of
+from .rows import WORKLOAD, Row, group, is_off_target, select, settings_that_differ, show, unit_of, value_of
 
-# Rows are compared only where they agree in these, unless the claim sets them apart in one.
+# Rows are compared only where they agree in these and in any workload or profile that is swept, unless the claim sets
+# them apart in one.
 ALIKE = ("data", "on", "target_recall")
+Case = tuple[float, list[Row]]
 
 
 def _best(rows: list[Row], pick: str) -> Row:
@@ -16,22 +18,22 @@ def _best(rows: list[Row], pick: str) -> Row:
     return max(rows, key=lambda row: sign * (value_of(row, pick.removeprefix("-")) or 0))
 
 
-def _cases(claim: dict[str, Any], rows: list[Row]) -> list[tuple[float, bool]]:
-    """For each data set, device and recall: the figure, and whether anything in it was emulated."""
+def _cases(claim: dict[str, Any], rows: list[Row]) -> list[Case]:
+    """For each data set, device and recall: the figure, and the rows that it comes from."""
     column, pick = claim["value"], claim["pick"]
     rows = [row for row in rows if isinstance(value_of(row, column), (int, float))]
+    keys = [*ALIKE, *(key for key in settings_that_differ(rows) if key in WORKLOAD or key.startswith("profile."))]
+    shared = [key for key in keys if key not in claim["over"]]
+    others = group(select(rows, claim["over"]), shared)
     cases = []
-    for alike in group(select(rows, claim["of"]), ALIKE).values():
+    for alike in group(select(rows, claim["of"]), keys).values():
         ours = _best(alike, pick)
         if claim["show"] == "value":
-            cases.append((value_of(ours, column) / unit_of(column), ours["emulated"]))
-            continue
-        shared = [key for key in ALIKE if key not in claim["over"]]
-        others = [row for row in select(rows, claim["over"]) if all(row.get(key) == ours.get(key) for key in shared)]
-        if others:
-            other = _best(others, pick)
+            cases.append((value_of(ours, column) / unit_of(column), [ours]))
+        elif rivals := others.get(tuple(value_of(ours, key) for key in shared)):
+            other = _best(rivals, pick)
             ratio = value_of(ours, column) / value_of(other, column) if value_of(other, column) else math.inf
-            cases.append((ratio if claim["show"] == "ratio" else 1 - ratio, ours["emulated"] or other["emulated"]))
+            cases.append((ratio if claim["show"] == "ratio" else 1 - ratio, [ours, other]))
     return cases
 
 
@@ -47,10 +49,23 @@ def _span(figures: list[float], kind: str) -> str:
     return low if low == high else f"{low} to {high}"
 
 
+def _outcome(claim: dict[str, Any], cases: list[Case]) -> dict[str, str]:
+    figures = [figure for figure, _ in cases]
+    used = [row for _, rows in cases for row in rows]
+    holds = all(claim.get("at_least", -math.inf) <= figure <= claim.get("at_most", math.inf) for figure in figures)
+    marks = ["emulated"] if any(row["emulated"] for row in used) else []
+    if above := [row["recall"] for row in used if is_off_target(row)]:
+        marks.append(f"a point has recall {max(above):.3f}")
+    return {
+        "ours": ", ".join([_span(figures, claim["show"]), *marks]),
+        "verdict": "holds" if holds else "does not hold here",
+        "why": "" if holds else claim["why"],
+    }
+
+
 def judge(claim: dict[str, Any], rows: list[Row]) -> dict[str, Any]:
     """A claim holds if its figure is within its bounds in every case. One with a point that failed is not judged."""
     cases = _cases(claim, rows)
-    least, most = claim.get("at_least", -math.inf), claim.get("at_most", math.inf)
     bounds = [(word, claim[key]) for word, key in (("≥", "at_least"), ("≤", "at_most")) if key in claim]
     verdict = {
         "text": claim["text"],
@@ -60,10 +75,6 @@ def judge(claim: dict[str, Any], rows: list[Row]) -> dict[str, Any]:
     failed = [{key: value for key, value in row.items() if key != "error"} for row in rows if "error" in row]
     if not cases or select(failed, claim["of"]) or (claim["over"] and select(failed, claim["over"])):
         return verdict | {"ours": "no figure", "verdict": "not measured", "why": ""}
-    figures = [figure for figure, _ in cases]
-    holds = all(least <= figure <= most for figure in figures)
-    return verdict | {
-        "ours": _span(figures, claim["show"]) + (", emulated" if any(emulated for _, emulated in cases) else ""),
-        "verdict": "holds" if holds else "does not hold here",
-        "why": "" if holds else claim["why"],
-    }
+    sets = dict.fromkeys(used[0].get("data", "") for _, used in cases)
+    by_data = {name: _outcome(claim, [case for case in cases if case[1][0].get("data", "") == name]) for name in sets}
+    return {**verdict, **_outcome(claim, cases), "by_data": by_data}

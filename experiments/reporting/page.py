@@ -8,7 +8,20 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from .rows import Row, describe, device_of, group, is_estimated, label_of, settings_that_differ, show, unit_of, varying
+from .rows import (
+    OFF_TARGET,
+    Row,
+    describe,
+    device_of,
+    group,
+    is_estimated,
+    is_off_target,
+    label_of,
+    settings_that_differ,
+    show,
+    unit_of,
+    varying,
+)
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 72rem; margin: 2rem auto;
@@ -50,7 +63,10 @@ def _measurements(rows: list[Row], columns: list[str]) -> str:
     def cells(row: Row) -> list[str]:
         setting = ", ".join(filter(None, (describe(row, column) for column in swept)))
         names = [*(row[column] for column in with_data), row["series"], device_of(row), *([setting] if swept else [])]
-        return [*names, *(show(row[column] / unit_of(column)) for column in columns), f"{row['spread']:.0%}"]
+        figures = {column: show(row[column] / unit_of(column)) for column in columns}
+        if is_off_target(row):
+            figures["recall"] += " *"
+        return [*names, *figures.values(), f"{row['spread']:.0%}"]
 
     heads = [*map(label_of, [*with_data, "series", "on"]), *(["Setting"] if swept else [])]
     return _table([*heads, *map(label_of, columns), "Spread"], map(cells, rows), "figures")
@@ -59,8 +75,9 @@ def _measurements(rows: list[Row], columns: list[str]) -> str:
 def _conditions(rows: list[Row]) -> str:
     first, hardware = rows[0], rows[0]["hardware"]
     sets = [f"{name} ({count:,} vectors)" for name, count in group(rows, ["data", "vectors"]) if name is not None]
+    threads = " or ".join(str(count) for (count,) in group(rows, ["threads"]))
     return (
-        f"tiervec {first['version']} with {first['threads']} threads and seed {first['seed']}, on {hardware['cpu']} "
+        f"tiervec {first['version']} with {threads} threads and seed {first['seed']}, on {hardware['cpu']} "
         f"({hardware['cores']} cores, {hardware['memory_gib']} GiB, {hardware['system']}). "
         + (f"Data: {', '.join(sets)}. " if sets else "")
         + "Each figure is the median of interleaved rounds, or for updates the mean. Whiskers show the least and the "
@@ -78,6 +95,8 @@ def page_of(
         parts.append(
             '<p class="warning">Hatched bars and hollow markers are emulated, not measured on such a device.</p>'
         )
+    if any(map(is_off_target, rows)):
+        parts.append(f'<p class="warning">{OFF_TARGET}, since even its least effort gives more.</p>')
     if estimated := sorted({row["series"] for row in rows if is_estimated(row)}):
         parts.append(f'<p class="warning">Distances are estimated in: {escape(", ".join(estimated))}.</p>')
     for title, path in pictures:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,11 @@ from typing import Any
 
 Row = dict[str, Any]
 Selector = dict[str, list[str]]
+
+OFF_TARGET = "* marks a point that is not at the stated recall"
+
+# What a series may sweep that changes the task, not the design.
+WORKLOAD = ("threads", "k", "filter", "load")
 
 # A column's label, and what its values are divided by to be in that unit.
 COLUMNS = {
@@ -39,6 +45,13 @@ COLUMNS = {
     "small_percent": ("Small reads (%)", 1),
     "iops": ("Reads a second (millions)", 1_000_000),
     "gigabytes_per_second": ("Bandwidth (GB/s)", 1),
+    "k": ("Neighbours (k)", 1),
+    "load": ("Load (share of a batch's rate)", 1),
+    "dram_percent": ("DRAM (% of the raw vectors)", 1),
+    "cost": ("Cost of memory", 1),
+    "cost_per_kqps": ("Cost of memory for 1,000 queries a second", 1),
+    "profile.latency_ns": ("Latency of the device (µs)", 1000),
+    "profile.gigabytes_per_second": ("Bandwidth of the device (GB/s)", 1),
 }
 
 
@@ -51,7 +64,15 @@ def value_of(row: Row, column: str) -> Any:
     """A figure, an option or a fact, as a number where it is one. None where the row has no such thing."""
     if column.startswith("facts."):
         return row.get("facts", {}).get(column.removeprefix("facts."))
+    if column.startswith("profile."):
+        return _number_or_text(profile_in(row.get("profile", "")).get(column))
     return row[column] if column in row else _number_or_text(row.get("options", {}).get(column))
+
+
+@functools.cache
+def profile_in(text: str) -> dict[str, str]:
+    """The keys of a profile's file, as columns."""
+    return {f"profile.{key}": value.strip('"') for key, value in (line.split(" = ") for line in text.splitlines())}
 
 
 def _number_or_text(text: str | None) -> Any:
@@ -87,7 +108,9 @@ def settings_that_differ(rows: Sequence[Row]) -> list[str]:
     """What was swept: the columns that tell apart the rows of one series on one device and data set."""
     found: dict[str, None] = {}
     for alike in group(rows, ["series", "on", "data"]).values():
-        swept = ["target_recall", "in_flight", "payload", "depth", "small_percent", *alike[0].get("options", {})]
+        first = alike[0]
+        swept = ["target_recall" if "target_recall" in first else "effort", "in_flight", "payload", "depth"]
+        swept += ["small_percent", *WORKLOAD, *first.get("options", {}), *profile_in(first.get("profile", ""))]
         found.update(dict.fromkeys(varying(alike, swept)))
     return list(found)
 
@@ -102,6 +125,11 @@ def unit_of(column: str) -> int:
 
 def is_estimated(row: Row) -> bool:
     return bool(row.get("options", {}).get("distances") == "estimated")
+
+
+def is_off_target(row: Row) -> bool:
+    """Whether even the least effort gave more recall than was asked for."""
+    return bool(row.get("off_target"))
 
 
 def device_of(row: Row) -> str:
@@ -124,4 +152,6 @@ def describe(row: Row, column: str) -> str:
         return f"{show(value)} (estimated distances)"
     if value is None or column in ("series", "data"):
         return show(value)
-    return f"{'recall' if column == 'target_recall' else column} {show(value)}"
+    if column == "filter":
+        return f"filter {row[column]}" if row[column] else "no filter"
+    return f"{'recall' if column == 'target_recall' else column.removeprefix('profile.')} {show(value)}"

@@ -3,10 +3,13 @@
 #include <utility>
 
 #include "core/eval/truth.h"
+#include "core/io/lists.h"
 #include "core/io/neighbours.h"
 #include "core/io/text/text.h"
 #include "core/os/temporary_directory.h"
 #include "experiments/json.h"
+#include "index/attributes/given_attributes.h"
+#include "index/filter/filter.h"
 
 namespace tiervec::sweep {
 namespace {
@@ -39,6 +42,7 @@ DataFiles DataFiles::named(const std::string& name) {
   for (const auto& entry : std::filesystem::directory_iterator(folder)) {
     if (entry.path().stem() == "base") files.base = entry.path();
     if (entry.path().stem() == "query") files.queries = entry.path();
+    if (entry.path().stem() == "labels") files.labels = entry.path();
   }
   const std::string metric = read_text(folder / "metric", 64);
   files.metric = parse_metric(trim(metric.substr(0, metric.find('\n'))));
@@ -46,8 +50,9 @@ DataFiles DataFiles::named(const std::string& name) {
 }
 
 DataSet::DataSet(const DataFiles& files, std::size_t most_queries, std::size_t prefix)
-    : name_(files.name),
-      files_{VectorFile::open(files.base, Role::kBase, files.type)},
+    : labels_(files.labels),
+      name_(files.name),
+      files_{VectorFile::open(files.base, Role::kBase, files.type, {.attributes = files.attributes})},
       base_(files_[0].view()),
       metric_(files.metric.value_or(files_[0].metric().value_or(Metric::kL2))) {
   if (files.queries.empty()) {
@@ -74,6 +79,44 @@ DataSet::DataSet(const DataFiles& files, std::size_t most_queries, std::size_t p
   validate(queries_, metric_, "queries");
   checksum_ = checksum_of_rows(base_);
   queries_checksum_ = checksum_of_rows(queries_);
+}
+
+std::vector<std::string> DataSet::labels() const {
+  if (labels_.empty()) return {};
+  std::vector<std::string> labels = read_label_lists(labels_, files_[0].view().count);
+  labels.resize(base_.count);
+  return labels;
+}
+
+std::vector<Column> DataSet::attributes() const {
+  std::vector<Column> columns(files_[0].attributes().begin(), files_[0].attributes().end());
+  for (Column& column : columns) column.values.resize(base_.count);
+  return columns;
+}
+
+const std::string& DataSet::metadata_checksum() {
+  if (!metadata_checksum_.empty()) return metadata_checksum_;
+  Checksum sum;
+  const auto add = [&]<typename T>(const T& value) {
+    if constexpr (std::is_same_v<T, std::monostate>) {
+      sum.add(bytes_of(one_line(nullptr)));
+    } else {
+      sum.add(bytes_of(one_line(value) + ','));
+    }
+  };
+  for (const std::string& list : labels()) add(list);
+  for (const Column& column : files_[0].attributes()) {
+    add(column.name);
+    for (const Value& value : column.values) std::visit(add, value);
+  }
+  return metadata_checksum_ = digest_of(sum.value());
+}
+
+void DataSet::check_filter(const std::string& filter) const {
+  if (filter.empty()) return;
+  if (labels_.empty() && files_[0].attributes().empty())
+    refuse("a filter needs labels or attributes, and the data set {} has neither", name_);
+  Filter::parse(filter, GivenAttributes({}, files_[0].attributes(), files_[0].view().count).join({}), !labels_.empty());
 }
 
 const Neighbours& DataSet::truth(std::size_t k, const ThreadPool& pool) {

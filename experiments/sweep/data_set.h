@@ -15,6 +15,8 @@ struct DataFiles {
   std::optional<Metric> metric;
   std::optional<ElementType> type;
   std::size_t most_vectors = kMaxVectors;
+  Path labels;
+  std::vector<std::string> attributes;  ///< Columns of the base.
 
   /// One of the sets that experiments/datasets/make leaves in the cache folder.
   static DataFiles named(const std::string& name);
@@ -36,7 +38,16 @@ class DataSet {
 
   const Neighbours& truth(std::size_t k, const ThreadPool& pool);
 
+  /// For a build on all of the base. They are read at each call.
+  std::vector<std::string> labels() const;
+  std::vector<Column> attributes() const;
+  /// Of those two. It is worked out at the first call.
+  const std::string& metadata_checksum();
+  /// Refuses one that cannot be parsed, or that has nothing to go by. An empty one passes all.
+  void check_filter(const std::string& filter) const;
+
  private:
+  Path labels_;
   std::string name_;
   std::vector<VectorFile> files_;
   VectorView base_;
@@ -44,6 +55,7 @@ class DataSet {
   Metric metric_;
   std::string checksum_;
   std::string queries_checksum_;
+  std::string metadata_checksum_;
   std::optional<Neighbours> truth_;
 };
 

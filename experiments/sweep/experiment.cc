@@ -2,9 +2,9 @@
 
 #include <array>
 #include <cmath>
-#include <set>
 
 #include "core/base/names.h"
+#include "experiments/sweep/device_names.h"
 #include "experiments/sweep/presentation.h"
 #include "index/config/configure.h"
 #include "index/types/forecast.h"
@@ -14,12 +14,16 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::array kFileKeys = {"title"sv,   "about"sv,   "data"sv,   "recall"sv, "k"sv,      "queries"sv,
-                                  "repeats"sv, "seconds"sv, "series"sv, "probe"sv,  "figure"sv, "claim"sv};
-constexpr std::array kDataKeys = {"name"sv, "base"sv, "queries"sv, "truth"sv, "metric"sv, "type"sv, "vectors"sv};
-constexpr std::array kSeriesKeys = {"name"sv, "data"sv, "recall"sv, "index"sv, "on"sv, "in_flight"sv, "updates"sv};
+constexpr std::array kFileKeys = {"title"sv,   "about"sv,  "data"sv,  "recall"sv, "k"sv,     "queries"sv, "repeats"sv,
+                                  "seconds"sv, "series"sv, "probe"sv, "figure"sv, "claim"sv, "prices"sv};
+constexpr std::array kDataKeys = {"name"sv, "base"sv,    "queries"sv, "truth"sv,     "metric"sv,
+                                  "type"sv, "vectors"sv, "labels"sv,  "attributes"sv};
+constexpr std::array kSeriesKeys = {"name"sv,      "data"sv,    "recall"sv,  "index"sv,   "on"sv,
+                                    "in_flight"sv, "updates"sv, "profile"sv, "threads"sv, "effort"sv,
+                                    "k"sv,         "filter"sv,  "load"sv};
 constexpr std::array kUpdateKeys = {"built"sv, "rounds"sv, "share"sv};
-constexpr std::array kProbeKeys = {"name"sv, "on"sv, "payload"sv, "depth"sv, "threads"sv, "small_percent"sv};
+constexpr std::array kProbeKeys = {"name"sv,          "on"sv,     "payload"sv, "depth"sv, "threads"sv,
+                                   "small_percent"sv, "profile"sv};
 
 constexpr std::size_t kQuickVectors = 20'000;
 constexpr std::size_t kQuickQueries = 200;
@@ -33,17 +37,13 @@ std::vector<T> axis(const TomlTable& table, std::string_view key, double least, 
   return values.empty() ? std::vector<T>{otherwise} : std::vector<T>(values.begin(), values.end());
 }
 
-/// Every way to take one value of each key.
-std::vector<Options> combinations(const TomlTable& table) {
-  std::vector<Options> all(1);
-  for (const std::string& key : table.keys()) {
-    const std::vector<std::string> values = table.texts(key);
-    if (all.size() * values.size() > kMostPoints) refuse("{}: these lists make too many points", table.place_of(key));
-    for (const Options& so_far : std::exchange(all, {})) {
-      for (const std::string& value : values) all.emplace_back(so_far)[key] = value;
-    }
+/// Each item, once with each of the values in one of its fields.
+template <typename Item, typename Value>
+void sweep_over(std::vector<Item>& items, Value Item::*field, const std::vector<Value>& values) {
+  if (items.size() * values.size() > kMostPoints) refuse("these lists make too many points");
+  for (const Item& item : std::exchange(items, {})) {
+    for (const Value& value : values) items.emplace_back(item).*field = value;
   }
-  return all;
 }
 
 DataFiles files_in(const TomlTable& table, const Path& folder) {
@@ -61,15 +61,16 @@ DataFiles files_in(const TomlTable& table, const Path& folder) {
   if (table.has("metric")) files.metric = table.at("metric", [&] { return parse_metric(metric); });
   if (table.has("type")) files.type = table.at("type", [&] { return parse_element_type(type); });
   table.number("vectors", 1, kMaxVectors, files.most_vectors);
+  files.labels = path("labels");
+  files.attributes = table.texts("attributes");
   return files;
 }
 
 class Reader {
  public:
   Reader(const TomlTable& file, Path folder, const Overrides& overrides)
-      : file_(file), folder_(std::move(folder)), overrides_(overrides) {
+      : file_(file), folder_(std::move(folder)), overrides_(overrides), devices_(folder_, overrides) {
     file.allow(kFileKeys);
-    file.number("k", 1, kMaxK, experiment_.k);
     file.number("queries", 1, 1e9, most_queries_);
     file.number("repeats", 1, 1000, repeats_);
     file.number("seconds", 0, 3600, experiment_.seconds);
@@ -87,17 +88,17 @@ class Reader {
     for (const TomlTable& series : file_.tables("series")) add_series(series);
     for (const TomlTable& probe : file_.tables("probe")) add_probes(probe);
     if (experiment_.points.empty()) refuse("{}: there is nothing to measure: add a [[series]]", file_.place_of());
-    for (const auto& [from, to] : overrides_.devices) {
-      if (!devices_.empty())
-        choose("device of this experiment", from, std::vector<std::string_view>(devices_.begin(), devices_.end()));
-    }
-    experiment_.presentation = read_presentation(file_, experiment_.points, overrides_);
+    devices_.check_replacements();
+    read_prices();
+    experiment_.profiles = devices_.profiles();
+    experiment_.presentation = read_presentation(file_, experiment_, overrides_);
     return std::move(experiment_);
   }
 
  private:
   std::shared_ptr<DataSet> open(const DataFiles& files) {
-    std::shared_ptr<DataSet>& data = data_[{files.name, files.base, files.most_vectors}];
+    std::shared_ptr<DataSet>& data =
+        data_[{files.name, files.base, files.most_vectors, files.labels, files.attributes}];
     if (!data)
       data = std::make_shared<DataSet>(files, most_queries_, overrides_.is_quick ? kQuickVectors : kMaxVectors);
     return data;
@@ -121,28 +122,34 @@ class Reader {
     return sets;
   }
 
-  /// `on` with the replacements made. It may give a device for each section.
-  std::string device_for(const TomlTable& table, const std::string& on) {
-    std::string device;
-    for (const std::string_view part : split(on, ',')) {
-      const std::size_t start = part.find('=') + 1;
-      const std::string& name = *devices_.emplace(part.substr(start)).first;
-      const std::string& real = overrides_.devices.contains(name) ? overrides_.devices.at(name) : name;
-      table.at("on", [&] { medium_of(real); });
-      device += fmt::format("{}{}{}", device.empty() ? "" : ",", part.substr(0, start), real);
+  void read_prices() {
+    for (const TomlTable& prices : file_.tables("prices")) {
+      prices.require({"dram"});
+      for (const std::string& device : prices.keys()) {
+        if (device != "dram" && std::ranges::count(experiment_.points, device, &Point::on) == 0)
+          refuse("{}: no series is on '{}'", prices.place_of(device), device);
+        prices.number(device, 0, 1e18, experiment_.prices[device]);
+      }
     }
-    return device;
+  }
+
+  std::vector<Point> points_of(const TomlTable& table) {
+    std::vector<Point> points = devices_.points_of(table);
+    sweep_over(points, &Point::rounds, {repeats_});
+    sweep_over(points, &Point::threads, axis(table, "threads", 1, 4096, experiment_.threads));
+    return points;
   }
 
   Design design_for(const std::shared_ptr<DataSet>& data, std::size_t count, Options options,
                     const std::string& device) const {
     for (const auto& [key, value] : overrides_.options) options[key] = value;
     options.emplace("seed", std::to_string(overrides_.seed));
+    options.emplace("recall_curve", "false");  // the efforts are found from the experiment's own queries
     const auto take = [&](const std::string& key, const std::string& otherwise) {
       const auto entry = options.extract(key);
       return entry ? entry.mapped() : otherwise;
     };
-    const LayoutOptions layout{take("for", device.substr(device.rfind('=') + 1)), take("preset", ""), options};
+    const LayoutOptions layout{take("for", devices_in(device).back()), take("preset", ""), options};
     Design design{data, count, settings_for_build(layout, data->base())};
     try {
       forecast(design.vectors(), data->metric(), design.settings);
@@ -157,16 +164,12 @@ class Reader {
   void add_series(const TomlTable& series) {
     series.allow(kSeriesKeys);
     series.require({"name", "on"});
-    std::vector<Options> choices;
-    for (const TomlTable& index : series.tables("index"))
-      std::ranges::copy(combinations(index), std::back_inserter(choices));
-    if (choices.empty()) choices.emplace_back();
+    const std::vector<Point> points = points_of(series);
     for (const std::shared_ptr<DataSet>& data : data_of(series)) {
-      for (const Options& options : choices) {
-        for (const std::string& on : series.texts("on")) {
-          const Point point{series.text("name"), on, device_for(series, on), repeats_, probe::Point()};
+      for (const Options& options : combinations(series, "index")) {
+        for (const Point& point : points) {
           const auto design = [&](std::size_t count) {
-            return series.at("index", [&] { return design_for(data, count, options, point.device); });
+            return series.at("index", [&] { return design_for(data, count, options, point.opened); });
           };
           for (const TomlTable& updates : series.tables("updates"))
             add_updates(updates, point, data->base().count, design);
@@ -176,14 +179,29 @@ class Reader {
     }
   }
 
-  void add_searches(const TomlTable& series, Point point, const Design& design) {
-    const std::vector<double> recalls = axis(series.has("recall") ? series : file_, "recall", 0.01, 1, 0.9);
-    for (const std::size_t in_flight : axis<std::size_t>(series, "in_flight", 0, 4096, 0)) {
-      for (const double recall : overrides_.recalls.empty() ? recalls : overrides_.recalls) {
-        point.work = SearchWork{design, recall, in_flight};
-        experiment_.points.push_back(point);
-      }
+  void add_searches(const TomlTable& series, Point point, Design design) {
+    if (series.has("effort") && series.has("recall"))
+      refuse("{}: give effort or recall, but not both", series.place_of("effort"));
+    design.is_filtered = series.has("filter");
+    const std::vector<std::string> filters = design.is_filtered ? series.texts("filter") : std::vector<std::string>(1);
+    for (const std::string& filter : filters) series.at("filter", [&] { design.data->check_filter(filter); });
+    const auto owner = [&](std::string_view key) -> const TomlTable& { return series.has(key) ? series : file_; };
+    const std::vector<double> recalls = axis(owner("recall"), "recall", 0.01, 1, 0.9);
+    std::vector<SearchWork> searches = {{design}};
+    sweep_over(searches, &SearchWork::k, axis<std::size_t>(owner("k"), "k", 1, kMaxK, 10));
+    sweep_over(searches, &SearchWork::filter, filters);
+    sweep_over(searches, &SearchWork::in_flight, axis<std::size_t>(series, "in_flight", 0, 4096, 0));
+    if (series.has("effort") && overrides_.recalls.empty()) {
+      sweep_over(searches, &SearchWork::effort, axis<std::size_t>(series, "effort", 1, 1e9, 0));
+    } else {
+      sweep_over(searches, &SearchWork::recall, overrides_.recalls.empty() ? recalls : overrides_.recalls);
     }
+    sweep_over(searches, &SearchWork::load, axis(series, "load", 0.01, 2, 0.0));
+    for (const SearchWork& search : searches) {
+      point.work = search;
+      experiment_.points.push_back(point);
+    }
+    if (experiment_.points.size() > kMostPoints) refuse("{}: these lists make too many points", series.place_of());
   }
 
   void add_updates(const TomlTable& updates, Point point, std::size_t count,
@@ -210,16 +228,15 @@ class Reader {
   void add_probes(const TomlTable& table) {
     table.allow(kProbeKeys);
     table.require({"name", "on"});
-    probe::Point shape{.threads = static_cast<std::uint32_t>(experiment_.threads)};
-    table.number("threads", 1, 4096, shape.threads);
-    for (const std::string& on : table.texts("on")) {
-      for (const std::uint32_t payload : axis(table, "payload", 1, 1 << 20, shape.payload)) {
-        for (const std::uint32_t depth : axis(table, "depth", 1, 4096, shape.depth)) {
-          for (const std::uint32_t small : axis(table, "small_percent", 0, 100, 0U)) {
-            experiment_.points.push_back({table.text("name"), on, device_for(table, on), repeats_,
-                                          probe::Point{payload, depth, shape.threads, small}});
-          }
-        }
+    std::vector<probe::Point> shapes(1);
+    sweep_over(shapes, &probe::Point::payload, axis(table, "payload", 1, 1 << 20, shapes[0].payload));
+    sweep_over(shapes, &probe::Point::depth, axis(table, "depth", 1, 4096, shapes[0].depth));
+    sweep_over(shapes, &probe::Point::small_percent, axis(table, "small_percent", 0, 100, 0U));
+    for (Point& point : points_of(table)) {
+      for (probe::Point shape : shapes) {
+        shape.threads = point.threads;
+        point.work = shape;
+        experiment_.points.push_back(point);
       }
     }
   }
@@ -227,11 +244,11 @@ class Reader {
   const TomlTable& file_;
   Path folder_;
   const Overrides& overrides_;
+  DeviceNames devices_;
   Experiment experiment_;
   std::size_t most_queries_ = 2000;
   std::size_t repeats_ = 3;
-  std::map<std::tuple<std::string, Path, std::size_t>, std::shared_ptr<DataSet>> data_;
-  std::set<std::string> devices_;
+  std::map<std::tuple<std::string, Path, std::size_t, Path, std::vector<std::string>>, std::shared_ptr<DataSet>> data_;
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 
 #include "backends/probe/measure.h"
 #include "core/io/text/toml_table.h"
+#include "core/os/temporary_directory.h"
 #include "experiments/json.h"
 #include "experiments/sweep/data_set.h"
 #include "index/config/settings.h"
@@ -16,14 +17,19 @@ struct Design {
   std::shared_ptr<DataSet> data;
   std::size_t count = 0;
   Settings settings;
+  bool is_filtered = false;  ///< Only then does it get the data's labels and attributes.
 
   VectorView vectors() const { return slice(data->base(), 0, count); }
 };
 
 struct SearchWork {
   Design design;
-  double recall = 0;
+  double recall = 0;  ///< The target, where no effort is given.
+  std::size_t effort = 0;
+  std::size_t k = 0;
   std::size_t in_flight = 0;
+  std::string filter;
+  double load = 0;  ///< Queries arrive at random, at this share of a batch's rate. 0 is the batch itself.
 };
 
 /// Each round inserts the next `step` vectors, and deletes as many.
@@ -36,6 +42,8 @@ struct Point {
   std::string series;
   std::string on;      ///< As the file has it. Figures and claims go by this.
   std::string device;  ///< What is measured in its place.
+  std::string opened;  ///< The same, with its paths resolved, or with the file of a profile that is swept.
+  std::size_t threads = 0;
   std::size_t rounds = 0;
   std::variant<SearchWork, UpdateWork, probe::Point> work;
 
@@ -58,16 +66,17 @@ struct Overrides {
 // NOLINTNEXTLINE(bugprone-exception-escape): clang-tidy 14 sees an unreachable throw in the moves of a JSON value
 struct Experiment {
   std::vector<Point> points;
-  std::size_t k = 10;
   double seconds = 0.3;  ///< The least that one round of one point lasts.
   std::size_t seed = 0;
   std::size_t threads = 0;
   bool is_quick = false;
-  bool overwrites = false;  ///< As OpenOptions::overwrite.
-  Json presentation;        ///< The title, the figures and the claims, for the report.
+  bool overwrites = false;                       ///< As OpenOptions::overwrite.
+  Json presentation;                             ///< The title, the figures and the claims, for the report.
+  std::map<std::string, double> prices;          ///< Of a GB, by the file's name for the device.
+  std::shared_ptr<TemporaryDirectory> profiles;  ///< The files of those that are swept.
 };
 
-/// Relative paths of data start at `folder`. All that can be known to fail is refused here, with its line.
+/// Relative paths start at `folder`. All that can be known to fail is refused here, with its line.
 Experiment read_experiment(const TomlTable& file, const Path& folder, const Overrides& overrides);
 
 }  // namespace tiervec::sweep

@@ -22,6 +22,8 @@ std::string build_key(const Design& design) {
   // The budget bounds the number of clusters, and codes take a part of it.
   if (settings.kind == IndexKind::kCluster)
     key.push_back({settings.all().at("memory"), settings.cluster.layout == ClusterLayoutType::kCoded});
+  if (settings.kind == IndexKind::kCluster && settings.tier_cache > 0) key.push_back(settings.tier_cache);
+  if (design.is_filtered) key.push_back(design.data->metadata_checksum());
   return digest_of(key);
 }
 
@@ -30,7 +32,9 @@ std::string layout_key(const Settings& settings) {
   const bool searches =
       settings.kind == IndexKind::kGraph && (settings.graph.planner || settings.graph.rerank == Rerank::kThreeStage);
   Options options = options_at(settings, {Stage::kLayout, searches ? Stage::kSearch : Stage::kLayout});
-  options.erase("for");
+  // Product codes are as long on any tier, but the others are suited to its class.
+  if (settings.kind != IndexKind::kGraph || settings.graph.quantizer == &kProductQuantizer) options.erase("for");
+  if (settings.tier_cache > 0) options["tier_cache"] = std::to_string(settings.tier_cache);
   return digest_of(options);
 }
 
@@ -66,7 +70,9 @@ Path IndexCache::get(const Design& design, std::size_t threads, const Progress& 
     options.options = options_at(design.settings, {Stage::kLayout, Stage::kSearch});
     relayout(*relative, path, options);
   } else {
-    build(design.vectors(), path, {options, design.data->metric()});
+    const auto labels = design.is_filtered ? design.data->labels() : std::vector<std::string>();
+    const auto attributes = design.is_filtered ? design.data->attributes() : std::vector<Column>();
+    build(design.vectors(), path, {options, design.data->metric(), {}, labels, {}, {}, attributes});
   }
   return path;
 }

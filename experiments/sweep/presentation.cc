@@ -4,6 +4,7 @@
 #include <set>
 
 #include "core/base/names.h"
+#include "experiments/sweep/device_names.h"
 #include "experiments/sweep/trials.h"
 
 namespace tiervec::sweep {
@@ -11,7 +12,8 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::array kFigureKeys = {"title"sv, "x"sv, "y"sv, "panels"sv, "where"sv, "log"sv, "bounds"sv};
+constexpr std::array kFigureKeys = {"title"sv, "x"sv,      "y"sv,    "panels"sv, "where"sv,
+                                    "log"sv,   "bounds"sv, "best"sv, "marks"sv};
 constexpr std::array kClaimKeys = {"text"sv, "paper"sv, "value"sv,    "of"sv,      "over"sv,
                                    "pick"sv, "show"sv,  "at_least"sv, "at_most"sv, "why"sv};
 constexpr std::array kLogs = {"x"sv, "y"sv, "xy"sv};
@@ -24,6 +26,9 @@ class Presenter {
       for (const std::string_view column : columns_of(point)) columns_.emplace(column);
       names_["series"].insert(point.series);
       names_["on"].insert(point.on);
+      if (const std::optional<Profile> profile = sole_profile(point.opened)) {
+        for (const std::string& key : TomlTable::parse(to_toml(*profile), "").keys()) columns_.insert("profile." + key);
+      }
       if (point.design() == nullptr) continue;
       names_["data"].insert(point.design()->data->name());
       for (const auto& [key, value] : point.design()->settings.all()) columns_.insert(key);
@@ -33,6 +38,7 @@ class Presenter {
   Json figure(const TomlTable& table) const {
     table.allow(kFigureKeys);
     table.require({"title", "x", "y"});
+    if (table.has("best") && table.texts("y").size() > 1) refuse("{}: a map has one y", table.place_of("y"));
     Json heights = Json::array();
     for (const std::string& y : table.texts("y")) heights.push_back(column(table, "y", y));
     return {{"title", table.text("title")},
@@ -41,7 +47,9 @@ class Presenter {
             {"panels", table.has("panels") ? column(table, "panels", table.text("panels")) : "data"},
             {"where", selector(table, "where")},
             {"log", table.has("log") ? kLogs.at(table.choice("log", kLogs)) : ""},
-            {"bounds", table.flag("bounds", false)}};
+            {"bounds", table.flag("bounds", false)},
+            {"best", table.has("best") ? column(table, "best", table.text("best")) : ""},
+            {"marks", marks(table)}};
   }
 
   Json claim(const TomlTable& table) const {
@@ -77,6 +85,18 @@ class Presenter {
     table.at(key, [&] { choose(what, name, std::vector<std::string_view>(valid.begin(), valid.end())); });
   }
 
+  /// Emulated devices, each with its profile.
+  static Json marks(const TomlTable& table) {
+    if (table.has("marks")) table.require({"best"});
+    Json marks = Json::object();
+    for (const std::string& name : table.texts("marks")) {
+      const std::optional<Profile> profile = table.at("marks", [&] { return sole_profile(name); });
+      if (!profile) refuse("{}: a mark is an emulated device, such as \"emu:cxl\"", table.place_of("marks"));
+      marks[name] = to_toml(*profile);
+    }
+    return marks;
+  }
+
   /// Which facts a build will find is not known before it.
   std::string column(const TomlTable& table, std::string_view key, const std::string& name) const {
     if (!name.starts_with("facts.")) check(table, key, "column", name, columns_);
@@ -106,8 +126,8 @@ class Presenter {
 
 }  // namespace
 
-Json read_presentation(const TomlTable& file, std::span<const Point> points, const Overrides& overrides) {
-  const Presenter presenter(points, overrides);
+Json read_presentation(const TomlTable& file, const Experiment& experiment, const Overrides& overrides) {
+  const Presenter presenter(experiment.points, overrides);
   Json presentation = {{"title", file.text("title", "Experiment")},
                        {"about", file.text("about")},
                        {"quick", overrides.is_quick},

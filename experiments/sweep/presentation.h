@@ -5,6 +5,6 @@
 
 namespace tiervec::sweep {
 
-Json read_presentation(const TomlTable& file, std::span<const Point> points, const Overrides& overrides);
+Json read_presentation(const TomlTable& file, const Experiment& experiment, const Overrides& overrides);
 
 }  // namespace tiervec::sweep

@@ -1,32 +1,16 @@
 #include "experiments/sweep/results.h"
 
-#include <sys/utsname.h>
-#include <unistd.h>
-
-#include <fstream>
 #include <numeric>
 
 #include "core/io/text/cells.h"
 #include "core/os/output_file.h"
+#include "experiments/probe/host.h"
 #include "experiments/statistics.h"
+#include "experiments/sweep/device_names.h"
 #include "experiments/sweep/trials.h"
 
 namespace tiervec::sweep {
 namespace {
-
-Json hardware() {
-  std::string cpu = "unknown";
-  std::ifstream lines("/proc/cpuinfo");
-  for (std::string line; std::getline(lines, line);) {
-    if (line.starts_with("model name")) cpu = line.substr(std::min(line.find(':') + 2, line.size()));
-  }
-  utsname system{};
-  uname(&system);
-  return {{"cpu", cpu},
-          {"cores", available_cores()},
-          {"memory_gib", (sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE)) >> 30},
-          {"system", fmt::format("{} {} {}", system.sysname, system.release, system.machine)}};
-}
 
 std::string cell_of(const Json& value) {
   if (!value.is_string()) return value.is_null() ? "" : one_line(value);
@@ -46,7 +30,7 @@ void flatten(const std::string& prefix, const Json& object, Json& into) {
 }  // namespace
 
 Json conditions_of(const Point& point, const Experiment& experiment) {
-  static const Json machine = hardware();
+  static const Json machine = probe::hardware();
   Json row = {{"series", point.series},
               {"on", point.on},
               {"device", point.device},
@@ -59,28 +43,26 @@ Json conditions_of(const Point& point, const Experiment& experiment) {
     if (const auto* search = std::get_if<SearchWork>(&point.work)) {
       row.update({{"queries", design->data->queries().count},
                   {"queries_checksum", design->data->queries_checksum()},
-                  {"k", experiment.k},
-                  {"target_recall", search->recall},
+                  {"k", search->k},
                   {"in_flight", search->in_flight}});
+      row.update(search->effort > 0 ? Json{{"effort", search->effort}} : Json{{"target_recall", search->recall}});
+      if (design->is_filtered)
+        row.update({{"filter", search->filter}, {"metadata_checksum", design->data->metadata_checksum()}});
+      if (search->load > 0) row["load"] = search->load;
     }
     if (const auto* updates = std::get_if<UpdateWork>(&point.work)) row["step"] = updates->step;
     row["options"] = design->settings.all();
   }
-  row.update({{"threads", experiment.threads},
+  row.update({{"threads", point.threads},
               {"seed", experiment.seed},
               {"seconds", experiment.seconds},
               {"quick", experiment.is_quick},
               {"version", version()},
               {"hardware", machine}});
   if (const auto* probe = std::get_if<probe::Point>(&point.work)) {
-    row.update({{"payload", probe->payload},
-                {"depth", probe->depth},
-                {"threads", probe->threads},
-                {"small_percent", probe->small_percent}});
+    row.update({{"payload", probe->payload}, {"depth", probe->depth}, {"small_percent", probe->small_percent}});
   }
-  if (point.device.starts_with("emu:") && point.device.find(',') == std::string::npos) {
-    row["profile"] = to_toml(profile_of(point.device));
-  }
+  if (const std::optional<Profile> profile = sole_profile(point.opened)) row["profile"] = to_toml(*profile);
   return row;
 }
 
@@ -100,6 +82,22 @@ Json summarise(const Point& point, std::span<const Json> samples) {
   const double spread = (most.value(lead, 0.0) - least.value(lead, 0.0)) / row.value(lead, 1.0);
   row.update({{"rounds", samples.size()}, {"spread", spread}, {"least", least}, {"most", most}});
   return row;
+}
+
+void add_costs(const Point& point, const Experiment& experiment, Json& row) {
+  if (!std::holds_alternative<SearchWork>(point.work)) return;
+  const VectorView vectors = point.design()->vectors();
+  const auto raw_bytes = static_cast<double>(vectors.count * row_bytes(vectors));
+  const double dram_bytes = row.at("dram_bytes");
+  const double tier_bytes = raw_bytes * row.at("amplification").get<double>();
+  row["dram_percent"] = 100 * (dram_bytes + (point.device == "dram" ? tier_bytes : 0)) / raw_bytes;
+  if (!experiment.prices.contains(point.on)) return;
+  const double cost = (dram_bytes * experiment.prices.at("dram") + tier_bytes * experiment.prices.at(point.on)) / 1e9;
+  const auto for_each_thousand = [&](const Json& figures) { return 1000 * cost / figures.at("qps").get<double>(); };
+  row["cost"] = cost;
+  row["cost_per_kqps"] = for_each_thousand(row);
+  row["least"]["cost_per_kqps"] = for_each_thousand(row["most"]);
+  row["most"]["cost_per_kqps"] = for_each_thousand(row["least"]);
 }
 
 std::string to_csv(std::span<const Json> rows) {

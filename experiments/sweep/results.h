@@ -11,6 +11,9 @@ Json conditions_of(const Point& point, const Experiment& experiment);
 /// The median of each figure, its range, and the spread. Updates take the mean, since a rare slow round is their cost.
 Json summarise(const Point& point, std::span<const Json> samples);
 
+/// Adds to a summarised search its share of DRAM, and what its memory costs at the experiment's prices.
+void add_costs(const Point& point, const Experiment& experiment, Json& row);
+
 /// Nested keys become columns such as "options.degree". No cell can start a formula in a spreadsheet.
 std::string to_csv(std::span<const Json> rows);
 

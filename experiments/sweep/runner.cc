@@ -3,6 +3,7 @@
 #include <set>
 
 #include "core/base/names.h"
+#include "experiments/sweep/device_names.h"
 #include "experiments/sweep/results.h"
 #include "experiments/sweep/sample_log.h"
 #include "experiments/sweep/trials.h"
@@ -23,6 +24,21 @@ void check_disk(const Experiment& experiment, const IndexCache& cache) {
 }
 
 }  // namespace
+
+void check_devices(const Experiment& experiment) {
+  std::set<std::string> seen;
+  std::string faults;
+  for (const Point& point : experiment.points) {
+    for (const std::string& device : devices_in(point.opened)) {
+      try {
+        if (seen.insert(device).second) probe::check_reachable(device);
+      } catch (const Error& error) {
+        faults += fmt::format("\n  {}, in {}: {}", device, point.series, error.what());
+      }
+    }
+  }
+  if (!faults.empty()) refuse("these devices cannot be opened:{}", faults);
+}
 
 std::vector<Json> list_builds(const Experiment& experiment, const IndexCache& cache) {
   std::vector<Json> builds;
@@ -81,7 +97,9 @@ std::vector<Json> run_experiment(const Experiment& experiment, const IndexCache&
   }
   pool.report("measuring", 1, 1);
   for (std::size_t i = 0; i < points.size(); ++i) {
-    if (!rows[i].contains("error")) rows[i].update(summarise(points[i], log.of(keys[i]).first(points[i].rounds)));
+    if (rows[i].contains("error")) continue;
+    rows[i].update(summarise(points[i], log.of(keys[i]).first(points[i].rounds)));
+    add_costs(points[i], experiment, rows[i]);
   }
   write_results(folder, experiment, rows);
   return rows;

@@ -5,6 +5,9 @@
 
 namespace tiervec::sweep {
 
+/// Refuses an experiment with a device that is absent or does not answer, and names each. No device is written to.
+void check_devices(const Experiment& experiment);
+
 /// One object for each index that the points need: its series, data, `action` and `disk_bytes`. The action is "cached",
 /// "relayout" or "build".
 std::vector<Json> list_builds(const Experiment& experiment, const IndexCache& cache);

@@ -7,6 +7,7 @@
 #include "core/math/sample.h"
 #include "core/os/available_memory.h"
 #include "experiments/limits.h"
+#include "index/layers/exact_search.h"
 
 namespace tiervec::sweep {
 namespace {
@@ -36,14 +37,15 @@ std::vector<std::string_view> columns_of(const Point& point) {
     return {"series",    "on", "payload", "depth", "threads", "small_percent", "iops", "gigabytes_per_second",
             "latency_us"};
   }
-  std::vector<std::string_view> columns = {"series",      "on",         "data",         "vectors",
-                                           "index_bytes", "dram_bytes", "amplification"};
+  std::vector<std::string_view> columns = {"series",      "on",         "data",          "vectors",
+                                           "index_bytes", "dram_bytes", "amplification", "threads"};
   if (std::holds_alternative<UpdateWork>(point.work)) {
     columns.insert(columns.end(), {"insert_us", "delete_us", "insert_io_bytes", "delete_io_bytes"});
   } else {
     columns.insert(columns.end(),
                    {"target_recall", "in_flight", "recall", "effort", "qps", "mean_latency_us", "p50_latency_us",
-                    "p99_latency_us", "reads_per_query", "bytes_per_query", "iops_bound", "bandwidth_bound"});
+                    "p99_latency_us", "reads_per_query", "bytes_per_query", "iops_bound", "bandwidth_bound", "k",
+                    "filter", "load", "dram_percent", "cost", "cost_per_kqps"});
   }
   return columns;
 }
@@ -67,44 +69,64 @@ Json Trials::sample(const Point& point, std::size_t round) {
   return std::visit([&](const auto& work) { return sample(point, work, round); }, point.work);
 }
 
-const Index& Trials::open(const Design& design, const std::string& device, std::size_t in_flight) {
+const Index& Trials::open(const Design& design, const std::string& device, std::size_t threads, std::size_t in_flight) {
   const Path path = cache_.path_of(design);
-  const std::string key = digest_of({path.string(), search_options(design), device, in_flight});
-  if (key != open_key_) {
+  const std::string key = digest_of({path.string(), search_options(design), device, threads, in_flight});
+  // A cache that the last point has filled would flatter this one.
+  if (key != open_key_ || design.settings.tier_cache > 0) {
     open_key_.clear();
-    open_.emplace<Index>(
-        path, OpenOptions{device, experiment_.threads, in_flight, experiment_.overwrites, search_options(design)});
+    open_.emplace<Index>(path, OpenOptions{device, threads, in_flight, experiment_.overwrites, search_options(design)});
     open_key_ = key;
   }
   return std::get<Index>(open_);
 }
 
-const EffortMix& Trials::effort_of(const Point& point, const SearchWork& work) {
+const Neighbours& Trials::truth_of(const SearchWork& work) {
+  DataSet& data = *work.design.data;
+  const ThreadPool pool(experiment_.threads, progress_);
+  if (work.filter.empty()) return data.truth(work.k, pool);
+  const std::string key = digest_of({data.checksum(), data.metadata_checksum(), data.queries_checksum(),
+                                     name_of(data.metric()), work.k, work.filter});
+  if (!filtered_truths_.contains(key)) {
+    filtered_truths_[key] = exact_search(StoredIndex(cache_.path_of(work.design)), data.queries(),
+                                         {.k = work.k, .filter = work.filter}, pool);
+  }
+  return filtered_truths_.at(key);
+}
+
+EffortMix Trials::effort_of(const Point& point, const SearchWork& work) {
+  const Neighbours& truth = truth_of(work);
+  if (work.effort > 0) return {work.effort};
   const Design& design = work.design;
   const Path path = cache_.path_of(design);
-  const std::string key =
-      digest_of({path.string(), search_options(design), design.data->queries_checksum(), work.recall});
+  const std::string key = digest_of(
+      {path.string(), search_options(design), design.data->queries_checksum(), work.recall, work.k, work.filter});
   if (!efforts_.contains(key)) {
-    const Neighbours& truth = design.data->truth(experiment_.k, ThreadPool(experiment_.threads, progress_));
     const bool fits = info(path).index_bytes < available_memory() / 2;
-    efforts_[key] = effort_for_recall(open(design, fits ? "dram" : point.device, 0), design.data->queries(), truth,
-                                      experiment_.k, work.recall);
+    efforts_[key] = effort_for_recall(open(design, fits ? "dram" : point.opened, experiment_.threads, 0),
+                                      design.data->queries(), truth, {.k = work.k, .filter = work.filter}, work.recall);
   }
   return efforts_.at(key);
 }
 
 Json Trials::sample(const Point& point, const SearchWork& work, std::size_t /*round*/) {
-  const std::optional<Limits> limits = limits_of(point.device, experiment_.threads, experiment_.is_quick ? 0.02 : 1);
+  const std::optional<Limits> limits = limits_of(point.opened, point.threads, experiment_.is_quick ? 0.02 : 1);
   const EffortMix mix = effort_of(point, work);
-  DataSet& data = *work.design.data;
-  const Index& index = open(work.design, point.device, work.in_flight);
-  const Measurement measured =
-      measure_mix(index, data.queries(), data.truth(experiment_.k, ThreadPool(experiment_.threads)), experiment_.k, mix,
-                  experiment_.seconds);
-  Json figures = {{"recall", measured.recall.value_or(0)},       {"effort", static_cast<double>(mix.effort) - mix.back},
-                  {"qps", measured.queries_per_second},          {"mean_latency_us", measured.mean_latency_us},
-                  {"p50_latency_us", measured.p50_latency_us},   {"p99_latency_us", measured.p99_latency_us},
-                  {"reads_per_query", measured.reads_per_query}, {"bytes_per_query", measured.bytes_per_query}};
+  const Index& index = open(work.design, point.opened, point.threads, work.in_flight);
+  // Queries that come round again would all hit a cache, so with one they are sent once.
+  const double seconds = work.design.settings.tier_cache > 0 ? 0 : experiment_.seconds;
+  const Measurement measured = measure_mix(index, work.design.data->queries(), truth_of(work),
+                                           {.k = work.k, .filter = work.filter}, mix, seconds, work.load);
+  const double recall = measured.recall.value_or(0);
+  Json figures = {{"recall", recall},
+                  {"off_target", work.effort == 0 && std::abs(recall - work.recall) > kEqualRecall},
+                  {"effort", static_cast<double>(measured.effort) - mix.back},
+                  {"qps", measured.queries_per_second},
+                  {"mean_latency_us", measured.mean_latency_us},
+                  {"p50_latency_us", measured.p50_latency_us},
+                  {"p99_latency_us", measured.p99_latency_us},
+                  {"reads_per_query", measured.reads_per_query},
+                  {"bytes_per_query", measured.bytes_per_query}};
   if (limits && measured.reads_per_query > 0) {
     if (std::isfinite(limits->reads_per_second)) figures["iops_bound"] = limits->iops_bound(measured.reads_per_query);
     figures["bandwidth_bound"] = limits->bandwidth_bound(measured.reads_per_query, measured.bytes_per_query);
@@ -119,7 +141,7 @@ Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t roun
     auto folder = std::make_unique<TemporaryDirectory>(cache_.root());
     const Path copy = folder->path() / "index";
     relayout(cache_.path_of(design), copy, {.threads = experiment_.threads});
-    Index index(copy, {point.device, experiment_.threads, 0, experiment_.overwrites, search_options(design)});
+    Index index(copy, {point.opened, point.threads, 0, experiment_.overwrites, search_options(design)});
     updated_.emplace(&point, Updated{std::move(folder), std::move(index)});
   }
   Updated& updated = updated_.at(&point);
@@ -151,12 +173,12 @@ Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t roun
 }
 
 Json Trials::sample(const Point& point, const probe::Point& work, std::size_t round) {
-  const std::string key = digest_of({point.device, work.threads});
+  const std::string key = digest_of({point.opened, work.threads});
   if (key != open_key_) {
     open_key_.clear();
     open_ = {};
     std::filesystem::create_directories(cache_.root());
-    open_ = probe::open_target(point.device == "ssd" ? "ssd:" + cache_.root().string() : point.device,
+    open_ = probe::open_target(point.opened == "ssd" ? "ssd:" + cache_.root().string() : point.opened,
                                experiment_.is_quick ? 8 << 20 : 512 << 20, work.threads);
     open_key_ = key;
   }
@@ -167,7 +189,7 @@ Json Trials::sample(const Point& point, const probe::Point& work, std::size_t ro
   return {{"iops", measured.iops / target.share},
           {"gigabytes_per_second", measured.bytes_per_second / target.share / 1e9},
           {"latency_us", measured.latency_ns / 1e3},
-          {"emulated", target.emulated.has_value()}};
+          {"emulated", target.device->traits().emulated}};
 }
 
 }  // namespace tiervec::sweep

@@ -33,8 +33,9 @@ class Trials {
     std::size_t rounds = 0;
   };
 
-  const Index& open(const Design& design, const std::string& device, std::size_t in_flight);
-  const EffortMix& effort_of(const Point& point, const SearchWork& work);
+  const Index& open(const Design& design, const std::string& device, std::size_t threads, std::size_t in_flight);
+  const Neighbours& truth_of(const SearchWork& work);
+  EffortMix effort_of(const Point& point, const SearchWork& work);
   Json sample(const Point& point, const SearchWork& work, std::size_t round);
   Json sample(const Point& point, const UpdateWork& work, std::size_t round);
   Json sample(const Point& point, const probe::Point& work, std::size_t round);
@@ -43,6 +44,7 @@ class Trials {
   const IndexCache& cache_;
   Progress progress_;
   std::map<std::string, EffortMix> efforts_;
+  std::map<std::string, Neighbours> filtered_truths_;
   std::map<const Point*, Updated> updated_;
   // Only one index or probed device is open at a time, since a real device may have room for only one.
   std::string open_key_;

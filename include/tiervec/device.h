@@ -25,7 +25,7 @@ struct DeviceTraits {
   bool persistent = false;
   bool emulated = false;
   std::uint32_t typical_latency_ns = 100;  ///< Of one small read; it sets how many queries a worker interleaves.
-  bool remote = false;  ///< Another process holds its bytes, so it has room for one state of an index only.
+  bool remote = false;  ///< It has room for one state of an index only, as when another process holds its bytes.
 };
 
 /// One read. The caller keeps it, and its buffer, in place from enqueue until it is ready or reaped.

@@ -30,7 +30,7 @@ Options named_preset(const LayoutOptions& options) {
 Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors,
                        bool keeps_degree) {
   Settings chosen(settings.kind);
-  for (const char* key : {"memory", "degree", "size"}) chosen.apply({{key, settings.all().at(key)}});
+  for (const char* key : {"memory", "degree", "size", "tier_cache"}) chosen.apply({{key, settings.all().at(key)}});
   chosen.apply(options.options);
   const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
   const DeviceClass tier = class_of(device);

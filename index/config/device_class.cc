@@ -20,7 +20,7 @@ DeviceClass class_of(std::string_view device) {
   constexpr double kLeastAmpleBytesPerNs = 1.5;
   const Medium medium = medium_of(device);
   if (medium != Medium::kSecondTier) return medium == Medium::kDram ? DeviceClass::kDram : DeviceClass::kDisk;
-  const Profile profile = profile_of(emulator_of(device_named(device)));
+  const Profile profile = profile_of(emulator_of(members_of(device)[0]));
   const double bytes_per_ns = profile.gigabytes_per_second;
   // The longest read that takes the device no longer than the shortest does.
   const double free_bytes =

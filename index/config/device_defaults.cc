@@ -14,7 +14,8 @@ constexpr double kEntryShare = 0.002;
 /// The DRAM that the user's budget has for each vector, beside a codebook.
 std::uint64_t dram_for_each(const Settings& chosen, const VectorView& vectors) {
   if (!chosen.memory.is_given()) return std::max<std::uint64_t>(row_bytes(vectors) / 4, 16);
-  const std::uint64_t granted = MemoryBudget(chosen.memory, vectors.count * row_bytes(vectors)).grant(0, 0);
+  const std::uint64_t granted =
+      MemoryBudget(chosen.memory, vectors.count * row_bytes(vectors), 1, chosen.tier_cache).grant(0, 0);
   const std::uint64_t codebook = ProductQuantizer::codebook_bytes(vectors.dimension);
   return (granted - std::min(granted, codebook)) / std::max<std::size_t>(vectors.count, 1);
 }

@@ -64,6 +64,9 @@ struct CommonOptions : OptionGroup {
               "estimated does not read the answers that codes are sure of, and gives their estimates."},
              kDistances);
 
+  std::uint64_t tier_cache =
+      size({"tier_cache", Stage::kSearch, "0",
+            "DRAM for recent reads from the tier, within memory. A build or relayout sets it aside."});
   Verify verify = choice({"verify", Stage::kSearch, "auto",
                           "Which reads from a tier are checked against their checksums. auto is those from disks."},
                          kVerifications);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "backends/sections.h"
 #include "runtime/worker.h"
 
 namespace tiervec {
@@ -36,6 +37,20 @@ bool stays_in_dram(const Layer& layer, const StoredIndex& index, const OpenLayer
          layer.manifest().bytes_in(Home::kTier) <= index.memtable_bytes(base->settings());
 }
 
+/// The cache may take what the index set aside for it, or else what its own parts leave of the budget.
+std::uint64_t tier_cache_for(const StoredIndex& index, const Settings& settings) {
+  if (settings.tier_cache <= index.settings().tier_cache) return settings.tier_cache;
+  const Manifest& manifest = index.manifest();
+  const std::uint64_t budget = MemoryBudget(settings.memory, index.count() * manifest.vector_bytes()).grant(0, 0);
+  const std::uint64_t left = budget - std::min(budget, manifest.bytes_in(Home::kDram));
+  if (settings.tier_cache <= left) return settings.tier_cache;
+  refuse(
+      "the index leaves {} of its memory budget, which is too little for a tier_cache of {}; `tiervec relayout --set "
+      "tier_cache={}` makes room, with a larger --memory if need be",
+      format_bytes(std::max(left, index.settings().tier_cache)), format_bytes(settings.tier_cache),
+      settings.tier_cache);
+}
+
 std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
   if (base != nullptr) return base->is_only_state() ? "ssd" : base->device();
   return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : std::string(device_named(options.on));
@@ -50,7 +65,8 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
       is_in_dram_(stays_in_dram(*opened_, index, base)),
       device_(is_in_dram_ ? "dram" : device_for(settings_, opening.options, base)),
       tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
-             opening.open, opening.options.trace, settings_.verify),
+             opening.open, opening.options.trace, settings_.verify,
+             base == nullptr ? tier_cache_for(index, settings_) : 0),
       segments_(opened_->segments().size()),
 
       layer_(opened_),
@@ -70,10 +86,7 @@ bool OpenLayer::is(const Layer& layer) const {
 }
 
 bool OpenLayer::is_only_state() const {
-  return std::ranges::any_of(tiers_.devices(), [](const Device* device) {
-    const DeviceTraits traits = device->traits();
-    return traits.remote || (traits.persistent && traits.addressable && !traits.emulated);
-  });
+  return std::ranges::any_of(tiers_.devices(), holds_one_state, &Device::traits);
 }
 
 std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
@@ -181,6 +194,7 @@ void OpenLayer::continue_as(std::shared_ptr<const Layer> layer) {
   const std::scoped_lock lock(changing_);
   layer_.swap(layer);
   layer_->journal().clear();
+  tiers_.clear_caches();
 }
 
 }  // namespace tiervec

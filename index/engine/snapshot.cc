@@ -88,7 +88,7 @@ Info Snapshot::info() const {
     held += layer->held_bytes();
   }
   info.delta_bytes += held;
-  info.dram_bytes += held + info.lookup_bytes;
+  info.dram_bytes += held + info.lookup_bytes + base().tiers().cache_bytes();
   return info;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "backends/cache/cached_device.h"
 #include "backends/tracing.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
@@ -36,7 +37,7 @@ std::map<std::string_view, std::string_view> parse_on(std::string_view on, const
 }  // namespace
 
 Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
-             const DeviceOpener& open, const TraceHook& trace, Verify verify) {
+             const DeviceOpener& open, const TraceHook& trace, Verify verify, std::uint64_t cache_bytes) {
   struct Load {
     std::vector<SectionFile> files;
     std::vector<std::pair<const SegmentFiles*, std::string>> sections;
@@ -51,8 +52,17 @@ Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const 
       load.sections.emplace_back(&segment, section.name);
     }
   }
+  const std::size_t slow = loads.size() - loads.count("dram");
   for (const auto& [name, load] : loads) {
-    const Device& device = *devices_.emplace_back(with_trace(open(name, load.files, options), load.files, trace));
+    std::unique_ptr<Device>& opened =
+        devices_.emplace_back(with_trace(open(name, load.files, options), load.files, trace));
+    if (cache_bytes > 0 && name != "dram") {
+      auto cached = std::make_unique<CachedDevice>(std::move(opened), cache_bytes / slow);
+      cached_.push_back(cached.get());
+      cache_bytes_ += cache_bytes / slow;
+      opened = std::move(cached);
+    }
+    const Device& device = *opened;
     // Other devices verify a section as they load it. One on blocks reads the file, which may be damaged at any time.
     const bool verifies = verify == Verify::kAlways || (verify == Verify::kAuto && medium_of(name) == Medium::kBlock);
     for (std::size_t i = 0; i < load.sections.size(); ++i) {
@@ -74,6 +84,10 @@ std::vector<Device*> Tiers::devices() const {
   std::vector<Device*> devices(devices_.size());
   std::ranges::transform(devices_, devices.begin(), &std::unique_ptr<Device>::get);
   return devices;
+}
+
+void Tiers::clear_caches() {
+  for (CachedDevice* device : cached_) device->clear();
 }
 
 bool Tiers::is_emulated() const {

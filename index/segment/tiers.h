@@ -11,11 +11,15 @@
 
 namespace tiervec {
 
+class CachedDevice;
+
 class Tiers {
  public:
   /// `on` is a list of DEVICE and SECTION=DEVICE. The bare device, or else "ssd", takes the sections not named.
+  /// The devices other than DRAM share `cache_bytes` equally.
   Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
-        const DeviceOpener& open = open_device, const TraceHook& trace = {}, Verify verify = Verify::kNever);
+        const DeviceOpener& open = open_device, const TraceHook& trace = {}, Verify verify = Verify::kNever,
+        std::uint64_t cache_bytes = 0);
 
   Placed placed(const SegmentFiles& segment, std::string_view section) const;
   DeviceTraits traits(const Placed& placed) const { return devices_[placed.device]->traits(); }
@@ -25,7 +29,13 @@ class Tiers {
   /// Enough that a core has work for as long as a read takes. More only crowd its caches.
   std::size_t queries_in_flight() const;
 
+  std::uint64_t cache_bytes() const { return cache_bytes_; }
+  /// For when the sections' files have been changed in place. No read may be in flight.
+  void clear_caches();
+
  private:
+  std::vector<CachedDevice*> cached_;
+  std::uint64_t cache_bytes_ = 0;
   std::vector<std::unique_ptr<Device>> devices_;
   std::vector<std::unique_ptr<UnitSums>> checks_;
   std::map<std::pair<std::size_t, std::string>, Placed> places_;

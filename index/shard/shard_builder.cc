@@ -67,7 +67,7 @@ MemoryBudget shard_budget(const Settings& settings, std::uint64_t raw_bytes, con
   const std::uint64_t each = settings.shard_memory;
   const bool is_by_shard = each > 0 && !settings.memory.is_given();
   return {is_by_shard ? MemoryLimit{.bytes = each * map.shards()} : settings.memory, raw_bytes, map.shards(),
-          map.dram_bytes()};
+          map.dram_bytes() + settings.tier_cache};
 }
 
 ShardBuilder::ShardBuilder(const Source& source, const QuerySample& queries, const Settings& settings,

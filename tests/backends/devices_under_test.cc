@@ -7,8 +7,19 @@
 namespace tiervec::test {
 
 std::vector<std::string> devices_under_test() {
-  std::vector<std::string> names = {"dram",    "ssd",     "emu:cxl",   "emu:rdma",
-                                    "emu:nvm", "emu:ssd", "slow dram", "slow ssd"};
+  std::vector<std::string> names = {"dram",
+                                    "ssd",
+                                    "emu:cxl",
+                                    "emu:rdma",
+                                    "emu:nvm",
+                                    "emu:ssd",
+                                    "slow dram",
+                                    "slow ssd",
+                                    "cached ssd",
+                                    "cached emu:cxl",
+                                    "dram+dram",
+                                    "ssd:+ssd:",
+                                    "emu:cxl+emu:rdma+emu:nvm"};
 #ifdef TIERVEC_HAVE_NUMA
   if (has_numa()) names.emplace_back("numa:0");
 #endif

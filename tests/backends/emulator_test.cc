@@ -4,7 +4,6 @@
 
 #include "backends/emulator/link.h"
 #include "tests/backends/rig.h"
-#include "tests/support/simulated_clock.h"
 
 namespace tiervec::test {
 namespace {

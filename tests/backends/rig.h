@@ -4,6 +4,7 @@
 #include <random>
 #include <thread>
 
+#include "backends/probe/reader.h"
 #include "backends/registry.h"
 #include "backends/remote/server.h"
 #include "core/os/mapping.h"
@@ -20,39 +21,11 @@ struct Sample {
   std::vector<std::vector<std::byte>> contents;
 };
 
-struct Range {
-  std::uint64_t offset = 0;
-  std::uint32_t length = 0;
-};
+using probe::Outcome;
+using probe::Range;
+using probe::Reader;
 
-struct Outcome {
-  int error = 0;
-  std::vector<std::byte> bytes;
-  std::size_t place = 0;  ///< In the order of finishing.
-};
-
-class Reader {
- public:
-  static constexpr std::size_t kSlotBytes = 64 << 10;
-
-  explicit Reader(Device& device, std::uint32_t depth = 8);
-
-  /// Has as many reads out as there are slots, which is more than the queue's depth.
-  std::vector<Outcome> read(const std::vector<Range>& ranges, bool wait = true);
-  Outcome read(std::uint64_t offset, std::uint32_t length) { return read({{offset, length}})[0]; }
-
-  Queue& queue() { return *queue_; }
-  std::byte* slot(std::size_t place) const { return buffers_.data() + place * kSlotBytes; }
-
- private:
-  std::size_t slots_;
-  Mapping buffers_;
-  std::unique_ptr<Queue> queue_;
-};
-
-/// Makes random reads of every section that is not empty, and counts those that fail or give wrong bytes.
-std::size_t count_bad_reads(Device& device, Reader& reader, const Sample& sample, std::size_t reads, unsigned seed = 1,
-                            bool wait = true);
+std::size_t count_bad_reads(Device& device, Reader& reader, const Sample& sample, std::size_t reads);
 std::size_t count_bad_reads(Device& device, const Sample& sample, std::size_t reads = 100);
 
 /// The names that the conformance suite runs on; each test program has its own list.

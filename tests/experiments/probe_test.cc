@@ -6,7 +6,6 @@
 #include "experiments/probe/fit.h"
 #include "experiments/probe/host.h"
 #include "tests/support/scratch.h"
-#include "tests/support/simulated_clock.h"
 
 namespace tiervec::probe {
 namespace {
@@ -45,7 +44,7 @@ class Emulated {
 
  private:
   test::Scratch scratch_;
-  test::SimulatedClock clock_;
+  SimulatedClock clock_;
 };
 
 struct Published {

@@ -88,7 +88,7 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   validate(vectors, source.metric, "DiskANN's vectors");
   validate_ids(source.ids, vectors.count);
   const Settings settings = settings_for_import(options, from);
-  const MemoryBudget memory(settings.memory, vectors.count * row_bytes(vectors));
+  const MemoryBudget memory(settings.memory, vectors.count * row_bytes(vectors), 1, settings.tier_cache);
   const ThreadPool pool(options.threads, options.progress);
 
   IndexWriter writer(directory);

@@ -1,0 +1,54 @@
+#include "experiments/probe/rounds.h"
+
+#include "experiments/statistics.h"
+
+namespace tiervec::probe {
+namespace {
+
+Measurement median_in(std::span<const Measurement> rounds) {
+  Measurement median = rounds[0];
+  for (const auto field : {&Measurement::iops, &Measurement::bytes_per_second, &Measurement::latency_ns,
+                           &Measurement::cpu_ns, &Measurement::tail_share, &Measurement::tail_ns}) {
+    std::vector<double> values(rounds.size());
+    std::ranges::transform(rounds, values.begin(), field);
+    median.*field = median_of(values);
+  }
+  median.cpu_bound = 2 * std::ranges::count(rounds, true, &Measurement::cpu_bound) > std::ssize(rounds);
+  return median;
+}
+
+}  // namespace
+
+std::vector<Measurement> measure_in_rounds(const Target& target, std::span<const Step> steps, double seconds,
+                                           std::uint64_t seed, Clock& clock) {
+  constexpr double kShortestRoundSeconds = 0.03;
+  const auto rounds = static_cast<std::size_t>(std::clamp(seconds / kShortestRoundSeconds, 1.0, 5.0));
+  std::vector<std::vector<Measurement>> taken(steps.size());
+  seed <<= 32;
+  for (std::size_t round = 0; round < rounds; ++round) {
+    // A new seed each time, or a point would find the last one's reads in a cache.
+    for (std::size_t i = 0; i < steps.size(); ++i) {
+      taken[i].push_back(
+          measure(*target.device, target.size, steps[i].point, seconds / static_cast<double>(rounds), ++seed, clock));
+    }
+  }
+  std::vector<Measurement> medians(steps.size());
+  std::ranges::transform(taken, medians.begin(), median_in);
+  return medians;
+}
+
+Json to_json(std::string_view sweep, const Measurement& measured) {
+  Json json = {{"sweep", sweep},
+               {"payload", measured.point.payload},
+               {"depth", measured.point.depth},
+               {"threads", measured.point.threads},
+               {"small_percent", measured.point.small_percent},
+               {"iops", measured.iops},
+               {"bytes_per_second", measured.bytes_per_second},
+               {"latency_us", measured.latency_ns / 1e3},
+               {"cpu_bound", measured.cpu_bound}};
+  if (measured.point.in_bursts) json["cpu_us"] = measured.cpu_ns / 1e3;
+  return json;
+}
+
+}  // namespace tiervec::probe

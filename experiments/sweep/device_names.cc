@@ -1,0 +1,110 @@
+#include "experiments/sweep/device_names.h"
+
+#include "core/base/names.h"
+
+namespace tiervec::sweep {
+namespace {
+
+constexpr std::size_t kMostCombinations = 100'000;
+
+/// The length of "SECTION=" at the start. A device's path may hold '=' too.
+std::size_t section_length(std::string_view part) {
+  const std::size_t mark = part.find_first_of("=:");
+  return mark != std::string_view::npos && part[mark] == '=' ? mark + 1 : 0;
+}
+
+}  // namespace
+
+std::vector<Options> combinations(const TomlTable& owner, std::string_view key) {
+  std::vector<Options> every;
+  for (const TomlTable& table : owner.tables(key)) {
+    std::vector<Options> all(1);
+    for (const std::string& name : table.keys()) {
+      const std::vector<std::string> values = table.texts(name);
+      if (all.size() * values.size() > kMostCombinations)
+        refuse("{}: these lists make too many points", table.place_of(name));
+      for (const Options& so_far : std::exchange(all, {})) {
+        for (const std::string& value : values) all.emplace_back(so_far)[name] = value;
+      }
+    }
+    every.insert(every.end(), all.begin(), all.end());
+  }
+  if (every.empty()) every.emplace_back();
+  return every;
+}
+
+std::vector<std::string> devices_in(std::string_view on) {
+  std::vector<std::string> devices;
+  for (const std::string_view part : split(on, ',')) devices.emplace_back(part.substr(section_length(part)));
+  return devices;
+}
+
+std::optional<Profile> sole_profile(std::string_view on) {
+  if (!on.starts_with("emu:") || devices_in(on).size() > 1 || members_of(on).size() > 1) return std::nullopt;
+  return profile_of(on);
+}
+
+std::vector<Point> DeviceNames::points_of(const TomlTable& table) {
+  std::vector<Point> points;
+  for (const std::string& on : table.texts("on")) {
+    Point point = table.at("on", [&] { return point_on(on); });
+    point.series = table.text("name");
+    for (const Options& changes : combinations(table, "profile")) {
+      points.push_back(point);
+      if (!changes.empty())
+        points.back().opened = table.at("profile", [&] { return profile_with(point.opened, changes); });
+    }
+  }
+  return points;
+}
+
+void DeviceNames::check_replacements() const {
+  for (const auto& [from, to] : overrides_.devices)
+    choose("device of this experiment", from, std::vector<std::string_view>(seen_.begin(), seen_.end()));
+}
+
+Point DeviceNames::point_on(const std::string& on) {
+  Point point{.on = on, .work = probe::Point()};
+  for (const std::string_view part : split(on, ',')) {
+    const std::string start = (point.device.empty() ? "" : ",") + std::string(part.substr(0, section_length(part)));
+    const std::string& name = *seen_.emplace(part.substr(section_length(part))).first;
+    const bool is_replaced = overrides_.devices.contains(name);
+    const std::string opened = is_replaced ? overrides_.devices.at(name) : resolved(name);
+    medium_of(opened);
+    point.device += start + (is_replaced ? opened : name);
+    point.opened += start + opened;
+  }
+  return point;
+}
+
+/// A file that lies only under the current directory is still found there.
+std::string DeviceNames::resolved(std::string_view device) const {
+  std::string whole;
+  for (const std::string_view member : members_of(device)) {
+    const std::string_view scheme = member.substr(0, member.find(':') + 1);
+    Path path = member.substr(scheme.size());
+    const bool is_path = scheme == "pmem:" || scheme == "ssd:" ||
+                         (scheme == "emu:" && path.native().find_first_of("./") != std::string::npos);
+    if (std::error_code error; is_path && !path.empty() && (exists(folder_ / path, error) || !exists(path, error)))
+      path = folder_ / path;
+    whole += fmt::format("{}{}{}", whole.empty() ? "" : "+", scheme, path.string());
+  }
+  return whole;
+}
+
+std::string DeviceNames::profile_with(const std::string& device, const Options& changes) {
+  const std::optional<Profile> base = sole_profile(device);
+  if (!base) refuse("a profile can be changed only for one emulated device, not for '{}'", device);
+  std::string text;
+  for (const auto& [key, value] : changes) {
+    const bool is_name = key == "kind" || key == "base";
+    text += fmt::format("{} = {}\n", one_line(key), is_name ? one_line(value) : value);
+  }
+  text = to_toml(profile_in(TomlTable::parse(text, "the profile"), base));
+  if (!profiles_) profiles_ = std::make_shared<TemporaryDirectory>();
+  const Path file = profiles_->path() / (digest_of(text) + ".toml");
+  if (!exists(file)) File::create(file).write_at(0, bytes_of(text));
+  return "emu:" + file.string();
+}
+
+}  // namespace tiervec::sweep
