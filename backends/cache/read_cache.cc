@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstring>
 
 #include "core/base/checksum.h"
@@ -26,7 +27,7 @@ ReadCache::ReadCache(std::uint64_t bytes, std::uint32_t usual_read_bytes)
   const std::span<std::uint64_t> words = memory_.as<std::uint64_t>();
   const std::size_t records = std::max<std::size_t>(memory_.size() / usual_read_bytes, kWays);
   entries_ = words.first(round_up(2 * records, kWays));
-  misses_ = words.subspan(entries_.size(), records / 2);
+  misses_ = words.subspan(entries_.size(), records / kWays);
   ring_ = words.subspan(entries_.size() + misses_.size());
   longest_bytes_ = std::min<std::uint64_t>(ring_.size() / 16 * kWord, 1 << 20);
   ring_words_ = ring_.size() - longest_bytes_ / kWord - 1;
@@ -72,10 +73,19 @@ bool ReadCache::find(std::uint64_t offset, std::span<std::byte> into) {
 void ReadCache::offer(std::uint64_t offset, Bytes bytes) {
   if (bytes.empty() || bytes.size() > longest_bytes_) return;
   const std::uint64_t key = key_of(offset, bytes.size());
-  std::uint64_t& missed = misses_[key % misses_.size()];
-  if (get(missed) != key && head_.load(std::memory_order_relaxed) + bytes.size() / kWord >= ring_words_)
-    return put(missed, key);
-  append(key, bytes);
+  const bool has_room = head_.load(std::memory_order_relaxed) + bytes.size() / kWord < ring_words_;
+  if (has_room || note_miss(key)) append(key, bytes);
+}
+
+/// Returns whether the key has missed a short while ago. With one tag to a word, two keys that share it and come in
+/// turn would keep each other out for good.
+bool ReadCache::note_miss(std::uint64_t key) {
+  std::uint64_t& word = misses_[key % misses_.size()];
+  const std::uint64_t tags = get(word);
+  const auto tag = static_cast<std::uint16_t>(key >> 48);
+  if (std::ranges::count(std::bit_cast<std::array<std::uint16_t, kWays>>(tags), tag) > 0) return true;
+  put(word, tags << 16 | tag);
+  return false;
 }
 
 void ReadCache::append(std::uint64_t key, Bytes bytes) {

@@ -30,11 +30,12 @@ class ReadCache {
   std::span<std::uint64_t> set_of(std::uint64_t key) const;
   std::uint64_t age_of(std::uint64_t entry) const;
   std::uint64_t* record_at(std::uint64_t position) const { return &ring_[position % ring_words_]; }
+  bool note_miss(std::uint64_t key);
   void append(std::uint64_t key, Bytes bytes);
 
   Mapping memory_;
   std::span<std::uint64_t> entries_;  // a tag of the key, over the low bits of the record's position
-  std::span<std::uint64_t> misses_;   // recent keys that were not taken
+  std::span<std::uint64_t> misses_;   // four tags each, of recent keys that were not taken
   std::span<std::uint64_t> ring_;     // with room for the longest record past its end
   std::uint64_t ring_words_ = 0;
   std::uint64_t longest_bytes_ = 0;
