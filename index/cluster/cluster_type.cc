@@ -35,9 +35,9 @@ void build_from(const Source& source, const WriteContext& context) {
   if (!context.workspace.is_bounded()) return write_new(source, build_clustering(source, {}, most, context), context);
   const std::size_t at_once =
       context.workspace.step_bytes() / forecast_clusters(source, context.settings, context.memory).row_bytes;
-  const Partitions parts(source, at_once, context);
-  context.segment.set_fact("build_parts", static_cast<double>(parts.count()));
-  write_new(parts.source(), build_clustering(parts.source(), parts.starts(), most, context), context);
+  const Partitions partitions(source, at_once, context);
+  context.segment.set_fact("build_parts", static_cast<double>(partitions.count()));
+  write_new(partitions.source(), build_clustering(partitions.source(), partitions.starts(), most, context), context);
 }
 
 void write_again(const SegmentFiles& from, const Delta& delta, std::span<const std::uint64_t> frequencies,

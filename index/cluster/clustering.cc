@@ -207,22 +207,22 @@ Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> part
     homes.add(balanced_kmeans(space.view(), size, seed, context.pool), row_range(0, space.count()));
     return homes;
   }
-  const std::size_t parts = partition_starts.size() - 1;
-  for (std::size_t part = 0; part < parts; ++part) {
-    const std::vector<std::uint32_t> rows = row_range(partition_starts[part], partition_starts[part + 1]);
-    const ThreadPool pool = context.pool.for_part("clustering parts", part, parts);
+  const std::size_t partitions = partition_starts.size() - 1;
+  for (std::size_t partition = 0; partition < partitions; ++partition) {
+    const std::vector<std::uint32_t> rows = row_range(partition_starts[partition], partition_starts[partition + 1]);
+    const ThreadPool pool = context.pool.for_part("clustering parts", partition, partitions);
     // The partition's rows, and then its starts.
     const std::vector<std::uint32_t> words =
         context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed)), [&] {
-          Partition made = balanced_kmeans(slice(space.view(), partition_starts[part], partition_starts[part + 1]),
-                                           size, seed, pool);
+          Partition made = balanced_kmeans(
+              slice(space.view(), partition_starts[partition], partition_starts[partition + 1]), size, seed, pool);
           std::ranges::copy(made.starts, std::back_inserter(made.rows));
           return made.rows;
         });
     const auto middle = words.begin() + std::ssize(rows);
     homes.add({{words.begin(), middle}, {middle, words.end()}}, rows);
   }
-  context.pool.report("clustering parts", parts, parts);
+  context.pool.report("clustering parts", partitions, partitions);
   return homes;
 }
 
@@ -238,7 +238,7 @@ Clustering cluster_rows(const Source& source, std::span<const std::uint32_t> par
                         std::size_t most_clusters, const WriteContext& context) {
   const BuildVectors space = build_vectors_of(source, context.workspace);
   std::size_t size = wanted_size(source, most_clusters, context.settings);
-  if (partition_starts.size() > most_clusters) partition_starts = {};  // each part would be a cluster at the least
+  if (partition_starts.size() > most_clusters) partition_starts = {};  // each partition would be a cluster at the least
   Homes homes = first_homes(space, partition_starts, size, context);
   while (homes.clusters > most_clusters) {
     size += divide_up(size, 4);

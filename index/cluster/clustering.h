@@ -13,7 +13,7 @@ struct Clustering {
 };
 
 /// Clusters are larger than the option cluster_size where there would be more than `most_clusters`. Rows that are in
-/// Partitions are first clustered a part at a time; others have no `partition_starts`.
+/// Partitions are first clustered one at a time; others have no `partition_starts`.
 Clustering build_clustering(const Source& source, std::span<const std::uint32_t> partition_starts,
                             std::size_t most_clusters, const WriteContext& context);
 

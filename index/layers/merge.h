@@ -1,4 +1,4 @@
-// Writes the newest parts of an index as one layer. The oldest of them is mended, not built again, where it can be.
+// Writes the newest parts of an index as one layer. The oldest is updated, not built again, where it can be.
 #pragma once
 
 #include <functional>

@@ -33,17 +33,17 @@ Reordered::Reordered(const Source& source, std::span<const std::uint32_t> rows, 
 Partitions::Partitions(const Source& source, std::size_t most_rows, const WriteContext& context,
                        std::vector<std::uint32_t>* order) {
   const std::size_t count = source.vectors.count;
-  const auto parts =
+  const auto partitions =
       static_cast<std::size_t>(kLargestOverMean * static_cast<double>(count) / static_cast<double>(most_rows)) + 1;
-  train(source, parts, context);
+  train(source, partitions, context);
   std::vector<std::uint32_t> rows(count);
   {
     std::vector<std::uint16_t> partition_of(count);
-    starts_.resize(parts + 1);
+    starts_.resize(partitions + 1);
     for_each_row(source, "partitioning", context.pool, [&](std::size_t row, std::span<const float> costs) {
-      std::size_t best = parts;
-      for (std::size_t part = 0; part < parts; ++part) {
-        if (starts_[part] < most_rows && (best == parts || costs[part] < costs[best])) best = part;
+      std::size_t best = partitions;
+      for (std::size_t partition = 0; partition < partitions; ++partition) {
+        if (starts_[partition] < most_rows && (best == partitions || costs[partition] < costs[best])) best = partition;
       }
       ++starts_[partition_of[row] = best];
     });
@@ -61,9 +61,9 @@ void Partitions::load_point(const Source& source, std::uint32_t row, std::span<f
   std::ranges::copy(map_->points_of(source.vectors, {&row, 1}), into.begin());
 }
 
-void Partitions::train(const Source& source, std::size_t parts, const WriteContext& context) {
+void Partitions::train(const Source& source, std::size_t partitions, const WriteContext& context) {
   const std::uint64_t seed = context.settings.seed;
-  const std::vector<std::uint32_t> rows = sample_rows(source.vectors.count, std::max(kSampledRows, parts), seed);
+  const std::vector<std::uint32_t> rows = sample_rows(source.vectors.count, std::max(kSampledRows, partitions), seed);
   if (source.metric == Metric::kInnerProduct && context.settings.kind == IndexKind::kGraph) {
     map_.emplace(source.vectors, rows, source.metric);
   }
@@ -72,22 +72,23 @@ void Partitions::train(const Source& source, std::size_t parts, const WriteConte
   for (std::size_t i = 0; i < rows.size(); ++i)
     load_point(source, rows[i], std::span(sample).subspan(i * dimension, dimension));
   const Source points{view_of(sample, dimension)};
-  centres_ = kmeans(sample, dimension, {.clusters = parts, .seed = seed}, context.pool);
-  centres_.resize(parts * dimension);
-  penalties_.assign(parts, 0);
-  const float mean_size = static_cast<float>(points.vectors.count) / static_cast<float>(parts);
-  for (std::size_t round = 0; round < kBalancingRounds && parts > 1; ++round) {
-    std::vector<float> sizes(parts);
-    float margin = 0;  // the mean by which a row's part beats the next: a change of penalty that moves many rows
+  centres_ = kmeans(sample, dimension, {.clusters = partitions, .seed = seed}, context.pool);
+  centres_.resize(partitions * dimension);
+  penalties_.assign(partitions, 0);
+  const float mean_size = static_cast<float>(points.vectors.count) / static_cast<float>(partitions);
+  for (std::size_t round = 0; round < kBalancingRounds && partitions > 1; ++round) {
+    std::vector<float> sizes(partitions);
+    float margin = 0;  // the mean by which a row's partition beats the next: a change of penalty that moves many rows
     for_each_row(points, "", context.pool, [&](std::size_t /*row*/, std::span<const float> costs) {
       const std::size_t best = cheapest(costs);
       float second = std::numeric_limits<float>::max();
-      for (std::size_t part = 0; part < parts; ++part) second = part == best ? second : std::min(second, costs[part]);
+      for (std::size_t partition = 0; partition < partitions; ++partition)
+        second = partition == best ? second : std::min(second, costs[partition]);
       margin += (second - costs[best]) / static_cast<float>(points.vectors.count);
       ++sizes[best];
     });
-    for (std::size_t part = 0; part < parts; ++part)
-      penalties_[part] += margin / 3 * std::min(sizes[part] / mean_size - 1, 1.0F);
+    for (std::size_t partition = 0; partition < partitions; ++partition)
+      penalties_[partition] += margin / 3 * std::min(sizes[partition] / mean_size - 1, 1.0F);
   }
 }
 
@@ -122,10 +123,10 @@ std::vector<std::vector<std::uint32_t>> Partitions::overlap_points(std::size_t w
   std::size_t home = 0;
   for_each_row(source(), "overlapping", pool, [&](std::size_t row, std::span<const float> costs) {
     while (row >= starts_[home + 1]) ++home;
-    for (std::size_t part = 0; part < count(); ++part) {
-      auto& heap = heaps[part];
-      const float margin = costs[part] - costs[home];
-      if (part == home || wanted == 0 || (heap.size() == wanted && margin >= heap.front().first)) continue;
+    for (std::size_t partition = 0; partition < count(); ++partition) {
+      auto& heap = heaps[partition];
+      const float margin = costs[partition] - costs[home];
+      if (partition == home || wanted == 0 || (heap.size() == wanted && margin >= heap.front().first)) continue;
       heap.emplace_back(margin, row);
       std::ranges::push_heap(heap);
       if (heap.size() <= wanted) continue;
@@ -134,10 +135,10 @@ std::vector<std::vector<std::uint32_t>> Partitions::overlap_points(std::size_t w
     }
   });
   std::vector<std::vector<std::uint32_t>> overlap_points(count());
-  for (std::size_t part = 0; part < count(); ++part) {
-    overlap_points[part].reserve(heaps[part].size());
-    for (const auto& [margin, row] : std::exchange(heaps[part], {})) overlap_points[part].push_back(row);
-    std::ranges::sort(overlap_points[part]);
+  for (std::size_t partition = 0; partition < count(); ++partition) {
+    overlap_points[partition].reserve(heaps[partition].size());
+    for (const auto& [margin, row] : std::exchange(heaps[partition], {})) overlap_points[partition].push_back(row);
+    std::ranges::sort(overlap_points[partition]);
   }
   return overlap_points;
 }

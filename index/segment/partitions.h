@@ -1,5 +1,5 @@
-// Cuts vectors that do not fit in DRAM into parts of near ones, and copies them so that each part is a run of rows.
-// Later steps then find what they need close together, in files of any size.
+// Cuts vectors that do not fit in DRAM into partitions of near ones, and copies them so that each partition is a run of
+// rows. Later steps then find what they need close together, in files of any size.
 #pragma once
 
 #include "index/proximity/points/point_map.h"
@@ -23,30 +23,31 @@ class Reordered {
 
 class Partitions {
  public:
-  /// No part has more than `most_rows`. `order`, if given, receives the row of the source that each new row was.
+  /// No partition has more than `most_rows`. `order`, if given, receives the row of the source that each new row was.
   Partitions(const Source& source, std::size_t most_rows, const WriteContext& context,
              std::vector<std::uint32_t>* order = nullptr);
 
   const Source& source() const { return rows_.source(); }
   std::size_t count() const { return starts_.size() - 1; }
 
-  /// PartitionGraph p is the rows from starts()[p] up to starts()[p + 1].
+  /// Partition p is the rows from starts()[p] up to starts()[p + 1].
   const std::vector<std::uint32_t>& starts() const { return starts_; }
 
-  /// For each part, the `wanted` rows of other parts that came nearest to being in it, in rising order.
+  /// For each partition, the `wanted` rows of other partitions that came nearest to being in it, in rising order.
   std::vector<std::vector<std::uint32_t>> overlap_points(std::size_t wanted, const ThreadPool& pool) const;
 
  private:
   using Visit = std::function<void(std::size_t row, std::span<const float> costs)>;
 
-  /// Visits the rows in order. A row's cost in a part is its squared distance to the centre, plus the part's toll.
+  /// Visits the rows in order. A row's cost in a partition is its squared distance to the centre, plus the partition's
+  /// penalty.
   void for_each_row(const Source& source, std::string_view step, const ThreadPool& pool, const Visit& visit) const;
   void load_point(const Source& source, std::uint32_t row, std::span<float> into) const;
-  void train(const Source& source, std::size_t parts, const WriteContext& context);
+  void train(const Source& source, std::size_t partitions, const WriteContext& context);
 
   std::optional<PointMap> map_;  // for a graph under the inner product, whose near points are not the near vectors
   std::vector<float> centres_;
-  std::vector<float> penalties_;  // they even the parts out
+  std::vector<float> penalties_;  // they even the partitions out
   std::vector<std::uint32_t> starts_;
   Reordered rows_;
 };

@@ -6,7 +6,7 @@
 namespace tiervec {
 
 /// For each row, the most often searched of its clusters; among equals, the first. A search of any other of them
-/// reads the vector as a stray, so no choice gives fewer strays.
+/// reads the vector as an out-of-group posting, so no choice gives fewer of those.
 /// A row leaves its home only for a cluster that is searched `home_weight` times as often.
 std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies,
                                      std::uint64_t home_weight = 1);

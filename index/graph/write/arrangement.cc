@@ -17,7 +17,7 @@ struct Paging {
   double compactness = 0;
 };
 
-/// A graph in parts is placed a part at a time, by the edges inside the part.
+/// An out-of-core graph is placed a partition at a time, by the edges inside it.
 Paging place_rows(Placement placement, const Graph& whole, std::size_t capacity, const ThreadPool& pool) {
   Paging paging;
   std::vector<NodeId>& rows = paging.rows;

@@ -18,8 +18,8 @@ std::size_t nodes_at_once(const Source& source, const WriteContext& context) {
   return context.workspace.step_bytes() / forecast_graph(source, context.settings, context.memory).row_bytes;
 }
 
-/// Of the nodes that are built together, those that are at home in other parts. The more parts there are, the more of
-/// a node's neighbours lie across a border, so the share grows from 30% to a half.
+/// Of the nodes that are built together, those that are at home in other partitions. The more partitions there are, the
+/// more of a node's neighbours lie across a border, so the share grows from 30% to a half.
 std::size_t overlap_points_among(std::size_t at_once, std::size_t count) {
   const double loads = static_cast<double>(count) / static_cast<double>(at_once);
   const double share = std::clamp(0.3 + 0.07 * std::log2(loads / 10), 0.3, 0.5);
@@ -62,7 +62,7 @@ class PartitionGraph {
   std::vector<NodeId> words_;  // the bytes of an Adjacency, and then the medoid
 };
 
-/// Gives nodes that have edges from two parts the best of both. Their vectors are gathered in one pass.
+/// Gives nodes that have edges from two partitions the best of both. Their vectors are gathered in one pass.
 class ListMerger {
  public:
   ListMerger(Adjacency& graph, const Source& source, const GraphParameters& options, const WriteContext& context)
@@ -73,18 +73,18 @@ class ListMerger {
         point_bytes_(BuildVectors::point_bytes(source.vectors, source.metric) + sizeof(NodeId)),
         is_needed_(graph.count()) {}
 
-  void add(const PartitionGraph& part) {
-    // The part itself takes about a third of the step's memory.
+  void add(const PartitionGraph& partition) {
+    // The partition itself takes about a third of the step's memory.
     const std::uint64_t room = context_.workspace.step_bytes() / 2;
-    for (std::size_t i = 0; i < part.members().size(); ++i) {
-      const NodeId node = part.members()[i];
+    for (std::size_t i = 0; i < partition.members().size(); ++i) {
+      const NodeId node = partition.members()[i];
       if (graph_[node].empty()) {
-        graph_.assign(node, part.list(i));
+        graph_.assign(node, partition.list(i));
         continue;
       }
       take(node);
       for (const NodeId neighbour : graph_[node]) take(neighbour);
-      for (const NodeId neighbour : part.list(i)) {
+      for (const NodeId neighbour : partition.list(i)) {
         if (std::ranges::count(graph_[node], neighbour) == 0) take(neighbour);
       }
       starts_.push_back(lists_.size());
@@ -151,38 +151,39 @@ class ListMerger {
   std::vector<std::size_t> starts_ = {0};
 };
 
-/// Builds overlapping parts one at a time, and merges them. `medoids` receives those that may be the whole graph's.
-Adjacency link_overlapping_parts(const Partitions& parts, std::size_t overlap, const GraphParameters& options,
-                                 const WriteContext& context, std::vector<NodeId>& medoids) {
-  Adjacency graph(parts.source().vectors.count, options.degree, context.workspace);
-  std::vector<std::vector<NodeId>> overlap_points = parts.overlap_points(overlap, context.pool);
-  ListMerger merger(graph, parts.source(), options, context);
-  for (std::size_t part = 0; part < parts.count(); ++part) {
-    std::vector<NodeId> members = row_range(parts.starts()[part], parts.starts()[part + 1]);
-    std::ranges::copy(std::exchange(overlap_points[part], {}), std::back_inserter(members));
+/// Builds overlapping partitions one at a time, and merges them. `medoids` receives those that may be the whole
+/// graph's.
+Adjacency link_overlapping_partitions(const Partitions& partitions, std::size_t overlap, const GraphParameters& options,
+                                      const WriteContext& context, std::vector<NodeId>& medoids) {
+  Adjacency graph(partitions.source().vectors.count, options.degree, context.workspace);
+  std::vector<std::vector<NodeId>> overlap_points = partitions.overlap_points(overlap, context.pool);
+  ListMerger merger(graph, partitions.source(), options, context);
+  for (std::size_t partition = 0; partition < partitions.count(); ++partition) {
+    std::vector<NodeId> members = row_range(partitions.starts()[partition], partitions.starts()[partition + 1]);
+    std::ranges::copy(std::exchange(overlap_points[partition], {}), std::back_inserter(members));
     if (members.empty()) continue;
-    const ThreadPool pool = context.pool.for_part("linking parts", part, parts.count());
-    const PartitionGraph built(parts.source(), std::move(members), options, context, pool);
+    const ThreadPool pool = context.pool.for_part("linking parts", partition, partitions.count());
+    const PartitionGraph built(partitions.source(), std::move(members), options, context, pool);
     merger.add(built);
-    // Searches start at the highest point of all, which is the highest of some part.
-    if (parts.source().metric == Metric::kInnerProduct) medoids.push_back(built.medoid());
+    // Searches start at the highest point of all, which is the highest of some partition.
+    if (partitions.source().metric == Metric::kInnerProduct) medoids.push_back(built.medoid());
   }
-  context.pool.report("linking parts", parts.count(), parts.count());
+  context.pool.report("linking parts", partitions.count(), partitions.count());
   return graph;
 }
 
-/// PiPNN's buckets reach across the parts, which only keep its passes over the files short.
-Adjacency link_streaming(const Partitions& parts, const GraphParameters& options, const WriteContext& context,
+/// PiPNN's buckets reach across the partitions, which only keep its passes over the files short.
+Adjacency link_streaming(const Partitions& partitions, const GraphParameters& options, const WriteContext& context,
                          std::vector<NodeId>& medoids) {
-  const Source& source = parts.source();
+  const Source& source = partitions.source();
   std::vector<NodeId> rows = row_range(0, source.vectors.count);
   const std::uint64_t key = key_for(source, rows, options);
   const BytePoints points(source.vectors, rows, source.metric, {.weights = options.weights}, context.workspace,
                           context.pool);
   rows = std::vector<NodeId>();
   Duplicates duplicates(points.count());
-  for (std::size_t part = 0; part < parts.count(); ++part)
-    duplicates.find(points, parts.starts()[part], parts.starts()[part + 1]);
+  for (std::size_t partition = 0; partition < partitions.count(); ++partition)
+    duplicates.find(points, partitions.starts()[partition], partitions.starts()[partition + 1]);
   // Nothing is trained meanwhile. Under a tight budget that room is most of all, and small buckets part neighbours.
   Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, training_bytes(source.vectors),
                                 key, context.pool);
@@ -197,26 +198,27 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
   const std::size_t count = source.vectors.count;
   const std::size_t at_once = nodes_at_once(source, context);
   const std::size_t overlap = overlap_points_among(at_once, count);
-  const Partitions parts(source, at_once - overlap, context);
+  const Partitions partitions(source, at_once - overlap, context);
   GraphParameters options = fitted_parameters(source.metric, context);
   options.builder = builder_for(source.vectors, source.metric, options.builder);
   const bool streams = options.builder == GraphBuilder::kPipnn;
   std::vector<NodeId> medoids;
-  Graph graph{streams ? link_streaming(parts, options, context, medoids)
-                      : link_overlapping_parts(parts, overlap, options, context, medoids),
-              0, parts.starts()};
+  Graph graph{streams ? link_streaming(partitions, options, context, medoids)
+                      : link_overlapping_partitions(partitions, overlap, options, context, medoids),
+              0, partitions.starts()};
 
   if (streams) options.builder = GraphBuilder::kVamana;
   const std::vector<NodeId> members = backbone_nodes(count, medoids, at_once, options.seed);
   {
-    const Graph backbone = build_graph(parts.source().vectors, members, source.metric, options, context.pool.quiet());
+    const Graph backbone =
+        build_graph(partitions.source().vectors, members, source.metric, options, context.pool.quiet());
     add_backbone(graph.adjacency, members, backbone.adjacency);
     graph.medoid = members[backbone.medoid];
   }
   connect_by_sweeps(graph);
-  graph = fit_edges(std::move(graph), parts.source(), context.queries, context.pool);
-  context.segment.set_fact("build_parts", static_cast<double>(parts.count()));
-  write_graph(parts.source(), graph, {}, context);
+  graph = fit_edges(std::move(graph), partitions.source(), context.queries, context.pool);
+  context.segment.set_fact("build_parts", static_cast<double>(partitions.count()));
+  write_graph(partitions.source(), graph, {}, context);
 }
 
 void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeId> node_of_row,
@@ -224,13 +226,13 @@ void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeI
   const std::size_t count = source.vectors.count;
   const std::size_t at_once = nodes_at_once(source, context);
   std::vector<NodeId> old_of_new;
-  const Partitions parts(source, at_once - overlap_points_among(at_once, count), context, &old_of_new);
+  const Partitions partitions(source, at_once - overlap_points_among(at_once, count), context, &old_of_new);
   for (NodeId& row : old_of_new) row = node_of_row[row];
   std::vector<NodeId> new_of_old = std::move(node_of_row);
   new_of_old.assign(old.adjacency.count(), kNoNode);
   for (NodeId node = 0; node < old_of_new.size(); ++node) new_of_old[old_of_new[node]] = node;
   Graph graph{Adjacency(old_of_new.size(), old.adjacency.max_degree(), context.workspace),
-              new_of_old[old.medoid] == kNoNode ? 0 : new_of_old[old.medoid], parts.starts()};
+              new_of_old[old.medoid] == kNoNode ? 0 : new_of_old[old.medoid], partitions.starts()};
   for (NodeId node = 0; node < old_of_new.size(); ++node) {
     for (const NodeId neighbour : old.adjacency[old_of_new[node]]) {
       if (new_of_old[neighbour] != kNoNode) graph.adjacency.append(node, new_of_old[neighbour]);
@@ -239,7 +241,7 @@ void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeI
   old_of_new = std::vector<NodeId>();
   new_of_old = std::vector<NodeId>();
   connect_by_sweeps(graph);
-  write_graph(parts.source(), graph, {}, context);
+  write_graph(partitions.source(), graph, {}, context);
 }
 
 }  // namespace tiervec

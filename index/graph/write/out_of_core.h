@@ -6,7 +6,7 @@
 
 namespace tiervec {
 
-/// Builds overlapping parts one at a time, merges them into one graph, and writes that.
+/// Builds overlapping partitions one at a time, merges them into one graph, and writes that.
 void build_out_of_core(const Source& source, const WriteContext& context);
 
 /// Writes a graph that exists. Row i of the source is its node node_of_row[i], and edges to its other nodes are

@@ -1,4 +1,4 @@
-// DGAI's warm-up, which finds how many candidates a three-stage query must measure.
+// DGAI's warm-up, which finds how many candidates a three-stage query must rerank.
 #pragma once
 
 #include "core/quantization/quantizer.h"
