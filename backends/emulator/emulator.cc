@@ -83,8 +83,7 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
   /// The device works while the worker is still paying for the submission.
   void start_together() {
     const double sent_ns = now_ns_;
-    if (lane_.is_idle(now_ns_)) now_ns_ += profile_.submit_ns;
-    now_ns_ += profile_.cpu_ns * static_cast<double>(enqueued_ - started_);
+    now_ns_ += profile_.submit_ns + profile_.cpu_ns * static_cast<double>(enqueued_ - started_);
     const Lane::Batch batch = lane_.gather(sent_ns);
     if (std::exchange(batch_closes_ns_, batch.closes_ns) != batch.closes_ns) batch_first_ = started_;
     for (const std::size_t first = started_; started_ != enqueued_; ++started_) {

@@ -45,7 +45,6 @@ class Lane {
 
   /// When the last turn that this worker knows of ends.
   double free_at_ns() const { return free_at_ns_; }
-  bool is_idle(double now_ns) const { return link_.busy_until_ns.load(std::memory_order_relaxed) <= now_ns; }
 
   struct Batch {
     double closes_ns = 0;

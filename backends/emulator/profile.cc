@@ -17,7 +17,7 @@ using namespace std::string_view_literals;
 constexpr std::array kKindNames = {"memory"sv, "remote"sv, "block"sv};
 constexpr std::array kBuiltInNames = {"cxl"sv, "rdma"sv, "nvm"sv, "ssd"sv};
 
-// docs/devices.md derives these from the paper.
+// docs/emulator.md derives these from the paper.
 constexpr std::array<Profile, 4> kBuiltIns = {{
     {.latency_ns = 300, .gigabytes_per_second = 32, .request_ns = 4, .cores = 48},
     {.kind = Kind::kRemote,

@@ -1,4 +1,4 @@
-// The figures that describe a device to the emulator: built in, or read from a TOML file. See docs/devices.md.
+// The figures that describe a device to the emulator: built in, or read from a TOML file. See docs/emulator.md.
 #pragma once
 
 #include <cstdint>
@@ -33,7 +33,7 @@ struct Profile {
   double tail_ns = 0;          ///< How late, on average.
   double loads_in_flight = 0;  ///< The cache lines that a core can wait for at once. 0 is no limit.
   /// Whether it serves all that wait as one batch, and reports them together, as a virtual disk does. Then `batch_ns`
-  /// is paid for each such batch, and `submit_ns` only to wake an idle device.
+  /// is paid for each such batch.
   bool gathers = false;
 
   /// The part of the device that a run gets, in (0, 1].

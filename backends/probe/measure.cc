@@ -4,7 +4,9 @@
 #include <future>
 #include <limits>
 #include <numeric>
+#include <optional>
 
+#include "backends/probe/work.h"
 #include "core/base/error.h"
 #include "core/os/mapping.h"
 
@@ -50,6 +52,7 @@ class alignas(kCacheLineBytes) Driver {
   }
 
   Tally run(double start_ns, double end_ns) {
+    if (point_.work_ns > 0 && !traits_.emulated) work_.emplace(clock_);
     const auto depth = static_cast<double>(point_.depth);
     drive(start_ns, depth);  // until the queue has filled and the device has settled
     tally_ = {};
@@ -102,17 +105,20 @@ class alignas(kCacheLineBytes) Driver {
 
   void step() {
     std::size_t count = fill();
+    const std::span done = std::span(done_).first(std::max(count, point_.reaped_at_once()));
     if (point_.depth > 1) {
       queue_->flush();
       const double issued_ns = clock_.now_ns();
-      count += queue_->reap(std::span(done_).subspan(count), false);
+      count += queue_->reap(done.subspan(count), false);
       if (count == 0) {
-        count = queue_->reap(done_, true);
+        count = queue_->reap(done, true);
         tally_.waited_ns += clock_.now_ns() - issued_ns;
       }
     } else if (count == 0) {
-      count = queue_->reap(done_, true);
+      count = queue_->reap(done, true);
     }
+    if (const double work_ns = point_.work_ns * static_cast<double>(count); work_ns > 0)
+      work_ ? work_->run(work_ns) : clock_.work_for(work_ns);
     use_done(count);
   }
 
@@ -139,7 +145,8 @@ class alignas(kCacheLineBytes) Driver {
     const Read& read = slot.read;
     if (read.error != 0)
       fail("{} failed a read at byte {}: {}", device_.name(), read.offset, device_.explain(read.error));
-    if (traits_.addressable && !traits_.emulated) {
+    // A search also pays for fetching what a device has written to its buffer.
+    if (!traits_.emulated && (traits_.addressable || point_.work_ns > 0)) {
       // A prefetch may be dropped, so every line is loaded. The next address depends on them, or the processor would
       // overlap reads by itself at depth 1; the count of reads keeps that from making a short cycle.
       for (std::size_t at = 0; at < read.length; at += kCacheLineBytes)
@@ -166,6 +173,7 @@ class alignas(kCacheLineBytes) Driver {
   std::size_t out_ = 0;  // fewer than the depth where the device takes fewer
   Mapping buffers_;
   std::unique_ptr<Queue> queue_;
+  std::optional<Work> work_;  // an emulated device disturbs none, and its clock may be simulated
   Tally tally_;
 };
 
@@ -219,7 +227,7 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
   find_tail(std::move(latencies_ns), result);
   result.iops = reads / (last_ns - first_ns) * 1e9;
   result.bytes_per_second = bytes / (last_ns - first_ns) * 1e9;
-  result.cpu_bound = point.depth > 1 && !point.in_bursts && waited < 0.02;
+  result.cpu_bound = point.depth > 1 && !point.in_bursts && point.work_ns == 0 && waited < 0.02;
   return result;
 }
 

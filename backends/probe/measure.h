@@ -16,6 +16,10 @@ struct Point {
   std::uint32_t small_percent = 0;  ///< Of the reads; they have kSmallPayload bytes instead.
   /// Reads are sent `depth` at a time, and the thread works until all are back. That shows what they cost it.
   bool in_bursts = false;
+  double work_ns = 0;  ///< Of computing, after each read, as in a search.
+
+  /// A search sends more reads once it has worked on some of those that came, not on all.
+  std::size_t reaped_at_once() const { return work_ns > 0 ? (depth + 3) / 4 : depth; }
 
   bool operator==(const Point&) const = default;
 };

@@ -79,7 +79,7 @@ class alignas(kCacheLineBytes) Player {
   void use(const Read& read) const {
     if (read.error != 0)
       fail("{} failed a read at byte {}: {}", device_.name(), read.offset, device_.explain(read.error));
-    if (read.data == read.buffer || traits_.emulated) return;
+    if (traits_.emulated) return;
     for (std::size_t at = 0; at < read.length; at += kCacheLineBytes)
       [[maybe_unused]] const volatile std::byte loaded = read.data[at];
   }

@@ -57,6 +57,7 @@ void print_row(std::string_view sweep, const probe::Measurement& row, double sha
              point.threads, point.small_percent, row.iops, row.bytes_per_second / 1e9, row.latency_ns / 1e3);
   if (share < 1) fmt::print(" {:>11.3f}", row.bytes_per_second / share / 1e9);
   if (point.in_bursts) fmt::print("  {:.2f} µs of CPU a read", row.cpu_ns / 1e3);
+  if (point.work_ns > 0) fmt::print("  with {:.2f} µs of work a read", point.work_ns / 1e3);
   fmt::print("{}\n", row.cpu_bound ? "  limited by the probe's CPU" : "");
 }
 

@@ -75,7 +75,7 @@ def against_the_device(
     ratios: dict[tuple[str, int], list[float]] = {}
     rates: dict[tuple[str, int], list[float]] = {}
     for _ in range(EMULATOR_ROUNDS):
-        run("probe", probed, "--save", profile, "--set", f"size={size}", "--set", "seconds=0.09")
+        run("probe", probed, "--save", profile, "--set", f"size={size}", "--set", "seconds=0.07")
         for label, flags in (("default", ()), ("1", ("--in-flight", 1))):
             words = (*search, *flags, "--effort", "15,30,60", "--on")
             for first, emulated, last in zip(*(run(*words, on) for on in (real, f"emu:{profile}", real)), strict=True):
@@ -110,27 +110,35 @@ def served_across_namespaces(index: pathlib.Path) -> Iterator[tuple[str, list[st
         yield json.loads(process.stdout.readline())["address"], ["ip", "netns", "exec", client]
 
 
+def headroom(words: Sequence[object], rate: float) -> str:
+    """Where this is well above 1, the device is the limit."""
+    return f"{tiervec(*words, '--on', 'dram')[0]['qps'] / rate:.1f}"
+
+
 def replays(folder: pathlib.Path, search: Sequence[object]) -> None:
     rows = []
-    for device, probed in (("ssd", f"ssd:{folder}"), ("emu:ssd", "emu:ssd"), ("emu:cxl", "emu:cxl")):
+    # With the second expansion, a search does little for each read.
+    for device, expansion in (("ssd", "page"), ("ssd", "node"), ("emu:ssd", "page"), ("emu:cxl", "page")):
+        words = (*search, "--effort", 60, "--threads", 2, "--set", f"expansion={expansion}")
+        words += ("--set", f"page_cache={expansion == 'page'}".lower())
+        probed = f"ssd:{folder}" if device == "ssd" else device
         ratios = []
         for _ in range(EMULATOR_ROUNDS if device == "ssd" else 3):
-            (searched,) = tiervec(*search, "--effort", 60, "--threads", 2, "--on", device, "--trace", folder / "trace")
+            (searched,) = tiervec(*words, "--on", device, "--trace", folder / "trace")
             (played,) = tiervec("probe", probed, "--replay", folder / "trace", "--set", "seconds=0.3")
             ratios.append(played["iops"] / (searched["qps"] * searched["reads_per_query"]))
-        rows.append((device + (" (emulated)" if played["emulated"] else ""), spread(ratios)))
-    print_table(("Device", "Reads a second: replayed ÷ searched"), rows)
+        name = device + (" (emulated)" if played["emulated"] else "")
+        rows.append((name, expansion, headroom(words, searched["qps"]), spread(ratios)))
+    print_table(("Device", "Expansion", "Rate in dram ÷ here", "Reads a second: replayed ÷ searched"), rows)
 
 
-def stripes(folder: pathlib.Path, search: Sequence[object]) -> None:
-    slow = folder / "slow.toml"
-    slow.write_text('base = "ssd"\ncores = 80\n')
+def stripes(search: Sequence[object]) -> None:
     rows = []
-    for name, device in (("a quarter of `emu:ssd`", f"emu:{slow}"), ("`emu:cxl`", "emu:cxl")):
-        words = (*search, "--effort", 30, "--threads", 2, "--on")
-        rates = [[tiervec(*words, on)[0]["qps"] for on in (device, f"{device}+{device}")] for _ in range(3)]
-        rows.append((f"{name} (emulated)", f"{rates[0][0]:,.0f}", spread([two / one for one, two in rates])))
-    print_table(("Device", "Queries a second on one", "Two, striped ÷ one"), rows)
+    words = (*search, "--effort", 30, "--threads", 2)
+    for device in ("emu:ssd", "emu:cxl"):
+        rates = [[tiervec(*words, "--on", on)[0]["qps"] for on in (device, f"{device}+{device}")] for _ in range(3)]
+        rows.append((f"{device} (emulated)", headroom(words, rates[0][0]), spread([two / one for one, two in rates])))
+    print_table(("Device", "Rate in dram ÷ on one", "Two, striped ÷ one"), rows)
 
 
 def main() -> None:
@@ -156,7 +164,7 @@ def main() -> None:
         if "replay" in wanted:
             replays(folder, search)
         if "stripe" in wanted:
-            stripes(folder, search)
+            stripes(search)
 
 
 if __name__ == "__main__":

@@ -62,22 +62,44 @@ void fit_cpu(const Measurement& lone, const Measurement& burst, Profile& profile
   profile.submit_ns = std::max(0.0, lone.cpu_ns - profile.cpu_ns);
 }
 
-/// Adjusts the latency, the turns and the cost of a batch until a simulated probe finds what the real one did.
+/// A direction in which a profile can be changed.
+struct Move {
+  double latency = 0;
+  double batch = 0;
+  double turns = 0;
+  double cpu = 0;
+  double submit = 0;
+};
+constexpr Move kMoves[] = {{.latency = 1},
+                           {.batch = 1},
+                           {.turns = 1},
+                           {.cpu = 0.25},
+                           {.submit = 1},
+                           {.latency = -1, .batch = 1},
+                           {.latency = -1, .submit = 1}};
+
+/// Adjusts the latency, the fixed part of a turn, and the costs of a batch and in CPU, until a simulated probe finds
+/// what the real one did.
 class QueueingFit {
  public:
-  explicit QueueingFit(std::span<const Measurement> hops) : hops_(hops), simulation_(hops.back().point.threads) {}
+  QueueingFit(std::span<const Measurement> hops, std::size_t threads) : hops_(hops), simulation_(threads) {}
 
-  /// A search runs on all threads, so those points count double.
+  /// The profile is to predict searches, which work between their reads. Other points only settle what those leave
+  /// open.
   double misfit(const Profile& profile) const {
     double sum = 0;
-    for (const Measurement& hop : hops_)
-      sum += (hop.point.threads > 1 ? 2 : 1) * std::pow(std::log(simulation_.iops(profile, hop.point) / hop.iops), 2);
-    return sum / static_cast<double>(hops_.size());
+    double weights = 0;
+    for (const Measurement& hop : hops_) {
+      const double weight = hop.point.work_ns > 0 ? 1 : 0.02;
+      sum += weight * std::pow(std::log(simulation_.iops(profile, hop.point) / hop.iops), 2);
+      weights += weight;
+    }
+    return sum / weights;
   }
 
   /// A pattern search: it takes any step that helps, and halves the steps when none does.
   Profile descend(Profile best) const {
-    constexpr int kMostRounds = 40;
+    constexpr int kMostRounds = 60;
     double least = misfit(best);
     double step = 0.25;
     for (int round = 0; round < kMostRounds && step > 0.01; ++round) {
@@ -94,19 +116,14 @@ class QueueingFit {
   }
 
  private:
-  struct Move {
-    double latency = 0;
-    double batch = 0;
-    double turns = 0;
-  };
-  static constexpr Move kMoves[] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 1, 0}};
-
   Profile moved(Profile profile, const Move& move, double size) const {
     const double unit_ns = size * hops_[0].latency_ns;
     profile.latency_ns = std::max(0.0, profile.latency_ns + move.latency * unit_ns);
     profile.batch_ns = std::max(0.0, profile.batch_ns + move.batch * unit_ns);
+    profile.cpu_ns = std::max(0.0, profile.cpu_ns + move.cpu * unit_ns);
+    profile.submit_ns = std::max(0.0, profile.submit_ns + move.submit * unit_ns);
     profile.request_ns *= 1 + move.turns * size;
-    profile.gigabytes_per_second /= 1 + move.turns * size;
+    profile.overhead_bytes = std::min<double>(std::round(profile.overhead_bytes * (1 + move.turns * size)), 1 << 20);
     return profile;
   }
 
@@ -114,10 +131,11 @@ class QueueingFit {
   Simulation simulation_;
 };
 
-/// The plain profile stays if it is within the noise of a measurement.
-Profile fit_queueing(Profile profile, std::span<const Measurement> hops) {
+/// The plain profile stays if it is within the noise of a measurement. `share` is the part of the device that was
+/// probed.
+Profile fit_queueing(Profile profile, std::span<const Measurement> hops, double share) {
   constexpr double kNoise = 0.04;
-  const QueueingFit fit(hops);
+  const QueueingFit fit(hops, std::lround(share * profile.cores));
   if (fit.misfit(profile) < kNoise * kNoise) return profile;
   // Chance would make the misfit rough, so the search has the tail's mean as a part of the latency.
   const double tail_share = std::exchange(profile.tail_share, 0);
@@ -156,7 +174,8 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
   std::vector<const Measurement*> bursts;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     if (steps[i].sweep == "latency") idle = &measured[i];
-    if (steps[i].sweep == "depth" || steps[i].sweep == "shared") hops.push_back(measured[i]);
+    if (steps[i].sweep == "depth" || steps[i].sweep == "shared" || steps[i].sweep == "working")
+      hops.push_back(measured[i]);
     if (steps[i].sweep == "depth") deep = &measured[i];
     if (steps[i].sweep == "cpu") bursts.push_back(&measured[i]);
   }
@@ -186,7 +205,7 @@ Profile fit_profile(const Target& target, std::span<const Step> steps, std::span
   // One thread of a real host can have the whole device, so a run with fewer threads must not be given less of it.
   profile.share = target.emulated && target.emulated->share;
   if (target.emulated) profile.cores = target.emulated->cores;
-  if (profile.kind != Profile::Kind::kMemory) profile = fit_queueing(profile, hops);
+  if (profile.kind != Profile::Kind::kMemory) profile = fit_queueing(profile, hops, target.share);
   for (double* figure :
        {&profile.latency_ns, &profile.gigabytes_per_second, &profile.request_ns, &profile.cpu_ns, &profile.submit_ns,
         &profile.batch_ns, &profile.tail_share, &profile.tail_ns, &profile.loads_in_flight}) {

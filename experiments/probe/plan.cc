@@ -76,6 +76,11 @@ std::vector<Step> Plan::steps(Medium medium) const {
   steps.push_back({"threads", {hop, kDeep, most_threads}});
   for (const std::uint32_t percent : {0, 10, 30, 50, 70, 90})
     steps.push_back({"mix", {4096, kDeep, most_threads, percent}});
+  // A search spends a few nanoseconds on each byte that it reads.
+  for (const double ns_per_byte : {1.5, 3.0}) {
+    for (const std::uint32_t depth : {1, 2, 4, 64})
+      steps.push_back({"working", {hop, depth, most_threads, 0, false, ns_per_byte * hop}});
+  }
   return steps;
 }
 

@@ -25,12 +25,19 @@ std::vector<Measurement> measure_in_rounds(const Target& target, std::span<const
   const auto rounds = static_cast<std::size_t>(std::clamp(seconds / kShortestRoundSeconds, 1.0, 5.0));
   std::vector<std::vector<Measurement>> taken(steps.size());
   seed <<= 32;
+  // A new seed each time, or a point would find the last one's reads in a cache.
+  const auto take = [&](std::size_t i, double length) {
+    taken[i].push_back(measure(*target.device, target.size, steps[i].point, length, ++seed, clock));
+  };
   for (std::size_t round = 0; round < rounds; ++round) {
-    // A new seed each time, or a point would find the last one's reads in a cache.
     for (std::size_t i = 0; i < steps.size(); ++i) {
-      taken[i].push_back(
-          measure(*target.device, target.size, steps[i].point, seconds / static_cast<double>(rounds), ++seed, clock));
+      if (steps[i].point.work_ns == 0) take(i, seconds / static_cast<double>(rounds));
     }
+  }
+  // A host that limits CPU time pauses a busy machine, for its disk's work too. A search suffers those pauses, which a
+  // median of short rounds would hide.
+  for (std::size_t i = 0; i < steps.size(); ++i) {
+    if (steps[i].point.work_ns > 0) take(i, 3 * seconds);
   }
   std::vector<Measurement> medians(steps.size());
   std::ranges::transform(taken, medians.begin(), median_in);
@@ -48,6 +55,7 @@ Json to_json(std::string_view sweep, const Measurement& measured) {
                {"latency_us", measured.latency_ns / 1e3},
                {"cpu_bound", measured.cpu_bound}};
   if (measured.point.in_bursts) json["cpu_us"] = measured.cpu_ns / 1e3;
+  if (measured.point.work_ns > 0) json["work_us"] = measured.point.work_ns / 1e3;
   return json;
 }
 

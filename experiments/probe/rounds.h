@@ -7,7 +7,8 @@
 
 namespace tiervec::probe {
 
-/// Each point gets `seconds` in all, and each figure is the median of its rounds.
+/// Each point gets `seconds` in all, and each figure is the median of its rounds. One with work gets a longer, single
+/// round.
 std::vector<Measurement> measure_in_rounds(const Target& target, std::span<const Step> steps, double seconds,
                                            std::uint64_t seed, Clock& clock);
 

@@ -39,9 +39,10 @@ double Simulation::iops(const Profile& profile, const Point& point) const {
       Worker& worker = *std::ranges::min_element(workers, {}, &Worker::time_ns);
       clock.time_ns = worker.time_ns;
       if (worker.idle.empty()) {
-        worker.idle.resize(point.depth);
+        worker.idle.resize(point.reaped_at_once());
         worker.idle.resize(worker.queue->reap(worker.idle, true));
         reads += worker.idle.size();
+        clock.work_for(point.work_ns * static_cast<double>(worker.idle.size()));
       } else {
         for (Read* read : worker.idle) worker.queue->enqueue(*read);
         worker.queue->flush();

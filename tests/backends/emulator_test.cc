@@ -85,6 +85,55 @@ TEST(Emulator, ASubmissionKeepsLaterReadsWaiting) {
   EXPECT_EQ(lane.book(0, 0, 1), 300 + 50 + 1000 + 32);
 }
 
+/// When each of some reads is reaped, where they are flushed one by one at the given times.
+std::vector<double> finishes_of(const Profile& profile, const std::vector<double>& times_ns,
+                                std::uint32_t length = 64) {
+  const Sample sample({1});
+  SimulatedClock clock;
+  const auto device = emulate("emu", profile, sample.sections, 4, clock);
+  const auto queue = device->open_queue({});
+  std::vector<Read> reads(times_ns.size(), {.length = length});
+  std::vector<double> finishes;
+  std::array<Read*, 1> done{};
+  for (std::size_t sent = 0; finishes.size() < reads.size(); ++clock.time_ns) {
+    for (; sent < reads.size() && times_ns[sent] <= clock.time_ns; queue->flush()) queue->enqueue(reads[sent++]);
+    while (queue->reap(done, false) > 0) finishes.push_back(clock.time_ns);
+  }
+  return finishes;
+}
+
+TEST(Emulator, ADeviceThatGathersServesAllThatWaitedAsOneBatch) {
+  Profile profile = kSimple;
+  profile.kind = Profile::Kind::kBlock;
+  profile.gathers = true;
+  profile.batch_ns = 300;
+  // The first batch lasts until 350. The two that came meanwhile pay for one batch, which ends at 750.
+  EXPECT_THAT(finishes_of(profile, {0, 100, 200}), testing::ElementsAre(1350, 1750, 1750));
+}
+
+TEST(Emulator, ACoreStandsStillWhileItsLoadsAreAllTaken) {
+  Profile profile{.latency_ns = 1000, .gigabytes_per_second = 1e6, .loads_in_flight = 2};
+  // Six lines, two at a time, take three latencies.
+  EXPECT_NEAR(finishes_of(profile, {0}, 6 * 64)[0], 3000, 1);
+  profile.loads_in_flight = 0;
+  EXPECT_NEAR(finishes_of(profile, {0}, 6 * 64)[0], 1000, 1);
+}
+
+TEST(Emulator, TheTailHasItsShareAndItsMean) {
+  const Profile profile{.latency_ns = 10, .gigabytes_per_second = 1e6, .tail_share = 0.2, .tail_ns = 50};
+  std::vector<double> times_ns(2000);
+  for (std::size_t i = 0; i < times_ns.size(); ++i) times_ns[i] = 500.0 * static_cast<double>(i);
+  const std::vector<double> finishes = finishes_of(profile, times_ns);
+  double late = 0;
+  double lateness_ns = 0;
+  for (std::size_t i = 0; i < times_ns.size(); ++i) {
+    late += finishes[i] - times_ns[i] > 11 ? 1 : 0;
+    lateness_ns += finishes[i] - times_ns[i] - 11;
+  }
+  EXPECT_NEAR(late / 2000, 0.2, 0.03);
+  EXPECT_NEAR(lateness_ns / late, 50, 8);
+}
+
 Profile read(std::string_view text) {
   const Scratch scratch;
   return profile_of("emu:" + scratch.write("tier.toml", text).string());

@@ -20,5 +20,15 @@ TEST(Growth, AFigureThatFellByChanceIsHeldLevel) {
   EXPECT_EQ(range.high, 10);
 }
 
+TEST(Growth, APredictionWidensWithTheDistanceEvenFromLevelSamples) {
+  double last_width = 1;
+  for (const double count : {1e5, 1e6, 1e7, 1e9}) {
+    const Range range = predict(kCounts, std::array{10.0, 10.0, 10.0}, count);
+    EXPECT_LT(range.low, 10);
+    EXPECT_GT(range.high / range.low, last_width);
+    last_width = range.high / range.low;
+  }
+}
+
 }  // namespace
 }  // namespace tiervec::advice

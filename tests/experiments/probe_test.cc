@@ -3,6 +3,8 @@
 
 #include "backends/emulator/emulator.h"
 #include "backends/faulty.h"
+#include "backends/probe/conformance.h"
+#include "backends/trace/replay.h"
 #include "experiments/probe/fit.h"
 #include "experiments/probe/host.h"
 #include "tests/support/scratch.h"
@@ -38,6 +40,10 @@ class Emulated {
     measured.reserve(steps.size());
     for (const Step& step : steps) measured.push_back(at(step.point));
     return fit_profile(target, steps, measured);
+  }
+
+  trace::Replayed replay(const trace::Trace& trace) {
+    return trace::replay(trace, *target.device, target.size, 0, clock_);
   }
 
   Target target;
@@ -97,6 +103,63 @@ TEST(Probe, AFitGivesBackTheProfileThatWasProbed) {
     EXPECT_NEAR(fitted.cpu_ns, profile.cpu_ns, 50);
     EXPECT_EQ(fitted.share_for(1), profile.share_for(1));
   }
+}
+
+TEST(Probe, AFitFindsADiskThatGathersAndWhatASubmissionCosts) {
+  const Profile disk{.kind = Profile::Kind::kBlock,
+                     .latency_ns = 30'000,
+                     .gigabytes_per_second = 4,
+                     .granularity = 512,
+                     .request_ns = 7000,
+                     .cpu_ns = 1000,
+                     .batch_ns = 25'000,
+                     .share = false,
+                     .submit_ns = 9000,
+                     .gathers = true};
+  const Profile fitted = Emulated(disk, 1).fit();
+  SCOPED_TRACE(to_toml(fitted));
+  EXPECT_NEAR(fitted.submit_ns, 9000, 100);
+  EXPECT_NEAR(fitted.cpu_ns, 1000, 100);
+  for (const std::uint32_t depth : {1, 3, 12, 48, 100})
+    EXPECT_NEAR(Emulated(fitted, 1).at({4096, depth}).iops / Emulated(disk, 1).at({4096, depth}).iops, 1, 0.1) << depth;
+}
+
+TEST(Replay, KeepsEachReadBehindThoseThatItWaitedFor) {
+  const test::Scratch scratch;
+  // Two reads together, then one that followed both, then two of which the first was still out.
+  const trace::Trace trace =
+      trace::read_trace(scratch.write("trace",
+                                      "thread,query,section,offset,bytes,requested_ns,completed_ns\n"
+                                      "0,0,graph,0,64,0,50\n0,0,vectors,8192,64,1,60\n"
+                                      "0,0,graph,64,64,70,90\n0,0,graph,128,64,95,150\n"
+                                      "0,0,graph,192,64,99,160\n"));
+  EXPECT_EQ(trace.size, 4096 + 12288);
+  EXPECT_EQ(trace.threads[0][1].offset, 4096 + 8192);
+  Emulated device({.latency_ns = 1000, .gigabytes_per_second = 1e6}, 1);
+  const trace::Replayed played = device.replay(trace);
+  EXPECT_NEAR(played.iops, 5 / 3000e-9, 10);
+  EXPECT_NEAR(played.latency_ns, 1000, 1);
+}
+
+TEST(Conformance, FindsADeviceThatGivesWrongBytesOrFails) {
+  const test::Scratch scratch;
+  const std::array sections = {SectionFile{"probe", scratch.write("bytes", std::string(1 << 20, 'x')), 1 << 20}};
+  std::unique_ptr<Device> device = emulate("emu", profile_of("emu:cxl"), sections, 1, real_clock());
+  const auto failures = [&](char expected) {
+    const Contents contents = {std::vector<std::byte>(1 << 20, static_cast<std::byte>(expected))};
+    return std::ranges::count_if(conformance_checks(), [&](const Check& check) {
+      try {
+        check.run({*device, sections, contents});
+        return false;
+      } catch (const Error&) {
+        return true;
+      }
+    });
+  };
+  EXPECT_EQ(failures('x'), 0);
+  EXPECT_EQ(failures('y'), conformance_checks().size() - 2);  // two checks read nothing
+  device = with_faults(std::move(device), {.fault = Fault::kFail, .every = 50});
+  EXPECT_GT(failures('x'), 0);
 }
 
 TEST(Probe, SaysWhenItsOwnThreadsAreTheLimit) {
