@@ -49,7 +49,7 @@ COLUMNS = {
     "load": ("Load (share of a batch's rate)", 1),
     "dram_percent": ("DRAM (% of the raw vectors)", 1),
     "cost": ("Cost of memory", 1),
-    "cost_per_kqps": ("Cost of memory for 1,000 queries a second", 1),
+    "cost_per_million_qps": ("Cost of a million queries a second", 1),
     "profile.latency_ns": ("Latency of the device (µs)", 1000),
     "profile.gigabytes_per_second": ("Bandwidth of the device (GB/s)", 1),
 }
@@ -152,6 +152,8 @@ def describe(row: Row, column: str) -> str:
         return f"{show(value)} (estimated distances)"
     if value is None or column in ("series", "data"):
         return show(value)
+    if column == "in_flight":
+        return f"{show(value)} in flight" if value else "queries interleaved"
     if column == "filter":
         return f"filter {row[column]}" if row[column] else "no filter"
     return f"{'recall' if column == 'target_recall' else column.removeprefix('profile.')} {show(value)}"

@@ -93,11 +93,11 @@ void add_costs(const Point& point, const Experiment& experiment, Json& row) {
   row["dram_percent"] = 100 * (dram_bytes + (point.device == "dram" ? tier_bytes : 0)) / raw_bytes;
   if (!experiment.prices.contains(point.on)) return;
   const double cost = (dram_bytes * experiment.prices.at("dram") + tier_bytes * experiment.prices.at(point.on)) / 1e9;
-  const auto for_each_thousand = [&](const Json& figures) { return 1000 * cost / figures.at("qps").get<double>(); };
+  const auto for_each_million = [&](const Json& figures) { return 1e6 * cost / figures.at("qps").get<double>(); };
   row["cost"] = cost;
-  row["cost_per_kqps"] = for_each_thousand(row);
-  row["least"]["cost_per_kqps"] = for_each_thousand(row["most"]);
-  row["most"]["cost_per_kqps"] = for_each_thousand(row["least"]);
+  row["cost_per_million_qps"] = for_each_million(row);
+  row["least"]["cost_per_million_qps"] = for_each_million(row["most"]);
+  row["most"]["cost_per_million_qps"] = for_each_million(row["least"]);
 }
 
 std::string to_csv(std::span<const Json> rows) {

@@ -45,7 +45,7 @@ std::vector<std::string_view> columns_of(const Point& point) {
     columns.insert(columns.end(),
                    {"target_recall", "in_flight", "recall", "effort", "qps", "mean_latency_us", "p50_latency_us",
                     "p99_latency_us", "reads_per_query", "bytes_per_query", "iops_bound", "bandwidth_bound", "k",
-                    "filter", "load", "dram_percent", "cost", "cost_per_kqps"});
+                    "filter", "load", "dram_percent", "cost", "cost_per_million_qps"});
   }
   return columns;
 }

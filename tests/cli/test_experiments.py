@@ -2,7 +2,9 @@
 
 import csv
 import html
+import itertools
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -143,6 +145,96 @@ def test_a_fault_is_refused_with_its_line_before_any_work(tiervec, write, tmp_pa
     assert not (tmp_path / "out").exists()
 
 
+SWEEP = """data = { base = "base.npy", queries = "queries.npy", labels = "labels.txt" }
+repeats = 1
+seconds = 0
+prices = { dram = 4e9, "emu:tier.toml" = 1e9 }
+
+[[series]]
+name = "図 graph"
+index = { preset = "second-tier-graph", degree = 8 }
+on = "emu:tier.toml"
+"""
+
+
+@pytest.fixture
+def sweep(write, tmp_path):
+    (tmp_path / "tier.toml").write_text('base = "cxl"\nlatency_ns = 700\n')
+    (tmp_path / "labels.txt").write_text("".join("odd\n" if row % 2 else "even\n" for row in range(1500)))
+    return lambda keys: write(SWEEP + keys)
+
+
+def test_a_series_sweeps_its_workload_and_prints_each_value(tiervec, sweep, tmp_path, no_report):
+    file = sweep('threads = [1, 2]\nk = [1, 20]\nfilter = ["", "odd"]\neffort = [30, 1500]\n')
+    printed = tiervec("run", file, "--out", tmp_path / "out").stdout
+    rows = [json.loads(line) for line in (tmp_path / "out/results.jsonl").read_text().splitlines()]
+    points = [(row["threads"], row["k"], row["filter"], row["effort"]) for row in rows]
+    assert points == list(itertools.product([1, 2], [1, 20], ["", "odd"], [30, 1500]))
+    assert all(row["recall"] > 0.99 for row in rows if row["effort"] == 1500)
+    assert 'effort 30.0, filter "odd", k 20, threads 2' in printed
+    for row in rows:
+        assert "latency_ns = 700" in row["profile"] and row["device"] == "emu:tier.toml" and not row["off_target"]
+        cost = 4 * row["dram_bytes"] + row["amplification"] * 1500 * 128
+        assert row["cost_per_million_qps"] == pytest.approx(1e6 * cost / row["qps"])
+
+
+def test_a_profile_and_a_load_are_swept_and_any_letters_are_drawn(tiervec, sweep, tmp_path):
+    keys = "load = 0.5\nprofile = { latency_ns = [100, 50_000], gigabytes_per_second = [1, 9] }\nin_flight = 1\n"
+    keys += '[[figure]]\ntitle = "Карта"\nx = "profile.latency_ns"\ny = "profile.gigabytes_per_second"\nbest = "qps"\n'
+    keys += 'marks = "emu:rdma"\n[[figure]]\ntitle = "a"\nx = "profile.latency_ns"\ny = "qps"\n'
+    done = tiervec("run", sweep(keys), "--out", tmp_path / "out", "--json")
+    rows = [json.loads(line) for line in done.stdout.splitlines()]
+    assert [("latency_ns = 50000" in row["profile"], row["load"]) for row in rows] == [(False, 0.5)] * 2 + [
+        (True, 0.5)
+    ] * 2
+    assert "no font" not in done.stderr
+    fonts = set(re.findall(rb"/BaseFont /(?:[A-Z]{6}\+)?([\w-]+)", (tmp_path / "out/figure-1.pdf").read_bytes()))
+    assert any(not font.startswith(b"DejaVu") and not font.startswith(b"LastResort") for font in fonts)
+
+
+def test_a_point_above_its_recall_is_marked_everywhere(tiervec, write, tmp_path):
+    printed = tiervec("run", write(FILE.replace("recall = 0.9", "recall = 0.05")), "--out", tmp_path / "out").stdout
+    rows = [json.loads(line) for line in (tmp_path / "out/results.jsonl").read_text().splitlines()]
+    assert all(row["off_target"] and row["recall"] > 0.1 for row in rows)
+    assert f"recall {rows[0]['recall']:.3f}*" in printed and f"a point has recall {rows[0]['recall']:.3f}" in printed
+    assert "not at the stated recall" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("profile = { latency_us = 3 }", "latency_ns"),
+        ("profile = { latency_ns = -3 }", "from 0"),
+        ('filter = "odd AND"', "filter"),
+        ("recall = 0.9\neffort = 10", "not both"),
+    ],
+)
+def test_a_wrong_sweep_is_refused_with_its_line(tiervec, sweep, keys, cause):
+    message = tiervec.refusal("run", sweep(keys), "--dry-run")
+    assert "experiment.toml, line 1" in message and cause in message
+
+
+def test_a_dry_run_names_each_device_that_cannot_be_opened_and_writes_to_none(tiervec, write, tmp_path):
+    devices = '["dram", "pmem:new", "pmem:gone/new", "dax:/absent", "numa:999"]'
+    message = tiervec.refusal("run", write(FILE.replace('["dram", "emu:cxl"]', devices)), "--dry-run")
+    assert [line.split(",")[0].strip() for line in message.partition("opened:\n")[2].splitlines()] == [
+        f"pmem:{tmp_path}/gone/new",
+        "dax:/absent",
+        "numa:999",
+    ]
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    "file",
+    sorted([*EXPERIMENTS.glob("papers/*/*.toml"), *EXPERIMENTS.glob("studies/*.toml")]),
+    ids=lambda file: file.stem,
+)
+def test_each_larger_experiment_is_sound(tiervec, tmp_path, file):
+    np.save(tmp_path / "long.npy", np.random.default_rng(0).random((400, 256), np.float32))
+    assert tiervec.json("run", file, "--dry-run", "--quick", "--data", tmp_path / "long.npy")
+
+
 def test_a_folder_with_other_files_is_left_alone(tiervec, write, tmp_path):
     assert "not an earlier run" in tiervec.refusal("run", write(), "--out", tmp_path)
 
@@ -176,3 +268,12 @@ def test_a_plan_for_more_vectors_is_marked_and_sharded(tiervec, sample):
     assert "* extrapolated" in printed and "--shards 5" in printed and "cxl (emulated)" in printed
     assert "too small" in tiervec.refusal("plan", sample / "base.npy", "--vectors", "1e9", "--memory", "1M")
     assert "ssd" in tiervec.refusal("plan", sample / "base.npy", "--price", "sdd=1")
+
+
+def test_a_plan_keeps_to_its_budget_and_claims_no_exact_figure(tiervec, sample):
+    done = tiervec("plan", sample / "base.npy", "--vectors", "1e9", "--memory", "4G", "--set", "kind=graph", "--json")
+    rows = [json.loads(line) for line in done.stdout.splitlines()]
+    assert [row["tier"] for row in rows] == ["cxl", "nvm", "rdma", "ssd"] and "more than --memory" in done.stderr
+    for row in rows:
+        assert row["dram_bytes"] <= 4 << 30 and row["neighbour_codes"]
+        assert all(row[key]["high"] > 2 * row[key]["low"] for key in ("qps", "reads_per_query", "latency_us"))
