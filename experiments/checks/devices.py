@@ -117,10 +117,8 @@ def headroom(words: Sequence[object], rate: float) -> str:
 
 def replays(folder: pathlib.Path, search: Sequence[object]) -> None:
     rows = []
-    # With the second expansion, a search does little for each read.
-    for device, expansion in (("ssd", "page"), ("ssd", "node"), ("emu:ssd", "page"), ("emu:cxl", "page")):
-        words = (*search, "--effort", 60, "--threads", 2, "--set", f"expansion={expansion}")
-        words += ("--set", f"page_cache={expansion == 'page'}".lower())
+    for device, threads in (("ssd", 1), ("ssd", 2), ("emu:ssd", 2), ("emu:cxl", 2)):
+        words = (*search, "--effort", 60, "--threads", threads)
         probed = f"ssd:{folder}" if device == "ssd" else device
         ratios = []
         for _ in range(EMULATOR_ROUNDS if device == "ssd" else 3):
@@ -128,8 +126,8 @@ def replays(folder: pathlib.Path, search: Sequence[object]) -> None:
             (played,) = tiervec("probe", probed, "--replay", folder / "trace", "--set", "seconds=0.3")
             ratios.append(played["iops"] / (searched["qps"] * searched["reads_per_query"]))
         name = device + (" (emulated)" if played["emulated"] else "")
-        rows.append((name, expansion, headroom(words, searched["qps"]), spread(ratios)))
-    print_table(("Device", "Expansion", "Rate in dram ÷ here", "Reads a second: replayed ÷ searched"), rows)
+        rows.append((name, threads, headroom(words, searched["qps"]), spread(ratios)))
+    print_table(("Device", "Threads", "Rate in dram ÷ here", "Reads a second: replayed ÷ searched"), rows)
 
 
 def stripes(search: Sequence[object]) -> None:

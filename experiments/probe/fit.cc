@@ -62,6 +62,10 @@ void fit_cpu(const Measurement& lone, const Measurement& burst, Profile& profile
   profile.submit_ns = std::max(0.0, lone.cpu_ns - profile.cpu_ns);
 }
 
+double least_latency_ns(std::span<const Measurement> hops) {
+  return std::ranges::min(hops, {}, &Measurement::latency_ns).latency_ns;
+}
+
 /// A direction in which a profile can be changed.
 struct Move {
   double latency = 0;
@@ -87,11 +91,14 @@ class QueueingFit {
   /// The profile is to predict searches, which work between their reads. Other points only settle what those leave
   /// open.
   double misfit(const Profile& profile) const {
+    constexpr double kOutlier = 0.1;
     double sum = 0;
     double weights = 0;
     for (const Measurement& hop : hops_) {
       const double weight = hop.point.work_ns > 0 ? 1 : 0.02;
-      sum += weight * std::pow(std::log(simulation_.iops(profile, hop.point) / hop.iops), 2);
+      // Huber's loss, so that one point which the host disturbed does not drag the rest.
+      const double error = std::abs(std::log(simulation_.iops(profile, hop.point) / hop.iops));
+      sum += weight * (error < kOutlier ? error * error : kOutlier * (2 * error - kOutlier));
       weights += weight;
     }
     return sum / weights;
@@ -117,7 +124,7 @@ class QueueingFit {
 
  private:
   Profile moved(Profile profile, const Move& move, double size) const {
-    const double unit_ns = size * hops_[0].latency_ns;
+    const double unit_ns = size * least_latency_ns(hops_);
     profile.latency_ns = std::max(0.0, profile.latency_ns + move.latency * unit_ns);
     profile.batch_ns = std::max(0.0, profile.batch_ns + move.batch * unit_ns);
     profile.cpu_ns = std::max(0.0, profile.cpu_ns + move.cpu * unit_ns);
@@ -139,7 +146,10 @@ Profile fit_queueing(Profile profile, std::span<const Measurement> hops, double 
   if (fit.misfit(profile) < kNoise * kNoise) return profile;
   // Chance would make the misfit rough, so the search has the tail's mean as a part of the latency.
   const double tail_share = std::exchange(profile.tail_share, 0);
+  // It moves in small steps, so it must not start from a point that a stall has spoilt.
   profile.latency_ns += tail_share * profile.tail_ns;
+  for (double* time_ns : {&profile.latency_ns, &profile.submit_ns, &profile.cpu_ns})
+    *time_ns = std::min(*time_ns, least_latency_ns(hops));
   const Profile in_turn = fit.descend(profile);
   profile.gathers = true;
   profile.batch_ns = profile.submit_ns;

@@ -22,7 +22,8 @@ Measurement median_in(std::span<const Measurement> rounds) {
 std::vector<Measurement> measure_in_rounds(const Target& target, std::span<const Step> steps, double seconds,
                                            std::uint64_t seed, Clock& clock) {
   constexpr double kShortestRoundSeconds = 0.03;
-  const auto rounds = static_cast<std::size_t>(std::clamp(seconds / kShortestRoundSeconds, 1.0, 5.0));
+  const auto rounds =
+      static_cast<std::size_t>(std::clamp(seconds / kShortestRoundSeconds, 1.0, 5.0)) | 1;  // odd, for a median
   std::vector<std::vector<Measurement>> taken(steps.size());
   seed <<= 32;
   // A new seed each time, or a point would find the last one's reads in a cache.

@@ -34,11 +34,18 @@ class Emulated {
     return at({payload, 1024, 1, small_percent}).bytes_per_second / target.share / 1e9;
   }
 
-  Profile fit() {
+  /// The first point of the sweep `stalled` takes a hundred times as long.
+  Profile fit(std::string_view stalled = "") {
     const auto steps = Plan().steps(target.medium);
     std::vector<Measurement> measured;
     measured.reserve(steps.size());
     for (const Step& step : steps) measured.push_back(at(step.point));
+    if (const auto step = std::ranges::find(steps, stalled, &Step::sweep); step != steps.end()) {
+      Measurement& spoilt = measured[step - steps.begin()];
+      spoilt.iops /= 100;
+      spoilt.latency_ns *= 100;
+      spoilt.cpu_ns *= 100;
+    }
     return fit_profile(target, steps, measured);
   }
 
@@ -105,7 +112,7 @@ TEST(Probe, AFitGivesBackTheProfileThatWasProbed) {
   }
 }
 
-TEST(Probe, AFitFindsADiskThatGathersAndWhatASubmissionCosts) {
+TEST(Probe, AFitFindsADiskThatGathersThoughOnePointStalls) {
   const Profile disk{.kind = Profile::Kind::kBlock,
                      .latency_ns = 30'000,
                      .gigabytes_per_second = 4,
@@ -122,6 +129,14 @@ TEST(Probe, AFitFindsADiskThatGathersAndWhatASubmissionCosts) {
   EXPECT_NEAR(fitted.cpu_ns, 1000, 100);
   for (const std::uint32_t depth : {1, 3, 12, 48, 100})
     EXPECT_NEAR(Emulated(fitted, 1).at({4096, depth}).iops / Emulated(disk, 1).at({4096, depth}).iops, 1, 0.1) << depth;
+
+  for (const char* stalled : {"latency", "cpu", "depth", "working"}) {
+    Emulated despite(Emulated(disk, 1).fit(stalled), 1);
+    for (const std::uint32_t depth : {1, 3, 48}) {
+      const Point point{.depth = depth, .work_ns = 8000};
+      EXPECT_NEAR(despite.at(point).iops / Emulated(disk, 1).at(point).iops, 1, 0.15) << stalled << " " << depth;
+    }
+  }
 }
 
 TEST(Replay, KeepsEachReadBehindThoseThatItWaitedFor) {
