@@ -20,7 +20,7 @@ class alignas(kCacheLineBytes) Player {
     constexpr std::uint32_t kMostDepth = 4096;
     constexpr std::uint64_t kMostBufferBytes = 256 << 20;
     const std::uint64_t longest = std::ranges::max(steps, {}, &Step::bytes).bytes;
-    const std::uint64_t stride = round_up(longest + 2 * traits_.alignment, kPageBytes);
+    const std::uint64_t stride = round_up(longest + std::uint64_t{2} * traits_.alignment, kPageBytes);
     if (stride > size) refuse("the trace has a read of {}, and the device only {}", longest, format_bytes(size));
     reads_.resize(std::min<std::uint64_t>({std::ranges::max(steps, {}, &Step::beside).beside + 1, kMostDepth,
                                            traits_.addressable ? kMostDepth : kMostBufferBytes / stride}));
