@@ -77,10 +77,15 @@ struct Move {
 constexpr Move kMoves[] = {{.latency = 1},
                            {.batch = 1},
                            {.turns = 1},
+                           {.latency = -1, .batch = 1},
+                           {.batch = 1, .turns = -1},
                            {.cpu = 0.25},
                            {.submit = 1},
-                           {.latency = -1, .batch = 1},
-                           {.latency = -1, .submit = 1}};
+                           {.latency = -1, .submit = 1},
+                           {.batch = -1, .submit = 1}};
+/// The first so many leave alone the costs in CPU, which have been measured directly.
+constexpr std::size_t kDeviceMoves = 5;
+constexpr double kNoise = 0.04;
 
 /// Adjusts the latency, the fixed part of a turn, and the costs of a batch and in CPU, until a simulated probe finds
 /// what the real one did.
@@ -104,14 +109,22 @@ class QueueingFit {
     return sum / weights;
   }
 
+  bool fits(const Profile& profile) const { return misfit(profile) < kNoise * kNoise; }
+
+  Profile best_from(const Profile& start) const {
+    const Profile found = descend(start, std::span(kMoves).first(kDeviceMoves));
+    return fits(found) ? found : descend(found, kMoves);
+  }
+
+ private:
   /// A pattern search: it takes any step that helps, and halves the steps when none does.
-  Profile descend(Profile best) const {
+  Profile descend(Profile best, std::span<const Move> moves) const {
     constexpr int kMostRounds = 60;
     double least = misfit(best);
     double step = 0.25;
     for (int round = 0; round < kMostRounds && step > 0.01; ++round) {
       const double before = least;
-      for (const Move& move : kMoves) {
+      for (const Move& move : moves) {
         for (const double size : {step, -step}) {
           const Profile tried = moved(best, move, size);
           if (const double found = misfit(tried); found < least) std::tie(least, best) = std::pair(found, tried);
@@ -122,7 +135,6 @@ class QueueingFit {
     return best;
   }
 
- private:
   Profile moved(Profile profile, const Move& move, double size) const {
     const double unit_ns = size * least_latency_ns(hops_);
     profile.latency_ns = std::max(0.0, profile.latency_ns + move.latency * unit_ns);
@@ -141,19 +153,18 @@ class QueueingFit {
 /// The plain profile stays if it is within the noise of a measurement. `share` is the part of the device that was
 /// probed.
 Profile fit_queueing(Profile profile, std::span<const Measurement> hops, double share) {
-  constexpr double kNoise = 0.04;
   const QueueingFit fit(hops, std::lround(share * profile.cores));
-  if (fit.misfit(profile) < kNoise * kNoise) return profile;
+  if (fit.fits(profile)) return profile;
   // Chance would make the misfit rough, so the search has the tail's mean as a part of the latency.
   const double tail_share = std::exchange(profile.tail_share, 0);
   // It moves in small steps, so it must not start from a point that a stall has spoilt.
   profile.latency_ns += tail_share * profile.tail_ns;
   for (double* time_ns : {&profile.latency_ns, &profile.submit_ns, &profile.cpu_ns})
     *time_ns = std::min(*time_ns, least_latency_ns(hops));
-  const Profile in_turn = fit.descend(profile);
+  const Profile in_turn = fit.best_from(profile);
   profile.gathers = true;
   profile.batch_ns = profile.submit_ns;
-  const Profile gathering = fit.descend(profile);
+  const Profile gathering = fit.best_from(profile);
   profile = fit.misfit(gathering) < fit.misfit(in_turn) ? gathering : in_turn;
   profile.tail_share = tail_share;
   profile.tail_ns = tail_share > 0 ? std::min(profile.tail_ns, profile.latency_ns / tail_share) : 0;
