@@ -50,7 +50,7 @@ def draw_map(spec: dict[str, Any], rows: list[Row]) -> Figure:
     series = [name for (name,) in group(rows, ["series"])]
     colour = dict(zip(series, colours(len(series))))  # noqa: B905 - Python 3.9 has no strict
     panels = list(group(rows, [spec["panels"], *varying(rows, ["data", "on", "target_recall"])]).values())
-    wide, tall = 0.9 + 0.8 * len(steps[x]), 1.2 + 0.7 * len(steps[y])
+    wide, tall = 0.9 + 0.95 * len(steps[x]), 1.2 + 0.7 * len(steps[y])
     figure = Figure(figsize=(min(max(wide * len(panels), 5), 60), min(tall, 60)), layout="constrained")
     legend: dict[str, Any] = {}
     for place, panel in enumerate(panels):
@@ -63,8 +63,9 @@ def draw_map(spec: dict[str, Any], rows: list[Row]) -> Figure:
             legend[describe(winner, "series")] = Patch(**look)
             text = show(value_of(winner, best) / unit_of(best)) + ("*" if is_off_target(winner) else "")
             if second := next((value_of(row, best) for row in rest if row["series"] != winner["series"]), 0):
-                text += f"\n+{value_of(winner, best) / second - 1:.0%}"
-            axes.annotate(text, centre, ha="center", va="center", fontsize=7.5)
+                text += f" +{value_of(winner, best) / second - 1:.0%}"
+            # Marks mostly lie near a centre, so the text keeps to the top.
+            axes.annotate(text, (centre[0], centre[1] + 0.43), ha="center", va="top", fontsize=7.5)
         for name, profile in spec["marks"].items():
             _mark(axes, name, profile, panel[0], steps)
         for axis, column in ((axes.xaxis, x), (axes.yaxis, y)):
