@@ -194,10 +194,15 @@ class Candidate {
     };
     Range whole_bytes = of_shard(bytes);
     whole_bytes.high *= longer_records_;
-    const double timing_error = samples_.size() > 1 ? kTimingError : 1;
+    // Each step of a search also takes longer as the index outgrows the caches, which the samples hardly show.
+    const auto timed = [&](Range time) {
+      if (samples_.size() == 1) return time.times(parts);
+      time.high *= doubt_at(static_cast<double>(samples_.vectors(samples_.size() - 1).count),
+                            static_cast<double>(question_.vectors) / parts);
+      return time.times(parts).widened(kTimingError);
+    };
     return {of_shard(reads).times(parts), whole_bytes.times(parts),
-            core_us_at(of_shard(efforts), device, threads).times(parts).widened(timing_error),
-            of_shard(latencies_us).times(parts).widened(timing_error)};
+            timed(core_us_at(of_shard(efforts), device, threads)), timed(of_shard(latencies_us))};
   }
 
   /// A core's time for a query with the efforts that the whole needs. A sample fits in the CPU's cache and the whole

@@ -36,12 +36,16 @@ Range extrapolate(std::span<const double> counts, std::span<const double> values
   return {std::min(logarithmic, power), std::max(logarithmic, power)};
 }
 
-Range predict(std::span<const double> counts, std::span<const double> values, double count) {
+double doubt_at(double sampled, double count) {
   // A search's work grows as a power of the count, with an exponent between 0 and about 0.3. Samples often show less,
   // since a small index reaches the recall at the least effort. So the exponent may be off by a third of that span.
   constexpr double kDoubtInExponent = 0.1;
+  return std::pow(std::max(count / sampled, 1.0), kDoubtInExponent);
+}
+
+Range predict(std::span<const double> counts, std::span<const double> values, double count) {
   constexpr double kSamplingError = 1.05;  // of a mean over about a thousand queries
-  const double doubt = std::pow(std::max(count / counts.back(), 1.0), kDoubtInExponent);
+  const double doubt = doubt_at(counts.back(), count);
   const Range range = extrapolate(counts, values, count);
   return Range{std::max(range.low / doubt, values.back()), range.high * doubt}.widened(kSamplingError);
 }

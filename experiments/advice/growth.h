@@ -22,4 +22,7 @@ Range extrapolate(std::span<const double> counts, std::span<const double> values
 /// The same, widened by what the samples cannot show. That grows with each factor of ten beyond them.
 Range predict(std::span<const double> counts, std::span<const double> values, double count);
 
+/// The factor by which a figure at `count` may be off, for lying so far beyond the largest sample.
+double doubt_at(double sampled, double count);
+
 }  // namespace tiervec::advice
