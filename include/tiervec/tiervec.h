@@ -22,6 +22,10 @@ namespace tiervec {
 /// The keys and values of docs/options.md, such as {"layout", "csr"} or {"memory", "4G"}.
 using Options = std::map<std::string, std::string>;
 
+/// The type of each attribute, by its name: boolean, integer, float, string, strings or timestamp. A timestamp is given
+/// as ISO 8601 text, and comes back in the form 2024-01-02T03:04:05.000000Z.
+using AttributeTypes = std::map<std::string, std::string>;
+
 /// How an index is to lie on its tier. `options` win over the preset, which wins over the choice for the device.
 struct LayoutOptions {
   std::string for_device;  ///< Where it will be searched. Empty means "ssd" in a build, and no change in a relayout.
@@ -37,7 +41,21 @@ struct BuildOptions : LayoutOptions {
   std::span<const std::string> labels;  ///< For each vector, its labels, separated by commas.
   VectorView queries;  ///< A sample of the queries to come, which the index is fitted to. It may be left out.
   std::span<const std::string> string_ids;  ///< One for each vector, all different. It keeps an integer id too.
-  std::span<const Column> attributes;       ///< An attribute's first values give it its type for good.
+  std::span<const Column> attributes;       ///< One that `schema` does not name takes the type of its values.
+  AttributeTypes schema;                    ///< These attributes exist even where no vector has a value.
+  bool replace = true;                      ///< Otherwise an index in the directory stays, and ExistsError is thrown.
+};
+
+/// A build that was not to replace an index found one.
+class ExistsError : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// The directory no longer holds the index that was opened, or holds another history of it. Open it again.
+class ReplacedError : public Error {
+ public:
+  using Error::Error;
 };
 
 /// Writes an index into `directory`, which is new, empty, or holds an index that this one replaces once it is whole.
@@ -74,7 +92,10 @@ struct Info {
   std::uint64_t delta_bytes = 0;          ///< The part of `dram_bytes` that holds the log's updates, and small runs.
   std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
   bool has_string_ids = false;
-  std::map<std::string, std::string> attributes;  ///< The type of each: boolean, integer, float, string or strings.
+  AttributeTypes attributes;  ///< One that was never declared, and has had no value yet, has the type "unknown".
+  std::string identity;       ///< Each build draws a new one. Updates, merges and copies keep it.
+  std::string id_column;      ///< The column of the table that the ids came from, if they did.
+  bool has_labels = false;
 };
 
 Info info(const std::filesystem::path& directory);
@@ -161,11 +182,85 @@ struct UpdateOptions {
   std::span<const std::string> labels;      ///< For insert(), as in BuildOptions. They replace those that an id had.
   std::span<const std::string> string_ids;  ///< In place of the call's own ids, which are then left empty.
   std::span<const Column> attributes;       ///< For insert(), they replace all that an id had.
+  AttributeTypes schema;                    ///< The types of attributes that are new. Others must have these types.
 };
 
 struct Inserted {
   VectorId first_id = kNoId;  ///< Where no ids were given, the vectors have this one and those that follow it.
   std::size_t replaced = 0;
+};
+
+/// Inserts and deletes that Index::write() makes in one commit, in the order of the calls. It copies its arguments.
+class WriteBatch {
+ public:
+  /// The most that one batch may be given, in vectors, ids, labels and attributes.
+  static constexpr std::uint64_t kMostBytes = 1 << 30;
+
+  /// What new vectors have besides, as in UpdateOptions.
+  struct Rows {
+    std::span<const std::string> labels;
+    std::span<const std::string> string_ids;
+    std::span<const Column> attributes;
+    AttributeTypes schema;
+  };
+
+  WriteBatch();
+  WriteBatch(WriteBatch&&) noexcept;
+  WriteBatch& operator=(WriteBatch&&) noexcept;
+  ~WriteBatch();
+
+  void insert(const VectorView& vectors, std::span<const VectorId> ids = {}, const Rows& rows = {});
+  void remove(std::span<const VectorId> ids);
+  void remove(std::span<const std::string> string_ids);
+  /// The filter also sees what the batch has inserted so far. An empty one is refused.
+  void remove_where(const std::string& filter);
+
+ private:
+  friend class Index;
+  struct Steps;
+  std::unique_ptr<Steps> steps_;
+};
+
+/// What a batch did. `first_id` is that of the first insert that had no ids.
+struct Written : Inserted {
+  std::size_t inserted = 0;
+  std::size_t deleted = 0;
+};
+
+struct ScanOptions {
+  std::string filter;                                  ///< An empty one lets all pass.
+  std::optional<std::vector<std::string>> attributes;  ///< Without a list, all of them.
+  bool vectors = true;
+  std::size_t batch = 0;  ///< The most rows at a time; 0 suits it to the size of a vector.
+};
+
+struct ScannedRows {
+  std::vector<VectorId> ids;
+  std::vector<std::string> string_ids;  ///< Where the index has them.
+  std::vector<std::byte> vectors;       ///< One after another, in the index's element type.
+  std::vector<Column> attributes;
+  std::vector<std::string> labels;  ///< Where the index has any: each vector's, separated by commas.
+};
+
+/// Goes once through the vectors that passed a filter when it was made, in no set order. It must not outlive its index.
+class Scanner {
+ public:
+  Scanner(Scanner&&) noexcept;
+  Scanner& operator=(Scanner&&) noexcept;
+  ~Scanner();
+
+  /// Nothing at the end.
+  std::optional<ScannedRows> next();
+  /// Another scan of the same vectors from the first, in the same order. It reads no `filter` from `options`.
+  Scanner again(const ScanOptions& options) const;
+  /// Of the index as the scan sees it.
+  Info info() const;
+
+ private:
+  friend class Index;
+  struct State;
+  explicit Scanner(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
 };
 
 /// An open index. Any number of threads may search and update it at once. From its first update until it is closed, it
@@ -203,12 +298,26 @@ class Index {
   /// Returns how many of the ids were not there.
   std::size_t remove(std::span<const VectorId> ids, const UpdateOptions& options = {});
 
+  /// Deletes the vectors that pass, in one commit, and returns how many. An empty filter is refused.
+  std::size_t remove_where(const std::string& filter);
+  /// Takes all of the batch or none of it, and no search sees a part.
+  Written write(const WriteBatch& batch);
+
+  /// How many vectors pass, exactly.
+  std::uint64_t count(const std::string& filter = "") const;
+  Scanner scan(const ScanOptions& options = {}) const;
+
+  /// Adds the attributes that are new, and changes the types of others: integer to float, or string to timestamp. If a
+  /// value would not survive that, nothing is changed.
+  void declare_attributes(const AttributeTypes& schema);
+  void drop_attribute(const std::string& name);
+
   /// Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches and updates go
   /// on.
   void compact(const Progress& progress = {});
   /// Returns once the merges that updates have started in the background have ended. It throws if one fails.
   void wait_for_merges();
-  /// Takes in what another writer has committed, and says whether there was anything.
+  /// Takes in what another writer has committed, and says whether there was anything. It may throw ReplacedError.
   bool refresh();
 
   /// Stores each vector of a grouped cluster index with the cluster that was searched most since the index was opened
