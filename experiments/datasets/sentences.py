@@ -67,7 +67,7 @@ def token_states(sentences: list[str]) -> Iterator[npt.NDArray[np.float32]]:
     tokenizer.enable_truncation(MOST_TOKENS)
     options = onnxruntime.SessionOptions()
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    model = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model_int8.onnx"), options)
+    model = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model_quantized.onnx"), options)
     for start in range(0, len(sentences), CHUNK):
         print(f"embedded {start} of {len(sentences)} sentences", file=sys.stderr)
         tokens = [encoding.ids for encoding in tokenizer.encode_batch(sentences[start : start + CHUNK])]
