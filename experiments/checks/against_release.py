@@ -82,7 +82,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--only", nargs="+", choices=DESIGNS, default=list(DESIGNS), metavar="DESIGN", help="%(choices)s"
     )
-    parser.add_argument("--release", default="0.1.0", help="the version to compare with")
+    parser.add_argument("--release", help="the version to compare with (default: the newest)")
     parser.add_argument("--folder", type=pathlib.Path, help="where indexes are written: the disk that 'ssd' measures")
     parser.add_argument("--rates", type=pathlib.Path, metavar="QUERIES", help="also time searches for these queries")
     parser.add_argument("--on", help="the device to search on (default: the one that each design is for)")
@@ -98,7 +98,8 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
-    built = subprocess.run([BUILD_RELEASE, arguments.release], stdout=subprocess.PIPE, text=True, check=False)
+    version = [arguments.release] if arguments.release else []
+    built = subprocess.run([BUILD_RELEASE, *version], stdout=subprocess.PIPE, text=True, check=False)
     if built.returncode != 0:
         sys.exit(built.returncode)
     common = ["--metric", arguments.metric, "--seed", arguments.seed, "--threads", 1]

@@ -11,7 +11,7 @@ import tiervec
 RELEASES = pathlib.Path(__file__).resolve().parents[1] / "releases"
 
 
-@pytest.mark.parametrize("release", ["0.1.0"])
+@pytest.mark.parametrize("release", sorted(path.parent.name for path in RELEASES.glob("*/program.py")))
 def test_the_program_of_a_release_passes(release, tmp_path):
     variables = {
         "PYTHONPATH": str(pathlib.Path(tiervec.__file__).absolute().parents[1]),

@@ -1,5 +1,5 @@
 # Each release's C++ program is built as a user's is: with the public headers and the shared library alone.
-foreach(release 0.1.0)
+foreach(release 0.1.0 0.2.0)
   set(program release_program_${release})
   add_executable(${program} ${release}/program.cc)
   target_link_libraries(${program} PRIVATE tiervec::tiervec)

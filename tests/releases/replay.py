@@ -31,8 +31,14 @@ def tiervec(*words):
 
 
 def write_lines(path, lines):
-    path.write_text("".join(f"{line}\n" for line in lines))
+    path.write_text("".join(f"{line}\n" for line in lines), "utf-8")
     return path
+
+
+def write_table(path, vectors, attributes):
+    """JSON Lines with a row for each vector. Returns the words that give a command all its columns."""
+    rows = [{"embedding": vector} | row for vector, row in zip(vectors.tolist(), attributes, strict=True)]
+    return [write_lines(path, map(json.dumps, rows)), "--attribute-columns", ",".join(attributes[0])]
 
 
 def keys_of(row, prefix=""):

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from replay import RELEASES, tiervec, write_lines
+from replay import RELEASES, tiervec, write_lines, write_table
 
 FROZEN = [(release, name) for release in RELEASES for name in json.loads((release / "info.json").read_text())]
 K = 10
@@ -17,6 +17,15 @@ STORAGE_STEPS = {"sq8": 255, "sq16": 65535}
 FILTERS = {
     "red": lambda labels: "red" in labels,
     "new AND NOT (red OR sold)": lambda labels: "new" in labels and not {"red", "sold"} & labels,
+}
+# Each applies to the indexes that have the attribute that it begins with. A comparison with a missing value fails.
+ATTRIBUTE_FILTERS = {
+    "price < 20 AND NOT used": lambda row: row["price"] is not None and row["price"] < 20 and not row["used"],
+    "stock = 9007199254740993 OR colour IS NULL": lambda row: row["stock"] == 2**53 + 1 or row["colour"] is None,
+    "tags CONTAINS 'eco' AND colour != 'red'": lambda row: (
+        "eco" in (row["tags"] or ()) and row["colour"] not in ("red", None)
+    ),
+    "created >= '2024-01-10'": lambda row: row["created"] is not None and row["created"] >= "2024-01-10",
 }
 
 
@@ -35,6 +44,9 @@ class Frozen:
         self.vectors = dict(zip(ids, self.answers["vectors"].astype(np.float64), strict=True))
         self.labels = {id: set(text.split(",")) - {""} for id, text in zip(ids, self.answers["labels"], strict=True)}
         self.has_labels = any(self.labels.values())
+        rows = map(json.loads, self.answers.get("attributes", ["{}"] * len(ids)))
+        self.attributes = dict(zip(ids, rows, strict=True))
+        self.no_id = "" if self.info.get("string_ids") else -1
         self.least_effort, self.effort = self.answers["efforts"]
 
     def search(self, *words, queries=None):
@@ -64,7 +76,7 @@ class Frozen:
         """Checks that each row is full, in order and has exact distances, and returns the share of true answers."""
         among = list(self.vectors) if among is None else among
         k = min(ids.shape[1], len(among))
-        assert (ids[:, k:] == -1).all()
+        assert (ids[:, k:] == self.no_id).all()
         hits = 0
         for query, row, reported in zip(self.queries, ids[:, :k].tolist(), distances[:, :k], strict=False):
             assert len(set(row)) == k and set(row) <= set(among)
@@ -80,13 +92,22 @@ class Frozen:
         return self.recall(self.answers["found_ids"][at], self.answers["found_distances"][at])
 
     def assert_holds_its_vectors(self):
-        """Asked for more than there are, it gives each id once, at its vector's distance."""
+        """Asked for more than there are, it gives each id once, at its vector's distance and with its attributes."""
         more = len(self.vectors) + 5
         self.recall(*self.search("-k", more, "--effort", 4 * more, "--on", "ssd", queries=self.queries[:2]))
+        if names := list(self.info.get("attributes", ())):
+            words = ["-k", more, "--effort", 4 * more, "--attributes", ",".join(names), "--out", "-"]
+            found = tiervec("search", self.path, self.folder / "queries.npy", *words)[0]
+            for name in names:
+                values = dict(zip(found["ids"], found["attributes"][name], strict=True))
+                assert values == {id: self.attributes[id][name] for id in self.vectors}, name
 
     def assert_filters(self):
-        for expression, passes in FILTERS.items() if self.has_labels else ():
-            among = [id for id in self.vectors if passes(self.labels[id])]
+        cases = [(*case, self.labels) for case in FILTERS.items() if self.has_labels]
+        names = self.info.get("attributes", ())
+        cases += [(*case, self.attributes) for case in ATTRIBUTE_FILTERS.items() if case[0].split()[0] in names]
+        for expression, passes, described in cases:
+            among = [id for id in self.vectors if passes(described[id])]
             found = self.search("--filter", expression, "--effort", self.effort, "--on", "dram")
             assert self.recall(*found, among) >= LEAST_RECALL
 
@@ -97,12 +118,19 @@ class Frozen:
         self.assert_filters()
 
     def insert(self, ids, vectors):
-        np.save(self.folder / "more.npy", vectors.astype(np.float32))
-        words = ["--ids", write_lines(self.folder / "ids.txt", ids)]
+        """Their attributes are those of the last rows."""
+        rows = list(self.attributes.values())[-len(ids) :]
+        self.attributes |= zip(ids, rows, strict=True)
+        if rows[0]:
+            words = write_table(self.folder / "more.jsonl", vectors, rows)
+        else:
+            words = [self.folder / "more.npy"]
+            np.save(words[0], vectors.astype(np.float32))
+        words += ["--ids", write_lines(self.folder / "ids.txt", ids)]
         words += ["--labels", write_lines(self.folder / "labels.txt", ["new"] * len(ids))] if self.has_labels else []
         self.vectors |= zip(ids, vectors.astype(np.float64), strict=True)
         self.labels |= {id: {"new"} for id in ids}
-        return tiervec("insert", self.path, self.folder / "more.npy", *words)[-1]
+        return tiervec("insert", self.path, *words)[-1]
 
     def delete(self, ids):
         for id in ids:
@@ -123,6 +151,8 @@ def test_it_is_described_and_searched_as_the_release_did_and_stays_unchanged(ind
     (info,) = tiervec("info", index.path)
     for key in ("count", "dimension", "type", "metric", "kind", "layout", "format_version", "index_bytes"):
         assert info[key] == index.info[key], key
+    for key in index.info.keys() & {"runs", "unmerged", "string_ids", "attributes", "default_effort", "recall_curve"}:
+        assert info[key] == index.info[key], key
     assert index.info["options"].items() <= info["options"].items()
     assert index.info["facts"].items() <= info["facts"].items()
     assert tiervec("check", index.path)[0]["ok"] is True
@@ -140,7 +170,7 @@ def test_it_is_described_and_searched_as_the_release_did_and_stays_unchanged(ind
 def test_it_takes_inserts_and_deletes_and_is_compacted(index):
     spare = index.answers["spare"]
     nearest = list(dict.fromkeys(index.answers["found_ids"][-1][:, 0].tolist()))
-    new_ids = [max(index.vectors) + 1 + row for row in range(len(spare) - 2)]
+    new_ids = [f"new-{row}" if index.no_id == "" else max(index.vectors) + 1 + row for row in range(len(spare) - 2)]
     inserted = index.insert(nearest[:2] + new_ids, spare)
     assert (inserted["replaced"], inserted["count"]) == (2, len(index.vectors))
     gone = nearest[2:10] + new_ids[:2]
