@@ -104,8 +104,9 @@ void manifest(std::string_view input) {
 
 /// As a whole log, and as the payload that a frame's checksum would shield.
 void log(std::string_view input) {
-  may_throw(
-      [&] { require(read_log(write("a.log", input), [](Bytes frame) { decode_commit(frame); }) <= input.size()); });
+  may_throw([&] {
+    require(read_log(write("a.log", input), [](Bytes frame) { decode_commit(frame); }).bytes <= input.size());
+  });
   const Commit commit = decode_commit(bytes_of(input));
   require(encode(decode_commit(encode(commit))) == encode(commit));
 }

@@ -42,7 +42,7 @@ void snapshot(const Path& from, const Path& to) {
   require_another(from, to);
   const FilePin pin(from);
   std::optional<StoredIndex> index;
-  read_published(from, [&] { index.emplace(from); });
+  const Directory source = read_published(from, [&] { index.emplace(from); });
   IndexWriter writer(to);
   Manifest manifest = index.value().manifest();
   std::size_t number = 0;
@@ -54,9 +54,13 @@ void snapshot(const Path& from, const Path& to) {
       ++number;
     }
   }
+  source.expect_at_its_path();
+  manifest.format_version = kFormatVersion;
+  manifest.identity.clear();  // its history goes its own way from here
+  manifest.sequence = 0;
   manifest.schema = index.value().schema();
   manifest.log = writer.new_log();
-  LogWriter log(to / manifest.log, 0);
+  LogWriter log(writer.directory(), manifest.log);
   for (const Commit& commit : index.value().restated()) log.append(encode(commit));
   writer.publish(manifest);
 }

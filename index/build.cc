@@ -1,4 +1,6 @@
 // The public functions that write an index.
+#include "index/build.h"
+
 #include "core/base/error.h"
 #include "index/attributes/given_attributes.h"
 #include "index/config/configure.h"
@@ -9,26 +11,46 @@
 namespace tiervec {
 namespace {
 
-void write_attributes(const GivenAttributes& given, const Source& source, const IndexWriter& writer,
+/// The source's rows that a segment holds, rising, with their places.
+std::vector<std::pair<std::size_t, NodeId>> rows_at(std::span<const VectorId> ids, const IdMap& row_of_id) {
+  std::vector<std::pair<std::size_t, NodeId>> rows;
+  rows.reserve(ids.size());
+  for (NodeId place = 0; place < ids.size(); ++place) {
+    if (ids[place] != kNoId)
+      rows.emplace_back(row_of_id.largest() == kNoId ? ids[place] : row_of_id.find(ids[place]), place);
+  }
+  std::ranges::sort(rows);
+  return rows;
+}
+
+void write_attributes(const GivenAttributes::Joined& given, const Source& source, const IndexWriter& writer,
                       Manifest& manifest) {
   const IdMap row_of_id(source.ids);
   for (std::size_t shard = 0; shard < manifest.segments.size(); ++shard) {
     SegmentWriter segment = writer.segment(shard);
     segment.entry() = manifest.segments[shard];
     const std::vector<VectorId> ids = AttributeTable::ids_by_place(segment, manifest);
-    std::vector<std::size_t> rows(ids.size());
-    std::ranges::transform(ids, rows.begin(),
-                           [&](VectorId id) { return source.ids.empty() ? id : row_of_id.find(id); });
-    AttributeTable::write(
-        segment, manifest.schema, ids,
-        [&](std::size_t attribute, NodeId place, std::vector<Key>& out) { given.keys(attribute, rows[place], out); });
+    const std::vector<std::pair<std::size_t, NodeId>> rows = rows_at(ids, row_of_id);
+    AttributeTable::write(segment, manifest.schema, ids, [&](std::size_t attribute, ColumnWriter& column) {
+      for (const auto& [row, place] : rows) column.add(place, given.value(attribute, row));
+    });
     manifest.segments[shard] = segment.entry();
   }
+}
+
+GivenAttributes::Joined validate_rows(const RowData& rows, const AttributeTypes& schema, std::size_t count) {
+  const PageWindow window;
+  validate_labels(rows, count);
+  return GivenAttributes(rows, schema, count).join({});
 }
 
 }  // namespace
 
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options) {
+  build(vectors, directory, options, row_data_of(options.string_ids, options.labels, options.attributes));
+}
+
+void build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
   const Settings settings = settings_for_build(options, vectors);
   const ThreadPool pool(options.threads, options.progress);
   const Source source{vectors, options.metric, options.ids};
@@ -36,18 +58,18 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
   const ShardBuilder shards(source, queries, settings, pool);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
-  validate_labels(options.labels, vectors.count);
-  GivenAttributes given(options.string_ids, options.attributes, vectors.count);
-  Schema schema = given.join({});
+  const GivenAttributes::Joined given = validate_rows(rows, options.schema, vectors.count);
   if (!communicator().leads()) return shards.follow(directory);
 
-  IndexWriter writer(directory);
+  IndexWriter writer(directory, options.replace ? IndexWriter::Existing::kReplace : IndexWriter::Existing::kRefuse);
   Manifest manifest = shards.lead(writer);
-  manifest.schema = std::move(schema);
+  manifest.schema = given.schema();
+  manifest.id_column = rows.id_column;
+  const PageWindow window;
   if (!manifest.schema.empty()) write_attributes(given, source, writer, manifest);
   SegmentWriter first = writer.segment(0);
   first.entry() = manifest.segments[0];
-  Labels::write(first, source, options.labels);
+  if (rows.labels) Labels::write(first, source, *rows.labels);
   queries.write(first, vectors.count * row_bytes(vectors));
   manifest.segments[0] = first.entry();
   warn_of_low_recall(directory, manifest);
@@ -60,17 +82,20 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   std::error_code absent;
   if (std::filesystem::equivalent(from, to, absent)) writer.emplace(to);
   std::optional<FilePin> pin(std::in_place, from);
+  const Directory source = open_index_directory(from);
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
-  if (!writer) writer.emplace(to);
   const Manifest& before = stored.manifest();
   Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
+  manifest.id_column = before.id_column;
+  writer ? manifest.follow(before) : void(writer.emplace(to));
   manifest.segments = merge_into_base(
       stored, {settings, Writing::kRelayout, ThreadPool(options.threads, options.progress),
                QuerySample(stored.segments()[0]), [&](std::size_t number) { return writer->segment(number); }});
   manifest.schema = stored.schema();
   manifest.log = writer->new_log();
   pin.reset();
+  source.expect_at_its_path();
   warn_of_low_recall(to, manifest);
   writer->publish(manifest);
 }

@@ -1,8 +1,9 @@
 // The public functions that read an index.
 #include "core/base/error.h"
 #include "index/engine/distributed_search.h"
+#include "index/engine/match_cursor.h"
+#include "index/internals.h"
 #include "index/layers/attributes.h"
-#include "index/update/updater.h"
 
 namespace tiervec {
 namespace {
@@ -38,18 +39,15 @@ void check_sections(const StoredIndex& stored) {
   }
 }
 
+RowData rows_in(const UpdateOptions& options) {
+  return row_data_of(options.string_ids, options.labels, options.attributes);
+}
+
 }  // namespace
 
 SearchError::SearchError(Results results, Failures failures)
     : Error(summarise(results, failures)),
       outcome_(std::make_shared<std::pair<Results, Failures>>(std::move(results), std::move(failures))) {}
-
-struct Index::State {
-  State(const Path& directory, const OpenOptions& options) : engine(directory, options) { engine.link(); }
-
-  Engine engine;
-  Updater updater{engine};
-};
 
 Index::Index(const Path& directory, const OpenOptions& options) : state_(std::make_unique<State>(directory, options)) {}
 Index::Index(Index&&) noexcept = default;
@@ -97,16 +95,35 @@ std::vector<VectorId> Index::find(std::span<const std::string> string_ids) const
 bool Index::contains(VectorId id) const { return id >= 0 && state_->engine.snapshot()->locate(id); }
 
 void Index::set_attributes(std::span<const VectorId> ids, const UpdateOptions& options) {
-  state_->updater.set_attributes(ids, options);
+  state_->updater.set_attributes(ids, rows_in(options), options);
 }
 
 Inserted Index::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
-  return state_->updater.insert(vectors, ids, options);
+  return state_->updater.insert(vectors, ids, rows_in(options), options);
 }
 
 std::size_t Index::remove(std::span<const VectorId> ids, const UpdateOptions& options) {
-  return state_->updater.remove(ids, options);
+  return state_->updater.remove(ids, rows_in(options), options);
 }
+
+std::size_t Index::remove_where(const std::string& filter) {
+  WriteBatch batch;
+  batch.remove_where(filter);
+  return write(batch).deleted;
+}
+
+Written Index::write(const WriteBatch& batch) { return state_->updater.write(batch.steps_->all); }
+
+std::uint64_t Index::count(const std::string& filter) const {
+  std::uint64_t count = 0;
+  state_->updater.hold_still([&](const std::shared_ptr<const Snapshot>& now) {
+    count = MatchCursor(state_->engine, now, parse_filter(now->stored(), filter)).count();
+  });
+  return count;
+}
+
+void Index::declare_attributes(const AttributeTypes& schema) { state_->updater.alter(schema, {}); }
+void Index::drop_attribute(const std::string& name) { state_->updater.alter({}, {&name, 1}); }
 
 void Index::compact(const Progress& progress) { state_->updater.compact(progress); }
 void Index::regroup(const Progress& progress) { state_->updater.regroup(progress); }

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "index/attributes/given_attributes.h"
 #include "index/backup.h"
 #include "index/config/configure.h"
 #include "index/layers/salvaged_attributes.h"
@@ -154,6 +155,7 @@ std::vector<VectorId> repair(const Path& from, const Path& to, const LayoutOptio
   const std::vector<Column> attributes = saved->attributes();
   building.string_ids = saved->string_ids();
   building.attributes = attributes;
+  for (const Column& column : attributes) building.schema[column.name] = types_in(index.schema()).at(column.name);
   build(saved->vectors(), to, building);
   return saved->lost();
 }

@@ -67,12 +67,13 @@ std::optional<Commit> begin_checkpoint(const SegmentFiles& files, const Journal&
 }
 
 // A torn page differs from the old one only inside patches, and those are applied again.
-SegmentEntry finish_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled) {
+SegmentEntry finish_checkpoint(const Directory& directory, const SegmentFiles& files, const Journal& journal,
+                               bool throttled) {
   SegmentEntry entry = files.entry();
   entry.count = files.count();
   for (SectionEntry& section : entry.sections) {
     if (!journal.checkpoint().contains(section.name)) continue;
-    const File file(files.file(section.name).path, O_RDWR);
+    const File file = directory.open(files.file(section.name).path.filename(), O_RDWR);
     for_each_changed_page(
         file, files.patches(section.name), throttled,
         [&](std::uint64_t page, Bytes /*before*/, Bytes after) { file.write_at(page * kPageBytes, after); });

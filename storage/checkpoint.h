@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "storage/directory.h"
 #include "storage/segment_files.h"
 
 namespace tiervec {
@@ -13,6 +14,7 @@ namespace tiervec {
 std::optional<Commit> begin_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled);
 
 /// Writes the pages, and returns the entry that is to be published.
-SegmentEntry finish_checkpoint(const SegmentFiles& files, const Journal& journal, bool throttled);
+SegmentEntry finish_checkpoint(const Directory& directory, const SegmentFiles& files, const Journal& journal,
+                               bool throttled);
 
 }  // namespace tiervec

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/base/wire.h"
+#include "storage/manifest.h"
 
 namespace tiervec {
 namespace {
@@ -34,6 +35,7 @@ Value read_value(WireReader& in) {
   if (type == AttributeType::kInteger) return static_cast<std::int64_t>(in.number());
   if (type == AttributeType::kFloat) return std::bit_cast<double>(in.number());
   if (type == AttributeType::kString) return in.text();
+  if (type != AttributeType::kStrings) fail("the log is damaged: a value has no known type");
   std::vector<std::string> texts;
   for (std::uint64_t count = in.number(); count > 0; --count) texts.push_back(in.text());
   return texts;
@@ -90,7 +92,6 @@ std::vector<std::byte> encode(const Commit& commit) {
     out.number(id);
     out.list(labels);
   }
-  if (commit.schema.empty() && commit.added_fields.empty()) return out.take();
   out.number(commit.schema.size());
   for (const auto& [name, type] : commit.schema) out.list(name).number(static_cast<std::uint64_t>(type));
   out.number(commit.added_fields.size());
@@ -98,6 +99,7 @@ std::vector<std::byte> encode(const Commit& commit) {
     out.number(fields.size());
     for (const Value& value : fields) write_value(out, value);
   }
+  out.number(random_number());  // which no other history of the index has here
   return out.take();
 }
 

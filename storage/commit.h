@@ -60,7 +60,7 @@ struct Commit {
   /// The labels that these ids have from now on, separated by commas.
   std::map<VectorId, std::string> labels;
 
-  Schema schema;                     ///< The whole of it, where the commit adds to it.
+  Schema schema;                     ///< The whole of it, where the commit adds to it or gives an attribute its type.
   std::vector<Fields> added_fields;  ///< For the first so many of `added`.
 
   /// A commit holds changes of one of the two kinds only.

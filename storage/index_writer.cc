@@ -1,5 +1,7 @@
 #include "storage/index_writer.h"
 
+#include <fcntl.h>
+
 #include <algorithm>
 #include <array>
 #include <set>
@@ -10,6 +12,7 @@
 #include "runtime/read_stream.h"
 #include "storage/log.h"
 #include "storage/reader_lock.h"
+#include "tiervec/tiervec.h"
 
 namespace tiervec {
 namespace {
@@ -24,6 +27,10 @@ constexpr std::string_view kPartitionsName = "tiervec.parts";
 
 std::string log_name(std::uint64_t generation) { return fmt::format("{}.{}{}", kLogStem, generation, kLogExtension); }
 
+std::string section_suffix(std::size_t segment, std::uint64_t generation) {
+  return fmt::format("-{}.{}", segment, generation);
+}
+
 bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
 
 /// Files are NAME-SEGMENT.GENERATION.section, and updates.GENERATION.log with its watermark. Returns 0 for any other
@@ -36,31 +43,47 @@ std::uint64_t generation_of(const Path& name) {
   return std::strtoull(digits.c_str() + 1, nullptr, 10);
 }
 
-std::vector<Path> names_in(const Path& directory) {
-  std::vector<Path> names;
-  for (const fs::directory_entry& entry : fs::directory_iterator(directory)) names.push_back(entry.path().filename());
-  return names;
+/// NFS keeps a removed file under such a name while it is open.
+bool is_left_by_nfs(const Path& name) { return name.string().starts_with(".nfs"); }
+
+/// Says whether it was made.
+bool make_directory(const Path& directory) {
+  std::error_code error;
+  const bool is_new = fs::create_directories(directory, error);
+  if (error || !fs::is_directory(directory)) {
+    refuse("cannot make the index directory {}: {}", directory.string(), error ? error.message() : "it is a file");
+  }
+  return is_new;
 }
 
-void refuse_foreign_files(const Path& directory) {
-  const std::vector<Path> names = names_in(directory);
+/// Of the manifest's file, damaged or not. It is 0 where there is none.
+std::uint64_t checksum_of_manifest(const Directory& directory) {
+  if (!directory.stamp_of(kManifestName)) return 0;
+  const File file = directory.open(kManifestName, O_RDONLY);
+  std::vector<std::byte> bytes(std::min<std::uint64_t>(file.size(), kMostManifestBytes));
+  file.read_at(0, bytes);
+  return checksum_of(bytes);
+}
+
+void refuse_foreign_files(const Directory& directory) {
+  const std::vector<Path> names = directory.names();
   const bool has_sections = std::ranges::any_of(names, [](const Path& name) { return generation_of(name) > 0; });
   const bool has_manifest = std::ranges::count(names, kManifestName) > 0;
   for (const Path& name : names) {
     if (generation_of(name) > 0 || is_temporary(name) || name == kPartitionsName || name == kLockName ||
-        name == "lost+found")
+        name == "lost+found" || is_left_by_nfs(name))
       continue;
     if (name == kManifestName && has_sections) continue;
-    refuse("{} holds {}, which is not part of {} index; name a new or empty directory", directory.string(),
+    refuse("{} holds {}, which is not part of {} index; name a new or empty directory", directory.path().string(),
            name.string(), has_manifest && has_sections ? "the" : "an");
   }
 }
 
 }  // namespace
 
-SectionWriter::SectionWriter(const Path& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums,
+SectionWriter::SectionWriter(const Directory& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums,
                              std::uint32_t unit)
-    : entry_(std::move(entry)), file_(File::create(directory / entry_.file)), sums_(std::move(sums)), unit_(unit) {
+    : entry_(std::move(entry)), file_(directory.create(entry_.file)), sums_(std::move(sums)), unit_(unit) {
   if (sums_) sums_->append(bytes_of(std::array{unit}));
 }
 
@@ -132,33 +155,69 @@ void SegmentWriter::add(std::string_view name, Home home, Bytes bytes) {
 }
 
 Path SegmentWriter::scratch() const {
-  Path path = directory_ / kScratchName;
+  directory_.expect_at_its_path();
+  Path path = directory() / kScratchName;
   fs::create_directories(path);
   return path;
 }
 
-Path SegmentWriter::finished_partitions() const { return directory_ / kPartitionsName; }
+Path SegmentWriter::finished_partitions() const { return directory() / kPartitionsName; }
 
-IndexWriter::IndexWriter(const Path& directory, Purpose purpose) : directory_(directory) {
-  std::error_code error;
-  made_directory_ = fs::create_directories(directory, error);
-  if (error || !fs::is_directory(directory)) {
-    refuse("cannot make the index directory {}: {}", directory.string(), error ? error.message() : "it is a file");
-  }
-  if (purpose == Purpose::kCreate) refuse_foreign_files(directory);
-  lock_.emplace(directory);
+IndexWriter::IndexWriter(const Path& directory, Existing existing)
+    : made_directory_(make_directory(directory)), directory_(Directory(fs::absolute(directory))) {
+  const auto refuse_existing = [&] {
+    if (existing == Existing::kRefuse && directory_.stamp_of(kManifestName))
+      throw ExistsError(fmt::format("{} already holds an index", directory.string()));
+  };
+  refuse_foreign_files(directory_);
+  refuse_existing();  // which is the true cause even where that index has a writer
+  lock_.emplace(directory_);
+  refuse_existing();
+  begin();
+}
+
+IndexWriter::IndexWriter(Directory directory) : directory_(std::move(directory)) {
+  directory_.expect_at_its_path();
+  lock_.emplace(directory_);
+  begin();
+}
+
+void IndexWriter::begin() {
+  published_checksum_ = checksum_of_manifest(directory_);
   remove_unpublished();
-  for (const Path& name : names_in(directory)) generation_ = std::max(generation_, generation_of(name) + 1);
+  for (const Path& name : directory_.names()) generation_ = std::max(generation_, generation_of(name) + 1);
 }
 
 IndexWriter::~IndexWriter() {
+  if (lock_ && lock_->is_inherited()) return;
   remove_unpublished();
   lock_.reset();
   std::error_code ignored;
-  if (made_directory_) fs::remove(directory_, ignored);  // which does nothing unless it is empty
+  if (made_directory_ && directory_.is_at_its_path())
+    fs::remove(directory_.path(), ignored);  // which does nothing unless it is empty
+}
+
+// A backup tool may change the stamp and nothing else, as by a hard link.
+bool IndexWriter::has_own_manifest() const {
+  const std::optional<FileStamp> stamp = directory_.stamp_of(kManifestName);
+  if (stamp && stamp == published_stamp_) return true;
+  if (checksum_of_manifest(directory_) != published_checksum_) return false;
+  published_stamp_ = stamp;
+  return true;
+}
+
+void IndexWriter::expect_unchanged_locked() const {
+  directory_.expect_at_its_path();
+  if (!has_own_manifest()) fail_as_replaced(directory_.path(), "its manifest was replaced under this writer");
+}
+
+void IndexWriter::expect_unchanged() const {
+  const std::scoped_lock lock(published_mutex_);
+  expect_unchanged_locked();
 }
 
 IndexWriter::Draft::Draft(IndexWriter& writer) : writer_(writer) {
+  writer.expect_unchanged();
   const std::scoped_lock lock(writer.mutex_);
   writer.drafts_.insert(generation_ = writer.generation_++);
 }
@@ -166,8 +225,7 @@ IndexWriter::Draft::Draft(IndexWriter& writer) : writer_(writer) {
 IndexWriter::Draft::~Draft() {
   const std::scoped_lock lock(writer_.mutex_);
   writer_.drafts_.erase(generation_);
-  std::error_code ignored;
-  if (writer_.drafts_.empty()) fs::remove_all(writer_.directory_ / kPartitionsName, ignored);
+  if (writer_.drafts_.empty()) writer_.directory_.remove(kPartitionsName);
   writer_.remove_unpublished();
 }
 
@@ -177,45 +235,50 @@ void IndexWriter::Draft::publish(const Manifest& manifest) const {
 }
 
 SegmentWriter IndexWriter::segment(std::uint64_t generation, std::size_t number) const {
-  return segment_beside(directory_ / log_name(generation), number);
+  return {directory_, section_suffix(number, generation)};
 }
 
 SegmentWriter IndexWriter::segment_beside(const Path& log, std::size_t number) {
-  return {log.parent_path(), fmt::format("-{}{}", number, log.stem().extension().string())};
+  return {Directory(log.parent_path()), section_suffix(number, generation_of(log.filename()))};
 }
 
 std::string IndexWriter::new_log(std::uint64_t generation) const {
   std::string name = log_name(generation);
-  File::create(directory_ / name).sync();
+  directory_.create(name).sync();
   return name;
 }
 
-void IndexWriter::replace_manifest(const Manifest& manifest) const {
+void IndexWriter::replace_manifest(const Manifest& manifest) {
   const std::string text = format_manifest(manifest);
-  const File draft = File::create(directory_ / kDraftName);
+  expect_unchanged();
+  const File draft = directory_.create(kDraftName);
   draft.write_at(0, bytes_of(text));
   draft.sync();
-  sync_directory(directory_);
-  std::error_code error;
-  fs::rename(draft.path(), directory_ / kManifestName, error);
-  if (error) fail("cannot publish the index in {}: {}", directory_.string(), error.message());
-  sync_directory(directory_);
-  if (made_directory_) sync_directory(directory_ / "..");
+  directory_.sync();
+  {
+    const std::scoped_lock lock(published_mutex_);
+    expect_unchanged_locked();
+    directory_.rename(kDraftName, kManifestName);
+    published_checksum_ = checksum_of(bytes_of(text));
+  }
+  directory_.sync();
+  if (made_directory_) directory_.open("..", O_RDONLY | O_DIRECTORY).sync();
 }
 
-void IndexWriter::publish(const Manifest& manifest) {
+void IndexWriter::publish(Manifest manifest) {
+  if (manifest.identity.empty()) manifest.identity = fmt::format("{:016x}{:016x}", random_number(), random_number());
   replace_manifest(manifest);
   ++generation_;
-  std::error_code ignored;
-  fs::remove_all(directory_ / kPartitionsName, ignored);
+  directory_.remove(kPartitionsName);
   remove_unpublished();
 }
 
 void IndexWriter::remove_unpublished() const {
   try {
+    if (const std::scoped_lock lock(published_mutex_); !has_own_manifest()) return;
     std::set<Path> published;
     bool synced = false;
-    if (fs::exists(directory_ / kManifestName)) {
+    if (published_checksum_ != 0) {
       const Manifest manifest = read_manifest(directory_);
       published = {manifest.log, watermark_of(manifest.log)};
       for (const auto* list : {&manifest.segments, &manifest.runs}) {
@@ -225,13 +288,13 @@ void IndexWriter::remove_unpublished() const {
       }
     }
     const bool is_pinned = FilePin::is_held(directory_);
-    for (const Path& name : names_in(directory_)) {
+    for (const Path& name : directory_.names()) {
       const bool is_stale =
           generation_of(name) > 0 && !published.contains(name) && !drafts_.contains(generation_of(name));
       if (is_temporary(name) ? drafts_.empty() : is_stale && !is_pinned) {
         // A writer may have died before its manifest was durable, and the one before still needs these files.
-        if (!std::exchange(synced, true)) sync_directory(directory_);
-        fs::remove_all(directory_ / name);
+        if (!std::exchange(synced, true)) directory_.sync();
+        directory_.remove(name);
       }
     }
   } catch (const std::exception&) {

@@ -17,7 +17,7 @@ namespace tiervec {
 class SectionWriter {
  public:
   /// `sums`, if given, is the section that gets a checksum for each `unit` bytes.
-  SectionWriter(const Path& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums = nullptr,
+  SectionWriter(const Directory& directory, SectionEntry entry, std::unique_ptr<SectionWriter> sums = nullptr,
                 std::uint32_t unit = 0);
 
   std::uint64_t size() const { return entry_.bytes; }
@@ -49,7 +49,8 @@ class SectionWriter {
 class SegmentWriter {
  public:
   /// `suffix` makes the names of its files differ from all others in the directory.
-  SegmentWriter(Path directory, std::string suffix) : directory_(std::move(directory)), suffix_(std::move(suffix)) {}
+  SegmentWriter(Directory directory, std::string suffix)
+      : directory_(std::move(directory)), suffix_(std::move(suffix)) {}
 
   /// With a `unit`, it gets the sums that let each so many bytes be verified alone. One on a tier always has them.
   SectionWriter begin(std::string_view name, Home home, std::uint32_t unit = 0) const;
@@ -63,7 +64,7 @@ class SegmentWriter {
   /// To keep sections of the published index, assign its entry to this before adding the new ones.
   SegmentEntry& entry() { return entry_; }
 
-  const Path& directory() const { return directory_; }
+  const Path& directory() const { return directory_.path(); }
 
   /// A directory for temporary files, which goes when the writer does.
   Path scratch() const;
@@ -72,18 +73,16 @@ class SegmentWriter {
   Path finished_partitions() const;
 
  private:
-  Path directory_;
+  Directory directory_;
   std::string suffix_;
   SegmentEntry entry_;
 };
 
-/// Until publish() returns, the directory opens as the index that it held before, or as none.
+/// Until publish() returns, the directory opens as the index that it held before, or as none. A writer keeps to the
+/// directory that it began in, and publishes nothing once that has been moved or its manifest replaced.
 class IndexWriter {
  public:
-  enum class Purpose {
-    kCreate,  ///< Makes the directory if need be. One that holds files that are not an index's is refused.
-    kUpdate,  ///< The directory holds an index. Other files are left alone.
-  };
+  enum class Existing { kReplace, kRefuse };
 
   /// A generation of files for one piece of work. Several may be written at once, on any threads.
   class Draft {
@@ -103,12 +102,19 @@ class IndexWriter {
     std::uint64_t generation_;
   };
 
-  explicit IndexWriter(const Path& directory, Purpose purpose = Purpose::kCreate);
+  /// For a new index. It makes the directory if need be, and refuses one that holds files that are not an index's.
+  explicit IndexWriter(const Path& directory, Existing existing = Existing::kReplace);
+  /// For updates of the index there. Other files are left alone.
+  explicit IndexWriter(Directory directory);
   IndexWriter(const IndexWriter&) = delete;
   IndexWriter& operator=(const IndexWriter&) = delete;
 
   /// Removes what the published manifest does not name.
   ~IndexWriter();
+
+  const Directory& directory() const { return directory_; }
+  /// Throws ReplacedError unless the path leads to this directory, and the manifest is the last that this writer saw.
+  void expect_unchanged() const;
 
   SegmentWriter segment(std::size_t number) const { return segment(generation_, number); }
   /// The same, for another process that works for this writer, and knows only the path of its new log.
@@ -118,20 +124,28 @@ class IndexWriter {
   std::string new_log() const { return new_log(generation_); }
 
   /// It may be called again, for sections that were begun after the last call.
-  void publish(const Manifest& manifest);
+  void publish(Manifest manifest);
 
  private:
+  void begin();
+  /// Both need `published_mutex_`.
+  bool has_own_manifest() const;
+  void expect_unchanged_locked() const;
   SegmentWriter segment(std::uint64_t generation, std::size_t number) const;
   std::string new_log(std::uint64_t generation) const;
-  void replace_manifest(const Manifest& manifest) const;
+  void replace_manifest(const Manifest& manifest);
   void remove_unpublished() const;
 
-  Path directory_;
   bool made_directory_ = false;
+  Directory directory_;
   std::optional<WriterLock> lock_;
   std::uint64_t generation_ = 1;
   std::mutex mutex_;  // for drafts
   std::set<std::uint64_t> drafts_;
+
+  mutable std::mutex published_mutex_;
+  std::uint64_t published_checksum_ = 0;  // of the manifest's file
+  mutable std::optional<FileStamp> published_stamp_;
 };
 
 }  // namespace tiervec

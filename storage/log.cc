@@ -51,13 +51,13 @@ std::uint64_t known_durable_bytes(const Path& log) {
 
 }  // namespace
 
-std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit, std::uint64_t from) {
+LogPosition read_log(const Path& path, const std::function<void(Bytes)>& visit, const LogPosition& known) {
+  const std::uint64_t from = known.bytes;
   const std::uint64_t durable = known_durable_bytes(path);  // before the log, which a writer extends first
   // It is copied, not mapped, and to whatever end it has by then: a writer may be appending or cutting a torn tail.
   const File file = File::open(path);
   const std::uint64_t file_bytes = file.size();
-  if (file_bytes < from) return file_bytes;
-  std::vector<std::byte> log(file_bytes - from);
+  std::vector<std::byte> log(file_bytes - std::min(file_bytes, from));
   std::size_t size = 0;
   while (size < log.size()) {
     const ssize_t got = ::pread(file.descriptor(), &log[size], log.size() - size, static_cast<off_t>(from + size));
@@ -67,52 +67,72 @@ std::uint64_t read_log(const Path& path, const std::function<void(Bytes)>& visit
   }
   log.resize(size / kPageBytes * kPageBytes);
 
-  std::uint64_t end = from;
+  LogPosition end = known;
   for (std::uint64_t offset = from; offset < from + log.size();) {
-    const std::optional<Bytes> payload = payload_at(Bytes(log).subspan(offset - from), offset);
-    if (payload && offset != end) {
-      fail("the log {} is damaged at byte {}; restore the index or build it again", path.string(), end);
+    const Bytes rest = Bytes(log).subspan(offset - from);
+    const std::optional<Bytes> payload = payload_at(rest, offset);
+    if (!payload) {
+      offset += kPageBytes;
+      continue;
     }
-    if (payload) visit(*payload);
-    offset += payload ? frame_bytes(payload->size()) : kPageBytes;
-    if (payload) end = offset;
+    if (offset != end.bytes) {
+      fail("the log {} is damaged at byte {}; restore the index or build it again", path.string(), end.bytes);
+    }
+    visit(*payload);
+    end = {offset + frame_bytes(payload->size()), offset, load<Header>(rest.data()).checksum};
+    offset = end.bytes;
   }
-  if (end < durable) {
+  if (end.bytes < durable) {
     fail(
         "the log {} is damaged or cut at byte {}, but {} bytes were acknowledged; restore the index, or remove {} to "
         "give up those updates",
-        path.string(), end, durable, watermark_of(path).filename().string());
+        path.string(), end.bytes, durable, watermark_of(path).filename().string());
   }
   return end;
 }
 
-LogWriter::LogWriter(const Path& path, std::uint64_t bytes) : file_(path, O_RDWR), bytes_(bytes) {
-  if (file_.size() != bytes) file_.resize(bytes);
+bool leads_to(const File& log, const LogPosition& position) {
+  if (position.bytes == 0) return true;
+  Header header;
+  return log.size() >= position.bytes &&
+         ::pread(log.descriptor(), &header, sizeof header, static_cast<off_t>(position.last_frame)) == sizeof header &&
+         header.checksum == position.last_checksum;
+}
+
+LogWriter::LogWriter(Directory directory, const Path& name, const LogPosition& end)
+    : directory_(std::move(directory)), file_(directory_.open(name, O_RDWR)), end_(end) {
+  if (file_.size() != end.bytes) file_.resize(end.bytes);
   // A writer that was killed may have left a whole frame unsynced, and nothing may follow one that could be lost.
   file_.sync();
+}
+
+void LogWriter::expect_unchanged() const {
+  if (directory_.has(file_.path().filename(), file_) && file_.size() == end_.bytes && leads_to(file_, end_)) return;
+  fail_as_replaced(directory_.path(), "its log was replaced under this writer");
 }
 
 void LogWriter::append(Bytes payload) {
   std::vector<std::byte> frame(frame_bytes(payload.size()));
   std::ranges::copy(payload, frame.begin() + sizeof(Header));
-  store(frame.data(), Header{0, bytes_, payload.size()});
-  store(frame.data(), sum_of(frame, payload.size()));
+  store(frame.data(), Header{0, end_.bytes, payload.size()});
+  const std::uint64_t checksum = sum_of(frame, payload.size());
+  store(frame.data(), checksum);
   try {
-    file_.write_at(bytes_, frame);
+    file_.write_at(end_.bytes, frame);
     file_.sync();
   } catch (const Error&) {
     // The update is reported as failed, so it should not turn up later. If this fails too it may, but whole.
-    [[maybe_unused]] const int ignored = ::ftruncate(file_.descriptor(), static_cast<off_t>(bytes_));
+    [[maybe_unused]] const int ignored = ::ftruncate(file_.descriptor(), static_cast<off_t>(end_.bytes));
     throw;
   }
-  bytes_ += frame.size();
+  end_ = {end_.bytes + frame.size(), end_.bytes, checksum};
   raise_watermark();
 }
 
 void LogWriter::raise_watermark() {
   try {
-    if (!watermark_) watermark_.emplace(watermark_of(file_.path()), O_WRONLY | O_CREAT);
-    const Watermark mark = Watermark::at(bytes_);
+    if (!watermark_) watermark_ = directory_.open(watermark_of(file_.path().filename()), O_WRONLY | O_CREAT);
+    const Watermark mark = Watermark::at(end_.bytes);
     watermark_->write_at(0, std::as_bytes(std::span(&mark, 1)));
   } catch (const Error&) {
     return;  // The frame is durable, so the update has succeeded. The next one raises the watermark past it.

@@ -1,6 +1,10 @@
 #include "storage/manifest.h"
 
+#include <fcntl.h>
+#include <sys/random.h>
+
 #include <array>
+#include <cerrno>
 #include <nlohmann/json.hpp>
 
 #include "core/base/checksum.h"
@@ -13,8 +17,8 @@ namespace {
 
 using Json = nlohmann::json;
 
-constexpr std::size_t kMostManifestBytes = 8 << 20;
 constexpr int kMostNesting = 8;
+constexpr int kFirstVersionWithIdentity = 3;
 constexpr Named<Home> kHomes[] = {{"tier", Home::kTier}, {"dram", Home::kDram}, {"disk", Home::kDisk}};
 
 std::string hex(std::uint64_t value) { return fmt::format("{:016x}", value); }
@@ -81,6 +85,10 @@ Manifest parse_body(Json json) {
     manifest.schema.push_back(
         {entry.at("name"), parse_name("type", entry.at("type").get<std::string>(), kAttributeTypes)});
   }
+  const bool has_identity = manifest.format_version >= kFirstVersionWithIdentity;
+  manifest.identity = has_identity ? json.at("identity").get<std::string>() : stated_sum;
+  manifest.sequence = has_identity ? whole_number(json, "sequence", 0, INT64_MAX) : 0;
+  manifest.id_column = json.value("id_column", "");
   manifest.log = own_file(json.at("log"), kLogExtension);
   if (manifest.segments.empty()) refuse("it lists no segment");
   return manifest;
@@ -106,6 +114,18 @@ std::uint64_t Manifest::bytes_in(Home home) const {
   return total;
 }
 
+void Manifest::follow(const Manifest& earlier) {
+  format_version = kFormatVersion;
+  identity = earlier.identity;
+  sequence = earlier.sequence + 1;
+  id_column = earlier.id_column;
+}
+
+bool Manifest::is_continued_by(const Manifest& later) const {
+  if (std::max(format_version, later.format_version) < kFirstVersionWithIdentity) return true;
+  return identity == later.identity && (sequence < later.sequence || *this == later);
+}
+
 std::string format_manifest(const Manifest& manifest) {
   Json json = {
       {"format_version", manifest.format_version}, {"dimension", manifest.dimension}, {"type", name_of(manifest.type)},
@@ -114,6 +134,9 @@ std::string format_manifest(const Manifest& manifest) {
   for (const SegmentEntry& run : manifest.runs) json["runs"].push_back(format_segment(run));
   for (const auto& [name, type] : manifest.schema)
     json["attributes"].push_back({{"name", name}, {"type", name_in(kAttributeTypes, type)}});
+  if (manifest.format_version >= kFirstVersionWithIdentity)
+    json.update({{"identity", manifest.identity}, {"sequence", manifest.sequence}});
+  if (!manifest.id_column.empty()) json["id_column"] = manifest.id_column;
   json["xxh3"] = sum_of(json);
   std::string text = json.dump(1) + "\n";
   if (text.size() > kMostManifestBytes) {
@@ -140,20 +163,35 @@ Manifest parse_manifest(std::string_view text, const std::string& source) {
          kFormatVersion);
 }
 
-Manifest read_manifest(const Path& directory) {
-  const Path path = directory / kManifestName;
+Directory open_index_directory(const Path& path) {
   std::error_code error;
-  if (!std::filesystem::exists(path, error) && !error) {
-    refuse("{} is not an index: {}", directory.string(),
-           std::filesystem::exists(directory, error) ? "it holds no manifest.json" : "it does not exist");
+  const std::filesystem::file_status status = std::filesystem::status(path, error);
+  if (std::filesystem::status_known(status) && !std::filesystem::is_directory(status)) {
+    refuse("{} is not an index: {}", path.string(),
+           std::filesystem::exists(status) ? "it holds no manifest.json" : "it does not exist");
   }
-  const File file = File::open(path);
+  return Directory(path);
+}
+
+Manifest read_manifest(const Directory& directory) {
+  if (!directory.stamp_of(kManifestName) && errno == ENOENT)
+    refuse("{} is not an index: it holds no manifest.json", directory.path().string());
+  const File file = directory.open(kManifestName, O_RDONLY);
+  const Path& path = file.path();
   if (file.size() > kMostManifestBytes) {
     refuse("{} has {} bytes, but a manifest may have at most {}", path.string(), file.size(), kMostManifestBytes);
   }
   std::string text(file.size(), ' ');
   file.read_at(0, std::as_writable_bytes(std::span(text)));
   return parse_manifest(text, path.string());
+}
+
+std::uint64_t random_number() {
+  std::uint64_t number = 0;
+  while (::getrandom(&number, sizeof number, 0) != sizeof number) {
+    if (errno != EINTR) fail("cannot draw a random number: {}", describe_errno(errno));
+  }
+  return number;
 }
 
 }  // namespace tiervec

@@ -6,13 +6,14 @@
 #include <string>
 #include <vector>
 
-#include "core/os/file.h"
+#include "storage/directory.h"
 #include "storage/schema.h"
 #include "tiervec/types.h"
 
 namespace tiervec {
 
-inline constexpr int kFormatVersion = 2;
+inline constexpr int kFormatVersion = 3;
+inline constexpr std::size_t kMostManifestBytes = 8 << 20;
 inline constexpr std::string_view kManifestName = "manifest.json";
 inline constexpr std::string_view kSectionExtension = ".section";
 inline constexpr std::string_view kLogExtension = ".log";
@@ -56,12 +57,20 @@ struct Manifest {
   std::string log;                 ///< The file of the updates since this manifest.
   std::vector<SegmentEntry> runs;  ///< Of updates that are not merged into the segments yet, oldest first.
   Schema schema;                   ///< The log may add to it.
+  /// Updates and merges keep it. Publishing draws one where it is empty.
+  std::string identity;
+  std::uint64_t sequence = 0;  ///< How many manifests of this identity came before.
+  std::string id_column;       ///< The column of the table that the ids came from, if they did.
 
   std::size_t vector_bytes() const;
   /// Without the runs.
   std::uint64_t count() const;
   /// With them.
   std::uint64_t bytes_in(Home home) const;
+  /// Takes over what names the index from the manifest that it is to replace.
+  void follow(const Manifest& earlier);
+  /// Whether `later` is this one, or may have followed it. Two manifests from before version 3 cannot be told apart.
+  bool is_continued_by(const Manifest& later) const;
   bool operator==(const Manifest&) const = default;
 };
 
@@ -70,6 +79,13 @@ std::string format_manifest(const Manifest& manifest);
 /// `source` names the text in errors.
 Manifest parse_manifest(std::string_view text, const std::string& source);
 
-Manifest read_manifest(const Path& directory);
+/// Refuses a path where there is no directory.
+Directory open_index_directory(const Path& path);
+
+Manifest read_manifest(const Directory& directory);
+inline Manifest read_manifest(const Path& directory) { return read_manifest(open_index_directory(directory)); }
+
+/// From the system, so that no seed and no fork repeats it.
+std::uint64_t random_number();
 
 }  // namespace tiervec

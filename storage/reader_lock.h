@@ -1,7 +1,11 @@
 // The locks that keep a writer from changing or removing files under a reader.
 #pragma once
 
-#include "core/os/file.h"
+#include <memory>
+#include <optional>
+
+#include "storage/directory.h"
+#include "storage/lockable_file.h"
 
 namespace tiervec {
 
@@ -13,11 +17,11 @@ class ReaderLock {
   explicit ReaderLock(const Path& section);
 
   /// Becomes the only holder, if there is no other. Only the index's one writer may call it.
-  bool exclude_others() const;
+  bool exclude_others(const Directory& directory);
   void admit_others() const;
 
  private:
-  File file_;
+  std::unique_ptr<LockableFile> file_;
 };
 
 /// While one is held, writers leave the files that they replace, for a later writer to remove. It is for a reader that
@@ -26,10 +30,10 @@ class FilePin {
  public:
   explicit FilePin(const Path& directory);
 
-  static bool is_held(const Path& directory);
+  static bool is_held(const Directory& directory);
 
  private:
-  Descriptor directory_;
+  std::optional<LockableFile> directory_;
 };
 
 }  // namespace tiervec

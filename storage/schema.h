@@ -1,4 +1,4 @@
-// The attributes that an index has. They are only ever added, so each keeps its number.
+// The attributes that an index has. Each keeps its number until one is dropped, which writes all columns again.
 #pragma once
 
 #include <algorithm>
@@ -11,19 +11,25 @@
 
 namespace tiervec {
 
-/// Each has the number of its alternative in Value.
-enum class AttributeType { kBoolean = 1, kInteger, kFloat, kString, kStrings };
-inline constexpr Named<AttributeType> kAttributeTypes[] = {{"boolean", AttributeType::kBoolean},
-                                                           {"integer", AttributeType::kInteger},
-                                                           {"float", AttributeType::kFloat},
-                                                           {"string", AttributeType::kString},
-                                                           {"strings", AttributeType::kStrings}};
+/// The first five have the numbers of their alternatives in Value. An attribute that was not declared, and has had no
+/// value yet, is of unknown type.
+enum class AttributeType { kBoolean = 1, kInteger, kFloat, kString, kStrings, kTimestamp, kUnknown };
+inline constexpr Named<AttributeType> kAttributeTypes[] = {
+    {"boolean", AttributeType::kBoolean}, {"integer", AttributeType::kInteger},
+    {"float", AttributeType::kFloat},     {"string", AttributeType::kString},
+    {"strings", AttributeType::kStrings}, {"timestamp", AttributeType::kTimestamp},
+    {"unknown", AttributeType::kUnknown}};
+
+/// The alternative of Value that holds the type's stored values. A timestamp's is a string of bytes that sort by time.
+constexpr std::size_t alternative_of(AttributeType type) {
+  if (type == AttributeType::kUnknown) return 0;
+  return static_cast<std::size_t>(type == AttributeType::kTimestamp ? AttributeType::kString : type);
+}
 
 struct Attribute {
   std::string name;  ///< String ids are the attribute with none.
   AttributeType type = AttributeType::kString;
 
-  bool is_text() const { return type >= AttributeType::kString; }
   bool operator==(const Attribute&) const = default;
 };
 

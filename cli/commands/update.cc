@@ -56,7 +56,8 @@ void run_insert(const Arguments& arguments) {
   options.attributes = data.attributes();
   const auto is_taken = [&](VectorId id) { return index.engine.snapshot()->locate(id).has_value(); };
   const Inserted inserted =
-      index.updater.insert(data.view(), arguments.has("--ids") ? ids.integers : data.ids_to_insert(is_taken), options);
+      index.updater.insert(data.view(), arguments.has("--ids") ? ids.integers : data.ids_to_insert(is_taken),
+                           row_data_of(options.string_ids, options.labels, options.attributes), options);
   const bool chose_ids = inserted.first_id != kNoId;
   if (arguments.json()) {
     return print_json({{"inserted", count},
@@ -75,7 +76,7 @@ void run_delete(const Arguments& arguments) {
   const Ids ids = index.info().has_string_ids ? read_any_ids(path, true) : Ids{read_ids(path)};
   UpdateOptions options = update_options(arguments);
   options.string_ids = ids.strings;
-  const std::size_t unknown = index.updater.remove(ids.integers, options);
+  const std::size_t unknown = index.updater.remove(ids.integers, {values_in(options.string_ids)}, options);
   if (arguments.json()) {
     return print_json({{"deleted", ids.size() - unknown}, {"unknown", unknown}, {"count", index.info().count}});
   }

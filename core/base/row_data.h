@@ -48,4 +48,19 @@ struct RowData {
   std::string id_column;  ///< The name of the column that gave the ids, of either kind.
 };
 
+/// All three must outlive it.
+inline RowData row_data_of(std::span<const std::string> string_ids, std::span<const std::string> labels,
+                           std::span<const Column> columns) {
+  RowData rows{values_in(string_ids), values_in(labels)};
+  for (const Column& column : columns) rows.attributes.push_back({column.name, "", values_in<Value>(column.values)});
+  return rows;
+}
+
+/// Of string ids or labels.
+inline std::string text_at(const Values& values, std::size_t row) {
+  Value value = values.at(row);
+  auto* text = std::get_if<std::string>(&value);
+  return text != nullptr ? std::move(*text) : std::string();
+}
+
 }  // namespace tiervec

@@ -36,7 +36,10 @@ Descriptor::~Descriptor() {
   if (is_open()) ::close(descriptor_);
 }
 
-File::File(Path path, int flags) : path_(std::move(path)), descriptor_(::open(path_.c_str(), flags | O_CLOEXEC, 0666)) {
+File::File(const Path& path, int flags) : File(path, flags, AT_FDCWD, path) {}
+
+File::File(Path path, int flags, int directory, const Path& name)
+    : path_(std::move(path)), descriptor_(::openat(directory, name.c_str(), flags | O_CLOEXEC, 0666)) {
   if (descriptor_.is_open()) return;
   const int code = errno;
   for (const int users_fault : {ENOENT, ENOTDIR, EISDIR, EACCES, EROFS, ENAMETOOLONG, ELOOP}) {

@@ -29,7 +29,9 @@ class Descriptor {
 class File {
  public:
   /// `flags` are those of open(2). A wrong path or permission is the user's fault; the rest is not.
-  File(Path path, int flags);
+  File(const Path& path, int flags);
+  /// Opens `name` as openat(2) does. `path` stands for it in errors.
+  File(Path path, int flags, int directory, const Path& name);
   static File open(const Path& path);
   static File create(const Path& path);
 

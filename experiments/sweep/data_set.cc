@@ -116,7 +116,8 @@ void DataSet::check_filter(const std::string& filter) const {
   if (filter.empty()) return;
   if (labels_.empty() && files_[0].attributes().empty())
     refuse("a filter needs labels or attributes, and the data set {} has neither", name_);
-  Filter::parse(filter, GivenAttributes({}, files_[0].attributes(), files_[0].view().count).join({}), !labels_.empty());
+  const GivenAttributes given(row_data_of({}, {}, files_[0].attributes()), {}, files_[0].view().count);
+  Filter::parse(filter, given.join({}).schema(), !labels_.empty());
 }
 
 const Neighbours& DataSet::truth(std::size_t k, const ThreadPool& pool) {

@@ -93,7 +93,7 @@ struct Info {
   std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
   bool has_string_ids = false;
   AttributeTypes attributes;  ///< One that was never declared, and has had no value yet, has the type "unknown".
-  std::string identity;       ///< Each build draws a new one. Updates, merges and copies keep it.
+  std::string identity;       ///< Each build or snapshot draws a new one. Updates and merges keep it.
   std::string id_column;      ///< The column of the table that the ids came from, if they did.
   bool has_labels = false;
 };
@@ -217,6 +217,7 @@ class WriteBatch {
 
  private:
   friend class Index;
+  friend struct Internals;
   struct Steps;
   std::unique_ptr<Steps> steps_;
 };
@@ -317,7 +318,8 @@ class Index {
   void compact(const Progress& progress = {});
   /// Returns once the merges that updates have started in the background have ended. It throws if one fails.
   void wait_for_merges();
-  /// Takes in what another writer has committed, and says whether there was anything. It may throw ReplacedError.
+  /// Moves to what the directory holds now, be it later commits or another index, and says whether that is new. It
+  /// throws ReplacedError where it cannot: for a writer, or for vectors of another kind.
   bool refresh();
 
   /// Stores each vector of a grouped cluster index with the cluster that was searched most since the index was opened
@@ -332,6 +334,7 @@ class Index {
   bool is_emulated() const;
 
  private:
+  friend struct Internals;
   struct State;
   std::unique_ptr<State> state_;
 };

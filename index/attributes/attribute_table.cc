@@ -30,15 +30,20 @@ std::vector<VectorId> AttributeTable::ids_by_place(SegmentWriter& segment, const
 }
 
 void AttributeTable::write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids,
-                           const KeysAt& keys_at) {
+                           const Fill& fill) {
+  std::erase_if(segment.entry().sections, [](const SectionEntry& section) {
+    return section.name == kAttributesSection || section.name == sums_of(kAttributesSection);
+  });
+  if (schema.empty()) return;
   SectionWriter section = segment.begin(kAttributesSection, Home::kDisk, kPageBytes);
-  std::vector<StoredColumn::Header> headers = {
-      StoredColumn::write(section, AttributeType::kInteger, ids,
-                          [&](NodeId place, std::vector<Key>& out) { out.emplace_back(ids[place]); })};
-  for (std::size_t attribute = 0; attribute < schema.size(); ++attribute) {
-    headers.push_back(
-        StoredColumn::write(section, schema[attribute].type, ids,
-                            [&](NodeId place, std::vector<Key>& out) { keys_at(attribute, place, out); }));
+  std::vector<StoredColumn::Header> headers;
+  for (std::size_t i = 0; i <= schema.size(); ++i) {
+    ColumnWriter column(segment, i == 0 ? AttributeType::kInteger : schema[i - 1].type, ids.size());
+    if (i > 0) fill(i - 1, column);
+    for (NodeId place = 0; i == 0 && place < ids.size(); ++place) {
+      if (ids[place] != kNoId) column.add(place, ids[place]);
+    }
+    headers.push_back(column.write(section));
   }
   section.append(bytes_of(headers));
   section.append(bytes_of(std::array<std::uint64_t, 1>{headers.size()}));
@@ -68,11 +73,6 @@ Value AttributeRow::value(std::size_t attribute) const {
   if (fields != nullptr) return field_of(*fields, attribute);
   const StoredColumn* column = table != nullptr ? table->column(attribute) : nullptr;
   return column != nullptr ? column->value(place) : Value();
-}
-
-void AttributeRow::keys(std::size_t attribute, std::vector<Key>& out) const {
-  if (fields != nullptr) return for_each_key(field_of(*fields, attribute), [&](const Key& key) { out.push_back(key); });
-  if (const StoredColumn* column = table != nullptr ? table->column(attribute) : nullptr) column->keys(place, out);
 }
 
 }  // namespace tiervec

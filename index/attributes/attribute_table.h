@@ -4,17 +4,19 @@
 
 #include <memory>
 
-#include "index/attributes/stored_column.h"
+#include "index/attributes/column_writer.h"
 
 namespace tiervec {
 
 class AttributeTable {
  public:
-  using KeysAt = std::function<void(std::size_t attribute, NodeId place, std::vector<Key>& out)>;
+  /// Gives the column the attribute's value at each place that holds a vector.
+  using Fill = std::function<void(std::size_t attribute, ColumnWriter& column)>;
 
   /// The id at each place of a segment that has just been written, or kNoId. `shape` is its index's manifest.
   static std::vector<VectorId> ids_by_place(SegmentWriter& segment, const Manifest& shape);
-  static void write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids, const KeysAt& keys_at);
+  /// It takes the place of the segment's table, if it has one. With no attributes, there is none.
+  static void write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids, const Fill& fill);
 
   /// Null for a segment that has none.
   static std::unique_ptr<AttributeTable> of(const SegmentFiles& files);
@@ -40,8 +42,8 @@ struct AttributeRow {
   NodeId place = kNoNode;
   const Fields* fields = nullptr;
 
+  /// In its stored form.
   Value value(std::size_t attribute) const;
-  void keys(std::size_t attribute, std::vector<Key>& out) const;
 };
 
 }  // namespace tiervec

@@ -1,32 +1,55 @@
 #include "index/attributes/given_attributes.h"
 
-#include <numeric>
-#include <set>
+#include <algorithm>
 
+#include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "core/io/text/text.h"
+#include "index/attributes/conversion.h"
 
 namespace tiervec {
 namespace {
 
-constexpr std::size_t index_of(AttributeType type) { return static_cast<std::size_t>(type); }
-
-void validate_string_ids(std::span<const std::string> ids, std::size_t rows) {
+/// It compares the text only of ids whose checksums are alike, so it keeps no other in DRAM.
+void validate_string_ids(const Values& ids, std::size_t rows) {
   if (ids.size() != rows) refuse("there are {} ids for {} vectors", ids.size(), rows);
+  std::vector<std::uint64_t> sums(rows);
   for (std::size_t row = 0; row < rows; ++row) {
-    if (ids[row].empty() || ids[row].size() > kMostStringIdBytes) {
-      refuse("row {} has an id of {} bytes, but an id must have from 1 to {} (rows count from 0)", row, ids[row].size(),
+    const std::string id = text_at(ids, row);
+    if (id.empty() || id.size() > kMostStringIdBytes) {
+      refuse("row {} has an id of {} bytes, but an id must have from 1 to {} (rows count from 0)", row, id.size(),
              kMostStringIdBytes);
     }
-    if (!is_utf8(ids[row])) refuse("row {} has an id that is not UTF-8 (rows count from 0)", row);
+    if (!is_utf8(id)) refuse("row {} has an id that is not UTF-8 (rows count from 0)", row);
+    sums[row] = checksum_of(bytes_of(id));
   }
-  std::vector<std::size_t> order(rows);
-  std::iota(order.begin(), order.end(), 0);
-  const auto id_of = [&](std::size_t row) { return std::string_view(ids[row]); };
-  std::ranges::stable_sort(order, {}, id_of);
-  if (const auto twice = std::ranges::adjacent_find(order, {}, id_of); twice != order.end()) {
-    refuse("rows {} and {} have the same id, '{}' (rows count from 0)", twice[0], twice[1], excerpt(ids[*twice]));
+  std::ranges::sort(sums);
+  for (auto twice = sums.begin(); (twice = std::adjacent_find(twice, sums.end())) != sums.end(); ++twice) {
+    std::map<std::string, std::size_t> seen;
+    for (std::size_t row = 0; row < rows; ++row) {
+      const std::string id = text_at(ids, row);
+      if (checksum_of(bytes_of(id)) != *twice) continue;
+      if (const auto [first, is_new] = seen.try_emplace(id, row); !is_new)
+        refuse("rows {} and {} have the same id, '{}' (rows count from 0)", first->second, row, excerpt(id));
+    }
   }
+}
+
+void validate_value(const Value& value, std::string_view attribute, std::size_t row) {
+  std::size_t items = 0;
+  std::size_t bytes = 0;
+  for_each_key(value, [&](const Key& key) {
+    const auto* text = std::get_if<std::string_view>(&key);
+    if (text == nullptr) return;
+    ++items;
+    bytes += text->size();
+    if (!is_utf8(*text)) refuse("row {} of the attribute '{}' is not UTF-8 (rows count from 0)", row, attribute);
+  });
+  if (items <= kMostListLength && bytes <= kMostValueBytes) return;
+  refuse(
+      "row {} of the attribute '{}' has {} string(s) of {} bytes in all, but the limits are {} and {} (rows count "
+      "from 0)",
+      row, attribute, items, bytes, kMostListLength, kMostValueBytes);
 }
 
 }  // namespace
@@ -39,115 +62,113 @@ std::size_t choose_attribute(const Schema& schema, std::string_view name) {
   return choose("attribute", name, names);
 }
 
-GivenAttributes::GivenAttributes(std::span<const std::string> string_ids, std::span<const Column> columns,
-                                 std::size_t rows)
-    : string_ids_(string_ids), rows_(rows) {
-  if (!string_ids.empty()) validate_string_ids(string_ids, rows);
-  std::set<std::string_view> names;
-  for (const Column& column : columns) {
-    const std::string& name = column.name;
-    if (name.empty() || name.size() > kMostAttributeNameBytes || !is_utf8(name)) {
-      refuse("the name of an attribute must be from 1 to {} bytes of UTF-8, unlike '{}'", kMostAttributeNameBytes,
-             excerpt(name));
-    }
-    if (!names.insert(name).second) refuse("the attribute '{}' is given twice", name);
-    if (column.values.size() != rows)
-      refuse("the attribute '{}' has {} values for {} vectors", name, column.values.size(), rows);
-    given_.push_back(survey(column));
+AttributeTypes types_in(const Schema& schema) {
+  AttributeTypes types;
+  for (const auto& [name, type] : schema) {
+    if (!name.empty()) types[name] = name_in(kAttributeTypes, type);
+  }
+  return types;
+}
+
+AttributeType parse_attribute_type(std::string_view attribute, std::string_view type) {
+  try {
+    return parse_name("type", type, kAttributeTypes);
+  } catch (const InputError& error) {
+    refuse("the attribute '{}': {}", excerpt(attribute), error.what());
   }
 }
 
-GivenAttributes::Given GivenAttributes::survey(const Column& column) const {
-  Given given{.column = &column, .first_fraction = rows_};
-  given.first.fill(rows_);
-  for (std::size_t row = rows_; row-- > 0;) {
-    std::size_t items = 0;
-    std::size_t bytes = 0;
-    for_each_key(column.values[row], [&](const Key& key) {
-      ++items;
-      if (const auto* real = std::get_if<double>(&key)) {
-        if (*real != std::trunc(*real) || std::abs(*real) >= 0x1p53) given.first_fraction = row;
-      } else if (const auto* text = std::get_if<std::string_view>(&key)) {
-        bytes += text->size();
-        if (!is_utf8(*text)) refuse("row {} of the attribute '{}' is not UTF-8 (rows count from 0)", row, column.name);
-      }
+GivenAttributes::GivenAttributes(const RowData& rows, const AttributeTypes& declared, std::size_t count)
+    : string_ids_(rows.string_ids) {
+  if (string_ids_) validate_string_ids(*string_ids_, count);
+  for (const auto& [name, type, values] : rows.attributes) {
+    if (std::ranges::count(given_, name, &Given::name) > 0) refuse("the attribute '{}' is given twice", name);
+    Given& given = add(name);
+    if (size_of(values) != count)
+      refuse("the attribute '{}' has {} values for {} vectors", name, size_of(values), count);
+    given.values = values;
+    if (!type.empty()) given.type = parse_attribute_type(name, type);
+    if (values) survey(given);
+  }
+  for (const auto& [name, type] : declared) {
+    const auto found = std::ranges::find(given_, name, &Given::name);
+    Given& given = found != given_.end() ? *found : add(name);
+    const AttributeType wanted = parse_attribute_type(name, type);
+    given.is_declared = wanted != AttributeType::kUnknown;
+    if (given.is_declared) given.type = wanted;
+  }
+}
+
+GivenAttributes::Given& GivenAttributes::add(const std::string& name) {
+  if (name.empty() || name.size() > kMostAttributeNameBytes || !is_utf8(name)) {
+    refuse("the name of an attribute must be from 1 to {} bytes of UTF-8, unlike '{}'", kMostAttributeNameBytes,
+           excerpt(name));
+  }
+  if (given_.size() == kMostAttributes) refuse("an index may have at most {} attributes", kMostAttributes);
+  return given_.emplace_back(Given{name});
+}
+
+void GivenAttributes::survey(Given& given) {
+  std::vector<AttributeType> fitting;
+  for (const auto& [name, type] : kAttributeTypes) fitting.push_back(type);
+  AttributeType shown = AttributeType::kUnknown;
+  for (std::size_t row = 0; row < given.values->size(); ++row) {
+    const Value value = given.values->at(row);
+    validate_value(value, given.name, row);
+    const AttributeType own = type_shown_by(value);
+    if (shown == AttributeType::kUnknown || (shown == AttributeType::kInteger && own == AttributeType::kFloat))
+      shown = own;
+    std::erase_if(fitting, [&](AttributeType type) {
+      return !fits(value, type) && given.first_misfits.emplace(type, row).second;
     });
-    if (items > kMostListLength || bytes > kMostValueBytes) {
-      refuse(
-          "row {} of the attribute '{}' has {} string(s) of {} bytes in all, but the limits are {} and {} (rows count "
-          "from 0)",
-          row, column.name, items, bytes, kMostListLength, kMostValueBytes);
-    }
-    if (items > 0) given.first.at(column.values[row].index()) = row;
   }
-  return given;
+  if (given.type == AttributeType::kUnknown) given.type = shown;
 }
 
-// Integers may be given for floats, and whole floats for integers, since pandas makes those of a column with a gap.
-void GivenAttributes::check_type(const Given& given) const {
-  for (const auto& [name, type] : kAttributeTypes) {
-    if (type == given.type || (type == AttributeType::kInteger && given.type == AttributeType::kFloat)) continue;
-    const bool may_be_whole = type == AttributeType::kFloat && given.type == AttributeType::kInteger;
-    if (const std::size_t row = may_be_whole ? given.first_fraction : given.first.at(index_of(type)); row < rows_) {
-      refuse("the attribute '{}' has the type {}, but row {} gives it the type {} (rows count from 0)",
-             given.column->name, name_in(kAttributeTypes, given.type), row, name);
-    }
+void GivenAttributes::check_type(const Given& given, AttributeType type, bool is_new) {
+  const std::string_view name = name_in(kAttributeTypes, type);
+  if (given.is_declared && given.type != type) {
+    refuse("the attribute '{}' has the type {}, not {}; `tiervec alter` or declare_attributes() changes a type",
+           given.name, name, name_in(kAttributeTypes, given.type));
   }
+  const auto misfit = given.first_misfits.find(type);
+  if (misfit == given.first_misfits.end()) return;
+  const Value value = given.values->at(misfit->second);
+  const bool can_widen = !is_new && type == AttributeType::kInteger && std::holds_alternative<double>(value);
+  refuse("the attribute '{}' has the type {}, but row {} gives it {} (rows count from 0){}", given.name, name,
+         misfit->second, describe_misfit(value, type),
+         can_widen ? "; `tiervec alter` or declare_attributes() widens it to float" : "");
 }
 
-Schema GivenAttributes::join(Schema schema) {
-  if (!string_ids_.empty() && !number_of_string_ids(schema)) schema.emplace_back();
-  number_of_ids_ = number_of_string_ids(schema);
-  for (Given& given : given_) {
-    given.number = number_of(schema, given.column->name);
-    if (!given.number) {
-      const std::size_t earliest = std::ranges::min_element(given.first) - given.first.begin();
-      if (given.first.at(earliest) == rows_) continue;
-      const auto type = static_cast<AttributeType>(earliest);
-      const bool has_floats = type == AttributeType::kInteger && given.first[index_of(AttributeType::kFloat)] < rows_;
-      given.number = schema.size();
-      schema.push_back({given.column->name, has_floats ? AttributeType::kFloat : type});
-    }
-    given.type = schema[*given.number].type;
-    check_type(given);
-  }
-  if (schema.size() > kMostAttributes + (number_of_ids_ ? 1 : 0))
-    refuse("an index may have at most {} attributes", kMostAttributes);
-  return schema;
-}
-
-Value GivenAttributes::converted(const Given& given, std::size_t row) {
-  const Value& value = given.column->values[row];
-  Value result;
-  for_each_key(value, [&](const Key& key) {
-    if (value.index() == index_of(given.type)) {
-      if (result.index() == 0) result = value;
-    } else if (given.type == AttributeType::kFloat) {
-      result = static_cast<double>(std::get<std::int64_t>(key));
-    } else {
-      result = static_cast<std::int64_t>(std::get<double>(key));
-    }
-  });
-  return result;
-}
-
-void GivenAttributes::put(std::size_t row, Fields& fields) const {
-  const auto set = [&](std::size_t number, Value value) {
-    fields.resize(std::max(fields.size(), number + 1));
-    fields[number] = std::move(value);
+GivenAttributes::Joined GivenAttributes::join(Schema schema) const {
+  Joined joined;
+  const auto number_for = [&](const std::string& name, AttributeType type) {
+    const std::size_t number = number_of(schema, name).value_or(schema.size());
+    if (number == schema.size()) schema.push_back({name, type});
+    return number;
   };
-  if (number_of_ids_ && !string_ids_.empty()) set(*number_of_ids_, string_ids_[row]);
+  if (string_ids_) joined.values_[number_for("", AttributeType::kString)] = string_ids_;
   for (const Given& given : given_) {
-    if (given.number) set(*given.number, converted(given, row));
+    const std::size_t number = number_for(given.name, AttributeType::kUnknown);
+    const bool is_new = schema[number].type == AttributeType::kUnknown;
+    if (is_new) schema[number].type = given.type;
+    check_type(given, schema[number].type, is_new);
+    if (given.values) joined.values_[number] = given.values;
   }
+  if (schema.size() > kMostAttributes + (number_of_string_ids(schema) ? 1 : 0))
+    refuse("an index may have at most {} attributes", kMostAttributes);
+  joined.schema_ = std::move(schema);
+  return joined;
 }
 
-void GivenAttributes::keys(std::size_t number, std::size_t row, std::vector<Key>& out) const {
-  if (number == number_of_ids_) return void(out.emplace_back(string_ids_[row]));
-  const Given& given = *std::ranges::find(given_, std::optional(number), &Given::number);
-  const auto append = [&](const Key& key) { out.push_back(key); };
-  given.type >= AttributeType::kString ? for_each_key(given.column->values[row], append)
-                                       : for_each_key(converted(given, row), append);
+Value GivenAttributes::Joined::value(std::size_t attribute, std::size_t row) const {
+  const auto found = values_.find(attribute);
+  return found != values_.end() ? to_stored(found->second->at(row), schema_[attribute].type) : Value();
+}
+
+void GivenAttributes::Joined::put(std::size_t row, Fields& fields) const {
+  if (!values_.empty()) fields.resize(std::max(fields.size(), values_.rbegin()->first + 1));
+  for (const auto& [number, values] : values_) fields[number] = to_stored(values->at(row), schema_[number].type);
 }
 
 }  // namespace tiervec

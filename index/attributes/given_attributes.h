@@ -2,9 +2,11 @@
 #pragma once
 
 #include <array>
-#include <span>
+#include <optional>
 
+#include "core/base/row_data.h"
 #include "index/attributes/keys.h"
+#include "tiervec/tiervec.h"
 
 namespace tiervec {
 
@@ -18,39 +20,50 @@ inline constexpr std::size_t kMostListLength = 4096;
 /// The number of an attribute that users can name. Any other name is refused.
 std::size_t choose_attribute(const Schema& schema, std::string_view name);
 
+/// The names and types of those that users can name.
+AttributeTypes types_in(const Schema& schema);
+/// Refuses a name that is no type's.
+AttributeType parse_attribute_type(std::string_view attribute, std::string_view type);
+
 class GivenAttributes {
  public:
-  /// Refuses what no index could take. The ids and columns must outlive it.
-  GivenAttributes(std::span<const std::string> string_ids, std::span<const Column> columns, std::size_t rows);
+  /// How they fit into one schema.
+  class Joined {
+   public:
+    /// With the attributes that are new, and the types that were unknown.
+    const Schema& schema() const { return schema_; }
+    /// In its stored form.
+    Value value(std::size_t attribute, std::size_t row) const;
+    /// Sets the values that a row is given, the missing ones too.
+    void put(std::size_t row, Fields& fields) const;
 
-  /// Returns the schema with the attributes that are new, and refuses a value of another type than its attribute's. A
-  /// new column with no value has no type yet, and is left out.
-  Schema join(Schema schema);
+   private:
+    friend class GivenAttributes;
+    Schema schema_;
+    std::map<std::size_t, std::shared_ptr<const Values>> values_;  // by number
+  };
 
-  // These need join().
+  /// Goes through the values once, and refuses what no index could take. It ignores the labels.
+  GivenAttributes(const RowData& rows, const AttributeTypes& declared, std::size_t count);
 
-  /// Sets the values that a row is given, the missing ones too.
-  void put(std::size_t row, Fields& fields) const;
-  void keys(std::size_t number, std::size_t row, std::vector<Key>& out) const;
+  /// Refuses a value that its attribute's type cannot hold, and a declared type that is not the attribute's.
+  Joined join(Schema schema) const;
 
  private:
   struct Given {
-    const Column* column = nullptr;
-    /// For each alternative of Value, the first row with one, or the number of rows.
-    std::array<std::size_t, std::variant_size_v<Value>> first{};
-    std::size_t first_fraction = 0;  ///< Of the floats that are no exact integers.
-    std::optional<std::size_t> number;
-    AttributeType type = AttributeType::kString;
+    std::string name;
+    std::shared_ptr<const Values> values;          ///< Null where it is only declared.
+    AttributeType type = AttributeType::kUnknown;  ///< What it is to have if it has none yet.
+    bool is_declared = false;
+    std::map<AttributeType, std::size_t> first_misfits;  ///< For each type that cannot hold them all, a row.
   };
 
-  Given survey(const Column& column) const;
-  void check_type(const Given& given) const;
-  static Value converted(const Given& given, std::size_t row);
+  Given& add(const std::string& name);
+  static void survey(Given& given);
+  static void check_type(const Given& given, AttributeType type, bool is_new);
 
-  std::span<const std::string> string_ids_;
-  std::size_t rows_;
+  std::shared_ptr<const Values> string_ids_;
   std::vector<Given> given_;
-  std::optional<std::size_t> number_of_ids_;
 };
 
 }  // namespace tiervec

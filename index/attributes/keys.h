@@ -28,6 +28,21 @@ void for_each_key(const Value& value, Visit visit) {
   }
 }
 
+inline constexpr std::uint64_t kSignBit = std::uint64_t{1} << 63;
+
+/// The low `bytes` of a number, in the order in which they sort as it does.
+inline std::string big_endian(std::uint64_t number, std::size_t bytes = sizeof(std::uint64_t)) {
+  std::string text(bytes, '\0');
+  for (; bytes > 0; number >>= 8) text[--bytes] = static_cast<char>(number);
+  return text;
+}
+
+inline std::uint64_t from_big_endian(std::string_view bytes) {
+  std::uint64_t number = 0;
+  for (const char byte : bytes) number = number << 8 | static_cast<unsigned char>(byte);
+  return number;
+}
+
 inline const Value& field_of(const Fields& fields, std::size_t number) {
   static const Value missing;
   return number < fields.size() ? fields[number] : missing;

@@ -8,7 +8,6 @@
 
 #include "index/attributes/keys.h"
 #include "layout/graph/adjacency.h"
-#include "storage/index_writer.h"
 #include "storage/unit_sums.h"
 
 namespace tiervec {
@@ -16,8 +15,7 @@ namespace tiervec {
 class StoredColumn {
  public:
   using Code = std::uint32_t;
-  /// Appends the keys of a place. Their text must last until the column is written.
-  using KeysAt = std::function<void(NodeId place, std::vector<Key>& out)>;
+  static constexpr std::uint64_t kWordBytes = 8;
 
   /// As it is stored.
   struct Header {
@@ -28,10 +26,11 @@ class StoredColumn {
     std::uint64_t postings = 0;
     std::uint64_t missing = 0;
     std::uint64_t text_bytes = 0;
-  };
 
-  /// `ids` has kNoId at each place that holds no vector.
-  static Header write(SectionWriter& section, AttributeType type, std::span<const VectorId> ids, const KeysAt& keys_at);
+    std::size_t code_bytes() const { return distinct <= UINT8_MAX ? 1 : distinct <= UINT16_MAX ? 2 : 4; }
+    /// Then the posting lists need no table of starts.
+    bool has_each_value_once() const { return postings == missing + distinct; }
+  };
 
   StoredColumn(const VerifiedSection& section, const Header& header, std::uint64_t offset);
   /// The offset of the next column.
@@ -60,7 +59,7 @@ class StoredColumn {
     for (const NodeId place : places)
       section_.expect(is_list() ? lists_ + place * sizeof(std::uint64_t) : codes_ + place * code_bytes_);
   }
-  void keys(NodeId place, std::vector<Key>& out) const;
+  /// In its stored form.
   Value value(NodeId place) const;
 
   /// Where a code's places begin among all the postings. codes() gives their end.

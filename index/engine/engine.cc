@@ -7,9 +7,17 @@
 #include <utility>
 
 #include "index/engine/search_job.h"
-#include "storage/log.h"
 
 namespace tiervec {
+namespace {
+
+/// Whether the directory's log begins with all that the index has read of it.
+bool holds_log(const Path& directory, const StoredIndex& index) {
+  const Path log = directory / index.manifest().log;
+  return std::filesystem::exists(log) && leads_to(File::open(log), index.log_end());
+}
+
+}  // namespace
 
 /// Counts a search as under way.
 class Engine::Searching {
@@ -30,7 +38,10 @@ Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOp
     : directory_(directory.empty() ? directory : std::filesystem::absolute(directory)),
       opening_{options, open},
       pool_(std::max(opening_.threads(), available_cores())) {
-  read_published(directory_, [&] { publish(StoredIndex(directory_)); });
+  opened_ = read_published(directory_, [&] {
+    snapshot_.reset();  // a device may have room for only one
+    publish(StoredIndex(directory_));
+  });
 }
 
 Engine::~Engine() { is_closing_ = true; }
@@ -137,6 +148,15 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
   return vectors;
 }
 
+void Engine::read(const Snapshot& now, std::size_t layer, std::size_t shard, Nodes places,
+                  const Searcher::Visit& visit) const {
+  const auto read = [&](std::size_t /*only*/, LaneState& lane, ReadStream& stream) {
+    now.stack()->searcher(layer, shard, static_cast<Lane&>(lane), stream).read(places, stream, visit);
+  };
+  const RunReport report = pool_.run({now.stack(), 1, 1, read});
+  if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+}
+
 bool Engine::is_being_searched() const {
   return searches_ > 0 || Clock::now() - last_searched_.load() < std::chrono::milliseconds(100);
 }
@@ -150,11 +170,23 @@ void Engine::link_in_background(const Snapshot& searched) const {
   const auto is_behind = [](const Memtable& memtable) {
     return memtable.rows() > memtable.store().linked() + RowStore::kScannedRows;
   };
-  if (std::ranges::none_of(searched.stored().memtables(), is_behind) || is_linking_.exchange(true)) return;
+  if (std::ranges::none_of(searched.stored().memtables(), is_behind) || Clock::now() < next_linking_.load()) return;
+  if (next_linking_.exchange(Clock::time_point::max()) == Clock::time_point::max()) return;
+  // Rows that are not linked are scanned, so a failure costs only time.
+  const auto attempt = [this](const auto& work) {
+    try {
+      work();
+    } catch (const std::exception& error) {
+      next_linking_ = Clock::now() + std::chrono::seconds(1);
+      note_once(fmt::format("new vectors are searched slowly, since they could not be linked yet: {}", error.what()));
+    }
+  };
   const std::scoped_lock lock(linker_mutex_);
-  linker_ = std::async(std::launch::async, [this] {
-    link();
-    is_linking_ = false;
+  attempt([&] {
+    linker_ = std::async(std::launch::async, attempt, [this] {
+      link();
+      next_linking_ = Clock::time_point();
+    });
   });
 }
 
@@ -170,8 +202,11 @@ std::shared_ptr<OpenLayer> Engine::open_layer(const std::shared_ptr<const Layer>
 }
 
 void Engine::publish(StoredIndex stored, const std::shared_ptr<OpenLayer>& opened) {
+  install(std::make_shared<const Snapshot>(std::move(stored), opening_, snapshot().get(), opened));
+}
+
+void Engine::install(const std::shared_ptr<const Snapshot>& next) {
   const std::shared_ptr<const Snapshot> earlier = snapshot();
-  const auto next = std::make_shared<const Snapshot>(std::move(stored), opening_, earlier.get(), opened);
   {
     const std::scoped_lock lock(mutex_);
     snapshot_ = next;
@@ -179,42 +214,64 @@ void Engine::publish(StoredIndex stored, const std::shared_ptr<OpenLayer>& opene
   if (!earlier || earlier->stack() != next->stack()) pool_.keep_only(next->stack().get());
 }
 
-bool Engine::follow_log(const Snapshot& now) {
-  StoredIndex next = now.stored();
+/// What a directory holds that a snapshot lacks: a whole state, or else the commits that follow in its log.
+struct Engine::News {
+  std::shared_ptr<const Snapshot> state;
   std::vector<Commit> commits;
-  const std::uint64_t end = read_log(
-      directory_ / next.manifest().log, [&](Bytes payload) { commits.push_back(decode_commit(payload)); },
-      next.log_bytes());
-  if (end < next.log_bytes()) fail("the log of the index in {} has become shorter; open it again", directory_.string());
-  for (Commit& commit : commits) {
-    if (commit.is_in_place() && !now.base().changes_in_place())
-      fail("the log is damaged: it changes in place an index that cannot be");
-    commit.is_in_place() ? now.base().apply(std::move(commit)) : next.add(std::move(commit));
+  LogPosition log_end;
+};
+
+Engine::News Engine::read_news(const Snapshot& now, bool may_be_another) const {
+  const StoredIndex& stored = now.stored();
+  const Manifest& before = stored.manifest();
+  const Manifest published = read_manifest(directory_);
+  std::string_view break_in_history;
+  if (!opened_directory().is_at_its_path()) {
+    break_in_history = "another directory has taken its place";
+  } else if (!before.is_continued_by(published)) {
+    break_in_history = "it was built again, or restored";
+  } else if (published == before && !holds_log(directory_, stored)) {
+    break_in_history = "its log was put back to another state";
   }
-  next.set_log_bytes(end);
-  publish(std::move(next));
-  return !commits.empty();
+  if (!break_in_history.empty() && !may_be_another) fail_as_replaced(directory_, break_in_history);
+
+  if (break_in_history.empty() && published == before) {
+    News news;
+    news.log_end = read_log(
+        directory_ / before.log, [&](Bytes payload) { news.commits.push_back(decode_commit(payload)); },
+        stored.log_end());
+    if (std::ranges::none_of(news.commits, &Commit::is_in_place)) return news;
+    if (!now.base().changes_in_place()) fail("the log is damaged: it changes in place an index that cannot be");
+    if (!are_snapshots_kept()) return news;
+  }
+  StoredIndex next(directory_, break_in_history.empty() ? &stored : nullptr);
+  const Manifest& after = next.manifest();
+  if (after.dimension != before.dimension || after.type != before.type || after.metric != before.metric)
+    fail_as_replaced(directory_, "its vectors have another dimension, type or metric");
+  const bool is_remote = std::ranges::all_of(now.base().tiers().devices(), [](const Device* device) {
+    return device->traits().remote || !device->traits().addressable;
+  });
+  if (now.base().is_only_state() && !is_remote && !now.base().is(next.base()))
+    fail_as_replaced(directory_, fmt::format("{} cannot hold two states of it at once", now.base().device()));
+  return {std::make_shared<const Snapshot>(std::move(next), opening_, &now, nullptr)};
 }
 
-bool Engine::refresh() {
+bool Engine::move_on(bool may_be_another) {
   const std::shared_ptr<const Snapshot> now = snapshot();
-  const Manifest& before = now->stored().manifest();
-  bool has_changed = true;
-  read_published(directory_, [&] {
-    if (read_manifest(directory_) == before) return void(has_changed = follow_log(*now));
-    StoredIndex next(directory_, &now->stored());
-    const Manifest& after = next.manifest();
-    const bool is_alike =
-        after.dimension == before.dimension && after.type == before.type && after.metric == before.metric;
-    const bool is_remote = std::ranges::all_of(now->base().tiers().devices(), [](const Device* device) {
-      return device->traits().remote || !device->traits().addressable;
-    });
-    if (!is_alike || (now->base().is_only_state() && !is_remote && !now->base().is(next.base()))) {
-      fail("the index in {} has changed since it was opened; open it again", directory_.string());
-    }
-    publish(std::move(next));
-  });
-  return has_changed;
+  News news;
+  Directory read = read_published(directory_, [&] { news = read_news(*now, may_be_another); });
+  opened_ = std::move(read);
+  if (news.state) {
+    install(news.state);
+    return true;
+  }
+  if (news.commits.empty()) return false;
+  StoredIndex next = now->stored();
+  for (Commit& commit : news.commits)
+    commit.is_in_place() ? now->base().apply(std::move(commit)) : next.add(std::move(commit));
+  next.set_log_end(news.log_end);
+  publish(std::move(next));
+  return true;
 }
 
 }  // namespace tiervec

@@ -24,6 +24,9 @@ class Engine {
   Results search(const VectorView& queries, const SearchOptions& options) const;
   void search_async(const VectorView& queries, const SearchOptions& options, SearchCallback done) const;
   std::vector<std::byte> fetch(std::span<const VectorId> ids) const;
+  /// Reads a segment's vectors at `places`, which rise. Nothing may change it in place meanwhile.
+  void read(const Snapshot& now, std::size_t layer, std::size_t shard, Nodes places,
+            const Searcher::Visit& visit) const;
 
   /// Whether a search is under way, or has just ended. Updates then leave it most of the cores and the device.
   bool is_being_searched() const;
@@ -34,6 +37,9 @@ class Engine {
 
   std::shared_ptr<const Snapshot> snapshot() const;
   const Path& directory() const { return directory_; }
+  /// While any such token lives, no base is changed in place. So the snapshots of that time stay as they are.
+  std::shared_ptr<const void> keep_snapshots() const { return keeping_; }
+  bool are_snapshots_kept() const { return keeping_.use_count() > 1; }
   std::size_t threads() const { return opening_.options.threads; }
 
   /// For a layer that is about to be published. It is null for one with nothing to search.
@@ -42,24 +48,35 @@ class Engine {
   // These are for one thread at a time. Searches under way finish on the snapshot that they began with.
 
   void publish(StoredIndex stored, const std::shared_ptr<OpenLayer>& opened = nullptr);
-  /// Moves to what the directory holds now, and says whether that is new. Only what has changed is read.
-  bool refresh();
+  /// Moves to what the path holds now, and says whether that is new. Of the same history it reads only what has
+  /// changed; with any other it shares nothing.
+  bool refresh() { return move_on(true); }
+  /// The same, but it throws ReplacedError for another index or history.
+  void catch_up() { move_on(false); }
+  /// That the snapshot came from.
+  const Directory& opened_directory() const { return opened_.value(); }
 
  private:
   using Clock = std::chrono::steady_clock;
   class Searching;
 
-  bool follow_log(const Snapshot& now);
+  struct News;
+
+  bool move_on(bool may_be_another);
+  News read_news(const Snapshot& now, bool may_be_another) const;
+  void install(const std::shared_ptr<const Snapshot>& next);
   void link_in_background(const Snapshot& searched) const;
 
   Path directory_;
+  std::optional<Directory> opened_;
   Opening opening_;
+  std::shared_ptr<const void> keeping_ = std::make_shared<char>();
   mutable std::mutex mutex_;
   std::shared_ptr<const Snapshot> snapshot_;
   mutable std::atomic<std::size_t> searches_ = 0;
   mutable std::atomic<Clock::time_point> last_searched_{};
   std::atomic<bool> is_closing_ = false;
-  mutable std::atomic<bool> is_linking_ = false;
+  mutable std::atomic<Clock::time_point> next_linking_{};  // the end of time while one is under way
   mutable std::mutex linker_mutex_;
   mutable std::future<void> linker_;
   mutable WorkerPool pool_;  // last, since it finishes the queries that use the rest

@@ -72,6 +72,12 @@ std::optional<Snapshot::Location> Snapshot::locate(VectorId id) const {
   return std::nullopt;
 }
 
+std::string Snapshot::labels_of(VectorId id, const Location& location) const {
+  const std::size_t layers = stored_.layers().size();
+  if (location.part < layers) return stored_.layers()[location.part]->labels().of(id);
+  return stored_.memtables()[location.part - layers].store()[location.at.place].labels;
+}
+
 VectorId Snapshot::largest_id() const {
   VectorId largest = kNoId;
   for (const auto& layer : stack_->layers()) largest = std::max(largest, layer ? layer->largest_id() : kNoId);

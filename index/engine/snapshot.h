@@ -68,6 +68,8 @@ class Snapshot {
 
   /// Where the live vector of an id is.
   std::optional<Location> locate(VectorId id) const;
+  /// Of the live vector at this location, with commas between them.
+  std::string labels_of(VectorId id, const Location& location) const;
   /// It may be of a vector that has been deleted.
   VectorId largest_id() const;
   Info info() const;

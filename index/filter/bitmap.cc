@@ -35,6 +35,14 @@ std::shared_ptr<const Bitmap> Bitmap::of(std::vector<NodeId> places) {
   return bitmap;
 }
 
+std::shared_ptr<const Bitmap> Bitmap::union_of(std::span<const Bitmap* const> bitmaps) {
+  std::vector<const roaring_bitmap_t*> all;
+  for (const Bitmap* bitmap : bitmaps) all.push_back(bitmap->roaring_->bits);
+  const auto joined = std::make_shared<Bitmap>();
+  joined->roaring_ = std::make_unique<Roaring>(roaring_bitmap_or_many(all.size(), all.data()));
+  return joined;
+}
+
 void Bitmap::add(Nodes places) { roaring_bitmap_add_many(roaring_->bits, places.size(), places.data()); }
 void Bitmap::intersect(const Bitmap& other) { roaring_bitmap_and_inplace(roaring_->bits, other.roaring_->bits); }
 bool Bitmap::has(NodeId place) const { return roaring_bitmap_contains(roaring_->bits, place); }

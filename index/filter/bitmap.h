@@ -19,6 +19,8 @@ class Bitmap {
   /// It is compact, and has a sample at hand. The places may come in any order.
   static std::shared_ptr<const Bitmap> of(std::vector<NodeId> places);
 
+  static std::shared_ptr<const Bitmap> union_of(std::span<const Bitmap* const> bitmaps);
+
   void add(Nodes places);
   void intersect(const Bitmap& other);
 

@@ -145,6 +145,17 @@ class AllOf final : public Condition {
 class AnyOf final : public Condition {
  public:
   explicit AnyOf(Conditions operands) : operands_(std::move(operands)) {
+    // A few bitmaps are asked one by one, since joining them takes time in proportion to their places.
+    constexpr std::size_t kMostSeparateBitmaps = 16;
+    std::vector<const Bitmap*> bitmaps;
+    for (const auto& operand : operands_) {
+      if (operand->bitmap() != nullptr) bitmaps.push_back(operand->bitmap());
+    }
+    if (bitmaps.size() > kMostSeparateBitmaps) {
+      auto joined = std::make_unique<InBitmap>(Bitmap::union_of(bitmaps));
+      std::erase_if(operands_, [](const auto& operand) { return operand->bitmap() != nullptr; });
+      operands_.push_back(std::move(joined));
+    }
     for (const auto& operand : operands_) count_ += operand->candidates();
   }
 

@@ -1,6 +1,8 @@
 #include "index/filter/filter.h"
 
 #include <compare>
+#include <map>
+#include <set>
 
 namespace tiervec {
 namespace {
@@ -17,7 +19,59 @@ std::partial_ordering compare(const Key& key, const Interval::Bound& bound) {
   return std::partial_ordering::unordered;
 }
 
+/// An interval that ends before an earlier one does is lengthened to that end, which lets no more through.
+void put_in_order(std::vector<Interval>& intervals) {
+  std::ranges::sort(intervals, {},
+                    [](const Interval& interval) { return std::tie(interval.low.value, interval.low.is_open); });
+  const auto reach = [](const Interval::Bound& high) {
+    return std::tuple<bool, const decltype(high.value)&, bool>(high.value.index() == 0, high.value, !high.is_open);
+  };
+  for (std::size_t i = 1; i < intervals.size(); ++i) {
+    if (reach(intervals[i].high) < reach(intervals[i - 1].high)) intervals[i].high = intervals[i - 1].high;
+  }
+}
+
+/// The comparisons of each attribute become one.
+void join_alternatives(std::vector<Filter>& operands) {
+  std::vector<Filter> joined;
+  std::map<std::size_t, std::size_t> comparison_of;
+  for (Filter& operand : operands) {
+    const bool compares = operand.operation == Filter::Operation::kComparison;
+    const std::size_t at =
+        compares ? comparison_of.try_emplace(operand.attribute, joined.size()).first->second : SIZE_MAX;
+    at < joined.size() ? void(std::ranges::move(operand.intervals, std::back_inserter(joined[at].intervals)))
+                       : joined.push_back(std::move(operand));
+  }
+  operands = std::move(joined);
+}
+
+/// The negations become that of one OR, and an attribute is asked only once to be present.
+void join_exclusions(std::vector<Filter>& operands) {
+  std::vector<Filter> joined;
+  Filter excluded{Filter::Operation::kOr};
+  std::set<std::size_t> present;
+  for (Filter& operand : operands) {
+    if (operand.operation == Filter::Operation::kNot) {
+      excluded.operands.push_back(std::move(operand.operands[0]));
+    } else if (operand.intervals != std::vector<Interval>(1) || present.insert(operand.attribute).second) {
+      joined.push_back(std::move(operand));
+    }
+  }
+  if (!excluded.operands.empty())
+    joined.emplace_back(Filter{Filter::Operation::kNot}).operands.push_back(std::move(excluded));
+  operands = std::move(joined);
+}
+
 }  // namespace
+
+Filter Filter::simplified(Filter filter) {
+  if (filter.operation == Operation::kAnd) join_exclusions(filter.operands);
+  if (filter.operation == Operation::kOr) join_alternatives(filter.operands);
+  put_in_order(filter.intervals);
+  for (Filter& operand : filter.operands) operand = simplified(std::move(operand));
+  const bool is_lone = filter.operation != Operation::kNot && filter.operands.size() == 1;
+  return is_lone ? std::move(filter.operands[0]) : std::move(filter);
+}
 
 bool Interval::begins_after(const Key& key) const {
   return low.is_open ? std::is_lteq(compare(key, low)) : std::is_lt(compare(key, low));
@@ -30,8 +84,9 @@ bool Interval::ends_before(const Key& key) const {
 bool Filter::admits(const Value& value) const {
   bool is_found = false;
   for_each_key(value, [&](const Key& key) {
-    is_found =
-        is_found || std::ranges::any_of(intervals, [&](const Interval& interval) { return interval.holds(key); });
+    const auto first =
+        std::ranges::partition_point(intervals, [&](const Interval& one) { return one.ends_before(key); });
+    is_found = is_found || (first != intervals.end() && !first->begins_after(key));
   });
   return is_found;
 }

@@ -15,6 +15,8 @@ struct Interval {
     /// A long double holds every integer and every float exactly. With no value, there is no bound.
     std::variant<std::monostate, long double, std::string> value;
     bool is_open = false;
+
+    bool operator==(const Bound&) const = default;
   };
 
   Bound low;
@@ -22,7 +24,7 @@ struct Interval {
 
   bool begins_after(const Key& key) const;
   bool ends_before(const Key& key) const;
-  bool holds(const Key& key) const { return !begins_after(key) && !ends_before(key); }
+  bool operator==(const Interval&) const = default;
 };
 
 struct Filter {
@@ -31,6 +33,9 @@ struct Filter {
   /// docs/filters.md has the grammar. Malformed text is refused, with the place of the fault; so are an unknown
   /// attribute, a value of another type, and a label unless `may_have_labels`.
   static Filter parse(std::string_view text, const Schema& schema, bool may_have_labels);
+
+  /// Gives a filter that passes the same vectors, and takes less work where this one is long.
+  static Filter simplified(Filter filter);
 
   /// For a comparison: whether an item of the value is in one of the intervals.
   bool admits(const Value& value) const;
@@ -41,7 +46,7 @@ struct Filter {
   Operation operation = Operation::kLabel;
   std::string label;
   std::size_t attribute = 0;
-  std::vector<Interval> intervals;
+  std::vector<Interval> intervals;  ///< Once it is simplified, both their bounds rise.
   std::vector<Filter> operands;
 };
 

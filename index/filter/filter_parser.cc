@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/io/text/text.h"
+#include "index/attributes/conversion.h"
 #include "index/attributes/given_attributes.h"
 #include "index/filter/filter.h"
 
@@ -126,13 +127,18 @@ class FilterParser {
                           next == "CONTAINS" || next == "NOT";
     if (compares) return comparison(choose_attribute(schema_, name));
     const std::optional<std::size_t> number = name.empty() ? std::nullopt : number_of(schema_, name);
-    if (number && schema_[*number].type == AttributeType::kBoolean && !prefers_label)
+    if (number && may_be(*number, AttributeType::kBoolean) && !prefers_label)
       return within(*number, {{{1.0L}, {1.0L}}});
     if (may_have_labels_) return {Operation::kLabel, std::move(name)};
     if (std::ranges::all_of(schema_, [](const Attribute& attribute) { return attribute.name.empty(); }))
       refuse("the index has no labels or attributes to filter by; give --labels or --attribute-columns to build");
     choose_attribute(schema_, name);
     reject(fmt::format("a comparison of '{}'", name));
+  }
+
+  /// An attribute of unknown type has no values yet, so it may be asked anything.
+  bool may_be(std::size_t attribute, AttributeType type) const {
+    return schema_[attribute].type == type || schema_[attribute].type == AttributeType::kUnknown;
   }
 
   static Filter within(std::size_t attribute, std::vector<Interval> intervals) {
@@ -148,7 +154,7 @@ class FilterParser {
   }
 
   Filter comparison(std::size_t attribute) {
-    const auto value = [&](bool is_open = false) { return Interval::Bound{literal(schema_[attribute]), is_open}; };
+    const auto value = [&](bool is_open = false) { return Interval::Bound{literal(attribute), is_open}; };
     const auto point = [&] {
       const Interval::Bound bound = value();
       return Interval{bound, bound};
@@ -159,7 +165,7 @@ class FilterParser {
     if (accept_sign("<")) return within(attribute, {{{}, value(true)}});
     if (accept_sign(">")) return within(attribute, {{value(true), {}}});
     if (accept_sign("==") || accept_sign("=")) return within(attribute, {point()});
-    if (schema_[attribute].type == AttributeType::kStrings && accept("CONTAINS")) return within(attribute, {point()});
+    if (may_be(attribute, AttributeType::kStrings) && accept("CONTAINS")) return within(attribute, {point()});
     if (accept("IS")) {
       const bool is_present = accept("NOT");
       expect("NULL");
@@ -184,31 +190,44 @@ class FilterParser {
     return is_negated ? present_and_not(std::move(filter)) : std::move(filter);
   }
 
-  decltype(Interval::Bound::value) literal(const Attribute& attribute) {
-    if (attribute.is_text() && (rest().starts_with('\'') || rest().starts_with('"'))) return quoted();
-    const std::string_view token = word();
+  decltype(Interval::Bound::value) literal(std::size_t attribute) {
+    const auto& [name, type] = schema_[attribute];
+    const std::size_t start = at_;
+    std::string found(word());
+    if (type >= AttributeType::kString && (rest().starts_with('\'') || rest().starts_with('"'))) {
+      found = quoted();
+      if (type != AttributeType::kTimestamp) return found;
+      if (const std::optional<Instant> instant = Instant::parse(found)) return stored_instant(*instant);
+    } else if (const std::optional<long double> number = number_for(attribute, found)) {
+      skip(found.size());
+      return *number;
+    }
+    refuse("the attribute '{}' has the type {}, so the filter needs {} at character {}, not '{}'", name,
+           name_in(kAttributeTypes, type), describe_literals(type), start + 1, excerpt(found));
+  }
+
+  std::optional<long double> number_for(std::size_t attribute, std::string_view token) const {
     const auto reads_as = [&](auto& number) {
       const auto [end, error] = std::from_chars(token.data(), token.data() + token.size(), number);
       return error == std::errc() && end == token.data() + token.size();
     };
-    std::optional<long double> number;
-    if (attribute.type == AttributeType::kBoolean) {
-      if (const std::string name = lowercase(token); name == "true" || name == "false") number = name == "true" ? 1 : 0;
-    } else if (std::int64_t integer = 0; !attribute.is_text() && reads_as(integer)) {
-      number = static_cast<long double>(integer);
-    } else if (double real = 0; !attribute.is_text() && reads_as(real) && !std::isnan(real)) {
-      number = real;
+    if (may_be(attribute, AttributeType::kBoolean)) {
+      if (const std::string name = lowercase(token); name == "true" || name == "false") return name == "true" ? 1 : 0;
     }
-    if (!number) {
-      refuse("the attribute '{}' has the type {}, so the filter needs {} at character {}, not '{}'", attribute.name,
-             name_in(kAttributeTypes, attribute.type),
-             attribute.is_text()                         ? "a string in quotes"
-             : attribute.type == AttributeType::kBoolean ? "true or false"
-                                                         : "a number",
-             at_ + 1, excerpt(token));
-    }
-    skip(token.size());
-    return *number;
+    const bool is_integer = may_be(attribute, AttributeType::kInteger);
+    if (!is_integer && schema_[attribute].type != AttributeType::kFloat) return std::nullopt;
+    if (std::int64_t integer = 0; reads_as(integer)) return static_cast<long double>(integer);
+    // Read as a double, 9007199254740993.0 would be the integer next to it.
+    if (long double wide = 0; is_integer && reads_as(wide) && !std::isnan(wide)) return wide;
+    if (double real = 0; reads_as(real) && !std::isnan(real)) return real;
+    return std::nullopt;
+  }
+
+  static std::string describe_literals(AttributeType type) {
+    if (type == AttributeType::kTimestamp) return fmt::format("{}, in quotes,", kInstantForm);
+    if (type == AttributeType::kUnknown) return "a value";
+    if (type == AttributeType::kBoolean) return "true or false";
+    return type >= AttributeType::kString ? "a string in quotes" : "a number";
   }
 
   std::string_view text_;
@@ -220,7 +239,7 @@ class FilterParser {
 }  // namespace
 
 Filter Filter::parse(std::string_view text, const Schema& schema, bool may_have_labels) {
-  return FilterParser(text, schema, may_have_labels).run();
+  return simplified(FilterParser(text, schema, may_have_labels).run());
 }
 
 }  // namespace tiervec

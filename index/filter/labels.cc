@@ -2,11 +2,23 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 
 #include "core/base/names.h"
 #include "core/io/text/text.h"
+#include "index/attributes/key_sorter.h"
 
 namespace tiervec {
+namespace {
+
+void append_label(SectionWriter& section, std::string_view label, std::span<const VectorId> ids) {
+  section.append(bytes_of(std::array<std::uint64_t, 2>{label.size(), ids.size()}));
+  section.append(bytes_of(label));
+  section.pad_to(sizeof(VectorId));
+  section.append(bytes_of(ids));
+}
+
+}  // namespace
 
 void for_each_label(std::string_view labels, const std::function<void(std::string_view)>& visit) {
   for (const std::string_view label : split(labels, ',')) {
@@ -14,16 +26,40 @@ void for_each_label(std::string_view labels, const std::function<void(std::strin
   }
 }
 
-void validate_labels(std::span<const std::string> labels, std::size_t count) {
-  if (!labels.empty() && labels.size() != count) {
-    refuse("there are labels for {} vectors, but there are {} vectors", labels.size(), count);
+std::string plain_labels(std::string_view labels) {
+  std::set<std::string_view> distinct;
+  for_each_label(labels, [&](std::string_view label) { distinct.insert(label); });
+  std::string text;
+  for (const std::string_view label : distinct) text.append(text.empty() ? "" : ",").append(label);
+  return text;
+}
+
+bool has_label_in(std::string_view labels, std::string_view label) {
+  bool is_found = false;
+  for_each_label(labels, [&](std::string_view own) { is_found |= own == label; });
+  return is_found;
+}
+
+void validate_labels(const RowData& rows, std::size_t count) {
+  if (rows.labels && rows.labels->size() != count) {
+    refuse("there are labels for {} vectors, but there are {} vectors", rows.labels->size(), count);
   }
 }
 
-void Labels::write(SegmentWriter& segment, const Source& source, std::span<const std::string> labels) {
-  LabelMerge all;
-  for (std::size_t row = 0; row < labels.size(); ++row) all.add(source.id_of(row), labels[row]);
-  all.write(segment);
+void Labels::write(SegmentWriter& segment, const Source& source, const Values& labels) {
+  KeySorter sorter(segment);
+  for (std::size_t row = 0; row < labels.size(); ++row)
+    for_each_label(text_at(labels, row), [&](std::string_view label) { sorter.add(label, source.id_of(row)); });
+  SectionWriter section = segment.begin("labels", Home::kDisk);
+  std::string current;
+  std::vector<VectorId> ids;
+  sorter.for_each([&](std::string_view label, std::uint64_t tag, bool is_new) {
+    if (is_new && !ids.empty()) append_label(section, current, std::exchange(ids, {}));
+    if (is_new) current = label;
+    if (const auto id = static_cast<VectorId>(tag); ids.empty() || ids.back() != id) ids.push_back(id);
+  });
+  if (!ids.empty()) append_label(section, current, ids);
+  segment.add(section);
 }
 
 Labels::Labels(const SegmentFiles& files) : files_(files) {
@@ -70,11 +106,29 @@ IdSet Labels::ids_with(std::string_view label) const {
   return fresh.empty() ? kept : either(std::move(kept), IdSet::of(fresh));
 }
 
+const Labels::ById& Labels::by_id() const {
+  const Lists& lists = stored();
+  const std::scoped_lock lock(mutex_);
+  if (by_id_) return *by_id_;
+  ById pairs;
+  for (const auto& [label, ids] : lists) {
+    for (const VectorId id : ids) pairs.emplace_back(id, &label);
+  }
+  std::ranges::stable_sort(pairs, {}, &ById::value_type::first);
+  return by_id_.emplace(std::move(pairs));
+}
+
 std::string Labels::of(VectorId id) const {
-  if (const auto found = relabelled().find(id); found != relabelled().end()) return found->second;
+  constexpr std::size_t kMostSearchedLabels = 32;
   std::string text;
+  const auto add = [&](std::string_view label) { text.append(text.empty() ? "" : ",").append(label); };
+  if (const auto found = relabelled().find(id); found != relabelled().end()) return found->second;
+  if (stored().size() > kMostSearchedLabels) {
+    for (const auto& pair : std::ranges::equal_range(by_id(), id, {}, &ById::value_type::first)) add(*pair.second);
+    return text;
+  }
   for (const auto& [label, ids] : stored()) {
-    if (std::ranges::binary_search(ids, id)) text.append(text.empty() ? "" : ",").append(label);
+    if (std::ranges::binary_search(ids, id)) add(label);
   }
   return text;
 }
@@ -110,12 +164,7 @@ void LabelMerge::for_each(const std::function<void(std::string_view, std::span<c
 void LabelMerge::write(SegmentWriter& segment) const {
   if (!has_labels_) return;
   SectionWriter section = segment.begin("labels", Home::kDisk);
-  for_each([&](std::string_view label, std::span<const VectorId> ids) {
-    section.append(bytes_of(std::array<std::uint64_t, 2>{label.size(), ids.size()}));
-    section.append(bytes_of(label));
-    section.pad_to(sizeof(VectorId));
-    section.append(bytes_of(ids));
-  });
+  for_each([&](std::string_view label, std::span<const VectorId> ids) { append_label(section, label, ids); });
   segment.add(section);
 }
 

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/base/row_data.h"
 #include "index/segment/id_set.h"
 #include "index/segment/index_type.h"
 
@@ -18,10 +19,14 @@ namespace tiervec {
 /// Calls `visit` for each label in a text that has commas between them.
 void for_each_label(std::string_view labels, const std::function<void(std::string_view)>& visit);
 
+/// The same labels, each once and in the order of their bytes, with no spaces around them.
+std::string plain_labels(std::string_view labels);
+bool has_label_in(std::string_view labels, std::string_view label);
+
 class Labels {
  public:
   /// `labels` has one text for each vector of the source.
-  static void write(SegmentWriter& segment, const Source& source, std::span<const std::string> labels);
+  static void write(SegmentWriter& segment, const Source& source, const Values& labels);
 
   /// Maps the section, if there is one, so that a writer cannot take it away. It is read when it is first needed.
   explicit Labels(const SegmentFiles& files);
@@ -30,20 +35,25 @@ class Labels {
   bool exist() const { return files_.has("labels") || (files_.journal() != nullptr && files_.journal()->has_labels()); }
   /// With the journal's changes.
   IdSet ids_with(std::string_view label) const;
-  /// With commas between them. It searches the ids of every label.
+  /// With commas between them. Where there are many labels, the first call sorts them all by id.
   std::string of(VectorId id) const;
 
  private:
   friend class LabelMerge;
   using Lists = std::map<std::string_view, std::span<const VectorId>>;
 
+  /// Each id with each of its labels, in that order.
+  using ById = std::vector<std::pair<VectorId, const std::string_view*>>;
+
   const Lists& stored() const;
+  const ById& by_id() const;
   const Relabelled& relabelled() const;
 
   const SegmentFiles& files_;
   Mapping section_;
   mutable std::mutex mutex_;
   mutable std::optional<Lists> stored_;
+  mutable std::optional<ById> by_id_;
 };
 
 /// Joins labels from several sources, one label at a time. The sources must outlive it.
@@ -63,6 +73,6 @@ class LabelMerge {
 };
 
 /// Refuses labels that are not as many as the vectors. None at all is allowed.
-void validate_labels(std::span<const std::string> labels, std::size_t count);
+void validate_labels(const RowData& rows, std::size_t count);
 
 }  // namespace tiervec

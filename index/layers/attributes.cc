@@ -1,5 +1,7 @@
 #include "index/layers/attributes.h"
 
+#include "core/io/text/text.h"
+#include "index/attributes/conversion.h"
 #include "index/attributes/given_attributes.h"
 
 namespace tiervec {
@@ -51,7 +53,7 @@ std::vector<Column> columns_of(const StoredIndex& index, std::span<const VectorI
   for (std::size_t i = 0; i < ids.size() && !names.empty(); ++i) {
     const AttributeRow row = ids[i] != kNoId ? attributes_of(index, ids[i]) : AttributeRow();
     for (std::size_t column = 0; column < columns.size(); ++column)
-      columns[column].values[i] = row.value(numbers[column]);
+      columns[column].values[i] = from_stored(row.value(numbers[column]), index.schema()[numbers[column]].type);
   }
   return columns;
 }
@@ -73,9 +75,18 @@ void copy_attributes(const StoredIndex& index, SegmentWriter& segment) {
   std::vector<AttributeRow> rows(ids.size());
   std::ranges::transform(ids, rows.begin(),
                          [&](VectorId id) { return id != kNoId ? attributes_of(index, id) : AttributeRow(); });
-  AttributeTable::write(segment, index.schema(), ids, [&](std::size_t attribute, NodeId place, std::vector<Key>& out) {
-    rows[place].keys(attribute, out);
+  AttributeTable::write(segment, index.schema(), ids, [&](std::size_t attribute, ColumnWriter& column) {
+    for (NodeId place = 0; place < ids.size(); ++place) {
+      if (ids[place] != kNoId) column.add(place, rows[place].value(attribute));
+    }
   });
+}
+
+std::string describe_id(const StoredIndex& index, VectorId id) {
+  const std::optional<std::size_t> attribute = number_of_string_ids(index.schema());
+  const Value name = attribute ? attributes_of(index, id).value(*attribute) : Value();
+  const auto* text = std::get_if<std::string>(&name);
+  return text != nullptr ? fmt::format("'{}'", excerpt(*text)) : std::to_string(id);
 }
 
 }  // namespace tiervec

@@ -50,10 +50,7 @@ Neighbours exact_search(const StoredIndex& index, const VectorView& queries, con
         return labelled[label].contains(id);
       }
       const Memtable& memtable = index.memtables()[part - layers];
-      bool is_found = false;
-      for_each_label(memtable.store()[memtable.find(id)].labels,
-                     [&](std::string_view own) { is_found |= own == label; });
-      return is_found;
+      return has_label_in(memtable.store()[memtable.find(id)].labels, label);
     };
     index.for_each_vector(part, OnDamage::kFail, [&](VectorId id, const std::byte* vector) {
       if (selection.allowed() && !selection.allowed()->contains(id)) return;

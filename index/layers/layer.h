@@ -40,7 +40,7 @@ class Layer {
   bool has_index() const { return !is_run() || count() > 0; }
 
   Journal& journal() const { return *journal_; }
-  const ReaderLock& reader_lock() const { return *reader_lock_; }
+  ReaderLock& reader_lock() const { return *reader_lock_; }
   const Labels& labels() const { return *labels_; }
   const ShardMap& shard_map() const { return *shard_map_; }
   const RecallCurve& recall_curve() const { return recall_curve_; }

@@ -13,8 +13,7 @@ void Memtable::add(Commit commit, const Schema& schema) {
   for (const Fields& fields : commit.added_fields) {
     attribute_bytes_ += fields.size() * sizeof(Value);
     for (std::size_t i = 0; i < fields.size(); ++i) {
-      if (i >= schema.size() ||
-          (fields[i].index() != 0 && fields[i].index() != static_cast<std::size_t>(schema[i].type)))
+      if (i >= schema.size() || (fields[i].index() != 0 && fields[i].index() != alternative_of(schema[i].type)))
         fail("the log is damaged: its attributes do not fit the index");
       for_each_key(fields[i], [&](const Key& key) {
         if (const auto* text = std::get_if<std::string_view>(&key))

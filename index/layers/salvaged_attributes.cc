@@ -1,5 +1,7 @@
 #include "index/layers/salvaged_attributes.h"
 
+#include "index/attributes/conversion.h"
+
 namespace tiervec {
 
 // It goes by place, since one damaged page would turn many a search for an id away.
@@ -47,7 +49,8 @@ std::vector<Column> SalvagedAttributes::columns(std::span<const VectorId> ids) c
     Column column{index_.schema()[attribute].name};
     if (column.name.empty()) continue;
     try {
-      for (const VectorId id : ids) column.values.push_back(value(id, attribute));
+      for (const VectorId id : ids)
+        column.values.push_back(from_stored(value(id, attribute), index_.schema()[attribute].type));
       columns.push_back(std::move(column));
     } catch (const Error& error) {
       note(fmt::format("the new index lacks the attribute '{}', since {}", column.name, error.what()));

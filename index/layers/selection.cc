@@ -30,16 +30,18 @@ void validate_search(const Manifest& manifest, const VectorView& queries, const 
   validate(queries, manifest.metric, "queries");
 }
 
+std::optional<Filter> parse_filter(const StoredIndex& index, const std::string& text) {
+  if (text.empty()) return std::nullopt;
+  return Filter::parse(text, index.schema(), index.has_labels() || index.count() == 0);
+}
+
 Selection::Selection(const StoredIndex& index, const SearchOptions& options) {
   if (options.allowed) allowed_ = IdSet::of(*options.allowed);
   for (const std::string& name : options.attributes) choose_attribute(index.schema(), name);
-  if (options.filter.empty() && options.filters.empty()) return;
-  const bool may_have_labels = index.has_labels() || index.count() == 0;
-  if (!options.filter.empty()) filters_.emplace_back(Filter::parse(options.filter, index.schema(), may_have_labels));
+  if (!options.filter.empty()) filters_.push_back(parse_filter(index, options.filter));
   for (const std::string& text : options.filters) {
     try {
-      filters_.push_back(text.empty() ? std::nullopt
-                                      : std::optional(Filter::parse(text, index.schema(), may_have_labels)));
+      filters_.push_back(parse_filter(index, text));
     } catch (const InputError& error) {
       refuse("query {}: {}", filters_.size(), error.what());
     }

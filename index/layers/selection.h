@@ -18,6 +18,9 @@ inline bool is_filtered(const SearchOptions& options) {
 /// radius.
 void validate_search(const Manifest& manifest, const VectorView& queries, const SearchOptions& options);
 
+/// Nothing for an empty text.
+std::optional<Filter> parse_filter(const StoredIndex& index, const std::string& text);
+
 /// It holds its own copy of the options' filters and ids.
 class Selection {
  public:

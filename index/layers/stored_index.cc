@@ -3,32 +3,34 @@
 #include <algorithm>
 
 #include "core/base/error.h"
+#include "index/attributes/given_attributes.h"
 #include "index/config/configure.h"
 #include "index/shard/shard_builder.h"
 #include "index/types/index_types.h"
-#include "storage/log.h"
 
 namespace tiervec {
 namespace {
 
 constexpr int kOpenAttempts = 8;
 
-[[noreturn]] void fail_as_replaced(const Path& directory) {
+[[noreturn]] void fail_as_unsettled(const Path& directory) {
   fail("the index in {} was replaced while it was being opened; try again", directory.string());
 }
 
 }  // namespace
 
-void read_published(const Path& directory, const std::function<void()>& read) {
+Directory read_published(const Path& directory, const std::function<void()>& read) {
   for (int attempt = 0; attempt < kOpenAttempts; ++attempt) {
-    const Manifest before = read_manifest(directory);
+    Directory opened = open_index_directory(directory);
+    const Manifest before = read_manifest(opened);
     try {
-      return read();
+      read();
+      if (opened.is_at_its_path() && before.is_continued_by(read_manifest(opened))) return opened;
     } catch (const Error&) {
-      if (read_manifest(directory) == before) throw;
+      if (opened.is_at_its_path() && read_manifest(opened) == before) throw;
     }
   }
-  fail_as_replaced(directory);
+  fail_as_unsettled(directory);
 }
 
 StoredIndex::StoredIndex(const Path& directory, const StoredIndex* earlier)
@@ -56,7 +58,7 @@ StoredIndex::StoredIndex(const Path& directory, const StoredIndex* earlier, OnDa
     fresh.clear();
     layers_[0] = layer_of(published.segments, [&] { return Layer::base_of(directory, published); });
     if (const Manifest before = std::exchange(published, read_manifest(directory)); before == published) break;
-    if (attempt == kOpenAttempts) fail_as_replaced(directory);
+    if (attempt == kOpenAttempts) fail_as_unsettled(directory);
   }
   shared_ = std::make_shared<const Shared>(Shared{directory, published, stored_settings(published)});
   for (const SegmentEntry& run : published.runs)
@@ -73,7 +75,7 @@ void StoredIndex::replay(OnDamage on_damage) {
   std::size_t commits = 0;
   try {
     if (!std::filesystem::exists(log)) fail("the log {} is missing; restore the index or build it again", log.string());
-    log_bytes_ = read_log(log, [&](Bytes payload) {
+    log_end_ = read_log(log, [&](Bytes payload) {
       Commit commit = decode_commit(payload);
       commit.is_in_place() ? base().journal().add(std::move(commit)) : add(std::move(commit));
       ++commits;
@@ -141,11 +143,12 @@ Info StoredIndex::info() const {
   info.delta_bytes = base().journal().bytes();
   for (const Memtable& memtable : memtables_) info.delta_bytes += memtable.bytes();
   info.dram_bytes = index.bytes_in(Home::kDram) + info.delta_bytes;
-  info.index_bytes = tier_bytes + index.bytes_in(Home::kDram) + index.bytes_in(Home::kDisk) + log_bytes_;
+  info.index_bytes = tier_bytes + index.bytes_in(Home::kDram) + index.bytes_in(Home::kDisk) + log_bytes();
   info.amplification = raw_bytes == 0 ? 0 : static_cast<double>(tier_bytes) / static_cast<double>(raw_bytes);
-  for (const auto& [name, type] : schema()) {
-    if (!name.empty()) info.attributes[name] = name_in(kAttributeTypes, type);
-  }
+  info.attributes = types_in(schema());
+  info.identity = index.identity;
+  info.id_column = index.id_column;
+  info.has_labels = has_labels();
   info.has_string_ids = number_of_string_ids(schema()).has_value();
   info.options = settings().all();
   info.options["shards"] = std::to_string(index.segments.size());
@@ -192,17 +195,20 @@ std::vector<SectionFile> StoredIndex::tier_files() const {
   return files;
 }
 
-std::vector<Commit> StoredIndex::restated() const {
+std::vector<Commit> StoredIndex::restated(const std::function<void(Commit&, std::size_t)>& change) const {
   std::vector<Commit> commits;
   if (base().journal().bytes() > 0) commits.push_back(base().journal().as_commit());
-  for (const Memtable& memtable : memtables_) {
-    if (!memtable.empty()) commits.push_back(memtable.as_commit());
+  for (std::size_t i = 0; i < memtables_.size(); ++i) {
+    if (memtables_[i].empty()) continue;
+    commits.push_back(memtables_[i].as_commit());
+    if (change) change(commits.back(), layers_.size() + i);
   }
   return commits;
 }
 
 void StoredIndex::add(Commit commit) {
-  if (commit.schema.size() > schema().size()) schema_ = std::make_shared<const Schema>(std::move(commit.schema));
+  if (!commit.schema.empty() && commit.schema.size() >= schema().size())
+    schema_ = std::make_shared<const Schema>(std::move(commit.schema));
   memtables_.back().add(std::move(commit), schema());
 }
 
@@ -228,14 +234,14 @@ void StoredIndex::replace(std::size_t first, std::size_t end, std::size_t memtab
   memtables_.erase(memtables_.begin(), memtables_.begin() + static_cast<std::ptrdiff_t>(memtables));
 }
 
-void StoredIndex::move_to_log(const std::string& log, std::uint64_t bytes) {
+void StoredIndex::move_to_log(const std::string& log, const LogPosition& end) {
   Manifest next = base().manifest();
-  next.format_version = kFormatVersion;
+  next.follow(manifest());
   next.log = log;
   next.schema = schema();
   for (const auto& run : std::span(layers_).subspan(1)) next.runs.push_back(run->manifest().segments[0]);
   shared_ = std::make_shared<const Shared>(Shared{directory(), std::move(next), settings()});
-  log_bytes_ = bytes;
+  log_end_ = end;
 }
 
 }  // namespace tiervec

@@ -9,6 +9,7 @@
 
 #include "index/layers/layer.h"
 #include "index/layers/memtable.h"
+#include "storage/log.h"
 
 namespace tiervec {
 
@@ -33,7 +34,8 @@ class StoredIndex {
   const IndexType& type() const;
   /// With what the log has added.
   const Schema& schema() const { return *schema_; }
-  std::uint64_t log_bytes() const { return log_bytes_; }
+  const LogPosition& log_end() const { return log_end_; }
+  std::uint64_t log_bytes() const { return log_end_.bytes; }
 
   const Layers& layers() const { return layers_; }
   const Layer& base() const { return *layers_[0]; }
@@ -60,14 +62,14 @@ class StoredIndex {
   std::uint64_t memtable_bytes(const Settings& settings) const;
   /// The sections of the base that a device holds, for offering them to others.
   std::vector<SectionFile> tier_files() const;
-  /// What a new log must begin with.
-  std::vector<Commit> restated() const;
+  /// What a new log must begin with. `change` may change the commit of each memtable.
+  std::vector<Commit> restated(const std::function<void(Commit&, std::size_t part)>& change = {}) const;
 
   // These make the next state out of a copy.
 
   /// Takes a commit that is not in place.
   void add(Commit commit);
-  void set_log_bytes(std::uint64_t bytes) { log_bytes_ = bytes; }
+  void set_log_end(const LogPosition& end) { log_end_ = end; }
   StoredIndex base_alone() const;
   /// Later commits go to a new memtable.
   void seal();
@@ -77,7 +79,7 @@ class StoredIndex {
   /// memtables.
   void replace(std::size_t first, std::size_t end, std::size_t memtables, std::shared_ptr<const Layer> merged);
   /// Makes the manifest describe its layers, with another log.
-  void move_to_log(const std::string& log, std::uint64_t bytes);
+  void move_to_log(const std::string& log, const LogPosition& end);
 
  private:
   struct Shared {
@@ -93,10 +95,11 @@ class StoredIndex {
   std::shared_ptr<const Schema> schema_;
   Layers layers_;
   std::vector<Memtable> memtables_;
-  std::uint64_t log_bytes_ = 0;
+  LogPosition log_end_;
 };
 
-/// Runs `read`, and again if a writer published another state meanwhile, which may have taken its files away.
-void read_published(const Path& directory, const std::function<void()>& read);
+/// Runs `read`, and again if a writer published another state meanwhile, which may have taken its files away, or if
+/// another index took the path. It returns the directory that the last run read, all of it.
+Directory read_published(const Path& directory, const std::function<void()>& read);
 
 }  // namespace tiervec

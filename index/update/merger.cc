@@ -202,15 +202,21 @@ void Merger::merge(const Job& job, const Input& input, Writing writing, const Th
                              [&](std::size_t number) { return draft.segment(number); }};
   const std::size_t first = job.plan.value().first_layer;
   std::shared_ptr<Layer> merged;
-  if (first == 0) {
-    Manifest manifest = input.index.manifest();
-    manifest.segments = merge_into_base(input.index, context);
-    merged = Layer::base_of(engine_.directory(), manifest);
-  } else if (const std::optional<SegmentEntry> run = merge_into_run(input.index, first, context)) {
-    merged = Layer::run_of(engine_.directory(), input.index.manifest(), *run);
+  std::shared_ptr<OpenLayer> opened;
+  try {
+    if (first == 0) {
+      Manifest manifest = input.index.manifest();
+      manifest.segments = merge_into_base(input.index, context);
+      merged = Layer::base_of(engine_.directory(), manifest);
+    } else if (const std::optional<SegmentEntry> run = merge_into_run(input.index, first, context)) {
+      merged = Layer::run_of(engine_.directory(), input.index.manifest(), *run);
+    }
+    if (merged) merged->load();
+    opened = engine_.open_layer(merged);
+  } catch (const Error&) {
+    session_.files().expect_unchanged();  // another index at the path would look like damage
+    throw;
   }
-  if (merged) merged->load();
-  const std::shared_ptr<OpenLayer> opened = engine_.open_layer(merged);
   const Lock lock(writing_);
   session_.install(draft, input.index, first, merged, opened);
 }
@@ -250,6 +256,8 @@ void Merger::note_failure(const std::exception_ptr& error) {
   retry_at_ = Clock::now() + kRetryAfter;
   try {
     std::rethrow_exception(error);
+  } catch (const ReplacedError&) {
+    return;  // the next update says so
   } catch (const std::exception& thrown) {
     note_once(fmt::format("the updates are safe in the log, but could not be merged yet: {}", thrown.what()));
   }

@@ -1,169 +1,177 @@
 #include "index/update/updater.h"
 
-#include <array>
-#include <tuple>
-
 #include "core/io/text/text.h"
 #include "index/layers/attributes.h"
 
 namespace tiervec {
 namespace {
 
-/// Rows in the index's element type. A value that an integer type cannot hold is refused, not rounded.
-std::vector<std::byte> convert(const VectorView& vectors, std::size_t begin, std::size_t end, const Manifest& index) {
-  const std::size_t bytes = index.vector_bytes();
-  std::vector<std::byte> rows((end - begin) * bytes);
-  std::vector<float> values(vectors.dimension);
-  std::vector<float> stored(vectors.dimension);
-  const float tolerance = element_bytes(index.type) == 1 ? 0 : 0.01F;
-  for (std::size_t row = begin; row < end; ++row) {
-    std::byte* into = &rows[(row - begin) * bytes];
-    to_floats(row_of(vectors, row), vectors.type, values);
-    from_floats(values, index.type, into);
-    to_floats(into, index.type, stored);
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      if (std::abs(stored[i] - values[i]) <= tolerance * (1 + std::abs(values[i]))) continue;
-      refuse("data: row {} holds {}, which this index of {} cannot store (rows count from 0)", row, values[i],
-             name_of(index.type));
-    }
-    if (index.metric == Metric::kCosine && is_zero(stored)) {
-      refuse("data: row {} is a zero vector as {}, which has no cosine (rows count from 0)", row, name_of(index.type));
-    }
+/// Returns how many ids a delete has.
+std::size_t validate_removal(std::span<const VectorId> ids, const RowData& rows) {
+  if (const auto bad = std::ranges::find_if(ids, [](VectorId id) { return id < 0; }); bad != ids.end()) {
+    refuse("row {} has the id {}, but ids cannot be negative", bad - ids.begin(), *bad);
   }
-  return rows;
+  return count_ids(ids, rows);
 }
 
-/// How many ids a call has, of either kind.
-std::size_t count_ids(std::span<const VectorId> ids, const UpdateOptions& options) {
-  if (!ids.empty() && !options.string_ids.empty()) refuse("give integer ids or string ids, but not both");
-  return ids.size() + options.string_ids.size();
+VectorId id_of_row(const Transaction& transaction, std::span<const VectorId> ids, const RowData& rows,
+                   std::size_t row) {
+  return ids.empty() ? transaction.id_named(text_at(*rows.string_ids, row)) : ids[row];
 }
 
-template <typename T>
-std::span<const T> part_of(std::span<const T> all, std::size_t begin, std::size_t end) {
-  return all.empty() ? all : all.subspan(begin, end - begin);
+std::size_t remove_rows(Transaction& transaction, std::span<const VectorId> ids, const RowData& rows, std::size_t begin,
+                        std::size_t end) {
+  std::size_t known = 0;
+  for (std::size_t row = begin; row < end; ++row)
+    known += transaction.remove(id_of_row(transaction, ids, rows, row)) ? 1 : 0;
+  return known;
 }
 
-/// A request that inserts these vectors again as they are.
-Request restatement(const Engine& engine, std::vector<VectorId> ids, std::vector<std::string>& labels) {
-  const std::shared_ptr<const Snapshot> now = engine.snapshot();
-  const StoredIndex& index = now->stored();
-  Request request{.vectors = engine.fetch(ids)};
-  for (const VectorId id : ids) {
-    const AttributeRow row = attributes_of(index, id);
-    Fields& fields = request.fields.emplace_back();
-    for (std::size_t attribute = 0; attribute < index.schema().size(); ++attribute)
-      fields.push_back(row.value(attribute));
-    if (!index.has_labels()) continue;
-    const auto [part, at] = now->locate(id).value();
-    const std::size_t layers = index.layers().size();
-    labels.push_back(part < layers ? index.layers()[part]->labels().of(id)
-                                   : index.memtables()[part - layers].store()[at.place].labels);
+Schema altered(Schema schema, const AttributeTypes& declared, std::span<const std::string> dropped) {
+  for (const std::string& name : dropped) {
+    if (declared.contains(name)) refuse("the attribute '{}' cannot be both declared and dropped", excerpt(name));
+    schema.erase(schema.begin() + static_cast<std::ptrdiff_t>(choose_attribute(schema, name)));
   }
-  request.ids = std::move(ids);
-  request.labels = labels;
-  return request;
+  for (auto& [name, type] : schema) {
+    if (declared.contains(name) && parse_attribute_type(name, declared.at(name)) != AttributeType::kUnknown)
+      type = AttributeType::kUnknown;
+  }
+  return GivenAttributes({}, declared, 0).join(std::move(schema)).schema();
 }
 
 }  // namespace
 
-Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> ids, const UpdateOptions& options) {
-  std::shared_ptr<const Snapshot> now = engine_.snapshot();
-  const Manifest& opened = now->stored().manifest();
-  const Manifest index{.dimension = opened.dimension, .type = opened.type, .metric = opened.metric};
-  now.reset();
-  if (vectors.dimension != index.dimension) {
-    refuse("the vectors have dimension {}, but the index has dimension {}", vectors.dimension, index.dimension);
+Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> ids, const RowData& rows,
+                         const UpdateOptions& options) {
+  NewRows fresh(engine_.snapshot()->stored().manifest(), vectors, ids, rows, options.schema);
+  {
+    const std::scoped_lock lock(writing_);
+    Transaction transaction = session().begin();
+    transaction.check(fresh);
+    reserve_ids(transaction, fresh);
+    if (vectors.count == 0) transaction.declare(fresh.attributes);
+    session().commit(std::move(transaction));
   }
-  validate(vectors, index.metric, "data");
-  validate_ids(ids, vectors.count);
-  validate_labels(options.labels, vectors.count);
-  for (std::size_t row = 0; row < vectors.count && vectors.type != index.type; ++row)
-    convert(vectors, row, row + 1, index);
-
-  count_ids(ids, options);
-  GivenAttributes given(options.string_ids, options.attributes, vectors.count);
-  const bool has_fields = !options.string_ids.empty() || !options.attributes.empty();
-  if (const std::scoped_lock lock(writing_); vectors.count > 0) {
-    session().expect_ids(!options.string_ids.empty());
-    if (has_fields) session().declare(given);
-  }
-
-  const VectorId first_id = ids.empty() ? reserve_ids(vectors.count) : kNoId;
-  Inserted inserted{options.string_ids.empty() ? first_id : kNoId};
+  Inserted inserted{rows.string_ids ? kNoId : fresh.first_id};
   inserted.replaced = commit_batches(vectors.count, options, [&](std::size_t begin, std::size_t end) {
-    Request request{std::vector<VectorId>(end - begin), convert(vectors, begin, end, index),
-                    part_of(options.labels, begin, end), part_of(options.string_ids, begin, end)};
-    for (std::size_t row = begin; row < end; ++row) {
-      request.ids[row - begin] = ids.empty() ? first_id + static_cast<VectorId>(row) : ids[row];
-      if (has_fields) given.put(row, request.fields.emplace_back());
-    }
-    return commit(std::move(request));
+    std::vector<std::byte> stored = fresh.stored_vectors(begin, end);
+    return commit([&](Transaction& transaction) { return transaction.insert(fresh, begin, std::move(stored)); });
   });
-  // An index that is only being loaded is spared the linking.
-  if (!engine_.was_searched()) return inserted;
-  if (const std::scoped_lock lock(writing_); merger_) merger_->settle(vectors.count);
-  engine_.link();
+  link_if_searched(vectors.count);
   return inserted;
 }
 
-std::size_t Updater::remove(std::span<const VectorId> ids, const UpdateOptions& options) {
-  if (const auto bad = std::ranges::find_if(ids, [](VectorId id) { return id < 0; }); bad != ids.end()) {
-    refuse("row {} has the id {}, but ids cannot be negative", bad - ids.begin(), *bad);
-  }
-  const std::size_t count = count_ids(ids, options);
+// An index that is only being loaded is spared the linking.
+void Updater::link_if_searched(std::size_t inserted) {
+  if (!engine_.was_searched()) return;
+  if (const std::scoped_lock lock(writing_); merger_) merger_->settle(inserted);
+  engine_.link();
+}
+
+std::size_t Updater::remove(std::span<const VectorId> ids, const RowData& rows, const UpdateOptions& options) {
+  const std::size_t count = validate_removal(ids, rows);
   return count - commit_batches(count, options, [&](std::size_t begin, std::size_t end) {
-           Request request{.ids = std::vector<VectorId>(end - begin, kNoId),
-                           .string_ids = part_of(options.string_ids, begin, end)};
-           std::ranges::copy(part_of(ids, begin, end), request.ids.begin());
-           return commit(std::move(request));
+           return commit([&](Transaction& transaction) { return remove_rows(transaction, ids, rows, begin, end); });
          });
 }
 
-void Updater::set_attributes(std::span<const VectorId> ids, const UpdateOptions& options) {
-  const std::size_t count = count_ids(ids, options);
+void Updater::set_attributes(std::span<const VectorId> ids, const RowData& rows, const UpdateOptions& options) {
+  const std::size_t count = count_ids(ids, rows);
   validate_ids(ids, count);
-  GivenAttributes given(options.string_ids, options.attributes, count);
-  const auto id_of = [&](const Snapshot& now, std::size_t row) {
-    if (ids.empty()) return find_string_id(now.stored(), options.string_ids[row]);
-    return now.locate(ids[row]) ? ids[row] : kNoId;
+  const GivenAttributes given(rows, options.schema, count);
+  const auto live_id = [&](const Transaction& transaction, std::size_t row) {
+    const VectorId id = id_of_row(transaction, ids, rows, row);
+    return id != kNoId && transaction.snapshot().locate(id) ? id : kNoId;
   };
   {
     const std::scoped_lock lock(writing_);
-    const std::shared_ptr<const Snapshot> now = session().snapshot();
+    Transaction transaction = session().begin();
     for (std::size_t row = 0; row < count; ++row) {
-      if (id_of(*now, row) != kNoId) continue;
+      if (live_id(transaction, row) != kNoId) continue;
       refuse("row {}: the index has no vector with the id {}", row,
-             ids.empty() ? excerpt(options.string_ids[row]) : std::to_string(ids[row]));
+             ids.empty() ? excerpt(text_at(*rows.string_ids, row)) : std::to_string(ids[row]));
     }
-    session().declare(given);
+    transaction.declare(given);
+    if (count == 0) session().commit(std::move(transaction));
   }
   // The lock is held from the reading to the commit, so that no other update is undone.
   commit_batches(count, options, [&](std::size_t begin, std::size_t end) {
     const std::scoped_lock lock(writing_);
+    Transaction transaction = session().begin();
     std::vector<VectorId> live;
-    std::vector<std::size_t> rows;
+    std::vector<std::size_t> live_rows;
     for (std::size_t row = begin; row < end; ++row) {
-      const VectorId id = id_of(*session().snapshot(), row);
+      const VectorId id = live_id(transaction, row);
       if (id == kNoId) continue;
       live.push_back(id);
-      rows.push_back(row);
+      live_rows.push_back(row);
     }
-    std::vector<std::string> labels;
-    Request request = restatement(engine_, std::move(live), labels);
-    for (std::size_t i = 0; i < rows.size(); ++i) given.put(rows[i], request.fields[i]);
-    if (!rows.empty()) session().commit(std::array{&request});
-    return rows.size();
+    transaction.set_attributes(given, live, live_rows);
+    session().commit(std::move(transaction));
+    return live.size();
   });
 }
 
-VectorId Updater::reserve_ids(std::size_t count) {
-  const std::scoped_lock lock(writing_);
-  largest_reserved_ = std::max(largest_reserved_, session().snapshot()->largest_id());
-  if (largest_reserved_ > INT64_MAX - std::max<VectorId>(static_cast<VectorId>(count), 1)) {
-    refuse("there are no ids left after the index's largest, {}; give the vectors ids", largest_reserved_);
+void Updater::apply(const BatchStep& step, Transaction& transaction, Written& written) {
+  if (step.filter) {
+    written.deleted += transaction.remove_where(*step.filter);
+  } else if (!step.vectors) {
+    written.deleted += remove_rows(transaction, step.ids, step.rows, 0, validate_removal(step.ids, step.rows));
+  } else {
+    NewRows fresh(transaction.snapshot().stored().manifest(), *step.vectors, step.ids, step.rows, step.schema);
+    reserve_ids(transaction, fresh);
+    written.replaced += transaction.insert(fresh, 0, fresh.stored_vectors(0, fresh.vectors.count));
+    written.inserted += fresh.vectors.count;
+    if (written.first_id == kNoId && !step.rows.string_ids && fresh.vectors.count > 0)
+      written.first_id = fresh.first_id;
   }
-  return std::exchange(largest_reserved_, largest_reserved_ + static_cast<VectorId>(count)) + 1;
+}
+
+Written Updater::write(std::span<const BatchStep> steps) {
+  Written written;
+  {
+    Merger::Lock lock(writing_);
+    Transaction transaction = session().begin();
+    const VectorId reserved = largest_reserved_;
+    for (const BatchStep& step : steps) {
+      try {
+        apply(step, transaction, written);
+      } catch (const InputError& error) {
+        largest_reserved_ = reserved;
+        if (steps.size() == 1) throw;
+        refuse("call {} of the batch: {}", &step - steps.data() + 1, error.what());
+      }
+    }
+    session().commit(std::move(transaction));
+    merger_->after_commit(written.inserted + written.deleted, lock);
+  }
+  if (written.inserted > 0) link_if_searched(written.inserted);
+  return written;
+}
+
+void Updater::alter(const AttributeTypes& declared, std::span<const std::string> dropped) {
+  Merger::Lock lock(writing_);
+  const auto alteration_of = [&](const Transaction& transaction) {
+    return Alteration(transaction.snapshot().stored(), altered(transaction.schema(), declared, dropped));
+  };
+  if (Transaction transaction = session().begin(); alteration_of(transaction).only_declares()) {
+    transaction.declare(GivenAttributes({}, declared, 0));
+    return session().commit(std::move(transaction));
+  }
+  merger_->interrupt(lock);
+  session().alter(alteration_of(session().begin()));
+  merger_->after_commit(0, lock);
+}
+
+void Updater::reserve_ids(const Transaction& transaction, NewRows& rows) {
+  if (!rows.ids.empty()) return;
+  const auto count = static_cast<VectorId>(rows.vectors.count);
+  const VectorId largest = std::max(largest_reserved_, transaction.largest_id());
+  if (largest > INT64_MAX - std::max<VectorId>(count, 1)) {
+    refuse("there are no ids left after the index's largest, {}; give the vectors ids", largest);
+  }
+  rows.first_id = largest + 1;
+  largest_reserved_ = largest + count;
 }
 
 std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& options,
@@ -181,8 +189,8 @@ std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& opti
   return known;
 }
 
-std::size_t Updater::commit(Request request) {
-  Waiting own{std::move(request)};
+std::size_t Updater::commit(Step step) {
+  Waiting own{std::move(step)};
   {
     const std::scoped_lock lock(queueing_);
     queue_.push_back(&own);
@@ -194,18 +202,33 @@ std::size_t Updater::commit(Request request) {
       const std::scoped_lock queue_lock(queueing_);
       group.swap(queue_);
     }
-    std::exception_ptr error;
-    try {
-      std::vector<Request*> requests(group.size());
-      std::ranges::transform(group, requests.begin(), [](Waiting* waiting) { return &waiting->request; });
-      session().commit(requests);
-    } catch (...) {
-      error = std::current_exception();
-    }
-    for (Waiting* waiting : group) std::tie(waiting->is_done, waiting->error) = std::pair(true, error);
+    commit_group(group);
   }
   if (own.error) std::rethrow_exception(own.error);
-  return own.request.known;
+  return own.known;
+}
+
+void Updater::commit_group(std::span<Waiting* const> group) {
+  for (Waiting* waiting : group) waiting->is_done = true;
+  try {
+    Transaction transaction = session().begin();
+    for (Waiting* waiting : group) {
+      try {
+        waiting->known = waiting->step(transaction);
+      } catch (const InputError&) {
+        waiting->error = std::current_exception();  // another caller has changed the attributes since it was checked
+      }
+    }
+    session().commit(std::move(transaction));
+  } catch (...) {
+    for (Waiting* waiting : group) waiting->error = std::current_exception();
+  }
+}
+
+void Updater::hold_still(const std::function<void(const std::shared_ptr<const Snapshot>&)>& read) {
+  if (const std::shared_ptr<const Snapshot> now = engine_.snapshot(); !now->base().changes_in_place()) return read(now);
+  const std::scoped_lock lock(writing_);
+  read(engine_.snapshot());
 }
 
 void Updater::compact(const Progress& progress) {
@@ -220,7 +243,7 @@ void Updater::regroup(const Progress& progress) {
     const std::shared_ptr<const Snapshot> searched = engine_.snapshot();
     WriteSession passing(engine_);
     if (&searched->base() != &passing.snapshot()->base())
-      fail("the index in {} has changed since it was opened; open it again", engine_.directory().string());
+      fail_as_replaced(engine_.directory(), "another writer has merged it");
     return passing.regroup(progress);
   }
   merger_->interrupt(lock);
@@ -236,7 +259,8 @@ void Updater::wait_for_merges() {
 
 bool Updater::refresh() {
   Merger::Lock lock(writing_);
-  const bool has_changed = !session_ && engine_.refresh();  // beside this writer there is no other
+  if (session_) session_->expect_unchanged();  // beside this writer there is no other
+  const bool has_changed = !session_ && engine_.refresh();
   lock.unlock();
   engine_.link();
   return has_changed;

@@ -9,10 +9,7 @@
 
 namespace tiervec {
 
-WriteSession::WriteSession(Engine& engine)
-    : engine_(engine), files_(engine.directory(), IndexWriter::Purpose::kUpdate) {
-  recover();
-}
+WriteSession::WriteSession(Engine& engine) : engine_(engine), files_(engine.opened_directory()) { recover(); }
 
 template <typename Work>
 void WriteSession::guarded(Work work) {
@@ -28,11 +25,12 @@ void WriteSession::recover() {
   editor_.reset();
   edited_.reset();
   edited_files_.reset();
-  sync_directory(engine_.directory());  // a writer that was killed may have left its manifest unsynced
-  engine_.refresh();
+  files_.expect_unchanged();
+  files_.directory().sync();  // a writer that was killed may have left its manifest unsynced
+  engine_.catch_up();
   const std::shared_ptr<const Snapshot> now = engine_.snapshot();
   const StoredIndex& stored = now->stored();
-  log_ = std::make_unique<LogWriter>(engine_.directory() / stored.manifest().log, stored.log_bytes());
+  log_ = std::make_unique<LogWriter>(files_.directory(), stored.manifest().log, stored.log_end());
   // Nothing may follow the start of a checkpoint in a log, so one that was cut short is finished first.
   if (!stored.base().journal().checkpoint().empty()) guarded([&] { try_checkpoint(); });
 }
@@ -42,57 +40,55 @@ std::shared_ptr<const Snapshot> WriteSession::snapshot() {
   return engine_.snapshot();
 }
 
-void WriteSession::declare(GivenAttributes& given) {
-  const std::shared_ptr<const Snapshot> now = snapshot();
-  declared_ = given.join(declared_.empty() ? now->stored().schema() : declared_);
-}
-
-void WriteSession::expect_ids(bool are_strings) {
-  const std::shared_ptr<const Snapshot> now = snapshot();
-  const bool has_strings = number_of_string_ids(now->stored().schema()) || number_of_string_ids(declared_);
-  if (has_strings && !are_strings) refuse("the index has string ids, so each new vector needs one");
-  if (are_strings && !has_strings && (now->stored().count() > 0 || has_taken_integers_))
-    refuse("the index has integer ids, so it cannot take strings");
-  has_taken_integers_ |= !are_strings;
-}
-
-void WriteSession::commit(std::span<Request* const> requests) {
-  const std::shared_ptr<const Snapshot> now = snapshot();
-  Changes changes;
-  std::map<VectorId, std::string> labels;
-  std::map<std::string_view, VectorId> named;
-  // In place, a vector that is replaced would keep its labels unless it is given new ones.
-  const bool clears_labels = may_edit(*now) && now->stored().has_labels();
-  for (Request* request : requests) {
-    const std::size_t vector_bytes = request->vectors.size() / request->ids.size();
-    for (std::size_t i = 0; i < request->ids.size(); ++i) {
-      VectorId id = request->ids[i];
-      if (!request->string_ids.empty()) {
-        VectorId& own = named.try_emplace(request->string_ids[i], kNoId).first->second;
-        if (own == kNoId) own = find_string_id(now->stored(), request->string_ids[i]);
-        id = own = own != kNoId ? own : id;
-        if (id == kNoId) continue;
-      }
-      const auto earlier = changes.find(id);
-      const bool known = earlier != changes.end() ? earlier->second.first != nullptr : now->locate(id).has_value();
-      request->known += known ? 1 : 0;
-      if (!known && vector_bytes == 0) continue;
-      changes[id] = {vector_bytes > 0 ? &request->vectors[i * vector_bytes] : nullptr,
-                     request->fields.empty() ? nullptr : &request->fields[i]};
-      if (!request->labels.empty() || !labels.empty() || clears_labels)
-        labels[id] = request->labels.empty() ? "" : request->labels[i];
-    }
-  }
-  if (changes.empty()) return;
-
+void WriteSession::expect_unchanged() {
+  if (!log_) return recover();
   guarded([&] {
-    Commit commit = plan(*now, changes);
-    commit.labels = std::move(labels);
+    files_.expect_unchanged();
+    log_->expect_unchanged();
+  });
+}
+
+Transaction WriteSession::begin() {
+  expect_unchanged();
+  return {engine_, snapshot()};
+}
+
+void WriteSession::commit(Transaction transaction) {
+  if (transaction.empty()) return;
+  // An older release must see from the manifest that it cannot read the log.
+  const auto is_newer_type = [](const Attribute& attribute) { return attribute.type > AttributeType::kStrings; };
+  if (transaction.snapshot().stored().manifest().format_version < kFormatVersion &&
+      std::ranges::any_of(transaction.schema(), is_newer_type))
+    guarded([&] { start_new_log(); });
+
+  const std::shared_ptr<const Snapshot> now = snapshot();
+  const bool edits = transaction.schema().empty() && may_edit(*now);
+  // In place, a vector that is replaced would keep its labels unless it is given new ones.
+  Commit commit = transaction.take_commit(edits && now->stored().has_labels());
+  guarded([&] {
+    if (std::optional<Commit> in_place = edits ? plan_in_place(*now, commit) : std::nullopt) {
+      in_place->labels = std::move(commit.labels);
+      commit = std::move(*in_place);
+    }
+    expect_unchanged();
     log_->append(encode(commit));
     StoredIndex next = now->stored();
-    next.set_log_bytes(log_->bytes());
+    next.set_log_end(log_->end());
     commit.is_in_place() ? now->base().apply(std::move(commit)) : next.add(std::move(commit));
     engine_.publish(std::move(next));
+  });
+}
+
+void WriteSession::alter(const Alteration& alteration) {
+  require_second_state();
+  const IndexWriter::Draft draft(files_);
+  const std::vector<Commit> commits = alteration.restated();
+  Manifest manifest = alteration.write([&](std::size_t number) { return draft.segment(number); });
+  guarded([&] {
+    manifest.log = draft.new_log();
+    write_log(manifest.log, commits);
+    draft.publish(manifest);
+    recover();
   });
 }
 
@@ -100,33 +96,13 @@ bool WriteSession::may_edit(const Snapshot& now) {
   const StoredIndex& stored = now.stored();
   const std::shared_ptr<OpenLayer>& base = now.stack()->layers()[0];
   // Attributes are stored in the order of the places, which must then stay as they are.
-  const bool has_attributes = !declared_.empty() || !stored.schema().empty();
-  if (stored.parts() > 2 || !stored.memtables()[0].empty() || has_attributes) frozen_ = base;
-  return base->changes_in_place() && frozen_.lock() != base;
+  if (stored.parts() > 2 || !stored.memtables()[0].empty() || !stored.schema().empty()) frozen_ = base;
+  return base->changes_in_place() && frozen_.lock() != base && !engine_.are_snapshots_kept();
 }
 
-Commit WriteSession::plan(const Snapshot& now, const Changes& changes) {
+std::optional<Commit> WriteSession::plan_in_place(const Snapshot& now, const Commit& commit) {
   const StoredIndex& stored = now.stored();
   const Manifest& manifest = stored.manifest();
-  Commit commit;
-  if (declared_.size() > stored.schema().size()) commit.schema = declared_;
-  for (const auto& [id, change] : changes) {
-    const auto& [vector, fields] = change;
-    if (const auto found = now.locate(id))
-      (found->part < stored.layers().size() ? commit.hidden : commit.dropped).push_back(id);
-    if (vector == nullptr) continue;
-    commit.added.push_back(id);
-    if (fields != nullptr) {
-      commit.added_fields.resize(commit.added.size());
-      commit.added_fields.back() = std::move(*fields);
-    }
-    commit.added_vectors.insert(commit.added_vectors.end(), vector, vector + manifest.vector_bytes());
-  }
-  if (stored.count() + commit.added.size() - commit.hidden.size() - commit.dropped.size() > kMaxVectors) {
-    refuse("an index that is updated may have at most {} vectors", kMaxVectors);
-  }
-  if (!may_edit(now)) return commit;
-
   if (edited_ != now.stack()->layers()[0]) {
     editor_ = now.base().segment(0)->make_editor(stored.segments()[0], now.base().tiers());
     edited_ = now.stack()->layers()[0];
@@ -138,10 +114,11 @@ Commit WriteSession::plan(const Snapshot& now, const Changes& changes) {
   const bool throttled = engine_.is_being_searched();
   std::optional<Commit> in_place =
       editor_->plan(commit.hidden, added, ThreadPool(throttled ? 1 : engine_.threads()), throttled);
-  return in_place && in_place->is_in_place() ? std::move(*in_place) : std::move(commit);
+  return in_place && in_place->is_in_place() ? std::move(in_place) : std::nullopt;
 }
 
 StoredIndex WriteSession::seal(const MergePlan& plan) {
+  expect_unchanged();
   const std::shared_ptr<const Snapshot> now = snapshot();
   if (plan.first_layer == 0) frozen_ = now->stack()->layers()[0];
   StoredIndex next = now->stored();
@@ -153,14 +130,27 @@ StoredIndex WriteSession::seal(const MergePlan& plan) {
   return next;
 }
 
+std::unique_ptr<LogWriter> WriteSession::write_log(const std::string& name, const std::vector<Commit>& commits) {
+  auto log = std::make_unique<LogWriter>(files_.directory(), name);
+  for (const Commit& commit : commits) log->append(encode(commit));
+  log_->expect_unchanged();
+  return log;
+}
+
 void WriteSession::move_to_new_log(const IndexWriter::Draft& draft, StoredIndex& next,
                                    const std::vector<Commit>& commits) {
   const std::string name = draft.new_log();
-  auto log = std::make_unique<LogWriter>(engine_.directory() / name, 0);
-  for (const Commit& commit : commits) log->append(encode(commit));
-  next.move_to_log(name, log->bytes());
+  std::unique_ptr<LogWriter> log = write_log(name, commits);
+  next.move_to_log(name, log->end());
   draft.publish(next.manifest());
   log_ = std::move(log);
+}
+
+void WriteSession::start_new_log() {
+  StoredIndex next = snapshot()->stored();
+  const IndexWriter::Draft draft(files_);
+  move_to_new_log(draft, next, next.restated());
+  engine_.publish(std::move(next));
 }
 
 void WriteSession::install(const IndexWriter::Draft& draft, const StoredIndex& merging, std::size_t first_layer,
@@ -197,22 +187,19 @@ void WriteSession::shorten_log() {
   const MergePolicy policy(now->stored(), now->settings());
   guarded([&] {
     if (policy.is_checkpoint_due() && may_edit(*now) && !now->base().is_only_state() && try_checkpoint()) return;
-    if (!policy.is_log_wasteful()) return;
-    StoredIndex next = now->stored();
-    const IndexWriter::Draft draft(files_);
-    move_to_new_log(draft, next, next.restated());
-    engine_.publish(std::move(next));
+    if (policy.is_log_wasteful()) start_new_log();
   });
 }
 
 bool WriteSession::try_checkpoint() {
   require_second_state();
+  expect_unchanged();
   const std::shared_ptr<const Snapshot> now = engine_.snapshot();
   StoredIndex next = now->stored();
   const Layer& base = now->stored().base();
   const SegmentFiles& files = base.segments()[0];
   // A checkpoint that has begun let in only readers that have the whole log.
-  if (base.journal().checkpoint().empty() && !base.reader_lock().exclude_others()) return false;
+  if (base.journal().checkpoint().empty() && !base.reader_lock().exclude_others(files_.directory())) return false;
   const auto admit = [](const Layer* layer) { layer->reader_lock().admit_others(); };
   std::unique_ptr<const Layer, decltype(admit)> excluding(&base, admit);
 
@@ -221,11 +208,11 @@ bool WriteSession::try_checkpoint() {
   if (std::optional<Commit> marker = begin_checkpoint(files, base.journal(), throttled)) {
     log_->append(encode(*marker));
     now->base().apply(std::move(*marker));
-    next.set_log_bytes(log_->bytes());
+    next.set_log_end(log_->end());
     engine_.publish(next);
   }
   SegmentWriter segment = draft.segment(0);
-  segment.entry() = finish_checkpoint(files, base.journal(), throttled);
+  segment.entry() = finish_checkpoint(files_.directory(), files, base.journal(), throttled);
   if (!base.journal().relabelled().empty()) {
     LabelMerge labels;
     labels.add(base.labels(), [](VectorId /*id*/) { return true; });

@@ -74,7 +74,7 @@ def test_a_range_search_writes_the_range_format(tiervec, sample, tmp_path):
 
 def test_info_gives_the_sizes_of_the_files(tiervec, sample):
     (info,) = tiervec.json("info", sample / "index")
-    assert (info["count"], info["dimension"], info["metric"], info["format_version"]) == (1500, 32, "l2", 2)
+    assert (info["count"], info["dimension"], info["metric"], info["format_version"]) == (1500, 32, "l2", 3)
     files = [path.stat().st_size for path in (sample / "index").glob("*.section")]
     assert 0 <= sum(files) - info["index_bytes"] < 4096 * len(files)
     (on_tier,) = (sample / "index").glob("graph-0.*")

@@ -44,7 +44,7 @@ class Trials {
     settings.graph.cache_bytes = std::max<std::uint64_t>(share_ * static_cast<double>(plan.cache_bytes), 1);
 
     const TemporaryDirectory folder(context_.segment.scratch());
-    SegmentWriter segment(folder.path(), "");
+    SegmentWriter segment(Directory(folder.path()), "");
     segment.entry().count = sample_.vectors.count;
     const MemoryBudget ample({.bytes = std::uint64_t{1} << 40}, 0);
     write_graph(sample_, graph_, {}, {settings, ample, context_.pool.quiet(), segment, Workspace()});
