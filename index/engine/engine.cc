@@ -170,24 +170,7 @@ void Engine::link_in_background(const Snapshot& searched) const {
   const auto is_behind = [](const Memtable& memtable) {
     return memtable.rows() > memtable.store().linked() + RowStore::kScannedRows;
   };
-  if (std::ranges::none_of(searched.stored().memtables(), is_behind) || Clock::now() < next_linking_.load()) return;
-  if (next_linking_.exchange(Clock::time_point::max()) == Clock::time_point::max()) return;
-  // Rows that are not linked are scanned, so a failure costs only time.
-  const auto attempt = [this](const auto& work) {
-    try {
-      work();
-    } catch (const std::exception& error) {
-      next_linking_ = Clock::now() + std::chrono::seconds(1);
-      note_once(fmt::format("new vectors are searched slowly, since they could not be linked yet: {}", error.what()));
-    }
-  };
-  const std::scoped_lock lock(linker_mutex_);
-  attempt([&] {
-    linker_ = std::async(std::launch::async, attempt, [this] {
-      link();
-      next_linking_ = Clock::time_point();
-    });
-  });
+  if (std::ranges::any_of(searched.stored().memtables(), is_behind)) linker_.start();
 }
 
 std::shared_ptr<const Snapshot> Engine::snapshot() const {

@@ -3,12 +3,12 @@
 
 #include <atomic>
 #include <chrono>
-#include <future>
 #include <memory>
 #include <mutex>
 #include <span>
 #include <vector>
 
+#include "index/engine/background_task.h"
 #include "index/engine/snapshot.h"
 
 namespace tiervec {
@@ -76,9 +76,9 @@ class Engine {
   mutable std::atomic<std::size_t> searches_ = 0;
   mutable std::atomic<Clock::time_point> last_searched_{};
   std::atomic<bool> is_closing_ = false;
-  mutable std::atomic<Clock::time_point> next_linking_{};  // the end of time while one is under way
-  mutable std::mutex linker_mutex_;
-  mutable std::future<void> linker_;
+  mutable BackgroundTask linker_{[this] { link(); },
+                                 "new vectors are searched slowly, since they could not be linked yet",
+                                 std::chrono::seconds(1)};
   mutable WorkerPool pool_;  // last, since it finishes the queries that use the rest
 };
 

@@ -45,20 +45,25 @@ void join_alternatives(std::vector<Filter>& operands) {
   operands = std::move(joined);
 }
 
-/// The negations become that of one OR, and an attribute is asked only once to be present.
+/// The negated labels become one negated OR, and so do each attribute's negated comparisons. An attribute is asked only
+/// once to be present.
 void join_exclusions(std::vector<Filter>& operands) {
+  constexpr std::size_t kLabels = SIZE_MAX;
   std::vector<Filter> joined;
-  Filter excluded{Filter::Operation::kOr};
+  std::map<std::size_t, std::vector<Filter>> excluded;
   std::set<std::size_t> present;
   for (Filter& operand : operands) {
-    if (operand.operation == Filter::Operation::kNot) {
-      excluded.operands.push_back(std::move(operand.operands[0]));
+    if (operand.operation == Filter::Operation::kNot && operand.operands[0].operands.empty()) {
+      Filter& test = operand.operands[0];
+      excluded[test.operation == Filter::Operation::kLabel ? kLabels : test.attribute].push_back(std::move(test));
     } else if (operand.intervals != std::vector<Interval>(1) || present.insert(operand.attribute).second) {
       joined.push_back(std::move(operand));
     }
   }
-  if (!excluded.operands.empty())
-    joined.emplace_back(Filter{Filter::Operation::kNot}).operands.push_back(std::move(excluded));
+  for (auto& [attribute, tests] : excluded) {
+    joined.emplace_back(Filter{Filter::Operation::kNot})
+        .operands.push_back({.operation = Filter::Operation::kOr, .operands = std::move(tests)});
+  }
   operands = std::move(joined);
 }
 
