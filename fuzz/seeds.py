@@ -106,6 +106,8 @@ def main(program: str, out: str) -> None:
     seeds = {make.__name__: list(make()) for make in (vectors, truth, text, diskann, handshake)} | index_files(program)
     seeds["filter"] = [b"red AND (new OR NOT sold)", b'"dark ""red""" OR NOT NOT (a)']
     seeds["filter"] += [b"i<4 AND f BETWEEN 0 AND 1e3 OR b", b"s NOT IN ('a', '') AND l CONTAINS 'a' OR l IS NULL"]
+    seeds["filter"] += [b"t >= '1970-01-01T00:00:00Z' AND t != '2024-01-02' OR u IN (1, 'a')"]
+    seeds["instant"] = [b"2024-02-29", b"0001-01-01 00:00:00.5+00:00", b"99991231T235959,123456789-0130"]
     for target, inputs in seeds.items():
         folder = pathlib.Path(out, target)
         folder.mkdir(parents=True, exist_ok=True)

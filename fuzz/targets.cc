@@ -16,6 +16,7 @@
 #include "core/io/vector_file.h"
 #include "core/math/vectors.h"
 #include "core/os/temporary_directory.h"
+#include "index/attributes/conversion.h"
 #include "index/filter/filter.h"
 #include "index/graph/diskann/import_file.h"
 #include "storage/commit.h"
@@ -108,7 +109,12 @@ void log(std::string_view input) {
     require(read_log(write("a.log", input), [](Bytes frame) { decode_commit(frame); }).bytes <= input.size());
   });
   const Commit commit = decode_commit(bytes_of(input));
-  require(encode(decode_commit(encode(commit))) == encode(commit));
+  const auto content_of = [](const Commit& of) {
+    std::vector<std::byte> bytes = encode(of);
+    bytes.resize(bytes.size() - sizeof(std::uint64_t));  // the random number
+    return bytes;
+  };
+  require(content_of(decode_commit(encode(commit))) == content_of(commit));
 }
 
 /// The graph's file and those beside it, with "/next/" between them.
@@ -134,12 +140,12 @@ void diskann(std::string_view input) {
 
 /// What parses has balanced brackets and quotes, so its negation must be its complement.
 void filter(std::string_view input) {
-  const Schema schema = {{"b", AttributeType::kBoolean},
-                         {"i", AttributeType::kInteger},
-                         {"f", AttributeType::kFloat},
-                         {"s", AttributeType::kString},
-                         {"l", AttributeType::kStrings}};
-  const Fields fields = {true, std::int64_t{3}, 0.5, std::string("a"), std::vector<std::string>{"a", "b"}};
+  const Schema schema = {{"b", AttributeType::kBoolean}, {"i", AttributeType::kInteger},
+                         {"f", AttributeType::kFloat},   {"s", AttributeType::kString},
+                         {"l", AttributeType::kStrings}, {"t", AttributeType::kTimestamp},
+                         {"u", AttributeType::kUnknown}};
+  const Fields fields = {
+      true, std::int64_t{3}, 0.5, std::string("a"), std::vector<std::string>{"a", "b"}, stored_instant({}), {}};
   const auto holds = [&](std::string_view text) {
     return Filter::parse(text, schema, true)
         .holds([](std::string_view label) { return label.size() % 2 == 1; },
@@ -147,6 +153,16 @@ void filter(std::string_view input) {
   };
   const bool passes = holds(input);
   require(passes != holds(fmt::format("NOT ({})", input)));
+}
+
+/// A time has one text, which reads back as the same time, and its stored bytes sort as it does.
+void instant(std::string_view input) {
+  const std::optional<Instant> parsed = Instant::parse(input);
+  if (!parsed) return;
+  require(Instant::parse(parsed->text()) == parsed);
+  const Value stored = to_stored(std::string(input), AttributeType::kTimestamp);
+  require(from_stored(stored, AttributeType::kTimestamp) == Value(parsed->text()));
+  require((std::get<std::string>(stored) <=> stored_instant({})) == (*parsed <=> Instant()));
 }
 
 /// A server of this process, on a free port of loopback.
@@ -191,10 +207,10 @@ void handshake(std::string_view input) {
 using Target = void (*)(std::string_view input);
 
 Target chosen_target() {
-  constexpr std::array<std::string_view, 8> kNames = {"vectors", "truth",  "text",    "manifest",
-                                                      "log",     "filter", "diskann", "handshake"};
-  constexpr std::array<Target, kNames.size()> kTargets = {vectors, truth,  text,    manifest,
-                                                          log,     filter, diskann, handshake};
+  constexpr std::array<std::string_view, 9> kNames = {"vectors", "truth",   "text",      "manifest", "log",
+                                                      "filter",  "diskann", "handshake", "instant"};
+  constexpr std::array<Target, kNames.size()> kTargets = {vectors, truth,   text,      manifest, log,
+                                                          filter,  diskann, handshake, instant};
   const char* name = std::getenv("TIERVEC_FUZZ_TARGET");
   return kTargets.at(choose("TIERVEC_FUZZ_TARGET", name != nullptr ? name : "", kNames));
 }

@@ -92,12 +92,12 @@ class Crashes : public test::UpdateFixture {
   }
 
   /// It passes through commits, through checkpoints or runs and merges in the background, and through a compaction.
-  /// Commits race those.
+  /// Commits race those. One is a batch that both deletes and inserts.
   void run_workload(Index& index) {
     insert(index, {5, 300, 301, 302});
     remove(index, {7, 8, 300, 999});
     insert(index, {7, 9, 10, 11, 303});
-    remove(index, {1});
+    write_batch(index, {1, 2, 301}, {2, 12, 304});
     index.wait_for_merges();
     index.compact();
   }

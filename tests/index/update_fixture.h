@@ -1,6 +1,7 @@
 // An index, beside a plain map of what it should hold.
 #pragma once
 
+#include <cstring>
 #include <map>
 #include <mutex>
 #include <numeric>
@@ -64,6 +65,34 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
     const std::size_t unknown = ids.size() - (model_.size() - attempted_.size());
     lock.unlock();
     EXPECT_EQ(index.remove(ids, acknowledging()), unknown);
+  }
+
+  /// One commit that deletes some ids, and then inserts others.
+  void write_batch(Index& index, const std::vector<VectorId>& deleted, const std::vector<VectorId>& ids) {
+    const Vectors vectors = random_vectors(ids.size(), kDimension, random_());
+    WriteBatch batch;
+    batch.remove(deleted);
+    batch.insert(vectors.view(), ids);
+    std::unique_lock lock(modelling_);
+    attempted_ = model_;
+    for (const VectorId id : deleted) attempted_.erase(id);
+    for (std::size_t row = 0; row < ids.size(); ++row) attempted_[ids[row]] = vectors.row(row);
+    lock.unlock();
+    index.write(batch);
+    acknowledging().committed(0);
+  }
+
+  /// What a scan gives. No id may come twice.
+  static Model scanned(Scanner scanner) {
+    Model found;
+    while (const std::optional<ScannedRows> rows = scanner.next()) {
+      for (std::size_t row = 0; row < rows->ids.size(); ++row) {
+        std::vector<float> vector(kDimension);
+        std::memcpy(vector.data(), &rows->vectors[row * kDimension * sizeof(float)], kDimension * sizeof(float));
+        EXPECT_TRUE(found.emplace(rows->ids[row], vector).second);
+      }
+    }
+    return found;
   }
 
   /// Whether a search for everything returns the model's ids, at the distances of the model's vectors, and an

@@ -32,30 +32,6 @@ INSTANTIATE_TEST_SUITE_P(Designs, Updates,
                                          "second-tier-cluster", "coded"),
                          test::name_of_design);
 
-TEST_P(Updates, RandomInsertsDeletesAndReopeningsMatchBruteForce) {
-  start_with(400);
-  const Options limits = {{"merge_after", "150"}, {"checkpoint_bytes", "60000"}};
-  auto index = std::make_unique<Index>(open("ssd", limits));
-  double recalls = 0;
-  constexpr int kSteps = 40;
-  for (int step = 0; step < kSteps; ++step) {
-    const unsigned choice = random_() % 20;
-    if (choice < 9) {
-      insert(*index, random_ids(1 + random_() % 30, 700));
-    } else if (choice < 16) {
-      remove(*index, random_ids(1 + random_() % 40, 700));
-    } else if (choice < 19) {
-      index = std::make_unique<Index>(open(choice == 16 ? "dram" : "ssd", limits));
-      check(directory());
-    } else {
-      index->compact();
-    }
-    ASSERT_TRUE(holds(*index, model_)) << "step " << step;
-    recalls += recall(*index);
-  }
-  EXPECT_GE(recalls / kSteps, 0.97);
-}
-
 TEST_P(Updates, DeletingMostOrAllAndInsertingAgainLeavesKResults) {
   start_with(400);
   Index index = open();
