@@ -8,6 +8,8 @@
 #include <atomic>
 #include <mutex>
 
+#include "core/base/cgroups.h"
+
 #ifdef TIERVEC_TSAN
 #include <sanitizer/tsan_interface.h>
 #endif
@@ -23,17 +25,26 @@ void happens_before(void* /*token*/) {}
 void happens_after(void* /*token*/) {}
 #endif
 
+std::size_t allowed_cores() { return tbb::info::default_concurrency(); }
+
 }  // namespace
 
-std::size_t available_cores() { return tbb::info::default_concurrency(); }
+std::size_t available_cores() {
+  static const std::size_t quota = cpu_quota().value_or(SIZE_MAX);
+  return std::min(allowed_cores(), quota);
+}
 
 ThreadPool::ThreadPool(std::size_t threads, Progress progress, std::function<void()> pace)
-    : threads_(threads == 0 ? available_cores() : std::min(threads, available_cores())),
+    : threads_(threads == 0 ? available_cores() : std::min(threads, allowed_cores())),
       progress_(std::move(progress)),
       pace_(std::move(pace)) {}
 
 void ThreadPool::report(std::string_view step, std::uint64_t done, std::uint64_t total) const {
   if (progress_ && !step.empty()) progress_(step, done, total);
+}
+
+void ThreadPool::pace() const {
+  if (pace_) pace_();
 }
 
 ThreadPool ThreadPool::for_part(std::string_view step, std::size_t part, std::size_t parts) const {
@@ -51,7 +62,7 @@ void ThreadPool::run(std::string_view step, std::size_t count, std::size_t grain
     try {
       for (std::size_t begin = next.fetch_add(grain); begin < count; begin = next.fetch_add(grain)) {
         const std::size_t end = std::min(count, begin + grain);
-        if (pace_) pace_();
+        pace();
         body(begin, end, worker);
         const std::scoped_lock lock(mutex);
         report(step, done += end - begin, count);

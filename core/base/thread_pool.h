@@ -9,7 +9,7 @@
 
 namespace tiervec {
 
-/// The cores that this process may use.
+/// The cores that this process can keep busy: those that it may run on, within any CPU quota that it began with.
 std::size_t available_cores();
 
 /// The threads that a long job may use, and who hears of its progress.
@@ -18,8 +18,8 @@ class ThreadPool {
   /// Works on [begin, end). No two calls that overlap in time have the same `worker`, which is below threads().
   using Body = std::function<void(std::size_t begin, std::size_t end, std::size_t worker)>;
 
-  /// 0 threads means one for each core. More threads than cores would only take turns, so they are not started.
-  /// Each thread calls `pace` between chunks. It may sleep, or throw to stop the work.
+  /// 0 threads means available_cores(). More than the cores that it may run on would only take turns, and are not
+  /// started. Each thread calls `pace` between chunks. It may sleep, or throw to stop the work.
   explicit ThreadPool(std::size_t threads = 1, Progress progress = {}, std::function<void()> pace = {});
 
   std::size_t threads() const { return threads_; }
@@ -27,6 +27,8 @@ class ThreadPool {
   /// The same threads, reporting to another, or to nobody.
   ThreadPool reporting_to(Progress progress) const { return ThreadPool(threads_, std::move(progress), pace_); }
   ThreadPool quiet() const { return reporting_to({}); }
+  /// One thread, which reports to nobody but keeps the pace.
+  ThreadPool alone() const { return ThreadPool(1, {}, pace_); }
   /// Reports that a part of a step begins. Whatever its threads report is passed on as that again. This must outlive
   /// it.
   ThreadPool for_part(std::string_view step, std::size_t part, std::size_t parts) const;
@@ -36,6 +38,8 @@ class ThreadPool {
   void run(std::string_view step, std::size_t count, std::size_t grain, const Body& body) const;
 
   void report(std::string_view step, std::uint64_t done, std::uint64_t total) const;
+  /// For a long loop outside run(), or inside one chunk. It may sleep or throw, as between chunks.
+  void pace() const;
 
  private:
   std::size_t threads_;

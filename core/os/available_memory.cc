@@ -5,7 +5,7 @@
 #include <limits>
 #include <optional>
 
-#include "core/base/names.h"
+#include "core/base/cgroups.h"
 
 namespace tiervec {
 namespace {
@@ -19,14 +19,13 @@ std::optional<std::uint64_t> number_in(const Path& path, std::string_view key = 
 }
 
 struct CgroupFiles {
-  const char* mount;
   const char* limit;
   const char* usage;
   const char* prefix;  // of the keys in memory.stat that count the groups below too
 };
 
-constexpr CgroupFiles kVersion1{"sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"};
-constexpr CgroupFiles kVersion2{"sys/fs/cgroup", "memory.max", "memory.current", ""};
+constexpr CgroupFiles kVersion1{"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"};
+constexpr CgroupFiles kVersion2{"memory.max", "memory.current", ""};
 
 std::uint64_t room_in(const Path& group, const CgroupFiles& files) {
   const std::optional<std::uint64_t> limit = number_in(group / files.limit);
@@ -43,16 +42,8 @@ std::uint64_t room_in(const Path& group, const CgroupFiles& files) {
 std::uint64_t available_memory(const Path& root) {
   const std::optional<std::uint64_t> kibibytes = number_in(root / "proc/meminfo", "MemAvailable:");
   std::uint64_t room = kibibytes ? *kibibytes << 10 : std::numeric_limits<std::uint64_t>::max();
-  std::ifstream groups(root / "proc/self/cgroup");
-  for (std::string id, controllers, path;
-       std::getline(groups, id, ':') && std::getline(groups, controllers, ':') && std::getline(groups, path);) {
-    if (!controllers.empty() && std::ranges::count(split(controllers, ','), "memory") == 0) continue;
-    const CgroupFiles& files = controllers.empty() ? kVersion2 : kVersion1;
-    // In a container the mount's root is the container's group, and the levels below it may not exist.
-    Path group = root / files.mount;
-    room = std::min(room, room_in(group, files));
-    for (const Path& level : Path(path).relative_path()) room = std::min(room, room_in(group /= level, files));
-  }
+  for (const auto& [folder, is_version_2] : cgroups_of("memory", root))
+    room = std::min(room, room_in(folder, is_version_2 ? kVersion2 : kVersion1));
   return room;
 }
 

@@ -138,9 +138,8 @@ class Builder {
       const std::size_t rows = std::min(block, count - first);
       const ClusterLists homes =
           ClusterLists::gather(clusters_, rows, {}, [&](std::size_t i) { return std::span(&home_of_[first + i], 1); });
-      const ThreadPool pool(pool_.threads(), [&](auto /*step*/, std::uint64_t done, auto /*total*/) {
-        pool_.report(step, first + done, count);
-      });
+      const ThreadPool pool = pool_.reporting_to(
+          [&](auto /*step*/, std::uint64_t done, auto /*total*/) { pool_.report(step, first + done, count); });
       pool.run(step, rows, 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
         MemorySearch search;
         for (std::size_t i = begin; i < end; ++i) {
@@ -183,8 +182,9 @@ class Builder {
   Graph graph_;
 };
 
-BuildVectors build_vectors_of(const Source& source, const Workspace& workspace) {
-  return {source.vectors, row_range(0, source.vectors.count), source.metric, workspace, {.is_for_clusters = true}};
+BuildVectors build_vectors_of(const Source& source, const WriteContext& context) {
+  return {source.vectors,    row_range(0, source.vectors.count), source.metric,
+          context.workspace, {.is_for_clusters = true},          context.pool.alone()};
 }
 
 std::size_t wanted_size(const Source& source, std::size_t most_clusters, const Settings& settings) {
@@ -192,11 +192,12 @@ std::size_t wanted_size(const Source& source, std::size_t most_clusters, const S
 }
 
 /// Adds `rows` as one cluster, or as several if they are too many.
-void add_cluster(Homes& homes, const BuildVectors& space, std::span<const std::uint32_t> rows, std::size_t size) {
+void add_cluster(Homes& homes, const BuildVectors& space, std::span<const std::uint32_t> rows, std::size_t size,
+                 const ThreadPool& pool) {
   if (rows.size() <= kHomeRoom * size)
     return homes.add({row_range(0, rows.size()), {0, static_cast<std::uint32_t>(rows.size())}}, rows);
   const std::vector<float> points = load_rows(space.view(), rows, Metric::kL2);
-  homes.add(balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], ThreadPool()), rows);
+  homes.add(balanced_kmeans(view_of(points, space.view().dimension), size, rows[0], pool.alone()), rows);
 }
 
 Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> partition_starts, std::size_t size,
@@ -236,7 +237,7 @@ std::size_t room_for(const CentroidGraph& centroids, const Source& source, std::
 
 Clustering cluster_rows(const Source& source, std::span<const std::uint32_t> partition_starts,
                         std::size_t most_clusters, const WriteContext& context) {
-  const BuildVectors space = build_vectors_of(source, context.workspace);
+  const BuildVectors space = build_vectors_of(source, context);
   std::size_t size = wanted_size(source, most_clusters, context.settings);
   if (partition_starts.size() > most_clusters) partition_starts = {};  // each partition would be a cluster at the least
   Homes homes = first_homes(space, partition_starts, size, context);
@@ -267,17 +268,18 @@ Clustering extend_clustering(const Source& source, const CentroidGraph& old, std
   Router router(old);
   std::vector<float> vector(source.vectors.dimension);
   while (homes.size() < source.vectors.count) {
+    context.pool.pace();
     load_row(source.vectors, homes.size(), source.metric, vector);
     router.aim(vector);
     homes.push_back(router.nearest(1, kReplicaEffort)[0].node);
   }
-  const BuildVectors space = build_vectors_of(source, context.workspace);
+  const BuildVectors space = build_vectors_of(source, context);
   const std::size_t size = wanted_size(source, most_clusters, context.settings);
   const ClusterLists lists = ClusterLists::gather(old.count(), homes.size(), context.workspace,
                                                   [&](std::size_t row) { return std::span(&homes[row], 1); });
   Homes extended{std::move(homes)};
   for (ClusterId cluster = 0; cluster < old.count(); ++cluster) {
-    if (!lists[cluster].empty()) add_cluster(extended, space, lists[cluster], size);
+    if (!lists[cluster].empty()) add_cluster(extended, space, lists[cluster], size, context.pool);
   }
   if (extended.clusters > most_clusters) return build_clustering(source, {}, most_clusters, context);
   // Rows that are unlike the old ones crowd into a few clusters, whose parts need refining as new clusters do. The

@@ -88,7 +88,7 @@ class CurveTrial {
       : type_(type),
         source_(source),
         context_(context),
-        pool_(context.workspace.is_bounded() ? 1 : context.pool.threads()),
+        pool_(context.workspace.is_bounded() ? context.pool.alone() : context.pool.quiet()),
         written_(context.segment, source, device),
         segment_(type.open(written_.files(), context.settings, written_.tiers())),
         searches_(pool_.threads()) {}
@@ -130,6 +130,7 @@ class CurveTrial {
     query_type_ = source_.vectors.type;
     // Another seed than the training samples', or the same rows would be drawn.
     for (const NodeId place : shuffled_sample(segment_->places(), context_.settings.seed + 1)) {
+      pool_.pace();
       search_of(0).read({&place, 1}, [&](NodeId /*place*/, VectorId id, const std::byte* vector) {
         probes_.push_back({{vector, vector + row_bytes(source_.vectors)}, {place, id}});
       });
@@ -146,9 +147,8 @@ class CurveTrial {
     for (Probe& probe : probes_) probe.truth.reset(kLargestK, std::nullopt);
     std::vector<std::byte> room;
     const VectorView queries = gather(row_range(0, probes_.size()), room);
-    const ThreadPool pool(context_.pool.threads(), [&](auto /*step*/, auto /*done*/, auto /*total*/) {
-      context_.pool.report(kCurveStep, 0, kSteps);
-    });
+    const ThreadPool pool = context_.pool.reporting_to(
+        [&](auto /*step*/, auto /*done*/, auto /*total*/) { context_.pool.report(kCurveStep, 0, kSteps); });
     const auto compare_with = [&](const Source& rows) {
       const Neighbours best = exact_neighbours(rows.vectors, queries, rows.metric, kLargestK + 1, pool);
       for (std::size_t i = 0; i < best.ids.size(); ++i) {

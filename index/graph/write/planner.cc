@@ -53,6 +53,7 @@ class Trials {
     const StoredGraph stored(written.files(), settings, written.tiers());
     TrialSearch trial(written, stored.stream_shape(), [&] { return make_graph_searcher(stored); });
     const auto search = [&](const SearchOptions& options) {
+      context_.pool.pace();
       return trial.run(queries_, options.k, std::max(options.effort, options.k));
     };
     const Reached reached = least_effort(search, sample_.vectors.count, truth_, {.k = kNeighbours}, kRecall);
