@@ -7,3 +7,6 @@ if(librdmacm_FOUND)
   add_test(NAME verbs COMMAND verbs_test --gtest_brief=1)
   set_tests_properties(verbs PROPERTIES TIMEOUT 900)
 endif()
+
+# ssd_kernel_test.cc changes what these calls return.
+target_link_options(backends_test PRIVATE "LINKER:--wrap=io_uring_peek_batch_cqe,--wrap=fstatfs")
