@@ -43,10 +43,24 @@ TIERVEC_FORWARD(mpi_library, MPI_Wait, 2)
 namespace tiervec::cli {
 namespace {
 
-/// Open MPI's mpirun sets this.
+bool counts_several(const char* variable) {
+  const char* count = std::getenv(variable);
+  return count != nullptr && std::strtol(count, nullptr, 10) > 1;
+}
+
+/// Only Open MPI's ranks can join. Another launcher may be starting separate jobs on purpose, so it gets a note.
 bool has_other_ranks() {
-  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");
-  return size != nullptr && std::string_view(size) != "1";
+  if (std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) return counts_several("OMPI_COMM_WORLD_SIZE");
+  for (const auto& [variable, launcher] :
+       {std::pair("SLURM_STEP_NUM_TASKS", "srun"), {"PMI_SIZE", "MPICH or one of its kin"}}) {
+    if (!counts_several(variable)) continue;
+    note(
+        fmt::format("{} started this process ({}={}), so it works alone; ranks share the work only under Open MPI's "
+                    "mpirun, which is mpirun.openmpi in the package openmpi-bin",
+                    launcher, variable, std::getenv(variable)));
+    break;
+  }
+  return false;
 }
 
 #ifdef TIERVEC_HAVE_MPI

@@ -7,7 +7,7 @@
 namespace {
 
 const tiervec::SharedLibrary& pmem_library() {
-  static const tiervec::SharedLibrary library({"libpmem2.so.1"}, "persistent memory", "libpmem2-1");
+  static const tiervec::SharedLibrary library({"libpmem2.so.1"}, "persistent memory", "libpmem2");
   return library;
 }
 

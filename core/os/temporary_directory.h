@@ -5,7 +5,8 @@
 
 namespace tiervec {
 
-/// $TIERVEC_CACHE, or else tiervec under $XDG_CACHE_HOME or ~/.cache. Unlike /tmp, it is seldom in DRAM.
+/// $TIERVEC_CACHE, or else tiervec under $XDG_CACHE_HOME or ~/.cache. Unlike /tmp, it is seldom in DRAM. It is made if
+/// need be. With no home that can be written, it is a private folder in $TMPDIR.
 Path cache_directory();
 
 class TemporaryDirectory {
