@@ -89,8 +89,12 @@ Bytes ReadStream::next() {
     fail("reading {} bytes at offset {} of {} failed: {}", oldest.read.length, oldest.read.offset, device.name(),
          device.explain(oldest.read.error));
   }
-  if (oldest.check != nullptr)
-    oldest.check->verify(oldest.units_offset, {oldest.read.data + oldest.units_skipped, oldest.units_length});
+  if (oldest.check != nullptr &&
+      !oldest.check->is_intact(oldest.units_offset, {oldest.read.data + oldest.units_skipped, oldest.units_length})) {
+    const bool is_lent = oldest.read.data != oldest.read.buffer;
+    oldest.check->recover(oldest.units_offset, oldest.units_length,
+                          is_lent ? nullptr : oldest.read.buffer + oldest.units_skipped);
+  }
   return {oldest.read.data + oldest.skipped, oldest.length};
 }
 

@@ -20,10 +20,11 @@ class ReadCheck {
 
   virtual ~ReadCheck() = default;
 
-  /// The whole units that hold a range, as a start and an end. It prefetches what verify() will need.
+  /// The whole units that hold a range, as a start and an end. It prefetches what is_intact() will need.
   virtual std::pair<std::uint64_t, std::uint64_t> cover(std::uint64_t offset, std::uint32_t length) const = 0;
-  /// Throws if such units are damaged.
-  virtual void verify(std::uint64_t offset, Bytes units) const = 0;
+  virtual bool is_intact(std::uint64_t offset, Bytes units) const = 0;
+  /// For units that were read damaged: puts the sound bytes into `buffer`, or throws. It is null where they were lent.
+  virtual void recover(std::uint64_t offset, std::uint32_t length, std::byte* buffer) const = 0;
 };
 
 /// Where a section lies: on which of a worker's devices, and from which byte.

@@ -12,17 +12,20 @@ SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDam
     if (on_damage == OnDamage::kSkip) sums_ = UnitSums::of(files, name);
     if (!sums_) throw;
   }
-  section_ = Mapping::of_file(File::open(files.file(name).path));
+  if (std::error_code absent; sums_ && !std::filesystem::exists(files.path(name), absent)) return;
+  section_ = Mapping::of_file(File::open(files.path(name)));
 }
 
 std::optional<Bytes> SectionScan::read(std::uint64_t offset, std::uint32_t length) {
-  PageWindow::touch(section_.data() + offset);
+  const Bytes present = Bytes(section_.bytes()).subspan(std::min<std::uint64_t>(offset, section_.size()));
+  if (!present.empty()) PageWindow::touch(present.data());
   if (sums_ && patches_.find(offset, length).empty()) {
     const auto [first, end] = sums_->cover(offset, length);
-    if (!sums_->is_intact(first, section_.bytes().subspan(first, end - first))) return std::nullopt;
+    if (end > section_.size() || !sums_->is_intact(first, section_.bytes().subspan(first, end - first)))
+      return std::nullopt;
   }
   copy_.resize(length + sizeof(std::uint64_t));
-  std::copy_n(section_.data() + offset, length, copy_.data());
+  std::copy_n(present.data(), std::min<std::size_t>(length, present.size()), copy_.data());
   patches_.apply(offset, std::span(copy_).first(length));
   return Bytes(copy_).first(length);
 }

@@ -16,7 +16,8 @@ enum class OnDamage {
 
 class SectionScan {
  public:
-  /// Damage in a section with no unit sums cannot be located, and always fails.
+  /// A file that is cut short or missing is damaged where it lacks bytes. Damage in a section with no unit sums cannot
+  /// be located, and always fails.
   SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage);
 
   /// A copy with its patches, or nothing where it is damaged. It lasts, with 8 readable bytes after it, until the next

@@ -40,8 +40,8 @@ void SegmentFiles::expect_bytes(std::string_view name, std::uint64_t bytes) cons
 
 SectionFile SegmentFiles::file(std::string_view name) const {
   const SectionEntry& listed = section(name);
-  SectionFile file{fmt::format("{}-{}", name, role_ == Role::kRun ? "run" : std::to_string(number_)),
-                   directory_ / listed.file, round_up(listed.bytes, kPageBytes), listed.checksum};
+  SectionFile file{fmt::format("{}-{}", name, role_ == Role::kRun ? "run" : std::to_string(number_)), path(name),
+                   round_up(listed.bytes, kPageBytes), listed.checksum};
   std::error_code error;
   const std::uint64_t size = std::filesystem::file_size(file.path, error);
   if (error) damaged(name, fmt::format("{}: {}", listed.file, error.message()));

@@ -57,6 +57,9 @@ class SegmentFiles {
   /// Throws unless the manifest gives the section this size.
   void expect_bytes(std::string_view name, std::uint64_t bytes) const;
 
+  /// Where the file should be.
+  Path path(std::string_view name) const { return directory_ / section(name).file; }
+
   /// The file, once it is seen to be there at its full size.
   SectionFile file(std::string_view name) const;
 

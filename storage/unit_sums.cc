@@ -14,8 +14,8 @@ std::unique_ptr<UnitSums> UnitSums::of(const SegmentFiles& files, std::string_vi
 
 UnitSums::UnitSums(const SegmentFiles& files, std::string_view name)
     : name_(name),
-      path_(files.file(name).path),
-      size_(files.file(name).size),
+      path_(files.path(name)),
+      size_(round_up(files.section(name).bytes, kPageBytes)),
       patches_(files.patches(name)),
       patched_sums_(files.patches(sums_of(name))),
       sums_(Mapping::of_file(File::open(files.file(sums_of(name)).path))) {
@@ -41,6 +41,10 @@ bool UnitSums::is_intact(std::uint64_t offset, Bytes units) const {
     if (!matches(number, units.subspan(at, std::min<std::uint64_t>(unit_, units.size() - at)))) return false;
   }
   return true;
+}
+
+void UnitSums::recover(std::uint64_t offset, std::uint32_t length, std::byte* /*buffer*/) const {
+  fail_at(offset, length);
 }
 
 void UnitSums::verify(std::uint64_t offset, Bytes units) const {

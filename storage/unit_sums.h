@@ -12,7 +12,7 @@
 
 namespace tiervec {
 
-class UnitSums final : public ReadCheck {
+class UnitSums : public ReadCheck {
  public:
   /// Null for a section that has none, as in format version 1. The journal of the files must outlive it.
   static std::unique_ptr<UnitSums> of(const SegmentFiles& files, std::string_view name);
@@ -20,8 +20,10 @@ class UnitSums final : public ReadCheck {
 
   std::pair<std::uint64_t, std::uint64_t> cover(std::uint64_t offset, std::uint32_t length) const override;
   /// A unit with a patch passes while a checkpoint may be writing it. The checkpoint has verified it first.
-  void verify(std::uint64_t offset, Bytes units) const override;
-  bool is_intact(std::uint64_t offset, Bytes units) const;
+  bool is_intact(std::uint64_t offset, Bytes units) const override;
+  /// The section's file is the only copy, so this throws.
+  void recover(std::uint64_t offset, std::uint32_t length, std::byte* buffer) const override;
+  void verify(std::uint64_t offset, Bytes units) const;
   [[noreturn]] void fail_at(std::uint64_t offset, std::uint64_t length) const;
 
   /// Verifies the units of `file` that have patches, and returns the sums that they will have, as patches of NAME_sums.

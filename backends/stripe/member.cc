@@ -6,21 +6,20 @@
 #include "backends/pmem.h"
 #include "backends/remote/client.h"
 #include "backends/stripe/layout.h"
+#include "backends/stripe/share_files.h"
 #include "core/base/error.h"
 #include "core/os/output_file.h"
 
 namespace tiervec::stripe {
 namespace {
 
-/// One member's part of the sections. A share's name tells which bytes it has, so it needs no checksum of its own.
+/// One member's part of the sections.
 class Shares {
  public:
   Shares(Sections sections, std::size_t member, std::size_t members)
       : sections_(sections), member_(member), members_(members) {
     for (const SectionFile& section : sections) {
-      files_.push_back({fmt::format("{}-{:016x}-{}-of-{}", section.name, section.checksum, member + 1, members),
-                        {},
-                        share_bytes(section.size, member, members)});
+      files_.push_back({share_name(section, member, members), {}, share_bytes(section.size, member, members)});
     }
   }
 
@@ -43,8 +42,10 @@ class Shares {
 
   /// A file that an earlier open left in the folder is used again.
   void keep_in(const Path& folder) {
+    remove_stale_shares(folder, sections_);
     for (std::size_t i = 0; i < files_.size(); ++i) {
-      files_[i].path = folder / (files_[i].name + ".stripe");
+      files_[i].path = share_path(folder, sections_[i], member_, members_);
+      record_source(files_[i].path, sections_[i]);
       if (std::error_code absent; file_size(files_[i].path, absent) == files_[i].size) continue;
       OutputFile file(files_[i].path);
       copy(i, [&](std::uint64_t /*offset*/, Bytes unit) { file.append(unit); });
@@ -75,8 +76,8 @@ Member open_member(std::string_view name, std::size_t member, std::size_t member
   Shares shares(sections, member, members);
   const bool is_identified = std::ranges::count(sections, 0U, &SectionFile::checksum) == 0;
   Member opened;
-  if (name.starts_with("ssd:")) {
-    name.remove_prefix(4);
+  if (name.starts_with(kFolderPrefix)) {
+    name.remove_prefix(kFolderPrefix.size());
     if (is_identified) {
       shares.keep_in(name);
     } else {

@@ -6,6 +6,7 @@
 
 #include "backends/stripe/layout.h"
 #include "backends/stripe/member.h"
+#include "backends/stripe/share_files.h"
 
 namespace tiervec {
 namespace {
@@ -169,7 +170,7 @@ class StripedDevice final : public MappedDevice {
       traits_.persistent &= own.persistent;
       traits_.emulated |= own.emulated;
       // Each new state would leave files of its own on a member that is a folder.
-      traits_.remote |= holds_one_state(own) || member.starts_with("ssd:");
+      traits_.remote |= holds_one_state(own) || member.starts_with(stripe::kFolderPrefix);
     }
   }
 
@@ -177,7 +178,11 @@ class StripedDevice final : public MappedDevice {
     return std::make_unique<StripedQueue>(members_, map_, options);
   }
 
-  std::string explain(int error) const override { return members_[0].device->explain(error); }
+  std::string explain(int error) const override {
+    if (error != EIO || !stripe::has_share_files(name_)) return members_[0].device->explain(error);
+    return "the read failed or came back short; check the members' disks, remove their .stripe files, which are only "
+           "copies, and open the index again";
+  }
 
  private:
   std::vector<Member> members_;

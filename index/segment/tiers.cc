@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "backends/cache/cached_device.h"
+#include "backends/stripe/share_files.h"
 #include "backends/tracing.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
@@ -32,6 +33,32 @@ std::map<std::string_view, std::string_view> parse_on(std::string_view on, const
   }
   devices.emplace("", "ssd");
   return devices;
+}
+
+/// Checks reads from a stripe's copy of a section. Where only the copy is damaged, the section's own file mends it.
+class CopySums final : public UnitSums {
+ public:
+  CopySums(const SegmentFiles& files, std::string_view name, std::string_view device, SectionFile original)
+      : UnitSums(files, name), device_(device), original_(std::move(original)), file_(File::open(original_.path)) {}
+
+  void recover(std::uint64_t offset, std::uint32_t length, std::byte* buffer) const override {
+    if (buffer == nullptr) fail_at(offset, length);
+    const std::span sound(buffer, length);
+    file_.read_at(offset, sound);
+    verify(offset, sound);
+    stripe::mend_shares(device_, original_, offset, sound);
+  }
+
+ private:
+  std::string device_;
+  SectionFile original_;
+  File file_;  // kept open, since a merge may remove it
+};
+
+std::unique_ptr<UnitSums> sums_on(std::string_view device, const SegmentFiles& files, std::string_view name,
+                                  const SectionFile& original) {
+  if (!files.has(sums_of(name)) || !stripe::has_share_files(device)) return UnitSums::of(files, name);
+  return std::make_unique<CopySums>(files, name, device, original);
 }
 
 }  // namespace
@@ -67,7 +94,8 @@ Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const 
     const bool verifies = verify == Verify::kAlways || (verify == Verify::kAuto && medium_of(name) == Medium::kBlock);
     for (std::size_t i = 0; i < load.sections.size(); ++i) {
       const auto& [segment, section] = load.sections[i];
-      const ReadCheck* check = verifies ? checks_.emplace_back(UnitSums::of(*segment, section)).get() : nullptr;
+      const ReadCheck* check =
+          verifies ? checks_.emplace_back(sums_on(name, *segment, section, load.files[i])).get() : nullptr;
       places_[{segment->number(), section}] = {static_cast<std::uint32_t>(devices_.size() - 1), device.offset_of(i),
                                                check};
     }

@@ -2,6 +2,8 @@
 
 #include "backends/faulty.h"
 #include "backends/stripe/layout.h"
+#include "backends/stripe/share_files.h"
+#include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "tests/backends/rig.h"
 
@@ -55,12 +57,25 @@ TEST(Stripe, EachDiskKeepsHalfAndALaterOpenCopiesNothing) {
   const std::array<Scratch, 2> disks;
   const std::string name = fmt::format("ssd:{}+ssd:{}", disks[0].path().string(), disks[1].path().string());
   open_device(name, sample.sections, {});
-  for (const Scratch& disk : disks)
-    EXPECT_EQ(std::filesystem::directory_iterator(disk.path())->file_size(), 32 * kPageBytes);
+  for (const std::size_t member : {0, 1})
+    EXPECT_EQ(file_size(stripe::share_path(disks[member].path(), sample.sections[0], member, 2)), 32 * kPageBytes);
   sample.scratch.write("section0", std::string(64 * kPageBytes, 'x'));
   EXPECT_EQ(count_bad_reads(*open_device(name, sample.sections, {}), sample), 0);
   sample.sections[0].checksum ^= 1;
   EXPECT_THAT(message_of([&] { open_device(name, sample.sections, {}); }), HasSubstr("damaged"));
+}
+
+TEST(Stripe, TheShareOfAFileThatHasChangedInPlaceIsRemoved) {
+  Sample sample({64});
+  const std::string name = fmt::format("ssd:{0}+ssd:{0}", sample.scratch.path().string());
+  open_device(name, sample.sections, {});
+  const Path stale = stripe::share_path(sample.scratch.path(), sample.sections[0], 1, 2);
+  EXPECT_TRUE(exists(stale));
+  sample.contents[0][0] ^= std::byte{1};
+  sample.scratch.write("section0", sample.contents[0]);
+  sample.sections[0].checksum = checksum_of(sample.contents[0]);
+  EXPECT_EQ(count_bad_reads(*open_device(name, sample.sections, {}), sample), 0);
+  EXPECT_FALSE(exists(stale));
 }
 
 TEST(Stripe, AMemberThatFailsFailsOnlyTheReadsThatTouchIt) {
