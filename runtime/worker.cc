@@ -18,10 +18,10 @@ class BatchFeed final : public Feed {
 
   std::size_t waiting() override { return batch_.count - std::min(batch_.count, batch_.next.load()); }
 
-  bool run_next(std::size_t lane, ReadStream& stream) override {
+  bool run_next(std::size_t fiber, ReadStream& stream) override {
     const std::size_t query = batch_.next++;
     if (query >= batch_.count) return false;
-    stream.run(query, report_, [&] { job_(query, lane, stream); });
+    stream.run(query, report_, [&] { job_(query, fiber, stream); });
     return true;
   }
 
@@ -33,8 +33,8 @@ class BatchFeed final : public Feed {
 
 }  // namespace
 
-Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t lanes)
-    : runnable_(std::bit_ceil(lanes)) {
+Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers)
+    : runnable_(std::bit_ceil(fibers)) {
   for (Device* device : devices) {
     const DeviceTraits traits = device->traits();
     if (!traits.addressable) {
@@ -42,13 +42,13 @@ Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::
     }
     ports_.push_back({device, traits});
   }
-  const std::size_t lane_bytes = buffer_alignment_ == 0 ? 0 : ReadStream::buffer_bytes(shape, buffer_alignment_);
-  if (lane_bytes > 0) buffers_ = Mapping::anonymous(lanes * lane_bytes + kPageBytes);
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const auto buffer = buffers_.bytes().subspan(lane * lane_bytes, lane_bytes);
-    streams_.push_back(std::make_unique<ReadStream>(*this, shape, buffer, lane));
+  const std::size_t fiber_bytes = buffer_alignment_ == 0 ? 0 : ReadStream::buffer_bytes(shape, buffer_alignment_);
+  if (fiber_bytes > 0) buffers_ = Mapping::anonymous(fibers * fiber_bytes + kPageBytes);
+  for (std::size_t fiber = 0; fiber < fibers; ++fiber) {
+    const auto buffer = buffers_.bytes().subspan(fiber * fiber_bytes, fiber_bytes);
+    streams_.push_back(std::make_unique<ReadStream>(*this, shape, buffer, fiber));
   }
-  const auto depth = static_cast<std::uint32_t>(std::min(lanes * shape.most_reads, kMostQueueDepth));
+  const auto depth = static_cast<std::uint32_t>(std::min(fibers * shape.most_reads, kMostQueueDepth));
   for (Port& port : ports_) {
     port.queue = port.device->open_queue({depth, buffers_.bytes()});
     port.cache = dynamic_cast<const CachedQueue*>(port.queue.get());
@@ -57,34 +57,34 @@ Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::
 
 Worker::~Worker() = default;
 
-RunReport Worker::run(Batch& batch, const Job& job, std::size_t most_lanes) {
+RunReport Worker::run(Batch& batch, const Job& job, std::size_t most_fibers) {
   RunReport report;
   BatchFeed feed(batch, job, report);
-  run(feed, std::min(most_lanes, batch.count));
+  run(feed, std::min(most_fibers, batch.count));
   return report;
 }
 
-void Worker::run(Feed& feed, std::size_t most_lanes) {
-  interleaving_ = std::min(lanes(), most_lanes) > 1;
-  if (interleaving_) return schedule(feed, std::min(lanes(), most_lanes));
+void Worker::run(Feed& feed, std::size_t most_fibers) {
+  interleaving_ = std::min(fibers(), most_fibers) > 1;
+  if (interleaving_) return schedule(feed, std::min(fibers(), most_fibers));
   while (feed.run_next(0, *streams_[0])) feed.between_turns();
 }
 
-void Worker::schedule(Feed& feed, std::size_t lanes) {
-  idle_lanes_.clear();
-  for (std::size_t lane = lanes; lane-- > 0;) idle_lanes_.push_back(lane);
+void Worker::schedule(Feed& feed, std::size_t fibers) {
+  idle_fibers_.clear();
+  for (std::size_t fiber = fibers; fiber-- > 0;) idle_fibers_.push_back(fiber);
   while (true) {
-    for (std::size_t starts = idle_lanes_.empty() ? 0 : std::min(feed.waiting(), idle_lanes_.size()); starts > 0;
+    for (std::size_t starts = idle_fibers_.empty() ? 0 : std::min(feed.waiting(), idle_fibers_.size()); starts > 0;
          --starts) {
-      const std::size_t lane = idle_lanes_.back();
-      idle_lanes_.pop_back();
-      streams_[lane]->fiber_.start([this, &feed, lane] {
-        while (feed.run_next(lane, *streams_[lane])) continue;
-        idle_lanes_.push_back(lane);
+      const std::size_t fiber = idle_fibers_.back();
+      idle_fibers_.pop_back();
+      streams_[fiber]->fiber_.start([this, &feed, fiber] {
+        while (feed.run_next(fiber, *streams_[fiber])) continue;
+        idle_fibers_.push_back(fiber);
       });
-      make_runnable(*streams_[lane]);
+      make_runnable(*streams_[fiber]);
     }
-    const std::size_t running = lanes - idle_lanes_.size();
+    const std::size_t running = fibers - idle_fibers_.size();
     if (running == 0) return;
     // The devices are served twice a round. Then one half's reads travel while the other half computes, and a
     // submission still carries many reads.
@@ -121,9 +121,9 @@ void Worker::yield(ReadStream& stream) {
 }
 
 void Worker::yield_briefly(ReadStream& stream) {
-  // With so few lanes, all stay in the caches. On addressable memory, a yield is also the wait for a read.
-  constexpr std::size_t kFewLanes = 4;
-  if (lanes() <= kFewLanes || buffer_alignment_ == 0 || runnable_begin_ == runnable_end_) return yield(stream);
+  // With so few fibers, all stay in the caches. On addressable memory, a yield is also the wait for a read.
+  constexpr std::size_t kFewFibers = 4;
+  if (fibers() <= kFewFibers || buffer_alignment_ == 0 || runnable_begin_ == runnable_end_) return yield(stream);
   const std::size_t mask = runnable_.size() - 1;
   --runnable_begin_;
   runnable_[runnable_begin_ & mask] = std::exchange(runnable_[(runnable_begin_ + 1) & mask], &stream);

@@ -26,7 +26,7 @@ class Feed {
   /// About how many queries could start now. It is 0 once run_next() has failed, until more arrive.
   virtual std::size_t waiting() = 0;
   /// Takes a query and runs it, if there is one.
-  virtual bool run_next(std::size_t lane, ReadStream& stream) = 0;
+  virtual bool run_next(std::size_t fiber, ReadStream& stream) = 0;
   /// Called often, and last of all, outside any fiber.
   virtual void between_turns() {}
 };
@@ -34,21 +34,21 @@ class Feed {
 /// Used by one thread at a time.
 class Worker {
  public:
-  /// Answers a query. `lane` is below lanes(), and names state that no other running query uses.
-  using Job = std::function<void(std::size_t query, std::size_t lane, ReadStream& stream)>;
+  /// Answers a query. `fiber` is below fibers(), and names state that no other running query uses.
+  using Job = std::function<void(std::size_t query, std::size_t fiber, ReadStream& stream)>;
 
-  /// `lanes` queries are in flight at once; with 1 there is no fiber, and every wait is a plain one.
-  Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t lanes);
+  /// `fibers` queries are in flight at once. With 1, the query runs on the thread's own stack, and waits there.
+  Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   ~Worker();
 
-  std::size_t lanes() const { return streams_.size(); }
+  std::size_t fibers() const { return streams_.size(); }
 
   /// Returns when the batch has no query left. A job that throws fails its own query alone.
-  RunReport run(Batch& batch, const Job& job, std::size_t most_lanes = SIZE_MAX);
+  RunReport run(Batch& batch, const Job& job, std::size_t most_fibers = SIZE_MAX);
   /// Returns when no query is running or waiting.
-  void run(Feed& feed, std::size_t most_lanes);
+  void run(Feed& feed, std::size_t most_fibers);
 
  private:
   friend class ReadStream;
@@ -73,7 +73,7 @@ class Worker {
   void yield_briefly(ReadStream& stream);
   void send();
 
-  void schedule(Feed& feed, std::size_t lanes);
+  void schedule(Feed& feed, std::size_t fibers);
   void poll(bool wait);
   void reap(Port& port, bool wait);
   void make_runnable(ReadStream& stream) { runnable_[runnable_end_++ & (runnable_.size() - 1)] = &stream; }
@@ -87,7 +87,7 @@ class Worker {
   std::size_t runnable_end_ = 0;
   std::size_t pending_ = 0;
   bool interleaving_ = false;
-  std::vector<std::size_t> idle_lanes_;
+  std::vector<std::size_t> idle_fibers_;
 };
 
 }  // namespace tiervec

@@ -29,7 +29,8 @@ struct WorkerPool::Pending {
 struct WorkerPool::Slot {
   std::shared_ptr<const QueryTarget> target;
   std::unique_ptr<Worker> worker;
-  std::vector<std::unique_ptr<LaneState>> lanes;  ///< Each is made when it is first used.
+  std::size_t most_fibers = 0;                         ///< What the worker was made for.
+  std::vector<std::unique_ptr<ScratchSpace>> scratch;  ///< Each is made when it is first used.
 };
 
 /// Takes queries from the calls in turn, so that a lone one never waits for the end of a batch.
@@ -46,14 +47,14 @@ class WorkerPool::SlotFeed final : public Feed {
     return own + (has_failed_ || pool_.arrivals_ == arrivals_seen_ ? 0 : pool_.queued_.load());
   }
 
-  bool run_next(std::size_t lane, ReadStream& stream) override {
+  bool run_next(std::size_t fiber, ReadStream& stream) override {
     const std::optional<std::size_t> query = take();
     if (!query) return false;
     Share& share = *current_;
     ++share.running;
     stream.run(*query, share.report, [&] {
-      if (!slot_.lanes[lane]) slot_.lanes[lane] = slot_.target->make_lane();
-      share.pending->call.answer(*query, *slot_.lanes[lane], stream);
+      if (!slot_.scratch[fiber]) slot_.scratch[fiber] = slot_.target->make_scratch();
+      share.pending->call.answer(*query, *slot_.scratch[fiber], stream);
     });
     --share.running;
     ++share.answered;
@@ -159,9 +160,10 @@ class WorkerPool::SlotFeed final : public Feed {
   bool may_settle_ = false;
 };
 
-WorkerPool::WorkerPool(std::size_t workers) : workers_(workers) {}
+WorkerPool::WorkerPool(std::size_t workers, IdleWorkers& idle) : workers_(workers), idle_(idle) { idle_.add(*this); }
 
 WorkerPool::~WorkerPool() {
+  idle_.remove(*this);
   std::unique_lock lock(mutex_);
   is_stopping_ = true;
   woken_.notify_all();
@@ -240,6 +242,28 @@ void WorkerPool::drop_idle() {
   stale.swap(idle_slots_);
 }
 
+IdleWorkers::Holding WorkerPool::holding() {
+  const std::scoped_lock lock(mutex_);
+  std::size_t weight = threads_.size() * IdleWorkers::kThreadWeight;
+  for (const std::unique_ptr<Slot>& slot : idle_slots_) weight += slot->worker->fibers();
+  return {weight, busy_slots_ > 0 ? IdleWorkers::Clock::time_point::max() : last_used_};
+}
+
+void WorkerPool::release() {
+  Slots stale;
+  std::vector<std::thread> retired;
+  {
+    const std::scoped_lock lock(mutex_);
+    stale.swap(idle_slots_);
+    if (busy_slots_ > 0 || next_call() || sleepers_ < threads_.size()) return;
+    retired.swap(threads_);
+    sleepers_ = 0;
+    ++generation_;
+    woken_.notify_all();
+  }
+  for (std::thread& thread : retired) thread.join();
+}
+
 std::unique_ptr<WorkerPool::Slot> WorkerPool::take_slot() {
   std::unique_ptr<Slot> slot = idle_slots_.empty() ? std::make_unique<Slot>() : std::move(idle_slots_.back());
   if (!idle_slots_.empty()) idle_slots_.pop_back();
@@ -249,7 +273,7 @@ std::unique_ptr<WorkerPool::Slot> WorkerPool::take_slot() {
 
 void WorkerPool::enqueue(const std::shared_ptr<Pending>& pending, std::size_t helpers) {
   // Whoever ends last may need a thread to pass waiting calls to, and it is this caller who can be told of a failure.
-  if (threads_.empty() && helpers > 0) threads_.emplace_back([this] { work(); });
+  if (threads_.empty() && helpers > 0) start_thread();
   queue_.push_back(pending);
   queued_ = queue_.size();
   ++arrivals_;
@@ -280,13 +304,15 @@ void WorkerPool::wake() {
   }
   if (threads_.size() == workers_ || is_stopping_) return;
   try {
-    threads_.emplace_back([this] { work(); });
+    start_thread();
   } catch (const std::system_error&) {
     return;  // The threads that there are will do the work.
   }
 }
 
-void WorkerPool::work() {
+void WorkerPool::start_thread() { threads_.emplace_back(&WorkerPool::work, this, generation_); }
+
+void WorkerPool::work(std::uint64_t generation) {
   std::unique_lock lock(mutex_);
   while (true) {
     if (std::shared_ptr<Pending> first = busy_slots_ < workers_ ? next_call() : nullptr) {
@@ -299,7 +325,8 @@ void WorkerPool::work() {
       return;
     } else {
       ++sleepers_;
-      woken_.wait(lock, [&] { return wake_ups_ > 0 || is_stopping_; });
+      woken_.wait(lock, [&] { return wake_ups_ > 0 || is_stopping_ || generation != generation_; });
+      if (generation != generation_) return;
       --(wake_ups_ > 0 ? wake_ups_ : sleepers_);
     }
   }
@@ -308,18 +335,26 @@ void WorkerPool::work() {
 void WorkerPool::serve(std::unique_ptr<Slot> slot, const std::shared_ptr<Pending>& first, bool is_caller) {
   if (slot->target != first->call.target) slot = std::make_unique<Slot>(Slot{first->call.target});
   SlotFeed feed(*this, *slot, first, is_caller);
+  // An index that only gets lone queries needs no buffers for more.
+  const std::size_t most_fibers = is_caller && first->call.queries == 1 ? 1 : SIZE_MAX;
   try {
-    if (!slot->worker) slot->worker = slot->target->make_worker();
-    slot->lanes.resize(slot->worker->lanes());
+    if (slot->most_fibers < most_fibers) {
+      slot->worker.reset();
+      idle_.make_room_for(*this);
+      slot->worker = slot->target->make_worker(most_fibers);
+      slot->most_fibers = most_fibers;
+    }
+    slot->scratch.resize(slot->worker->fibers());
   } catch (const std::exception&) {
     feed.abandon(std::current_exception());
   }
-  if (!feed.has_failed()) slot->worker->run(feed, is_caller && first->call.queries == 1 ? 1 : SIZE_MAX);
+  if (!feed.has_failed()) slot->worker->run(feed, most_fibers);
   feed.settle_all();
 
   const std::scoped_lock lock(mutex_);
   feed.detach();
   --busy_slots_;
+  last_used_ = IdleWorkers::Clock::now();
   if (!feed.has_failed() && (current_ == nullptr || slot->target.get() == current_))
     idle_slots_.push_back(std::move(slot));
   if (next_call() && is_caller) wake();

@@ -21,4 +21,5 @@ foreach(folder core backends runtime storage layout index experiments)
   endif()
 endforeach()
 
+include(${PROJECT_SOURCE_DIR}/cmake/AllHeaders.cmake)
 add_subdirectory(releases)

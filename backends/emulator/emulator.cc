@@ -15,9 +15,9 @@ namespace {
 /// A late read holds up those behind it, as a stall of the device or of its host does.
 class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
  public:
-  EmulatedQueue(Bytes memory, const Profile& profile, const Lane& lane, Clock& clock, std::uint32_t depth)
+  EmulatedQueue(Bytes memory, const Profile& profile, const LinkPort& port, Clock& clock, std::uint32_t depth)
       : memory_(memory),
-        lane_(lane),
+        port_(port),
         clock_(clock),
         profile_(profile),
         starts_at_enqueue_(profile.kind == Profile::Kind::kMemory),
@@ -76,7 +76,7 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
       Pending& pending = ring_[started_ & mask_];
       now_ns_ += profile_.cpu_ns;
       if (profile_.loads_in_flight > 0) stall_for_loads(*pending.read);
-      pending.due_ns = delayed(lane_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first));
+      pending.due_ns = delayed(port_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first));
     }
   }
 
@@ -84,14 +84,14 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
   void start_together() {
     const double sent_ns = now_ns_;
     now_ns_ += profile_.submit_ns + profile_.cpu_ns * static_cast<double>(enqueued_ - started_);
-    const Lane::Batch batch = lane_.gather(sent_ns);
+    const LinkPort::Batch batch = port_.gather(sent_ns);
     if (std::exchange(batch_closes_ns_, batch.closes_ns) != batch.closes_ns) batch_first_ = started_;
     for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
       const Read& read = *ring_[started_ & mask_].read;
-      lane_.book(sent_ns, read.offset, read.length, batch.is_new && started_ == first);
+      port_.book(sent_ns, read.offset, read.length, batch.is_new && started_ == first);
     }
-    lane_.pay();
-    const double due_ns = delayed(lane_.free_at_ns() + profile_.latency_ns);
+    port_.pay();
+    const double due_ns = delayed(port_.free_at_ns() + profile_.latency_ns);
     for (std::size_t i = std::max(batch_first_, reaped_); i != started_; ++i) ring_[i & mask_].due_ns = due_ns;
   }
 
@@ -110,7 +110,7 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
   }
 
   Bytes memory_;
-  Lane lane_;
+  LinkPort port_;
   Clock& clock_;
   Profile profile_;
   bool starts_at_enqueue_;
@@ -145,7 +145,7 @@ class Emulator final : public MappedDevice {
 
   std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
     return std::make_unique<EmulatedQueue>(memory_.bytes().first(map_.size()), profile_,
-                                           Lane(profile_, threads_, link_), clock_,
+                                           LinkPort(profile_, threads_, link_), clock_,
                                            std::clamp(options.depth, 1U, 1U << 16));
   }
 

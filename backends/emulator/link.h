@@ -17,9 +17,9 @@ struct alignas(kCacheLineBytes) Link {
 
 /// One worker's use of the link. It books its reads in batches and in arrears: a shared write for each read would cost
 /// more than the read, and time booked in advance would keep others waiting on an idle link.
-class Lane {
+class LinkPort {
  public:
-  Lane(const Profile& profile, std::size_t threads, Link& link)
+  LinkPort(const Profile& profile, std::size_t threads, Link& link)
       : link_(link),
         block_mask_(profile.granularity - 1),
         latency_ns_(profile.latency_ns),

@@ -118,7 +118,7 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
       }
     }
   };
-  const auto read = [&](std::size_t /*only*/, LaneState& lane, ReadStream& stream) {
+  const auto read = [&](std::size_t /*only*/, ScratchSpace& scratch, ReadStream& stream) {
     std::optional<FiberRwLock::Pass> pass;
     if (now->base().changes_in_place()) pass.emplace(now->base().gate(), stream);
     if (pass) locate();
@@ -128,7 +128,7 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
       for (auto row = rows.begin(); row != rows.end() && row->first < count; row = rows.upper_bound(row->first))
         places.push_back(row->first);
       now->stack()
-          ->searcher(segment.first, segment.second, static_cast<Lane&>(lane), stream)
+          ->searcher(segment.first, segment.second, static_cast<QueryScratch&>(scratch), stream)
           .read(places, stream, [&, &missing = rows](NodeId place, VectorId id, const std::byte* vector) {
             for (auto row = missing.lower_bound(place);
                  row != missing.end() && row->first == place && ids[row->second] == id; row = missing.erase(row)) {
@@ -150,8 +150,8 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
 
 void Engine::read(const Snapshot& now, std::size_t layer, std::size_t shard, Nodes places,
                   const Searcher::Visit& visit) const {
-  const auto read = [&](std::size_t /*only*/, LaneState& lane, ReadStream& stream) {
-    now.stack()->searcher(layer, shard, static_cast<Lane&>(lane), stream).read(places, stream, visit);
+  const auto read = [&](std::size_t /*only*/, ScratchSpace& scratch, ReadStream& stream) {
+    now.stack()->searcher(layer, shard, static_cast<QueryScratch&>(scratch), stream).read(places, stream, visit);
   };
   const RunReport report = pool_.run({now.stack(), 1, 1, read});
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);

@@ -106,7 +106,7 @@ std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
   Batch one{1};
   const RunReport report =
       Worker(tiers_.devices(), shape_, 1)
-          .run(one, [&](std::size_t /*query*/, std::size_t /*lane*/, ReadStream& stream) {
+          .run(one, [&](std::size_t /*query*/, std::size_t /*fiber*/, ReadStream& stream) {
             segment.make_searcher()->read(
                 places, stream, [&](NodeId place, VectorId id, const std::byte* /*vector*/) { ids[place] = id; });
           });

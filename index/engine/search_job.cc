@@ -79,8 +79,8 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
 
 Call SearchJob::call(std::size_t most_workers) {
   return {snapshot_->stack(), queries_.count, most_workers,
-          [this](std::size_t query, LaneState& lane, ReadStream& stream) {
-            answer(query, static_cast<Lane&>(lane), stream);
+          [this](std::size_t query, ScratchSpace& scratch, ReadStream& stream) {
+            answer(query, static_cast<QueryScratch&>(scratch), stream);
           }};
 }
 
@@ -96,56 +96,58 @@ Results SearchJob::finish(RunReport report) {
   return results;
 }
 
-void SearchJob::answer(std::size_t query, Lane& lane, ReadStream& stream) {
+void SearchJob::answer(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
   const StoredIndex& index = snapshot_->stored();
-  lane.query.set(row_of(queries_, query), queries_.type);
-  answers_.prepare(lane.results);
-  search_base(query, lane, stream);
+  scratch.query.set(row_of(queries_, query), queries_.type);
+  answers_.prepare(scratch.results);
+  search_base(query, scratch, stream);
   const std::size_t layers = index.layers().size();
   for (std::size_t layer = 1; layer < layers; ++layer) {
-    if (snapshot_->stack()->layers()[layer]) search_layer(query, layer, 0, lane, stream);
+    if (snapshot_->stack()->layers()[layer]) search_layer(query, layer, 0, scratch, stream);
   }
   for (std::size_t number = layers; number < parts_.size(); ++number) {
     const Memtable& memtable = index.memtables()[number - layers];
     const Part& part = parts_[number];
     if (memtable.count() == 0 || !communicator().leads()) continue;
-    search_memtable(memtable, filters_.matches(query, number, 0).get(), part.is_hidden, part.efforts, lane.query,
-                    lane.memtable_search, lane.results);
+    search_memtable(memtable, filters_.matches(query, number, 0).get(), part.is_hidden, part.efforts, scratch.query,
+                    scratch.memtable_search, scratch.results);
   }
-  answers_.set(query, lane.results.finish());
+  answers_.set(query, scratch.results.finish());
 }
 
-void SearchJob::search_base(std::size_t query, Lane& lane, ReadStream& stream) {
+void SearchJob::search_base(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
   const StoredIndex& index = snapshot_->stored();
   const OpenLayer& base = snapshot_->base();
   std::optional<FiberRwLock::Pass> pass;
   if (base.changes_in_place()) pass.emplace(base.gate(), stream);
   if (index.count() == 0) return;
 
-  index.base().shard_map().rank(lane.query, lane.shards);
+  index.base().shard_map().rank(scratch.query, scratch.shards);
   std::size_t reached = 0;
-  const std::size_t needed = lane.results.k() + index.hidden_after(0);
-  for (std::size_t i = 0; i < lane.shards.size() && (i < shards_to_ask_ || reached < needed); ++i) {
-    const std::size_t shard = lane.shards[i].second;
+  const std::size_t needed = scratch.results.k() + index.hidden_after(0);
+  for (std::size_t i = 0; i < scratch.shards.size() && (i < shards_to_ask_ || reached < needed); ++i) {
+    const std::size_t shard = scratch.shards[i].second;
     reached += index.segments()[shard].count();
-    if (base.segment(shard) != nullptr) search_layer(query, 0, shard, lane, stream);
+    if (base.segment(shard) != nullptr) search_layer(query, 0, shard, scratch, stream);
   }
 }
 
-void SearchJob::search_layer(std::size_t query, std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream) {
+void SearchJob::search_layer(std::size_t query, std::size_t layer, std::size_t shard, QueryScratch& scratch,
+                             ReadStream& stream) {
   const std::shared_ptr<const Matches> matches = filters_.matches(query, layer, shard);
   const Part& part = parts_[layer];
-  Collector& results = lane.part_results;
+  Collector& results = scratch.part_results;
   answers_.prepare(results);
   results.confine(matches.get(), part.has_hidden ? &part.is_hidden : nullptr);
   // No shard's search depends on what another found, so the answer is the same however they are spread over ranks.
-  const std::span<const Hit> found = layer == 0 || results.is_range() ? std::span<const Hit>() : lane.results.finish();
-  search_segment({snapshot_->stack()->searcher(layer, shard, lane, stream), matches.get(),
+  const std::span<const Hit> found =
+      layer == 0 || results.is_range() ? std::span<const Hit>() : scratch.results.finish();
+  search_segment({snapshot_->stack()->searcher(layer, shard, scratch, stream), matches.get(),
                   snapshot_->stored().layers()[layer]->segments()[shard].count(), part.efforts,
                   layer == 0 ? stored_per_live_ : 1, snapshot_->settings().distances != Distances::kEstimated},
-                 lane.query, found, stream, results);
+                 scratch.query, found, stream, results);
   results.release();
-  for (const Hit& hit : results.finish()) lane.results.offer(hit.distance, hit.id);
+  for (const Hit& hit : results.finish()) scratch.results.offer(hit.distance, hit.id);
 }
 
 }  // namespace tiervec

@@ -29,9 +29,9 @@ class SearchJob {
     Efforts efforts;
   };
 
-  void answer(std::size_t query, Lane& lane, ReadStream& stream);
-  void search_base(std::size_t query, Lane& lane, ReadStream& stream);
-  void search_layer(std::size_t query, std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream);
+  void answer(std::size_t query, QueryScratch& scratch, ReadStream& stream);
+  void search_base(std::size_t query, QueryScratch& scratch, ReadStream& stream);
+  void search_layer(std::size_t query, std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream);
 
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   std::shared_ptr<const Snapshot> snapshot_;

@@ -20,19 +20,21 @@ Stack::Stack(Layers layers, const Manifest& index, std::size_t in_flight)
                     });
 }
 
-Searcher& Stack::searcher(std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream) const {
+Searcher& Stack::searcher(std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream) const {
   stream.use_devices_from(first_devices_[layer]);
-  std::unique_ptr<Searcher>& searcher = lane.searchers[layer][shard];
+  std::unique_ptr<Searcher>& searcher = scratch.searchers[layer][shard];
   if (!searcher) searcher = layers_[layer]->segment(shard)->make_searcher();
   return *searcher;
 }
 
-std::unique_ptr<Worker> Stack::make_worker() const { return std::make_unique<Worker>(devices_, shape_, in_flight_); }
+std::unique_ptr<Worker> Stack::make_worker(std::size_t most_fibers) const {
+  return std::make_unique<Worker>(devices_, shape_, std::min(in_flight_, most_fibers));
+}
 
-std::unique_ptr<LaneState> Stack::make_lane() const {
-  auto lane = std::make_unique<Lane>(vectors_);
-  for (const auto& layer : layers_) lane->searchers.emplace_back(layer ? layer->shards() : 0);
-  return lane;
+std::unique_ptr<ScratchSpace> Stack::make_scratch() const {
+  auto scratch = std::make_unique<QueryScratch>(vectors_);
+  for (const auto& layer : layers_) scratch->searchers.emplace_back(layer ? layer->shards() : 0);
+  return scratch;
 }
 
 Snapshot::Snapshot(StoredIndex stored, const Opening& opening, const Snapshot* earlier,

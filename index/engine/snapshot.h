@@ -12,8 +12,8 @@
 namespace tiervec {
 
 /// What one query in flight works with.
-struct Lane final : LaneState {
-  explicit Lane(const Manifest& index) : query(index.metric, index.type, index.dimension) {}
+struct QueryScratch final : ScratchSpace {
+  explicit QueryScratch(const Manifest& index) : query(index.metric, index.type, index.dimension) {}
 
   Query query;
   std::vector<std::vector<std::unique_ptr<Searcher>>>
@@ -34,10 +34,10 @@ class Stack final : public QueryTarget {
 
   const Layers& layers() const { return layers_; }
   /// Also turns the stream to that layer's devices.
-  Searcher& searcher(std::size_t layer, std::size_t shard, Lane& lane, ReadStream& stream) const;
+  Searcher& searcher(std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream) const;
 
-  std::unique_ptr<Worker> make_worker() const override;
-  std::unique_ptr<LaneState> make_lane() const override;
+  std::unique_ptr<Worker> make_worker(std::size_t most_fibers) const override;
+  std::unique_ptr<ScratchSpace> make_scratch() const override;
   bool has_slow_reads() const override { return has_slow_reads_; }
 
  private:

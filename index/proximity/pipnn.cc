@@ -86,17 +86,18 @@ class CandidateRecords {
   /// The candidates of the nodes from `first` up to `end`. Those of node first + i end at ends[i].
   void take(NodeId first, NodeId end, std::vector<NodeId>& candidates, std::vector<std::size_t>& ends,
             const ThreadPool& pool) {
-    // Each lane of buckets has its own room in each node's candidates, so lanes can be copied at once.
-    const std::size_t lanes = std::min<std::size_t>(pool.threads(), kMostLanes);
-    std::vector places(lanes, std::vector<std::size_t>(end - first));
+    // Each slice of buckets has its own room in each node's candidates, so slices can be copied at once.
+    const std::size_t slices = std::min<std::size_t>(pool.threads(), kMostSlices);
+    std::vector places(slices, std::vector<std::size_t>(end - first));
     const auto for_each = [&](bool is_last, auto visit) {
-      pool.run("", lanes, 1, [&](std::size_t lane, std::size_t /*end*/, std::size_t /*worker*/) {
-        for (std::size_t bucket = lane * left_.size() / lanes; bucket < (lane + 1) * left_.size() / lanes; ++bucket) {
+      pool.run("", slices, 1, [&](std::size_t slice, std::size_t /*end*/, std::size_t /*worker*/) {
+        for (std::size_t bucket = slice * left_.size() / slices; bucket < (slice + 1) * left_.size() / slices;
+             ++bucket) {
           Nodes words = left_[bucket];
           for (std::size_t count = 0; !words.empty(); words = words.subspan(2 + words[1])) {
             if (count++ % kRecordsForTouch == 0) PageWindow::touch(words.data());
             if (words[0] >= end) break;
-            visit(places[lane][words[0] - first], words.subspan(2, words[1]));
+            visit(places[slice][words[0] - first], words.subspan(2, words[1]));
           }
           if (is_last) left_[bucket] = words;
         }
@@ -106,7 +107,7 @@ class CandidateRecords {
     ends.resize(end - first);
     std::size_t total = 0;
     for (std::size_t i = 0; i < ends.size(); ends[i++] = total) {
-      for (std::vector<std::size_t>& lane : places) total += std::exchange(lane[i], total);
+      for (std::vector<std::size_t>& slice : places) total += std::exchange(slice[i], total);
     }
     if (candidates.size() < total) candidates.resize(total);
     for_each(true, [&](std::size_t& place, Nodes some) {
@@ -116,7 +117,7 @@ class CandidateRecords {
   }
 
  private:
-  static constexpr std::size_t kMostLanes = 8;
+  static constexpr std::size_t kMostSlices = 8;
   static constexpr std::size_t kRecordsForTouch = 64;
 
   std::vector<std::vector<NodeId>> in_dram_;

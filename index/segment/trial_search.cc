@@ -14,8 +14,8 @@ TrialSearch::TrialSearch(const WrittenSegment& segment, const StreamShape& shape
     : metric_(segment.files().manifest().metric),
       worker_(segment.tiers().devices(), shape, segment.tiers().queries_in_flight()) {
   const Manifest& manifest = segment.files().manifest();
-  while (lanes_.size() < worker_.lanes())
-    lanes_.push_back({{metric_, manifest.type, manifest.dimension}, make_searcher()});
+  while (scratch_.size() < worker_.fibers())
+    scratch_.push_back({{metric_, manifest.type, manifest.dimension}, make_searcher()});
 }
 
 Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t effort,
@@ -23,15 +23,15 @@ Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t e
   Answers answers(queries.count, metric_, {.k = k});
   Batch batch{queries.count};
   const RunReport report = worker_.run(batch, [&](std::size_t row, std::size_t number, ReadStream& stream) {
-    Lane& lane = lanes_[number];
-    lane.query.set(row_of(queries, row), queries.type);
-    answers.prepare(lane.results);
+    Scratch& scratch = scratch_[number];
+    scratch.query.set(row_of(queries, row), queries.type);
+    answers.prepare(scratch.results);
     const HeldOut hidden = held_out.empty() ? HeldOut() : held_out[row];
     const Collector::IsHidden is_hidden = [&](VectorId id) { return id == hidden.id; };
-    lane.results.confine(nullptr, &is_hidden);
-    lane.searcher->hold_out(hidden.place);
-    lane.searcher->search(lane.query, effort, stream, lane.results);
-    answers.set(row, lane.results.finish());
+    scratch.results.confine(nullptr, &is_hidden);
+    scratch.searcher->hold_out(hidden.place);
+    scratch.searcher->search(scratch.query, effort, stream, scratch.results);
+    answers.set(row, scratch.results.finish());
   });
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
   return {answers.finish(), {.effort = effort, .reads = report.reads}};
@@ -40,7 +40,7 @@ Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t e
 void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
   Batch one{1};
   const RunReport report = worker_.run(one, [&](std::size_t /*row*/, std::size_t number, ReadStream& stream) {
-    lanes_[number].searcher->read(places, stream, visit);
+    scratch_[number].searcher->read(places, stream, visit);
   });
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
 }

@@ -41,14 +41,14 @@ class TrialSearch {
   void read(Nodes places, const Searcher::Visit& visit);
 
  private:
-  struct Lane {
+  struct Scratch {
     Query query;
     std::unique_ptr<Searcher> searcher;
     Collector results;
   };
 
   Metric metric_;
-  std::vector<Lane> lanes_;
+  std::vector<Scratch> scratch_;
   Worker worker_;
 };
 

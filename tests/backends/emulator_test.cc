@@ -12,31 +12,31 @@ using testing::HasSubstr;
 
 constexpr Profile kSimple{.latency_ns = 1000, .gigabytes_per_second = 2, .request_ns = 50, .cores = 4};
 
-TEST(Lane, ChargesLatencyAndWholeBlocksAndTakesTurns) {
+TEST(LinkPort, ChargesLatencyAndWholeBlocksAndTakesTurns) {
   Link link;
-  Lane lane(kSimple, 4, link);
-  EXPECT_EQ(lane.book(0, 0, 1), 1000 + 32);         // one block; its turn is the 50 ns of a request
-  EXPECT_EQ(lane.book(0, 63, 2), 50 + 1000 + 64);   // two blocks
-  EXPECT_EQ(lane.book(0, 0, 64), 114 + 1000 + 32);  // after 50 + 64
-  EXPECT_EQ(lane.book(9000, 0, 64), 9000 + 1032);   // idle time is not saved up
+  LinkPort port(kSimple, 4, link);
+  EXPECT_EQ(port.book(0, 0, 1), 1000 + 32);         // one block; its turn is the 50 ns of a request
+  EXPECT_EQ(port.book(0, 63, 2), 50 + 1000 + 64);   // two blocks
+  EXPECT_EQ(port.book(0, 0, 64), 114 + 1000 + 32);  // after 50 + 64
+  EXPECT_EQ(port.book(9000, 0, 64), 9000 + 1032);   // idle time is not saved up
 }
 
 /// Bytes a nanosecond, where each of `workers` keeps reading 1 KiB, 64 at a time.
 double bandwidth_of(const Profile& profile, std::size_t threads, std::size_t workers) {
   constexpr std::size_t kReads = 50'000;
   Link link;
-  std::vector<Lane> lanes(workers, Lane(profile, threads, link));
+  std::vector<LinkPort> ports(workers, LinkPort(profile, threads, link));
   std::multimap<double, std::size_t> due;
   for (std::size_t slot = 0; slot < 64 * workers; ++slot) due.emplace(0, slot % workers);
   for (std::size_t read = 0; read < kReads; ++read) {
     const auto [now, worker] = *due.begin();
     due.erase(due.begin());
-    due.emplace(lanes[worker].book(now, 0, 1024), worker);
+    due.emplace(ports[worker].book(now, 0, 1024), worker);
   }
   return kReads * 1024 / due.rbegin()->first;
 }
 
-TEST(Lane, WorkersShareOneBandwidthScaledByTheirPartOfTheCores) {
+TEST(LinkPort, WorkersShareOneBandwidthScaledByTheirPartOfTheCores) {
   EXPECT_NEAR(bandwidth_of(kSimple, 4, 4), 2, 0.02);
   EXPECT_NEAR(bandwidth_of(kSimple, 4, 1), 2, 0.02);
   EXPECT_NEAR(bandwidth_of(kSimple, 16, 16), 2, 0.02);
@@ -46,10 +46,10 @@ TEST(Lane, WorkersShareOneBandwidthScaledByTheirPartOfTheCores) {
   EXPECT_NEAR(bandwidth_of(whole, 1, 1), 2, 0.02);
 }
 
-TEST(Lane, NobodyWaitsOnALightlyUsedLink) {
+TEST(LinkPort, NobodyWaitsOnALightlyUsedLink) {
   Link link;
-  std::vector<Lane> lanes(2, Lane(kSimple, 4, link));
-  for (int read = 0; read < 1000; ++read) EXPECT_EQ(lanes[read % 2].book(read * 200, 0, 64), read * 200 + 1032);
+  std::vector<LinkPort> ports(2, LinkPort(kSimple, 4, link));
+  for (int read = 0; read < 1000; ++read) EXPECT_EQ(ports[read % 2].book(read * 200, 0, 64), read * 200 + 1032);
 }
 
 /// When a read that is enqueued at 0 and flushed at 400 ns is reaped.
@@ -80,9 +80,9 @@ TEST(Emulator, ASubmissionKeepsLaterReadsWaiting) {
   Profile profile = kSimple;
   profile.batch_ns = 300;
   Link link;
-  Lane lane(profile, profile.cores, link);
-  EXPECT_EQ(lane.book(0, 0, 1, true), 1000 + 32);
-  EXPECT_EQ(lane.book(0, 0, 1), 300 + 50 + 1000 + 32);
+  LinkPort port(profile, profile.cores, link);
+  EXPECT_EQ(port.book(0, 0, 1, true), 1000 + 32);
+  EXPECT_EQ(port.book(0, 0, 1), 300 + 50 + 1000 + 32);
 }
 
 /// When each of some reads is reaped, where they are flushed one by one at the given times.

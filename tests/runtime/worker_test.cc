@@ -31,9 +31,9 @@ class WorkerTest : public testing::Test {
                                                                     : with_faults(std::move(device), faults);
   }
 
-  static RunReport run(Device& device, std::size_t lanes, std::size_t queries, const Worker::Job& job) {
+  static RunReport run(Device& device, std::size_t fibers, std::size_t queries, const Worker::Job& job) {
     Batch batch{queries};
-    return Worker(std::vector{&device}, kShape, lanes).run(batch, job);
+    return Worker(std::vector{&device}, kShape, fibers).run(batch, job);
   }
 
   /// Keeps the stream as full as it allows with unaligned reads, and compares each with the file.
@@ -63,9 +63,9 @@ class WorkerTest : public testing::Test {
 TEST_F(WorkerTest, ReadsArriveInTheOrderAskedEvenWhenTheDeviceReordersOrFillsUp) {
   for (const char* name : {"dram", "ssd", "emu:rdma"}) {
     for (const FaultPlan& faults : {FaultPlan(), {.fault = Fault::kDelay, .every = 3}, {.most_pending = 2}}) {
-      for (const std::size_t lanes : {1, 5}) {
+      for (const std::size_t fibers : {1, 5}) {
         const RunReport report =
-            run(*open(name, faults), lanes, 12,
+            run(*open(name, faults), fibers, 12,
                 [&](std::size_t query, std::size_t, ReadStream& stream) { read_at_random(query, stream); });
         EXPECT_TRUE(report.failures.empty()) << name;
         EXPECT_EQ(report.latency.count(), 12U);
@@ -83,7 +83,7 @@ TEST_F(WorkerTest, AQueryCanReadFromSeveralDevices) {
   EXPECT_TRUE(worker.run(batch, job).failures.empty());
 }
 
-TEST_F(WorkerTest, ANewQueryStartsAsSoonAsALaneIsFree) {
+TEST_F(WorkerTest, ANewQueryStartsAsSoonAsAFiberIsFree) {
   std::vector<std::size_t> finished;
   run(*open("dram"), 2, 4, [&](std::size_t query, std::size_t, ReadStream& stream) {
     for (int hop = 0; hop < (query == 0 ? 10 : 1); ++hop) {

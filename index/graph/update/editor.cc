@@ -12,8 +12,8 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kLanes = 32;
-constexpr std::size_t kThrottledLanes = 1;
+constexpr std::size_t kFibers = 32;
+constexpr std::size_t kThrottledFibers = 1;
 constexpr std::size_t kLeastForThread = 32;  // inserts or deletes
 constexpr std::size_t kLeastCount = 256;     // fewer vectors train poor codes, and are quickly written again
 
@@ -34,9 +34,9 @@ struct PendingNode {
 /// One thread's means of searching.
 struct UpdateWorker {
   Worker worker;
-  std::array<std::unique_ptr<UpdateSearcher>, kLanes> searchers;
+  std::array<std::unique_ptr<UpdateSearcher>, kFibers> searchers;
 
-  UpdateWorker(const StoredGraph& graph, const Tiers& tiers) : worker(tiers.devices(), graph.stream_shape(), kLanes) {}
+  UpdateWorker(const StoredGraph& graph, const Tiers& tiers) : worker(tiers.devices(), graph.stream_shape(), kFibers) {}
 };
 
 /// The edges that take the place of a deleted node's.
@@ -70,9 +70,9 @@ class GraphEditor final : public Editor {
     Commit commit{.count_change = std::ssize(added.ids) - std::ssize(removed)};
     std::vector<PendingNode> deleted = delete_ids(removed, edits, commit);
     std::vector<PendingNode> inserted = store_vectors(added, edits, commit);
-    const std::size_t lanes = throttled ? kThrottledLanes : kLanes;
+    const std::size_t fibers = throttled ? kThrottledFibers : kFibers;
     std::vector<EdgeRepair> repairs(deleted.size());
-    run(deleted.size(), pool, lanes, [&](std::size_t i, UpdateSearcher& searcher, ReadStream& stream) {
+    run(deleted.size(), pool, fibers, [&](std::size_t i, UpdateSearcher& searcher, ReadStream& stream) {
       PendingNode& pending = deleted[i];
       edits.list(pending.node, stream);
       pending.near = searcher.explore(pending.point, {&pending.node, 1}, half_effort(), half_effort(), edits, stream);
@@ -80,7 +80,7 @@ class GraphEditor final : public Editor {
     pool.run("", deleted.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
       repairs[i] = repair(deleted[i], edits);
     });
-    run(inserted.size(), pool, lanes, [&](std::size_t i, UpdateSearcher& searcher, ReadStream& stream) {
+    run(inserted.size(), pool, fibers, [&](std::size_t i, UpdateSearcher& searcher, ReadStream& stream) {
       inserted[i].near = choose_neighbours(inserted, i, searcher, edits, stream);
     });
     for (const EdgeRepair& repair : repairs) {
@@ -111,17 +111,17 @@ class GraphEditor final : public Editor {
   }
 
   template <typename Job>
-  void run(std::size_t count, const ThreadPool& pool, std::size_t lanes, Job job) {
+  void run(std::size_t count, const ThreadPool& pool, std::size_t fibers, Job job) {
     const std::size_t threads = std::min(pool.threads(), divide_up(count, kLeastForThread));
     while (workers_.size() < threads) workers_.push_back(std::make_unique<UpdateWorker>(graph_, tiers_));
     Batch batch{count};
     pool.run("", threads, 1, [&](std::size_t thread, std::size_t /*end*/, std::size_t /*worker*/) {
       UpdateWorker& update_worker = *workers_[thread];
-      const auto with_searcher = [&](std::size_t i, std::size_t lane, ReadStream& stream) {
-        if (!update_worker.searchers[lane]) update_worker.searchers[lane] = std::make_unique<UpdateSearcher>(graph_);
-        job(i, *update_worker.searchers[lane], stream);
+      const auto with_searcher = [&](std::size_t i, std::size_t fiber, ReadStream& stream) {
+        if (!update_worker.searchers[fiber]) update_worker.searchers[fiber] = std::make_unique<UpdateSearcher>(graph_);
+        job(i, *update_worker.searchers[fiber], stream);
       };
-      const RunReport report = update_worker.worker.run(batch, with_searcher, lanes);
+      const RunReport report = update_worker.worker.run(batch, with_searcher, fibers);
       if (!report.failures.empty()) throw Error(report.failures.begin()->second);
     });
   }
