@@ -23,20 +23,36 @@ Parameter vector_column_parameter() {
 std::vector<Parameter> with_column_parameters(bool takes_attributes, std::vector<Parameter> parameters) {
   parameters.push_back(vector_column_parameter());
   parameters.push_back({"--id-column", "C", "The column of ids, which are integers or strings"});
-  if (takes_attributes)
-    parameters.push_back({"--attribute-columns", "C,C", "Columns to store as attributes, for --filter"});
+  if (!takes_attributes) return parameters;
+  parameters.insert(
+      parameters.end(),
+      {{"--attribute-columns", "C,C", "Columns to store as attributes, for --filter; NAME:TYPE converts one"},
+       {"--label-column", "C", "The column of labels"},
+       {"--schema", "NAME:TYPE,...", "Declare attributes: boolean, integer, float, string, strings or timestamp"}});
   return parameters;
+}
+
+AttributeTypes schema_for(const Arguments& arguments) {
+  AttributeTypes schema;
+  for (const std::string& pair : arguments.names("--schema")) {
+    const std::size_t colon = pair.rfind(':');
+    if (colon == std::string::npos) refuse("--schema takes NAME:TYPE, such as price:float, not '{}'", pair);
+    const std::string_view type = trim(std::string_view(pair).substr(colon + 1));
+    const auto entry = schema.emplace(trim(std::string_view(pair).substr(0, colon)), type).first;
+    if (entry->second != type) refuse("--schema gives '{}' two types, {} and {}", entry->first, entry->second, type);
+  }
+  if (arguments.has("--schema") && schema.empty()) refuse("--schema takes NAME:TYPE, such as price:float");
+  return schema;
 }
 
 ColumnChoice columns_for(const Arguments& arguments, const Info* index) {
   arguments.exclude("--ids", "--id-column");
+  arguments.exclude("--labels", "--label-column");
   ColumnChoice choice{arguments.text("--vector-column"), arguments.text("--id-column"),
-                      arguments.names("--attribute-columns")};
+                      arguments.names("--attribute-columns"), arguments.text("--label-column"), schema_for(arguments)};
   choice.ignores_ids = arguments.has("--ids");
-  if (index == nullptr) return choice;
-  choice.dimension = index->dimension;
-  choice.has_string_ids = index->has_string_ids;
-  choice.types = index->attributes;
+  choice.ignores_labels = arguments.has("--labels");
+  if (index != nullptr) choice.suit_to(*index);
   return choice;
 }
 
@@ -68,14 +84,20 @@ Metric metric_for(const Arguments& arguments, const VectorFile& data) {
   return arguments.has("--metric") ? parse_metric(arguments.text("--metric")) : data.metric().value_or(Metric::kL2);
 }
 
-Ids ids_for(const Arguments& arguments, const VectorFile& data, bool wants_strings) {
-  if (!arguments.has("--ids"))
-    return {{data.ids().begin(), data.ids().end()}, {data.string_ids().begin(), data.string_ids().end()}};
-  Ids ids = read_any_ids(arguments.text("--ids"), wants_strings);
-  if (ids.size() != data.view().count) {
-    refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), ids.size(), data.view().count);
+GivenData::GivenData(const Arguments& arguments, const VectorFile& file, const ColumnChoice& choice)
+    : ids_(file.ids()), rows_(file.data()) {
+  const std::size_t count = file.view().count;
+  if (arguments.has("--ids")) {
+    listed_ids_ = read_any_ids(arguments.text("--ids"), {.id_kind = choice.id_kind, .known_id = choice.known_id});
+    if (listed_ids_.size() != count)
+      refuse("{} has {} ids, but there are {} vectors", arguments.text("--ids"), listed_ids_.size(), count);
+    ids_ = listed_ids_.integers;
+    rows_.string_ids = listed_ids_.strings;
   }
-  return ids;
+  if (arguments.has("--labels")) {
+    listed_labels_ = read_label_lists(arguments.text("--labels"), count);
+    rows_.labels = values_in<std::string>(listed_labels_);
+  }
 }
 
 void refuse_overwriting(const Arguments& arguments, const std::string& output,
@@ -96,11 +118,6 @@ void check_output(const Arguments& arguments, const std::string& output, std::in
 
 Parameter labels_parameter() {
   return {"--labels", "FILE", "The vectors' labels, for --filter: a line for each vector, with commas between them"};
-}
-
-std::vector<std::string> labels_for(const Arguments& arguments, const VectorFile& data) {
-  if (!arguments.has("--labels")) return {};
-  return read_label_lists(arguments.text("--labels"), data.view().count);
 }
 
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {

@@ -10,7 +10,7 @@ Parameter type_parameter();
 Parameter metric_parameter();
 Parameter vector_column_parameter();
 
-/// Adds --vector-column and --id-column, and --attribute-columns where they are of use.
+/// Adds --vector-column and --id-column, and where they are of use, --attribute-columns, --label-column and --schema.
 std::vector<Parameter> with_column_parameters(bool takes_attributes, std::vector<Parameter> parameters);
 
 /// Those flags, and what is known of the index, if there is one.
@@ -27,8 +27,26 @@ VectorFile open_queries(const Arguments& arguments, const std::string& name, con
 /// --metric, or else the one that the file names, or else L2.
 Metric metric_for(const Arguments& arguments, const VectorFile& data);
 
-/// Those of --ids, or else those in the file of vectors, if it has any.
-Ids ids_for(const Arguments& arguments, const VectorFile& data, bool wants_strings = false);
+/// What --schema declares.
+AttributeTypes schema_for(const Arguments& arguments);
+
+/// The ids, labels and attributes of a file of vectors, with those of --ids and --labels in place of its own.
+class GivenData {
+ public:
+  /// `file` must outlive it.
+  GivenData(const Arguments& arguments, const VectorFile& file, const ColumnChoice& choice);
+  GivenData(const GivenData&) = delete;
+  GivenData& operator=(const GivenData&) = delete;
+
+  std::span<const VectorId> ids() const { return ids_; }
+  const RowData& rows() const { return rows_; }
+
+ private:
+  Ids listed_ids_;
+  std::vector<std::string> listed_labels_;
+  std::span<const VectorId> ids_;
+  RowData rows_;
+};
 
 /// Refuses an output that is one of the files that the arguments `inputs` name.
 void refuse_overwriting(const Arguments& arguments, const std::string& output,
@@ -38,9 +56,6 @@ void refuse_overwriting(const Arguments& arguments, const std::string& output,
 void check_output(const Arguments& arguments, const std::string& output, std::initializer_list<const char*> inputs);
 
 Parameter labels_parameter();
-
-/// Those of --labels, or none.
-std::vector<std::string> labels_for(const Arguments& arguments, const VectorFile& data);
 
 /// -k and --radius.
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k);

@@ -18,9 +18,10 @@ constexpr int kWrongUsage = 2;
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands = {
-      build_command(),  search_command(), truth_command(),   info_command(),    check_command(),    relayout_command(),
-      insert_command(), delete_command(), compact_command(), regroup_command(), snapshot_command(), repair_command(),
-      import_command(), probe_command(),  serve_command(),   run_command(),     plan_command(),     demo_command(),
+      build_command(),   search_command(),   truth_command(),  info_command(),   check_command(),  relayout_command(),
+      insert_command(),  delete_command(),   alter_command(),  count_command(),  export_command(), compact_command(),
+      regroup_command(), snapshot_command(), repair_command(), import_command(), probe_command(),  serve_command(),
+      run_command(),     plan_command(),     demo_command(),
   };
   for (Command& command : commands) {
     command.parameters.insert(command.parameters.end(),

@@ -39,14 +39,13 @@ void print_json(const Json& json, std::FILE* out) {
 }
 
 void print_answers(const Results& results, const VectorFile& queries, bool as_json) {
+  const std::shared_ptr<const Values>& strings = queries.data().string_ids;
   const auto name_of_query = [&](std::size_t query) {
-    return !queries.string_ids().empty() ? Json(queries.string_ids()[query])
-           : !queries.ids().empty()      ? Json(queries.ids()[query])
-                                         : Json(query);
+    return strings ? Json(text_at(*strings, query)) : !queries.ids().empty() ? Json(queries.ids()[query]) : Json(query);
   };
   if (!as_json) {
     const auto cell = [&](std::size_t query) {
-      return queries.string_ids().empty() ? name_of_query(query).dump() : csv_cell(queries.string_ids()[query]);
+      return strings ? csv_cell(text_at(*strings, query)) : name_of_query(query).dump();
     };
     return format_neighbours(results, {results.string_ids, results.attributes}, cell,
                              [](std::string_view text) { fmt::print("{}", text); });
@@ -88,6 +87,9 @@ Json to_json(const Info& info) {
                {"lookup_bytes", info.lookup_bytes}});
   json["string_ids"] = info.has_string_ids;
   json["attributes"] = info.attributes;
+  json["identity"] = info.identity;
+  json["id_column"] = info.id_column;
+  json["labels"] = info.has_labels;
   json["options"] = info.options;
   json["facts"] = info.facts;
   json["default_effort"] = info.recall_curve.empty() ? Json() : Json(info.default_effort);
@@ -109,6 +111,8 @@ void print_info(const Info& info) {
     fmt::print("{} updates are not merged yet, in {} run(s) and {} of DRAM\n", info.unmerged, info.runs,
                format_bytes(info.delta_bytes));
   if (info.has_string_ids) fmt::print("the ids are strings\n");
+  if (!info.id_column.empty()) fmt::print("the ids are from the column '{}'\n", info.id_column);
+  if (info.has_labels) fmt::print("the vectors have labels\n");
   std::string attributes;
   for (const auto& [name, type] : info.attributes)
     attributes += fmt::format("{} {} ({})", attributes.empty() ? "attributes:" : ",", name, type);

@@ -80,13 +80,16 @@ void text(std::string_view input) {
   may_throw([&] { require(read_labels(path, 3).size() == 3); });
   may_throw([&] { read_any_ids(path); });
   may_throw([&] { read_any_ids(write("a.npy", input)); });
+  may_throw([&] { read_any_ids(write("a.jsonl", input)); });
   // It is read as JSON Lines or as word vectors too, where it looks like those.
-  for (const ColumnChoice& choice : {ColumnChoice(), ColumnChoice{.attributes = {"a"}}, ColumnChoice{"v*", "1"}}) {
+  for (const ColumnChoice& choice : {ColumnChoice(), ColumnChoice{.attributes = {"a"}}, ColumnChoice{"v*", "1"},
+                                     ColumnChoice{.attributes = {"a:timestamp", "b:float"}, .labels = "c"}}) {
     may_throw([&] {
       const VectorFile file = VectorFile::open(path, Role::kBase, {}, choice);
-      const std::size_t ids = file.ids().size() + file.string_ids().size();
+      const std::size_t ids = file.ids().size() + size_of(file.data().string_ids);
       require(ids == 0 || ids == file.view().count);
-      for (const Column& column : file.attributes()) require(column.values.size() == file.view().count);
+      for (const Column& column : columns_of(file.data().attributes))
+        require(column.values.size() == file.view().count);
       validate(file.view(), Metric::kL2, "data");
     });
   }

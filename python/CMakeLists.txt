@@ -11,10 +11,11 @@ endif()
 
 # The module carries its own copy of the library, so a wheel has no path to another file to keep right.
 # Below Python 3.12, nanobind reaches the stable ABI only with its own runtime in the package nanobind-backend.
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
 if(SKBUILD_SABI_VERSION)
-  nanobind_add_module(_native NB_SUPPRESS_WARNINGS BACKEND_MODULE nanobind_backend native.cc)
+  nanobind_add_module(_native NB_SUPPRESS_WARNINGS BACKEND_MODULE nanobind_backend ${sources})
 else()
-  nanobind_add_module(_native NB_SUPPRESS_WARNINGS native.cc)
+  nanobind_add_module(_native NB_SUPPRESS_WARNINGS ${sources})
   target_compile_options(nanobind-static PRIVATE -w)
 endif()
 target_link_libraries(_native PRIVATE tiervec_index)

@@ -4,6 +4,7 @@
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
@@ -13,9 +14,13 @@
 #include "core/base/error.h"
 #include "core/io/vector_file.h"
 #include "core/math/vectors.h"
-#include "core/os/temporary_directory.h"
+#include "index/build.h"
+#include "index/internals.h"
+#include "python/arrays.h"
 #include "python/gil.h"
 #include "python/mailbox.h"
+#include "python/scan.h"
+#include "python/tables.h"
 #include "tiervec/tiervec.h"
 
 namespace tiervec::python {
@@ -23,48 +28,8 @@ namespace {
 
 using namespace nb::literals;
 
-using Rows = nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu>;
-using IdArray = nb::ndarray<const VectorId, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using Texts = std::vector<std::string>;
 using Columns = std::vector<std::pair<std::string, std::vector<Value>>>;
-
-/// NumPy cannot lend bfloat16, so it comes as uint16.
-ElementType type_of(const Rows& rows) {
-  if (rows.dtype() == nb::dtype<float>()) return ElementType::kFloat32;
-  if (rows.dtype() == nb::dtype<std::uint8_t>()) return ElementType::kUint8;
-  if (rows.dtype() == nb::dtype<std::int8_t>()) return ElementType::kInt8;
-  return rows.dtype() == nb::dtype<std::uint16_t>() ? ElementType::kBfloat16 : ElementType::kFloat16;
-}
-
-VectorView vectors_in(const Rows& rows) {
-  const std::size_t stride = rows.shape(0) > 1 ? rows.stride(0) * rows.itemsize() : 0;
-  return {rows.data(), rows.shape(0), rows.shape(1), type_of(rows), stride};
-}
-
-std::span<const VectorId> ids_in(const IdArray& ids) { return {ids.data(), ids.size()}; }
-
-std::filesystem::path path_in(const nb::bytes& name) { return std::string(name.c_str(), name.size()); }
-
-/// An array that takes over the values' memory.
-template <typename T>
-nb::ndarray<nb::numpy, T> array_of(std::vector<T> values, std::initializer_list<std::size_t> shape) {
-  auto owned = std::make_unique<std::vector<T>>(std::move(values));
-  owned->reserve(1);  // NumPy wants an address even for no values
-  const nb::capsule owner(owned.get(), [](void* held) noexcept { delete static_cast<std::vector<T>*>(held); });
-  return {owned.release()->data(), shape, owner};
-}
-
-template <typename T>
-nb::ndarray<nb::numpy, T> flat_array_of(std::vector<T> values) {
-  const std::size_t count = values.size();
-  return array_of(std::move(values), {count});
-}
-
-std::vector<Column> columns_in(Columns&& given) {
-  std::vector<Column> columns;
-  for (auto& [name, values] : given) columns.push_back({std::move(name), std::move(values)});
-  return columns;
-}
 
 Columns pairs_of(std::span<const Column> columns) {
   Columns pairs;
@@ -117,22 +82,8 @@ std::optional<nb::ndarray<nb::numpy, nb::ro>> bits_of_bfloat16(const AnyArray& a
                                         nb::dtype<std::uint16_t>());
 }
 
-/// The bytes of each row.
-nb::ndarray<nb::numpy, const std::uint8_t> rows_of_file(const VectorFile& file) {
-  const VectorView& view = file.view();
-  const nb::capsule owner(new VectorFile(file), [](void* held) noexcept { delete static_cast<VectorFile*>(held); });
-  const auto stride = static_cast<std::int64_t>(view.stride_bytes != 0 ? view.stride_bytes : row_bytes(view));
-  return {static_cast<const std::uint8_t*>(view.data != nullptr ? view.data : &view),
-          {view.count, row_bytes(view)},
-          owner,
-          {stride, 1}};
-}
-
-UpdateOptions reporting_to(const Progress& progress, std::size_t rows, const Texts& string_ids,
-                           std::span<const Column> attributes) {
-  return {.committed = [&progress, rows](std::size_t done) { progress("committing", done, rows); },
-          .string_ids = string_ids,
-          .attributes = attributes};
+UpdateOptions reporting_to(const Progress& progress, std::size_t rows, const AttributeTypes& schema = {}) {
+  return {.committed = [&progress, rows](std::size_t done) { progress("committing", done, rows); }, .schema = schema};
 }
 
 /// Python holds this, and searches hold the mailbox, so the last of those to end frees no Python object.
@@ -155,7 +106,11 @@ class Handle {
   }
 
   void close() {
-    without_gil([index = std::move(index_)]() mutable { index.reset(); });
+    std::shared_ptr<Index> index = std::move(index_);
+    for (const std::weak_ptr<Scan>& weak : std::exchange(scans_, {})) {
+      if (const std::shared_ptr<Scan> scan = weak.lock()) scan->close();
+    }
+    without_gil([&] { index.reset(); });
   }
   bool is_closed() const { return !index_; }
 
@@ -185,27 +140,38 @@ class Handle {
     without_gil([index = held()] { index->wait_for_merges(); });
   }
 
-  VectorId insert(const Rows& vectors, const IdArray& ids, const Texts& string_ids, const Texts& labels,
-                  Columns attributes, const nb::handle& listener) const {
-    const std::vector<Column> columns = columns_in(std::move(attributes));
+  void suit(ColumnChoice& choice) const {
+    choice.suit_to(without_gil([index = held()] { return index->info(); }));
+  }
+
+  VectorId insert(const GivenRows& rows, const nb::handle& listener) const {
     return interruptibly(listener, [&, index = held()](const Progress& progress) {
-      UpdateOptions options = reporting_to(progress, vectors.shape(0), string_ids, columns);
-      options.labels = labels;
-      return index->insert(vectors_in(vectors), ids_in(ids), options).first_id;
+      const UpdateOptions options = reporting_to(progress, rows.vectors.count, rows.schema);
+      return Internals::updater_of(*index).insert(rows.vectors, rows.ids, rows.data, options).first_id;
     });
   }
 
   std::size_t remove(const IdArray& ids, const Texts& string_ids) const {
     return interruptibly(nb::none(), [&, index = held()](const Progress& progress) {
-      return index->remove(ids_in(ids), reporting_to(progress, ids.size() + string_ids.size(), string_ids, {}));
+      UpdateOptions options = reporting_to(progress, ids.size() + string_ids.size());
+      options.string_ids = string_ids;
+      return index->remove(ids_in(ids), options);
     });
   }
 
-  void set_attributes(const IdArray& ids, const Texts& string_ids, Columns attributes) const {
-    const std::vector<Column> columns = columns_in(std::move(attributes));
+  void set_attributes(const GivenRows& rows) const {
     interruptibly(nb::none(), [&, index = held()](const Progress& progress) {
-      index->set_attributes(ids_in(ids), reporting_to(progress, ids.size() + string_ids.size(), string_ids, columns));
+      const UpdateOptions options = reporting_to(progress, rows.ids.size() + size_of(rows.data.string_ids));
+      Internals::updater_of(*index).set_attributes(rows.ids, rows.data, options);
     });
+  }
+
+  std::shared_ptr<Scan> scan(const std::string& filter) {
+    auto scan = std::make_shared<Scan>(held(), filter);
+    held();  // another thread may have closed it meanwhile
+    std::erase_if(scans_, [](const std::weak_ptr<Scan>& weak) { return weak.expired(); });
+    scans_.emplace_back(scan);
+    return scan;
   }
 
   Columns fetch_attributes(const IdArray& ids, const Texts& names) const {
@@ -256,6 +222,9 @@ class Handle {
     fields["lookup_bytes"] = info.lookup_bytes;
     fields["string_ids"] = info.has_string_ids;
     fields["attributes"] = info.attributes;
+    fields["identity"] = info.identity;
+    fields["id_column"] = info.id_column;
+    fields["labels"] = info.has_labels;
     fields["options"] = info.options;
     fields["facts"] = info.facts;
     fields["default_effort"] = info.recall_curve.empty() ? std::nullopt : std::optional(info.default_effort);
@@ -283,31 +252,18 @@ class Handle {
 
   pid_t process_ = ::getpid();
   std::shared_ptr<Index> index_;
+  std::vector<std::weak_ptr<Scan>> scans_;  // which closing ends
 };
 
-void build_index(const Rows& vectors, const nb::bytes& path, const std::string& metric, const IdArray& ids,
-                 const Texts& string_ids, const Texts& labels, Columns attributes, const std::optional<Rows>& queries,
-                 const std::string& for_device, const std::string& preset, const Options& options, std::size_t threads,
-                 const nb::handle& listener) {
-  const std::vector<Column> columns = columns_in(std::move(attributes));
+void build_index(const GivenRows& rows, const nb::bytes& path, const std::string& metric, bool replace,
+                 const std::optional<Rows>& queries, const std::string& for_device, const std::string& preset,
+                 const Options& options, std::size_t threads, const nb::handle& listener) {
   interruptibly(listener, [&, directory = path_in(path)](const Progress& progress) {
-    build(vectors_in(vectors), directory,
-          {{for_device, preset, options, threads, progress},
-           parse_metric(metric),
-           ids_in(ids),
-           labels,
-           queries ? vectors_in(*queries) : VectorView(),
-           string_ids,
-           columns});
-  });
-}
-
-VectorFile open_file(const nb::bytes& path, bool is_queries, std::string vector, std::string id, Texts attributes,
-                     std::size_t dimension, bool has_string_ids, Options types, bool ignores_ids, std::string python) {
-  const ColumnChoice choice{std::move(vector), std::move(id),    std::move(attributes), dimension,
-                            has_string_ids,    std::move(types), ignores_ids,           std::move(python)};
-  return without_gil([&, name = path_in(path)] {
-    return VectorFile::open(name, is_queries ? Role::kQueries : Role::kBase, {}, choice);
+    BuildOptions all{{for_device, preset, options, threads, progress}, parse_metric(metric), rows.ids};
+    if (queries) all.queries = vectors_in(*queries);
+    all.schema = rows.schema;
+    all.replace = replace;
+    build(rows.vectors, directory, all, rows.data);
   });
 }
 
@@ -332,25 +288,17 @@ NB_MODULE(_native, module) {
   nb::set_leak_warnings(false);  // an index that is open at exit is no fault
   const nb::module_ errors = nb::module_::import_("tiervec._errors");
   translate<Error>(errors, "Error");
+  translate<ReplacedError>(errors, "ReplacedError");
   translate<BusyError>(errors, "BusyError");
-  translate<InputError>(errors, "InputError");  // the last is tried first
+  translate<InputError>(errors, "InputError");
+  translate<ExistsError>(errors, "ExistsError");  // the last is tried first
 
   module.attr("version") = version();
-  module.def("build", build_index, "vectors"_a, "path"_a, "metric"_a, "ids"_a, "string_ids"_a, "labels"_a,
-             "attributes"_a, "queries"_a.none(), "for_device"_a, "preset"_a, "options"_a, "threads"_a,
-             "listener"_a.none());
+  bind_tables(module);
+  Scan::bind(module);
+  module.def("build", build_index, "rows"_a, "path"_a, "metric"_a, "replace"_a, "queries"_a.none(), "for_device"_a,
+             "preset"_a, "options"_a, "threads"_a, "listener"_a.none());
   module.def("bits_of_bfloat16", bits_of_bfloat16);
-  module.def("open_file", open_file);
-  module.def("cache_directory", [] { return nb::bytes(cache_directory().c_str()); });
-  nb::class_<VectorFile>(module, "File")
-      .def("rows", rows_of_file)
-      .def("type", [](const VectorFile& file) { return std::string(name_of(file.view().type)); })
-      .def("metric", [](const VectorFile& file) { return std::string(name_of(file.metric().value_or(Metric::kL2))); })
-      .def("ids",
-           [](const VectorFile& file) { return flat_array_of(std::vector(file.ids().begin(), file.ids().end())); })
-      .def("string_ids",
-           [](const VectorFile& file) { return Texts(file.string_ids().begin(), file.string_ids().end()); })
-      .def("attributes", [](const VectorFile& file) { return pairs_of(file.attributes()); });
   nb::class_<Mailbox::Letter>(module, "Letter").def_ro("ticket", &Mailbox::Letter::ticket).def("open", open_letter);
   nb::class_<Inbox>(module, "Inbox")
       .def(nb::init<>())
@@ -362,8 +310,9 @@ NB_MODULE(_native, module) {
       .def("is_closed", &Handle::is_closed)
       .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
            "allowed"_a.none(), "recall"_a.none(), "attributes"_a)
-      .def("insert", &Handle::insert, "vectors"_a, "ids"_a, "string_ids"_a, "labels"_a, "attributes"_a,
-           "listener"_a.none())
+      .def("suit", &Handle::suit)
+      .def("insert", &Handle::insert, "rows"_a, "listener"_a.none())
+      .def("scan", &Handle::scan)
       .def("submit", &Handle::submit, "inbox"_a, "ticket"_a, "queries"_a, "k"_a, "effort"_a, "filter"_a,
            "allowed"_a.none(), "recall"_a.none(), "attributes"_a)
       .def("refresh", &Handle::refresh)

@@ -1,4 +1,6 @@
 // The commands that write a whole index: build and relayout.
+#include "index/build.h"
+
 #include "cli/inputs.h"
 #include "cli/mpi.h"
 #include "cli/writing.h"
@@ -10,12 +12,11 @@ namespace {
 
 void run_build(const Arguments& arguments) {
   join_mpi_job();
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, columns_for(arguments));
-  const Ids ids = ids_for(arguments, data);
-  const std::vector<std::string> labels = labels_for(arguments, data);
-  BuildOptions options{layout_options(arguments), metric_for(arguments, data), ids.integers, labels};
-  options.string_ids = ids.strings;
-  options.attributes = data.attributes();
+  const ColumnChoice choice = columns_for(arguments);
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, choice);
+  const GivenData given(arguments, data, choice);
+  BuildOptions options{layout_options(arguments), metric_for(arguments, data), given.ids()};
+  options.schema = choice.schema;
   std::optional<VectorFile> queries;
   if (arguments.has("--queries")) {
     queries.emplace(open_queries(arguments, "--queries", data));
@@ -24,9 +25,9 @@ void run_build(const Arguments& arguments) {
   const Path directory = arguments.text("INDEX");
   if (!communicator().leads()) {
     options.progress = {};
-    return build(data.view(), directory, options);
+    return build(data.view(), directory, options, given.rows());
   }
-  write_and_report(arguments, directory, [&] { build(data.view(), directory, options); });
+  write_and_report(arguments, directory, [&] { build(data.view(), directory, options, given.rows()); });
 }
 
 void run_relayout(const Arguments& arguments) {

@@ -12,6 +12,7 @@ void run_info(const Arguments& arguments) {
   const Info found = info(arguments.text("INDEX"));
   if (arguments.json()) return print_json(to_json(found));
   print_info(found);
+  if (!found.identity.empty()) fmt::print("identity: {}\n", found.identity);
   fmt::print("options:\n");
   for (const auto& [key, value] : found.options) fmt::print("  {:<18} {}\n", key, value);
   fmt::print("found by the build:\n");

@@ -113,8 +113,11 @@ void print_table(std::span<const Advice> best, const Arguments& arguments, const
 
 void run_plan(const Arguments& arguments) {
   const Prices prices = prices_in(arguments);
-  const VectorFile data =
-      open_vectors(arguments, "DATA", Role::kBase, {.vector = arguments.text("--vector-column"), .ignores_ids = true});
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase,
+                                       {.vector = arguments.text("--vector-column"),
+                                        .ignores_ids = true,
+                                        .ignores_labels = true,
+                                        .ignores_attributes = true});
   const double vectors = arguments.number("--vectors").value_or(data.view().count);
   if (vectors < 0 || vectors > kMostVectors || vectors != std::floor(vectors)) {
     refuse("--vectors must be a whole number up to {:g}, not {}", kMostVectors, vectors);

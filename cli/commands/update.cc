@@ -1,4 +1,4 @@
-// The commands that change an index: insert, delete, compact and regroup.
+// The commands that change an index: insert, delete, alter, compact and regroup.
 #include <cstdio>
 
 #include "cli/inputs.h"
@@ -46,18 +46,15 @@ void describe(const Arguments& arguments, const Info& info) {
 void run_insert(const Arguments& arguments) {
   Writer index(arguments);
   const Info before = index.info();
-  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, columns_for(arguments, &before), before.type);
+  const ColumnChoice choice = columns_for(arguments, &before);
+  const VectorFile data = open_vectors(arguments, "DATA", Role::kBase, choice, before.type);
+  const GivenData given(arguments, data, choice);
   const std::size_t count = data.view().count;
-  const std::vector<std::string> labels = labels_for(arguments, data);
   UpdateOptions options = update_options(arguments);
-  options.labels = labels;
-  const Ids ids = ids_for(arguments, data, before.has_string_ids);
-  options.string_ids = ids.strings;
-  options.attributes = data.attributes();
+  options.schema = choice.schema;
   const auto is_taken = [&](VectorId id) { return index.engine.snapshot()->locate(id).has_value(); };
-  const Inserted inserted =
-      index.updater.insert(data.view(), arguments.has("--ids") ? ids.integers : data.ids_to_insert(is_taken),
-                           row_data_of(options.string_ids, options.labels, options.attributes), options);
+  const Inserted inserted = index.updater.insert(
+      data.view(), arguments.has("--ids") ? given.ids() : data.ids_to_insert(is_taken), given.rows(), options);
   const bool chose_ids = inserted.first_id != kNoId;
   if (arguments.json()) {
     return print_json({{"inserted", count},
@@ -70,18 +67,37 @@ void run_insert(const Arguments& arguments) {
                    index.info().count));
 }
 
-void run_delete(const Arguments& arguments) {
+void delete_by_filter(const Arguments& arguments) {
+  for (const char* other : {"IDS", "--id-column", "--batch"}) arguments.exclude(other, "--filter");
   Writer index(arguments);
-  const Path path = arguments.text("IDS") == "-" ? "/dev/stdin" : arguments.text("IDS");
-  const Ids ids = index.info().has_string_ids ? read_any_ids(path, true) : Ids{read_ids(path)};
-  UpdateOptions options = update_options(arguments);
-  options.string_ids = ids.strings;
-  const std::size_t unknown = index.updater.remove(ids.integers, {values_in(options.string_ids)}, options);
+  const BatchStep step{.filter = arguments.text("--filter")};
+  const std::size_t deleted = index.updater.write({&step, 1}).deleted;
+  if (arguments.json()) return print_json({{"deleted", deleted}, {"unknown", 0}, {"count", index.info().count}});
+  note(fmt::format("deleted {} vectors; the index has {}", deleted, index.info().count));
+}
+
+void run_delete(const Arguments& arguments) {
+  if (arguments.has("--filter")) return delete_by_filter(arguments);
+  if (!arguments.has("IDS")) refuse("say what to delete: give a file of IDS, or --filter");
+  Writer index(arguments);
+  ColumnChoice choice{.id = arguments.text("--id-column")};
+  choice.suit_to(index.info());
+  const Ids ids = read_any_ids(arguments.text("IDS") == "-" ? "/dev/stdin" : arguments.text("IDS"), choice);
+  const std::size_t unknown = index.updater.remove(ids.integers, {ids.strings}, update_options(arguments));
   if (arguments.json()) {
     return print_json({{"deleted", ids.size() - unknown}, {"unknown", unknown}, {"count", index.info().count}});
   }
   note(fmt::format("deleted {} vectors; {} ids were unknown; the index has {}", ids.size() - unknown, unknown,
                    index.info().count));
+}
+
+void run_alter(const Arguments& arguments) {
+  const AttributeTypes declared = schema_for(arguments);
+  const std::vector<std::string> dropped = arguments.names("--drop");
+  if (declared.empty() && dropped.empty()) refuse("say what to change: give --schema or --drop");
+  Writer index(arguments);
+  index.updater.alter(declared, dropped);
+  describe(arguments, index.info());
 }
 
 void run_compact(const Arguments& arguments) {
@@ -120,8 +136,22 @@ Command insert_command() {
 Command delete_command() {
   return {"delete",
           "Delete vectors from an index",
-          {{"INDEX", "", "The index"}, {"IDS", "", "A file with one id on each line"}, batch_parameter()},
+          {{"INDEX", "", "The index"},
+           {"IDS", "?", "A file with one id on each line, or a table with a column of them"},
+           {"--filter", "EXPR", "In place of IDS: delete all the vectors that pass, in one commit"},
+           {"--id-column", "C", "The column of ids in that table"},
+           batch_parameter()},
           run_delete};
+}
+
+Command alter_command() {
+  return {"alter",
+          "Declare, convert or drop an index's attributes",
+          {{"INDEX", "", "The index"},
+           {"--schema", "NAME:TYPE,...", "Add attributes, or convert them: integer to float, or string to timestamp"},
+           {"--drop", "NAME,...", "Remove attributes and their values"},
+           {"--build-memory", "SIZE", "DRAM that a conversion may use, as 8G (default: the build's)"}},
+          run_alter};
 }
 
 Command compact_command() {

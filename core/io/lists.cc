@@ -8,8 +8,7 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/io/formats/formats.h"
-#include "core/io/tables/columns.h"
-#include "core/io/tables/values.h"
+#include "core/io/shards.h"
 #include "core/io/text/cells.h"
 #include "core/io/text/literals.h"
 #include "core/io/text/text.h"
@@ -85,25 +84,33 @@ void fit_to_count(const Path& path, std::vector<Labels>& rows, std::size_t vecto
          vectors, found > vectors ? "; remove any title and extra blank lines" : "");
 }
 
+struct IdCells {
+  std::vector<std::string> cells;
+  std::vector<std::size_t> numbers;
+  bool is_chosen = false;  ///< Whether the header has the column that was asked for.
+};
+
 /// Each line is an id, whatever it holds, unless a header makes it a table.
-std::pair<std::vector<std::string>, std::vector<std::size_t>> id_cells(std::string_view text) {
+IdCells id_cells(std::string_view text, const std::string& column) {
   std::vector<std::string> cells;
   std::vector<std::size_t> numbers;
   const std::vector<Line> lines = content_lines(text);
   const char separator = lines.empty() ? ',' : separator_of(lines[0].text);
   const auto header = lines.empty() ? std::vector<std::string_view>() : cells_of(lines[0].text, separator);
-  auto named = std::ranges::find_if(header, [](std::string_view name) { return lowercase(name) == "id"; });
+  auto named = column.empty() ? header.end() : std::ranges::find(header, lowercase(column), lowercase);
+  const bool is_chosen = named != header.end() && (header.size() == 1 || separator != ' ');
+  if (!is_chosen) named = std::ranges::find(header, kIdColumn, lowercase);
   if (named == header.end()) named = std::ranges::find_if(header, names_ids);
   // An id such as "user_id" is no header, if the next ones are like it.
-  const bool has_header = named != header.end() && lines.size() > 1 &&
-                          (header.size() == 1 ? !names_ids(trim(lines[1].text)) : separator != ' ');
+  const bool has_header = is_chosen || (named != header.end() && lines.size() > 1 &&
+                                        (header.size() == 1 ? !names_ids(trim(lines[1].text)) : separator != ' '));
   if (has_header && header.size() > 1) {
     for (const Line& line : std::span(lines).subspan(1)) {
       const auto row = raw_cells_of(line.text, separator);
       cells.push_back(named - header.begin() < std::ssize(row) ? text_of_cell(row[named - header.begin()]) : "");
       numbers.push_back(line.number);
     }
-    return {cells, numbers};
+    return {cells, numbers, is_chosen};
   }
   std::size_t number = 0;
   for (const std::string_view line : split(text, '\n')) {
@@ -111,7 +118,7 @@ std::pair<std::vector<std::string>, std::vector<std::size_t>> id_cells(std::stri
     cells.push_back(text_of_cell(trim(line)));
     numbers.push_back(number);
   }
-  return {cells, numbers};
+  return {cells, numbers, is_chosen};
 }
 
 /// Whether most are words, once a title and a header above integers are set aside.
@@ -151,32 +158,54 @@ std::vector<VectorId> integer_ids(const Path& path, const std::vector<Line>& lin
   return ids;
 }
 
+Ids ids_in_array(const Path& path, IdKind kind) {
+  const Blob blob = Blob::map(path);
+  std::string type;
+  const DataColumn column =
+      column_of(path.string(), [&](const AddDatum& add) { type = parse_npy_values(path, blob, add); });
+  if (type == "float" && column.size() > 0 && parse_npy(path, blob).scalar != Scalar::kFloat64)
+    refuse("{} holds floats that may have lost digits; save the ids as integers", path.string());
+  return ids_of(column, kind);
+}
+
+Ids ids_in_table(const Path& path, ColumnChoice choice) {
+  choice.ignores_ids = false;
+  choice.ignores_vectors = choice.ignores_labels = choice.ignores_attributes = true;
+  VectorTable table = read_shards(path, Role::kBase, {}, choice);
+  if (table.data.id_column.empty())
+    refuse("{} has no column that is sure to hold ids; name one with --id-column", path.string());
+  return {std::move(table.ids), table.data.string_ids};
+}
+
 }  // namespace
 
-Ids read_any_ids(const Path& path, bool wants_strings) {
-  if (extension_of(path) == ".npy") {
-    const Blob blob = Blob::map(path);
-    std::vector<Value> values = parse_npy_values(path, blob);
-    if (!values.empty() && std::holds_alternative<double>(values[0]) &&
-        parse_npy(path, blob).scalar != Scalar::kFloat64)
-      refuse("{} holds floats that may have lost digits; save the ids as integers", path.string());
-    return ids_of_values(std::move(values), wants_strings,
-                         [&](std::size_t row) { return fmt::format("{}, row {}", path.string(), row); });
-  }
-  const std::string text = read_text(path, kAnySize);
-  auto cells = id_cells(text);
-  if (!wants_strings && !are_string_ids(cells.first)) return {integer_ids(path, content_lines(text))};
-  if (const std::vector<Line> lines = content_lines(text);
-      !lines.empty() && !cells.second.empty() && cells.second[0] > lines[0].number)
+Ids read_any_ids(const Path& path, ColumnChoice choice) {
+  if (has_typed_columns(list_shards(path)[0])) return ids_in_table(path, std::move(choice));
+  const bool is_array = extension_of(path) == ".npy";
+  const std::string text = is_array ? "" : read_text(path, kAnySize);
+  const auto [cells, numbers, is_chosen] = id_cells(text, choice.id.empty() ? choice.known_id : choice.id);
+  if (!choice.id.empty() && !is_chosen) refuse("{} has no column named '{}'", path.string(), choice.id);
+  if (is_array) return ids_in_array(path, choice.id_kind);
+  IdKind kind = choice.id_kind;
+  if (kind == IdKind::kAny && (are_string_ids(cells) || std::ranges::any_of(cells, has_leading_zero)))
+    kind = IdKind::kStrings;
+  const std::vector<Line> lines = content_lines(text);
+  if (kind != IdKind::kStrings && !is_chosen) return {integer_ids(path, lines)};
+  if (!lines.empty() && !numbers.empty() && numbers[0] > lines[0].number)
     note(fmt::format("{}: the first line is read as the header", path.string()));
-  return ids_of_cells(std::move(cells.first), true,
-                      [&](std::size_t row) { return fmt::format("{}, line {}", path.string(), cells.second[row]); });
+  const auto rows = std::make_shared<DataRows>(1, Keeping::kInDram);
+  rows->start_part(path.string(), "line");
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    const Datum cell{cells[i], Datum::Form::kCell};
+    rows->add(numbers[i], {&cell, 1});
+  }
+  rows->finish();
+  return ids_of({rows}, kind);
 }
 
 std::vector<VectorId> read_ids(const Path& path) {
-  if (extension_of(path) != ".npy") return integer_ids(path, content_lines(read_text(path, kAnySize)));
-  Ids ids = read_any_ids(path);
-  if (!ids.strings.empty()) refuse("{} holds strings, where integer ids are needed", path.string());
+  Ids ids = read_any_ids(path, {.id_kind = IdKind::kIntegers});
+  if (ids.strings) refuse("{} holds strings, where integer ids are needed", path.string());
   return std::move(ids.integers);
 }
 

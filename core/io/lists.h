@@ -5,13 +5,14 @@
 #include <string>
 #include <vector>
 
-#include "core/io/tables/table.h"
+#include "core/io/tables/values.h"
 
 namespace tiervec {
 
-/// One id on each line, a table with a column headed `id`, or an .npy array. Blank lines, and a title or header above
-/// the first id, are skipped. They are strings if `wants_strings`, or if most are no numbers.
-Ids read_any_ids(const Path& path, bool wants_strings = false);
+/// One id on each line, a table with a column of ids, or an .npy array. Blank lines, and a title or header above the
+/// first id, are skipped. Unless `choice` knows their kind, they are strings if most are no numbers, or if digits start
+/// with a zero.
+Ids read_any_ids(const Path& path, ColumnChoice choice = {});
 
 /// The same for integers alone.
 std::vector<VectorId> read_ids(const Path& path);

@@ -1,24 +1,23 @@
-// Picks the reader for one file of vectors.
+// Picks the reader for each file of vectors.
 #pragma once
 
 #include <optional>
 
-#include "core/io/tables/table.h"
+#include "core/io/tables/table_reader.h"
 
 namespace tiervec {
 
 /// Which set to take from a file that holds both.
 enum class Role { kBase, kQueries };
 
-struct FileContent : VectorTable {
-  std::optional<Metric> metric;
-};
-
 /// The extension that decides a file's format, such as ".csv.gz". It is empty where no format has it.
 std::string data_extension_of(const Path& path);
-bool is_arrow(const Path& path);
+/// Whether its format has named columns with types, as Parquet and JSON Lines have.
+bool has_typed_columns(const Path& path);
 
-/// `type` says what a plain .bin holds. "-" is standard input.
-FileContent read_file(const Path& path, Role role, std::optional<ElementType> type, const ColumnChoice& choice);
+/// Adds the files to `reader`, each after a call of `starts`. `type` says what a plain .bin holds. "-" is standard
+/// input.
+void read_files(std::span<const Path> paths, Role role, std::optional<ElementType> type, TableReader& reader,
+                const std::function<void(const Path&)>& starts);
 
 }  // namespace tiervec

@@ -3,11 +3,12 @@
 #include <glob.h>
 
 #include <algorithm>
+#include <charconv>
 #include <cstring>
 #include <memory>
+#include <set>
 
 #include "core/base/error.h"
-#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
@@ -34,23 +35,59 @@ std::vector<Path> files_matching(const Path& pattern) {
   return {found.gl_pathv, found.gl_pathv + found.gl_pathc};
 }
 
-template <typename T>
-void move_after(std::vector<T>& all, std::vector<T>& more) {
-  std::ranges::move(more, std::back_inserter(all));
+/// In these formats a log says which files and rows are live, and the others stay in the folder.
+void refuse_logged_table(const Path& folder) {
+  std::error_code ignored;
+  const auto is_iceberg = [&] {
+    return std::ranges::any_of(
+        std::filesystem::directory_iterator(folder / "metadata", ignored),
+        [](const auto& entry) { return entry.path().filename().string().find(".metadata.json") != std::string::npos; });
+  };
+  const char* format = std::filesystem::is_directory(folder / "_delta_log", ignored) ? "a Delta"
+                       : std::filesystem::is_directory(folder / ".hoodie", ignored)  ? "a Hudi"
+                       : is_iceberg()                                                ? "an Iceberg"
+                                                                                     : nullptr;
+  if (format == nullptr) return;
+  refuse(
+      "{} is {} table, whose files also hold deleted rows; read it with its own library, and give tiervec that table "
+      "or "
+      "a Parquet file of it",
+      folder.string(), format);
 }
 
-void require_alike(const Path& first_name, const FileContent& first, const Path& name, const FileContent& next) {
-  const auto differ = [&](std::string_view in) {
-    refuse("{} and {} differ in {}", first_name.string(), name.string(), in);
-  };
-  if (next.matrix.columns != first.matrix.columns)
-    differ(fmt::format("dimension: {} and {}", first.matrix.columns, next.matrix.columns));
-  if (next.matrix.scalar != first.matrix.scalar)
-    differ(fmt::format("type: {} and {}", name_of(first.matrix.scalar), name_of(next.matrix.scalar)));
-  if (next.ids.integers.empty() != first.ids.integers.empty() || next.ids.strings.empty() != first.ids.strings.empty())
-    differ("their kinds of ids");
-  if (!std::ranges::equal(next.attributes, first.attributes, {}, &Column::name, &Column::name))
-    differ("their attributes");
+void refuse_logged_tables(std::span<const Path> files) {
+  std::set<Path> seen;
+  for (const Path& file : files) {
+    Path folder = std::filesystem::weakly_canonical(std::filesystem::absolute(file).parent_path());
+    for (; seen.insert(folder).second; folder = folder.parent_path()) refuse_logged_table(folder);
+  }
+}
+
+std::string without_percent_escapes(std::string_view text) {
+  std::string plain;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    const char* digits = text.data() + i + 1;
+    unsigned code = 0;
+    const bool is_escape =
+        text[i] == '%' && i + 2 < text.size() && std::from_chars(digits, digits + 2, code, 16).ptr == digits + 2;
+    plain += is_escape ? static_cast<char>(code) : text[i];
+    i += is_escape ? 2 : 0;
+  }
+  return plain;
+}
+
+/// The nearest folder comes first.
+TableReader::Constants partition_keys(const Path& file) {
+  TableReader::Constants keys;
+  for (const Path& folder : file.parent_path()) {
+    const std::string_view name = folder.native();
+    const std::size_t sign = name.find('=');
+    if (sign == 0 || sign == std::string_view::npos) continue;
+    const std::string value = without_percent_escapes(name.substr(sign + 1));
+    keys.emplace(keys.begin(), without_percent_escapes(name.substr(0, sign)),
+                 Datum{value == "__HIVE_DEFAULT_PARTITION__" ? "" : value, Datum::Form::kCell});
+  }
+  return keys;
 }
 
 }  // namespace
@@ -60,7 +97,9 @@ std::vector<Path> list_shards(const Path& path) {
   const bool is_pattern =
       path.string().find_first_of("*?[") != std::string::npos && !std::filesystem::exists(path, ignored);
   if (!is_pattern && !std::filesystem::is_directory(path, ignored)) return {path};
+  if (!is_pattern) refuse_logged_table(path);
   std::vector<Path> files = is_pattern ? files_matching(path) : files_under(path);
+  refuse_logged_tables(files);
   std::ranges::sort(files, [](const Path& a, const Path& b) { return ::strverscmp(a.c_str(), b.c_str()) < 0; });
   for (const Path& file : files) {
     if (data_extension_of(file) == data_extension_of(files[0])) continue;
@@ -70,37 +109,18 @@ std::vector<Path> list_shards(const Path& path) {
   return files;
 }
 
-FileContent read_shards(const Path& path, Role role, std::optional<ElementType> type, ColumnChoice choice) {
+VectorTable read_shards(const Path& path, Role role, std::optional<ElementType> type, const ColumnChoice& choice) {
   const std::vector<Path> files = list_shards(path);
   if (files[0] != path)
     note(fmt::format("{}: {} file(s), from {} to {}", path.string(), files.size(), files.front().string(),
                      files.back().string()));
-  if (files.size() == 1) return read_file(files[0], role, type, choice);
-  if (is_arrow(files[0])) return {read_arrow(path, files, choice)};
-  const PageWindow window;
-  FileContent all;
-  Spool rows;
-  for (const Path& file : files) {
-    FileContent next = read_file(file, role, type, choice);
-    if (next.are_ids_row_labels) next.ids = {};  // each shard may count its own
-    for (std::size_t row = 0; row < next.matrix.rows; ++row)
-      rows.append({next.matrix.row(row), next.matrix.stride() - next.matrix.gap_bytes});
-    if (all.matrix.rows == 0) {
-      all = std::move(next);
-      choice.dimension = all.matrix.columns;
-      choice.has_string_ids |= !all.ids.strings.empty();
-    } else if (next.matrix.rows > 0) {
-      require_alike(files[0], all, file, next);
-      all.matrix.rows += next.matrix.rows;
-      move_after(all.ids.integers, next.ids.integers);
-      move_after(all.ids.strings, next.ids.strings);
-      for (std::size_t i = 0; i < all.attributes.size(); ++i)
-        move_after(all.attributes[i].values, next.attributes[i].values);
-    }
-  }
-  all.are_ids_row_labels = false;
-  all.matrix = {Blob::of(rows.finish()), all.matrix.rows, all.matrix.columns, all.matrix.scalar};
-  return all;
+  std::optional<PageWindow> window;
+  if (files.size() > 1) window.emplace();
+  ColumnChoice for_role = choice;
+  if (role == Role::kQueries) for_role.ignores_labels = for_role.ignores_attributes = true;
+  TableReader reader(path == "-" ? "standard input" : path.string(), std::move(for_role), Keeping::kSpooled);
+  read_files(files, role, type, reader, [&](const Path& file) { reader.set_constants(partition_keys(file)); });
+  return reader.finish();
 }
 
 }  // namespace tiervec

@@ -42,14 +42,18 @@ Matrix converted(const Path& path, const Matrix& from, ElementType type) {
 }  // namespace
 
 VectorFile VectorFile::open(const Path& path, Role role, std::optional<ElementType> type, const ColumnChoice& choice) {
-  const auto content = std::make_shared<FileContent>(read_shards(path, role, type, choice));
+  return of(path.string(), read_shards(path, role, type, choice), role == Role::kBase ? type : std::nullopt);
+}
+
+VectorFile VectorFile::of(const std::string& name, VectorTable table, std::optional<ElementType> type) {
+  const auto content = std::make_shared<VectorTable>(std::move(table));
   Matrix& matrix = content->matrix;
   if (matrix.columns == 0 || matrix.columns > kMaxDimension) {
-    refuse("{} has dimension {}; it must be from 1 to {}", path.string(), matrix.columns, kMaxDimension);
+    refuse("{} has dimension {}; it must be from 1 to {}", name, matrix.columns, kMaxDimension);
   }
   const ElementType natural = element_type_of(matrix.scalar).value_or(ElementType::kFloat32);
-  const ElementType wanted = role == Role::kBase ? type.value_or(natural) : natural;
-  if (matrix.scalar != scalar_of(wanted)) matrix = converted(path, matrix, wanted);
+  const ElementType wanted = type.value_or(natural);
+  if (matrix.scalar != scalar_of(wanted)) matrix = converted(name, matrix, wanted);
   VectorFile file;
   file.content_ = content;
   file.view_ = {matrix.row(0), matrix.rows, matrix.columns, wanted, matrix.gap_bytes == 0 ? 0 : matrix.stride()};
@@ -57,14 +61,14 @@ VectorFile VectorFile::open(const Path& path, Role role, std::optional<ElementTy
 }
 
 std::span<const VectorId> VectorFile::ids_to_insert(const std::function<bool(VectorId)>& is_taken) const {
-  if (!content_->are_ids_row_labels) return ids();
+  if (content_->row_labels.empty()) return ids();
   VectorId next = 0;
   if (std::ranges::all_of(ids(), [&](VectorId id) { return id == next++; })) return {};
   if (const auto taken = std::ranges::find_if(ids(), is_taken); taken != ids().end()) {
     refuse(
-        "the unnamed first column may hold row numbers or ids, and the index has the id {} already; to replace "
-        "vectors, give --id-column 'Unnamed: 0', and to add them, remove the column",
-        *taken);
+        "the frame's index, in the column '{0}', may hold row numbers or ids, and the index has the id {1} already; to "
+        "replace vectors, give --id-column '{0}', and to add them, reset the index or remove the column",
+        content_->row_labels, *taken);
   }
   return ids();
 }

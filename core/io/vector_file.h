@@ -18,16 +18,18 @@ class VectorFile {
   static VectorFile open(const Path& path, Role role, std::optional<ElementType> type = {},
                          const ColumnChoice& choice = {});
 
+  /// Of rows that have been read another way. `name` is for messages.
+  static VectorFile of(const std::string& name, VectorTable table, std::optional<ElementType> type = {});
+
   /// Valid while this object, or a copy of it, lives.
   const VectorView& view() const { return view_; }
 
-  /// What an HDF5 file's attribute names.
+  /// What an HDF5 file or an export names.
   std::optional<Metric> metric() const { return content_->metric; }
 
   // A table's other columns, or nothing.
-  std::span<const VectorId> ids() const { return content_->ids.integers; }
-  std::span<const std::string> string_ids() const { return content_->ids.strings; }
-  std::span<const Column> attributes() const { return content_->attributes; }
+  std::span<const VectorId> ids() const { return content_->ids; }
+  const RowData& data() const { return content_->data; }
 
   /// The ids for an insert. A data frame's row numbers are none, and its other row labels must be new.
   std::span<const VectorId> ids_to_insert(const std::function<bool(VectorId)>& is_taken) const;
@@ -35,7 +37,7 @@ class VectorFile {
  private:
   VectorFile() = default;
 
-  std::shared_ptr<const FileContent> content_;
+  std::shared_ptr<const VectorTable> content_;
   VectorView view_;
 };
 

@@ -89,7 +89,7 @@ std::vector<std::string> DataSet::labels() const {
 }
 
 std::vector<Column> DataSet::attributes() const {
-  std::vector<Column> columns(files_[0].attributes().begin(), files_[0].attributes().end());
+  std::vector<Column> columns = columns_of(files_[0].data().attributes);
   for (Column& column : columns) column.values.resize(base_.count);
   return columns;
 }
@@ -105,7 +105,7 @@ const std::string& DataSet::metadata_checksum() {
     }
   };
   for (const std::string& list : labels()) add(list);
-  for (const Column& column : files_[0].attributes()) {
+  for (const Column& column : columns_of(files_[0].data().attributes)) {
     add(column.name);
     for (const Value& value : column.values) std::visit(add, value);
   }
@@ -114,9 +114,9 @@ const std::string& DataSet::metadata_checksum() {
 
 void DataSet::check_filter(const std::string& filter) const {
   if (filter.empty()) return;
-  if (labels_.empty() && files_[0].attributes().empty())
+  if (labels_.empty() && files_[0].data().attributes.empty())
     refuse("a filter needs labels or attributes, and the data set {} has neither", name_);
-  const GivenAttributes given(row_data_of({}, {}, files_[0].attributes()), {}, files_[0].view().count);
+  const GivenAttributes given({.attributes = files_[0].data().attributes}, {}, files_[0].view().count);
   Filter::parse(filter, given.join({}).schema(), !labels_.empty());
 }
 

@@ -5,7 +5,7 @@ index = tiervec.open("my-index", on="emu:cxl")
 ids, distances = index.search(queries, k=10, effort=64)
 """
 
-from tiervec._errors import BusyError, Error, InputError
+from tiervec._errors import BusyError, Error, ExistsError, InputError, ReplacedError
 
 try:
     from tiervec._native import version as __version__
@@ -20,7 +20,19 @@ except ImportError as error:
 from tiervec._command import probe, run
 from tiervec._index import Index, build, open
 
-__all__ = ["BusyError", "Error", "Index", "InputError", "__version__", "build", "open", "probe", "run"]
+__all__ = [
+    "BusyError",
+    "Error",
+    "ExistsError",
+    "Index",
+    "InputError",
+    "ReplacedError",
+    "__version__",
+    "build",
+    "open",
+    "probe",
+    "run",
+]
 
 # help() and tracebacks then show the names that users write.
 for _public in (BusyError, Error, Index, InputError, build, open, probe, run):

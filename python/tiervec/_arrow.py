@@ -1,274 +1,277 @@
-"""Reads vectors, ids and attributes from Arrow batches.
+"""Turns Parquet and Arrow files into plain Arrow buffers, and such buffers into batches and Parquet.
 
-The command carries a copy of this file, and runs it as a program for Parquet and Arrow files. So it imports nothing
-from the package.
+The command carries a copy of this file, and runs it as a program, so it imports nothing from the package. It knows no
+rule about columns or values. core/io/tables/arrow_data.h describes the messages.
 """
 
-import dataclasses
-import fnmatch
+import contextlib
+import ctypes
+import io
 import json
-import math
 import os
-import pathlib
-import re
+import signal
+import struct
 import sys
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
-
-REFUSED, UNABLE = 2, 3
 
 try:
     import numpy as np
     import pyarrow as pa
-    import pyarrow.compute as pc
 except ImportError:
     if __name__ == "__main__":
-        sys.exit(UNABLE)
+        sys.exit(1)
     raise
 
-KEPT_TYPES = ("float32", "float16", "uint8", "int8")
-# As names_ids() in core/io/tables/columns.cc.
-ID_NAME = re.compile(r"(?i:id|ids|index|idx|key|docid|uid|uuid|guid|.*[_ -]id)|.*[a-z](Id|ID)")
 BATCH_ROWS = 2048
+ROW_GROUP_BYTES = 16 << 20
+LENGTHS = struct.Struct("<QQ")
+Head = dict[str, Any]
+Message = tuple[Head, list[Any]]
 
 
-class TableError(ValueError):
-    pass
+def type_named(name: str, dimension: int | None) -> Any:
+    if name.startswith("timestamp"):
+        return pa.timestamp(name.removeprefix("timestamp "), "UTC")
+    kind = pa.list_(pa.string()) if name == "strings" else pa.type_for_alias(name)
+    return kind if dimension is None else pa.list_(kind, dimension)
 
 
-@dataclasses.dataclass
-class Choice:
-    vector: str = ""
-    id: str = ""
-    attributes: Sequence[str] = ()
-    types: dict[str, str] = dataclasses.field(default_factory=dict)
-    ignores_ids: bool = False
+def schema_from(head: Head) -> Any:
+    return pa.schema(
+        pa.field(one["name"], type_named(one["type"], one.get("dimension")), metadata=one.get("metadata"))
+        for one in head["fields"]
+    )
 
 
-def flatten(table: Any) -> Any:
-    """The fields of a struct become columns named like "metadata.price"."""
-    while any(pa.types.is_struct(field.type) for field in table.schema):
-        table = table.flatten()
-    return table
+def batch_from(schema: Any, head: Head, body: bytes) -> Any:
+    whole = pa.py_buffer(body)
+
+    def array(kind: Any, described: Head) -> Any:
+        buffers = [place and whole.slice(*place) for place in described["buffers"]]
+        children = [array(kind.value_type, child) for child in described["children"]]
+        return pa.Array.from_buffers(kind, described["length"], buffers, children=children or None)
+
+    return pa.RecordBatch.from_arrays(list(map(array, schema.types, head["columns"])), schema=schema)
 
 
-def plain(column: Any) -> Any:
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    if isinstance(array, pa.ExtensionArray):
-        array = array.storage
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+class CSchema(ctypes.Structure):
+    """The ArrowSchema of the C data interface, up to the last member that is read."""
 
 
-def item_type(kind: Any) -> Any:
-    """Of a list, or None."""
-    kind = getattr(kind, "storage_type", kind)
-    is_list = pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
-    return kind.value_type if is_list else None
+CSchema._fields_ = [
+    ("format", ctypes.c_char_p),
+    ("name", ctypes.c_char_p),
+    ("metadata", ctypes.c_void_p),
+    ("flags", ctypes.c_int64),
+    ("n_children", ctypes.c_int64),
+    ("children", ctypes.POINTER(ctypes.POINTER(CSchema))),
+    ("dictionary", ctypes.POINTER(CSchema)),
+]
 
 
-def is_number(kind: Any) -> bool:
-    return kind is not None and bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
+def metadata_at(address: int | None) -> dict[str, str]:
+    """A count of pairs, and then each text after its length."""
+    if not address:
+        return {}
+    texts, place = [], address + 4
+    for _ in range(2 * ctypes.c_int32.from_address(address).value):
+        length = ctypes.c_int32.from_address(place).value
+        texts.append(ctypes.string_at(place + 4, length).decode(errors="replace"))
+        place += 4 + length
+    return dict(zip(texts[::2], texts[1::2], strict=True))
 
 
-def quoted(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names)) if len(names) <= 8 else f"the {len(names)} from {names[0]!r} to {names[-1]!r}"
-
-
-def values_of(column: Any, name: str) -> list[Any]:
-    """Dates and times become ISO 8601 text, which sorts as they do; sixteen bytes become a UUID's text."""
-    array = plain(column)
-    kind = array.type
-    if pa.types.is_fixed_size_binary(kind) and kind.byte_width == 16:
-        return [None if value is None else str(uuid.UUID(bytes=value)) for value in array.to_pylist()]
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind):
-        array = array.cast(pa.string())
-    elif pa.types.is_decimal(kind):
-        return [None if value is None else float(value) for value in array.to_pylist()]
-    elif pa.types.is_floating(kind):
-        return [None if value is None or math.isnan(value) else value for value in array.cast(pa.float64()).to_pylist()]
-    values: list[Any] = array.to_pylist()
-    for value in values:
-        if value is not None and not isinstance(value, int | str | list):
-            raise TableError(f"the column {name!r} has the type {kind}, which can be neither an id nor an attribute")
-    return values
-
-
-class Reader:
-    """Chooses its columns by a schema, and then takes batches that have them."""
-
-    def __init__(self, schema: Any, choice: Choice) -> None:
-        self.kinds = {field.name: field.type for field in flatten(schema.empty_table()).schema}
-        self.choice = choice
-        self.rows = self.dimension = 0
-        self.type = ""
-        named = [self.named_attribute(text) for text in choice.attributes]
-        self.types = dict(named) or {name: kind for name, kind in choice.types.items() if name in self.kinds}
-        self.attributes: dict[str, list[Any]] = {name: [] for name in self.types}
-        self.vector = self.named_vector() if choice.vector else []
-        self.candidates: dict[str, list[Any]] = {name: [] for name in self.id_candidates()}
-        self.vector = self.vector or self.guessed_vector()
-
-    def find(self, name: str) -> str:
-        if name not in self.kinds:
-            raise TableError(f"there is no column {name!r}; the columns are {quoted(list(self.kinds))}")
-        return name
-
-    def free(self) -> list[str]:
-        return [name for name in self.kinds if name not in self.attributes and name not in self.vector]
-
-    def named_attribute(self, text: str) -> tuple[str, str]:
-        name, _, kind = (text, "", "") if text in self.kinds or ":" not in text else text.rpartition(":")
-        if kind not in ("", "boolean", "integer", "float", "string", "strings"):
-            raise TableError(f"unknown type of attribute {kind!r}")
-        return self.find(name), kind or self.choice.types.get(name, "")
-
-    def named_vector(self) -> list[str]:
-        if self.choice.vector in self.kinds:
-            return [self.choice.vector]
-        patterns = [part.strip() for part in self.choice.vector.split(",")]
-        return [name for part in patterns for name in fnmatch.filter(self.kinds, part) or [self.find(part)]]
-
-    def id_candidates(self) -> list[str]:
-        if self.choice.id or self.choice.ignores_ids:
-            return [self.find(self.choice.id)] if self.choice.id else []
-        names = [name for name in self.free() if item_type(self.kinds[name]) is None]
-        return [name for name in names if name.lower() == "id"] or list(filter(ID_NAME.fullmatch, names))
-
-    def guessed_vector(self) -> list[str]:
-        free = [name for name in self.free() if name not in self.candidates and not name.startswith("__index_level_")]
-        lists = [name for name in free if is_number(item_type(self.kinds[name]))]
-        if len(lists) > 1:
-            raise TableError(f"the columns {quoted(lists)} each hold lists of numbers; name one with --vector-column")
-        numbers = [name for name in free if is_number(self.kinds[name])]
-        stems = {re.sub(r"\d+$", "#", name) for name in numbers}
-        if not lists and (len(numbers) < 2 or len(stems) != 1):
-            raise TableError(
-                f"no column holds lists; name the vectors among {quoted(list(self.kinds))} with --vector-column"
-            )
-        return lists or numbers
-
-    def needs(self, name: str) -> bool:
-        """Whether a column at the top of the schema is read."""
-        taken = [*self.vector, *self.candidates, *self.attributes]
-        return any(own == name or own.startswith(f"{name}.") for own in taken)
-
-    def take(self, batch: Any) -> Any:
-        """Keeps the batch's ids and attributes, and returns its vectors."""
-        table = flatten(pa.table(batch))
-        for name in [*self.vector, *self.candidates, *self.attributes]:
-            if name not in table.column_names:
-                raise TableError(f"from row {self.rows} on, there is no column {name!r}")
-        parts = [self.matrix(plain(table[name]), name) for name in self.vector]
-        vectors = parts[0] if len(parts) == 1 else np.hstack(parts)
-        kind = vectors.dtype.name if vectors.dtype.name in KEPT_TYPES else "float32"
-        if self.rows == 0:
-            self.dimension, self.type = vectors.shape[1], kind
-        if kind != self.type:
-            raise TableError(f"from row {self.rows} on, the vectors are {kind}, unlike the {self.type} before")
-        for name, values in (*self.candidates.items(), *self.attributes.items()):
-            values += values_of(table[name], name)
-        self.rows += len(vectors)
-        return np.ascontiguousarray(vectors, kind)
-
-    def matrix(self, array: Any, name: str) -> Any:
-        def refuse(mask: Any, fault: str, width: int = 1) -> None:
-            if (at := pc.index(mask, True).as_py()) >= 0:
-                raise TableError(f"row {self.rows + at // width} of {name!r} {fault} (rows count from 0)")
-
-        refuse(array.is_null(), "is null")
-        if is_number(array.type):
-            return array.to_numpy(zero_copy_only=False)[:, None]
-        if not is_number(item_type(array.type)):
-            raise TableError(f"the column {name!r} has the type {array.type}, but vectors are lists of numbers")
-        lengths = pc.list_value_length(array)
-        width = self.dimension if self.rows and len(self.vector) == 1 else lengths[0].as_py()
-        refuse(pc.not_equal(lengths, width), f"does not have {width} values, as the first has")
-        values = array.flatten()
-        refuse(values.is_null(), "holds a null", width)
-        return values.to_numpy(zero_copy_only=False).reshape(len(array), width)
-
-    def finish(self) -> tuple[list[Any], str]:
-        """Returns the ids, and a note of the columns that were taken."""
-        found = {
-            name: values
-            for name, values in self.candidates.items()
-            if self.choice.id or name.lower() == "id" or len(set(values)) == len(values)
+def describe_schema(schema: Any) -> Head:
+    def describe(kind: CSchema) -> Head:
+        return {
+            "format": kind.format.decode(),
+            "name": (kind.name or b"").decode(errors="replace"),
+            "metadata": metadata_at(kind.metadata),
+            "children": [describe(kind.children[number].contents) for number in range(kind.n_children)],
+            "dictionary": [describe(kind.dictionary.contents)] if kind.dictionary else [],
         }
-        if len(found) > 1:
-            raise TableError(f"the columns {quoted(list(found))} could each hold the ids; name one with --id-column")
-        for name, kind in self.types.items():
-            if convert := {"float": float, "string": str}.get(kind):
-                self.attributes[name] = [convert(one) if type(one) is int else one for one in self.attributes[name]]
-        skipped = [name for name in self.free() if name not in found]
-        parts = {
-            "the vectors are": self.vector,
-            "the ids are": list(found),
-            "the attributes are": list(self.attributes),
-            "skipped": skipped,
+
+    unwrap = ctypes.PYFUNCTYPE(ctypes.POINTER(CSchema), ctypes.py_object, ctypes.c_char_p)
+    capsule = schema.__arrow_c_schema__()
+    return describe(unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, b"arrow_schema").contents)
+
+
+def message_of(rows: int, arrays: list[Any]) -> Message:
+    body: list[Any] = []
+    size = 0
+
+    def place(buffer: Any) -> list[int] | None:
+        nonlocal size
+        if buffer is None:
+            return None
+        body.append(buffer)
+        size += buffer.size
+        return [size - buffer.size, buffer.size]
+
+    def describe(array: Any) -> Head:
+        array = array.storage if isinstance(array, pa.ExtensionArray) else array
+        kind, offset, buffers = array.type, array.offset, array.buffers()
+        children, dictionary = [], []
+        if pa.types.is_struct(kind):  # whose fields come without its offset
+            offset, buffers = 0, [array.is_valid().buffers()[1]]
+            children = [array.field(number) for number in range(kind.num_fields)]
+        elif pa.types.is_dictionary(kind):
+            dictionary = [array.dictionary]
+        elif pa.types.is_run_end_encoded(kind):
+            buffers, children = [], [array.run_ends, array.values]
+        elif kind.num_fields:
+            buffers, children = buffers[: kind.num_buffers], [array.values] if hasattr(array, "values") else []
+        return {
+            "length": len(array),
+            "offset": offset,
+            "buffers": list(map(place, buffers)),
+            "children": list(map(describe, children)),
+            "dictionary": list(map(describe, dictionary)),
         }
-        return next(iter(found.values()), []), "; ".join(
-            f"{what} {quoted(names)}" for what, names in parts.items() if names
+
+    for array in arrays:
+        array.validate(full=True)
+    return {"rows": rows, "columns": list(map(describe, arrays))}, body
+
+
+def int96_as_text(micros: Any, nanos: Any) -> Any:
+    """No unit of Arrow's has both the years and the digits of INT96. Nanoseconds wrap, but keep their last digits."""
+    ticks, wrapped = (array.cast(pa.int64()).fill_null(0).to_numpy() for array in (micros, nanos))
+    rest = wrapped - ticks * 1000
+    times = np.datetime_as_string((ticks + rest // 1000).astype("M8[us]"))
+    texts = [f"{time.replace('T', ' ')}{digits:03}" for time, digits in zip(times, rest % 1000, strict=True)]
+    return pa.array(texts, pa.string(), mask=micros.is_null().to_numpy(zero_copy_only=False))
+
+
+class ParquetReader:
+    def __init__(self, source: Any) -> None:
+        import pyarrow.parquet as pq
+
+        self.files = {
+            unit: pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit=unit)
+            for unit in ("us", "ns")
+        }
+        stored, schema = self.files["us"].schema, self.files["us"].schema_arrow
+        self.int96 = {column.path for column in stored if column.physical_type == "INT96"} & set(schema.names)
+        self.schema = pa.schema(
+            [
+                pa.field(one.name, pa.string(), metadata={"tiervec.type": "timestamp"})
+                if one.name in self.int96
+                else one
+                for one in schema
+            ],
+            schema.metadata,
         )
 
+    def read(self, columns: list[int]) -> Iterator[Message]:
+        names = [self.schema.names[column] for column in columns]
+        times = [name for name in names if name in self.int96]
+        file = self.files["us"]
+        for group in range(file.num_row_groups):
+            nanos = self.files["ns"].read_row_group(group, times, use_threads=False) if times else {}
+            first = 0
+            for batch in file.iter_batches(BATCH_ROWS, [group], names, use_threads=False):
+                arrays = {name: batch.column(name) for name in names}
+                for name in times:
+                    arrays[name] = int96_as_text(arrays[name], nanos[name].slice(first, len(batch)).combine_chunks())
+                first += len(batch)
+                yield message_of(len(batch), [arrays[name] for name in names])
 
-def open_file(path: str) -> tuple[Any, Callable[[list[str]], Iterable[Any]]]:
-    """Returns its schema, and a function that reads some of its columns a batch at a time."""
-    import pyarrow.parquet as pq
 
-    source = pa.OSFile(path)
+class IpcReader:
+    def __init__(self, source: Any, is_stream: bool) -> None:
+        file = pa.ipc.open_stream(source) if is_stream else pa.ipc.open_file(source)
+        self.schema = file.schema
+        self.batches = file if is_stream else map(file.get_batch, range(file.num_record_batches))
+
+    def read(self, columns: list[int]) -> Iterator[Message]:
+        return (message_of(len(batch), list(map(batch.column, columns))) for batch in self.batches)
+
+
+def open_file(path: bytes) -> ParquetReader | IpcReader:
+    source = pa.OSFile(f"/proc/self/fd/{(descriptor := os.open(path, os.O_RDONLY))}")  # a name need not be UTF-8
+    os.close(descriptor)
     magic = source.read(6)
     source.seek(0)
-    if magic.startswith(b"PAR1"):
-        parquet = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
-        return parquet.schema_arrow, lambda names: parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
-    if magic == b"ARROW1":
-        file = pa.ipc.open_file(source)
-        return file.schema, lambda _: map(file.get_batch, range(file.num_record_batches))
-    stream = pa.ipc.open_stream(source)
-    return stream.schema, lambda _: stream
+    if magic.startswith(b"PARE"):
+        raise OSError("it is encrypted; write it again without encryption")
+    return ParquetReader(source) if magic.startswith(b"PAR1") else IpcReader(source, magic != b"ARROW1")
 
 
-def batches_of(paths: Sequence[str], reader: Reader) -> Iterator[Any]:
-    for path in paths:
+class ParquetWriter(io.RawIOBase):
+    """Each call returns the bytes of the file that are ready."""
+
+    def __init__(self, schema: Any) -> None:
+        import pyarrow.parquet as pq
+
+        self.schema = schema
+        self.ready: list[bytes] = []
+        self.batches: list[Any] = []
+        self.size = 0
+        self.writer = pq.ParquetWriter(self, schema)
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self.ready.append(bytes(data))
+        return len(self.ready[-1])
+
+    def add(self, head: Head, body: bytes) -> list[bytes]:
+        """A head with no rows ends the file."""
+        if "rows" in head:
+            self.batches.append(batch_from(self.schema, head, body))
+            self.size += len(body)
+        if self.batches and (self.size >= ROW_GROUP_BYTES or "rows" not in head):
+            self.writer.write_table(pa.Table.from_batches(self.batches))
+            self.batches, self.size = [], 0
+        if "rows" not in head:
+            self.writer.close()
+        ready, self.ready = self.ready, []
+        return ready
+
+
+class Server:
+    def __init__(self) -> None:
+        self.file: Any = None
+
+    def replies(self, head: Head, body: bytes) -> Iterator[Message]:
         try:
-            schema, read = open_file(path)
-            yield from read([name for name in schema.names if reader.needs(name)])
-        except (pa.ArrowException, OSError) as error:
-            raise TableError(f"cannot read {path}: {error}") from None
+            if head["do"] == "open":
+                self.file = open_file(body)
+                yield {"schema": describe_schema(self.file.schema)}, []
+            elif head["do"] == "read":
+                yield from self.file.read(head["columns"])
+                yield {}, []
+            elif head["do"] == "create":
+                self.file = ParquetWriter(schema_from(head))
+                yield {}, []
+            else:
+                yield {}, self.file.add(head, body)
+        except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
+            verb = "read" if head["do"] in ("open", "read") else "write"
+            yield {"error": f"cannot {verb} it as Parquet or Arrow: {error}"}, []
 
-
-def convert(folder: pathlib.Path) -> None:
-    """core/io/tables/arrow.cc writes the request into the folder, and reads the result from it."""
-    paths = [os.fsdecode(name) for name in (folder / "paths").read_bytes().split(b"\0")[:-1]]
-    try:
-        schema = open_file(paths[0])[0]
-    except (pa.ArrowException, OSError) as error:
-        raise TableError(f"cannot read it as Parquet or Arrow: {error}") from None
-    reader = Reader(schema, Choice(**json.loads((folder / "choice.json").read_bytes())))
-    with (folder / "vectors").open("wb") as vectors:
-        for batch in batches_of(paths, reader):
-            if batch.num_rows:
-                vectors.write(reader.take(batch).tobytes())
-    if reader.rows == 0:
-        raise TableError("it holds no vectors")
-    ids, note = reader.finish()
-    with (folder / "columns.jsonl").open("w") as lines:
-        for first in range(0, reader.rows, BATCH_ROWS):
-            part = [values[first : first + BATCH_ROWS] for values in (ids, *reader.attributes.values())]
-            try:
-                lines.write(json.dumps(part, allow_nan=False) + "\n")
-            except (TypeError, ValueError) as error:
-                raise TableError(
-                    f"an attribute of rows {first} to {first + BATCH_ROWS - 1} cannot be stored: {error}"
-                ) from None
-    summary = {"rows": reader.rows, "dimension": reader.dimension, "type": reader.type, "note": note}
-    (folder / "summary.json").write_text(json.dumps({**summary, "attributes": list(reader.attributes)}))
+    def run(self, descriptor: int) -> None:
+        with open(descriptor, "rb") as requests, open(descriptor, "wb", closefd=False) as out:
+            replies: Iterator[Message] = iter([({}, [])])
+            while True:
+                for head, body in replies:
+                    text = json.dumps(head).encode()
+                    out.writelines([LENGTHS.pack(len(text), sum(map(len, body))), text, *body])
+                    out.flush()
+                if len(lengths := requests.read(LENGTHS.size)) < LENGTHS.size:
+                    return
+                text, content = map(requests.read, LENGTHS.unpack(lengths))
+                replies = self.replies(json.loads(text), content)
 
 
 if __name__ == "__main__":
-    try:
-        convert(pathlib.Path(sys.argv[1]))
-    except (TableError, pa.ArrowException) as refusal:
-        pathlib.Path(sys.argv[1], "error").write_text(str(refusal).replace("\0", " "), "utf-8", "backslashreplace")
-        sys.exit(REFUSED)
+    # It ends in silence once the command has refused a row, or has been interrupted.
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    server = Server()
+    with contextlib.suppress(ConnectionError):
+        server.run(3)
+    os._exit(0)

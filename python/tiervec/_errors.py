@@ -17,3 +17,15 @@ class BusyError(Error):
     """An asynchronous search was refused, since as many queries are waiting as the option max_waiting allows."""
 
     __module__ = "tiervec"
+
+
+class ExistsError(InputError):
+    """A build that was not to replace an index found one."""
+
+    __module__ = "tiervec"
+
+
+class ReplacedError(Error):
+    """The directory no longer holds the index that was opened, or holds another history of it. Open it again."""
+
+    __module__ = "tiervec"

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import json
 import numbers
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -25,11 +26,10 @@ from tiervec._arguments import (
     as_path,
     as_rows,
     as_text,
-    labels_for,
 )
 from tiervec._errors import InputError
-from tiervec._sources import Choice, Source, Vectors, read
-from tiervec._values import AnyIds, Attributes, as_any_ids, as_columns, object_array
+from tiervec._sources import Attributes, Vectors, read_queries, read_rows, rows_of_attributes
+from tiervec._values import AnyIds, as_any_ids, object_array
 
 Filter = str | Sequence[str | None] | None
 Names = str | Sequence[str] | Literal[True]
@@ -57,8 +57,7 @@ def _as_queries(queries: Vectors) -> tuple[NDArray[Any], bool]:
         return as_rows(queries, "queries")
     if isinstance(queries, str | bytes):
         raise TypeError("queries must be vectors, not text; embed it first, or give a file as a pathlib.Path")
-    source = read(queries, "queries", Choice(ignores_ids=True, is_queries=True))
-    return source.rows, source.is_one
+    return read_queries(queries)
 
 
 def _arranged(found: Any, has_attributes: bool) -> Any:
@@ -71,13 +70,6 @@ def _arranged(found: Any, has_attributes: bool) -> Any:
         if has_attributes
         else (ids, distances)
     )
-
-
-def _ids_for(source: Source, ids: Ids | None) -> AnyIds:
-    given = source.ids if ids is None else as_any_ids(ids, "ids")
-    if ids is not None and given.size != len(source.rows):
-        raise InputError(f"there are {given.size} ids for {len(source.rows)} vectors")
-    return given
 
 
 class Index:
@@ -265,30 +257,34 @@ class Index:
         vector_column: str | Sequence[str] | None = None,
         id_column: str | None = None,
         attribute_columns: Sequence[str] | None = None,
+        label_column: str | None = None,
+        schema: Mapping[str, str] | None = None,
         progress: Progress | None = None,
     ) -> NDArray[Any]:
         """Adds vectors durably, and returns their ids. Without any, integer ids follow the largest in the index.
 
         A vector whose id exists replaces the one there, with its labels and attributes. Input with a fault anywhere is
         refused before any of it is taken. After Ctrl-C, some whole batches from the start are in the index.
-        The arguments are as in `tiervec.build`; a table's columns that are attributes of the index need no naming.
+        The arguments are as in `tiervec.build`; a table's columns that are attributes of the index need no naming,
+        and nor does the column that its ids came from.
         """
-        known = {} if isinstance(vectors, np.ndarray) else self.info()
-        if attributes is not None:
-            known.pop("attributes", None)
-        source = read(
-            vectors, "vectors", Choice(vector_column, id_column, attribute_columns, ids is not None, False, known)
-        )
-        given, rows = _ids_for(source, ids), source.rows
-        if ids is None and source.file is not None:
-            given = given._replace(integers=self._handle.ids_to_insert(source.file))
-        columns = source.columns + as_columns(attributes)
-        first = self._handle.insert(
-            rows, given.integers, given.strings, labels_for(rows, labels), columns, as_listener(progress)
-        )
-        if given.strings:
-            return object_array(given.strings, (-1,))
-        return given.integers.copy() if given.size else first + np.arange(len(rows), dtype=np.int64)
+        given = read_rows(
+            vectors,
+            self._handle,
+            ids,
+            labels,
+            attributes,
+            vector_column,
+            id_column,
+            attribute_columns,
+            label_column,
+            schema,
+        ).rows
+        first = self._handle.insert(given, as_listener(progress))
+        if strings := given.string_ids():
+            return object_array(strings, (-1,))
+        integers = given.ids()
+        return integers if len(integers) else first + np.arange(given.count(), dtype=np.int64)
 
     def set_attributes(self, ids: Ids, attributes: Attributes) -> None:
         """Changes some attributes durably, and keeps the others and the vectors. None removes a value.
@@ -299,7 +295,7 @@ class Index:
         given = self._own_ids(ids)
         if given.is_one:
             attributes = {name: [value] for name, value in attributes.items()}
-        self._handle.set_attributes(given.integers, given.strings, as_columns(attributes))
+        self._handle.set_attributes(rows_of_attributes(self._handle, given, attributes))
 
     def delete(self, ids: Ids) -> int:
         """Deletes vectors durably, and returns how many of them were there."""
@@ -325,6 +321,21 @@ class Index:
         given = self._stored_ids(ids)
         columns = self._handle.fetch_attributes(given.integers, self._names(attributes))
         return {name: values[0] if given.is_one else values for name, values in columns}
+
+    def scan(self, filter: str | None = None) -> Any:
+        """Returns a `pyarrow.RecordBatchReader` over the vectors that pass `filter` now, or all, in no set order.
+
+        Iterating gives record batches with the columns id, vector, the attributes and any labels, as `tiervec export`
+        writes them. `tiervec.build` and `insert` read them back. Closing the index ends the scan.
+        """
+        import pyarrow as pa
+
+        from tiervec._arrow import batch_from, schema_from
+
+        scan = self._handle.scan(as_text(filter, "filter"))
+        schema = schema_from(json.loads(scan.schema()))
+        batches = (batch_from(schema, json.loads(head), body) for head, body in iter(scan.next, None))
+        return pa.RecordBatchReader.from_batches(schema, batches)
 
     def compact(self, *, progress: Progress | None = None) -> None:
         """Writes the index again with all updates merged in, and frees the room of deleted vectors. Searches go on."""
@@ -404,6 +415,9 @@ def build(
     vector_column: str | Sequence[str] | None = None,
     id_column: str | None = None,
     attribute_columns: Sequence[str] | None = None,
+    label_column: str | None = None,
+    schema: Mapping[str, str] | None = None,
+    replace: bool = True,
     queries: Vectors | None = None,
     for_device: str | None = None,
     preset: str | None = None,
@@ -411,15 +425,20 @@ def build(
     progress: Progress | None = None,
     **options: Option,
 ) -> Index:
-    """Builds an index in the directory `path`, and opens it. An index there is replaced once the new one is whole.
+    """Builds an index in the directory `path`, and opens it.
+
+    An index there is replaced once the new one is whole. With `replace=False` it stays, and `ExistsError` is raised.
 
     `vectors` is an array or tensor, a column of vectors, a pandas, Polars or Arrow table, an iterator of batches, or
     the path of a file or a folder of them. Vectors of float32, float16, bfloat16, uint8 or int8 keep their type, and
-    an array of those is read in place; all others become float32. `vector_column`, `id_column` and `attribute_columns`
-    choose among a table's columns; the first two are guessed where only one reading is possible.
+    an array of those is read in place; all others become float32. `vector_column`, `id_column`, `attribute_columns`
+    and `label_column` choose among a table's columns; the first two are guessed where only one reading is possible.
+    "zip:string" among `attribute_columns` converts that column.
 
     `metric` is "l2" (the default), "ip" or "cosine". `ids` are integers or strings, and default to row numbers.
-    `attributes` maps names to a value for each vector: a boolean, a number, a string, a list of strings, or None.
+    `attributes` maps names to a value for each vector: a boolean, number, string, time, list of strings, or None.
+    `schema` maps names to "boolean", "integer", "float", "string", "strings" or "timestamp". Those attributes exist
+    even with no value, their columns need no naming, and a value of another type is refused.
     `labels` has an entry for each vector: a string or integer, a list of them, a string with commas between, or None.
     `queries` is a sample of those to come. The index is fitted to it, which pays where they are unlike the vectors.
 
@@ -429,21 +448,15 @@ def build(
     `progress(step, done, total)` is called on this thread, up to 20 times a second. If it raises, or on Ctrl-C, the
     build stops and the directory stays as it was.
     """
-    source = read(vectors, "vectors", Choice(vector_column, id_column, attribute_columns, ids is not None))
-    rows, given = source.rows, _ids_for(source, ids)
-    if metric is None:
-        metric = "l2" if source.file is None else source.file.metric()
-    if source.is_one:
-        raise InputError(f"vectors must have the shape (count, dimension), not {rows.shape[1:]}")
+    given = read_rows(
+        vectors, None, ids, labels, attributes, vector_column, id_column, attribute_columns, label_column, schema
+    )
     _native.build(
-        rows,
+        given.rows,
         as_path(path),
-        as_text(metric, "metric"),
-        given.integers,
-        given.strings,
-        labels_for(rows, labels),
-        source.columns + as_columns(attributes),
-        None if queries is None else read(queries, "queries", Choice(ignores_ids=True, is_queries=True)).rows,
+        given.metric if metric is None else as_text(metric, "metric"),
+        bool(replace),
+        None if queries is None else read_queries(queries)[0],
         as_text(for_device, "for_device"),
         as_text(preset, "preset"),
         as_options(options),

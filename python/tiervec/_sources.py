@@ -1,193 +1,161 @@
-"""Gets vectors, with any ids and attributes that lie beside them, from a path, a table or an iterator of batches."""
+"""Hands vectors, with their ids, labels and attributes, to the native module, which has all the rules for tables."""
 
-import dataclasses
-import itertools
+import contextlib
 import os
-import pathlib
 import re
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiervec import _native
-from tiervec._arguments import as_path, as_rows, as_text
+from tiervec import _frames, _native
+from tiervec._arguments import Ids, Labels, as_path, as_rows, as_text, labels_for
 from tiervec._errors import InputError
-from tiervec._values import NO_IDS, AnyIds, Columns, as_any_ids, as_columns
+from tiervec._values import AnyIds, as_any_ids
 
 Vectors = Any
-EXTENSIONS = {"float32": "fbin", "float16": "f16bin", "uint16": "bf16bin", "uint8": "u8bin", "int8": "i8bin"}
+Attributes = Mapping[str, Any] | Any
 
 
-@dataclasses.dataclass
-class Choice:
-    """Which columns to take, and what is known of the index that the rows are for."""
-
-    vector: str | Sequence[str] | None = None
-    id: str | None = None
-    attributes: str | Sequence[str] | None = None
-    ignores_ids: bool = False
-    is_queries: bool = False
-    index: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-
-    def names(self) -> tuple[str, str, list[str]]:
-        vector = self.vector if isinstance(self.vector, str | None) else ",".join(map(str, self.vector))
-        attributes = self.attributes.split(",") if isinstance(self.attributes, str) else self.attributes or ()
-        return (
-            as_text(vector, "vector_column"),
-            as_text(self.id, "id_column"),
-            [as_text(name, "attribute_columns") for name in attributes],
-        )
-
-
-@dataclasses.dataclass
-class Source:
-    rows: NDArray[Any]
+class Source(NamedTuple):
+    array: NDArray[Any]
     is_one: bool = False
-    ids: AnyIds = NO_IDS
-    columns: Columns = dataclasses.field(default_factory=list)
     file: _native.File | None = None
 
 
-def read(vectors: Vectors, name: str, choice: Choice) -> Source:
+class Given(NamedTuple):
+    rows: _native.GivenRows
+    metric: str
+
+
+@contextlib.contextmanager
+def flags_as_keywords() -> Iterator[None]:
     try:
-        if isinstance(vectors, str | bytes | os.PathLike):
-            return read_path(as_path(vectors), choice)
-        if is_table(vectors, choice):
-            return read_batches([vectors], name, choice, spools=not hasattr(vectors, "__len__"))
-        is_batches = isinstance(vectors, list | tuple) and len(vectors) > 0 and getattr(vectors[0], "ndim", 0) == 2
-        if (
-            isinstance(vectors, Iterator)
-            or is_batches
-            or (isinstance(vectors, list | tuple) and vectors and is_table(vectors[0], choice))
-        ):
-            return read_batches(vectors, name, choice, spools=True)
+        yield
     except InputError as error:
-        raise InputError(re.sub(r"--(vector|id|attribute)-(columns?)", r"\1_\2", str(error))) from None
-    if any(choice.names()):
+        text = re.sub(r"--(vector|id|attribute|label)-(columns?)", r"\1_\2", str(error))
+        raise InputError(text) from None
+
+
+def source_of(file: _native.File) -> Source:
+    return Source(file.rows().view("uint16" if file.type() == "bfloat16" else file.type()), False, file)
+
+
+def is_table(value: Any, choice: _native.Choice) -> bool:
+    return _frames.is_table(value) and (choice.names_any() or not _frames.is_bare_array(value, not choice.ignores_ids))
+
+
+def read_parts(parts: Iterable[Any], name: str, choice: _native.Choice, spools: bool, is_queries: bool) -> Source:
+    reader = _native.Reader(name, choice, spools, is_queries)
+    are_tables = None
+    for number, part in enumerate(parts):
+        if are_tables is None:
+            are_tables = _frames.is_table(part)
+        if _frames.is_table(part) != are_tables:
+            raise TypeError(f"batch {number} of {name} is not of the same kind as the first")
+        if are_tables:
+            reader.add_table(_frames.stream_of(part), hasattr(part, "dtypes"))
+        elif choice.names_any():
+            raise TypeError(f"batch {number} of {name} is {type(part).__name__}, which has no columns to choose from")
+        else:
+            reader.add_array(as_rows(part, f"batch {number} of {name}")[0])
+    return source_of(reader.finish())
+
+
+def read(vectors: Vectors, name: str, choice: _native.Choice, is_queries: bool) -> Source:
+    if not isinstance(vectors, np.ndarray):
+        with flags_as_keywords():
+            if isinstance(vectors, str | bytes | os.PathLike):
+                choice.python = sys.executable or ""
+                return source_of(_native.open_file(as_path(vectors), is_queries, choice))
+            if _frames.is_arrow_lists(vectors):
+                vectors = _frames.pyarrow().table({name: vectors})
+            if is_table(vectors, choice):
+                return read_parts([vectors], name, choice, not hasattr(vectors, "__len__"), is_queries)
+            first = vectors[0] if isinstance(vectors, list | tuple) and vectors else None
+            if isinstance(vectors, Iterator) or getattr(first, "ndim", 0) == 2 or _frames.is_table(first):
+                return read_parts(vectors, name, choice, True, is_queries)
+    if choice.names_any():
         raise TypeError(f"{name} is {type(vectors).__name__}, which has no columns to choose from")
     return Source(*as_rows(vectors, name))
 
 
-def read_path(path: bytes, choice: Choice) -> Source:
-    index = choice.index
-    known = index.get("dimension", 0), index.get("string_ids", False), index.get("attributes", {})
-    file = _native.open_file(path, choice.is_queries, *choice.names(), *known, choice.ignores_ids, sys.executable or "")
-    rows = file.rows().view("uint16" if file.type() == "bfloat16" else file.type())
-    return Source(rows, False, AnyIds(file.ids(), file.string_ids()), file.attributes(), file)
+def read_queries(queries: Vectors) -> tuple[NDArray[Any], bool]:
+    """One query in each row, and whether a lone query was given."""
+    choice = _native.Choice()
+    choice.ignores_ids = choice.ignores_labels = choice.ignores_attributes = True
+    return read(queries, "queries", choice, True)[:2]
 
 
-def is_table(vectors: Any, choice: Choice) -> bool:
-    """A data frame whose columns are all floats, or all integers and not named like ids, is an array."""
-    if not hasattr(vectors, "columns") and not hasattr(vectors, "schema"):
-        return hasattr(vectors, "__arrow_c_stream__") and not hasattr(vectors, "__array__")
-    if any(choice.names()) or not hasattr(vectors, "dtypes"):
-        return True
-    kinds = {re.sub(r"^u|\d+$", "", str(kind).lower()) for kind in vectors.dtypes}
-    has_ids = any(re.fullmatch(r"(?i)(.*_)?id", str(name)) for name in vectors.columns)
-    return kinds not in ({"float"}, {"int"}) or has_ids
+def as_schema(schema: Mapping[str, str] | None) -> dict[str, str]:
+    if schema is not None and not isinstance(schema, Mapping):
+        raise TypeError(f"schema must map each name to a type, not be {type(schema).__name__}")
+    return {
+        as_text(name, "a name in schema"): as_text(kind, "a type in schema") for name, kind in (schema or {}).items()
+    }
 
 
-def arrow_batches(table: Any, choice: Choice) -> Any:
-    import pyarrow as pa
-
-    if not hasattr(table, "iloc"):
-        if hasattr(table, "collect"):
-            table = table.collect()
-        return (
-            pa.RecordBatchReader.from_stream(table)
-            if hasattr(table, "__arrow_c_stream__")
-            else pa.table(table).to_reader()
-        )
-    # A column that Arrow cannot hold matters only if it is wanted, and is then reported as missing.
-    frame = table.reset_index() if table.index.name is not None and table.index.name not in table.columns else table
-    columns = {}
-    for name in frame.columns:
-        try:
-            columns[str(name)] = pa.array(frame[name], from_pandas=True)
-        except pa.ArrowException as error:
-            if str(name) in (choice.vector, choice.id, "id", *choice.names()[2], *choice.index.get("attributes", ())):
-                raise InputError(f"the column {name!r} holds values of several types: {error}") from None
-    return pa.table(columns).to_reader()
+def named_columns(attributes: Attributes | None) -> list[tuple[str, Any]]:
+    columns = [] if attributes is None else _frames.columns_of(attributes)
+    return [(as_text(name, "the name of an attribute"), column) for name, column in columns]
 
 
-class Batches:
-    """Gives the vectors of each batch, and keeps the other columns."""
+def read_rows(
+    vectors: Vectors,
+    index: _native.Handle | None,
+    ids: Ids | None = None,
+    labels: Labels | None = None,
+    attributes: Attributes | None = None,
+    vector_column: str | Sequence[str] | None = None,
+    id_column: str | None = None,
+    attribute_columns: str | Sequence[str] | None = None,
+    label_column: str | None = None,
+    schema: Mapping[str, str] | None = None,
+) -> Given:
+    """The arguments of an insert into `index`, or with None, of a build."""
+    if labels is not None and label_column is not None:
+        raise InputError("give labels or label_column, not both")
+    columns = named_columns(attributes)
+    choice = _native.Choice()
+    vector = vector_column if isinstance(vector_column, str | None) else ",".join(map(str, vector_column))
+    names = attribute_columns.split(",") if isinstance(attribute_columns, str) else attribute_columns or ()
+    choice.vector, choice.id = as_text(vector, "vector_column"), as_text(id_column, "id_column")
+    choice.attributes = [as_text(name, "attribute_columns") for name in names]
+    choice.labels, choice.schema = as_text(label_column, "label_column"), as_schema(schema)
+    choice.ignores_ids, choice.ignores_labels = ids is not None, labels is not None
+    choice.given_attributes = [name for name, _ in columns]
+    if index is not None and (columns or not isinstance(vectors, np.ndarray)):
+        index.suit(choice)
 
-    def __init__(self, name: str, choice: Choice) -> None:
-        self.name, self.choice = name, choice
-        self.reader: Any = None
-
-    def vectors(self, batches: Iterable[Any]) -> Iterator[NDArray[Any]]:
-        for number, batch in enumerate(batches):
-            if number > 0 and is_table(batch, self.choice) != (self.reader is not None):
-                raise TypeError(f"batch {number} of {self.name} is not of the same kind as the first")
-            if is_table(batch, self.choice):
-                yield from self.of_table(batch)
-            else:
-                yield as_rows(batch, f"batch {number} of {self.name}")[0]
-
-    def of_table(self, table: Any) -> Iterator[NDArray[Any]]:
-        try:
-            from tiervec import _arrow
-        except ImportError as error:
-            raise InputError(f"a table needs pyarrow: run `pip install pyarrow` ({error})") from None
-        try:
-            batches = arrow_batches(table, self.choice)
-            known = dict(self.choice.index.get("attributes", {}))
-            self.reader = self.reader or _arrow.Reader(
-                batches.schema, _arrow.Choice(*self.choice.names(), known, self.choice.ignores_ids)
-            )
-            yield from (self.reader.take(batch) for batch in batches if batch.num_rows)
-        except _arrow.TableError as error:
-            raise InputError(f"{self.name}: {error}") from None
-
-    def finish(self, rows: NDArray[Any]) -> Source:
-        if self.reader is None:
-            return Source(rows)
-        try:
-            ids, note = self.reader.finish()
-        except ValueError as error:
-            raise InputError(f"{self.name}: {error}") from None
-        if not self.choice.is_queries:
-            print(f"note: {note}", file=sys.stderr)
-        return Source(rows, False, as_any_ids(ids, "the ids"), as_columns(self.reader.attributes))
-
-
-def read_batches(batches: Iterable[Any], name: str, choice: Choice, spools: bool) -> Source:
-    source = Batches(name, choice)
-    parts = source.vectors(batches)
-    first = next(parts, None)
-    if first is None:
-        if not choice.index:
-            raise InputError(f"{name} holds no vectors")
-        return Source(np.empty((0, choice.index["dimension"]), np.float32))
-    parts = itertools.chain([first], parts)
-    if spools:
-        return source.finish(spool(parts, first, name))
-    listed = list(parts)
-    return source.finish(first if len(listed) == 1 else np.concatenate(listed))
+    array, is_one, file = read(vectors, "vectors", choice, False)
+    if is_one and index is None:
+        raise InputError(f"vectors must have the shape (count, dimension), not {array.shape[1:]}")
+    rows = _native.GivenRows(choice)
+    rows.set_vectors(array)
+    if file is not None:
+        rows.take_columns(file)
+    if ids is not None:
+        given = as_any_ids(ids, "ids")
+        if given.size != len(array):
+            raise InputError(f"there are {given.size} ids for {len(array)} vectors")
+        rows.set_ids(given.integers, given.strings)
+    elif index is not None and file is not None and len(rows.ids()):
+        with flags_as_keywords():
+            rows.set_ids(index.ids_to_insert(file), [])
+    if labels is not None:
+        rows.set_labels(labels_for(array, labels))
+    for name, column in columns:
+        _frames.add_attribute(rows, name, column)
+    return Given(rows, "l2" if file is None else file.metric())
 
 
-def spool(parts: Iterable[NDArray[Any]], first: NDArray[Any], name: str) -> NDArray[Any]:
-    """Joins them in a file in the cache folder, so that they need not fit in DRAM."""
-    cache = pathlib.Path(os.fsdecode(_native.cache_directory()))
-    cache.mkdir(parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=cache, suffix=f".{EXTENSIONS[first.dtype.name]}") as file:
-        count = 0
-        file.seek(8)
-        for part in parts:
-            if (part.shape[1], part.dtype) != (first.shape[1], first.dtype):
-                raise InputError(
-                    f"from row {count} on, {name} is {part.shape[1]} x {part.dtype}, "
-                    f"unlike the {first.shape[1]} x {first.dtype} before"
-                )
-            file.write(np.ascontiguousarray(part).data)
-            count += len(part)
-        file.seek(0)
-        file.write(np.array([count, first.shape[1]], "<u4").data)
-        file.flush()
-        return read_path(os.fsencode(file.name), Choice()).rows
+def rows_of_attributes(index: _native.Handle, ids: AnyIds, attributes: Attributes) -> _native.GivenRows:
+    """The arguments of set_attributes."""
+    index.suit(choice := _native.Choice())
+    rows = _native.GivenRows(choice)
+    rows.set_ids(ids.integers, ids.strings)
+    for name, column in named_columns(attributes):
+        _frames.add_attribute(rows, name, column)
+    return rows

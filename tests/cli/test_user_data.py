@@ -136,7 +136,7 @@ def test_an_array_is_chosen_by_name_and_may_have_ids_beside_it(tiervec, tmp_path
     ("columns", "cause"),
     [
         ({"v": [[1.0, 2.0], None]}, "row 1 of 'v' is null"),
-        ({"v": [[1.0, 2.0], [3.0]]}, "row 1 of 'v' does not have 2 values"),
+        ({"v": [[1.0, 2.0], [3.0]]}, "row 1: expected 2 values"),
         ({"v": [[1.0, 2.0], [3.0, None]]}, "row 1 of 'v' holds a null"),
         ({"v": [[1.0], [2.0]], "w": [[1.0], [2.0]]}, "'v', 'w' each hold lists"),
         ({"v": [[1.0], [2.0]], "id": ["a", "a"]}, "rows 0 and 1 have the same id"),

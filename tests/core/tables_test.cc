@@ -82,18 +82,18 @@ TEST_F(Tables, AttributesHaveTheTypeThatTheirCellsShow) {
                               "{\"uuid\":\"2\",\"x\":2.5,\"b\":false,\"zip\":\"99999\",\"s\":\"NA\",\"l\":[],\"v\":[2]}"
                               "\n{\"uuid\":\"c\",\"n\":null,\"v\":[3]}"}) {
     const VectorFile file = read(content, choice);
-    EXPECT_THAT(file.string_ids(), ElementsAre("a-1", "2", "c"));
+    EXPECT_THAT(texts_of(file.data().string_ids), ElementsAre("a-1", "2", "c"));
     for (std::size_t i = 0; i < expected.size(); ++i) {
       Column whole = expected[i];
       whole.values.emplace_back();
-      EXPECT_TRUE(file.attributes()[i] == whole) << whole.name << " in " << content;
+      EXPECT_TRUE(columns_of(file.data().attributes)[i] == whole) << whole.name << " in " << content;
     }
   }
   const char* mixed = "p,v\n1,[1]\n2,[2]\n3 EUR,[3]\n";
   EXPECT_THAT(refused(mixed, {.attributes = {"p"}}),
               HasSubstr("line 4: the attribute 'p' has the type integer, but holds '3 EUR'"));
-  EXPECT_TRUE(read(mixed, {.attributes = {"p:string"}}).attributes()[0].values[0] == Value("1"s));
-  EXPECT_TRUE(read(mixed, {.types = {{"p", "string"}}}).attributes()[0].values[0] == Value("1"s));
+  EXPECT_TRUE(read(mixed, {.attributes = {"p:string"}}).data().attributes[0].values->at(0) == Value("1"s));
+  EXPECT_TRUE(read(mixed, {.types = {{"p", "string"}}}).data().attributes[0].values->at(0) == Value("1"s));
 }
 
 TEST_F(Tables, ABadLineOfJsonIsRefusedWithItsNumber) {
@@ -115,7 +115,7 @@ TEST_F(Tables, AWordOfGloveOrWord2vecMayBeAnyText) {
   const std::string lines = "the 1 2\n\" 3 4\n, 5 6\nof 7 8\n# 9 10\n2008 11 12\n[ 13 14\n";
   for (const std::string& content : {lines, "7 2\n" + lines}) {
     const VectorFile file = read(content, {}, "a.txt");
-    EXPECT_THAT(file.string_ids(), ElementsAre("the", "\"", ",", "of", "#", "2008", "["));
+    EXPECT_THAT(texts_of(file.data().string_ids), ElementsAre("the", "\"", ",", "of", "#", "2008", "["));
     EXPECT_EQ(rows_of(file)[4], (std::vector<float>{9, 10}));
   }
   EXPECT_THAT(refused("8 2\n" + lines, {}, "a.vec"), HasSubstr("expected 8 words, found 7"));
@@ -129,24 +129,99 @@ TEST_F(Tables, ShardsAreJoinedInTheOrderOfTheirNumbers) {
   for (const char* path : {"parts", "parts/*.csv"}) {
     const VectorFile file = VectorFile::open(scratch_ / path, Role::kBase);
     EXPECT_EQ(rows_of(file), three_);
-    EXPECT_THAT(file.string_ids(), ElementsAre("b", "5"));
+    EXPECT_THAT(texts_of(file.data().string_ids), ElementsAre("b", "5"));
   }
   EXPECT_THAT(message_of([&] { VectorFile::open(scratch_ / "parts/*.npy", Role::kBase); }),
               HasSubstr("no file matches"));
   scratch_.write("parts/11.csv", "id,x\nc,1\n"s);
   EXPECT_THAT(message_of([&] { VectorFile::open(scratch_ / "parts", Role::kBase); }),
-              HasSubstr("differ in dimension: 3 and 1"));
+              HasSubstr("the second has no 'y'"));
+}
+
+TEST_F(Tables, ShardsAreMatchedByTheNamesOfTheirColumns) {
+  const auto joined = [&](const std::string& extension, std::string_view first, std::string_view second) {
+    scratch_.write("1" + extension, first);
+    scratch_.write("2" + extension, second);
+    return VectorFile::open(scratch_ / ("*" + extension), Role::kBase, {}, {.types = {{"late", "integer"}}});
+  };
+  for (const VectorFile& file :
+       {joined(".csv", "id,x0,x1,x2\n7,0.5,-1.25,2\n", "X2,late,x1,x0,id\n0.25,5,4,3.5,9\n"),
+        joined(".jsonl", R"({"id":7,"a":0.5,"b":-1.25,"c":2})", R"({"c":0.25,"b":4,"late":5,"a":3.5,"id":9})")}) {
+    EXPECT_EQ(rows_of(file), three_);
+    EXPECT_THAT(file.ids(), ElementsAre(7, 9));
+    EXPECT_TRUE(columns_of(file.data().attributes) == (std::vector<Column>{{"late", {Value(), std::int64_t{5}}}}));
+  }
+  EXPECT_EQ(rows_of(joined(".csv", "id,x,y,z\n7,0.5,-1.25,2\n", "9,3.5,4,0.25\n")), three_);
+  EXPECT_THAT(message_of([&] { joined(".csv", "x0,x1\n1,2\n", "x0,x1,x2\n1,2,3\n"); }), HasSubstr("the column 'x2'"));
+  EXPECT_THAT(message_of([&] { joined(".csv", "x,y\n1,2\n", "id,x,y\n1,2,3\n"); }), HasSubstr("a column of ids"));
+}
+
+TEST_F(Tables, DigitsThatStartWithAZeroAreStringIds) {
+  const char* content = "id,v\n12,[1]\n007,[2]\n";
+  EXPECT_THAT(texts_of(read(content).data().string_ids), ElementsAre("12", "007"));
+  EXPECT_THAT(read(content, {.id_kind = IdKind::kIntegers}).ids(), ElementsAre(12, 7));
+  EXPECT_THAT(texts_of(read_any_ids(scratch_.write("ids", "12\n007\n"s)).strings), ElementsAre("12", "007"));
+}
+
+TEST_F(Tables, AnUpdateTakesTheIndexsIdColumnAndRefusesAGuessThatRepeats) {
+  const char* content = "sku,doc_id,v\n4,1,[1]\n5,1,[2]\n";
+  EXPECT_THAT(refused(content, {.is_update = true}), HasSubstr("line 3: the column 'doc_id' seems to hold the ids"));
+  EXPECT_THAT(read(content, {.is_update = true, .known_id = "SKU"}).ids(), ElementsAre(4, 5));
+  EXPECT_THAT(read(content, {.attributes = {"doc_id"}, .is_update = true}).ids(), IsEmpty());
+  EXPECT_THAT(read_any_ids(scratch_ / "a.csv", {.known_id = "sku"}).integers, ElementsAre(4, 5));
+}
+
+TEST_F(Tables, NoIntegerPassesThroughAFloat) {
+  for (const auto& [name, content] :
+       {std::pair("a.csv", "n,v\n0.5,[1]\n9007199254740993,[2]\n"),
+        std::pair("a.jsonl", "{\"n\":0.5,\"v\":[1]}\n{\"n\":9007199254740993,\"v\":[2]}")})
+    EXPECT_THAT(refused(content, {.attributes = {"n"}}, name), HasSubstr("9007199254740993"));
+  const char* huge = R"({"n":123456789012345678901234567890,"v":[1]})";
+  EXPECT_THAT(refused(huge, {.attributes = {"n"}}, "a.jsonl"), HasSubstr("line 1: the attribute 'n'"));
+  EXPECT_TRUE(read(huge, {.attributes = {"n:string"}}, "a.jsonl").data().attributes[0].values->at(0) ==
+              Value("123456789012345678901234567890"s));
+}
+
+TEST_F(Tables, TextIsATimestampOnlyIfAllOfItIsTimesAndOneHasAClock) {
+  const VectorFile file =
+      read("t,d,w,v\n2024-01-02 03:00:00+01:00,2024-01-02,2024-01-02T03:00,[1]\n2024-01-03,,soon,[2]\n",
+           {.attributes = {"t", "d", "w"}});
+  const std::vector<RowData::Attribute>& found = file.data().attributes;
+  EXPECT_THAT((Texts{found[0].type, found[1].type, found[2].type}), ElementsAre("timestamp", "string", "string"));
+  EXPECT_THAT(texts_of(found[0].values), ElementsAre("2024-01-02T02:00:00.000000Z", "2024-01-03T00:00:00.000000Z"));
+}
+
+TEST_F(Tables, BinaryWord2vecIsReadWithOrWithoutLineBreaks) {
+  for (const std::string end : {"", "\n"}) {
+    const std::string content = "2 3\nthe " + f32(three_[0]) + end + "caf\u00e9 " + f32(three_[1]) + end;
+    const VectorFile file = read(content, {}, "a.bin");
+    EXPECT_EQ(rows_of(file), three_);
+    EXPECT_THAT(texts_of(file.data().string_ids), ElementsAre("the", "caf\u00e9"));
+    EXPECT_THAT(refused(content.substr(0, content.size() - 3), {}, "a.bin"), HasSubstr("truncated: word 2"));
+  }
+}
+
+TEST_F(Tables, ATableWithALogIsRefusedByName) {
+  for (const auto& [mark, name] : {std::pair("_delta_log/0.json", "Delta"), {"metadata/v1.metadata.json", "Iceberg"}}) {
+    const Path table = name == "Delta"s ? "d" : "i";
+    for (const Path& file : {table / mark, table / "data/a.csv"}) {
+      std::filesystem::create_directories((scratch_ / file.string()).parent_path());
+      scratch_.write(file.string(), "1,2\n"s);
+    }
+    for (const Path& path : {table, table / "data", table / "data/*.csv"})
+      EXPECT_THAT(message_of([&] { VectorFile::open(scratch_ / path.string(), Role::kBase); }), HasSubstr(name));
+  }
 }
 
 TEST_F(Tables, IdsAndLabelsAreReadAsProgramsWriteThem) {
-  const auto ids = [&](std::string_view content, bool wants_strings = false) {
-    return read_any_ids(scratch_.write("ids", content), wants_strings);
+  const auto ids = [&](std::string_view content, IdKind kind = IdKind::kAny) {
+    return read_any_ids(scratch_.write("ids", content), {.id_kind = kind});
   };
   EXPECT_THAT(ids("1.000000e+03\n1.007000e+03\n").integers, ElementsAre(1000, 1007));
   EXPECT_THAT(ids("My export\n\nID\n7\n").integers, ElementsAre(7));
-  EXPECT_THAT(ids("uuid\nab-1\n# c\nd\n\ne\n7\n").strings, ElementsAre("ab-1", "# c", "d", "e", "7"));
-  EXPECT_THAT(ids("name,id\nx,\"a,b\"\ny,c\n").strings, ElementsAre("a,b", "c"));
-  EXPECT_THAT(ids("007\n", true).strings, ElementsAre("007"));
+  EXPECT_THAT(texts_of(ids("uuid\nab-1\n# c\nd\n\ne\n7\n").strings), ElementsAre("ab-1", "# c", "d", "e", "7"));
+  EXPECT_THAT(texts_of(ids("name,id\nx,\"a,b\"\ny,c\n").strings), ElementsAre("a,b", "c"));
+  EXPECT_THAT(texts_of(ids("7\n", IdKind::kStrings).strings), ElementsAre("7"));
   EXPECT_THAT(message_of([&] { ids("1\n2\nx3\n"); }), HasSubstr("line 3"));
   const auto labels = [&](std::string_view content) { return read_labels(scratch_.write("labels.csv", content), 2); };
   EXPECT_THAT(labels("colour\n\"['red', 'new']\"\n['blue']\n"), ElementsAre(Texts{"red", "new"}, Texts{"blue"}));

@@ -8,6 +8,7 @@
 #include <string_view>
 #include <vector>
 
+#include "core/io/formats/datum.h"
 #include "core/io/formats/matrix.h"
 
 namespace tiervec {
@@ -28,8 +29,9 @@ Matrix parse_npy(const Path& path, const Blob& blob);
 /// For a blob that has the header at least.
 std::size_t npy_axes(const Path& path, const Blob& head);
 
-/// The items of an array of numbers, booleans or strings that has one row or one column.
-std::vector<Value> parse_npy_values(const Path& path, const Blob& blob);
+/// Gives `add` the items of an array of numbers, booleans, strings or times that has one axis or one column, and
+/// returns their type as an attribute.
+std::string parse_npy_values(const Path& path, const Blob& blob, const std::function<void(const Datum&)>& add);
 
 /// What goes before an array's bytes. `type` is NumPy's, such as "<f4"; `shape` is a Python tuple.
 std::string npy_header(std::string_view type, std::string_view shape);

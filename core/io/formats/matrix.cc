@@ -37,17 +37,18 @@ constexpr std::uint64_t kTooManyBytes = std::numeric_limits<std::uint64_t>::max(
 
 const ScalarTraits& traits_of(Scalar scalar) { return kScalars.at(static_cast<std::size_t>(scalar)); }
 
-std::int64_t load_integer(const std::byte* from, const ScalarTraits& traits) {
+}  // namespace
+
+std::size_t scalar_bytes(Scalar scalar) { return traits_of(scalar).bytes; }
+std::string_view name_of(Scalar scalar) { return traits_of(scalar).name; }
+
+std::int64_t load_integer(const std::byte* from, Scalar scalar) {
+  const ScalarTraits& traits = traits_of(scalar);
   std::uint64_t bits = 0;
   std::memcpy(&bits, from, traits.bytes);
   const std::size_t unused = traits.kind == 'i' ? 64 - 8 * traits.bytes : 0;
   return static_cast<std::int64_t>(bits << unused) >> unused;
 }
-
-}  // namespace
-
-std::size_t scalar_bytes(Scalar scalar) { return traits_of(scalar).bytes; }
-std::string_view name_of(Scalar scalar) { return traits_of(scalar).name; }
 
 std::optional<ElementType> element_type_of(Scalar scalar) {
   if (scalar > Scalar::kInt8) return std::nullopt;
@@ -134,7 +135,7 @@ void row_to_floats(const Matrix& matrix, std::size_t row, std::span<float> into)
     } else if (matrix.scalar == Scalar::kUint64) {
       value = static_cast<float>(load<std::uint64_t>(from));
     } else {
-      value = static_cast<float>(load_integer(from, traits));
+      value = static_cast<float>(load_integer(from, matrix.scalar));
     }
     from += traits.bytes;
   }
@@ -155,7 +156,8 @@ std::vector<std::int64_t> integers_of(const Path& path, const Matrix& matrix) {
   values.reserve(matrix.rows * matrix.columns);
   for (std::size_t row = 0; row < matrix.rows; ++row) {
     const std::byte* from = matrix.row(row);
-    for (std::size_t i = 0; i < matrix.columns; ++i) values.push_back(load_integer(from + i * traits.bytes, traits));
+    for (std::size_t i = 0; i < matrix.columns; ++i)
+      values.push_back(load_integer(from + i * traits.bytes, matrix.scalar));
   }
   return values;
 }

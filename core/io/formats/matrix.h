@@ -38,6 +38,9 @@ std::string_view name_of(Scalar scalar);
 inline Scalar scalar_of(ElementType type) { return static_cast<Scalar>(type); }
 std::optional<ElementType> element_type_of(Scalar scalar);
 
+/// Of a scalar that is an integer.
+std::int64_t load_integer(const std::byte* from, Scalar scalar);
+
 /// By NumPy's letter (f, i or u) and width.
 std::optional<Scalar> find_scalar(char kind, std::size_t bytes);
 

@@ -84,38 +84,45 @@ Matrix parse_npy(const Path& path, const Blob& blob) {
   return rearranged(rows_after_header(path, blob, bytes, shape[0], shape[1], scalar), by_columns, type[1] == '>');
 }
 
-std::vector<Value> parse_npy_values(const Path& path, const Blob& blob) {
+std::string parse_npy_values(const Path& path, const Blob& blob, const std::function<void(const Datum&)>& add) {
   const NpyHeader header = parse_npy_header(path, blob);
   if (header.shape.size() != 1 && (header.shape.size() != 2 || header.shape[1] != 1))
     refuse("{} must have one value for each vector, along one axis", path.string());
-  std::vector<Value> values;
+  const std::size_t count = header.shape[0];
   const std::string_view kind = header.type.substr(std::min<std::size_t>(header.type.size(), 1), 2);
   if (kind == "|O") refuse("{} holds Python objects; save it with astype(str)", path.string());
   if (kind == "<U" || kind == "|S" || kind == "|b") {
     std::uint32_t width = 0;
     std::from_chars(header.type.data() + 3, header.type.data() + header.type.size(), width);
-    const Matrix items = rows_after_header(path, blob, header.bytes, header.shape[0], width,
-                                           kind == "<U" ? Scalar::kUint32 : Scalar::kUint8);
-    for (std::size_t row = 0; row < items.rows; ++row) {
+    const Matrix items =
+        rows_after_header(path, blob, header.bytes, count, width, kind == "<U" ? Scalar::kUint32 : Scalar::kUint8);
+    for (std::size_t row = 0; row < count; ++row) {
       const Bytes item(items.row(row), items.stride());
-      values.push_back(kind == "|b" ? Value(item[0] != std::byte{0}) : Value(string_in(item, kind == "<U")));
+      add({kind == "|b" ? Value(item[0] != std::byte{0}) : Value(string_in(item, kind == "<U"))});
     }
-    return values;
+    return kind == "|b" ? "boolean" : "string";
+  }
+  if (kind == "<M") {
+    const std::size_t open = std::min(header.type.find('['), header.type.size() - 1) + 1;
+    const std::string_view unit = header.type.substr(open, header.type.find(']') - open);
+    for (const std::int64_t ticks :
+         integers_of(path, rows_after_header(path, blob, header.bytes, count, 1, Scalar::kInt64)))
+      add(datum_of_datetime64(ticks, unit));
+    return "timestamp";
   }
   const Matrix numbers = parse_npy(path, blob);
   if (numbers.scalar == Scalar::kFloat64) {
-    for (std::size_t i = 0; i < header.shape[0]; ++i)
-      values.emplace_back(load<double>(numbers.row(0) + i * sizeof(double)));
-  } else if (numbers.scalar <= Scalar::kBfloat16) {
-    for (const float value : floats_of(numbers)) values.emplace_back(double{value});
-  } else {
-    for (const std::int64_t value : integers_of(path, numbers)) {
-      if (value < 0 && numbers.scalar == Scalar::kUint64)
-        refuse("{}, row {}: the value is above 2^63 - 1", path.string(), values.size());
-      values.emplace_back(value);
-    }
+    for (std::size_t i = 0; i < count; ++i) add({load<double>(numbers.row(0) + i * sizeof(double))});
+    return "float";
   }
-  return values;
+  if (numbers.scalar == Scalar::kFloat32 || numbers.scalar == Scalar::kFloat16) {
+    for (const float value : floats_of(numbers))
+      add(datum_of_short_float(value, static_cast<ElementType>(numbers.scalar)));
+    return "float";
+  }
+  for (const std::int64_t value : integers_of(path, numbers))
+    add(numbers.scalar == Scalar::kUint64 ? datum_of_unsigned(value) : Datum{value});
+  return "integer";
 }
 
 std::string npy_header(std::string_view type, std::string_view shape) {

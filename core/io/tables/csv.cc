@@ -1,66 +1,66 @@
 // Vectors as delimited text, with or without a header, ids and attributes.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <unordered_set>
 
 #include "core/base/error.h"
 #include "core/io/tables/columns.h"
 #include "core/io/tables/delimited_text.h"
-#include "core/io/tables/values.h"
 #include "core/io/text/literals.h"
 #include "core/io/text/text.h"
-#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
 
-class CsvReader {
+class CsvSource final : public TableSource, TableSource::Row {
  public:
-  CsvReader(const Path& name, std::string_view text, const ColumnChoice& choice)
-      : name_(name), text_(name, text), rows_(text_.rows()), choice_(choice) {
+  CsvSource(const Path& name, std::string_view text, const ColumnChoice& choice)
+      : name_(name), text_(name, text), rows_(text_.rows()), dimension_(choice.dimension) {
+    constexpr std::size_t kRowsThatShowWholeness = 3;
+    schema_.name = name.string();
+    schema_.unit = "line";
+    schema_.has_names = !text_.header().empty();
+    schema_.shows_wholeness = rows_.size() >= kRowsThatShowWholeness;
     survey();
-    const bool is_named = !choice.vector.empty() || !choice.id.empty() || !choice.attributes.empty();
-    const bool has_list = std::ranges::count(columns_, ColumnFacts::Kind::kList, &ColumnFacts::kind) > 0;
-    is_plain_ = text_.header().empty() && !is_named && !has_list;
-    ColumnChoice completed = choice;
-    if (text_.header().empty() && !is_named && is_first_column_ids()) completed.id = columns_[0].name;
-    if (is_plain_) {
-      if (!completed.id.empty()) chosen_.id = 0;
-      chosen_.vector.resize(columns_.size() - (chosen_.id ? 1 : 0));
-      std::iota(chosen_.vector.begin(), chosen_.vector.end(), chosen_.id ? 1 : 0);
-    } else {
-      chosen_ = choose_columns(name, columns_, rows_.size(), completed,
-                               [&](std::size_t column) { return has_repeats(column); });
-    }
+    if (columns_.empty()) return;
+    if (columns_[0].name == kRowLabels) columns_[0].use = Field::Use::kRowLabels;
+    if (schema_.has_names || choice.names_any()) return;
+    is_plain_ = std::ranges::count(columns_, Field::Kind::kList, &Field::kind) == 0;
+    for (Field& column : columns_) column.use = is_plain_ ? Field::Use::kVector : Field::Use::kAny;
+    if (is_first_column_ids()) columns_[0].use = Field::Use::kIds;
   }
 
-  VectorTable read() {
-    std::vector<std::string> ids;
-    std::vector<std::vector<std::string>> attributes(chosen_.attributes.size());
-    const bool takes_ids = chosen_.id && !choice_.ignores_ids;
+  void read(std::span<const std::size_t> /*columns*/, const Visit& visit) override {
     for (const Line& line : rows_) {
-      read_vector(line);
-      if (!takes_ids && attributes.empty()) continue;
-      const Cells row = text_.raw_cells(line);
-      const auto text_at = [&](std::size_t column) { return column < row.size() ? text_of_cell(row[column]) : ""; };
-      if (takes_ids) ids.push_back(text_at(*chosen_.id));
-      for (std::size_t i = 0; i < attributes.size(); ++i)
-        attributes[i].push_back(text_at(chosen_.attributes[i].column));
+      split_line(line);
+      visit(*this);
     }
     if (comma_line_ && (saw_point_ || !saw_decimal_comma_)) {
       text_.refuse_line(*comma_line_, "a comma in a number may mark decimals or thousands; write numbers as 1234.5");
     }
-    const auto place_of = [&](std::size_t row) { return text_.place_of(rows_[row]); };
-    const bool are_row_labels = chosen_.is_id_row_label && !are_mostly_words(ids);
-    VectorTable table{.are_ids_row_labels = are_row_labels};
-    table.ids = ids_of_cells(std::move(ids), choice_.has_string_ids && !are_row_labels, place_of);
-    table.matrix = {Blob::of(values_.finish()), rows_.size(), dimension_, Scalar::kFloat32};
-    for (std::size_t i = 0; i < attributes.size(); ++i) {
-      const auto& [column, name, type] = chosen_.attributes[i];
-      table.attributes.push_back(column_of_cells(name, type, std::move(attributes[i]), place_of));
+  }
+
+  std::uint64_t position() const override { return line_->number; }
+
+  Datum at(std::size_t column) override {
+    const Cells& row = raw_cells_.empty() ? raw_cells_ = text_.raw_cells(*line_) : raw_cells_;
+    return {column < row.size() ? text_of_cell(row[column]) : std::string(), Datum::Form::kCell};
+  }
+
+  void append_numbers(std::span<const std::size_t> columns, std::vector<float>& into) override {
+    for (const std::size_t column : columns) {
+      if (column >= cells_.size()) continue;
+      const Cells items = columns_[column].kind == Field::Kind::kList ? items_of_vector(cells_[column]) : Cells();
+      if (items.empty()) into.push_back(value_at(*line_, column, cells_[column]));
+      for (const std::string_view item : items) into.push_back(value_at(*line_, column, item));
     }
-    return table;
+    for (std::size_t column = columns_.size(); column < cells_.size(); ++column)
+      into.push_back(value_at(*line_, column, cells_[column]));
+    if (line_ == rows_.data() && into.size() < columns.size()) {
+      text_.refuse_line(*line_,
+                        fmt::format("expected {} values, as in the header, found {}", columns.size(), into.size()));
+    }
+    if (!into.empty()) refuse_total(into[0]);
   }
 
  private:
@@ -88,20 +88,23 @@ class CsvReader {
         } else if (const std::size_t length = items_of_vector(row[i]).size(); length > 0) {
           if (tallies[i].lists++ == 0) columns_[i].length = length;
         } else if (!is_missing(row[i])) {
+          if (columns_[i].type.empty() && row[i].starts_with('[') && row[i].ends_with(']'))
+            columns_[i].type = "strings";
           ++tallies[i].words;
         }
       }
     }
     for (std::size_t i = 0; i < width; ++i) {
-      using Kind = ColumnFacts::Kind;
       const auto& [words, numbers, lists, has_fractions] = tallies[i];
       columns_[i].name = text_.header().empty() ? std::to_string(i + 1) : text_.header()[i];
       // An empty column between two of numbers is a coordinate that has been lost.
       if (numbers + lists + words == 0 && i > 0 && i + 1 < width && tallies[i - 1].numbers > 0 &&
           tallies[i + 1].numbers > 0)
-        columns_[i].kind = Kind::kReal;
+        columns_[i].kind = Field::Kind::kReal;
       if (numbers + lists == 0 || numbers + lists < words) continue;
-      columns_[i].kind = lists >= numbers ? Kind::kList : has_fractions ? Kind::kReal : Kind::kWhole;
+      columns_[i].kind = lists >= numbers ? Field::Kind::kList
+                         : has_fractions  ? Field::Kind::kReal
+                                          : Field::Kind::kWhole;
     }
   }
 
@@ -115,15 +118,14 @@ class CsvReader {
 
   /// With no header, it holds ids if its cells all differ, and it alone is made of words or of whole numbers.
   bool is_first_column_ids() const {
-    using Kind = ColumnFacts::Kind;
-    if (columns_.size() < 2 || columns_.size() == choice_.dimension || columns_[0].kind == Kind::kReal ||
-        columns_[0].kind == Kind::kList)
+    if (columns_.size() < 2 || columns_.size() == dimension_ || columns_[0].kind == Field::Kind::kReal ||
+        columns_[0].kind == Field::Kind::kList)
       return false;
-    const bool has_list = std::ranges::count(columns_, Kind::kList, &ColumnFacts::kind) > 0;
-    const bool is_alone = std::ranges::count(columns_, columns_[0].kind, &ColumnFacts::kind) == 1;
+    const bool has_list = std::ranges::count(columns_, Field::Kind::kList, &Field::kind) > 0;
+    const bool is_alone = std::ranges::count(columns_, columns_[0].kind, &Field::kind) == 1;
     const bool is_likely =
-        has_list ? is_alone || columns_[1].kind == Kind::kList
-                 : (is_alone && columns_.size() > 2 && rows_.size() > 1) || columns_.size() == choice_.dimension + 1;
+        has_list ? is_alone || columns_[1].kind == Field::Kind::kList
+                 : (is_alone && columns_.size() > 2 && rows_.size() > 1) || columns_.size() == dimension_ + 1;
     if (!is_likely || has_repeats(0)) {
       if (!has_list)
         note(fmt::format(
@@ -131,7 +133,7 @@ class CsvReader {
             name_.string()));
       return false;
     }
-    const bool are_ids = columns_[0].kind == Kind::kOther || std::ranges::all_of(rows_, [&](const Line& line) {
+    const bool are_ids = columns_[0].kind == Field::Kind::kOther || std::ranges::all_of(rows_, [&](const Line& line) {
                            const Cells row = text_.cells(line);
                            return !row.empty() && parse_id(row[0]);
                          });
@@ -152,66 +154,49 @@ class CsvReader {
   }
 
   /// A spreadsheet's last row may add up the others.
-  void refuse_total(const Line& line, const Cells& row) {
-    if (vector_.empty()) return;
-    const double above = std::exchange(sum_, sum_ + vector_[0]);
-    if (&line != &rows_.back() || rows_.size() < 2 || std::abs(vector_[0] - above) > 1e-3 * std::abs(above)) return;
+  void refuse_total(float first_value) {
+    const double above = std::exchange(sum_, sum_ + first_value);
+    if (line_ != &rows_.back() || rows_.size() < 2 || std::abs(first_value - above) > 1e-3 * std::abs(above)) return;
     const auto says_so = [](std::string_view cell) {
       return lowercase(cell).ends_with("total") || lowercase(cell) == "sum";
     };
-    if (std::ranges::any_of(row, says_so)) text_.refuse_line(line, "this is the total of the rows above it; delete it");
+    if (std::ranges::any_of(cells_, says_so))
+      text_.refuse_line(*line_, "this is the total of the rows above it; delete it");
   }
 
-  void read_vector(const Line& line) {
-    const Cells row = text_.cells(line);
-    if (row.size() > columns_.size() && !is_plain_) {
+  void split_line(const Line& line) {
+    line_ = &line;
+    cells_ = text_.cells(line);
+    if (cells_.size() > columns_.size() && !is_plain_) {
       text_.refuse_line(line, fmt::format("expected {} cells, found {}; a cell that holds the separator needs quotes",
-                                          columns_.size(), row.size()));
+                                          columns_.size(), cells_.size()));
     }
-    for (const std::string_view cell :
-         line.text.find('"') != std::string_view::npos ? text_.raw_cells(line) : Cells()) {
+    raw_cells_ = line.text.find('"') != std::string_view::npos ? text_.raw_cells(line) : Cells();
+    for (const std::string_view cell : raw_cells_) {
       if (cell.starts_with('"') && std::ranges::count(cell, '"') % 2 == 1)
         text_.refuse_line(line, "a cell opens a quote that it does not close");
     }
-    vector_.clear();
-    for (const std::size_t column : chosen_.vector) {
-      if (column >= row.size()) continue;
-      const Cells items = columns_[column].kind == ColumnFacts::Kind::kList ? items_of_vector(row[column]) : Cells();
-      if (items.empty()) vector_.push_back(value_at(line, column, row[column]));
-      for (const std::string_view item : items) vector_.push_back(value_at(line, column, item));
-    }
-    const std::size_t count = vector_.size() + row.size() - std::min(row.size(), columns_.size());
-    if (&line == rows_.data()) dimension_ = std::max(count, chosen_.vector.size());
-    if (count != dimension_) {
-      text_.refuse_line(
-          line,
-          fmt::format("expected {} values, as {}, found {}", dimension_,
-                      &line == rows_.data() ? "in the header" : fmt::format("on line {}", rows_[0].number), count));
-    }
-    refuse_total(line, row);
-    values_.append(bytes_of(vector_));
   }
 
   Path name_;
   DelimitedText text_;
   const std::vector<Line>& rows_;
-  const ColumnChoice& choice_;
-  std::vector<ColumnFacts> columns_;
+  std::size_t dimension_;  // of the index, if there is one
+  std::vector<Field>& columns_ = schema_.fields;
   bool is_plain_ = false;  // with no header, no list and no choice
-  ChosenColumns chosen_;
-  std::size_t dimension_ = 0;
+  const Line* line_ = nullptr;
+  Cells cells_;
+  Cells raw_cells_;  // only once they are needed
   std::optional<Line> comma_line_;
   bool saw_point_ = false;
   bool saw_decimal_comma_ = false;
   double sum_ = 0;  // of the first values
-  std::vector<float> vector_;
-  Spool values_;
 };
 
 }  // namespace
 
-VectorTable read_csv(const Path& name, std::string_view text, const ColumnChoice& choice) {
-  return CsvReader(name, text, choice).read();
+std::unique_ptr<TableSource> open_csv(const Path& name, std::string_view text, const ColumnChoice& choice) {
+  return std::make_unique<CsvSource>(name, text, choice);
 }
 
 }  // namespace tiervec

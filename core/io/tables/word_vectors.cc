@@ -1,5 +1,6 @@
 // GloVe's and word2vec's text: on each line a word and its values, with spaces between. word2vec's first line counts
-// the words and the values. A word may be any text, so nothing here is a quote or a comment.
+// the words and the values. A word may be any text, so nothing here is a quote or a comment. In word2vec's binary
+// format, the values after each word and its space are float32.
 #include <algorithm>
 #include <charconv>
 
@@ -8,7 +9,6 @@
 #include "core/io/tables/table.h"
 #include "core/io/text/literals.h"
 #include "core/io/text/text.h"
-#include "core/os/spool.h"
 
 namespace tiervec {
 namespace {
@@ -50,44 +50,106 @@ std::optional<std::size_t> dimension_of(std::string_view text, bool needs_words)
   return lines > 0 && (!needs_words || 2 * named > lines) ? std::optional(width - 1) : std::nullopt;
 }
 
+class WordSource final : public TableSource, TableSource::Row {
+ public:
+  /// `count` is that of a first line, which `rest` follows.
+  WordSource(const Path& name, std::string_view rest, std::size_t dimension, std::optional<VectorId> count,
+             bool is_binary)
+      : rest_(rest), dimension_(dimension), count_(count), is_binary_(is_binary), position_(count ? 1 : 0) {
+    schema_ = {name.string(),
+               is_binary ? "word" : "line",
+               {{"word", Field::Kind::kOther, Field::Use::kIds},
+                {"vector", Field::Kind::kList, Field::Use::kVector, dimension}},
+               false};
+  }
+
+  void read(std::span<const std::size_t> /*columns*/, const Visit& visit) override {
+    VectorId words = 0;
+    if (is_binary_) position_ = 0;
+    while (!rest_.empty()) {
+      ++position_;
+      if (!(is_binary_ ? take_record() : take_line())) continue;
+      visit(*this);
+      ++words;
+    }
+    if (count_ && *count_ != words)
+      refuse("{} is truncated, or its first line is wrong: expected {} words, found {}", schema_.name, *count_, words);
+    note(fmt::format("{}: each word is an id, and has {} values", schema_.name, dimension_));
+  }
+
+  std::uint64_t position() const override { return position_; }
+  Datum at(std::size_t /*column*/) override { return {std::string(word_)}; }
+  void append_numbers(std::span<const std::size_t> /*columns*/, std::vector<float>& into) override {
+    into.insert(into.end(), vector_.begin(), vector_.end());
+  }
+
+ private:
+  bool take_line() {
+    const Words words = take_words(rest_);
+    if (words.empty()) return false;
+    // Some of GloVe's words hold spaces.
+    const std::size_t length = words.size() - std::min(words.size(), dimension_);
+    if (length == 0 || (length > 1 && plain_number(words[length - 1]))) {
+      refuse("{}, line {}: expected a word and {} values, found {} in all", schema_.name, position_, dimension_,
+             words.size());
+    }
+    vector_.clear();
+    for (const std::string_view word : std::span(words).subspan(length)) {
+      const std::optional<float> value = plain_number(word);
+      if (!value) refuse("{}, line {}: '{}' is not a number", schema_.name, position_, excerpt(word));
+      vector_.push_back(*value);
+    }
+    word_ = {words[0].begin(), words[length - 1].end()};
+    return true;
+  }
+
+  /// Some writers end a record with a line break.
+  bool take_record() {
+    PageWindow::touch(rest_.data());
+    word_ = rest_.substr(0, rest_.find(' '));
+    if ((rest_.size() - std::min(word_.size() + 1, rest_.size())) / sizeof(float) < dimension_)
+      refuse("{} is truncated: word {} has fewer than {} values", schema_.name, position_, dimension_);
+    vector_.resize(dimension_);
+    std::memcpy(vector_.data(), rest_.data() + word_.size() + 1, dimension_ * sizeof(float));
+    rest_.remove_prefix(word_.size() + 1 + dimension_ * sizeof(float));
+    if (rest_.starts_with('\n')) rest_.remove_prefix(1);
+    return true;
+  }
+
+  std::string_view rest_;
+  std::size_t dimension_;
+  std::optional<VectorId> count_;
+  bool is_binary_;
+  std::uint64_t position_;
+  std::string_view word_;
+  std::vector<float> vector_;
+};
+
 }  // namespace
 
-std::optional<VectorTable> read_word_vectors(const Path& name, std::string_view text) {
+std::unique_ptr<TableSource> open_word_vectors(const Path& name, std::string_view text) {
   std::string_view rest = text;
   const Words first = take_words(rest);
   const std::optional<VectorId> count = first.size() == 2 ? parse_id(first[0]) : std::nullopt;
   std::optional<std::size_t> dimension = count ? dimension_of(rest, false) : std::nullopt;
   const bool has_counts = dimension && first[1] == std::to_string(*dimension);
   if (!has_counts) dimension = dimension_of(rest = text, true);
-  if (!dimension) return std::nullopt;
+  if (!dimension) return nullptr;
+  return std::make_unique<WordSource>(name, rest, *dimension, has_counts ? count : std::nullopt, false);
+}
 
-  VectorTable table;
-  Spool values;
-  std::vector<float> vector(*dimension);
-  for (std::size_t line = has_counts ? 2 : 1; !rest.empty(); ++line) {
-    const Words words = take_words(rest);
-    if (words.empty()) continue;
-    // Some of GloVe's words hold spaces.
-    const std::size_t length = words.size() - std::min(words.size(), *dimension);
-    if (length == 0 || (length > 1 && plain_number(words[length - 1]))) {
-      refuse("{}, line {}: expected a word and {} values, found {} in all", name.string(), line, *dimension,
-             words.size());
-    }
-    for (std::size_t i = 0; i < vector.size(); ++i) {
-      const std::optional<float> value = plain_number(words[length + i]);
-      if (!value) refuse("{}, line {}: '{}' is not a number", name.string(), line, excerpt(words[length + i]));
-      vector[i] = *value;
-    }
-    table.ids.strings.emplace_back(words[0].begin(), words[length - 1].end());
-    values.append(bytes_of(vector));
-  }
-  if (has_counts && count && static_cast<std::size_t>(*count) != table.ids.size()) {
-    refuse("{} is truncated, or its first line is wrong: expected {} words, found {}", name.string(), *count,
-           table.ids.size());
-  }
-  note(fmt::format("{}: each line is a word, which is the id, and {} values", name.string(), *dimension));
-  table.matrix = {Blob::of(values.finish()), table.ids.size(), *dimension, Scalar::kFloat32};
-  return table;
+std::unique_ptr<TableSource> open_binary_word_vectors(const Path& name, std::string_view bytes) {
+  constexpr std::size_t kHeadBytes = 4096;
+  std::string_view head = bytes.substr(0, kHeadBytes);
+  const Words first = take_words(head);
+  const std::optional<VectorId> count = first.size() == 2 ? parse_id(first[0]) : std::nullopt;
+  const std::optional<VectorId> dimension = count ? parse_id(first[1]) : std::nullopt;
+  const auto is_control = [](unsigned char byte) { return byte < '\t' || (byte > '\r' && byte < '\x1a'); };
+  // The header of a plain .bin has a zero where this has a word.
+  if (!dimension || *dimension == 0 || head.substr(0, head.find(' ')).find('\0') != std::string_view::npos ||
+      std::ranges::none_of(head, is_control))
+    return nullptr;
+  return std::make_unique<WordSource>(name, bytes.substr(head.data() - bytes.data()), *dimension, count, true);
 }
 
 }  // namespace tiervec

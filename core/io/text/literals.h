@@ -18,6 +18,11 @@ bool could_be_thousands(std::string_view cell);
 
 inline bool has_fraction(std::string_view cell) { return cell.find_first_of(".,eE") != std::string_view::npos; }
 
+/// Digits such as 007, which would not survive as a number.
+inline bool has_leading_zero(std::string_view cell) {
+  return cell.size() > 1 && cell[0] == '0' && cell.find_first_not_of("0123456789") == std::string_view::npos;
+}
+
 /// An id as it is typed or exported: "7", "+7", "7.0" or "7.000e+00". A form that may have lost digits is none.
 std::optional<VectorId> parse_id(std::string_view text);
 
