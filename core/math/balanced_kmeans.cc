@@ -24,7 +24,7 @@ struct Range {
 /// Sorts the range's rows by branch, and returns the branches. Each is smaller than the range, even where all points
 /// are identical, because a full branch passes its points to the next nearest.
 std::vector<Range> split_rows(const VectorView& points, std::span<std::uint32_t> all, Range range, std::size_t size,
-                              std::uint64_t seed) {
+                              std::uint64_t seed, const ThreadPool& pool) {
   const std::span rows = all.subspan(range.begin, range.end - range.begin);
   const std::size_t leaves = std::max<std::size_t>((rows.size() + size / 2) / size, 2);
   // The last split is kept wide: it is the one that shapes the clusters.
@@ -40,7 +40,8 @@ std::vector<Range> split_rows(const VectorView& points, std::span<std::uint32_t>
   std::vector<std::vector<std::uint32_t>> members(branches);
   std::vector<float> point(points.dimension);
   std::vector<float> distances(centroids.columns());
-  for (const std::uint32_t row : rows) {
+  for (std::size_t done = 0; const std::uint32_t row : rows) {
+    if (++done % 1024 == 0) pool.pace();
     load_row(points, row, Metric::kL2, point);
     std::size_t best = centroids.nearest(point, distances);
     if (best >= branches || members[best].size() == room) {
@@ -75,7 +76,7 @@ Partition balanced_kmeans(const VectorView& points, std::size_t size, std::uint6
   while (!level.empty()) {
     std::vector<std::vector<Range>> parts(level.size());
     pool.run("clustering", level.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
-      parts[i] = split_rows(points, partition.rows, level[i], size, seed + level[i].begin);
+      parts[i] = split_rows(points, partition.rows, level[i], size, seed + level[i].begin, pool);
     });
     level.clear();
     for (const std::vector<Range>& ranges : parts) std::ranges::for_each(ranges, admit);

@@ -32,11 +32,18 @@ Layer::Layer(const Path& directory, Manifest manifest, SegmentFiles::Role role, 
   if (is_run()) return;
   const auto on_tier = std::ranges::find(first.entry().sections, Home::kTier, &SectionEntry::home);
   if (on_tier == first.entry().sections.end()) first.damaged("manifest", "it puts no section on a tier");
-  reader_lock_ =
-      continued != nullptr ? continued->reader_lock_ : std::make_shared<ReaderLock>(first.file(on_tier->name).path);
+  // A repair goes on with a file that is cut short or missing. For all others, load() reports that.
+  if (continued != nullptr) {
+    reader_lock_ = continued->reader_lock_;
+  } else if (std::error_code absent; std::filesystem::exists(first.path(on_tier->name), absent)) {
+    reader_lock_ = std::make_shared<ReaderLock>(first.path(on_tier->name));
+  }
 }
 
 void Layer::load() {
+  for (const SectionEntry& section : segments_[0].entry().sections) {
+    if (section.home == Home::kTier) segments_[0].file(section.name);
+  }
   labels_.emplace(segments_[0]);
   shard_map_.emplace(segments_[0]);
   recall_curve_ = RecallCurve::of_index(segments_);

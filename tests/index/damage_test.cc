@@ -55,6 +55,12 @@ TEST_P(CutShort, RepairSavesAllButTheMissingBlocks) { expect_repair(1, 0.7); }
 
 TEST_P(CutShort, RepairSavesTheOtherShardAndTheLogOfAFileThatIsGone) { expect_repair(1, std::nullopt); }
 
+TEST_P(CutShort, RepairCanDoWithoutTheFileThatReadersLock) {
+  expect_repair(0, 0.7);
+  std::filesystem::remove_all(directory());
+  expect_repair(0, std::nullopt);
+}
+
 class StripeCopies : public test::IndexFixture {
  protected:
   StripeCopies() { build_at(directory(), 1); }
