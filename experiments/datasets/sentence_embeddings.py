@@ -1,6 +1,6 @@
 """sentences and token-states: text from Debian's dictionaries and manuals, embedded by all-MiniLM-L6-v2.
 
-Usage: sentence_embeddings.py PACKAGES SENTENCES [TOKEN_STATES]. PACKAGES is a folder into which the packages were unpacked.
+Usage: sentence_embeddings.py PACKAGES SENTENCES [TOKEN_STATES]. The packages were unpacked into the folder PACKAGES.
 sentences has a float32 vector for each sentence. token-states has the same pass's float16 output for each token.
 """
 
