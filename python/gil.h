@@ -14,6 +14,7 @@
 #include <tuple>
 #include <utility>
 
+#include "python/notes.h"
 #include "tiervec/types.h"
 
 namespace tiervec::python {
@@ -30,6 +31,7 @@ class WithoutGil {
   ~WithoutGil() {
     try {
       PyEval_RestoreThread(state_);
+      deliver_notes();
     } catch (const abi::__forced_unwind&) {
       while (true) ::pause();
     }

@@ -17,10 +17,13 @@ except ImportError as error:
         "or install tiervec from its source on this machine"
     ) from error
 
+from tiervec._batch import Batch
 from tiervec._command import probe, run
-from tiervec._index import Index, build, open
+from tiervec._directories import build, check, open, relayout, repair, snapshot
+from tiervec._index import Index
 
 __all__ = [
+    "Batch",
     "BusyError",
     "Error",
     "ExistsError",
@@ -29,11 +32,15 @@ __all__ = [
     "ReplacedError",
     "__version__",
     "build",
+    "check",
     "open",
     "probe",
+    "relayout",
+    "repair",
     "run",
+    "snapshot",
 ]
 
 # help() and tracebacks then show the names that users write.
-for _public in (BusyError, Error, Index, InputError, build, open, probe, run):
+for _public in (Batch, Index, build, check, open, probe, relayout, repair, run, snapshot):
     _public.__module__ = __name__

@@ -4,7 +4,7 @@ import numbers
 import operator
 import os
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -18,7 +18,6 @@ Ids = ArrayLike | Iterable[int] | Iterable[str] | Iterable[uuid.UUID] | uuid.UUI
 Label = str | int
 Labels = Iterable[Label | Iterable[Label] | None]
 Option = str | int | float | bool
-Progress = Callable[[str, int, int], object]
 
 KEPT_TYPES = frozenset(map(np.dtype, ("float32", "float16", "uint8", "int8")))
 LARGEST_ID = 2**63 - 1
@@ -192,9 +191,3 @@ def as_options(options: Mapping[str, Option]) -> dict[str, str]:
         else:
             raise TypeError(f"the option {key} must be a string, a number or a bool, not {type(value).__name__}")
     return texts
-
-
-def as_listener(progress: Progress | None) -> Progress | None:
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be callable, not {type(progress).__name__}")
-    return progress

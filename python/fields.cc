@@ -1,0 +1,63 @@
+#include "python/fields.h"
+
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+
+#include "core/math/vectors.h"
+
+namespace tiervec::python {
+
+namespace nb = nanobind;
+
+nb::dict fields_of(const Info& info) {
+  nb::dict fields;
+  fields["count"] = info.count;
+  fields["dimension"] = info.dimension;
+  fields["type"] = std::string(name_of(info.type));
+  fields["metric"] = std::string(name_of(info.metric));
+  fields["kind"] = info.kind;
+  fields["layout"] = info.layout;
+  fields["format_version"] = info.format_version;
+  fields["index_bytes"] = info.index_bytes;
+  fields["dram_bytes"] = info.dram_bytes;
+  fields["amplification"] = info.amplification;
+  fields["runs"] = info.runs;
+  fields["unmerged"] = info.unmerged;
+  fields["delta_bytes"] = info.delta_bytes;
+  fields["lookup_bytes"] = info.lookup_bytes;
+  fields["string_ids"] = info.has_string_ids;
+  fields["attributes"] = info.attributes;
+  fields["identity"] = info.identity;
+  fields["id_column"] = info.id_column;
+  fields["labels"] = info.has_labels;
+  fields["options"] = info.options;
+  fields["facts"] = info.facts;
+  fields["default_effort"] = info.recall_curve.empty() ? std::nullopt : std::optional(info.default_effort);
+  nb::list curve;
+  for (const RecallPoint& point : info.recall_curve) {
+    nb::dict entry;
+    entry["k"] = point.k;
+    entry["effort"] = point.effort;
+    entry["recall"] = point.recall;
+    entry["margin"] = point.margin;
+    curve.append(entry);
+  }
+  fields["recall_curve"] = curve;
+  return fields;
+}
+
+nb::dict fields_of(const Statistics& statistics) {
+  nb::dict fields;
+  fields["effort"] = statistics.effort;
+  fields["seconds"] = statistics.seconds;
+  fields["reads"] = statistics.reads;
+  fields["bytes"] = statistics.bytes;
+  fields["mean_latency_us"] = statistics.mean_latency_us;
+  fields["p50_latency_us"] = statistics.p50_latency_us;
+  fields["p99_latency_us"] = statistics.p99_latency_us;
+  fields["estimated"] = statistics.estimated;
+  return fields;
+}
+
+}  // namespace tiervec::python
