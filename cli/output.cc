@@ -111,7 +111,8 @@ void print_info(const Info& info) {
     fmt::print("{} updates are not merged yet, in {} run(s) and {} of DRAM\n", info.unmerged, info.runs,
                format_bytes(info.delta_bytes));
   if (info.has_string_ids) fmt::print("the ids are strings\n");
-  if (!info.id_column.empty()) fmt::print("the ids are from the column '{}'\n", info.id_column);
+  if (!info.id_column.empty() && info.id_column != kRowNumbers)
+    fmt::print("the ids are from the column '{}'\n", info.id_column);
   if (info.has_labels) fmt::print("the vectors have labels\n");
   std::string attributes;
   for (const auto& [name, type] : info.attributes)

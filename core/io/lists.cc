@@ -170,9 +170,11 @@ Ids ids_in_array(const Path& path, IdKind kind) {
 
 Ids ids_in_table(const Path& path, ColumnChoice choice) {
   choice.ignores_ids = false;
+  choice.is_update = true;
   choice.ignores_vectors = choice.ignores_labels = choice.ignores_attributes = true;
   VectorTable table = read_shards(path, Role::kBase, {}, choice);
-  if (table.data.id_column.empty())
+  const bool has_ids = !table.ids.empty() || table.data.string_ids || !table.data.id_column.empty();
+  if (!has_ids || !table.doubt.empty())
     refuse("{} has no column that is sure to hold ids; name one with --id-column", path.string());
   return {std::move(table.ids), table.data.string_ids};
 }

@@ -61,15 +61,11 @@ VectorFile VectorFile::of(const std::string& name, VectorTable table, std::optio
 }
 
 std::span<const VectorId> VectorFile::ids_to_insert(const std::function<bool(VectorId)>& is_taken) const {
-  if (content_->row_labels.empty()) return ids();
+  if (content_->doubt.empty()) return ids();
   VectorId next = 0;
-  if (std::ranges::all_of(ids(), [&](VectorId id) { return id == next++; })) return {};
-  if (const auto taken = std::ranges::find_if(ids(), is_taken); taken != ids().end()) {
-    refuse(
-        "the frame's index, in the column '{0}', may hold row numbers or ids, and the index has the id {1} already; to "
-        "replace vectors, give --id-column '{0}', and to add them, reset the index or remove the column",
-        content_->row_labels, *taken);
-  }
+  if (content_->are_ids_row_labels && std::ranges::all_of(ids(), [&](VectorId id) { return id == next++; })) return {};
+  if (const auto taken = std::ranges::find_if(ids(), is_taken); taken != ids().end())
+    refuse("the index has the id {} already, and {}", *taken, content_->doubt);
   return ids();
 }
 

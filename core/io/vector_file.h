@@ -31,7 +31,7 @@ class VectorFile {
   std::span<const VectorId> ids() const { return content_->ids; }
   const RowData& data() const { return content_->data; }
 
-  /// The ids for an insert. A data frame's row numbers are none, and its other row labels must be new.
+  /// The ids for an insert. A data frame's row numbers are none, and ids that are in doubt must be new.
   std::span<const VectorId> ids_to_insert(const std::function<bool(VectorId)>& is_taken) const;
 
  private:

@@ -171,6 +171,20 @@ TEST_F(Tables, AnUpdateTakesTheIndexsIdColumnAndRefusesAGuessThatRepeats) {
   EXPECT_THAT(read_any_ids(scratch_ / "a.csv", {.known_id = "sku"}).integers, ElementsAre(4, 5));
 }
 
+TEST_F(Tables, AnotherColumnThanTheIndexsNeverReplacesVectorsByAGuess) {
+  const auto is_taken = [](VectorId id) { return id < 5; };
+  const std::string after_repeats = read("doc_id,v\n1,[1]\n1,[2]\n").data().id_column;
+  for (const char* content : {"doc_id,v\n1,[1]\n", "doc_id,v\n1,[1]\n1,[2]\n"})
+    EXPECT_THAT(read(content, {.is_update = true, .known_id = after_repeats}).ids(), IsEmpty());
+  const ColumnChoice choice{.is_update = true, .known_id = "chunk_id"};
+  EXPECT_THAT(read("doc_id,v\n7,[1]\n", choice).ids_to_insert(is_taken), ElementsAre(7));
+  EXPECT_THAT(message_of([&] { read("doc_id,v\n0,[1]\n", choice).ids_to_insert(is_taken); }), HasSubstr("'chunk_id'"));
+}
+
+TEST_F(Tables, NumberedColumnsAreTakenInTheOrderOfTheirNumbers) {
+  EXPECT_EQ(rows_of(read("x2,x0,x1\n2,0.5,-1.25\n0.25,3.5,4\n")), three_);
+}
+
 TEST_F(Tables, NoIntegerPassesThroughAFloat) {
   for (const auto& [name, content] :
        {std::pair("a.csv", "n,v\n0.5,[1]\n9007199254740993,[2]\n"),

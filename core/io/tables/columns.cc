@@ -150,6 +150,7 @@ class ColumnChooser {
     if (named.size() > 1)
       refuse("{}: the columns {} could each hold the ids; name one with --id-column", schema_.name, listed(named));
     if (!named.empty()) return set_ids(std::move(named), true);
+    if (choice_.known_id == kRowNumbers) return;
     set_ids(free_columns([&](const Field& field) {
               return field.use == Use::kRowLabels || field.use == Use::kFrameIndex ||
                      (field.use == Use::kAny && names_ids(field.name) && !field.holds_lists());
@@ -207,6 +208,19 @@ class ColumnChooser {
              listed(lists), listed(series));
     }
     chosen_.vector = lists.empty() ? guess_coordinates(series) : lists;
+    if (have_one_stem(chosen_.vector)) put_in_order(chosen_.vector);
+  }
+
+  /// Names that were sorted as text keep that order, since an array of the same frame has it too.
+  void put_in_order(Numbers& columns) const {
+    const auto name_of = [&](std::size_t column) { return std::string_view(fields_[column].name); };
+    const auto number_of = [&](std::size_t column) { return stem_and_number(name_of(column)); };
+    if (std::ranges::is_sorted(columns, {}, number_of)) return;
+    if (std::ranges::is_sorted(columns, {}, name_of)) {
+      return note(fmt::format(
+          "{}: the vectors' columns are taken in the table's order, which is not that of their numbers", schema_.name));
+    }
+    std::ranges::stable_sort(columns, {}, number_of);
   }
 
   /// As x0, x1, x10, x2 are.

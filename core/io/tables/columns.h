@@ -13,6 +13,10 @@ inline constexpr std::string_view kRowLabels = "Unnamed: 0";
 /// What Arrow calls a frame's index that has no name.
 inline constexpr std::string_view kUnnamedIndex = "__index_level_0__";
 
+/// An index's id column where its table had columns named like ids, but all with repeats. An update then takes none of
+/// those for ids, though a few rows may have no repeat.
+inline constexpr std::string_view kRowNumbers = "(row numbers)";
+
 // The columns that an export has beside the attributes.
 inline constexpr std::string_view kIdColumn = "id";
 inline constexpr std::string_view kVectorColumn = "vector";

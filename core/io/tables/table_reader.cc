@@ -226,6 +226,9 @@ std::optional<std::size_t> TableReader::settle_id_column() const {
 /// Returns their column.
 std::optional<std::size_t> TableReader::take_ids(VectorTable& table) const {
   const std::optional<std::size_t> candidate = settle_id_column();
+  const auto is_named_like_ids = [&](std::size_t column) { return !is_last_resort(first_.fields[column]); };
+  if (!candidate && !choice_.is_update && std::ranges::any_of(chosen_.ids, is_named_like_ids))
+    table.data.id_column = kRowNumbers;
   if (!candidate) return std::nullopt;
   const Field& field = first_.fields[chosen_.ids[*candidate]];
   const DataColumn column{rows_, *candidate};
@@ -234,7 +237,17 @@ std::optional<std::size_t> TableReader::take_ids(VectorTable& table) const {
   Ids ids = ids_of(column, is_unnamed && choice_.id_kind == IdKind::kStrings ? IdKind::kAny : choice_.id_kind);
   if (is_guess && ids.strings && choice_.id_kind == IdKind::kIntegers) return std::nullopt;
   if (is_unnamed && !ids.strings && parts_ > 1) return std::nullopt;  // each shard may count its own
-  if (is_guess && !ids.strings) table.row_labels = field.name;
+  table.are_ids_row_labels = is_guess && !ids.strings;
+  if (table.are_ids_row_labels) {
+    table.doubt = fmt::format(
+        "the frame's index may hold row numbers or ids; to replace vectors, give --id-column '{}', and to add them, "
+        "reset the index or remove that column",
+        field.name);
+  } else if (!chosen_.is_id_sure && !choice_.known_id.empty()) {
+    table.doubt =
+        fmt::format("its ids came from a column '{}', which {} lacks; if '{}' holds them, name it with --id-column",
+                    choice_.known_id, name_, field.name);
+  }
   table.ids = std::move(ids.integers);
   table.data.string_ids = ids.strings;
   if (first_.has_names && !is_unnamed && (ids.strings || field.name != kUnnamedIndex))

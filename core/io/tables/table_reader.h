@@ -10,7 +10,8 @@ struct VectorTable {
   Matrix matrix;
   std::vector<VectorId> ids;
   RowData data;
-  std::string row_labels;  ///< The column of the ids, if they are a data frame's index and may only number its rows.
+  std::string doubt;  ///< If the ids are a guess that must replace no vector of the index: why, and what to do.
+  bool are_ids_row_labels = false;  ///< They are a data frame's index, which may only number its rows.
   std::optional<Metric> metric;
 };
 

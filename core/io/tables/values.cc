@@ -164,6 +164,17 @@ Converted converted_to(Datum datum, ValueType type, Basis basis) {
   return std::get<std::vector<std::string>>(datum.value).empty() ? Converted(Value()) : std::nullopt;
 }
 
+/// As "$19.99" and "5 kg" are.
+bool is_amount(std::string_view cell) {
+  const std::size_t first = cell.find_first_of("-0123456789");
+  const std::size_t end = cell.find_last_of("0123456789") + 1;
+  if (first >= end || !parse_real(cell.substr(first, end - first))) return false;
+  constexpr std::size_t kLongestUnit = 4;
+  const auto is_letter = [](char letter) { return std::isalpha(static_cast<unsigned char>(letter)) != 0; };
+  return first <= kLongestUnit && cell.size() - end <= kLongestUnit &&
+         std::ranges::none_of(cell.substr(0, first), is_letter);
+}
+
 /// Finds the type that most values have.
 class TypeTally {
  public:
@@ -178,6 +189,9 @@ class TypeTally {
     has_fractions_ |= std::holds_alternative<double>(datum.value);
     vote(std::holds_alternative<bool>(datum.value) ? ValueType::kBoolean : ValueType::kInteger);
   }
+
+  /// One of them, if all the text is numbers with units.
+  std::string amount() const { return has_only_amounts_ && !has_codes_ ? amount_ : ""; }
 
   std::optional<ValueType> winner() const {
     if (has_codes_) return ValueType::kString;
@@ -204,6 +218,8 @@ class TypeTally {
       if (text.starts_with('[') && from_cell(text, ValueType::kStrings)) return vote(ValueType::kStrings);
     }
     constexpr std::size_t kDateLetters = 10;
+    has_only_amounts_ = has_only_amounts_ && form == Form::kCell && is_amount(text);
+    if (has_only_amounts_ && amount_.empty()) amount_ = text;
     has_typed_times_ |= form == Form::kTime;
     has_words_ = has_words_ || form == Form::kPlain || text.size() < kDateLetters || !Instant::parse(text);
     has_clock_ |= text.size() > kDateLetters;
@@ -217,6 +233,8 @@ class TypeTally {
   bool has_typed_times_ = false;
   bool has_words_ = false;
   bool has_clock_ = false;
+  bool has_only_amounts_ = true;
+  std::string amount_;
 };
 
 [[noreturn]] void refuse_value(const DataColumn& data, std::size_t row, const WantedAttribute& wanted, ValueType type) {
@@ -373,6 +391,12 @@ RowData::Attribute attribute_of(const DataColumn& data, const WantedAttribute& w
     TypeTally tally;
     for (std::size_t row = 0; row < data.size(); ++row) tally.add(data.at(row));
     found = tally.winner();
+    if (found == ValueType::kString && !tally.amount().empty()) {
+      note(
+          fmt::format("the attribute '{}' holds numbers with units, such as '{}', and is read as text; remove the "
+                      "units to compare them as numbers",
+                      wanted.name, excerpt(tally.amount())));
+    }
   }
   if (!found && (wanted.basis != Basis::kValues || !wanted.type.empty())) found = parse_value_type(wanted.type);
   const ValueType type = found.value_or(ValueType::kFloat);  // with none, every value is missing
