@@ -15,6 +15,19 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+
+class WithoutPandas:
+    """pyarrow would import pandas, where it is installed, only to ask it about types."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+if __name__ == "__main__":
+    sys.meta_path.insert(0, WithoutPandas())
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # pyarrow's own keeps what is freed
+
 try:
     import numpy as np
     import pyarrow as pa
@@ -24,7 +37,7 @@ except ImportError:
     raise
 
 BATCH_ROWS = 2048
-ROW_GROUP_BYTES = 16 << 20
+ROW_GROUP_BYTES = 4 << 20
 LENGTHS = struct.Struct("<QQ")
 Head = dict[str, Any]
 Message = tuple[Head, list[Any]]
@@ -209,7 +222,7 @@ class ParquetWriter(io.RawIOBase):
         self.ready: list[bytes] = []
         self.batches: list[Any] = []
         self.size = 0
-        self.writer = pq.ParquetWriter(self, schema)
+        self.writer = pq.ParquetWriter(self, schema, use_dictionary=schema.names[2:])
 
     def writable(self) -> bool:
         return True

@@ -28,7 +28,7 @@ def is_from(library: str, value: object) -> bool:
 def is_table(value: Any) -> bool:
     if hasattr(value, "iloc"):
         return bool(value.ndim == 2)
-    if hasattr(type(value), "columns") or hasattr(value, "columns") or hasattr(value, "schema"):
+    if hasattr(type(value), "columns") or hasattr(value, "schema"):
         return True
     return hasattr(value, "__arrow_c_stream__") and not hasattr(value, "__array__")
 

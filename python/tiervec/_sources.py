@@ -56,7 +56,7 @@ def read_parts(parts: Iterable[Any], name: str, choice: _native.Choice, spools: 
         if _frames.is_table(part) != are_tables:
             raise TypeError(f"batch {number} of {name} is not of the same kind as the first")
         if are_tables:
-            reader.add_table(_frames.stream_of(part), hasattr(part, "dtypes"))
+            reader.add_table(_frames.stream_of(part), hasattr(type(part), "dtypes"))
         elif choice.names_any():
             raise TypeError(f"batch {number} of {name} is {type(part).__name__}, which has no columns to choose from")
         else:

@@ -207,7 +207,8 @@ TEST_F(Tables, TextIsATimestampOnlyIfAllOfItIsTimesAndOneHasAClock) {
 
 TEST_F(Tables, BinaryWord2vecIsReadWithOrWithoutLineBreaks) {
   for (const std::string end : {"", "\n"}) {
-    const std::string content = "2 3\nthe " + f32(three_[0]) + end + "caf\u00e9 " + f32(three_[1]) + end;
+    std::string content = "2 3\n";
+    content.append("the ").append(f32(three_[0])).append(end).append("caf\u00e9 ").append(f32(three_[1])).append(end);
     const VectorFile file = read(content, {}, "a.bin");
     EXPECT_EQ(rows_of(file), three_);
     EXPECT_THAT(texts_of(file.data().string_ids), ElementsAre("the", "caf\u00e9"));
