@@ -25,7 +25,7 @@ class SharedIndex:
 
     def __init__(self, path: pathlib.Path, opener: Callable[[], Index], timeout: float) -> None:
         self._path, self._opener, self._timeout = path, opener, timeout
-        self._is_closed = False
+        self._is_closed = self._has_existed = False
         self._start_in_this_process()
 
     def _start_in_this_process(self) -> None:
@@ -33,16 +33,25 @@ class SharedIndex:
         self._index: Index | None = None
         self._process = os.getpid()
 
+    def _notice_fork(self) -> None:
+        if self._process != os.getpid():
+            self._start_in_this_process()
+
+    def _refuse_if_closed(self) -> None:
+        if self._is_closed:
+            raise InputError("the store is closed")
+
     def _exists(self) -> bool:
-        return (self._path / "manifest.json").exists()
+        exists = (self._path / "manifest.json").exists()
+        if exists:
+            self._has_existed = True
+        return exists
 
     def current(self) -> Index | None:
         """The index with all that has been committed, or None if there has been none yet."""
-        if self._process != os.getpid():
-            self._start_in_this_process()
+        self._notice_fork()
         with self._opening:
-            if self._is_closed:
-                raise InputError("the store is closed")
+            self._refuse_if_closed()
             # Between the two renames of a swap the path holds no index, and the old one goes on answering.
             if not self._exists():
                 return self._index
@@ -59,7 +68,7 @@ class SharedIndex:
             return self._index
 
     def write(self, update: Callable[[Index], Result], create: Callable[[], Result]) -> Result:
-        """Calls `update` as the only writer, or `create` where there is no index. Either may be called again."""
+        """Calls `update` as the only writer, or `create` if there has been no index. Either may be called again."""
         deadline = time.monotonic() + self._timeout
         pause = _FIRST_PAUSE_S
         while True:
@@ -74,17 +83,19 @@ class SharedIndex:
             pause = min(2 * pause, _LONGEST_PAUSE_S)
 
     def _write_once(self, update: Callable[[Index], Result], create: Callable[[], Result]) -> Result:
-        self.current()
+        self._notice_fork()
         with self._writing:
+            self._refuse_if_closed()
             if not self._exists():
+                if self._has_existed:  # a swap may be between its two renames
+                    raise ReplacedError(f"{self._path} no longer holds an index; to start afresh, make a new store")
                 return create()
             with self._opener() as writer:
                 writer.declare_attributes({})  # it takes the lock, and catches up with the last holder
                 return update(writer)
 
     def close(self) -> None:
-        if self._process != os.getpid():
-            self._start_in_this_process()
+        self._notice_fork()
         with self._writing, self._opening:
             self._is_closed = True
             if self._index is not None:

@@ -213,7 +213,12 @@ class TiervecVectorStore(VectorStore):
             types = self._types_of(index)
             columns, schema = self._columns(fields, types)
             if changed := {key: kind for key, kind in schema.items() if types.get(key, kind) != kind}:
-                index.declare_attributes(changed)
+                try:
+                    index.declare_attributes(changed)
+                except tiervec.InputError as error:
+                    raise tiervec.InputError(
+                        f"{error}; use another key, or a new store with schema={changed}"
+                    ) from None
             index.insert(vectors, names, attributes=columns | own, schema=schema, progress=self._progress)
 
         self._shared.write(update, create)
@@ -241,6 +246,8 @@ class TiervecVectorStore(VectorStore):
                 kind = schema[key] = "float"
             if kind == "float":
                 values = [float(value) if _documents.is_number(value) else value for value in values]
+            elif kind == "unknown" and any(type(value) is int for value in values):
+                values = [int(value) if isinstance(value, float) and value == value else value for value in values]
             columns[key] = values
         return columns, schema
 
@@ -250,7 +257,7 @@ class TiervecVectorStore(VectorStore):
         """Deletes the documents that have one of the `ids`, or that pass `filter`. Given both, they need both."""
         _refuse_keywords("deleting", kwargs)
         if ids is None and filter is None:
-            raise tiervec.InputError("give the ids to delete, or a filter; to delete everything, remove the directory")
+            raise tiervec.InputError("give the ids to delete, or a filter; to start afresh, use a new directory")
         names = None if ids is None else _ids_of(ids)
 
         def text_for(index: tiervec.Index | None) -> str:

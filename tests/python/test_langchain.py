@@ -106,6 +106,24 @@ def test_processes_that_start_at_once_all_keep_their_documents(store, tmp_path):
     assert passing(store) == [f"{name}{number}" for name in "abc" for number in range(8)]
 
 
+FORKING = """
+import os, sys
+from langchain_core.embeddings import DeterministicFakeEmbedding
+from tiervec.langchain import TiervecVectorStore
+store = TiervecVectorStore(DeterministicFakeEmbedding(size=8), sys.argv[1])
+if os.fork() == 0:
+    store.add_texts(["text"], ids=[f"after {store.similarity_search('any')[0].id}"])
+    os._exit(0)
+sys.exit(os.wait()[1] != 0)
+"""
+
+
+def test_a_store_that_was_made_before_a_fork_works_after_it(store, tmp_path):
+    store.add_texts(["a"], ids=["a"])
+    subprocess.run([sys.executable, "-c", FORKING, tmp_path / "store"], check=True, timeout=300)
+    assert passing(store) == ["a", "after a"]
+
+
 def test_a_write_gives_up_after_its_timeout_and_names_the_writer(store, tmp_path):
     store.add_texts(["a", "b"], ids=["a", "b"])
     with tiervec.open(tmp_path / "store") as writer:
@@ -121,8 +139,12 @@ def test_a_store_follows_a_swap_of_its_index(store, tmp_path, size):
     assert passing(store) == ["old"]
     embedding = DeterministicFakeEmbedding(size=size)
     TiervecVectorStore.from_texts(["new"], embedding, [{"a": 1}], ids=["new"], path=tmp_path / "next").close()
+    hasty = TiervecVectorStore(EMBEDDING, tmp_path / "store", timeout=0)
     (tmp_path / "store").rename(tmp_path / "retired")
     assert passing(store) == ["old"]
+    for write in (hasty.delete, hasty.add_texts):
+        with pytest.raises(tiervec.Error, match="no longer holds an index"):
+            write(["old"])
     (tmp_path / "next").rename(tmp_path / "store")
     store.delete(["old"])
     found = store.similarity_search_by_vector(embedding.embed_query("any"), filter={"a": 1})
@@ -139,6 +161,16 @@ def test_large_integers_are_exact_whatever_type_their_key_has(store, first, base
         assert passing(store, {"n": {name: base + 1}}) == [str(at) for at, n in enumerate(values) if test(n, base + 1)]
     assert passing(store, {"n": [base, first]}) == ["0", "1"]
     assert [found.metadata["n"] for found in store.get_by_ids(range(5))] == values
+
+
+def test_a_key_that_cannot_be_widened_is_refused_with_a_remedy_that_works(store, tmp_path):
+    declared = TiervecVectorStore(EMBEDDING, tmp_path / "declared", schema={"n": "float"})
+    for one in (store, declared):
+        one.add_texts(["a", "b"], [{"n": BIG}, {"n": 3.0}], ids=["a", "b"])
+    with pytest.raises(tiervec.InputError, match="schema={'n': 'float'}"):
+        store.add_texts(["c"], [{"n": 2**64 - 1}])
+    declared.add_texts(["c"], [{"n": 2**64 - 1}], ids=["c"])
+    assert passing(store, {"n": {"$gte": BIG}}) == ["a"] and passing(declared, {"n": {"$gt": BIG}}) == ["c"]
 
 
 def test_a_text_filter_on_a_large_integer_is_exact_or_refused(store):
