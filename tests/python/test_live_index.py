@@ -69,3 +69,12 @@ def test_a_client_finds_a_server_that_was_restarted(tmp_path):
             np.testing.assert_array_equal(index.search(ROWS[:20]), before)
         with pytest.raises(tiervec.Error, match="the server was lost"):
             index.search(ROWS[:20])
+
+
+def test_a_client_takes_no_answer_from_a_server_that_came_back_with_another_index(tmp_path):
+    tiervec.build(ROWS, tmp_path / "own").close()
+    tiervec.build(ROWS[::-1], tmp_path / "other").close()
+    with served(tmp_path / "own", "fabric://127.0.0.1:0") as address:
+        index = tiervec.open(tmp_path / "own", on=address)
+    with index, served(tmp_path / "other", address), pytest.raises(tiervec.Error, match="serves another index"):
+        index.search(ROWS[:20])

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 
 import numpy as np
 import pytest
@@ -189,3 +190,13 @@ def test_it_is_written_in_another_layout(index):
     assert (info["layout"], info["count"]) == (layout, len(index.vectors))
     index.path = index.folder / "new"
     index.assert_is_sound()
+
+
+def test_times_that_were_stored_as_text_become_instants(tmp_path):
+    index = Frozen(next(release for release, name in FROZEN if name == "times"), "times", tmp_path)
+    tiervec("alter", index.path, "--schema", "created:timestamp")
+    tiervec("export", index.path, tmp_path / "rows.jsonl")
+    rows = [json.loads(line) for line in (tmp_path / "rows.jsonl").read_text().splitlines()]
+    assert len(rows) == len(index.vectors) and len({row["route"] for row in rows}) > 10
+    for row in rows:
+        assert row["created"] == time.strftime("%Y-%m-%dT%H:%M:%S.000000Z", time.gmtime(row["epoch"])), row["route"]
