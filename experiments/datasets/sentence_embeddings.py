@@ -72,7 +72,7 @@ def token_states(sentences: list[str]) -> Iterator[npt.NDArray[np.float32]]:
         print(f"embedded {start} of {len(sentences)} sentences", file=sys.stderr)
         tokens = [encoding.ids for encoding in tokenizer.encode_batch(sentences[start : start + CHUNK])]
         lengths = np.array([len(ids) for ids in tokens])
-        states = {}
+        states: dict[int, npt.NDArray[np.float32]] = {}
         for length in np.unique(lengths):
             alike = np.flatnonzero(lengths == length)
             for batch in np.array_split(alike, -(-len(alike) // BATCH)):

@@ -70,7 +70,7 @@ class Written {
  public:
   Adjacency graph;
   RecordFormat format;
-  SegmentWriter segment{scratch_.path(), ".1"};
+  SegmentWriter segment{Directory(scratch_.path()), ".1"};
 };
 
 TEST(BitPacking, AWorkedCaseIsLowestBitFirst) {
@@ -95,7 +95,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
   for (const Named<GraphLayoutType>& layout : kGraphLayouts) {
     for (const auto& [degree, vector_bytes] : {std::pair(5U, 1U), {32U, 97U}, {300U, 5000U}}) {
       Written written(330, degree, vector_bytes);
-      if (layout.value == GraphLayoutType::kResident) written.format.list = {degree, 32, 330, 0, true};
+      if (has_lists_in_words(layout.value)) written.format.list = {degree, 32, 330, 0, true};
       std::vector<NodeId> owners(340, kNoNode);
       std::iota(owners.rbegin(), owners.rbegin() + 330, 0);
       write_layout(written.segment, layout.value, written.format, written.source(), owners);
