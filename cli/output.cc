@@ -136,6 +136,12 @@ void MeasurementTable::add(const Measurement& row) {
         {"index_bytes", row.info.index_bytes},
         {"dram_bytes", row.info.dram_bytes},
         {"amplification", row.info.amplification}};
+    const auto queries = static_cast<double>(std::max<std::size_t>(row.neighbours.queries(), 1));
+    json["devices"] = Json::object();
+    for (const auto& [name, device] : row.neighbours.statistics.devices) {
+      json["devices"][name] = {{"reads_per_query", static_cast<double>(device.reads) / queries},
+                               {"bytes_per_query", static_cast<double>(device.bytes) / queries}};
+    }
     if (row.offered_rate) json["offered_qps"] = *row.offered_rate;
     return print_json(json, out_);
   }

@@ -7,6 +7,7 @@
 #include "index/layers/merge.h"
 #include "index/segment/id_map.h"
 #include "index/shard/shard_builder.h"
+#include "index/types/forecast.h"
 
 namespace tiervec {
 namespace {
@@ -52,6 +53,7 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
 
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
   const Settings settings = settings_for_build(options, vectors);
+  check_chain(options.for_device, vectors, options.metric, settings);
   const ThreadPool pool(options.threads, options.progress);
   const Source source{vectors, options.metric, options.ids};
   const QuerySample queries(options.queries, source, settings.seed);
@@ -86,6 +88,7 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   const StoredIndex stored(from);
   const Settings settings = settings_for_relayout(options, stored.manifest());
   const Manifest& before = stored.manifest();
+  check_chain(options.for_device, stored.shape_of(stored.count()).vectors, before.metric, settings);
   Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
   manifest.id_column = before.id_column;
   writer ? manifest.follow(before) : void(writer.emplace(to));

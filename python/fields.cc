@@ -57,6 +57,11 @@ nb::dict fields_of(const Statistics& statistics) {
   fields["p50_latency_us"] = statistics.p50_latency_us;
   fields["p99_latency_us"] = statistics.p99_latency_us;
   fields["estimated"] = statistics.estimated;
+  nb::dict devices;
+  for (const auto& [name, cost] : statistics.devices)
+    devices[nb::str(name.c_str())] =
+        nb::cast(std::map<std::string, std::uint64_t>{{"reads", cost.reads}, {"bytes", cost.bytes}});
+  fields["devices"] = devices;
   return fields;
 }
 

@@ -14,6 +14,7 @@ ReadStream::ReadStream(Worker& worker, const StreamShape& shape, std::span<std::
       buffer_(buffer),
       slots_(std::bit_ceil(shape.most_reads)),
       slot_mask_(slots_.size() - 1),
+      traffic_(worker.ports_.size()),
       fiber_(place) {
   for (Slot& slot : slots_) {
     slot.read.owner = &slot;
@@ -61,8 +62,8 @@ void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint3
   next.done = outcome != Worker::Submitted::kPending;
   if (outcome != Worker::Submitted::kCacheHit) {
     const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
-    ++reads_;
-    bytes_ += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+    ++traffic_[device].reads;
+    traffic_[device].bytes += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
   }
   ++requested_;
   bytes_in_flight_ += length;
@@ -127,8 +128,8 @@ void ReadStream::begin(std::size_t query) {
 void ReadStream::finish(RunReport& report) {
   drain();
   report.latency.add(std::chrono::nanoseconds(std::chrono::steady_clock::now() - started_).count());
-  report.reads += std::exchange(reads_, 0);
-  report.bytes += std::exchange(bytes_, 0);
+  report.add_traffic(traffic_);
+  std::ranges::fill(traffic_, DeviceStatistics());
   report.has_lost_server |= std::exchange(has_lost_server_, false);
 }
 

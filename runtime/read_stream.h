@@ -122,8 +122,7 @@ class ReadStream {
   std::uint64_t query_ = 0;
   std::uint32_t first_device_ = 0;
   std::chrono::steady_clock::time_point started_;
-  std::uint64_t reads_ = 0;
-  std::uint64_t bytes_ = 0;
+  std::vector<DeviceStatistics> traffic_;  // of this query, by device
   bool has_lost_server_ = false;
   std::uint64_t requested_ = 0;
   std::uint64_t delivered_ = 0;

@@ -62,9 +62,18 @@ double LatencyHistogram::quantile_ns(double share) const {
   return 0;
 }
 
+void RunReport::add_traffic(std::span<const DeviceStatistics> traffic) {
+  devices.resize(std::max(devices.size(), traffic.size()));
+  for (std::size_t i = 0; i < traffic.size(); ++i) {
+    devices[i].reads += traffic[i].reads;
+    devices[i].bytes += traffic[i].bytes;
+    reads += traffic[i].reads;
+    bytes += traffic[i].bytes;
+  }
+}
+
 void RunReport::merge(const RunReport& other) {
-  reads += other.reads;
-  bytes += other.bytes;
+  add_traffic(other.devices);
   latency.merge(other.latency);
   has_lost_server |= other.has_lost_server;
   failures.insert(other.failures.begin(), other.failures.end());

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "tiervec/tiervec.h"
+
 namespace tiervec {
 
 /// Buckets are at most 1/64 of their value wide, so a quantile is within 1%. The mean is exact.
@@ -31,12 +33,15 @@ class LatencyHistogram {
 
 struct RunReport {
   std::uint64_t reads = 0;
-  std::uint64_t bytes = 0;  ///< As the device moved them: whole blocks.
+  std::uint64_t bytes = 0;                ///< As the device moved them: whole blocks.
+  std::vector<DeviceStatistics> devices;  ///< The same for each of the worker's, if any query ran.
   LatencyHistogram latency;
   std::map<std::size_t, std::string> failures;  ///< The error of each query that failed.
 
   bool has_lost_server = false;  ///< Whether one failed for that reason.
 
+  /// Adds to each device's, and to the sums.
+  void add_traffic(std::span<const DeviceStatistics> traffic);
   void merge(const RunReport& other);
 };
 

@@ -1,6 +1,7 @@
 #include "experiments/sweep/device_names.h"
 
 #include "core/base/names.h"
+#include "index/config/chain.h"
 
 namespace tiervec::sweep {
 namespace {
@@ -35,8 +36,14 @@ std::vector<Options> combinations(const TomlTable& owner, std::string_view key) 
 
 std::vector<std::string> devices_in(std::string_view on) {
   std::vector<std::string> devices;
-  for (const std::string_view part : split(on, ',')) devices.emplace_back(part.substr(section_length(part)));
+  for (const std::string_view part : split(on, ','))
+    devices.emplace_back(Chain::split_size(part.substr(section_length(part))).first);
   return devices;
+}
+
+std::string layout_target_of(const std::string& on) {
+  const std::vector<std::string_view> parts = split(on, ',');
+  return std::ranges::none_of(parts, section_length) ? on : devices_in(on).back();
 }
 
 std::optional<Profile> sole_profile(std::string_view on) {
@@ -67,12 +74,14 @@ Point DeviceNames::point_on(const std::string& on) {
   Point point{.on = on, .work = probe::Point()};
   for (const std::string_view part : split(on, ',')) {
     const std::string start = (point.device.empty() ? "" : ",") + std::string(part.substr(0, section_length(part)));
-    const std::string& name = *seen_.emplace(part.substr(section_length(part))).first;
+    const std::string_view tier = part.substr(section_length(part));
+    const std::string& name = *seen_.emplace(Chain::split_size(tier).first).first;
+    const std::string size(tier.substr(name.size()));
     const bool is_replaced = overrides_.devices.contains(name);
     const std::string opened = is_replaced ? overrides_.devices.at(name) : resolved(name);
     medium_of(opened);
-    point.device += start + (is_replaced ? opened : name);
-    point.opened += start + opened;
+    point.device += start + (is_replaced ? opened : name) + size;
+    point.opened += start + opened + size;
   }
   return point;
 }

@@ -40,6 +40,9 @@ std::vector<Options> combinations(const TomlTable& owner, std::string_view key);
 /// The devices in a list such as "graph=emu:nvm,ssd".
 std::vector<std::string> devices_in(std::string_view on);
 
+/// What an index is laid out for: the device or chain, or where sections are named, the last device.
+std::string layout_target_of(const std::string& on);
+
 /// That of a device that is one emulator.
 std::optional<Profile> sole_profile(std::string_view on);
 

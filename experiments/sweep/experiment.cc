@@ -149,7 +149,7 @@ class Reader {
       const auto entry = options.extract(key);
       return entry ? entry.mapped() : otherwise;
     };
-    const LayoutOptions layout{take("for", devices_in(device).back()), take("preset", ""), options};
+    const LayoutOptions layout{take("for", layout_target_of(device)), take("preset", ""), options};
     Design design{data, count, settings_for_build(layout, data->base())};
     try {
       forecast(design.vectors(), data->metric(), design.settings);

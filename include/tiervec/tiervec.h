@@ -28,10 +28,11 @@ using AttributeTypes = std::map<std::string, std::string>;
 
 /// How an index is to lie on its tier. `options` win over the preset, which wins over the choice for the device.
 struct LayoutOptions {
-  std::string for_device;  ///< Where it will be searched. Empty means "ssd" in a build, and no change in a relayout.
+  /// The device or chain where it will be searched. Empty means "ssd" in a build, and no change in a relayout.
+  std::string for_device;
   std::string preset;
   Options options;
-  std::size_t threads = 0;  ///< 0 means one for each core.
+  std::size_t threads = 0;  ///< 0 means one for each usable core.
   Progress progress;
 };
 
@@ -94,7 +95,7 @@ struct Info {
   bool has_string_ids = false;
   AttributeTypes attributes;  ///< One that was never declared, and has had no value yet, has the type "unknown".
   std::string identity;       ///< Each build or snapshot draws a new one. Updates and merges keep it.
-  std::string id_column;      ///< The column of the table that the ids came from, if they did.
+  std::string id_column;  ///< The table's column that gave the ids; "(row numbers)" if all that might have had repeats.
   bool has_labels = false;
 };
 
@@ -111,10 +112,10 @@ std::vector<VectorId> repair(const std::filesystem::path& from, const std::files
                              const LayoutOptions& options = {});
 
 struct OpenOptions {
-  /// A device, or one for each section: "emu:cxl", "graph=emu:nvm,vectors=ssd". Empty means "ssd", or "dram" for an
-  /// index that was built for it.
+  /// A device, a chain, or a device for each section: "emu:cxl", "emu:cxl@25%,ssd", "graph=emu:nvm,vectors=ssd". Empty
+  /// means "ssd", or "dram" for an index that was built for it.
   std::string on;
-  std::size_t threads = 0;    ///< For one call of search(); 0 means one for each core.
+  std::size_t threads = 0;    ///< For one call of search(); 0 means one for each usable core.
   std::size_t in_flight = 0;  ///< Queries that each thread interleaves; 0 suits it to the device.
   bool overwrite = false;     ///< Lets a persistent device that holds something else be written over.
   Options options;            ///< Those that a search can change.
@@ -132,6 +133,11 @@ struct SearchOptions {
   std::vector<std::string> attributes;  ///< Those to return with the answers.
 };
 
+struct DeviceStatistics {
+  std::uint64_t reads = 0;
+  std::uint64_t bytes = 0;
+};
+
 /// What a search cost. Latencies run from a query's start to its end.
 struct Statistics {
   std::size_t effort = 0;  ///< As it was used.
@@ -141,7 +147,8 @@ struct Statistics {
   double mean_latency_us = 0;
   double p50_latency_us = 0;
   double p99_latency_us = 0;
-  bool estimated = false;  ///< Whether the option distances=estimated was in force.
+  bool estimated = false;                           ///< Whether the option distances=estimated was in force.
+  std::map<std::string, DeviceStatistics> devices;  ///< The reads and bytes of each, by its name.
 };
 
 struct Results : Neighbours {

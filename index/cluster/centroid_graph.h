@@ -23,6 +23,7 @@ class CentroidGraph {
   void write(SegmentWriter& segment) const;
 
   std::size_t count() const { return graph_.adjacency.count(); }
+  const Graph& graph() const { return graph_; }
   std::size_t dimension() const { return dimension_; }
   std::size_t degree() const { return graph_.adjacency.max_degree(); }
   Metric metric() const { return metric_; }

@@ -2,8 +2,10 @@
 
 #include <array>
 
+#include "backends/registry.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "index/config/chain.h"
 #include "index/config/device_defaults.h"
 #include "index/config/presets.h"
 
@@ -26,14 +28,33 @@ Options named_preset(const LayoutOptions& options) {
   return options.preset.empty() ? Options() : preset_options(options.preset);
 }
 
+/// The room on the tiers of memory before a chain's last, as the option fast_tier has it. Shares stay a share, which
+/// follows the index as it grows.
+std::string room_before_last(const Chain& chain, std::uint64_t raw_bytes) {
+  double percent = 0;
+  std::uint64_t bytes = 0;
+  bool are_shares = true;
+  for (const auto& [device, size] : std::span(chain.tiers()).first(chain.tiers().size() - 1)) {
+    if (medium_of(device) == Medium::kBlock) continue;
+    percent += size.percent.value_or(0);
+    bytes += size.bytes_beside(raw_bytes);
+    are_shares &= size.percent.has_value();
+  }
+  if (percent == 0 && bytes == 0) return "auto";
+  return are_shares ? fmt::format("{}%", percent) : std::to_string(bytes);
+}
+
 /// The preset, or else the best for the device.
 Options starting_point(const LayoutOptions& options, const Settings& settings, const VectorView& vectors,
                        bool keeps_degree) {
   Settings chosen(settings.kind);
-  for (const char* key : {"memory", "degree", "size", "tier_cache"}) chosen.apply({{key, settings.all().at(key)}});
+  for (const char* key : {"memory", "degree", "size", "tier_cache", "fast_tier", "max_amplification"})
+    chosen.apply({{key, settings.all().at(key)}});
+  const Chain chain = Chain::parse(options.for_device.empty() ? settings.for_device : options.for_device);
+  const DeviceClass tier = class_of(chain.last());
+  if (!options.for_device.empty())
+    chosen.apply({{"fast_tier", room_before_last(chain, vectors.count * row_bytes(vectors))}});
   chosen.apply(options.options);
-  const std::string device = options.for_device.empty() ? settings.for_device : options.for_device;
-  const DeviceClass tier = class_of(device);
   Options given = options.options;
   if (keeps_degree) given.emplace("degree", settings.all().at("degree"));
   Options start = options.preset.empty() ? defaults_for(chosen, tier, vectors, given) : named_preset(options);
@@ -42,6 +63,7 @@ Options starting_point(const LayoutOptions& options, const Settings& settings, c
            name_in(kIndexKinds, settings.kind));
   }
   start["for"] = name_in(kDeviceClasses, tier);
+  start["fast_tier"] = chosen.all().at("fast_tier");
   return start;
 }
 

@@ -20,15 +20,15 @@ std::uint64_t dram_for_each(const Settings& chosen, const VectorView& vectors) {
   return (granted - std::min(granted, codebook)) / std::max<std::size_t>(vectors.count, 1);
 }
 
-/// Codes in DRAM of under a few bytes, or under half a bit a dimension, need many times the reads of good ones.
-bool needs_neighbour_codes(const Settings& chosen, const VectorView& vectors) {
+/// Codes of under a few bytes, or under half a bit a dimension, need many times the reads of good ones.
+std::size_t shortest_good_code(std::size_t dimension) {
   constexpr std::size_t kShortestGoodCode = 12;
-  const auto good =
-      std::max(std::min(kShortestGoodCode, vectors.dimension), std::min<std::size_t>(vectors.dimension / 16, 64));
-  GraphOptions with = chosen.graph;
-  with.neighbour_codes = true;
-  return with.has_neighbour_codes() && with.code_bytes == 0 && chosen.memory.is_given() &&
-         dram_for_each(chosen, vectors) < good;
+  return std::max(std::min(kShortestGoodCode, dimension), std::min<std::size_t>(dimension / 16, 64));
+}
+
+/// Below this, a design that keeps no codes in DRAM makes fewer reads than codes in DRAM do.
+std::size_t shortest_code_worth_dram(std::size_t dimension) {
+  return std::max(shortest_good_code(dimension), std::min<std::size_t>(dimension / 9, 2 * kCacheLineBytes));
 }
 
 /// A list of the `resident` layout is whole cache lines.
@@ -114,7 +114,7 @@ Options for_disks(const Settings& chosen, const VectorView& vectors) {
 }
 
 /// As in AiSAQ. Each neighbour makes a record longer by a code, so there are fewer.
-Options for_tiny_budgets(bool is_disk) {
+Options for_neighbour_codes(bool is_disk) {
   return {{"builder", "auto"},         {"degree", "32"},
           {"build_effort", "100"},     {"layout", is_disk ? "padded" : "csr"},
           {"pack_lists", "true"},      {"trim_blocks", "true"},
@@ -122,6 +122,88 @@ Options for_tiny_budgets(bool is_disk) {
           {"entry", "sampled"},        {"expansion", "page"},
           {"cache", "nodes"},          {"quantizer", "auto"},
           {"window", "widening"},      {"beam", is_disk ? "4" : "2"}};
+}
+
+/// A query reads a few postings in one round, and then a few vectors. The graph only chooses what postings hold.
+Options for_postings(const VectorView& vectors) {
+  return {{"placement", shares_pages_beside_postings(row_bytes(vectors) + sizeof(VectorId)) ? "grown" : "id"},
+          {"builder", "auto"},
+          {"degree", "32"},
+          {"build_effort", "100"},
+          {"layout", "postings"},
+          {"pack_lists", "true"},
+          {"trim_blocks", "true"},
+          {"quantizer", "auto"},
+          {"rerank", "adaptive"}};
+}
+
+/// Whether postings with enough copies to be of use stay within the amplification.
+bool has_room_for_postings(const Settings& chosen, const VectorView& vectors) {
+  constexpr double kLeastCopies = 3;
+  const auto entry = static_cast<double>(posting_code_bytes(vectors.dimension) + sizeof(NodeId));
+  return kLeastCopies * entry <= (chosen.amplification_goal() - 1) * static_cast<double>(row_bytes(vectors));
+}
+
+bool has_room_for_neighbour_codes(const Settings& chosen, const VectorView& vectors, std::size_t degree) {
+  const auto list = static_cast<double>(degree * (wanted_neighbour_code_bytes(vectors.dimension) + sizeof(NodeId)));
+  return list <= (chosen.amplification_goal() - 1) * static_cast<double>(row_bytes(vectors));
+}
+
+/// `lists_apart` gives the lists a section of their own, which can lie on a faster tier than the vectors.
+Options for_codes_on_tier(const Settings& chosen, DeviceClass tier, const VectorView& vectors, bool lists_apart) {
+  // Each entry point that is nearer saves hops, so they get up to half of the DRAM.
+  constexpr double kMostEntryShare = 0.02;
+  constexpr double kEntryBytes = 200;
+  const auto dram = static_cast<double>(dram_for_each(chosen, vectors));
+  const bool is_disk = tier == DeviceClass::kDisk;
+  // Beside a short vector, a list of whole cache lines would double the size. The offsets of `csr` take some DRAM.
+  const bool is_packed = !is_disk && row_bytes(vectors) < 4 * (kResidentDegree + 1) * sizeof(NodeId) && dram >= 4;
+  return {{"builder", "auto"},
+          {"degree", std::to_string(kResidentDegree)},
+          {"build_effort", "128"},
+          {"layout", is_packed     ? "csr"
+                     : lists_apart ? "separate"
+                                   : "padded"},
+          {"pack_lists", "true"},
+          {"trim_blocks", "true"},
+          {"code_home", "tier"},
+          {"fine_codes", is_disk && lists_apart ? "tier" : "none"},
+          {"entry", "sampled"},
+          {"entry_share", fmt::format("{:.3g}", std::min(kMostEntryShare, dram / 2 / kEntryBytes))},
+          {"quantizer", "auto"},
+          {"rerank", "adaptive"},
+          {"beam", "4"}};
+}
+
+/// The design for a budget of DRAM that has no room for good codes, if this is one.
+std::optional<Options> without_codes_in_dram(const Settings& chosen, DeviceClass tier, const VectorView& vectors,
+                                             const Options& given) {
+  const GraphOptions& own = chosen.graph;
+  const bool is_disk = tier == DeviceClass::kDisk;
+  const std::uint64_t count = std::max<std::size_t>(vectors.count, 1);
+  const std::uint64_t fast = chosen.fast_tier.bytes_beside(count * row_bytes(vectors)) / count;
+  const std::size_t degree = given.contains("degree") ? own.degree : kResidentDegree;
+  const std::size_t list = (1 + degree) * sizeof(NodeId);
+  const bool lists_apart = !is_disk || fast >= list + kCacheLineBytes;
+  if (own.has_postings()) return for_postings(vectors);
+  if (own.code_home == Home::kTier) return for_codes_on_tier(chosen, tier, vectors, lists_apart);
+
+  GraphOptions with = own;
+  with.neighbour_codes = true;
+  if (!with.has_neighbour_codes() || own.code_bytes > 0 || !chosen.memory.is_given()) return std::nullopt;
+  const std::uint64_t dram = dram_for_each(chosen, vectors);
+  const std::size_t good = shortest_good_code(vectors.dimension);
+  if (!given.contains("layout") && !given.contains("neighbour_codes") && !given.contains("code_home")) {
+    if (is_disk && dram < list + kCacheLineBytes && fast >= std::max<std::uint64_t>(2 * good, 2 * dram))
+      return for_codes_on_tier(chosen, tier, vectors, lists_apart);
+    if (dram >= shortest_code_worth_dram(vectors.dimension)) return std::nullopt;
+    // Where a request is costly, a hop's many small reads of codes are too, and so are the many bytes of postings.
+    if (tier == DeviceClass::kCostlyRequests && has_room_for_neighbour_codes(chosen, vectors, degree))
+      return for_neighbour_codes(false);
+    if (!is_disk && tier != DeviceClass::kCostlyRequests) return for_codes_on_tier(chosen, tier, vectors, true);
+    if (has_room_for_postings(chosen, vectors)) return for_postings(vectors);
+  }
+  return dram < good ? std::optional(for_neighbour_codes(is_disk)) : std::nullopt;
 }
 
 Options for_clusters(const Settings& chosen, bool is_disk, const Options& given) {
@@ -143,7 +225,7 @@ Options for_clusters(const Settings& chosen, bool is_disk, const Options& given)
 Options defaults_for(const Settings& chosen, DeviceClass tier, const VectorView& vectors, const Options& given) {
   const bool is_disk = tier == DeviceClass::kDisk;
   if (chosen.kind == IndexKind::kCluster) return for_clusters(chosen, is_disk, given);
-  if (needs_neighbour_codes(chosen, vectors)) return for_tiny_budgets(is_disk);
+  if (std::optional<Options> design = without_codes_in_dram(chosen, tier, vectors, given)) return *design;
   return is_disk ? for_disks(chosen, vectors) : for_memory_tiers(chosen, tier, vectors, given);
 }
 

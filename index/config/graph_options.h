@@ -14,6 +14,8 @@ enum class Storage { kExact, kSq16, kSq8 };
 inline constexpr Named<Storage> kStorages[] = {
     {"exact", Storage::kExact}, {"sq16", Storage::kSq16}, {"sq8", Storage::kSq8}};
 
+inline constexpr Named<Home> kCodeHomes[] = {{"dram", Home::kDram}, {"tier", Home::kTier}};
+
 enum class FineCodes { kNone, kDram, kTier };
 inline constexpr Named<FineCodes> kFineCodes[] = {
     {"none", FineCodes::kNone}, {"dram", FineCodes::kDram}, {"tier", FineCodes::kTier}};
@@ -38,6 +40,18 @@ inline constexpr Named<Rerank> kReranks[] = {{"as-read", Rerank::kAsRead},
                                              {"two-stage", Rerank::kTwoStage},
                                              {"three-stage", Rerank::kThreeStage},
                                              {"adaptive", Rerank::kAdaptive}};
+
+inline constexpr std::size_t kMostPostingMembers = 1'000'000;
+
+/// Each node that is expanded gets its exact distance, so a bit a dimension steers well enough.
+constexpr std::size_t wanted_neighbour_code_bytes(std::size_t dimension) {
+  return std::max<std::size_t>(32, dimension / 8);
+}
+
+/// With its place, a code in a posting takes two bits for each dimension, within bounds.
+constexpr std::size_t posting_code_bytes(std::size_t dimension) {
+  return std::clamp<std::size_t>(dimension / 4, 32, 512) - sizeof(NodeId);
+}
 
 struct GraphOptions : OptionGroup {
   explicit GraphOptions(const Options& given);
@@ -67,6 +81,16 @@ struct GraphOptions : OptionGroup {
   std::size_t code_bytes =
       whole({"code_bytes", Stage::kLayout, "0", "The length of the codes that steer a search. 0 suits it to memory."},
             0, kMaxDimension);
+  Home code_home = choice(
+      {"code_home", Stage::kLayout, "dram", "Where the codes lie. On a tier, each hop reads those of its neighbours."},
+      kCodeHomes);
+  std::size_t posting_members = whole({"posting_members", Stage::kLayout, "32",
+                                       "The vectors for each posting of layout=postings, or more if memory is short."},
+                                      1, kMostPostingMembers);
+  double posting_copies =
+      number({"posting_copies", Stage::kLayout, "7.5",
+              "The postings that hold a vector's code, in the mean, as far as max_amplification allows."},
+             2, 64);
   bool neighbour_codes =
       flag({"neighbour_codes", Stage::kLayout, "false",
             "Stores each neighbour's code in the list, so that DRAM holds only those of the entry points."});
@@ -111,8 +135,12 @@ struct GraphOptions : OptionGroup {
   /// The other layouts, and the options named here, need every code in DRAM.
   bool has_neighbour_codes() const {
     const bool has_room = layout == GraphLayoutType::kPadded || layout == GraphLayoutType::kCsr;
-    return neighbour_codes && has_room && !filter_codes && !planner && fine_codes != FineCodes::kTier;
+    return neighbour_codes && has_room && code_home == Home::kDram && !filter_codes && !planner &&
+           fine_codes != FineCodes::kTier;
   }
+  bool has_postings() const { return layout == GraphLayoutType::kPostings; }
+  /// That of the section "codes". Searches do not need it where lists or postings hold copies.
+  Home home_of_codes() const { return has_postings() || has_neighbour_codes() ? Home::kDisk : code_home; }
   bool keeps_pages() const { return page_cache || expansion == Expansion::kPagesearch; }
   bool uses_co_located() const { return page_cache || expansion != Expansion::kNode; }
   /// The bytes of one value where vectors are stored as sq16 or sq8.

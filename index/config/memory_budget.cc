@@ -14,8 +14,7 @@ constexpr std::uint64_t kBudgetsForMemtable = 32;
 
 std::uint64_t bytes_in(const MemoryLimit& limit, std::uint64_t raw_bytes) {
   constexpr double kDefaultPercent = 25;
-  if (limit.bytes) return *limit.bytes;
-  return static_cast<std::uint64_t>(static_cast<double>(raw_bytes) * limit.percent.value_or(kDefaultPercent) / 100);
+  return (limit.is_given() ? limit : MemoryLimit{.percent = kDefaultPercent}).bytes_beside(raw_bytes);
 }
 
 }  // namespace

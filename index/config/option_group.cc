@@ -52,10 +52,13 @@ std::optional<std::uint64_t> OptionGroup::size_or_auto(const OptionSpec& spec) {
 
 MemoryLimit OptionGroup::memory_limit(const OptionSpec& spec) {
   const std::string given = text(spec, "a share, a size, or auto");
-  if (given == "auto") return {};
-  if (!given.ends_with('%')) return {.bytes = parse_bytes(spec.key, given)};
-  const double percent = parse_number(spec.key, given.substr(0, given.size() - 1));
-  if (percent < 0 || percent > 100'000) refuse("{} must be from 0% to 100000%, not {}", spec.key, given);
+  return given == "auto" ? MemoryLimit() : MemoryLimit::parse(spec.key, given);
+}
+
+MemoryLimit MemoryLimit::parse(std::string_view what, std::string_view text) {
+  if (!text.ends_with('%')) return {.bytes = parse_bytes(what, text)};
+  const double percent = parse_number(what, text.substr(0, text.size() - 1));
+  if (percent < 0 || percent > 100'000) refuse("{} must be from 0% to 100000%, not {}", what, text);
   return {.percent = percent};
 }
 

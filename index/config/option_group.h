@@ -26,7 +26,14 @@ struct MemoryLimit {
   std::optional<double> percent;
   std::optional<std::uint64_t> bytes;
 
+  /// As in 25% or 4G. An error calls it `what`.
+  static MemoryLimit parse(std::string_view what, std::string_view text);
+
   bool is_given() const { return percent || bytes; }
+  /// It is 0 where none is given.
+  std::uint64_t bytes_beside(std::uint64_t raw_bytes) const {
+    return bytes.value_or(static_cast<std::uint64_t>(static_cast<double>(raw_bytes) * percent.value_or(0) / 100));
+  }
 };
 
 /// The base of a struct whose members are options. Each is initialised by one of the protected functions, which refuse

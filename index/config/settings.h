@@ -8,6 +8,7 @@
 namespace tiervec {
 
 inline constexpr std::size_t kMostShards = 512;
+inline constexpr double kUsualMostAmplification = 2.5;
 
 enum class IndexKind { kGraph, kCluster };
 inline constexpr Named<IndexKind> kIndexKinds[] = {{"graph", IndexKind::kGraph}, {"cluster", IndexKind::kCluster}};
@@ -45,6 +46,12 @@ struct CommonOptions : OptionGroup {
   bool recall_curve =
       flag({"recall_curve", Stage::kLayout, "true", "Measures recall against effort, which sets the default effort."});
   std::string for_device = text({"for", Stage::kLayout, "ssd", "The class of device that --for named."}, "a device");
+  MemoryLimit fast_tier = memory_limit(
+      {"fast_tier", Stage::kLayout, "auto", "The room on the tiers before the last, in the chain that --for named."});
+  double max_amplification =
+      number({"max_amplification", Stage::kLayout, "0",
+              "The most bytes on the tier for each byte of the vectors. With 0, --for aims at 2.5 or less."},
+             0, 1e6);
   Size size_goal =
       choice({"size", Stage::kLayout, "fast", "small has --for choose the smallest graph that is still fast."}, kSizes);
 
@@ -75,6 +82,7 @@ struct CommonOptions : OptionGroup {
                                   1, 1e9);
 
   DeviceClass device_class() const { return class_of(for_device); }
+  double amplification_goal() const { return max_amplification > 0 ? max_amplification : kUsualMostAmplification; }
   bool reads_are_cheap() const { return for_device != "ssd"; }
 };
 

@@ -58,14 +58,30 @@ std::vector<std::byte> encode_results(const Results& results) {
   out.list(results.starts);
   out.list(results.ids);
   out.list(results.distances);
-  out.list(std::array{results.statistics});
+  const Statistics& cost = results.statistics;
+  out.number(cost.effort).number(cost.estimated ? 1 : 0).number(cost.reads).number(cost.bytes);
+  out.list(std::array{cost.mean_latency_us, cost.p50_latency_us, cost.p99_latency_us});
+  for (const auto& [name, device] : cost.devices) out.list(name).number(device.reads).number(device.bytes);
   return out.take();
 }
 
 Results decode_results(Bytes message) {
   WireReader in(message, Communicator::kCutShort);
-  return {{in.list<std::vector<std::size_t>>(), in.list<std::vector<VectorId>>(), in.list<std::vector<float>>()},
-          in.list<std::vector<Statistics>>().at(0)};
+  Results results{
+      {in.list<std::vector<std::size_t>>(), in.list<std::vector<VectorId>>(), in.list<std::vector<float>>()}};
+  Statistics& cost = results.statistics;
+  cost.effort = in.number();
+  cost.estimated = in.number() != 0;
+  cost.reads = in.number();
+  cost.bytes = in.number();
+  const auto latencies = in.list<std::vector<double>>();
+  std::tie(cost.mean_latency_us, cost.p50_latency_us, cost.p99_latency_us) =
+      std::tie(latencies.at(0), latencies.at(1), latencies.at(2));
+  while (!in.is_at_end()) {
+    DeviceStatistics& device = cost.devices[in.text()];
+    device = {in.number(), in.number()};
+  }
+  return results;
 }
 
 /// Adds a batch that is `share` of the queries. Its latencies are those of its slowest rank.
@@ -75,6 +91,10 @@ void add_statistics(Statistics& total, std::span<const Results> parts, double sh
     total.estimated |= part.statistics.estimated;
     total.reads += part.statistics.reads;
     total.bytes += part.statistics.bytes;
+    for (const auto& [name, device] : part.statistics.devices) {
+      total.devices[name].reads += device.reads;
+      total.devices[name].bytes += device.bytes;
+    }
   }
   for (const auto latency : {&Statistics::mean_latency_us, &Statistics::p50_latency_us, &Statistics::p99_latency_us}) {
     double slowest = 0;

@@ -89,6 +89,11 @@ Results SearchJob::finish(RunReport report) {
   Results results{answers_.finish(),
                   {effort_, 0, report.reads, report.bytes, latency.mean_ns() / 1e3, latency.quantile_ns(0.5) / 1e3,
                    latency.quantile_ns(0.99) / 1e3, snapshot_->settings().distances == Distances::kEstimated}};
+  for (std::size_t i = 0; i < report.devices.size(); ++i) {
+    DeviceStatistics& own = results.statistics.devices[snapshot_->stack()->devices()[i]->name()];
+    own.reads += report.devices[i].reads;
+    own.bytes += report.devices[i].bytes;
+  }
   // Over several ranks, the leader describes the answers once it has merged them.
   if (communicator().size() == 1) describe_answers(snapshot_->stored(), attributes_, results);
   results.statistics.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started_).count();

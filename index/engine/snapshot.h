@@ -33,6 +33,7 @@ class Stack final : public QueryTarget {
   Stack(Layers layers, const Manifest& index, std::size_t in_flight);
 
   const Layers& layers() const { return layers_; }
+  const std::vector<Device*>& devices() const { return devices_; }
   /// Also turns the stream to that layer's devices.
   Searcher& searcher(std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream) const;
 

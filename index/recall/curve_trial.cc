@@ -31,9 +31,8 @@ struct Probe {
   Collector truth;
 };
 
-/// Distinct rows, in random order, so that the first few are a sample too.
-std::vector<std::uint32_t> shuffled_sample(std::size_t count, std::uint64_t seed) {
-  std::vector<std::uint32_t> rows = sample_rows(count, kCurveQueries, seed);
+/// In random order, the first few of a sample are a sample too.
+std::vector<std::uint32_t> shuffled(std::vector<std::uint32_t> rows, std::uint64_t seed) {
   std::mt19937_64 random(seed);
   for (std::size_t left = rows.size(); left > 1; --left) std::swap(rows[left - 1], rows[random() % left]);
   return rows;
@@ -121,15 +120,16 @@ class CurveTrial {
 
   void take_queries(const VectorView& queries) {
     query_type_ = queries.type;
-    for (const std::uint32_t row : shuffled_sample(queries.count, context_.settings.seed)) {
+    for (const std::uint32_t row :
+         shuffled(sample_rows(queries.count, kCurveQueries, context_.settings.seed), context_.settings.seed)) {
       probes_.push_back({{row_of(queries, row), row_of(queries, row) + row_bytes(queries)}});
     }
   }
 
   void hold_out_rows() {
     query_type_ = source_.vectors.type;
-    // Another seed than the training samples', or the same rows would be drawn.
-    for (const NodeId place : shuffled_sample(segment_->places(), context_.settings.seed + 1)) {
+    const std::uint64_t seed = context_.settings.seed;
+    for (const NodeId place : shuffled(held_out_places(segment_->places(), seed), seed + 1)) {
       pool_.pace();
       search_of(0).read({&place, 1}, [&](NodeId /*place*/, VectorId id, const std::byte* vector) {
         probes_.push_back({{vector, vector + row_bytes(source_.vectors)}, {place, id}});
@@ -237,6 +237,11 @@ std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
 }
 
 }  // namespace
+
+// Another seed than the training samples', or the same rows would be drawn.
+std::vector<NodeId> held_out_places(std::size_t places, std::uint64_t seed) {
+  return sample_rows(places, kCurveQueries, seed + 1);
+}
 
 RecallCurve measure_recall_curve(const IndexType& type, const Source& source, const VectorView& queries,
                                  std::size_t shards, const WriteContext& context) {

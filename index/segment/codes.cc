@@ -187,10 +187,11 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
 Codes::Codes(const SegmentFiles& files, std::string_view prefix)
     : section_(named(prefix, "codes")),
       quantizer_(load_quantizer(files, prefix)),
-      code_bytes_(quantizer_->code_bytes()) {
+      code_bytes_(quantizer_->code_bytes()),
+      is_resident_(files.section(section_).home == Home::kDram) {
   const std::uint64_t places = files.fact("places", 0, kMaxVectors);
   files.expect_bytes(section_, places * code_bytes_);
-  if (files.section(section_).home == Home::kDram) codes_ = files.load(section_);
+  if (is_resident_) codes_ = files.load(section_);
   if (quantizer_->fine_bytes() == 0 || files.section(named(prefix, "fine_codes")).home != Home::kDram) return;
   fine_bytes_ = quantizer_->fine_bytes();
   files.expect_bytes(named(prefix, "fine_codes"), places * fine_bytes_);

@@ -21,7 +21,7 @@ struct CodePlan {
   std::size_t fine_bytes = 0;
   bool may_be_shorter = false;  ///< Whether the lengths come from the budget, and not from the user.
   std::uint64_t codebook_bytes = UINT64_MAX;
-  Home home = Home::kDram;  ///< On disk where the lists hold copies.
+  Home home = Home::kDram;  ///< On disk where lists or postings hold copies.
   Home fine_home = Home::kDram;
   /// Codes of this length, with no fine ones, are kept instead if they rank the data well enough.
   std::optional<std::size_t> quick_code_bytes;
@@ -51,6 +51,7 @@ class Codes {
   /// It loads the levels whose home is DRAM.
   Codes(const SegmentFiles& files, std::string_view prefix);
 
+  bool is_resident() const { return is_resident_; }
   const Quantizer& quantizer() const { return *quantizer_; }
   const std::byte* data() const { return codes_.data(); }
   const std::byte* code(std::uint32_t place) const { return data() + place * code_bytes_; }
@@ -83,6 +84,7 @@ class Codes {
   std::shared_ptr<const Quantizer> quantizer_;
   std::size_t code_bytes_;
   std::size_t fine_bytes_ = 0;  // in DRAM
+  bool is_resident_;
   Resident codes_;
   Resident fine_;
 };

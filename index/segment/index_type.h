@@ -114,6 +114,9 @@ struct Forecast {
   std::uint64_t kept_bytes = 0;  ///< Held throughout, even then.
   std::uint64_t row_bytes = 0;   ///< For each vector of the part in hand.
   std::uint64_t scratch_bytes = 0;
+
+  std::vector<std::uint64_t>
+      hot_sections;  ///< The parts of `tier_bytes` that lie apart from the vectors, hottest first.
 };
 
 class IndexType {

@@ -7,31 +7,55 @@
 #include "backends/tracing.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "index/config/chain.h"
 
 namespace tiervec {
 namespace {
 
-/// The device of each section; the empty name stands for the rest.
-std::map<std::string_view, std::string_view> parse_on(std::string_view on, const SegmentFiles& segment) {
-  std::vector<std::string_view> sections;
-  for (const SectionEntry& section : segment.entry().sections) {
-    if (section.home == Home::kTier) sections.push_back(section.name);
-  }
-  std::map<std::string_view, std::string_view> devices;
-  for (const std::string_view part : split(on, ',')) {
-    const std::size_t mark = part.find_first_of("=:");  // a device's path may hold '=' too
-    const bool named = mark != std::string_view::npos && part[mark] == '=';
-    const std::string_view section = named ? part.substr(0, mark) : "";
-    const std::string_view device = device_named(named ? part.substr(mark + 1) : part);
-    if (named && !segment.is_run())
-      choose("section on a tier", section, sections);  // a run may lack one of the index's
+/// From the one that is read most for its size. Any other comes after them.
+constexpr std::string_view kHottestSections[] = {"codes", "lists", "fine_codes", "postings", "graph"};
 
-    medium_of(device);  // refuses a wrong name before any device is loaded
-    if (!devices.emplace(section, device).second) {
-      refuse("'{}' names two devices for {}", on, named ? section : "the index");
+/// The device of each section on a tier. A section lies on one device in all segments.
+std::map<std::string_view, std::string_view> place_sections(std::string_view on,
+                                                            std::span<const SegmentFiles> segments) {
+  std::map<std::string_view, std::uint64_t> bytes_of_section;
+  std::uint64_t raw_bytes = 0;
+  for (const SegmentFiles& segment : segments) {
+    raw_bytes += segment.count() * segment.manifest().vector_bytes();
+    for (const SectionEntry& section : segment.entry().sections) {
+      if (section.home == Home::kTier) bytes_of_section[section.name] += section.bytes;
     }
   }
-  devices.emplace("", "ssd");
+  std::vector<std::string_view> sections;
+  for (const auto& [name, bytes] : bytes_of_section) sections.push_back(name);
+
+  const bool is_run = segments.front().is_run();
+  std::map<std::string_view, std::string_view> devices;
+  std::vector<std::string_view> tiers;
+  for (const std::string_view part : split(on, ',')) {
+    const std::size_t mark = part.find_first_of("=:");  // a device's path may hold '=' too
+    if (mark == std::string_view::npos || part[mark] != '=') {
+      tiers.push_back(part);
+      continue;
+    }
+    const std::string_view section = part.substr(0, mark);
+    const std::string_view device = device_named(part.substr(mark + 1));
+    if (!is_run) choose("section on a tier", section, sections);  // a run may lack one of the index's
+    medium_of(device);                                            // refuses a wrong name before any device is loaded
+    if (!devices.emplace(section, device).second) refuse("'{}' names two devices for {}", on, section);
+  }
+  if (tiers.empty()) tiers = {"ssd"};
+  const Chain chain(tiers);
+  std::erase_if(sections, [&](std::string_view section) { return devices.contains(section); });
+  std::ranges::stable_sort(sections, {},
+                           [](std::string_view name) { return std::ranges::find(kHottestSections, name); });
+  std::vector<std::uint64_t> sizes;
+  sizes.reserve(sections.size());
+  for (const std::string_view section : sections) sizes.push_back(bytes_of_section.at(section));
+  // The sizes of the tiers are the base's, so a run lies on the last.
+  const std::vector<std::string_view> placed =
+      is_run ? std::vector(sizes.size(), chain.last()) : chain.place(sizes, raw_bytes);
+  for (std::size_t i = 0; i < sections.size(); ++i) devices[sections[i]] = placed[i];
   return devices;
 }
 
@@ -69,12 +93,12 @@ Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const 
     std::vector<SectionFile> files;
     std::vector<std::pair<const SegmentFiles*, std::string>> sections;
   };
-  const auto device_of = parse_on(on, segments.front());
+  const auto device_of = place_sections(on, segments);
   std::map<std::string_view, Load> loads;
   for (const SegmentFiles& segment : segments) {
     for (const SectionEntry& section : segment.entry().sections) {
       if (section.home != Home::kTier) continue;
-      Load& load = loads[device_of.at(device_of.contains(section.name) ? std::string_view(section.name) : "")];
+      Load& load = loads[device_of.at(section.name)];
       load.files.push_back(segment.file_to_load(section.name));
       load.sections.emplace_back(&segment, section.name);
     }

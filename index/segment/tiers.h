@@ -15,8 +15,8 @@ class CachedDevice;
 
 class Tiers {
  public:
-  /// `on` is a list of DEVICE and SECTION=DEVICE. The bare device, or else "ssd", takes the sections not named.
-  /// The devices other than DRAM share `cache_bytes` equally.
+  /// `on` is a list of SECTION=DEVICE and of the tiers of a Chain. The chain, or else "ssd", takes the sections not
+  /// named. The devices other than DRAM share `cache_bytes` equally.
   Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
         const DeviceOpener& open = open_device, const TraceHook& trace = {}, Verify verify = Verify::kNever,
         std::uint64_t cache_bytes = 0);

@@ -1,6 +1,7 @@
 #include "index/types/build_budget.h"
 
 #include <bit>
+#include <cmath>
 
 #include "core/base/names.h"
 #include "core/os/available_memory.h"
@@ -34,6 +35,16 @@ void check_disk(std::uint64_t needed, const SegmentWriter& segment) {
        directory.string(), format_bytes(free));
 }
 
+/// The sections of a tiny index are mostly padding, so a few pages are allowed besides.
+void check_amplification(const Forecast& expected, const Source& source, const Settings& settings) {
+  constexpr std::uint64_t kSpareBytes = 4 * kPageBytes;
+  const auto raw = static_cast<double>(std::max<std::size_t>(source.vectors.count, 1) * row_bytes(source.vectors));
+  const double needed = static_cast<double>(expected.tier_bytes - std::min(expected.tier_bytes, kSpareBytes)) / raw;
+  if (settings.max_amplification == 0 || needed <= settings.max_amplification) return;
+  refuse("max_amplification={} is too little for layout={} with these options: the least that works is {:.2f}",
+         settings.max_amplification, settings.layout_name(), std::ceil(100 * needed) / 100);
+}
+
 }  // namespace
 
 void check_disk_for_shards(const Source& all, const Settings& settings, std::size_t shards,
@@ -46,6 +57,8 @@ void check_disk_for_shards(const Source& all, const Settings& settings, std::siz
 Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,
                         const SegmentWriter& segment) {
   const Forecast expected = type_of(settings).forecast(source, settings, memory);
+  const bool may_refuse = writing == Writing::kBuild || writing == Writing::kRelayout;
+  if (may_refuse) check_amplification(expected, source, settings);
   const std::uint64_t count = source.vectors.count;
   const std::uint64_t fixed =
       kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes + training_bytes(source.vectors);
@@ -59,7 +72,7 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
   if (!is_given && budget < whole) budget = std::bit_floor(budget);
   if (budget < least) {
     const std::string advice = fmt::format("the least that works is --build-memory {}M", divide_up(least, 1 << 20));
-    if (is_given && (writing == Writing::kBuild || writing == Writing::kRelayout)) {
+    if (is_given && may_refuse) {
       refuse("{} of memory is too little to write this index: {}", format_bytes(budget), advice);
     }
     note_once(fmt::format("memory is short: {}, and that is taken", advice));

@@ -1,4 +1,4 @@
-// Records of one size, end to end. The `resident` layout is two such tables: lists in DRAM, and vectors on the tier.
+// Records of one size, end to end. The layouts `resident` and `separate` are two such tables: lists, and vectors.
 #pragma once
 
 #include "layout/graph/record_table.h"

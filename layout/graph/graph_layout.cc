@@ -36,9 +36,14 @@ std::optional<NodeView> read_node(SectionScan& section, const RecordTable& table
 LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format) {
   const std::size_t places = format.list.places;
   if (layout == GraphLayoutType::kCsr) return {0, 0, CsrTable::offsets_bytes(places), places * format.most_bytes()};
-  if (layout == GraphLayoutType::kResident) {
-    return {0, 0, FlatTable(format.list_only(), places).bytes(), FlatTable(format.vector_only(), places).bytes()};
-  }
+  const std::uint64_t lists = FlatTable(format.list_only(), places).bytes();
+  const std::uint64_t vectors = FlatTable(format.vector_only(), places).bytes();
+  if (layout == GraphLayoutType::kResident) return {0, 0, lists, vectors};
+  if (layout == GraphLayoutType::kSeparate) return {0, 0, 0, lists + vectors};
+  if (layout == GraphLayoutType::kPostings)
+    return shares_pages_beside_postings(format.vector.bytes())
+               ? traits_of_layout(GraphLayoutType::kPadded, format.vector_only())
+               : LayoutTraits{0, 0, 0, vectors};
   if (layout == GraphLayoutType::kReplicated) {
     const ReplicatedTable table(format, places);
     return {1, table.copies_per_block(), 0, table.bytes()};
@@ -62,9 +67,15 @@ void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFo
   if (format.block_unit != kPageBytes) segment.set_fact("block_unit", format.block_unit);
   if (layout == GraphLayoutType::kCsr) {
     CsrTable::write(segment, "graph", Home::kTier, format, places, source);
-  } else if (layout == GraphLayoutType::kResident) {
-    FlatTable(format.list_only(), places).write(segment, "lists", Home::kDram, source);
+  } else if (has_lists_in_words(layout)) {
+    const Home home = layout == GraphLayoutType::kResident ? Home::kDram : Home::kTier;
+    FlatTable(format.list_only(), places).write(segment, "lists", home, source);
     FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source);
+  } else if (layout == GraphLayoutType::kPostings) {
+    FlatTable(format.list_only(), places).write(segment, "lists", Home::kDisk, source);
+    shares_pages_beside_postings(format.vector.bytes())
+        ? PagedTable(format.vector_only(), places).write(segment, "graph", source)
+        : FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source);
   } else if (layout == GraphLayoutType::kReplicated) {
     ReplicatedTable(format, places).write(segment, "graph", source);
   } else if (layout == GraphLayoutType::kSplit) {
@@ -83,11 +94,18 @@ GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : fo
   // A segment whose budget had no room for resident lists is in `csr`.
   if (layout == GraphLayoutType::kCsr || (layout == GraphLayoutType::kResident && !files.has("lists"))) {
     lists_ = std::make_unique<CsrTable>(files, "graph", format_, places);
-  } else if (layout == GraphLayoutType::kResident) {
+  } else if (has_lists_in_words(layout)) {
     if (format_.list.bits != 32 || format_.list.code_bytes > 0) files.damaged("manifest", "its lists are not in words");
     format_.list.is_in_words = true;
     lists_ = std::make_unique<FlatTable>(format_.list_only(), places);
     vectors_ = std::make_unique<FlatTable>(format_.vector_only(), places);
+  } else if (layout == GraphLayoutType::kPostings) {
+    lists_ = std::make_unique<FlatTable>(format_.list_only(), places);
+    if (shares_pages_beside_postings(format_.vector.bytes())) {
+      vectors_ = std::make_unique<PagedTable>(format_.vector_only(), places);
+    } else {
+      vectors_ = std::make_unique<FlatTable>(format_.vector_only(), places);
+    }
   } else if (layout == GraphLayoutType::kReplicated) {
     lists_ = std::make_unique<ReplicatedTable>(format_, places);
   } else if (layout == GraphLayoutType::kSplit) {

@@ -20,6 +20,7 @@ void PrintTo(const AwkwardDesign& design, std::ostream* out) { *out << design.na
 std::vector<AwkwardDesign> awkward_designs() {
   return {{"graph_for_ssd", {.for_device = "ssd", .options = {{"build_effort", "48"}}}},
           {"graph_for_dram", {.for_device = "dram", .options = {{"build_effort", "48"}}}},
+          {"postings", {.options = {{"layout", "postings"}, {"build_effort", "48"}}}},
           {"cluster_for_ssd", {.for_device = "ssd", .options = {{"kind", "cluster"}}}},
           {"cluster_for_dram", {.for_device = "dram", .options = {{"kind", "cluster"}}}}};
 }

@@ -30,6 +30,8 @@ const std::vector<Design>& designs() {
   static const std::vector<Design> all = {
       {"ForSsd", "", {}},
       {"NeighbourCodes", "", {{"neighbour_codes", "true"}, {"degree", "16"}}},
+      {"Postings", "", {{"layout", "postings"}}},
+      {"CodesOnTier", "", {{"layout", "separate"}, {"code_home", "tier"}}},
       {"Csr", "second-tier-graph", {}},
       {"Resident", "", {{"layout", "resident"}, {"degree", "31"}}},
       {"Padded", "diskann", {}},

@@ -105,7 +105,8 @@ class Filtered : public test::UpdateFixture {
 };
 
 INSTANTIATE_TEST_SUITE_P(Designs, Filtered,
-                         testing::Values("second-tier-graph", "starling", "dgai", "spann", "decoupled", "coded"),
+                         testing::Values("second-tier-graph", "starling", "dgai", "spann", "decoupled", "coded",
+                                         "postings", "separate"),
                          test::name_of_design);
 
 TEST_P(Filtered, FindsTheNearestMatchesAtEverySelectivity) {

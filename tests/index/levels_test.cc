@@ -134,7 +134,9 @@ TEST_F(SmallBudgets, ListsHoldTheCodesThatDramCannot) {
   const Vectors queries = test::random_vectors(20, 32, 2);
   const std::vector<VectorId> allowed = id_range(0, 400);
   for (const char* device : {"ssd", "emu:cxl"}) {
-    build(base.view(), directory(), {{.for_device = device, .options = {{"memory", "44000"}, {"build_effort", "32"}}}});
+    build(base.view(), directory(),
+          {{.for_device = device,
+            .options = {{"memory", "44000"}, {"build_effort", "32"}, {"neighbour_codes", "true"}}}});
     EXPECT_TRUE(info(directory()).facts.contains("neighbour_code_bytes"));
     EXPECT_LE(info(directory()).dram_bytes, 44'000U);
     const Index index = open(device);

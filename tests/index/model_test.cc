@@ -135,7 +135,7 @@ class ModelRun : public test::UpdateFixture {
 
 INSTANTIATE_TEST_SUITE_P(Designs, ModelRun,
                          testing::Values("dgai", "diskann", "gorgeous", "second-tier-graph", "spann", "decoupled",
-                                         "second-tier-cluster", "coded"),
+                                         "second-tier-cluster", "coded", "postings", "separate"),
                          test::name_of_design);
 
 TEST_P(ModelRun, AWriterAndAReaderMatchBruteForceAtEveryStep) {

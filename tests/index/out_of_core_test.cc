@@ -41,6 +41,19 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
 
 INSTANTIATE_TEST_SUITE_P(Kinds, InParts, testing::Values("vamana", "pipnn", "cluster"));
 
+using PostingsInParts = InParts;
+INSTANTIATE_TEST_SUITE_P(Kinds, PostingsInParts, testing::Values("vamana"));
+
+TEST_P(PostingsInParts, AreFilledWithinABudget) {
+  BuildOptions options{
+      {.options = {{"layout", "postings"}, {"degree", "12"}, {"build_effort", "24"}, {"build_memory", "1M"}}}};
+  const std::string message = message_of([&] { build(base_.view(), directory(), options); });
+  options.options["build_memory"] = message.substr(message.rfind(' ') + 1);
+  build(base_.view(), directory(), options);
+  EXPECT_GT(info(directory()).facts.at("build_parts"), 1);
+  EXPECT_GE(recall(), 0.95);
+}
+
 TEST_P(InParts, FindsTheNeighboursUnderEachMetric) {
   for (const Metric metric : {Metric::kInnerProduct, Metric::kCosine}) {
     build(base_.view(), directory(), tight(metric, "24"));

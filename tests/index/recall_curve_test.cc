@@ -114,6 +114,15 @@ TEST_P(KnownRecall, NewQueriesGetTheRecallThatWasAskedForAndLittleMore) {
   EXPECT_GE(recall_with({.recall = 0.99}, queries_), 0.99);
 }
 
+using RecallOfPostings = KnownRecall;
+INSTANTIATE_TEST_SUITE_P(Kinds, RecallOfPostings, testing::Values("graph"));
+
+TEST_P(RecallOfPostings, IsNotFlatteredByRowsThatChoseWhatPostingsHold) {
+  make({{"layout", "postings"}, {"posting_members", "8"}, {"max_amplification", "20"}});
+  expect_curve_holds_for(queries_);
+  EXPECT_GE(recall_with({}, queries_), 0.95);
+}
+
 TEST_P(KnownRecall, ShardsReachItTogether) {
   for (const char* sharding : {"nearness", "random"}) {
     make({{"shards", "6"}, {"sharding", sharding}});

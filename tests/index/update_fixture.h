@@ -25,9 +25,10 @@ class UpdateFixture : public IndexFixture, public testing::WithParamInterface<st
 
   /// The parameter is a preset or a layout.
   static BuildOptions design() {
-    const bool is_layout = GetParam() == "coded" || GetParam() == "decoupled";
+    const bool is_layout = std::set<std::string>{"coded", "decoupled", "postings", "separate"}.contains(GetParam());
     BuildOptions options{{.preset = is_layout ? "" : GetParam(), .options = {{"degree", "12"}}, .threads = 1}};
     if (is_layout) options.options["layout"] = GetParam();
+    if (GetParam() == "separate") options.options["code_home"] = "tier";
     if (GetParam() == "gorgeous") options.options["planner"] = "false";
     return options;
   }

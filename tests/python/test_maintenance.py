@@ -64,6 +64,7 @@ async def test_a_search_fills_in_its_statistics(path):
         with pytest.raises(TypeError, match="dictionary"):
             index.search(VECTORS[0], statistics=True)
     assert plain["effort"] == 33 and 0 < plain["reads"] < plain["bytes"] and not plain["estimated"]
+    assert plain["devices"] == {"emu:cxl": {"reads": plain["reads"], "bytes": plain["bytes"]}}
     assert waited["reads"] == plain["reads"] and ranged["reads"] > 0
 
 

@@ -18,13 +18,9 @@ void BoundedReranker::run(const Frontier& frontier, float deviations) {
 }
 
 void BoundedReranker::estimate(const Frontier& frontier) {
-  levels_.resize(frontier.size());
+  codes_.levels_of(frontier, levels_);
   estimates_.resize(frontier.size());
-  for (std::size_t i = 0; i < frontier.size(); ++i) {
-    levels_[i] = graph_.codes.levels(frontier[i].node);
-    graph_.codes.prefetch_fine(frontier[i].node);
-  }
-  scorer_.refine(levels_, estimates_.data());
+  codes_.scorer().refine(levels_, estimates_.data());
   Collector& results = vectors_.results();
   const bool looks_at_ids = graph_.has_ids && results.is_confined();
   ranked_.clear();
@@ -34,7 +30,7 @@ void BoundedReranker::estimate(const Frontier& frontier) {
     if (looks_at_ids && !results.takes(graph_.id_of(state.node), state.node)) {
       results.offer(estimate.distance, graph_.id_of(state.node), state.node);  // to be counted as refused
     } else if (!looks_at_ids || !results.has_kept(graph_.id_of(state.node))) {
-      ranked_.push_back({state.node, estimate});
+      ranked_.push_back({state.node, estimate, levels_[i].coarse});
     }
   }
   sort();
@@ -61,8 +57,8 @@ void BoundedReranker::read_fine_codes(float deviations) {
   auto next = ranked_.begin();
   graph_.fine_codes.read_blocks(chosen_, vectors_.stream(), patched_, [&](NodeId node, Bytes block, bool /*is_new*/) {
     next = std::ranges::find(next, ranked_.end(), node, &Ranked::node);
-    const CodeLevels levels{graph_.codes.code(node), graph_.fine_codes.view(node, block).vector};
-    scorer_.refine({&levels, 1}, &next->estimate);
+    const CodeLevels levels{next->coarse, graph_.fine_codes.view(node, block).vector};
+    codes_.scorer().refine({&levels, 1}, &next->estimate);
     next->estimate = ordered(next->estimate);
   });
   sort();
@@ -88,14 +84,14 @@ void BoundedReranker::read_doubtful_answers(float deviations) {
   chosen_.clear();
   if (ranked_.size() > results.k()) {
     const float border = (ranked_[results.k() - 1].estimate.distance + ranked_[results.k()].estimate.distance) / 2;
-    for (const auto& [node, estimate] : ranked_) {
+    for (const auto& [node, estimate, coarse] : ranked_) {
       if (estimate.distance - deviations * estimate.error > results.bound()) continue;
       if (!(std::abs(estimate.distance - border) >= deviations * estimate.error)) chosen_.push_back(node);
     }
   }
   vectors_.read_and_offer(chosen_);
   const float least = graph_.metric == Metric::kInnerProduct ? -INFINITY : 0;
-  for (const auto& [node, estimate] : ranked_) {
+  for (const auto& [node, estimate, coarse] : ranked_) {
     if (estimate.distance > results.bound()) return;
     if (!states_[node].is_exact) results.offer(std::max(estimate.distance, least), graph_.id_of(node), node);
   }

@@ -1,14 +1,15 @@
 // Ranks candidates by all the levels of their codes, and reads only those that the codes' known errors leave in doubt.
 #pragma once
 
+#include "index/graph/search/code_reader.h"
 #include "index/graph/search/vector_reader.h"
 
 namespace tiervec {
 
 class BoundedReranker {
  public:
-  BoundedReranker(const StoredGraph& graph, NodeStates& states, CodeScorer& scorer, VectorReader& vectors)
-      : graph_(graph), states_(states), scorer_(scorer), vectors_(vectors) {}
+  BoundedReranker(const StoredGraph& graph, NodeStates& states, CodeReader& codes, VectorReader& vectors)
+      : graph_(graph), states_(states), codes_(codes), vectors_(vectors) {}
 
   /// It allows for errors of so many standard deviations.
   void run(const Frontier& frontier, float deviations);
@@ -17,6 +18,7 @@ class BoundedReranker {
   struct Ranked {
     NodeId node = kNoNode;
     Estimate estimate;
+    const std::byte* coarse = nullptr;
   };
 
   void estimate(const Frontier& frontier);
@@ -27,7 +29,7 @@ class BoundedReranker {
 
   const StoredGraph& graph_;
   NodeStates& states_;
-  CodeScorer& scorer_;
+  CodeReader& codes_;
   VectorReader& vectors_;
   std::vector<CodeLevels> levels_;
   std::vector<Estimate> estimates_;

@@ -90,10 +90,10 @@ void FilteredSearch::scan() {
   matching_.reset(2 * std::max(effort_, kLeastScanned * k_));
   Nodes rest = matches_->all();
   const auto chunk = [&] { return rest.first(std::min(rest.size(), kScanChunk)); };
-  for (graph_.codes.prefetch(chunk()); !rest.empty();) {
+  for (neighbours_.expect(chunk()); !rest.empty();) {
     const Nodes now = chunk();
     rest = rest.subspan(now.size());
-    graph_.codes.prefetch(chunk());
+    neighbours_.expect(chunk());
     matching_.offer(neighbours_.score(now));
   }
 }

@@ -1,6 +1,7 @@
 #include "index/graph/search/graph_searcher.h"
 
 #include "index/graph/search/filtered_search.h"
+#include "index/graph/search/posting_searcher.h"
 #include "index/graph/search/reranker.h"
 #include "index/graph/search/resident_accessor.h"
 #include "index/graph/search/tier_accessor.h"
@@ -47,15 +48,16 @@ class GraphSearcher final : public Searcher {
   /// Returns the query's entry points.
   Scored begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
     states_.clear();
-    neighbours_.begin(query, effort);
+    codes_.begin(query, stream);
+    neighbours_.begin(effort);
     vectors_.begin(query, stream, results);
     accessor_.begin(stream);
     // The medoid may be the only way in, so it is never hidden.
     const NodeId hidden = held_out() != graph_.entry.nodes[0] ? held_out() : kNoNode;
     if (hidden != kNoNode) hide(hidden);
     if (graph_.resident) resident_.begin(*graph_.resident, stream, hidden);
-    const Scored entries = entry_.run(neighbours_.scorer());
-    if (graph_.has_neighbour_codes()) {
+    const Scored entries = entry_.run(codes_.scorer());
+    if (!graph_.codes.is_resident()) {
       neighbours_.mark_visited(entries.nodes);
       return entries;
     }
@@ -120,11 +122,12 @@ class GraphSearcher final : public Searcher {
 
   const StoredGraph& graph_;
   NodeStates states_;
-  NeighbourScorer neighbours_{graph_, states_};
+  CodeReader codes_{graph_};
+  NeighbourScorer neighbours_{graph_, states_, codes_};
   VectorReader vectors_{graph_, states_};
   TierAccessor accessor_{graph_, states_, neighbours_, vectors_};
   ResidentAccessor resident_{neighbours_};
-  Reranker reranker_{graph_, states_, neighbours_.scorer(), vectors_};
+  Reranker reranker_{graph_, states_, codes_, vectors_};
   EntrySearch entry_{graph_.entry, graph_.codes, graph_.entry_codes.data()};
   Frontier frontier_;
   FilteredSearch filtered_{graph_, neighbours_, accessor_, reranker_};
@@ -133,7 +136,7 @@ class GraphSearcher final : public Searcher {
 }  // namespace
 
 std::unique_ptr<Searcher> make_graph_searcher(const StoredGraph& graph) {
-  return std::make_unique<GraphSearcher>(graph);
+  return graph.postings ? make_posting_searcher(graph) : std::make_unique<GraphSearcher>(graph);
 }
 
 }  // namespace tiervec

@@ -1,27 +1,23 @@
 // Gathers the unvisited neighbours of the nodes that a query expands, and scores them by their codes.
 #pragma once
 
-#include "index/graph/search/node_states.h"
-#include "index/graph/stored/stored_graph.h"
+#include "index/graph/search/code_reader.h"
 #include "index/proximity/visited_filter.h"
 
 namespace tiervec {
 
 class NeighbourScorer {
  public:
-  NeighbourScorer(const StoredGraph& graph, NodeStates& states)
-      : graph_(graph),
-        states_(states),
-        scorer_(graph.codes.quantizer().make_scorer(graph.options.scoring)),
-        unpacked_(graph.layout.format().list.max_degree) {}
+  NeighbourScorer(const StoredGraph& graph, NodeStates& states, CodeReader& codes)
+      : graph_(graph), states_(states), codes_(codes), unpacked_(graph.layout.format().list.max_degree) {}
 
-  void begin(const Query& query, std::size_t effort) {
+  void begin(std::size_t effort) {
     visited_.reset(effort * unpacked_.size() * (graph_.options.expansion == Expansion::kNode ? 1 : 4));
     waiting_ = 0;
-    scorer_->prepare(query);
   }
 
-  CodeScorer& scorer() { return *scorer_; }
+  /// Starts to fetch what score() will need.
+  void expect(Nodes nodes) const { codes_.expect(nodes); }
 
   /// It lasts until the next list is unpacked.
   Nodes unpack(const NodeView& node) { return graph_.layout.format().list.read(node.list, unpacked_.data()); }
@@ -39,7 +35,7 @@ class NeighbourScorer {
     if (unvisited_.size() < waiting_ + nodes.size()) unvisited_.resize(2 * (waiting_ + nodes.size()));
     NodeId* added = unvisited_.data() + waiting_;
     std::size_t count = visited_.filter_visited(nodes, added);
-    graph_.codes.prefetch({added, count});
+    expect({added, count});
     if (graph_.layout.slotted() != nullptr) {
       count = std::remove_if(added, added + count, [&](NodeId node) { return !graph_.is_live(node); }) - added;
     }
@@ -47,7 +43,8 @@ class NeighbourScorer {
   }
 
   Scored score_unvisited() {
-    const Nodes nodes(unvisited_.data(), std::exchange(waiting_, 0));
+    const std::span nodes(unvisited_.data(), std::exchange(waiting_, 0));
+    if (graph_.tier_codes) std::ranges::sort(nodes);
     return graph_.has_neighbour_codes() ? Scored{nodes, estimates_.data()} : score(nodes);
   }
 
@@ -59,7 +56,7 @@ class NeighbourScorer {
   /// Scores nodes whether or not they have been visited.
   Scored score(Nodes nodes) {
     if (estimates_.size() < nodes.size()) estimates_.resize(nodes.size());
-    scorer_->score(graph_.codes.data(), nodes, estimates_.data());
+    codes_.score(nodes, estimates_.data());
     return {nodes, estimates_.data()};
   }
 
@@ -74,14 +71,14 @@ class NeighbourScorer {
       if (visited_.filter_visited(neighbours.subspan(i, 1), &unvisited_[waiting_ + positions_.size()]) > 0)
         positions_.push_back(i);
     }
-    scorer_->score(node.list.data() + graph_.layout.format().list.codes_at(neighbours.size()), positions_,
-                   estimates_.data() + waiting_);
+    codes_.scorer().score(node.list.data() + graph_.layout.format().list.codes_at(neighbours.size()), positions_,
+                          estimates_.data() + waiting_);
     waiting_ += positions_.size();
   }
 
   const StoredGraph& graph_;
   NodeStates& states_;
-  std::unique_ptr<CodeScorer> scorer_;
+  CodeReader& codes_;
   VisitedFilter visited_;
   std::vector<NodeId> unpacked_;
   std::vector<NodeId> unvisited_;

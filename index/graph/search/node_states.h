@@ -9,8 +9,8 @@ namespace tiervec {
 
 struct NodeState {
   NodeId node = kNoNode;
-  std::uint32_t kept_list = 0;  ///< Where its list is among those that the query keeps, if it `is_kept`.
-  float distance = 0;           ///< If it `is_exact`.
+  std::uint32_t kept_at = 0;  ///< Where its list or code is among those that the query keeps, if it `is_kept`.
+  float distance = 0;         ///< If it `is_exact`.
   bool is_requested = false;
   bool is_expanded = false;
   bool is_kept = false;

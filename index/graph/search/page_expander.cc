@@ -23,7 +23,7 @@ void PageExpander::rank(float bound) {
   for (const NodeView& node : co_located_) {
     if (!node.has_vector()) without_vectors_.push_back(node.node);
   }
-  if (!without_vectors_.empty()) graph_.codes.prefetch(without_vectors_);
+  if (!without_vectors_.empty()) neighbours_.expect(without_vectors_);
   const float* estimate = without_vectors_.empty() ? nullptr : neighbours_.score(without_vectors_).distances;
   for (std::uint32_t i = 0; i < co_located_.size(); ++i) {
     const NodeView& node = co_located_[i];
@@ -63,13 +63,13 @@ void PageExpander::keep(const NodeView& node) {
   const Nodes list = neighbours_.unpack(node);
   NodeState& state = states_[node.node];
   state.is_kept = true;
-  state.kept_list = kept_.size();
+  state.kept_at = kept_.size();
   kept_.push_back(list.size());
   kept_.insert(kept_.end(), list.begin(), list.end());
 }
 
 void PageExpander::expand_kept(NodeId node) {
-  const std::uint32_t at = states_[node].kept_list;
+  const std::uint32_t at = states_[node].kept_at;
   neighbours_.expand(node, {kept_.data() + at + 1, kept_[at]});
 }
 

@@ -4,10 +4,10 @@
 
 namespace tiervec {
 
-Reranker::Reranker(const StoredGraph& graph, NodeStates& states, CodeScorer& scorer, VectorReader& vectors)
+Reranker::Reranker(const StoredGraph& graph, NodeStates& states, CodeReader& codes, VectorReader& vectors)
     : graph_(graph), states_(states), vectors_(vectors) {
   if (graph.filter_codes) filter_ = graph.filter_codes->quantizer().make_scorer(graph.options.scoring);
-  if (graph.knows_errors()) bounded_.emplace(graph, states, scorer, vectors);
+  if (graph.knows_errors()) bounded_.emplace(graph, states, codes, vectors);
 }
 
 void Reranker::prepare(Rerank method, std::size_t effort, Frontier& frontier) const {

@@ -7,7 +7,7 @@ namespace tiervec {
 
 class Reranker {
  public:
-  Reranker(const StoredGraph& graph, NodeStates& states, CodeScorer& scorer, VectorReader& vectors);
+  Reranker(const StoredGraph& graph, NodeStates& states, CodeReader& codes, VectorReader& vectors);
 
   /// Empties the frontier, with room for the candidates that the method will want beside `effort`.
   void prepare(Rerank method, std::size_t effort, Frontier& frontier) const;

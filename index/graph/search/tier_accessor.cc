@@ -36,6 +36,12 @@ bool TierAccessor::is_block_awaited(const ByteRange& range) const {
 }
 
 Scored TierAccessor::next(float bound) {
+  if (graph_.tier_codes) {
+    // Reads arrive in the order of their requests, so the lists come before any code is asked for.
+    take_hits();
+    while (in_flight() > 0) take_arrival(bound);
+    return neighbours_.score_unvisited();
+  }
   if (!cache_hits_.empty() || !kept_hits_.empty()) {
     take_hits();
   } else if (pages_.can_search_kept() && !std::exchange(has_searched_kept_, true)) {

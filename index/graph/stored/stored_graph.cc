@@ -4,6 +4,15 @@ namespace tiervec {
 namespace {
 
 constexpr std::uint32_t kRerankReads = 16;
+/// A hop's codes are one batch, and so are a query's postings.
+constexpr std::uint32_t kCodeReads = 128;
+constexpr std::uint64_t kPostingBytesInFlight = 256 << 10;
+
+/// Between two codes, so many bytes cost less than a second request does.
+std::uint32_t gap_worth_reading(const DeviceTraits& traits) {
+  constexpr std::uint32_t kLeastNetworkLatencyNs = 1000;
+  return traits.typical_latency_ns >= kLeastNetworkLatencyNs ? kMostCodeRunBytes / 2 : 0;
+}
 
 PlacedTable place(const RecordTable& table, std::string_view section, const SegmentFiles& files, const Tiers& tiers,
                   bool wants_blocks) {
@@ -41,7 +50,10 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
       metric(files.manifest().metric),
       type(files.manifest().type),
       dimension(files.manifest().dimension) {
-  if (layout.format().list.is_in_words) {
+  if (options.has_postings()) {
+    postings.emplace(files, tiers, codes.quantizer().code_bytes());
+  } else if (files.section(layout.lists_section()).home == Home::kDram) {
+    if (!layout.format().list.is_in_words) files.damaged("manifest", "its lists in DRAM are not in words");
     resident.emplace(files, layout.lists_section(), layout.format().list);
     options.page_cache = false;
     options.expansion = Expansion::kNode;
@@ -50,12 +62,19 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
     is_on_blocks = tiers.traits(lists.placed).granularity >= kSmallestSector;
   }
   if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
-  if (has_neighbour_codes() != (files.section("codes").home != Home::kDram) ||
+  if (files.section("codes").home == Home::kTier) {
+    tier_codes = tiers.placed(files, "codes");
+    code_gap = gap_worth_reading(tiers.traits(*tier_codes));
+    // A hop waits for all its lists and then for all its codes, so it can score nothing in between.
+    options.window = WindowShape::kBeam;
+    options.expansion = Expansion::kNode;
+  }
+  if ((has_neighbour_codes() || postings) != (files.section("codes").home == Home::kDisk) ||
       (has_neighbour_codes() && layout.format().list.code_bytes != codes.quantizer().code_bytes())) {
     files.damaged("manifest", "its codes do not fit its lists");
   }
-  if (has_neighbour_codes()) {
-    files.expect_bytes("entry_codes", entry.nodes.size() * layout.format().list.code_bytes);
+  if (has_neighbour_codes() || tier_codes) {
+    files.expect_bytes("entry_codes", entry.nodes.size() * codes.quantizer().code_bytes());
     entry_codes = files.load("entry_codes");
     // A co-located node has no code at hand to be a candidate by, so its list is not worth keeping.
     options.page_cache = false;
@@ -91,7 +110,11 @@ StreamShape StoredGraph::stream_shape() const {
       {layout.lists().largest_block(), vectors.table->largest_block(), fine_table ? fine_table->largest_block() : 0});
   const auto beam = static_cast<std::uint32_t>(options.beam);
   const std::uint32_t reads = std::max(beam, kRerankReads);
-  return {reads, largest, std::uint64_t{reads} * largest};
+  const StreamShape shape{reads, largest, std::uint64_t{reads} * largest};
+  if (postings) return widest(shape, {2 * kRerankReads, postings->table.slice_bytes, kPostingBytesInFlight});
+  if (!tier_codes) return shape;
+  const auto code = static_cast<std::uint32_t>(codes.quantizer().code_bytes());
+  return widest(shape, {kCodeReads, std::max(code, kMostCodeRunBytes), std::uint64_t{kCodeReads} * code});
 }
 
 void StoredGraph::apply(const Commit& commit) {

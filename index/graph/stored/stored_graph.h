@@ -6,6 +6,7 @@
 #include "core/quantization/scalar_codec.h"
 #include "index/graph/stored/entry.h"
 #include "index/graph/stored/placed_table.h"
+#include "index/graph/stored/postings.h"
 #include "index/graph/stored/resident_lists.h"
 #include "layout/graph/graph_layout.h"
 #include "layout/graph/node_cache.h"
@@ -14,6 +15,9 @@ namespace tiervec {
 
 /// The k for which the threshold of rerank=three-stage is found. A search scales it to its own.
 inline constexpr std::size_t kWarmUpNeighbours = 10;
+
+/// The longest read of several codes from a tier.
+inline constexpr std::uint32_t kMostCodeRunBytes = 512;
 
 GraphParameters graph_parameters(const Settings& settings);
 
@@ -44,15 +48,18 @@ struct StoredGraph {
   GraphParameters build;
   GraphLayout layout;
   std::optional<ResidentLists> resident;
-  PlacedTable lists;  ///< Unless they are resident.
+  std::optional<Postings> postings;
+  PlacedTable lists;  ///< Unless they are resident, or postings stand in for them.
   PlacedTable vectors;
   Codes codes;
+  std::optional<Placed> tier_codes;  ///< Where the codes are on a tier.
+  std::uint32_t code_gap = 0;        ///< Codes there that are no farther apart share a read.
   std::unique_ptr<Codes> filter_codes;
   std::size_t rerank_threshold = 0;
   EntryPoints entry;
   std::optional<PagedTable> fine_table;  ///< Where fine codes are on a tier.
   PlacedTable fine_codes;
-  Resident entry_codes;  ///< Where lists hold the codes.
+  Resident entry_codes;  ///< Where DRAM has no others.
   Resident place_ids;
   bool has_ids = false;              ///< Whether a node's id is known without a read.
   bool estimates_distances = false;  ///< Whether that is asked for, and the codes and ids in DRAM allow it.

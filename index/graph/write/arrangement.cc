@@ -85,13 +85,10 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
   return arrangement;
 }
 
-/// Fine codes on the tier are many to a page, so they decide the order, and records follow it.
-Arrangement arrange_for_fine_codes(const Source& source, const Graph& graph, const WriteContext& context) {
-  const std::size_t fine_bytes = tier_fine_bytes({source.metric, source.vectors.dimension, kCacheLineBytes});
-  std::vector<NodeId> rows =
-      place_rows(place_by_growth, graph, std::max<std::size_t>(kPageBytes / std::max<std::size_t>(fine_bytes, 32), 1),
-                 context.pool)
-          .rows;
+/// Codes on the tier are many to a read, so they decide the order, and records follow it.
+Arrangement arrange_for_codes(const Source& source, const Graph& graph, std::size_t in_read,
+                              const WriteContext& context) {
+  std::vector<NodeId> rows = place_rows(place_by_growth, graph, std::max<std::size_t>(in_read, 1), context.pool).rows;
   std::erase(rows, kNoNode);
   return {std::move(rows),
           format_for(source, context.settings, graph.adjacency.max_degree(), graph.adjacency.count(), false)};
@@ -115,21 +112,27 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
     vector.id_bytes = sizeof(VectorId);
     places = with_spare(source.vectors.count, 64);
   }
-  const bool is_resident = settings.graph.layout == GraphLayoutType::kResident;
-  const bool packs = settings.graph.layout == GraphLayoutType::kCsr || (settings.graph.pack_lists && !is_resident);
+  const bool is_in_words = has_lists_in_words(settings.graph.layout);
+  const bool packs = settings.graph.layout == GraphLayoutType::kCsr || (settings.graph.pack_lists && !is_in_words);
   const bool trims = settings.graph.trim_blocks && settings.graph.layout == GraphLayoutType::kPadded;
   return {vector,
           {static_cast<std::uint32_t>(degree), packs ? bits_for(places) : 32, static_cast<std::uint32_t>(places),
-           static_cast<std::uint32_t>(neighbour_code_bytes(source.vectors, settings)), is_resident},
+           static_cast<std::uint32_t>(neighbour_code_bytes(source.vectors, settings)), is_in_words},
           trims ? kSmallestSector : std::uint32_t{kPageBytes}};
 }
 
 Arrangement arrange(const Source& source, const Graph& graph, const WriteContext& context) {
   const GraphOptions& options = context.settings.graph;
-  if (options.layout != GraphLayoutType::kSplit) {
-    return (options.fine_codes == FineCodes::kTier ? arrange_for_fine_codes : arrange_in_pages)(source, graph, context);
+  const bool has_pages = options.layout == GraphLayoutType::kPadded || options.layout == GraphLayoutType::kReplicated;
+  if (options.code_home == Home::kTier && options.placement != place_by_id && !has_pages)
+    return arrange_for_codes(source, graph, kPageBytes / kCacheLineBytes, context);
+  if (options.code_home == Home::kDram && options.fine_codes == FineCodes::kTier &&
+      options.layout != GraphLayoutType::kSplit) {
+    const std::size_t fine_bytes = tier_fine_bytes({source.metric, source.vectors.dimension, kCacheLineBytes});
+    return arrange_for_codes(source, graph, kPageBytes / std::max<std::size_t>(fine_bytes, 32), context);
   }
   Arrangement arrangement = arrange_in_pages(source, graph, context);
+  if (options.layout != GraphLayoutType::kSplit) return arrangement;
   // There the lists lie in the pages as they were placed. The nodes' numbers place only their vectors, which have pages
   // of another capacity, and never move.
   arrangement.owners = std::move(arrangement.rows);

@@ -2,6 +2,7 @@
 
 #include "core/quantization/multilevel/model.h"
 #include "index/graph/stored/entry.h"
+#include "index/graph/stored/postings.h"
 #include "index/graph/write/arrangement.h"
 
 namespace tiervec {
@@ -29,6 +30,8 @@ bool saves_bytes(const Settings& settings) {
 /// in fewer of them where a read is cheap.
 std::size_t longest_useful_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings) {
   const std::size_t dimension = vectors.dimension;
+  if (settings.graph.has_postings())
+    return may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension;
   if (type == &kProductQuantizer) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
   std::size_t lines =
       std::size_t{dimension <= 1024 ? 1U : 2U} * (dimension <= 192 || settings.reads_are_cheap() ? 1 : 2);
@@ -95,18 +98,69 @@ std::uint64_t cache_within(std::uint64_t left, std::uint64_t whole_cache_bytes, 
   return std::min({left, whole_cache_bytes, options.cache_bytes > 0 ? options.cache_bytes : left});
 }
 
-MemoryPlan plan_for_neighbour_codes(const Source& source, const RecordFormat& format, const Settings& settings,
-                                    const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry) {
+/// The length of codes that no budget of DRAM limits.
+std::size_t code_bytes_near(std::size_t wanted, const VectorView& vectors, const Settings& settings) {
   const QuantizerType* type = steering_choice(settings);
+  const std::size_t given = settings.graph.code_bytes;
+  const std::size_t bytes = given > 0 ? given : fitting_code(type, vectors, settings, wanted);
+  check_code_bytes(type, vectors, bytes);
+  return bytes;
+}
+
+/// What the tiers before a chain's last have for each vector, beside a list that lies apart from it.
+std::uint64_t fast_bytes_for_codes(const Source& source, const RecordFormat& format, const Settings& settings) {
+  const std::uint64_t count = std::max<std::size_t>(source.vectors.count, 1);
+  const std::uint64_t each = settings.fast_tier.bytes_beside(count * row_bytes(source.vectors)) / count;
+  const bool holds_lists = settings.graph.layout == GraphLayoutType::kSeparate;
+  return each - std::min<std::uint64_t>(each, holds_lists ? format.list.bytes(format.list.max_degree) : 0);
+}
+
+CodePlan plan_codes_on_tier(const Source& source, const RecordFormat& format, const Settings& settings) {
+  const QuantizerType* type = steering_choice(settings);
+  const bool is_chained = settings.fast_tier.is_given();
+  const std::uint64_t room = is_chained ? fast_bytes_for_codes(source, format, settings) : UINT64_MAX;
+  // Each cache line of a code is a load from the tier for each neighbour, so a fine level does the ranking if it can.
+  const bool has_fine = settings.graph.fine_codes == FineCodes::kTier;
+  CodePlan plan{type, code_bytes_near(has_fine ? kCacheLineBytes : std::max<std::uint64_t>(room, kShortestSteeringCode),
+                                      source.vectors, settings)};
+  const CodeShape shape{source.metric, source.vectors.dimension, plan.code_bytes};
+  if (has_fine && can_have_fine_codes(type, shape)) {
+    // Their blocks are padded to pages.
+    const std::uint64_t left = room - std::min<std::uint64_t>(room, plan.code_bytes + 1);
+    plan.fine_bytes =
+        is_chained
+            ? fitting_fine_code(shape, kMostBits, kPageBytes / divide_up(kPageBytes, std::max<std::uint64_t>(left, 1)))
+            : tier_fine_bytes(shape);
+    plan.fine_home = Home::kTier;
+  }
+  return plan;
+}
+
+/// DRAM holds the codes of the entry points or of the postings' centroids, and no others.
+MemoryPlan plan_without_codes(const Source& source, const RecordFormat& format, const Settings& settings,
+                              const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry) {
+  const GraphOptions& options = settings.graph;
+  const VectorView& vectors = source.vectors;
+  MemoryPlan plan{entry, {steering_choice(settings), format.list.code_bytes}};
+  if (options.has_postings()) {
+    plan.codes.code_bytes = code_bytes_near(posting_code_bytes(vectors.dimension), vectors, settings);
+  } else if (options.code_home == Home::kTier) {
+    plan.codes = plan_codes_on_tier(source, format, settings);
+  }
+  plan.codes.home = options.home_of_codes();
   const std::uint64_t fixed = fixed_bytes(source, format, settings, entry) +
-                              EntryPoints::count(entry, settings, source.vectors.count) * format.list.code_bytes;
-  const std::uint64_t left = memory.grant(fixed, fixed) - fixed;
+                              EntryPoints::count(entry, settings, vectors.count) * plan.codes.code_bytes;
+  const std::uint64_t each = options.has_postings() ? Postings::dram_for_each(plan.codes.code_bytes) : 0;
+  const std::uint64_t wanted = divide_up(vectors.count, options.posting_members) * each;
+  std::uint64_t left = memory.grant(fixed + each, fixed + wanted) - fixed;
+  if (options.has_postings()) {
+    plan.postings = std::min(left, wanted) / each;
+    left -= plan.postings * each;
+  }
   // A quarter of the spare DRAM is for the origins of data that lies in far groups.
-  MemoryPlan plan{entry,
-                  {type, format.list.code_bytes, 0, false,
-                   Codes::codebook_bytes(type, source.vectors.dimension) + left / 4, Home::kDisk}};
-  plan.cache_bytes = cache_within(left - left / 4, whole_cache_bytes, settings.graph);
-  plan.dram_bytes = fixed + plan.cache_bytes;
+  plan.codes.codebook_bytes = Codes::codebook_bytes(plan.codes.type, vectors.dimension) + left / 4;
+  if (!options.has_postings()) plan.cache_bytes = cache_within(left - left / 4, whole_cache_bytes, options);
+  plan.dram_bytes = fixed + plan.postings * each + plan.cache_bytes;
   return plan;
 }
 
@@ -115,12 +169,7 @@ MemoryPlan plan_for_neighbour_codes(const Source& source, const RecordFormat& fo
 std::size_t neighbour_code_bytes(const VectorView& vectors, const Settings& settings) {
   const GraphOptions& options = settings.graph;
   if (!options.has_neighbour_codes()) return 0;
-  // Each node that is expanded gets its exact distance, so a bit a dimension steers well enough.
-  const std::size_t wanted = std::max(kShortestSteeringCode, vectors.dimension / 8);
-  const std::size_t bytes =
-      options.code_bytes > 0 ? options.code_bytes : fitting_code(steering_choice(settings), vectors, settings, wanted);
-  check_code_bytes(steering_choice(settings), vectors, bytes);
-  return bytes;
+  return code_bytes_near(wanted_neighbour_code_bytes(vectors.dimension), vectors, settings);
 }
 
 std::size_t tier_fine_bytes(const CodeShape& shape) { return fitting_fine_code(shape, kBitsOnTier, UINT64_MAX); }
@@ -135,7 +184,7 @@ Settings settings_within(const MemoryBudget& memory, const Source& source, std::
                          const Settings& settings) {
   Settings within = settings;
   GraphOptions& options = within.graph;
-  if (options.layout != GraphLayoutType::kResident) return within;
+  if (options.layout != GraphLayoutType::kResident || options.code_home == Home::kTier) return within;
   const std::size_t code =
       options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
   const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
@@ -156,8 +205,8 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
                          const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry,
                          std::size_t code_bytes) {
   const GraphOptions& options = settings.graph;
-  if (format.list.code_bytes > 0)
-    return plan_for_neighbour_codes(source, format, settings, memory, whole_cache_bytes, entry);
+  if (options.home_of_codes() != Home::kDram)
+    return plan_without_codes(source, format, settings, memory, whole_cache_bytes, entry);
   const VectorView& vectors = source.vectors;
   const std::size_t dimension = vectors.dimension;
   const QuantizerType* type = steering_choice(settings);

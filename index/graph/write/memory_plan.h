@@ -11,6 +11,7 @@ struct MemoryPlan {
   CodePlan codes;
   std::uint64_t cache_bytes = 0;
   std::size_t filter_code_bytes = 0;
+  std::size_t postings = 0;      ///< Of the layout `postings`.
   bool keeps_ids = false;        ///< In DRAM, so that an answer need not be read for its id.
   std::uint64_t dram_bytes = 0;  ///< All of it together.
 };

@@ -4,12 +4,18 @@ namespace tiervec {
 
 PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const RecordFormat& format,
                          const WriteContext& context)
-    : source_(source), graph_(graph), rows_(rows), place_of_(graph.count()), code_bytes_(format.list.code_bytes) {
+    : source_(source),
+      graph_(graph),
+      rows_(rows),
+      place_of_(graph.count()),
+      lists_hold_codes_(format.list.code_bytes > 0) {
   for (NodeId place = 0; place < rows.size(); ++place) {
     if (rows[place] != kNoNode) place_of_[rows[place]] = place;
   }
-  if (code_bytes_ > 0) {
-    const SectionEntry& codes = *std::ranges::find(context.segment.entry().sections, "codes", &SectionEntry::name);
+  const SegmentEntry& entry = context.segment.entry();
+  if (const SectionEntry& codes = *std::ranges::find(entry.sections, "codes", &SectionEntry::name);
+      codes.home != Home::kDram) {
+    code_bytes_ = static_cast<std::size_t>(entry.facts.at("code_bytes"));
     all_codes_ = Table<std::byte>(Mapping::of_file(File::open(context.segment.directory() / codes.file)));
   }
   const std::optional<std::size_t> value_bytes = context.settings.graph.scalar_bytes();
@@ -26,19 +32,20 @@ std::vector<NodeId> PlacedNodes::places_of(Nodes rows) const {
   return places;
 }
 
-Bytes PlacedNodes::codes_of(Nodes places) {
-  codes_.resize(places.size() * code_bytes_);
+Bytes PlacedNodes::codes_of(Nodes places, std::vector<std::byte>& room) const {
+  room.resize(places.size() * code_bytes_);
   for (std::size_t i = 0; i < places.size() && code_bytes_ > 0; ++i) {
-    std::ranges::copy(all_codes_.span(places[i] * code_bytes_, code_bytes_), &codes_[i * code_bytes_]);
+    std::ranges::copy(all_codes_.span(places[i] * code_bytes_, code_bytes_), &room[i * code_bytes_]);
   }
-  return codes_;
+  return room;
 }
 
 NodeData PlacedNodes::operator()(NodeId place) {
   const NodeId row = rows_[place];
   if (row == kNoNode) return {};
   neighbours_ = places_of(graph_[row]);
-  NodeData node{row_of(source_.vectors, row), source_.id_of(row), neighbours_, codes_of(neighbours_)};
+  NodeData node{row_of(source_.vectors, row), source_.id_of(row), neighbours_,
+                lists_hold_codes_ ? codes_of(neighbours_, codes_) : Bytes()};
   if (!codec_) return node;
   to_floats(node.vector, source_.vectors.type, values_);
   codec_->encode(values_, encoded_.data());

@@ -7,14 +7,14 @@ namespace tiervec {
 
 class PlacedNodes {
  public:
-  /// Where lists are to hold codes, the segment has those already. It writes what scalar storage needs.
+  /// The segment has its codes already. It writes what scalar storage needs.
   PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const RecordFormat& format,
               const WriteContext& context);
 
   NodeId place_of(std::size_t row) const { return place_of_[row]; }
   std::vector<NodeId> places_of(Nodes rows) const;
-  /// End to end, if lists hold codes. They last until the next call.
-  Bytes codes_of(Nodes places);
+  /// End to end in `room`, where their home is not DRAM. Any thread may ask.
+  Bytes codes_of(Nodes places, std::vector<std::byte>& room) const;
   NodeData operator()(NodeId place);
 
  private:
@@ -23,7 +23,8 @@ class PlacedNodes {
   Nodes rows_;
   std::vector<NodeId> place_of_;
   std::optional<ScalarCodec> codec_;
-  std::size_t code_bytes_;
+  bool lists_hold_codes_;
+  std::size_t code_bytes_ = 0;
   Table<std::byte> all_codes_;
   std::vector<NodeId> neighbours_;
   std::vector<std::byte> codes_;

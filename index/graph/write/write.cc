@@ -8,6 +8,8 @@
 #include "index/graph/write/memory_plan.h"
 #include "index/graph/write/placed_nodes.h"
 #include "index/graph/write/planner.h"
+#include "index/graph/write/posting_clusters.h"
+#include "index/graph/write/posting_writer.h"
 #include "index/graph/write/warm_up.h"
 #include "index/proximity/pipnn.h"
 #include "index/proximity/points/build_vectors.h"
@@ -34,7 +36,28 @@ void write_ids(const Source& source, Nodes rows, std::uint32_t id_bytes, Segment
   segment.add(section);
 }
 
+void refuse_what_needs_codes_in_dram(const GraphOptions& options) {
+  if (!options.has_postings() && options.code_home == Home::kDram) return;
+  const std::pair<bool, std::string_view> needs[] = {
+      {options.layout == GraphLayoutType::kSplit, "layout=split"},
+      {options.filter_codes, "filter_codes"},
+      {options.planner, "planner"},
+      {options.has_postings() && options.fine_codes == FineCodes::kTier, "fine_codes=tier"}};
+  for (const auto& [is_set, name] : needs) {
+    if (is_set) refuse("{} does not go with {}", options.has_postings() ? "layout=postings" : "code_home=tier", name);
+  }
+}
+
+/// Those that are on the tier, alone or in postings.
+std::uint64_t tier_bytes_of_codes(const Source& source, const RecordFormat& format, const Settings& settings,
+                                  const MemoryPlan& plan) {
+  const std::uint64_t count = source.vectors.count;
+  if (!settings.graph.has_postings()) return plan.codes.home == Home::kTier ? count * plan.codes.code_bytes : 0;
+  return plan_postings(source, format, settings, plan.postings, plan.codes.code_bytes).bytes();
+}
+
 Forecast forecast_at(std::size_t degree, const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  refuse_what_needs_codes_in_dram(settings.graph);
   const RecordFormat format =
       format_for(source, settings, degree, source.vectors.count, settings.graph.placement == place_by_id);
   const LayoutTraits traits = traits_of_layout(settings.graph.layout, format);
@@ -58,14 +81,23 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
   const std::uint64_t entries = EntryPoints::bytes(plan.entry, settings, count);
   const FineCodes fine =
       plan.codes.fine_bytes > 0 && !plan.codes.quick_code_bytes ? settings.graph.fine_codes : FineCodes::kNone;
-  return {traits.tier_bytes + (fine == FineCodes::kTier ? Codes::fine_table(plan.codes.fine_bytes, count).bytes() : 0),
+  const std::uint64_t code_bytes = tier_bytes_of_codes(source, format, settings, plan);
+  const std::uint64_t fine_bytes =
+      fine == FineCodes::kTier ? Codes::fine_table(plan.codes.fine_bytes, count).bytes() : 0;
+  const std::uint64_t list_bytes = settings.graph.layout == GraphLayoutType::kSeparate ? count * list : 0;
+  const std::size_t members = plan.postings > 0 ? count / plan.postings : 0;
+  return {traits.tier_bytes + code_bytes + fine_bytes,
           plan.dram_bytes,
           plan.cache_bytes,
           {{"code_bytes", std::to_string(plan.codes.quick_code_bytes.value_or(plan.codes.code_bytes))},
-           {"fine_codes", std::string(name_in(kFineCodes, fine))}},
-          count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries,
+           {"fine_codes", std::string(name_in(kFineCodes, fine))},
+           {"posting_members",
+            std::to_string(std::clamp<std::size_t>(members, settings.graph.posting_members, kMostPostingMembers))}},
+          count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries +
+              PostingClusters::bytes_for(source, plan.postings),
           row + point + std::max(point, lists) + 48,
-          count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0))};
+          count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0)),
+          {code_bytes, list_bytes, fine_bytes}};
 }
 
 void write_within(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
@@ -74,8 +106,8 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   forecast_at(graph.adjacency.max_degree(), source, settings, context.memory);
   if (settings.graph.neighbour_codes && !settings.graph.has_neighbour_codes()) {
     note(
-        "neighbour_codes is skipped: it needs the layout padded or csr, without filter_codes, planner or "
-        "fine_codes=tier");
+        "neighbour_codes is skipped: it needs the layout padded or csr, without filter_codes, planner, "
+        "code_home=tier or fine_codes=tier");
   }
   auto [rows, format, owners] = arrange(source, graph, context);
 
@@ -116,7 +148,11 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   }
   entry.nodes = nodes.places_of(entry.nodes);
   entry.write(segment);
-  if (format.list.code_bytes > 0) segment.add("entry_codes", Home::kDram, nodes.codes_of(entry.nodes));
+  if (settings.graph.has_postings()) {
+    write_postings(source, graph.adjacency, format, nodes, *quantizers[0], plan.postings, context);
+  } else if (std::vector<std::byte> room; plan.codes.home != Home::kDram) {
+    segment.add("entry_codes", Home::kDram, nodes.codes_of(entry.nodes, room));
+  }
 
   context.pool.report("writing", 0, 1);
   write_layout(segment, settings.graph.layout, format, std::ref(nodes), owners);

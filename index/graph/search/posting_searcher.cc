@@ -1,0 +1,171 @@
+#include "index/graph/search/posting_searcher.h"
+
+#include "core/math/sample.h"
+#include "index/graph/search/reranker.h"
+
+namespace tiervec {
+namespace {
+
+constexpr std::size_t kEffortForPosting = 2;
+/// The graph of centroids is in DRAM, so a wide search of it costs less than one wrong posting.
+constexpr std::size_t kCentroidBreadth = 3;
+constexpr std::size_t kLeastCentroidBreadth = 32;
+
+class PostingSearcher final : public Searcher {
+ public:
+  explicit PostingSearcher(const StoredGraph& graph) : graph_(graph), postings_(graph.postings.value()) {}
+
+  void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
+    if (postings_.table.postings == 0) return;
+    if (results.is_range()) return search_range(query, effort, stream, results);
+    if (effort >= graph_.places()) return read_all(query, stream, results);
+    begin(query, effort, stream, results);
+    for (std::size_t wanted = divide_up(effort, kEffortForPosting); scan_nearest(wanted, stream); wanted *= 2) {
+      if (frontier_.size() >= effort) break;
+    }
+    reranker_.run(graph_.options.rerank, query, frontier_);
+  }
+
+  // The k-th match is about the (k / share)-th nearest vector, and the postings for so many answers grow more slowly
+  // than the answers do. Matches that lie far from the query show as too few in the postings, or as better ones in
+  // later postings.
+  void search_among(const Matches& matches, const Query& query, std::size_t effort, ReadStream& stream,
+                    Collector& results) override {
+    const double share = std::min(1.0, static_cast<double>(matches.count()) / static_cast<double>(graph_.places()));
+    const std::size_t first = divide_up(effort, kEffortForPosting) / std::sqrt(std::max(share, 1e-12));
+    const auto is_cheaper = [&](std::size_t wanted) { return reads_for(wanted) < matches.count(); };
+    if (effort >= graph_.places() || !is_cheaper(first)) return read_and_offer(query, matches, stream, results);
+    begin(query, effort, stream, results);
+    matches_ = &matches;
+    float kth = INFINITY;
+    for (std::size_t wanted = first; scan_nearest(wanted, stream); wanted *= 2) {
+      constexpr double kScarcity = 2;
+      const float before =
+          std::exchange(kth, frontier_.size() >= effort ? frontier_[results.k() - 1].distance : INFINITY);
+      const bool are_near = kScarcity * static_cast<double>(passed_) >= share * static_cast<double>(met_);
+      if (kth < INFINITY && ((wanted == first && are_near) || kth == before)) break;
+      if (!is_cheaper(2 * wanted)) return read_and_offer(query, matches, stream, results);
+    }
+    reranker_.run(Rerank::kAdaptive, query, frontier_);
+  }
+
+  void read(Nodes places, ReadStream& stream, const Visit& visit) override { vectors_.read(places, stream, visit); }
+
+ private:
+  void begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
+    states_.clear();
+    codes_.begin(query, stream);
+    vectors_.begin(query, stream, results);
+    reranker_.prepare(graph_.options.rerank, effort, frontier_);
+    visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
+    scanned_.clear();
+    matches_ = nullptr;
+    met_ = passed_ = 0;
+  }
+
+  /// What so many postings cost, in reads of a vector.
+  std::size_t reads_for(std::size_t postings) const {
+    constexpr std::size_t kBytesForRead = 2 * kPageBytes;
+    return postings * postings_.table.slices * (1 + postings_.table.slice_bytes / kBytesForRead);
+  }
+
+  /// Scans those of the nearest so many postings that it has not scanned yet, and says whether any others are left.
+  bool scan_nearest(std::size_t wanted, ReadStream& stream) {
+    const PostingTable& table = postings_.table;
+    fresh_.clear();
+    if (wanted >= table.postings) {
+      fresh_ = row_range(0, table.postings);
+    } else {
+      centroids_.run(postings_.graph.adjacency, {&postings_.graph.medoid, 1},
+                     std::max(kLeastCentroidBreadth, kCentroidBreadth * wanted), [&](Nodes nodes, float* out) {
+                       for (const NodeId node : nodes) prefetch(centroid_code(node), table.code_bytes);
+                       codes_.scorer().score(centroid_code(0), nodes, out);
+                     });
+      for (std::size_t i = 0; i < std::min(wanted, centroids_.closest().size()); ++i)
+        fresh_.push_back(centroids_.closest()[i].node);
+    }
+    std::erase_if(fresh_, [&](NodeId posting) { return std::exchange(scanned_[posting].is_expanded, true); });
+    const std::size_t slices = fresh_.size() * table.slices;
+    for (std::size_t asked = 0, taken = 0; taken < slices; ++taken) {
+      for (; asked < slices && stream.has_room(table.slice_bytes); ++asked) {
+        const ByteRange range = table.range_of(fresh_[asked / table.slices], asked % table.slices);
+        stream.request(postings_.placed, range.offset, range.length);
+      }
+      scan(table.read(stream.next(), graph_.places()));
+    }
+    return wanted < table.postings;
+  }
+
+  const std::byte* centroid_code(NodeId node) const {
+    return postings_.centroid_codes.data() + node * postings_.table.code_bytes;
+  }
+
+  void scan(const PostingTable::Slice& slice) {
+    nodes_.resize(slice.places.size());
+    positions_.clear();
+    if (matches_ != nullptr) matches_->expect(slice.places);
+    for (std::uint32_t i = 0; i < slice.places.size(); ++i) {
+      if (visited_.filter_visited(slice.places.subspan(i, 1), &nodes_[positions_.size()]) == 0) continue;
+      ++met_;
+      if (slice.places[i] != held_out() && (matches_ == nullptr || matches_->has(slice.places[i])))
+        positions_.push_back(i);
+    }
+    passed_ += positions_.size();
+    estimates_.resize(positions_.size());
+    codes_.scorer().score(slice.codes, positions_, estimates_.data());
+    const float limit = frontier_.size() < frontier_.capacity() ? INFINITY : frontier_[frontier_.size() - 1].distance;
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < positions_.size(); ++i) {
+      if (estimates_[i] > limit) continue;
+      codes_.keep(nodes_[i], slice.codes + positions_[i] * postings_.table.code_bytes);
+      nodes_[count] = nodes_[i];
+      estimates_[count++] = estimates_[i];
+    }
+    frontier_.offer({Nodes(nodes_).first(count), estimates_.data()});
+  }
+
+  // Starling's rule, as in a traversal: while half of the candidates are in range, more are likely to be just beyond.
+  void search_range(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
+    const std::size_t found_before = results.size();
+    begin(query, 1, stream, results);
+    for (; effort < graph_.places(); effort *= 2) {
+      frontier_.reset(effort);
+      visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
+      scanned_.clear();
+      scan_nearest(divide_up(effort, kEffortForPosting), stream);
+      reranker_.read_best(frontier_, frontier_.size());
+      if (2 * (results.size() - found_before) < frontier_.size()) return;
+    }
+    read_all(query, stream, results);
+  }
+
+  void read_all(const Query& query, ReadStream& stream, Collector& results) {
+    read_and_offer(query, row_range(0, graph_.places()), stream, results);
+  }
+
+  const StoredGraph& graph_;
+  const Postings& postings_;
+  NodeStates states_;
+  CodeReader codes_{graph_};
+  VectorReader vectors_{graph_, states_};
+  Reranker reranker_{graph_, states_, codes_, vectors_};
+  MemorySearch centroids_;
+  Frontier frontier_;
+  VisitedFilter visited_;
+  NodeStates scanned_;  // by the postings' numbers
+  const Matches* matches_ = nullptr;
+  std::size_t met_ = 0;
+  std::size_t passed_ = 0;
+  std::vector<NodeId> fresh_;
+  std::vector<NodeId> nodes_;
+  std::vector<std::uint32_t> positions_;
+  std::vector<float> estimates_;
+};
+
+}  // namespace
+
+std::unique_ptr<Searcher> make_posting_searcher(const StoredGraph& graph) {
+  return std::make_unique<PostingSearcher>(graph);
+}
+
+}  // namespace tiervec

@@ -1,0 +1,127 @@
+#include "index/graph/write/posting_clusters.h"
+
+#include "core/math/sample.h"
+#include "index/graph/stored/postings.h"
+#include "index/proximity/memory_search.h"
+
+namespace tiervec {
+namespace {
+
+class Lloyd {
+ public:
+  Lloyd(PostingClusters& clusters, const Source& source, const WriteContext& context)
+      : clusters_(clusters), source_(source), context_(context), dimension_(source.vectors.dimension) {}
+
+  void link(Metric metric) {
+    clusters_.graph = {};
+    clusters_.graph =
+        build_graph(view_of(clusters_.centroids, dimension_), metric,
+                    {.degree = Postings::kCentroidDegree, .seed = context_.settings.seed}, context_.pool.quiet());
+  }
+
+  /// Rows with one home meet the same centroids, so they are taken together, unless they lie in a file.
+  void assign(bool has_homes) {
+    constexpr std::size_t kEffort = 16;
+    Membership& membership = clusters_.membership;
+    const bool is_by_home = has_homes && !context_.workspace.is_bounded();
+    const ClusterLists order = ClusterLists::gather(membership.clusters, is_by_home ? membership.count() : 0, {},
+                                                    [&](std::size_t row) { return membership.of(row).first(1); });
+    const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
+    const auto distance = [&](std::span<const float> point, NodeId node) {
+      const std::span<const float> centroid = std::span(clusters_.centroids).subspan(node * dimension_);
+      return std::min(INFINITY, kernel(bytes_of(point).data(), bytes_of(centroid).data(), dimension_));
+    };
+    const Graph& graph = clusters_.graph;
+    context_.pool.run(
+        "clustering", membership.count(), 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+          MemorySearch search;
+          std::vector<float> values(dimension_);
+          for (std::size_t i = begin; i < end; ++i) {
+            const std::size_t row = is_by_home ? order.items[i] : i;
+            const std::span<ClusterId> slots = membership.slots.span(row * membership.width, membership.width);
+            load_row(source_.vectors, row, source_.metric, values);
+            search.run(graph.adjacency, std::array{has_homes ? slots[0] : graph.medoid}, kEffort,
+                       [&](Nodes nodes, float* out) {
+                         for (const NodeId node : nodes) *out++ = distance(values, node);
+                       });
+            for (std::size_t rank = 0; rank < slots.size(); ++rank)
+              slots[rank] = rank < search.closest().size() ? search.closest()[rank].node : membership.clusters;
+          }
+        });
+  }
+
+  /// A centroid with no rows, or whose rows cancel out under the cosine, stays where it is.
+  void move_centroids(const std::function<bool(NodeId)>& is_held_out) {
+    const Membership& membership = clusters_.membership;
+    std::vector<float> means(clusters_.centroids.size());
+    std::vector<std::uint32_t> sizes(membership.clusters);
+    std::vector<float> values(dimension_);
+    for (NodeId row = 0; row < membership.count(); ++row) {
+      if (is_held_out(row)) continue;
+      const ClusterId home = membership.of(row)[0];
+      const float share = 1 / static_cast<float>(++sizes[home]);
+      float* mean = &means[home * dimension_];
+      load_row(source_.vectors, row, source_.metric, values);
+#pragma omp simd
+      for (std::size_t i = 0; i < dimension_; ++i) mean[i] = (1 - share) * mean[i] + share * values[i];
+    }
+    for (std::size_t cluster = 0; cluster < sizes.size(); ++cluster) {
+      const bool has_no_direction =
+          source_.metric == Metric::kCosine && is_zero(std::span(means).subspan(cluster * dimension_, dimension_));
+      if (sizes[cluster] == 0 || has_no_direction) continue;
+      load_row(view_of(means, dimension_), cluster, source_.metric,
+               std::span(clusters_.centroids).subspan(cluster * dimension_, dimension_));
+    }
+  }
+
+  /// A row whose nearest cluster is full takes the next as its home, or any that has room.
+  void bound_homes(std::size_t most_members) {
+    const Membership& membership = clusters_.membership;
+    std::vector<std::uint32_t> sizes(membership.clusters);
+    const auto has_room = [&](ClusterId cluster) { return cluster < sizes.size() && sizes[cluster] < most_members; };
+    ClusterId spare = 0;
+    for (std::size_t row = 0; row < membership.count(); ++row) {
+      const std::span<ClusterId> slots = membership.slots.span(row * membership.width, membership.width);
+      auto home = std::ranges::find_if(slots, has_room);
+      if (home == slots.end()) {
+        while (!has_room(spare)) ++spare;
+        *--home = spare;
+      }
+      std::rotate(slots.begin(), home, home + 1);
+      ++sizes[slots[0]];
+    }
+  }
+
+ private:
+  PostingClusters& clusters_;
+  const Source& source_;
+  const WriteContext& context_;
+  std::size_t dimension_;
+};
+
+}  // namespace
+
+PostingClusters::PostingClusters(const Source& source, std::size_t count, std::size_t most_members,
+                                 const std::function<bool(NodeId)>& is_held_out, const WriteContext& context)
+    : centroids(
+          load_rows(source.vectors, sample_rows(source.vectors.count, count, context.settings.seed), source.metric)),
+      membership{count, kClustersOfRow, {source.vectors.count * kClustersOfRow, context.workspace}} {
+  constexpr int kMoves = 3;
+  Lloyd lloyd(*this, source, context);
+  for (int move = 0; move <= kMoves; ++move) {
+    if (move > 0) lloyd.move_centroids(is_held_out);
+    lloyd.link(Metric::kL2);
+    lloyd.assign(move > 0);
+  }
+  lloyd.bound_homes(most_members);
+  if (source.metric == Metric::kInnerProduct) lloyd.link(source.metric);
+}
+
+std::uint64_t PostingClusters::bytes_for(const Source& source, std::size_t count) {
+  constexpr std::size_t kCopiesOfCentroid = 2;
+  constexpr std::size_t kCopiesOfList = 4;
+  return count *
+         (kCopiesOfCentroid * source.vectors.dimension * sizeof(float) + kCopiesOfList * Postings::dram_for_each(0));
+}
+
+}  // namespace tiervec

@@ -1,0 +1,125 @@
+// Indexes that keep no codes in DRAM, and chains of tiers.
+#include "index/config/chain.h"
+#include "index/config/configure.h"
+#include "index/types/forecast.h"
+#include "storage/manifest.h"
+#include "tests/index/fixture.h"
+
+namespace tiervec {
+namespace {
+
+using test::message_of;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+TEST(Chains, EachSectionGoesToTheFirstTierWithRoomForIt) {
+  const Chain chain = Chain::parse("ram@100,emu:cxl@25%,ssd");
+  const std::vector<std::uint64_t> sizes = {60, 200, 40, 51, 50};
+  EXPECT_THAT(chain.place(sizes, 1000), ElementsAre("dram", "emu:cxl", "dram", "ssd", "emu:cxl"));
+  EXPECT_THAT(message_of([&] { Chain::parse("dram@100,ssd@300").place(sizes, 1000); }), HasSubstr("is ssd@301"));
+}
+
+TEST(Chains, AWrongOneIsRefusedAndAPathMayHoldItsSigns) {
+  const auto refusal = [](const char* text) { return message_of([&] { Chain::parse(text); }); };
+  EXPECT_THAT(refusal("emu:cxl,ssd"), HasSubstr("each but the last has a size"));
+  EXPECT_THAT(refusal("emu:cxl@1G,emu:cxl"), HasSubstr("twice"));
+  EXPECT_THAT(refusal("emu:cxl@lots,ssd"), HasSubstr("the size of emu:cxl"));
+  EXPECT_THAT(refusal("emu:cxl@-5%,ssd"), HasSubstr("from 0%"));
+  EXPECT_THAT(refusal("emu:cxl@1G,sdd"), HasSubstr("did you mean 'ssd'"));
+  EXPECT_EQ(Chain::parse("pmem:/mnt/a@b/pool").last(), "pmem:/mnt/a@b/pool");
+  EXPECT_EQ(Chain::parse("pmem:/mnt/a,b").last(), "pmem:/mnt/a,b");
+  EXPECT_EQ(Chain::parse("pmem:/mnt/a@b/pool@2G,ssd").tiers()[0].size.bytes, 2U << 30);
+}
+
+TEST(ChosenDesigns, KeepToASmallBudgetOfDramAndToTheUsualAmplification) {
+  for (const auto& [dimension, type] : {std::pair(128U, ElementType::kUint8),
+                                        {384U, ElementType::kFloat32},
+                                        {384U, ElementType::kFloat16},
+                                        {768U, ElementType::kFloat32}}) {
+    const VectorView shape{nullptr, 1'000'000, dimension, type};
+    const auto raw = static_cast<double>(shape.count * row_bytes(shape));
+    for (const char* device : {"ssd", "emu:cxl", "emu:rdma", "emu:cxl@25%,ssd"}) {
+      for (const double percent : {0.5, 1.0, 2.0, 4.0, 8.0}) {
+        SCOPED_TRACE(fmt::format("{} dimensions for {} in {}%", dimension, device, percent));
+        const Settings settings =
+            settings_for_build({.for_device = device, .options = {{"memory", fmt::format("{}%", percent)}}}, shape);
+        const Forecast expected = forecast(shape, Metric::kL2, settings);
+        EXPECT_LE(static_cast<double>(expected.dram_bytes), raw * percent / 100);
+        EXPECT_LE(static_cast<double>(expected.tier_bytes), raw * 2.5);
+      }
+    }
+  }
+}
+
+class LittleDram : public test::IndexFixture {
+ protected:
+  static constexpr std::size_t kCount = 3000;
+  static constexpr std::size_t kDimension = 256;
+
+  void make(const std::string& device, Options options) const {
+    options.insert({{"build_effort", "32"}, {"recall_curve", "false"}});
+    build(base_.view(), directory(), {{.for_device = device, .options = options}});
+  }
+
+  std::uint64_t bytes_of_section(std::string_view name) const {
+    const Manifest manifest = read_manifest(directory());
+    return std::ranges::find(manifest.segments[0].sections, name, &SectionEntry::name)->bytes;
+  }
+
+  const test::Vectors base_ = test::random_vectors(kCount, kDimension, 1);
+  const test::Vectors queries_ = test::random_vectors(10, kDimension, 2);
+};
+
+TEST_F(LittleDram, AChainKeepsCodesAndListsOnItsFastTierAndReadsTheDiskOnlyForAnswers) {
+  make("emu:cxl@40%,ssd", {{"memory", "330K"}});
+  ASSERT_EQ(info(directory()).layout, "separate");
+  EXPECT_LE(info(directory()).dram_bytes, 330U << 10);
+  EXPECT_LE(bytes_of_section("codes") + bytes_of_section("lists") + bytes_of_section("fine_codes"),
+            kCount * kDimension * sizeof(float) * 2 / 5);
+  const Results found = open("emu:cxl@40%,ssd").search(queries_.view());
+  EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.95);
+  const auto& [cxl, disk] = std::tie(found.statistics.devices.at("emu:cxl"), found.statistics.devices.at("ssd"));
+  EXPECT_EQ(cxl.reads + disk.reads, found.statistics.reads);
+  EXPECT_EQ(cxl.bytes + disk.bytes, found.statistics.bytes);
+  EXPECT_THAT(disk.reads, testing::AllOf(testing::Ge(10 * queries_.count()), testing::Le(16 * queries_.count())));
+  for (const char* other : {"ssd", "emu:rdma", "dram@10%,emu:nvm@15%,ssd", "codes=dram,emu:cxl@20%,ssd"})
+    EXPECT_EQ(Neighbours(open(other).search(queries_.view())), found) << other;
+  EXPECT_THAT(message_of([&] { open("emu:cxl@40%,ssd@50%"); }), HasSubstr("the least that works is ssd@3072000"));
+}
+
+TEST_F(LittleDram, PostingsTakeOneReadEachAndFollowTheirBoundOnAmplification) {
+  make("ssd", {{"layout", "postings"}, {"max_amplification", "1.25"}});
+  EXPECT_LE(info(directory()).amplification, 1.25);
+  std::atomic<std::size_t> postings = 0;
+  const Index index(directory(),
+                    {.trace = [&](const TracedRead& read) { postings += read.section == "postings-0" ? 1 : 0; }});
+  EXPECT_GE(verify(index.search(queries_.view(), {.effort = 60}), base_, queries_, Metric::kL2), 0.95);
+  EXPECT_EQ(postings, 30 * queries_.count());
+}
+
+TEST_F(LittleDram, WhatCannotFitIsRefusedWithTheLeastThatWouldAndThatWorks) {
+  EXPECT_THAT(message_of([&] { make("emu:cxl@10%,ssd@50%", {}); }), HasSubstr("the least that works is ssd@"));
+  EXPECT_FALSE(std::filesystem::exists(directory()));
+  for (const char* layout : {"postings", "csr"}) {
+    const std::string message = message_of([&] { make("ssd", {{"layout", layout}, {"max_amplification", "1.01"}}); });
+    const std::string least = message.substr(message.rfind(' ') + 1);
+    make("ssd", {{"layout", layout}, {"max_amplification", least}});
+    EXPECT_LE(info(directory()).amplification, std::stod(least) + 0.01) << layout;
+  }
+  EXPECT_THAT(message_of([&] {
+                make("ssd", {{"code_home", "tier"}, {"planner", "true"}});
+              }),
+              HasSubstr("does not go with planner"));
+}
+
+TEST_F(LittleDram, TheLeastBudgetStillFindsTheNeighbours) {
+  for (const char* device : {"ssd", "emu:cxl"}) {
+    const std::string message = message_of([&] { make(device, {{"memory", "1"}}); });
+    const std::size_t start = message.find("--memory ") + std::strlen("--memory ");
+    make(device, {{"memory", message.substr(start, message.find(' ', start) - start)}});
+    EXPECT_GE(verify(open().search(queries_.view()), base_, queries_, Metric::kL2), 0.95) << device;
+  }
+}
+
+}  // namespace
+}  // namespace tiervec
