@@ -121,6 +121,10 @@ class Handle {
     without_gil([index = held()] { index->wait_for_merges(); });
   }
 
+  void stop_writing() const {
+    without_gil([index = held()] { Internals::updater_of(*index).stop_writing(); });
+  }
+
   void suit(ColumnChoice& choice) const {
     choice.suit_to(without_gil([index = held()] { return index->info(); }));
   }
@@ -265,6 +269,7 @@ void bind_handle(nb::module_& module) {
            "allowed"_a.none(), "recall"_a.none(), "attributes"_a)
       .def("refresh", &Handle::refresh)
       .def("wait_for_merges", &Handle::wait_for_merges)
+      .def("stop_writing", &Handle::stop_writing)
       .def("remove", &Handle::remove, "ids"_a, "string_ids"_a, "listener"_a.none())
       .def("remove_where", &Handle::remove_where)
       .def("write", &Handle::write)

@@ -266,6 +266,16 @@ bool Updater::refresh() {
   return has_changed;
 }
 
+void Updater::stop_writing() {
+  Merger::Lock lock(writing_);
+  std::unique_ptr<Merger> merger = std::move(merger_);
+  lock.unlock();
+  merger.reset();  // it waits for its threads, which take the lock
+  lock.lock();
+  session_.reset();
+  largest_reserved_ = kNoId;
+}
+
 WriteSession& Updater::session() {
   if (!session_) session_ = std::make_unique<WriteSession>(engine_);
   if (!merger_) merger_ = std::make_unique<Merger>(engine_, *session_, writing_);

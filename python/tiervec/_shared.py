@@ -90,9 +90,14 @@ class SharedIndex:
                 if self._has_existed:  # a swap may be between its two renames
                     raise ReplacedError(f"{self._path} no longer holds an index; to start afresh, make a new store")
                 return create()
-            with self._opener() as writer:
+            writer = self.current()
+            if writer is None:
+                raise ReplacedError(f"{self._path} lost its index just now")
+            try:
                 writer.declare_attributes({})  # it takes the lock, and catches up with the last holder
                 return update(writer)
+            finally:
+                writer._handle.stop_writing()
 
     def close(self) -> None:
         self._notice_fork()
