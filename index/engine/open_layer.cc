@@ -33,7 +33,7 @@ std::vector<SegmentFiles> own_shards(const Layer& layer) {
 
 /// A run would take a disk about half as many reads as the base does, however small it is.
 bool stays_in_dram(const Layer& layer, const StoredIndex& index, const OpenLayer* base) {
-  return base != nullptr && (base->device() == "ssd" || base->is_only_state()) &&
+  return base != nullptr && (base->device() == "ssd" || base->device().ends_with(",ssd") || base->is_only_state()) &&
          layer.manifest().bytes_in(Home::kTier) <= index.memtable_bytes(base->settings());
 }
 
@@ -52,8 +52,20 @@ std::uint64_t tier_cache_for(const StoredIndex& index, const Settings& settings)
 }
 
 std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
-  if (base != nullptr) return base->is_only_state() ? "ssd" : base->device();
+  // A disk would take a read for each code.
+  if (base != nullptr) return base->is_only_state() ? "codes=dram,ssd" : base->tiers().by_section();
   return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : std::string(device_named(options.on));
+}
+
+bool has_codes_on_tier(const SegmentFiles& files) {
+  return files.has("codes") && files.section("codes").home == Home::kTier;
+}
+
+/// Of the sections whose home is a tier, those that a run keeps in DRAM.
+std::uint64_t held_bytes_of(const Layer& layer, bool is_in_dram, const OpenLayer* base) {
+  if (is_in_dram) return layer.manifest().bytes_in(Home::kTier);
+  const SegmentFiles& files = layer.segments()[0];
+  return base != nullptr && base->is_only_state() && has_codes_on_tier(files) ? files.section("codes").bytes : 0;
 }
 
 }  // namespace
@@ -63,6 +75,7 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
     : opened_(std::move(layer)),
       settings_(search_settings(index.settings(), opening.options)),
       is_in_dram_(stays_in_dram(*opened_, index, base)),
+      held_bytes_(held_bytes_of(*opened_, is_in_dram_, base)),
       device_(is_in_dram_ ? "dram" : device_for(settings_, opening.options, base)),
       tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
              opening.open, opening.options.trace, settings_.verify,
@@ -76,6 +89,10 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
     if (!communicator().owns(files.number())) continue;
     segments_[files.number()] = index.type().open(files, settings_, tiers_);
     shape_ = widest(shape_, segments_[files.number()]->stream_shape());
+  }
+  if (const SegmentFiles& own = opened_->segments()[base == nullptr ? communicator().rank() : 0];
+      has_codes_on_tier(own) && tiers_.traits(tiers_.placed(own, "codes")).granularity >= kSmallestSector) {
+    note_once("this index reads its codes one by one, which is slow on a disk; give --on the tiers that --for named");
   }
   changes_in_place_ = base == nullptr && segments_.size() == 1 && segments_[0]->changes_in_place();
 }

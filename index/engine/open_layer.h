@@ -42,8 +42,8 @@ class OpenLayer {
   /// With the options that it was opened with.
   const Settings& settings() const { return settings_; }
   const std::string& device() const { return device_; }
-  /// Of a small run, which is kept in DRAM in place of a slow tier.
-  std::uint64_t held_bytes() const { return is_in_dram_ ? opened_->manifest().bytes_in(Home::kTier) : 0; }
+  /// What a run keeps in DRAM in place of a slow tier: all of a small one, or its codes.
+  std::uint64_t held_bytes() const { return held_bytes_; }
   const Tiers& tiers() const { return tiers_; }
   const StreamShape& shape() const { return shape_; }
   std::size_t shards() const { return segments_.size(); }
@@ -84,6 +84,7 @@ class OpenLayer {
   std::shared_ptr<const Layer> opened_;  // the segments refer to it
   Settings settings_;
   bool is_in_dram_;
+  std::uint64_t held_bytes_;
   std::string device_;
   Tiers tiers_;
   std::vector<std::unique_ptr<Segment>> segments_;

@@ -15,7 +15,7 @@ namespace {
 /// From the one that is read most for its size. Any other comes after them.
 constexpr std::string_view kHottestSections[] = {"codes", "lists", "fine_codes", "postings", "graph"};
 
-/// The device of each section on a tier. A section lies on one device in all segments.
+/// The device of each section on a tier, which is the same in all segments. The empty name stands for any other.
 std::map<std::string_view, std::string_view> place_sections(std::string_view on,
                                                             std::span<const SegmentFiles> segments) {
   std::map<std::string_view, std::uint64_t> bytes_of_section;
@@ -52,9 +52,8 @@ std::map<std::string_view, std::string_view> place_sections(std::string_view on,
   std::vector<std::uint64_t> sizes;
   sizes.reserve(sections.size());
   for (const std::string_view section : sections) sizes.push_back(bytes_of_section.at(section));
-  // The sizes of the tiers are the base's, so a run lies on the last.
-  const std::vector<std::string_view> placed =
-      is_run ? std::vector(sizes.size(), chain.last()) : chain.place(sizes, raw_bytes);
+  const std::vector<std::string_view> placed = chain.place(sizes, raw_bytes);
+  devices[""] = chain.last();
   for (std::size_t i = 0; i < sections.size(); ++i) devices[sections[i]] = placed[i];
   return devices;
 }
@@ -94,6 +93,8 @@ Tiers::Tiers(std::span<const SegmentFiles> segments, std::string_view on, const 
     std::vector<std::pair<const SegmentFiles*, std::string>> sections;
   };
   const auto device_of = place_sections(on, segments);
+  for (const auto& [section, device] : device_of)
+    by_section_ += section.empty() ? std::string(device) : fmt::format(",{}={}", section, device);
   std::map<std::string_view, Load> loads;
   for (const SegmentFiles& segment : segments) {
     for (const SectionEntry& section : segment.entry().sections) {

@@ -24,6 +24,8 @@ class Tiers {
   Placed placed(const SegmentFiles& segment, std::string_view section) const;
   DeviceTraits traits(const Placed& placed) const { return devices_[placed.device]->traits(); }
 
+  /// Where each section lies, in the form of `on`, but with no sizes.
+  const std::string& by_section() const { return by_section_; }
   std::vector<Device*> devices() const;
   bool is_emulated() const;
   /// Enough that a core has work for as long as a read takes. More only crowd its caches.
@@ -34,6 +36,7 @@ class Tiers {
   void clear_caches();
 
  private:
+  std::string by_section_;
   std::vector<CachedDevice*> cached_;
   std::uint64_t cache_bytes_ = 0;
   std::vector<std::unique_ptr<Device>> devices_;

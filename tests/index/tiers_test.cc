@@ -87,6 +87,20 @@ TEST_F(LittleDram, AChainKeepsCodesAndListsOnItsFastTierAndReadsTheDiskOnlyForAn
   EXPECT_THAT(message_of([&] { open("emu:cxl@40%,ssd@50%"); }), HasSubstr("the least that works is ssd@3072000"));
 }
 
+TEST_F(LittleDram, ARunReadsNoCodeFromTheDiskEither) {
+  make("emu:cxl@40%,ssd", {{"memory", "330K"}});
+  const test::Vectors more = test::random_vectors(400, kDimension, 3);
+  for (const std::string& on : {std::string("emu:cxl@40%,ssd"), "pmem:" + (scratch_ / "pool").string()}) {
+    Index index = open(on, {{"delta_bytes", "100K"}});
+    if (index.count() == kCount) index.insert(more.view());
+    index.wait_for_merges();
+    ASSERT_GT(index.info().runs, 0U);
+    const Results found = index.search(slice(more.view(), 0, 10), {.k = 1, .effort = 32});
+    EXPECT_THAT(found.distances, testing::Each(0.0F)) << on;
+    EXPECT_LT(found.statistics.devices.at("ssd").reads, 10 * 150U) << on;  // the run has 400 codes
+  }
+}
+
 TEST_F(LittleDram, PostingsTakeOneReadEachAndFollowTheirBoundOnAmplification) {
   make("ssd", {{"layout", "postings"}, {"max_amplification", "1.25"}});
   EXPECT_LE(info(directory()).amplification, 1.25);
