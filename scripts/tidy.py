@@ -13,7 +13,7 @@ import subprocess
 import sys
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent
-UNIT_FILES = 10
+UNIT_FILES = 36
 
 
 def units(build: pathlib.Path, only: set[pathlib.Path]) -> list[list[pathlib.Path]]:
