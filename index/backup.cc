@@ -56,7 +56,7 @@ void snapshot(const Path& from, const Path& to) {
   }
   source.expect_at_its_path();
   manifest.format_version = kFormatVersion;
-  manifest.identity.clear();  // its history goes its own way from here
+  manifest.identity = fmt::format("{:016x}", random_number());  // its history goes its own way from here
   manifest.sequence = 0;
   manifest.schema = index.value().schema();
   manifest.log = writer.new_log();

@@ -266,7 +266,9 @@ void IndexWriter::replace_manifest(const Manifest& manifest) {
 }
 
 void IndexWriter::publish(Manifest manifest) {
-  if (manifest.identity.empty()) manifest.identity = fmt::format("{:016x}{:016x}", random_number(), random_number());
+  // Builds stay reproducible. One that replaces an index names files of a later generation, and so differs from it.
+  if (manifest.identity.empty())
+    manifest.identity = fmt::format("{:016x}", checksum_of(bytes_of(format_manifest(manifest))));
   replace_manifest(manifest);
   ++generation_;
   directory_.remove(kPartitionsName);

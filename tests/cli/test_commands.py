@@ -11,7 +11,7 @@ import pytest
 
 SEARCH_KEYS = {
     *("device", "emulated", "effort", "recall", "qps", "latency_us", "reads_per_query", "bytes_per_query"),
-    *("index_bytes", "dram_bytes", "amplification", "distances"),
+    *("index_bytes", "dram_bytes", "amplification", "distances", "devices"),
 }
 
 
@@ -45,6 +45,7 @@ def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample):
     search = ("search", sample / "index", sample / "queries.npy", "--truth", sample / "truth.bin")
     low, high = tiervec.json(*search, "--effort", "3,100", "--on", "emu:rdma")
     assert set(low) == SEARCH_KEYS
+    assert low["devices"] == {"emu:rdma": {key: low[key] for key in ("reads_per_query", "bytes_per_query")}}
     assert set(low["latency_us"]) == {"mean", "p50", "p99"}
     assert (low["device"], low["emulated"], low["effort"], high["effort"]) == ("emu:rdma", True, 10, 100)
     assert low["recall"] < high["recall"] == 1

@@ -275,7 +275,6 @@ def test_a_plan_keeps_to_its_budget_and_claims_no_exact_figure(tiervec, sample):
     rows = [json.loads(line) for line in done.stdout.splitlines()]
     assert [row["tier"] for row in rows] == ["cxl", "nvm", "rdma", "ssd"] and "more than --memory" in done.stderr
     for row in rows:
-        assert row["dram_bytes"] <= 4 << 30 and row["layout"] == (
-            "separate" if row["tier"] in ("cxl", "nvm") else "postings"
-        )
+        assert row["dram_bytes"] <= 4 << 30
+        assert row["layout"] == ("csr" if row["tier"] in ("cxl", "nvm") else "postings")
         assert all(row[key]["high"] > 2 * row[key]["low"] for key in ("qps", "reads_per_query", "latency_us"))

@@ -36,7 +36,7 @@ class Identity : public test::UpdateFixture {
 
 INSTANTIATE_TEST_SUITE_P(Designs, Identity, testing::Values("dgai", "second-tier-graph"), test::name_of_design);
 
-TEST_P(Identity, UpdatesAndMergesKeepItAndBuildsAndSnapshotsDrawAnother) {
+TEST_P(Identity, UpdatesAndMergesKeepItAndRebuildsAndSnapshotsHaveAnother) {
   start_with(300);
   const std::string first = info(directory()).identity;
   {

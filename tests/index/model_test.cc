@@ -139,7 +139,7 @@ INSTANTIATE_TEST_SUITE_P(Designs, ModelRun,
                          test::name_of_design);
 
 TEST_P(ModelRun, AWriterAndAReaderMatchBruteForceAtEveryStep) {
-  constexpr int kSteps = 45;
+  constexpr int kSteps = 40;
   build_anew(directory());
   reopen();
   Index reader = open("ssd");

@@ -1,6 +1,6 @@
 // Builds that are held to less memory than they would like.
+#include "core/io/text/text.h"
 #include "core/math/sample.h"
-#include "storage/manifest.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -33,12 +33,7 @@ class InParts : public test::IndexFixture, public testing::WithParamInterface<co
     return verify(open().search(queries_.view(), {.effort = 100}), base_, queries_, metric);
   }
 
-  /// Without the identity, which each build draws.
-  std::string manifest() const {
-    Manifest stored = read_manifest(directory());
-    stored.identity.clear();
-    return format_manifest(stored);
-  }
+  std::string manifest() const { return read_text(directory() / "manifest.json", 1 << 20); }
 
   const Vectors base_ = random_vectors(5000, 96, 1);
   const Vectors queries_ = random_vectors(10, 96, 2);
