@@ -57,7 +57,7 @@ struct Manifest {
   std::string log;                 ///< The file of the updates since this manifest.
   std::vector<SegmentEntry> runs;  ///< Of updates that are not merged into the segments yet, oldest first.
   Schema schema;                   ///< The log may add to it.
-  /// Updates and merges keep it. Publishing draws one where it is empty.
+  /// Updates and merges keep it. Publishing derives one from the rest where it is empty.
   std::string identity;
   std::uint64_t sequence = 0;  ///< How many manifests of this identity came before.
   std::string id_column;       ///< The column of the table that the ids came from, if they did.

@@ -94,7 +94,7 @@ struct Info {
   std::uint64_t lookup_bytes = 0;         ///< The part that an open index has taken for filters and for finding ids.
   bool has_string_ids = false;
   AttributeTypes attributes;  ///< One that was never declared, and has had no value yet, has the type "unknown".
-  std::string identity;       ///< Each build or snapshot draws a new one. Updates and merges keep it.
+  std::string identity;       ///< A rebuild or a snapshot has a new one. Updates and merges keep it.
   std::string id_column;  ///< The table's column that gave the ids; "(row numbers)" if all that might have had repeats.
   bool has_labels = false;
 };
