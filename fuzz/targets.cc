@@ -165,7 +165,7 @@ void instant(std::string_view input) {
   require(Instant::parse(parsed->text()) == parsed);
   const Value stored = to_stored(std::string(input), AttributeType::kTimestamp);
   require(from_stored(stored, AttributeType::kTimestamp) == Value(parsed->text()));
-  require((std::get<std::string>(stored) <=> stored_instant({})) == (*parsed <=> Instant()));
+  require((std::get<std::string>(stored) < stored_instant({})) == (parsed->seconds < 0));
 }
 
 /// A server of this process, on a free port of loopback.

@@ -1,7 +1,6 @@
 // A point in time from year 1 to 9999, to the nanosecond, and its ISO 8601 text.
 #pragma once
 
-#include <compare>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -23,7 +22,7 @@ struct Instant {
   /// As in 2024-01-02T03:04:05.000000Z, with nine digits after the point where six would not be exact.
   std::string text() const;
 
-  auto operator<=>(const Instant&) const = default;
+  bool operator==(const Instant&) const = default;
 };
 
 /// For errors about text that Instant::parse() does not take.

@@ -76,12 +76,12 @@ Point DeviceNames::point_on(const std::string& on) {
     const std::string start = (point.device.empty() ? "" : ",") + std::string(part.substr(0, section_length(part)));
     const std::string_view tier = part.substr(section_length(part));
     const std::string& name = *seen_.emplace(Chain::split_size(tier).first).first;
-    const std::string size(tier.substr(name.size()));
+    const std::string_view size = tier.substr(name.size());
     const bool is_replaced = overrides_.devices.contains(name);
     const std::string opened = is_replaced ? overrides_.devices.at(name) : resolved(name);
     medium_of(opened);
-    point.device += start + (is_replaced ? opened : name) + size;
-    point.opened += start + opened + size;
+    point.device.append(start).append(is_replaced ? opened : name).append(size);
+    point.opened.append(start).append(opened).append(size);
   }
   return point;
 }

@@ -124,7 +124,9 @@ std::string Labels::of(VectorId id) const {
   const auto add = [&](std::string_view label) { text.append(text.empty() ? "" : ",").append(label); };
   if (const auto found = relabelled().find(id); found != relabelled().end()) return found->second;
   if (stored().size() > kMostSearchedLabels) {
-    for (const auto& pair : std::ranges::equal_range(by_id(), id, {}, &ById::value_type::first)) add(*pair.second);
+    const ById& pairs = by_id();
+    auto pair = std::ranges::lower_bound(pairs, id, {}, &ById::value_type::first);
+    for (; pair != pairs.end() && pair->first == id; ++pair) add(*pair->second);
     return text;
   }
   for (const auto& [label, ids] : stored()) {

@@ -27,6 +27,7 @@ std::map<std::string_view, std::string_view> place_sections(std::string_view on,
     }
   }
   std::vector<std::string_view> sections;
+  sections.reserve(bytes_of_section.size());
   for (const auto& [name, bytes] : bytes_of_section) sections.push_back(name);
 
   const bool is_run = segments.front().is_run();

@@ -128,8 +128,8 @@ TEST_P(Batches, AScanKeepsItsStateThroughUpdatesRefreshesAndMerges) {
 }
 
 TEST_P(Batches, CountingDeletingAndScanningReadNoMoreThanTheirMatches) {
-  std::vector<std::string> labels;
-  for (int row = 0; row < 2000; ++row) labels.push_back(fmt::format("own{}, all", row));
+  std::vector<std::string> labels(2000);
+  for (std::size_t row = 0; row < labels.size(); ++row) labels[row] = fmt::format("own{}, all", row);
   BuildOptions options = design();
   options.labels = labels;
   build(test::random_vectors(labels.size(), kDimension, 1).view(), directory(), options);
