@@ -1,11 +1,13 @@
 """Each peer's library behind one interface. An adapter imports its library itself, since they live apart."""
 
 import abc
+import functools
 import json
 import math
 import os
 import pathlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -206,6 +208,180 @@ class Vsag(Adapter):
         return lambda queries: np.stack([self.index.knn_search(query, k, settings)[0] for query in queries])
 
 
+class Scann(Adapter):
+    """Partitions, 4 bits for each two dimensions, and exact rescoring, as ScaNN's docs/algorithms.md advises."""
+
+    ANISOTROPIC_THRESHOLD = 0.2  # for vectors of length 1
+
+    def build(self, base: Array, threads: int) -> None:
+        import scann
+
+        length = float(np.median(np.linalg.norm(base[:: max(1, len(base) // 10_000)], axis=1)))
+        threshold = math.nan if self.space == "l2" else self.ANISOTROPIC_THRESHOLD * length
+        leaves = self.variant["leaves"]
+        builder = scann.scann_ops_pybind.builder(base, 10, "squared_l2" if self.space == "l2" else "dot_product")
+        builder.set_n_training_threads(threads)
+        builder.tree(
+            leaves,
+            1,
+            training_sample_size=max(250_000, 100 * leaves),
+            spherical=self.metric == "cosine",
+            quantize_centroids=True,
+            soar_lambda=self.variant["soar_lambda"],
+        )
+        self.index = builder.score_ah(2, anisotropic_quantization_threshold=threshold).reorder(100).build()
+
+    def save(self) -> None:
+        self.index.serialize(str(self.folder), relative_path=True)
+
+    def load(self, queries: Array) -> None:
+        import scann
+
+        self.index = scann.scann_ops_pybind.load_searcher(str(self.folder))
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        self.index.set_num_threads(options["threads"])
+        settings = k, k * options["refinement"], min(effort, self.variant["leaves"])
+        batch = self.index.search_batched if options["threads"] == 1 else self.index.search_batched_parallel
+        return lambda queries: batch(queries, *settings)[0]
+
+
+class Zvec(Adapter):
+    """A collection of one field. Its internal ids are the numbers of the rows, and it takes one query a call."""
+
+    has_threads = False  # threads would wait for the GIL between calls
+    FIELD = "vector"
+    ROWS_AN_INSERT = 1024  # it refuses more
+
+    def distance(self) -> Any:
+        """Its uniform quantizers take only L2, which ranks vectors of length 1 as the cosine does."""
+        import zvec
+
+        return zvec.MetricType.IP if self.metric == "ip" else zvec.MetricType.L2
+
+    @abc.abstractmethod
+    def index_settings(self) -> Any: ...
+
+    @abc.abstractmethod
+    def query_settings(self, effort: int, options: Json) -> Any: ...
+
+    def build(self, base: Array, threads: int) -> None:
+        import zvec
+
+        zvec.init(optimize_threads=threads)
+        field = zvec.VectorSchema(
+            self.FIELD, zvec.DataType.VECTOR_FP32, self.dimension, index_param=self.index_settings()
+        )
+        self.index = zvec.create_and_open(self.file, zvec.CollectionSchema("peer", vectors=field))
+        for first in range(0, len(base), self.ROWS_AN_INSERT):
+            rows = enumerate(base[first : first + self.ROWS_AN_INSERT], first)
+            for status in self.index.insert([zvec.Doc(str(row), vectors={self.FIELD: vector}) for row, vector in rows]):
+                if not status.ok():
+                    raise RuntimeError(f"zvec refused a vector: {status}")
+        self.index.optimize(zvec.OptimizeOption(threads))
+
+    def save(self) -> None:
+        self.index.close()
+
+    def load(self, queries: Array) -> None:
+        import zvec
+
+        self.index = zvec.open(self.file, zvec.CollectionOption(read_only=True))
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        """These are the native calls of `query_internal_ids`, whose checks in Python would slow every query."""
+        from zvec._zvec.param import _SearchQuery
+
+        field, answer = self.index.schema.vector(self.FIELD)._get_object(), self.index._obj.QueryInternalIds
+        settings = self.query_settings(effort, options)
+
+        def search(queries: Array) -> Array:
+            request = _SearchQuery()
+            request.field_name, request.topk, request.query_params = self.FIELD, k, settings
+            found = np.empty((len(queries), k), np.int64)
+            for row, query in enumerate(queries):
+                request.set_vector(field, query)
+                found[row] = answer(request, False)
+            return found
+
+        return search
+
+
+def zvec_refiner(options: Json) -> Json:
+    """A refinement of 0 rescores every candidate of a graph, and 1 rescores none."""
+    return {"is_using_refiner": options["refinement"] != 1, "scale_factor": options["refinement"]}
+
+
+class ZvecGraph(Zvec):
+    def index_settings(self) -> Any:
+        import zvec
+
+        graph, codes, degree = (self.variant[key] for key in ("graph", "codes", "degree"))
+        if codes == "rabitq":
+            return zvec.HnswRabitqIndexParam(self.distance(), m=degree // 2, ef_construction=200)
+        storage = {
+            "quantize_type": getattr(zvec.QuantizeType, codes.upper()),
+            "use_contiguous_memory": True,
+            "use_flat_contiguous_memory": True,
+            "flat_data_type": zvec.DataType.VECTOR_FP16,
+        }
+        if graph == "vamana":
+            return zvec.VamanaIndexParam(self.distance(), max_degree=degree, **storage)
+        return zvec.HnswIndexParam(self.distance(), m=degree // 2, ef_construction=200, **storage)
+
+    def query_settings(self, effort: int, options: Json) -> Any:
+        import zvec
+
+        hnsw = zvec.HnswRabitqQueryParam if self.variant["codes"] == "rabitq" else zvec.HnswQueryParam
+        settings = zvec.VamanaQueryParam if self.variant["graph"] == "vamana" else hnsw
+        return settings(min(effort, 2048), **zvec_refiner(options))  # it refuses more
+
+
+class ZvecIvf(Zvec):
+    def index_settings(self) -> Any:
+        import zvec
+
+        return zvec.IvfRabitqIndexParam(self.distance(), nlist=self.variant["lists"])
+
+    def query_settings(self, effort: int, options: Json) -> Any:
+        import zvec
+
+        return zvec.IvfRabitqQueryParam(min(effort, self.variant["lists"]), **zvec_refiner(options))
+
+
+class ZvecDisk(Zvec):
+    """Each thread waits for its own reads, without the GIL."""
+
+    has_threads = True
+    DEGREE = 100  # its default
+
+    def index_settings(self) -> Any:
+        import zvec
+
+        return zvec.DiskAnnIndexParam(self.distance(), self.DEGREE, pq_chunk_num=self.variant["code_bytes"])
+
+    def query_settings(self, effort: int, options: Json) -> Any:
+        import zvec
+
+        return zvec.DiskAnnQueryParam(effort)
+
+    @staticmethod
+    @functools.cache
+    def pool(threads: int) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(threads)
+
+    def searcher(self, k: int, effort: int, options: Json) -> Search:
+        search, threads = super().searcher(k, effort, options), options["threads"]
+        if threads == 1:
+            return search
+        pool = self.pool(threads)
+        return lambda queries: np.vstack(list(pool.map(search, np.array_split(queries, math.ceil(len(queries) / 4)))))
+
+    def sizes(self) -> Json:
+        stored, codes = super().sizes()["index_bytes"], self.variant["all_code_bytes"]
+        return {"index_bytes": stored, "tier_bytes": stored - codes, "dram_bytes": codes + 256 * 4 * self.dimension}
+
+
 class Diskann(Adapter):
     """The graph does not depend on the codes. So a variant that names another's `graph` builds a token one, for the
     sake of its codes, and then links to the real one."""
@@ -256,8 +432,10 @@ class Diskann(Adapter):
 
     def sizes(self) -> Json:
         codes = sum((self.folder / f"ann_pq_{part}.bin").stat().st_size for part in ("compressed", "pivots"))
+        graph = (self.folder / "ann_disk.index").stat().st_size
         return {
-            "index_bytes": codes + (self.folder / "ann_disk.index").stat().st_size,
+            "index_bytes": codes + graph,
+            "tier_bytes": graph,
             "dram_bytes": codes + self.variant["cached_nodes"] * self.variant["node_bytes"],
         }
 
@@ -314,5 +492,5 @@ class Laser(Adapter):
 
 
 ADAPTERS: dict[str, type[Adapter]] = {
-    kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Diskann, Laser)
+    kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Scann, ZvecGraph, ZvecIvf, ZvecDisk, Diskann, Laser)
 }

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from adapters import Diskann, Laser
+from adapters import Diskann, Laser, ZvecDisk
 from vectors import read_vectors
 from workload import CannotRun, Json, Workload, is_built
 
@@ -14,6 +14,8 @@ ENVIRONMENTS = {
     "svs": ["scalable-vs==0.5.0"],
     "rabitq": ["rabitqlib==0.9.0"],
     "vsag": ["numpy", "pyvsag==0.18.5"],
+    "scann": ["scann==1.4.2"],
+    "zvec": ["zvec==0.8.0"],
 }
 NAMES = [
     "hnswlib",
@@ -23,6 +25,10 @@ NAMES = [
     "scalable-vs",
     "rabitqlib",
     "pyvsag",
+    "scann",
+    "zvec-graph",
+    "zvec-ivf",
+    "zvec-disk",
     "diskannpy",
     "laser",
 ]
@@ -42,14 +48,49 @@ class Recipe:
     most_loaded: int = 3  # indexes at one time
 
 
-def ivf_variants(count: int, encoding: str) -> list[Json]:
+def middle_first(values: set[int]) -> list[int]:
+    ordered = sorted(values)
+    return [ordered.pop(len(ordered) // 2), *ordered]
+
+
+def list_counts(count: int, factors: tuple[int, ...] = (1, 2, 4, 8)) -> list[int]:
     # Faiss wants 39 vectors or more for each list.
-    lists = sorted({max(1, min(round(factor * math.sqrt(count)), count // 39)) for factor in (1, 2, 4, 8)})
-    lists.insert(0, lists.pop(len(lists) // 2))
-    return [{"name": f"lists-{n}", "factory": f"IVF{n},{encoding}"} for n in lists]
+    return middle_first({max(1, min(round(factor * math.sqrt(count)), count // 39)) for factor in factors})
 
 
-def diskann_code_lengths(workload: Workload) -> list[int]:
+def ivf_variants(count: int, encoding: str) -> list[Json]:
+    return [{"name": f"lists-{n}", "factory": f"IVF{n},{encoding}"} for n in list_counts(count)]
+
+
+def scann_variants(count: int, metric: str) -> list[Json]:
+    """SOAR puts each vector in a second partition, and needs the inner product."""
+    spills = {"": None} if metric == "l2" else {"-soar": 1.5, "": None}
+    return [
+        {"name": f"leaves-{leaves}{suffix}", "leaves": leaves, "soar_lambda": soar_lambda}
+        for leaves in list_counts(count, (1, 2, 4))
+        for suffix, soar_lambda in spills.items()
+    ]
+
+
+def zvec_graph_variants(metric: str) -> list[Json]:
+    """Under the inner product, its uniform codes are refused and its Vamana finds almost nothing."""
+    designs = [("hnsw", "int8", 32), ("hnsw", "rabitq", 32)]
+    if metric != "ip":
+        uniform = [("uint7", 64), ("uint7", 32), ("uint8", 64), ("uint4", 64)]
+        designs = [("vamana", f"uniform_{codes}", degree) for codes, degree in uniform] + designs
+    return [
+        {"name": f"{graph}-{degree}-{codes}", "graph": graph, "codes": codes, "degree": degree}
+        for graph, codes, degree in designs
+    ]
+
+
+def blocking_threads(workload: Workload) -> list[int]:
+    """For a peer whose threads each wait for their own reads."""
+    cores, most = workload.threads, MOST_DISKANN_THREADS // (2 if workload.short else 1)
+    return [1] if workload.latency else middle_first({max(cores, min(cores * n, most)) for n in (1, 2, 4, 8, 16, 24)})
+
+
+def code_lengths(name: str, workload: Workload) -> list[int]:
     """A short comparison builds one length, but every other that is built and fits competes too."""
     count, dimension = read_vectors(workload.base).shape
     longest = min(workload.memory_bytes // count, dimension, 512)
@@ -57,7 +98,7 @@ def diskann_code_lengths(workload: Workload) -> list[int]:
         raise CannotRun("--memory leaves no byte for each vector's code")
     if workload.short:
         likeliest = min(longest, max(32, dimension // 2), 256)
-        folders = filter(is_built, (workload.folder / "diskannpy").glob("codes-*"))
+        folders = filter(is_built, (workload.folder / name).glob("codes-*"))
         others = {int(folder.name.removeprefix("codes-")) for folder in folders} - {likeliest}
         return [likeliest, *sorted(length for length in others if length <= longest)]
     lengths = [longest >> halvings for halvings in range(4) if halvings == 0 or longest >> halvings >= 16]
@@ -70,13 +111,11 @@ def diskann_recipe(workload: Workload) -> Recipe:
     """Its DRAM is tiervec's budget, split in several ways between codes and a cache of nodes."""
     base = read_vectors(workload.base)
     count, dimension = base.shape
-    cores, most = workload.threads, MOST_DISKANN_THREADS // (2 if workload.short else 1)
-    threads = [1] if workload.latency else sorted({max(cores, min(cores * n, most)) for n in (1, 2, 4, 8, 16, 24)})
-    most_threads = threads[-1]
-    threads.insert(0, threads.pop(len(threads) // 2))
+    threads = blocking_threads(workload)
+    most_threads = max(threads)
     node_bytes = dimension * (4 if workload.metric == "cosine" else base.itemsize) + 4 * (Diskann.DEGREE + 1)
     variants = []
-    for length in diskann_code_lengths(workload):
+    for length in code_lengths("diskannpy", workload):
         nodes = min(count, (workload.memory_bytes - length * count) // node_bytes)
         variant = {"name": f"codes-{length}", "code_bytes": length, "cached_nodes": nodes, "node_bytes": node_bytes}
         for cache in ["sampled", "breadth-first"] if nodes > 0 else ["none"]:
@@ -84,6 +123,17 @@ def diskann_recipe(workload: Workload) -> Recipe:
     options = {"beam": [4, 2, 8] if workload.short else [4, 1, 2, 8, 16], "threads": threads}
     most_loaded = max(1, MOST_DISKANN_THREADS // most_threads)
     return Recipe("Diskann", "diskann", variants, options, shares_graph=True, most_loaded=most_loaded)
+
+
+def zvec_disk_recipe(workload: Workload) -> Recipe:
+    """Its DRAM holds product codes, which may fill tiervec's budget."""
+    count, dimension = read_vectors(workload.base).shape
+    node_bytes = 4 * (dimension + ZvecDisk.DEGREE + 1)
+    variants = [
+        {"name": f"codes-{length}", "code_bytes": length, "all_code_bytes": length * count, "node_bytes": node_bytes}
+        for length in code_lengths("zvec-disk", workload)
+    ]
+    return Recipe("ZvecDisk", "zvec", variants, {"threads": blocking_threads(workload)})
 
 
 def laser_recipe(workload: Workload) -> Recipe:
@@ -109,6 +159,8 @@ def laser_recipe(workload: Workload) -> Recipe:
 def recipe_for(name: str, workload: Workload) -> Recipe:
     if name == "diskannpy":
         return diskann_recipe(workload)
+    if name == "zvec-disk":
+        return zvec_disk_recipe(workload)
     if name == "laser":
         return laser_recipe(workload)
     count, dimension = read_vectors(workload.base).shape
@@ -119,12 +171,18 @@ def recipe_for(name: str, workload: Workload) -> Recipe:
         centred = plain | {"name": f"{plain['name']}-centred", "centred": True}
         return [centred, plain] if workload.metric == "ip" else [plain]
 
+    refinement = {"refinement": [10, 2, 3, 5, 20, 40]}
+    zvec_graphs = [variant for plain in zvec_graph_variants(workload.metric) for variant in graphs(plain)]
+    zvec_lists = [{"name": f"lists-{lists}", "lists": lists} for lists in list_counts(count)]
     return {
         "hnswlib": Recipe("Hnswlib", "memory", graphs({"name": "m-16"})),
         "faiss-hnsw": Recipe("Faiss", "memory", graphs({"name": "m-16", "factory": "HNSW16,Flat"})),
         "faiss-ivf": Recipe("Faiss", "memory", ivf_variants(count, "Flat"), least_effort=1),
-        "faiss-fastscan": Recipe("Faiss", "memory", fast_scan, {"refinement": [10, 2, 3, 5, 20, 40]}, least_effort=1),
+        "faiss-fastscan": Recipe("Faiss", "memory", fast_scan, refinement, least_effort=1),
         "scalable-vs": Recipe("Svs", "svs", [{"name": "degree-32"}]),
         "rabitqlib": Recipe("Rabitq", "rabitq", [{"name": "degree-32"}]),
         "pyvsag": Recipe("Vsag", "vsag", [{"name": "sq8_uniform"}, {"name": "sq4_uniform"}]),
+        "scann": Recipe("Scann", "scann", scann_variants(count, workload.metric), refinement, least_effort=1),
+        "zvec-graph": Recipe("ZvecGraph", "zvec", zvec_graphs, {"refinement": [0, 1, 2, 4]}),
+        "zvec-ivf": Recipe("ZvecIvf", "zvec", zvec_lists, {"refinement": [2, 1, 4, 10]}, least_effort=1),
     }[name]
