@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 sys.path.insert(0, str(pathlib.Path(__file__).resolve().parent.parent / "experiments/peers"))
+import budgets
 from catalogue import recipe_for
 from comparison import our_contenders, parse_arguments, release_device
 from ours import Program, Tiervec, with_defaults, with_sample_in
@@ -16,12 +17,13 @@ from peer import Peer
 from points import at_recall, bracket
 from report import summarise, table
 from vectors import recall_of, write_tables
-from workload import CannotRun, NotBuilt, Queries, Workload, built, parse_memory
+from workload import CannotRun, NotBuilt, Queries, Refused, Workload, built, folder_for, parse_memory
 
 # Logs its verb. Recall is effort / 100, and 0.99 is out of reach.
 FAKE_COMMAND = """#!/bin/sh
 echo "$1" >> "$0.log"
 case "$*" in
+  *"--memory 0.5%"*) printf 'linking 1 s\\nerror: the budget is too small\\n' >&2; exit 2 ;;
   *"--recall 0.99"*) echo "error: recall 0.99 is out of reach" >&2; exit 1 ;;
   *"--recall 0.5"*) echo '{"effort": 50, "recall": 0.5}' ;;
   *"--effort 49,50"*) for e in 49 50; do echo '{"recall": 0.'$e', "latency_us": {"mean": 1, "p99": 2}}'; done ;;
@@ -200,3 +202,74 @@ def test_sample_queries_are_found_in_the_data_set(tmp_path):
     for flags in (["--queries", "sample.fbin"], ["--queries=sample.fbin"]):
         assert with_sample_in(tmp_path, flags) == ["--queries", str(tmp_path / "sample.fbin")]
     assert with_sample_in(tmp_path, ["--queries", "other.fbin"]) == ["--queries", "other.fbin"]
+
+
+def test_each_devices_reads_are_interpolated():
+    def point(recall, reads):
+        return {"recall": recall, "effort": 1, "devices": {"ssd": {"reads_per_query": reads, "bytes_per_query": 0}}}
+
+    devices = at_recall([point(0.8, 4), point(1.0, 16)], 0.9)["devices"]
+    assert devices["ssd"] == pytest.approx({"reads_per_query": 8, "bytes_per_query": 0})
+
+
+def test_a_refusal_is_kept_until_the_command_changes(workload, command):
+    def builds():
+        with pytest.raises(Refused, match="^the budget is too small$"):
+            Tiervec("ours", Program("tiervec", command, True), ["--memory 0.5%"], "", workload).build(cached_only=False)
+        return len(verbs_of(command))
+
+    assert [builds(), builds()] == [1, 1]
+    command.write_text(FAKE_COMMAND + "# changed\n")
+    assert builds() == 2
+
+
+def test_indexes_of_other_vectors_are_forgotten(tmp_path, monkeypatch):
+    monkeypatch.setenv("TIERVEC_CACHE", str(tmp_path / "cache"))
+    for stem in ("base", "query", "tune"):
+        write_tables(tmp_path / f"{stem}.fbin", np.zeros((2, 2), np.float32))
+    (folder_for(tmp_path / "base.fbin", "l2", None) / "index").touch()
+    assert (folder_for(tmp_path / "base.fbin", "l2", None) / "index").exists()
+    write_tables(tmp_path / "base.fbin", np.ones((2, 2), np.float32))
+    assert not (folder_for(tmp_path / "base.fbin", "l2", None) / "index").exists()
+
+
+def test_cases_of_one_tier_and_budget_take_their_turns_together():
+    words = "set --threads 1 --budgets 2,1% --tiers ssd --diskannpy 1 --preset diskann=2 --also emu:cxl@25%,ssd=1"
+    cases = budgets.cases_of(budgets.parse_arguments(words.split()))
+    assert [(case.system, case.percent) for case in cases[:2]] == [("tiervec", 1), ("diskannpy", 1)]
+    assert [case.build_flags().removesuffix(" --set recall_curve=false") for case in cases[2:]] == [
+        "--memory 2% --for ssd",
+        "--memory 2% --preset diskann",
+        "--memory 1% --for emu:cxl@25%,ssd",
+    ]
+
+
+@pytest.mark.parametrize("words", ["set --budgets 0", "set --budgets 1G", "set --preset diskann", "--draw rows", ""])
+def test_wrong_budgets_are_refused_before_any_work(words):
+    with pytest.raises(SystemExit, match="2"):
+        budgets.parse_arguments([*words.split(), "--threads", "1"])
+
+
+def test_rates_against_dram_are_compared_on_one_tier_and_refusals_are_shown():
+    rates = {
+        budgets.Case("tiervec", "ssd", 1): [30, 60, 90],
+        budgets.Case("release", "ssd", 1): [10, 30, 90],
+        budgets.Case("release", "ssd", 25): [60, 120, 360],
+        budgets.Case("tiervec", "emu:cxl", 1): [500, 500, 500],
+    }
+    point = {"recall": 0.95, "reads_per_query": 3, "bytes_per_query": 2048}
+    runs = {(case.label, 0.95): [point | {"qps": rate} for rate in own] for case, own in rates.items()}
+    small = budgets.Case("tiervec", "ssd", 0.5)
+    rows = budgets.rows_of([*rates, small], 0.95, runs, {small.label: Refused("too small")}, raw_bytes=100 << 20)
+    shared = {"data": "set", "count": 9, "dimension": 2, "metric": "l2", "k": 10, "target_recall": 0.95}
+    lines = budgets.page([shared | {"queries": 5, "cores": 2, "rounds": 3} | row for row in rows]).splitlines()
+    assert "| Queries/s | tiervec ÷ this | ÷ release at 25% | Reads/query | KiB/query | Budget MiB |" in lines[2]
+    assert lines[4:] == [
+        "| ssd | 1% | tiervec | 0.950 | 60 (30–90) |  | 0.50 (0.25–0.50) | 3.0 | 2.0 | 1.0 |",
+        "| ssd | 1% | release | 0.950 | 30 (10–90) | 2.00 (1.00–3.00) |  | 3.0 | 2.0 | 1.0 |",
+        "| ssd | 25% | release | 0.950 | 120 (60–360) |  |  | 3.0 | 2.0 | 25.0 |",
+        "| emu:cxl | 1% | tiervec | 0.950 | 500 (500–500) |  |  | 3.0 | 2.0 | 1.0 |",
+        "| ssd | 0.5% | tiervec |  | refused |  |  |  |  | 0.5 |",
+        "",
+        "- tiervec on ssd at 0.5%: too small",
+    ]

@@ -391,7 +391,7 @@ class Diskann(Adapter):
     CACHE_MECHANISMS = {"none": 0, "sampled": 1, "breadth-first": 2}
 
     def convert(self, vectors: Array) -> Array:
-        return np.array(vectors)
+        return np.array(vectors, vectors.dtype if vectors.itemsize == 1 else np.float32)
 
     def build(self, base: Array, threads: int) -> None:
         import diskannpy
@@ -492,5 +492,6 @@ class Laser(Adapter):
 
 
 ADAPTERS: dict[str, type[Adapter]] = {
-    kind.__name__: kind for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Scann, ZvecGraph, ZvecIvf, ZvecDisk, Diskann, Laser)
+    kind.__name__: kind
+    for kind in (Hnswlib, Faiss, Svs, Rabitq, Vsag, Scann, ZvecGraph, ZvecIvf, ZvecDisk, Diskann, Laser)
 }

@@ -113,7 +113,7 @@ def diskann_recipe(workload: Workload) -> Recipe:
     count, dimension = base.shape
     threads = blocking_threads(workload)
     most_threads = max(threads)
-    node_bytes = dimension * (4 if workload.metric == "cosine" else base.itemsize) + 4 * (Diskann.DEGREE + 1)
+    node_bytes = dimension * (1 if workload.metric != "cosine" and base.itemsize == 1 else 4) + 4 * (Diskann.DEGREE + 1)
     variants = []
     for length in code_lengths("diskannpy", workload):
         nodes = min(count, (workload.memory_bytes - length * count) // node_bytes)

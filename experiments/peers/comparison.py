@@ -6,6 +6,7 @@ and its rows are also written as JSON Lines.
 
 import argparse
 import contextlib
+import functools
 import json
 import os
 import pathlib
@@ -13,12 +14,12 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from catalogue import NAMES
 from ours import Program, Tiervec
 from peer import Peer
-from points import Contender, at_recall
+from points import Contender, Target, at_recall
 from report import summarise, table
 from vectors import read_vectors
 from workload import (
@@ -26,11 +27,12 @@ from workload import (
     CannotRun,
     Json,
     Queries,
+    Refused,
     Workload,
-    cache_folder,
     find_data,
     first_queries,
     first_vectors,
+    folder_for,
     output_of,
     parse_memory,
     say,
@@ -40,6 +42,9 @@ TUNING_QUERIES, TUNING_QUERIES_SHORT, TUNING_QUERIES_ONE_AT_A_TIME = 1000, 400, 
 DEFAULTS = {"repeats": 5, "seconds": 1, "queries": 2000}
 SHORT_DEFAULTS = {"repeats": 3, "seconds": 0.6, "queries": 1000}
 SYSTEMS = f"{', '.join(NAMES)}, tiervec:DEVICE, release and release:DEVICE"
+DATA = "a set of experiments/datasets/make, a like folder in the cache's data/, or the path of one"
+
+Runs = dict[tuple[str, float], list[Json]]  # by label and recall, a point from each round
 
 
 def names(text: str) -> list[str]:
@@ -49,7 +54,7 @@ def names(text: str) -> list[str]:
 def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("experiments/peers/compare", description=__doc__)
     add = parser.add_argument
-    add("data", help="photo-sift, fashion-mnist, glosses, tokens, masked-word, or a like folder in the cache's data/")
+    add("data", help=DATA)
     add("--systems", type=names, default=[], help=f"any of {SYSTEMS}")
     add(
         "--tiervec",
@@ -65,7 +70,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     add("--recalls", type=lambda text: [float(name) for name in names(text)], default=[0.9, 0.95], help="(0.9,0.95)")
     add("-k", type=int, default=10, help="(10)")
     add("--threads", type=int, default=2, help="the cores that every system is confined to (2)")
-    add("--memory", default="25%", help="the DRAM of diskannpy, laser, and tiervec but for dram (25%%)")
+    add("--memory", default="25%", help="the DRAM of diskannpy, zvec-disk, laser, and tiervec but for dram (25%%)")
     add("--repeats", type=int, help="rounds (5)")
     add("--seconds", type=float, help="for one system at one recall in one round (1)")
     add("--queries", type=int, help="how many of the queries are measured; 0 is all (2000)")
@@ -98,15 +103,19 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     arguments.baseline = arguments.baseline or labels[0]
     if arguments.baseline not in labels:
         parser.error(f"the baseline must be one of {', '.join(labels)}")
+    check_measurement(parser, arguments)
+    return arguments
+
+
+def check_measurement(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
     if not arguments.recalls or not all(0 < recall <= 1 for recall in arguments.recalls):
-        parser.error("--recalls must be above 0 and at most 1")
+        parser.error("a recall must be above 0 and at most 1")
     if min(arguments.repeats, arguments.seconds) <= 0 or arguments.queries < 0 or not 1 <= arguments.k <= 100:
         parser.error("--repeats and --seconds must be positive, --queries not negative, and -k from 1 to 100")
     if not 1 <= arguments.threads <= len(os.sched_getaffinity(0)):
         parser.error(f"--threads must be from 1 to {len(os.sched_getaffinity(0))}, the cores here")
     if arguments.prefix is not None and arguments.prefix < 1000:
         parser.error("--prefix must be 1000 or more")
-    return arguments
 
 
 def our_command() -> pathlib.Path:
@@ -143,11 +152,9 @@ def release_device(name: str, systems: list[str]) -> str:
     return next(system.split(":", 1)[1] for system in named if ":" in system)
 
 
-def prepare(arguments: argparse.Namespace) -> Workload:
+def prepare(arguments: argparse.Namespace, lone_queries: int = 0) -> Workload:
     whole, metric = find_data(arguments.data)
-    name = whole.parent.name + (f"-{arguments.prefix}" if arguments.prefix else "")
-    folder = cache_folder() / "peers" / name
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = folder_for(whole, metric, arguments.prefix)
     base = first_vectors(whole, arguments.prefix, folder / whole.name) if arguments.prefix else whole
 
     def solve(part: Queries) -> None:
@@ -172,29 +179,37 @@ def prepare(arguments: argparse.Namespace) -> Workload:
         memory_bytes=parse_memory(arguments.memory, read_vectors(base).nbytes),
         latency=arguments.latency,
         short=arguments.short,
+        lone=first(lone_queries, "query", "truth.bin") if lone_queries else None,
     )
 
 
-class Comparison:
-    def __init__(self, arguments: argparse.Namespace, workload: Workload) -> None:
-        self.arguments = arguments
-        self.contenders: dict[str, Contender] = {}
-        self.failures: dict[str, str] = {}
-        self.ours = our_contenders(arguments)
-        for label in dict.fromkeys([*arguments.systems, *self.ours]):
-            if not (arguments.peers_only and label in self.ours):
-                with self.guarded(label):
-                    self.contenders[label] = self.contender(label, workload)
+def contender_for(label: str, arguments: argparse.Namespace, workload: Workload) -> Contender:
+    if label in (ours := our_contenders(arguments)):
+        return Tiervec(label, Program("tiervec", our_command(), arguments.keep_indexes), *ours[label], workload)
+    if label in NAMES:
+        return Peer(label, workload, arguments.retune)
+    device = shlex.quote(release_device(label, arguments.systems))
+    program = Program("release", release_command(), keeps_indexes=True)
+    return Tiervec(label, program, [f"--for {device}"], f"--on {device}", workload)
 
-    def contender(self, label: str, workload: Workload) -> Contender:
-        if label in self.ours:
-            program = Program("tiervec", our_command(), self.arguments.keep_indexes)
-            return Tiervec(label, program, *self.ours[label], workload)
-        if label in NAMES:
-            return Peer(label, workload, self.arguments.retune)
-        device = shlex.quote(release_device(label, self.arguments.systems))
-        program = Program("release", release_command(), keeps_indexes=True)
-        return Tiervec(label, program, [f"--for {device}"], f"--on {device}", workload)
+
+class Comparison:
+    """Builds and tunes the contenders, and lets them take turns. A measurement builds none of those in `prebuilt`."""
+
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        makers: Mapping[str, Callable[[], Contender]],
+        prebuilt: Collection[str] = (),
+    ) -> None:
+        self.arguments = arguments
+        self.prebuilt = prebuilt
+        self.measures = not (arguments.build_only or arguments.efforts_only or arguments.tune_only)
+        self.contenders: dict[str, Contender] = {}
+        self.failures: dict[str, CannotRun] = {}
+        for label, make in makers.items():
+            with self.guarded(label):
+                self.contenders[label] = make()
 
     @contextlib.contextmanager
     def guarded(self, label: str) -> Iterator[None]:
@@ -202,31 +217,39 @@ class Comparison:
         try:
             yield
         except CannotRun as reason:
-            say(f"{label} cannot run: {reason}")
-            self.failures[label] = str(reason)
+            say(f"{label} {'is refused' if isinstance(reason, Refused) else 'cannot run'}: {reason}")
+            self.failures[label] = reason
             if label in self.contenders:
                 self.contenders.pop(label).close()
 
-    def run(self) -> list[Json]:
+    def run(self) -> Runs:
+        try:
+            targets = self.aim()
+            return self.take_turns(targets) if self.measures else {}
+        finally:
+            for contender in self.contenders.values():
+                contender.close()
+
+    def aim(self) -> dict[str, list[Target]]:
         arguments = self.arguments
-        measures = not (arguments.build_only or arguments.efforts_only or arguments.tune_only)
         for label, contender in list(self.contenders.items()):
             with self.guarded(label):
-                contender.build(cached_only=arguments.short and measures and label not in self.ours)
+                contender.build(cached_only=self.measures and label in self.prebuilt)
                 if arguments.efforts_only:
                     contender.find_efforts(arguments.recalls)
                     contender.close()
         if arguments.build_only or arguments.efforts_only:
-            return []
+            return {}
+        os.sync()  # new indexes would otherwise be written back during the timings
         targets = {}
         for label, contender in list(self.contenders.items()):
             with self.guarded(label):
                 targets[label] = contender.aim(arguments.recalls)
-        if arguments.tune_only:
-            return []
+        return targets
 
-        os.sync()  # new indexes would otherwise be written back during the measurements
-        runs: dict[tuple[str, float], list[Json]] = {}
+    def take_turns(self, targets: dict[str, list[Target]]) -> Runs:
+        arguments = self.arguments
+        runs: Runs = {}
         for repeat in range(arguments.repeats):
             say(f"round {repeat + 1} of {arguments.repeats}")
             for label, contender in list(self.contenders.items())[:: -1 if repeat % 2 else 1]:
@@ -235,14 +258,13 @@ class Comparison:
                     for recall, points in zip(arguments.recalls, measured, strict=True):
                         if points:
                             runs.setdefault((label, recall), []).append(at_recall(points, recall))
-        runs = {key: value for key, value in runs.items() if key[0] in self.contenders}
-        return [
-            summarise(label, recall, runs[label, recall], runs.get((arguments.baseline, recall), []))
-            if (label, recall) in runs
-            else {"system": label, "target_recall": recall, "error": f"no effort reaches recall {recall}"}
-            for recall in arguments.recalls
-            for label in self.contenders
-        ]
+        return {key: value for key, value in runs.items() if key[0] in self.contenders}
+
+
+def row_for(label: str, recall: float, runs: Runs, baseline: str = "") -> Json:
+    if (label, recall) not in runs:
+        return {"system": label, "target_recall": recall, "error": f"no effort reaches recall {recall}"}
+    return summarise(label, recall, runs[label, recall], runs.get((baseline, recall), []))
 
 
 def publish(arguments: argparse.Namespace, workload: Workload, rows: list[Json]) -> None:
@@ -273,18 +295,24 @@ def main() -> int:
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: workload.threads])
     for name in arguments.rebuild:
         shutil.rmtree(workload.folder / name, ignore_errors=True)
-    comparison = Comparison(arguments, workload)
-    try:
-        rows = comparison.run()
-    finally:
-        for contender in comparison.contenders.values():
-            contender.close()
-    if rows:
-        publish(arguments, workload, rows + [{"system": s, "error": why} for s, why in comparison.failures.items()])
+    ours = our_contenders(arguments)
+    others = [label for label in arguments.systems if label not in ours]
+    labels = others if arguments.peers_only else [*arguments.systems, *ours]
+    makers = {label: functools.partial(contender_for, label, arguments, workload) for label in labels}
+    comparison = Comparison(arguments, makers, prebuilt=others if arguments.short else ())
+    runs = comparison.run()
+    if comparison.measures and comparison.contenders:
+        rows = [
+            row_for(label, recall, runs, arguments.baseline)
+            for recall in arguments.recalls
+            for label in comparison.contenders
+        ]
+        rows += [{"system": label, "error": str(reason)} for label, reason in comparison.failures.items()]
+        publish(arguments, workload, rows)
     return 1 if comparison.failures else 0
 
 
-if __name__ == "__main__":
+def exit_with(main: Callable[[], int]) -> None:
     try:
         sys.exit(main())
     except CannotRun as error:
@@ -293,3 +321,7 @@ if __name__ == "__main__":
         sys.exit(error.returncode)  # the script has said why
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+if __name__ == "__main__":
+    exit_with(main)

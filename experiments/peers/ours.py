@@ -6,11 +6,26 @@ import hashlib
 import json
 import pathlib
 import shlex
+import shutil
+import tempfile
 import time
 from collections.abc import Sequence
 
 from points import Target
-from workload import CannotRun, Json, NotBuilt, Workload, built, is_built, key_of, output_of, remembered
+from workload import (
+    CannotRun,
+    Json,
+    NotBuilt,
+    Queries,
+    Refused,
+    Workload,
+    built,
+    is_built,
+    key_of,
+    output_of,
+    remembered,
+    say,
+)
 
 FINE_EFFORT = 100  # above this, the next lower effort is within 1%, and is not worth measuring
 
@@ -57,12 +72,18 @@ class Tiervec:
         self.workload = workload
         self.index = pathlib.Path()
         self.build_seconds: list[float | None] = []
+        self.design: Json = {}
 
     def run(self, *arguments: object) -> list[Json]:
-        return [json.loads(line) for line in output_of(self.program.path, *arguments, "--json").splitlines()]
+        """GNU time, where it is installed, finds the peak memory. A child of Python would inherit Python's own."""
+        with tempfile.NamedTemporaryFile("r") as peak:
+            timer = ["time", "--format=%M", f"--output={peak.name}"] if shutil.which("time") else []
+            lines = output_of(*timer, self.program.path, *arguments, "--json").splitlines()
+            resident = {"peak_resident_bytes": 1024 * int(peak.read()) if timer else None}
+        return [json.loads(line) | resident for line in lines]
 
     def make(self, verb: str, source: pathlib.Path, flags: list[object], cached_only: bool) -> None:
-        """Contenders that ask for the same index share it."""
+        """Contenders that ask for the same index share it. A refusal is kept too, since it may come late."""
         program, flags = self.program, with_sample_in(self.workload.data, flags)
         folder = self.workload.folder / program.name / key_of(verb, str(source), flags)
         if cached_only and not is_built(folder):
@@ -71,13 +92,21 @@ class Tiervec:
         def timed() -> Json:
             record = {"flags": flags, "binary": program.digest}
             start = time.perf_counter()
-            lines = self.run(verb, source, folder / "index", *flags)
+            try:
+                lines = self.run(verb, source, folder / "index", *flags)
+            except Refused as reason:
+                return record | {"refused": str(reason)}
             return {"seconds": time.perf_counter() - start} | record | (lines[-1] if lines else {})
 
         def is_stale(record: Json) -> bool:
-            return not program.keeps_indexes and record.get("binary") != program.digest
+            return ("refused" in record or not program.keeps_indexes) and record.get("binary") != program.digest
 
-        self.build_seconds.append(built(folder, timed, is_stale)["seconds"])
+        record = built(folder, timed, is_stale)
+        if "refused" in record:
+            say(f"{folder} keeps a refusal; remove it to try again")
+            raise Refused(record["refused"])
+        self.build_seconds.append(record["seconds"])
+        self.design = {key: record[key] for key in ("kind", "layout", "options", "facts") if key in record}
         self.index = folder / "index"
 
     def build(self, cached_only: bool) -> None:
@@ -89,10 +118,10 @@ class Tiervec:
         for step in filter(None, self.steps[1:]):
             self.make("relayout", self.index, with_defaults(step, {"--threads": workload.threads}), cached_only)
 
-    def search(self, *arguments: object) -> list[Json]:
-        workload, queries = self.workload, self.workload.measured
+    def search(self, *arguments: object, lone: Queries | None = None) -> list[Json]:
+        workload, queries = self.workload, lone or self.workload.measured
         defaults: dict[str, object] = {"--threads": workload.threads}
-        if workload.latency:
+        if workload.latency or lone:
             defaults = {"--threads": 1, "--in-flight": 1}
         flags = with_defaults(self.search_flags, defaults)
         return self.run(
@@ -126,7 +155,7 @@ class Tiervec:
         if not efforts:
             return [[] for _ in targets]
         lines = self.search("--effort", ",".join(map(str, efforts)), "--set", f"min_seconds={seconds}")
-        facts = {
+        facts = self.design | {
             "build_seconds": None if None in self.build_seconds else sum(filter(None, self.build_seconds)),
             "estimated": "distances=estimated" in self.search_flags,
             "settings": f"{' -> '.join(self.steps)}; {self.search_flags}",
@@ -135,7 +164,17 @@ class Tiervec:
         for effort, line in zip(efforts, lines, strict=True):
             latency = line.pop("latency_us")
             points[effort] = line | facts | {"mean_us": latency["mean"], "p99_us": latency["p99"]}
-        return [[points[effort] for effort in target.efforts] for target in targets]
+
+        def lone_latency(target: Target) -> Json:
+            if not (target.efforts and self.workload.lone):
+                return {}
+            (line,) = self.search("--effort", target.efforts[-1], lone=self.workload.lone)
+            return {"lone_mean_us": line["latency_us"]["mean"], "lone_p99_us": line["latency_us"]["p99"]}
+
+        return [
+            [points[effort] | latency for effort in target.efforts]
+            for target, latency in zip(targets, map(lone_latency, targets), strict=True)
+        ]
 
     def close(self) -> None:
         """Nothing stays running between searches."""

@@ -63,7 +63,11 @@ class WorkerProcess:
 
 
 class Peer:
-    def __init__(self, name: str, workload: Workload, retune: bool) -> None:
+    """Several of one name may share their `workers`, so that the recipe's `most_loaded` bounds them together."""
+
+    def __init__(
+        self, name: str, workload: Workload, retune: bool, workers: dict[str, WorkerProcess] | None = None
+    ) -> None:
         self.label = name
         self.workload = workload
         self.retune = retune
@@ -73,7 +77,7 @@ class Peer:
         self.first_options = {"threads": 1 if workload.latency else workload.threads}
         self.first_options |= {option: values[0] for option, values in self.recipe.options.items()}
         self.is_untimed = False
-        self.workers: dict[str, WorkerProcess] = {}
+        self.workers = {} if workers is None else workers
         self.build_seconds: dict[str, float | None] = {}
 
     def worker(self, variant: Json) -> WorkerProcess:
@@ -97,6 +101,7 @@ class Peer:
 
     def build(self, cached_only: bool) -> None:
         if self.workload.short:
+            self.variants = recipe_for(self.label, self.workload).variants  # a smaller budget may have just built one
             likeliest = self.variants[0]["name"]
             if cached_only and not is_built(self.folder / likeliest):
                 raise NotBuilt
@@ -131,7 +136,7 @@ class Peer:
             effort=effort,
             options=options,
             seconds=seconds,
-            singly=self.workload.latency and seconds > 0,
+            singly=queries is self.workload.lone or (self.workload.latency and seconds > 0),
         )
 
     def counted(self, figure: str, variant: Json, queries: Queries, effort: int, options: Json) -> float:
@@ -230,4 +235,12 @@ class Peer:
                 "settings": " ".join(f"{key}={value}" for key, value in (settings | target.options).items()),
             }
 
-        return [[point(target, effort) for effort in target.efforts] for target in targets]
+        def points(target: Target) -> list[Json]:
+            found = [point(target, effort) for effort in target.efforts]
+            if not (found and self.workload.lone):
+                return found
+            options = target.options | {"threads": 1}
+            lone = self.search(target.variant, self.workload.lone, target.efforts[-1], options, 0)
+            return [each | {"lone_mean_us": lone["mean_us"], "lone_p99_us": lone["p99_us"]} for each in found]
+
+        return [points(target) for target in targets]

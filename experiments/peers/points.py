@@ -8,7 +8,7 @@ from typing import Protocol
 from workload import Json
 
 MOST_EFFORT = 4096
-INTERPOLATED = ("qps", "mean_us", "p99_us", "reads_per_query")
+INTERPOLATED = ("qps", "mean_us", "p99_us", "reads_per_query", "bytes_per_query")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,8 +69,12 @@ def at_recall(points: Sequence[Json], recall: float) -> Json:
     if high["recall"] <= recall:
         return dict(high)
     share = (recall - low["recall"]) / (high["recall"] - low["recall"])
-    point = {**high, "recall": recall, "effort": low["effort"] + share * (high["effort"] - low["effort"])}
-    for key in INTERPOLATED:
-        if low.get(key) and high.get(key):
-            point[key] = low[key] * math.pow(high[key] / low[key], share)
+
+    def between(low: Json, high: Json) -> Json:
+        keys = [key for key in INTERPOLATED if low.get(key) and high.get(key)]
+        return high | {key: low[key] * math.pow(high[key] / low[key], share) for key in keys}
+
+    point = between(low, high) | {"recall": recall, "effort": low["effort"] + share * (high["effort"] - low["effort"])}
+    if "devices" in high:
+        point["devices"] = {name: between(low["devices"].get(name, {}), own) for name, own in high["devices"].items()}
     return point

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
-TYPES = {".fbin": np.float32, ".u8bin": np.uint8, ".i8bin": np.int8}
+TYPES = {".fbin": np.float32, ".f16bin": np.float16, ".u8bin": np.uint8, ".i8bin": np.int8}
 
 
 def shape_of(path: pathlib.Path) -> tuple[int, int]:

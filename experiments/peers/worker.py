@@ -19,6 +19,12 @@ def pages_read() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_inblock / 8
 
 
+def peak_resident_bytes() -> int:
+    """getrusage would count the process that started this one too."""
+    status = pathlib.Path("/proc/self/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
 def wait_until_idle() -> None:
     """OpenMP's threads spin after their work, and would slow the system that is measured next."""
     for _ in range(50):
@@ -70,10 +76,13 @@ class Worker:
                 times.append(time.perf_counter() - start)
         count = len(times) * len(batches[0])
         pages_a_read = self.adapter.pages_a_read()
+        pages_a_query = (pages_read() - pages) / count
         point = {
             "effort": effort,
             "qps": count / sum(times) * (1 if self.adapter.has_threads else options["threads"]),
-            "reads_per_query": (pages_read() - pages) / pages_a_read / count if pages_a_read else None,
+            "reads_per_query": pages_a_query / pages_a_read if pages_a_read else None,
+            "bytes_per_query": 4096 * pages_a_query if pages_a_read else None,
+            "peak_resident_bytes": peak_resident_bytes(),
             "recall": recall_of(np.vstack(found), *read_truth(pathlib.Path(truth))),
             **self.adapter.sizes(),
         }

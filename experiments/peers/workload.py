@@ -23,6 +23,10 @@ class CannotRun(Exception):
     """Why one system is left out."""
 
 
+class Refused(CannotRun):
+    """The command took its input to be wrong, as it does a budget that no design meets."""
+
+
 class NotBuilt(CannotRun):
     def __init__(self) -> None:
         super().__init__("its index is not built yet; run this with --build-only or --efforts-only first")
@@ -41,6 +45,8 @@ def output_of(*command: object) -> str:
         result = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False)
     except OSError as error:
         raise CannotRun(str(error)) from error
+    if result.returncode == 2 and (refusal := re.search(r"^error: (.*)", result.stderr, re.MULTILINE | re.DOTALL)):
+        raise Refused(" ".join(refusal[1].split()))
     if result.returncode != 0:
         raise CannotRun(last_lines(result.stderr) or f"{command[0]} ended with status {result.returncode}")
     return result.stdout
@@ -109,6 +115,7 @@ class Workload:
     memory_bytes: int
     latency: bool
     short: bool  # fewer indexes and options for each peer
+    lone: Queries | None = dataclasses.field(default=None, repr=False)  # also sent one at a time, in every round
 
 
 def cache_folder() -> pathlib.Path:
@@ -116,11 +123,36 @@ def cache_folder() -> pathlib.Path:
 
 
 def find_data(name: str) -> tuple[pathlib.Path, str]:
-    """The base and the metric of a data set, which is made if it is absent."""
-    folder = cache_folder() / "data" / name
-    if not all((folder / file).exists() for file in ("metric", "truth.bin", "tune-truth.bin")):
+    """The base and the metric of a data set, which is made if it is absent. A name with a slash is a path."""
+    folder = pathlib.Path(name).resolve() if "/" in name else cache_folder() / "data" / name
+
+    def absent() -> list[str]:
+        suffix = next((suffix for suffix in TYPES if (folder / f"base{suffix}").exists()), ".fbin")
+        files = [f"base{suffix}", f"query{suffix}", f"tune{suffix}", "truth.bin", "tune-truth.bin", "metric"]
+        return [file for file in files if not (folder / file).exists()]
+
+    if absent() and "/" not in name:
         subprocess.run([ROOT / "experiments/datasets/make", name], stdout=subprocess.DEVNULL, check=True)
+    if absent():
+        raise CannotRun(f"the data set {folder} lacks {', '.join(absent())}")
     return next(file for file in folder.glob("base.*") if file.suffix in TYPES), (folder / "metric").read_text().strip()
+
+
+def folder_for(base: pathlib.Path, metric: str, prefix: int | None) -> pathlib.Path:
+    """Where a data set's indexes are kept. It is emptied if they were made from other vectors."""
+    name = base.parent.name + (f"-{prefix}" if prefix else "")
+    if base.parent.parent != cache_folder() / "data":
+        name += f"-{key_of(str(base.parent))}"
+    folder = cache_folder() / "peers" / name
+    tables = [read_vectors(base.with_stem(stem)) for stem in ("base", "query", "tune")]
+    samples = [(table.shape, table[:: max(1, len(table) // 100)].tobytes()) for table in tables]
+    source = {"key": key_of(metric, samples)}
+    folder.mkdir(parents=True, exist_ok=True)
+    if remembered(folder / "source.json", lambda: source) != source:
+        say(f"{base.parent} has changed, so its indexes are built again")
+        shutil.rmtree(folder)
+        return folder_for(base, metric, prefix)
+    return folder
 
 
 def first_vectors(source: pathlib.Path, count: int, target: pathlib.Path) -> pathlib.Path:
