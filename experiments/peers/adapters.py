@@ -270,7 +270,7 @@ class Zvec(Adapter):
 
         zvec.init(optimize_threads=threads)
         field = zvec.VectorSchema(
-            self.FIELD, zvec.DataType.VECTOR_FP32, self.dimension, index_param=self.index_settings()
+            self.FIELD, zvec.DataType.VECTOR_FP32, base.shape[1], index_param=self.index_settings()
         )
         self.index = zvec.create_and_open(self.file, zvec.CollectionSchema("peer", vectors=field))
         for first in range(0, len(base), self.ROWS_AN_INSERT):
@@ -350,15 +350,28 @@ class ZvecIvf(Zvec):
 
 
 class ZvecDisk(Zvec):
-    """Each thread waits for its own reads, without the GIL."""
+    """Each thread waits for its own reads, without the GIL.
+
+    Its graph is of little use under the inner product. There, one more dimension gives every vector the same length,
+    and is 0 in the queries, so that L2 ranks them as the inner product does.
+    """
 
     has_threads = True
     DEGREE = 100  # its default
 
+    def convert(self, vectors: Array) -> Array:
+        return np.pad(super().convert(vectors), ((0, 0), (0, int(self.metric == "ip"))))
+
+    def build(self, base: Array, threads: int) -> None:
+        if self.metric == "ip":
+            squares = np.einsum("ij,ij->i", base, base)
+            base[:, -1] = np.sqrt(squares.max() - squares)
+        super().build(base, threads)
+
     def index_settings(self) -> Any:
         import zvec
 
-        return zvec.DiskAnnIndexParam(self.distance(), self.DEGREE, pq_chunk_num=self.variant["code_bytes"])
+        return zvec.DiskAnnIndexParam(zvec.MetricType.L2, self.DEGREE, pq_chunk_num=self.variant["code_bytes"])
 
     def query_settings(self, effort: int, options: Json) -> Any:
         import zvec
