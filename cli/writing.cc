@@ -13,7 +13,7 @@ namespace tiervec::cli {
 std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters) {
   parameters.insert(
       parameters.end(),
-      {{"--for", "DEVICE", "Take the options measured fastest on this device (default: ssd)"},
+      {{"--for", "DEVICE", "Plan the index for this device, or chain of tiers (default: ssd)"},
        {"--preset", "NAME", fmt::format("Take a published system's options: {}", fmt::join(preset_names(), ", "))},
        {"--layout", "NAME",
         fmt::format("{}; for clusters: {}", fmt::join(names_in(kGraphLayouts), ", "),
@@ -33,14 +33,17 @@ LayoutOptions layout_options(const Arguments& arguments) {
   return options;
 }
 
-void write_and_report(const Arguments& arguments, const Path& directory, const std::function<void()>& write) {
-  const double seconds = seconds_of(write);
+void write_and_report(const Arguments& arguments, const Path& directory, const std::function<std::string()>& write) {
+  std::string reason;
+  const double seconds = seconds_of([&] { reason = write(); });
   if (arguments.json()) {
     Json json = to_json(info(directory));
     json["seconds"] = seconds;
+    if (!reason.empty()) json["design"] = reason;
     return print_json(json);
   }
   print_info(info(directory));
+  if (!reason.empty()) fmt::print("{}\n", reason);
   fmt::print("written to {} in {:.1f} s\n", directory.string(), seconds);
 }
 

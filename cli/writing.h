@@ -11,7 +11,8 @@ namespace tiervec::cli {
 std::vector<Parameter> with_layout_parameters(std::vector<Parameter> parameters);
 LayoutOptions layout_options(const Arguments& arguments);
 
-/// Describes the index that `write` leaves in the directory, and how long it took.
-void write_and_report(const Arguments& arguments, const Path& directory, const std::function<void()>& write);
+/// Describes the index that `write` leaves in the directory, and how long it took. `write` returns the
+/// planner's reason for the design, or nothing.
+void write_and_report(const Arguments& arguments, const Path& directory, const std::function<std::string()>& write);
 
 }  // namespace tiervec::cli

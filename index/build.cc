@@ -3,11 +3,10 @@
 
 #include "core/base/error.h"
 #include "index/attributes/given_attributes.h"
-#include "index/config/configure.h"
 #include "index/layers/merge.h"
+#include "index/planner/design_planner.h"
 #include "index/segment/id_map.h"
 #include "index/shard/shard_builder.h"
-#include "index/types/forecast.h"
 
 namespace tiervec {
 namespace {
@@ -45,23 +44,49 @@ GivenAttributes::Joined validate_rows(const RowData& rows, const AttributeTypes&
   return GivenAttributes(rows, schema, count).join({});
 }
 
+/// An even sample of the base's vectors, in a scratch file.
+class StoredSample {
+ public:
+  StoredSample(const StoredIndex& stored, const Path& scratch) : source_(stored.shape_of(0)) {
+    constexpr std::uint64_t kMostSampleBytes = 256 << 20;
+    const PageWindow window;
+    const std::size_t bytes = stored.manifest().vector_bytes();
+    const std::size_t step = std::max<std::size_t>(divide_up(stored.base().count() * bytes, kMostSampleBytes), 1);
+    rows_ = Table<std::byte>(Mapping::scratch(scratch, divide_up(stored.base().count(), step) * bytes));
+    std::size_t seen = 0;
+    stored.for_each_vector(0, OnDamage::kFail, [&](VectorId /*id*/, const std::byte* vector) {
+      if (seen++ % step == 0) std::memcpy(&rows_[source_.vectors.count++ * bytes], vector, bytes);
+    });
+    source_.vectors.data = rows_.all().data();
+  }
+
+  const Source& source() const { return source_; }
+
+ private:
+  Table<std::byte> rows_;
+  Source source_;
+};
+
 }  // namespace
 
 void build(const VectorView& vectors, const Path& directory, const BuildOptions& options) {
   build(vectors, directory, options, row_data_of(options.string_ids, options.labels, options.attributes));
 }
 
-void build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
-  const Settings settings = settings_for_build(options, vectors);
-  check_chain(options.for_device, vectors, options.metric, settings);
-  const ThreadPool pool(options.threads, options.progress);
+std::string build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
   const Source source{vectors, options.metric, options.ids};
-  const QuerySample queries(options.queries, source, settings.seed);
-  const ShardBuilder shards(source, queries, settings, pool);
+  const DesignPlanner planner(options, source);
+  const ThreadPool pool(options.threads, options.progress);
+  const QuerySample queries(options.queries, source, planner.common().seed);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
   const GivenAttributes::Joined given = validate_rows(rows, options.schema, vectors.count);
-  if (!communicator().leads()) return shards.follow(directory);
+  const auto [settings, reason] = planner.choose(source, queries.view(), pool);
+  const ShardBuilder shards(source, queries, settings, pool);
+  if (!communicator().leads()) {
+    shards.follow(directory);
+    return reason;
+  }
 
   IndexWriter writer(directory, options.replace ? IndexWriter::Existing::kReplace : IndexWriter::Existing::kRefuse);
   Manifest manifest = shards.lead(writer);
@@ -76,9 +101,12 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
   manifest.segments[0] = first.entry();
   warn_of_low_recall(directory, manifest);
   writer.publish(manifest);
+  return reason;
 }
 
-void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
+void relayout(const Path& from, const Path& to, const LayoutOptions& options) { explained_relayout(from, to, options); }
+
+std::string explained_relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   // An index that is laid out over itself is locked first, or an update could land between the reading and the writing.
   std::optional<IndexWriter> writer;
   std::error_code absent;
@@ -86,21 +114,28 @@ void relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   std::optional<FilePin> pin(std::in_place, from);
   const Directory source = open_index_directory(from);
   const StoredIndex stored(from);
-  const Settings settings = settings_for_relayout(options, stored.manifest());
   const Manifest& before = stored.manifest();
-  check_chain(options.for_device, stored.shape_of(stored.count()).vectors, before.metric, settings);
+  const DesignPlanner planner(options, stored.shape_of(stored.count()), stored.settings());
+  const bool is_in_place = writer.has_value();
+  if (!is_in_place) writer.emplace(to);
+  const ThreadPool pool(options.threads, options.progress);
+  const QuerySample queries(stored.segments()[0]);
+  const auto [settings, reason] = planner.choose([&](std::uint64_t count) {
+    return DataTrial(StoredSample(stored, writer->segment(0).scratch()).source(), count, queries.view(),
+                     planner.common().seed, pool);
+  });
   Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
   manifest.id_column = before.id_column;
-  writer ? manifest.follow(before) : void(writer.emplace(to));
-  manifest.segments = merge_into_base(
-      stored, {settings, Writing::kRelayout, ThreadPool(options.threads, options.progress),
-               QuerySample(stored.segments()[0]), [&](std::size_t number) { return writer->segment(number); }});
+  if (is_in_place) manifest.follow(before);
+  manifest.segments = merge_into_base(stored, {settings, Writing::kRelayout, pool, queries,
+                                               [&](std::size_t number) { return writer->segment(number); }});
   manifest.schema = stored.schema();
   manifest.log = writer->new_log();
   pin.reset();
   source.expect_at_its_path();
   warn_of_low_recall(to, manifest);
   writer->publish(manifest);
+  return reason;
 }
 
 }  // namespace tiervec

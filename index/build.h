@@ -1,4 +1,4 @@
-// A build whose string ids, labels and attributes need not lie in DRAM.
+// Writing an index as the commands do. Both functions return why the planner chose the design, if it had a choice.
 #pragma once
 
 #include "core/base/row_data.h"
@@ -6,8 +6,12 @@
 
 namespace tiervec {
 
-/// `rows` takes the place of the string ids, labels and attributes in `options`, which it does not read.
-void build(const VectorView& vectors, const std::filesystem::path& directory, const BuildOptions& options,
-           const RowData& rows);
+/// `rows` takes the place of the string ids, labels and attributes in `options`, which it does not read. They
+/// need not lie in DRAM.
+std::string build(const VectorView& vectors, const std::filesystem::path& directory, const BuildOptions& options,
+                  const RowData& rows);
+
+std::string explained_relayout(const std::filesystem::path& from, const std::filesystem::path& to,
+                               const LayoutOptions& options);
 
 }  // namespace tiervec

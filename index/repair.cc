@@ -11,9 +11,9 @@
 
 #include "index/attributes/given_attributes.h"
 #include "index/backup.h"
-#include "index/config/configure.h"
 #include "index/layers/salvaged_attributes.h"
 #include "index/layers/stored_index.h"
+#include "index/planner/design_planner.h"
 #include "index/segment/id_map.h"
 #include "index/shard/query_sample.h"
 
@@ -134,7 +134,7 @@ std::vector<VectorId> repair(const Path& from, const Path& to, const LayoutOptio
   require_another(from, to);
   const FilePin pin(from);
   const StoredIndex index = StoredIndex::salvage(from);
-  Options chosen = settings_for_relayout(options, index.manifest()).all();
+  const DesignPlanner planner(options, index.shape_of(index.count()), index.settings());
   std::optional<Salvage> saved;
   {
     const IndexWriter writer(to);
@@ -149,6 +149,7 @@ std::vector<VectorId> repair(const Path& from, const Path& to, const LayoutOptio
   } catch (const Error& error) {
     note(fmt::format("the new index is not fitted to a sample of queries, since {}", error.what()));
   }
+  const Options chosen = planner.choose({saved->vectors(), index.manifest().metric}).settings.all();
   BuildOptions building{
       {chosen.at("for"), "", chosen, options.threads, options.progress}, index.manifest().metric, saved->ids(), labels};
   if (queries && queries->view().count > 0) building.queries = queries->view();

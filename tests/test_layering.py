@@ -34,8 +34,9 @@ index/filter index/graph/stored index/cluster index/recall
 index/graph/search index/graph/update
 index/graph/write
 index/graph
-index/graph/diskann
 index/types
+index/planner
+index/graph/diskann
 index/shard
 index/layers
 index/engine

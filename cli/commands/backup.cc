@@ -12,8 +12,10 @@ namespace {
 
 void run_snapshot(const Arguments& arguments) {
   arguments.refuse_settings();
-  write_and_report(arguments, arguments.text("COPY"),
-                   [&] { snapshot(arguments.text("INDEX"), arguments.text("COPY")); });
+  write_and_report(arguments, arguments.text("COPY"), [&] {
+    snapshot(arguments.text("INDEX"), arguments.text("COPY"));
+    return std::string();
+  });
 }
 
 void run_repair(const Arguments& arguments) {

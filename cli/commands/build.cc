@@ -25,15 +25,16 @@ void run_build(const Arguments& arguments) {
   const Path directory = arguments.text("INDEX");
   if (!communicator().leads()) {
     options.progress = {};
-    return build(data.view(), directory, options, given.rows());
+    build(data.view(), directory, options, given.rows());
+    return;
   }
-  write_and_report(arguments, directory, [&] { build(data.view(), directory, options, given.rows()); });
+  write_and_report(arguments, directory, [&] { return build(data.view(), directory, options, given.rows()); });
 }
 
 void run_relayout(const Arguments& arguments) {
   const Path directory = arguments.text("NEW");
   write_and_report(arguments, directory,
-                   [&] { relayout(arguments.text("INDEX"), directory, layout_options(arguments)); });
+                   [&] { return explained_relayout(arguments.text("INDEX"), directory, layout_options(arguments)); });
 }
 
 }  // namespace

@@ -14,6 +14,12 @@ namespace tiervec {
 /// min(wanted, count) distinct rows in rising order: one at random from each of as many equal runs.
 std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, std::uint64_t seed);
 
+/// Every so many of the rows, so that from `least` up to twice as many are left; or all, where there are fewer.
+inline VectorView thinned_to(std::uint64_t least, const VectorView& rows) {
+  const std::size_t step = std::max<std::size_t>(rows.count / std::max<std::uint64_t>(least, 1), 1);
+  return {rows.data, rows.count / step, rows.dimension, rows.type, stride_of(rows) * step};
+}
+
 /// The rows from `begin` up to `end`.
 std::vector<std::uint32_t> row_range(std::size_t begin, std::size_t end);
 std::vector<VectorId> id_range(std::size_t begin, std::size_t end);

@@ -36,6 +36,24 @@ float error_share(std::span<const float> distances, std::span<const float> estim
   return spread.deviation() > 0 ? std::min(kHopeless, errors.deviation() / spread.deviation()) : 0;
 }
 
+/// Rotated codes, which are the fastest to train and to score, if they suit the data. Otherwise null.
+std::unique_ptr<Quantizer> quick_quantizer(const Training& training, const CodeTrial& trial) {
+  // Past this, errors so outweigh the differences among near vectors that a search reads many times its answers.
+  constexpr float kTolerableError = 1.5F;
+  const CodeShape& shape = training.shape;
+  if (shape.fine_bytes > 0 || !kRotatedQuantizer.can_have(shape)) return nullptr;
+  std::unique_ptr<Quantizer> rotated;
+  bool has_groups = false;
+  training.pool.run("", 2, 1, [&](std::size_t task, std::size_t /*end*/, std::size_t /*worker*/) {
+    const ThreadPool alone;
+    const Training own{training.vectors,    shape, training.seed, alone, training.queries, training.codebook_bytes,
+                       training.may_shorten};
+    if (task == 0) rotated = kRotatedQuantizer.train(own);
+    if (task == 1) has_groups = kMultilevelQuantizer.can_have(shape) && kMultilevelQuantizer.finds_groups(own);
+  });
+  return !has_groups && trial.ranking_error(*rotated) <= kTolerableError ? std::move(rotated) : nullptr;
+}
+
 }  // namespace
 
 CodeTrial::CodeTrial(const VectorView& vectors, const VectorView& queries, Metric metric, std::uint64_t seed,
@@ -92,8 +110,9 @@ std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const Code
   Training short_codes = training;
   short_codes.shape.code_bytes = std::min(shape.code_bytes, shape.dimension);
   if (training.vectors.count < kLeastForAxes) return kProductQuantizer.train(short_codes);
+  std::unique_ptr<Quantizer> best = reads_are_cheap ? quick_quantizer(training, trial) : nullptr;
+  if (best) return best;
 
-  std::unique_ptr<Quantizer> best;
   float least = INFINITY;
   const auto consider = [&](std::unique_ptr<Quantizer> quantizer, float handicap) {
     const float error = trial.ranking_error(*quantizer) / handicap;
@@ -113,20 +132,12 @@ std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const Code
   return best;
 }
 
-std::unique_ptr<Quantizer> quick_quantizer(const Training& training, const CodeTrial& trial, float tolerable_error) {
-  const CodeShape& shape = training.shape;
-  if (kFlatQuantizer.can_have(shape) || !kRotatedQuantizer.can_have(shape) || training.vectors.count < kLeastForAxes)
-    return nullptr;
-  std::unique_ptr<Quantizer> rotated;
-  bool has_groups = false;
-  training.pool.run("", 2, 1, [&](std::size_t task, std::size_t /*end*/, std::size_t /*worker*/) {
-    const ThreadPool alone;
-    const Training own{training.vectors,    shape, training.seed, alone, training.queries, training.codebook_bytes,
-                       training.may_shorten};
-    if (task == 0) rotated = kRotatedQuantizer.train(own);
-    if (task == 1) has_groups = kMultilevelQuantizer.can_have(shape) && kMultilevelQuantizer.finds_groups(own);
-  });
-  return !has_groups && trial.ranking_error(*rotated) <= tolerable_error ? std::move(rotated) : nullptr;
+const QuantizerType& likely_quantizer(const CodeShape& shape, bool reads_are_cheap) {
+  if (kFlatQuantizer.can_have(shape)) return kFlatQuantizer;
+  if (shape.fine_bytes > 0) return kMultilevelQuantizer;
+  if (reads_are_cheap && kRotatedQuantizer.can_have(shape)) return kRotatedQuantizer;
+  return shape.code_bytes >= kCacheLineBytes / 2 && kMultilevelQuantizer.can_have(shape) ? kMultilevelQuantizer
+                                                                                         : kProductQuantizer;
 }
 
 float distortion(const Quantizer& quantizer, const Quantizer::Decoder& decode, const VectorView& vectors,

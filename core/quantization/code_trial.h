@@ -26,9 +26,8 @@ class CodeTrial {
 /// much more exact.
 std::unique_ptr<Quantizer> choose_quantizer(const Training& training, const CodeTrial& trial, bool reads_are_cheap);
 
-/// Rotated codes, which are the fastest to train and to score, if they suit the data and their ranking error is within
-/// `tolerable_error`. Otherwise null.
-std::unique_ptr<Quantizer> quick_quantizer(const Training& training, const CodeTrial& trial, float tolerable_error);
+/// The type that choose_quantizer() most often takes for such codes.
+const QuantizerType& likely_quantizer(const CodeShape& shape, bool reads_are_cheap);
 
 /// The squared distance from a vector to what its code stands for, which nine in ten of a sample stay within.
 float distortion(const Quantizer& quantizer, const Quantizer::Decoder& decode, const VectorView& vectors,

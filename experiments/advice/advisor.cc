@@ -11,8 +11,8 @@
 #include "experiments/at_recall.h"
 #include "experiments/limits.h"
 #include "experiments/statistics.h"
-#include "index/config/configure.h"
 #include "index/config/memory_budget.h"
+#include "index/planner/design_planner.h"
 #include "index/segment/codes.h"
 #include "index/types/forecast.h"
 
@@ -27,12 +27,16 @@ struct Tier {
 constexpr std::array<Tier, 5> kTiers = {
     {{"dram", "dram"}, {"cxl", "emu:cxl"}, {"nvm", "emu:nvm"}, {"rdma", "emu:rdma"}, {"ssd", "ssd"}}};
 constexpr std::size_t kMostSampled = 100'000;
+/// For the planner's trial, which only scans them.
+constexpr std::size_t kTried = 1'000'000;
 constexpr std::size_t kMostQueries = 1000;
 constexpr std::size_t kLeastVectors = 100;
 constexpr std::size_t kNeighbours = 10;
 constexpr std::size_t kRounds = 3;
 /// How far a time or a real device's limit may be from a brief measurement of it on a host that does other work.
 constexpr double kTimingError = 1.25;
+
+std::size_t shards_for(const Question& question) { return divide_up(question.vectors, kMaxVectors / 2); }
 
 /// Nested random samples, with other rows as their queries.
 class Samples {
@@ -73,14 +77,17 @@ class Samples {
 /// One kind of index for one medium, built on each sample with the DRAM for each vector that the whole would have.
 class Candidate {
  public:
-  Candidate(const Question& question, const Samples& samples, const std::string& kind, const std::string& device)
+  Candidate(const Question& question, const Samples& samples, const DataTrial& trial, const std::string& kind,
+            const std::string& device)
       : question_(question), samples_(samples), folder_(cache_directory()) {
     BuildOptions options{{device, "", question.options, question.threads, question.progress}, question.metric};
     options.options["kind"] = kind;
     options.options["seed"] = std::to_string(question.seed);
     options.options["shards"] = std::to_string(shards());
     const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
-    const Settings settings = settings_for_build(options, whole);
+    const Settings settings = DesignPlanner(options, {whole, question.metric})
+                                  .choose([&](std::uint64_t /*count*/) { return trial; })
+                                  .settings;
     layout_ = settings.layout_name();
     has_neighbour_codes_ = settings.kind == IndexKind::kGraph && settings.graph.has_neighbour_codes();
     whole_ = forecast(whole, question.metric, settings);
@@ -95,17 +102,20 @@ class Candidate {
       const double share = static_cast<double>(vectors.count) / static_cast<double>(question.vectors);
       const BuildOptions own = scaled(options, settings, std::max(budget, whole_.dram_bytes), vectors);
       build(vectors, path_of(i), own);
-      const auto expected =
-          static_cast<double>(forecast(vectors, question.metric, settings_for_build(own, vectors)).tier_bytes);
-      // Lists are seldom full, and pages never quite.
-      fill_ = info(path_of(i)).amplification * static_cast<double>(vectors.count * row_bytes(vectors)) / expected;
+      const Forecast planned = forecast_for(own, vectors);
+      const Info built = info(path_of(i));
+      const auto expected = static_cast<double>(planned.tier_bytes);
+      // A plan has room for the largest codebook. Lists are seldom full, and pages never quite.
+      unused_dram_bytes_ = planned.dram_bytes - std::min(planned.dram_bytes, built.dram_bytes);
+      fill_ = built.amplification * static_cast<double>(vectors.count * row_bytes(vectors)) / expected;
       longer_records_ = std::max(1.0, share * static_cast<double>(whole_.tier_bytes) / expected);
     }
   }
 
   Advice on(const Tier& tier, const std::string& kind) const {
     const auto tier_bytes = static_cast<std::uint64_t>(fill_ * static_cast<double>(whole_.tier_bytes));
-    if (const std::uint64_t all = tier_bytes + whole_.dram_bytes; tier.name == "dram" && all > budget_)
+    const std::uint64_t dram_bytes = whole_.dram_bytes - std::min(whole_.dram_bytes, unused_dram_bytes_);
+    if (const std::uint64_t all = tier_bytes + dram_bytes; tier.name == "dram" && all > budget_)
       fail("all of it would take {}, which is more than --memory", format_bytes(all));
     const auto [reads, bytes, core_us, latency_us] = measure_on(tier.device);
     Advice advice{std::string(tier.name),
@@ -117,7 +127,7 @@ class Candidate {
                   samples_.size() > 1,
                   false,
                   tier_bytes,
-                  whole_.dram_bytes,
+                  dram_bytes,
                   reads,
                   {},
                   latency_us,
@@ -148,7 +158,7 @@ class Candidate {
       const std::uint64_t rest = budget - std::min(budget, codebook + settings.tier_cache);
       options.options["memory"] = std::to_string(codebook + std::llround(share * static_cast<double>(rest)));
       try {
-        forecast(vectors, question_.metric, settings_for_build(options, vectors));
+        forecast_for(options, vectors);
         return options;
       } catch (const InputError&) {
         options.options["cache_bytes"] = fmt::format("{:.0f}", 1 + share * static_cast<double>(whole_.cache_bytes));
@@ -159,7 +169,12 @@ class Candidate {
     return options;
   }
 
-  std::size_t shards() const { return divide_up(question_.vectors, kMaxVectors / 2); }
+  /// The options are complete, so they leave the planner no choice.
+  Forecast forecast_for(const BuildOptions& options, const VectorView& vectors) const {
+    return forecast(vectors, question_.metric, DesignPlanner(options, {vectors, question_.metric}).common());
+  }
+
+  std::size_t shards() const { return shards_for(question_); }
   Path path_of(std::size_t sample) const { return folder_.path() / std::to_string(sample); }
   double seconds() const { return 0.25 * static_cast<double>(samples_.queries().count) / kMostQueries; }
 
@@ -244,6 +259,7 @@ class Candidate {
   bool has_neighbour_codes_ = false;
   Forecast whole_;
   std::uint64_t budget_ = UINT64_MAX;  ///< The user's.
+  std::uint64_t unused_dram_bytes_ = 0;
   double fill_ = 1;
   double longer_records_ = 1;  ///< In the whole than in a sample, since its node numbers have more bits.
 };
@@ -261,8 +277,11 @@ std::vector<Advice> advise(const Question& question) {
     refuse("a plan needs at least {} vectors, but there are {}", kLeastVectors,
            std::min<std::uint64_t>(question.data.count, question.vectors));
   }
-  if (question.data.count <= kMostSampled + kMostQueries) validate(question.data, question.metric, "data");
+  const VectorView tried = thinned_to(kTried, question.data);
+  validate(tried, question.metric, "data");
   const Samples samples(question);
+  const DataTrial trial({tried, question.metric}, divide_up(question.vectors, shards_for(question)), {}, question.seed,
+                        ThreadPool(question.threads, question.progress));
   std::vector<std::string> kinds = {"graph", "cluster"};
   if (question.options.contains("kind")) kinds = {question.options.at("kind")};
   std::map<std::pair<std::string, DeviceClass>, Candidate> candidates;
@@ -271,7 +290,8 @@ std::vector<Advice> advise(const Question& question) {
     const std::size_t first = all.size();
     for (const std::string& kind : kinds) {
       const std::pair key(kind, class_of(tier.device));
-      const Candidate& candidate = candidates.try_emplace(key, question, samples, kind, tier.device).first->second;
+      const Candidate& candidate =
+          candidates.try_emplace(key, question, samples, trial, kind, tier.device).first->second;
       try {
         all.push_back(candidate.on(tier, kind));
       } catch (const Error& error) {

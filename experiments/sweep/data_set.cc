@@ -120,6 +120,10 @@ void DataSet::check_filter(const std::string& filter) const {
   Filter::parse(filter, given.join({}).schema(), !labels_.empty());
 }
 
+const DataTrial& DataSet::trial(std::uint64_t count) {
+  return trials_.try_emplace(count, Source{base_, metric_}, count, VectorView(), 0, ThreadPool(0)).first->second;
+}
+
 const Neighbours& DataSet::truth(std::size_t k, const ThreadPool& pool) {
   if (truth_ && truth_->starts[1] >= std::min(k, base_.count)) return *truth_;
   const Path path =

@@ -4,6 +4,7 @@
 #include "core/base/thread_pool.h"
 #include "core/io/vector_file.h"
 #include "core/math/vectors.h"
+#include "index/planner/data_trial.h"
 
 namespace tiervec::sweep {
 
@@ -37,6 +38,8 @@ class DataSet {
   const std::string& queries_checksum() const { return queries_checksum_; }
 
   const Neighbours& truth(std::size_t k, const ThreadPool& pool);
+  /// For the planner, with so many of the vectors in a segment. It is made once.
+  const DataTrial& trial(std::uint64_t count);
 
   /// For a build on all of the base. They are read at each call.
   std::vector<std::string> labels() const;
@@ -57,6 +60,7 @@ class DataSet {
   std::string queries_checksum_;
   std::string metadata_checksum_;
   std::optional<Neighbours> truth_;
+  std::map<std::uint64_t, DataTrial> trials_;
 };
 
 }  // namespace tiervec::sweep

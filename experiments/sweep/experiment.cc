@@ -6,7 +6,7 @@
 #include "core/base/names.h"
 #include "experiments/sweep/device_names.h"
 #include "experiments/sweep/presentation.h"
-#include "index/config/configure.h"
+#include "index/planner/design_planner.h"
 #include "index/types/forecast.h"
 
 namespace tiervec::sweep {
@@ -149,16 +149,20 @@ class Reader {
       const auto entry = options.extract(key);
       return entry ? entry.mapped() : otherwise;
     };
-    const LayoutOptions layout{take("for", layout_target_of(device)), take("preset", ""), options};
-    Design design{data, count, settings_for_build(layout, data->base())};
+    LayoutOptions layout{take("for", layout_target_of(device)), take("preset", ""), options};
+    const auto planned = [&] {
+      const DesignPlanner planner(layout, {data->base(), data->metric()});
+      Design design{data, count, planner.choose([&](std::uint64_t vectors) { return data->trial(vectors); }).settings};
+      forecast(design.vectors(), data->metric(), design.settings);
+      return design;
+    };
     try {
-      forecast(design.vectors(), data->metric(), design.settings);
-    } catch (const InputError&) {
+      return planned();
+    } catch (const BudgetTooSmall&) {
       if (!overrides_.is_quick) throw;
-      design.settings.apply({{"memory", "auto"}});  // a share of a prefix may not even hold the codebook
-      forecast(design.vectors(), data->metric(), design.settings);
+      layout.options["memory"] = "auto";  // a share of a prefix may not even hold the codebook
+      return planned();
     }
-    return design;
   }
 
   void add_series(const TomlTable& series) {

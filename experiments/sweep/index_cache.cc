@@ -28,9 +28,8 @@ std::string build_key(const Design& design) {
 }
 
 std::string layout_key(const Settings& settings) {
-  // The planner and the warm-up search while they write.
-  const bool searches =
-      settings.kind == IndexKind::kGraph && (settings.graph.planner || settings.graph.rerank == Rerank::kThreeStage);
+  // The warm-up searches while it writes.
+  const bool searches = settings.kind == IndexKind::kGraph && settings.graph.rerank == Rerank::kThreeStage;
   Options options = options_at(settings, {Stage::kLayout, searches ? Stage::kSearch : Stage::kLayout});
   // Product codes are as long on any tier, but the others are suited to its class.
   if (settings.kind != IndexKind::kGraph || settings.graph.quantizer == &kProductQuantizer) options.erase("for");

@@ -1,4 +1,4 @@
-// Settles a kind and its options from the device, the preset and the user's own choices.
+// Finds the kind of index that options name, and the settings that an index has stored.
 #pragma once
 
 #include "index/config/settings.h"
@@ -6,10 +6,8 @@
 
 namespace tiervec {
 
-Settings settings_for_build(const LayoutOptions& options, const VectorView& vectors);
-
-/// What the build fixed is kept. So is the rest, unless a device or a preset is named.
-Settings settings_for_relayout(const LayoutOptions& options, const Manifest& from);
+/// The kind that is named, or else the first that has the layout that is named.
+IndexKind kind_in(const Options& chosen, const Options& preset);
 
 /// Options that were added after the index was written take their defaults.
 Settings stored_settings(const Manifest& manifest);

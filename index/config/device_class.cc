@@ -1,18 +1,28 @@
 #include "index/config/device_class.h"
 
-#include "backends/emulator/profile.h"
 #include "backends/registry.h"
 
 namespace tiervec {
 namespace {
 
-std::string_view emulator_of(std::string_view device) {
-  if (device.starts_with("emu:")) return device;
-  if (device.starts_with("rdma://") || device.starts_with("fabric://")) return "emu:rdma";
-  return device.starts_with("pmem:") ? "emu:nvm" : "emu:cxl";
-}
+/// A current NVMe drive, of which a server has about one for each 16 cores: 900,000 reads or 6.5 GB a second.
+constexpr Profile kUsualDisk = {.kind = Profile::Kind::kBlock,
+                                .latency_ns = 80'000,
+                                .gigabytes_per_second = 6.5,
+                                .granularity = 512,
+                                .request_ns = 1100,
+                                .cores = 16};
 
 }  // namespace
+
+std::optional<Profile> profile_for(std::string_view device) {
+  const Medium medium = medium_of(device);
+  const std::string_view first = members_of(device)[0];
+  if (first.starts_with("emu:")) return profile_of(first);
+  if (medium != Medium::kSecondTier) return medium == Medium::kDram ? std::nullopt : std::optional(kUsualDisk);
+  if (first.starts_with("rdma://") || first.starts_with("fabric://")) return profile_of("emu:rdma");
+  return profile_of(first.starts_with("pmem:") ? "emu:nvm" : "emu:cxl");
+}
 
 DeviceClass class_of(std::string_view device) {
   // A core that searches asks for about a read of 256 bytes in each 500 ns, or for ten long vectors in 10 us.
@@ -20,7 +30,7 @@ DeviceClass class_of(std::string_view device) {
   constexpr double kLeastAmpleBytesPerNs = 1.5;
   const Medium medium = medium_of(device);
   if (medium != Medium::kSecondTier) return medium == Medium::kDram ? DeviceClass::kDram : DeviceClass::kDisk;
-  const Profile profile = profile_of(emulator_of(members_of(device)[0]));
+  const Profile profile = profile_for(device).value_or(Profile());
   const double bytes_per_ns = profile.gigabytes_per_second;
   // The longest read that takes the device no longer than the shortest does.
   const double free_bytes =

@@ -1,8 +1,9 @@
-// What limits a search on a device, which is all that `--for` needs to know of it.
+// What `--for` knows of a device: its profile, and a class by which an index remembers it.
 #pragma once
 
 #include <string_view>
 
+#include "backends/emulator/profile.h"
 #include "core/base/names.h"
 
 namespace tiervec {
@@ -24,7 +25,10 @@ inline constexpr Named<DeviceClass> kDeviceClasses[] = {{"dram", DeviceClass::kD
                                                         {"emu:rdma", DeviceClass::kCostlyRequests},
                                                         {"ssd", DeviceClass::kDisk}};
 
-/// By the figures of its profile. A real device takes the built-in profile of its kind.
+/// A real device takes a usual profile of its kind, and a stripe that of its first member. DRAM has none.
+std::optional<Profile> profile_for(std::string_view device);
+
+/// By the figures of its profile.
 DeviceClass class_of(std::string_view device);
 
 }  // namespace tiervec

@@ -81,6 +81,9 @@ struct GraphOptions : OptionGroup {
   std::size_t code_bytes =
       whole({"code_bytes", Stage::kLayout, "0", "The length of the codes that steer a search. 0 suits it to memory."},
             0, kMaxDimension);
+  std::size_t code_limit =
+      whole({"code_limit", Stage::kLayout, "0", "The most that code_bytes=0 takes. 0 suits it to the dimension."}, 0,
+            kMaxDimension);
   Home code_home = choice(
       {"code_home", Stage::kLayout, "dram", "Where the codes lie. On a tier, each hop reads those of its neighbours."},
       kCodeHomes);
@@ -110,7 +113,7 @@ struct GraphOptions : OptionGroup {
                        kCaches);
   std::uint64_t cache_bytes =
       whole({"cache_bytes", Stage::kLayout, "0", "A further limit on the cache. 0 is none."}, 0, 1e15);
-  bool planner = flag({"planner", Stage::kLayout, "false", "Divides the DRAM by trials on a sample."});
+  bool planner = flag({"planner", Stage::kLayout, "false", "With a preset, lets the planner choose code_limit."});
 
   WindowShape window =
       choice({"window", Stage::kSearch, "beam",
@@ -135,8 +138,7 @@ struct GraphOptions : OptionGroup {
   /// The other layouts, and the options named here, need every code in DRAM.
   bool has_neighbour_codes() const {
     const bool has_room = layout == GraphLayoutType::kPadded || layout == GraphLayoutType::kCsr;
-    return neighbour_codes && has_room && code_home == Home::kDram && !filter_codes && !planner &&
-           fine_codes != FineCodes::kTier;
+    return neighbour_codes && has_room && code_home == Home::kDram && !filter_codes && fine_codes != FineCodes::kTier;
   }
   bool has_postings() const { return layout == GraphLayoutType::kPostings; }
   /// That of the section "codes". Searches do not need it where lists or postings hold copies.

@@ -19,6 +19,12 @@ std::uint64_t bytes_in(const MemoryLimit& limit, std::uint64_t raw_bytes) {
 
 }  // namespace
 
+BudgetTooSmall::BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes)
+    : InputError(
+          fmt::format("a memory budget of {} is too small for this index: the least that works is --memory {} ({})",
+                      format_bytes(given_bytes), least_bytes, format_bytes(least_bytes))),
+      least_bytes_(least_bytes) {}
+
 MemoryBudget::MemoryBudget(const MemoryLimit& limit, std::uint64_t raw_bytes, std::size_t segments,
                            std::uint64_t shared_bytes)
     : bytes_(bytes_in(limit, raw_bytes)),
@@ -43,9 +49,7 @@ std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) con
     note_once("the index has outgrown its memory budget, and takes the least that works");
     return least;
   }
-  const std::uint64_t whole = least * segments_ + shared_bytes_;
-  refuse("a memory budget of {} is too small for this index: the least that works is --memory {} ({})",
-         format_bytes(bytes_), whole, format_bytes(whole));
+  throw BudgetTooSmall(bytes_, least * segments_ + shared_bytes_);
 }
 
 MemoryBudget MemoryBudget::share(std::uint64_t count, std::uint64_t all) const {

@@ -8,6 +8,16 @@
 
 namespace tiervec {
 
+class BudgetTooSmall : public InputError {
+ public:
+  BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes);
+
+  std::uint64_t least_bytes() const { return least_bytes_; }
+
+ private:
+  std::uint64_t least_bytes_;
+};
+
 class MemoryBudget {
  public:
   /// A share is of `raw_bytes`. The segment is one of `segments` alike,

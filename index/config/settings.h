@@ -50,10 +50,10 @@ struct CommonOptions : OptionGroup {
       {"fast_tier", Stage::kLayout, "auto", "The room on the tiers before the last, in the chain that --for named."});
   double max_amplification =
       number({"max_amplification", Stage::kLayout, "0",
-              "The most bytes on the tier for each byte of the vectors. With 0, --for aims at 2.5 or less."},
+              "The most bytes on the tier for each byte of the vectors. With 0, the planner keeps to 2.5."},
              0, 1e6);
-  Size size_goal =
-      choice({"size", Stage::kLayout, "fast", "small has --for choose the smallest graph that is still fast."}, kSizes);
+  Size size_goal = choice(
+      {"size", Stage::kLayout, "fast", "small has the planner choose the smallest graph that is still fast."}, kSizes);
 
   std::uint64_t merge_after =
       whole({"merge_after", Stage::kSearch, "0", "The changes that start a merge. 0 suits it to the index."}, 0, 1e15);

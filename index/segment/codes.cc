@@ -48,24 +48,11 @@ std::unique_ptr<Codes> usable_codes(const Ancestor& ancestor, std::string_view p
   const std::uint64_t dram_bytes =
       files->section(named(prefix, "codebook")).bytes + count * (old.code_bytes() + old.fine_bytes());
   const double error = files->entry().facts.at(named(prefix, "codes_error"));
-  const bool is_quick =
-      plan.quick_code_bytes == old.code_bytes() && old.fine_bytes() == 0 && error <= plan.tolerable_error;
   const bool fits =
-      (is_quick || (is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes))) &&
+      is_near(old.code_bytes(), plan.code_bytes) && is_near(old.fine_bytes(), plan.fine_bytes) &&
       dram_bytes - std::min(dram_bytes, plan.codebook_bytes) <= count * (plan.code_bytes + plan.fine_bytes);
   if (!fits || trial.ranking_error(old) > kMuchWorse * error) return nullptr;
   return codes;
-}
-
-std::unique_ptr<Quantizer> train(const CodePlan& plan, const Training& training, const CodeTrial& trial,
-                                 bool reads_are_cheap) {
-  if (plan.type != nullptr) return plan.type->train(training);
-  if (plan.quick_code_bytes) {
-    Training quick = training;
-    quick.shape = {training.shape.metric, training.shape.dimension, *plan.quick_code_bytes};
-    if (std::unique_ptr<Quantizer> quantizer = quick_quantizer(quick, trial, plan.tolerable_error)) return quantizer;
-  }
-  return choose_quantizer(training, trial, reads_are_cheap);
 }
 
 /// A batch of places, with each one's code and fine code.
@@ -166,8 +153,11 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
                           context.queries,
                           plan.codebook_bytes,
                           plan.may_be_shorter};
-  std::shared_ptr<const Quantizer> quantizer =
-      old ? old->quantizer_ : train(plan, training, trial, context.settings.reads_are_cheap());
+  std::shared_ptr<const Quantizer> quantizer = old ? old->quantizer_ : nullptr;
+  if (!quantizer) {
+    quantizer = plan.type != nullptr ? plan.type->train(training)
+                                     : choose_quantizer(training, trial, context.settings.reads_are_cheap());
+  }
 
   const auto set_fact = [&](std::string_view name, double value) {
     context.segment.set_fact(named(prefix, name), value);

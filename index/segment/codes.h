@@ -23,10 +23,6 @@ struct CodePlan {
   std::uint64_t codebook_bytes = UINT64_MAX;
   Home home = Home::kDram;  ///< On disk where lists or postings hold copies.
   Home fine_home = Home::kDram;
-  /// Codes of this length, with no fine ones, are kept instead if they rank the data well enough.
-  std::optional<std::size_t> quick_code_bytes;
-  /// Past this, errors so outweigh the differences among near vectors that a search reads many times its answers.
-  float tolerable_error = 1.5F;
 };
 
 class Codes {

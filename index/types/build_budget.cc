@@ -5,7 +5,6 @@
 
 #include "core/base/names.h"
 #include "core/os/available_memory.h"
-#include "index/config/configure.h"
 #include "index/segment/partitions.h"
 #include "index/types/forecast.h"
 #include "index/types/index_types.h"
@@ -35,17 +34,18 @@ void check_disk(std::uint64_t needed, const SegmentWriter& segment) {
        directory.string(), format_bytes(free));
 }
 
-/// The sections of a tiny index are mostly padding, so a few pages are allowed besides.
-void check_amplification(const Forecast& expected, const Source& source, const Settings& settings) {
+}  // namespace
+
+double amplification_of(std::uint64_t tier_bytes, const VectorView& vectors) {
   constexpr std::uint64_t kSpareBytes = 4 * kPageBytes;
-  const auto raw = static_cast<double>(std::max<std::size_t>(source.vectors.count, 1) * row_bytes(source.vectors));
-  const double needed = static_cast<double>(expected.tier_bytes - std::min(expected.tier_bytes, kSpareBytes)) / raw;
-  if (settings.max_amplification == 0 || needed <= settings.max_amplification) return;
-  refuse("max_amplification={} is too little for layout={} with these options: the least that works is {:.2f}",
-         settings.max_amplification, settings.layout_name(), std::ceil(100 * needed) / 100);
+  const auto raw = static_cast<double>(std::max<std::size_t>(vectors.count, 1) * row_bytes(vectors));
+  return static_cast<double>(tier_bytes - std::min(tier_bytes, kSpareBytes)) / raw;
 }
 
-}  // namespace
+void refuse_amplification(const Settings& settings, double least) {
+  refuse("max_amplification={} is too little for layout={} with these options: the least that works is {:.2f}",
+         settings.max_amplification, settings.layout_name(), std::ceil(100 * least) / 100);
+}
 
 void check_disk_for_shards(const Source& all, const Settings& settings, std::size_t shards,
                            const SegmentWriter& segment) {
@@ -58,7 +58,9 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
                         const SegmentWriter& segment) {
   const Forecast expected = type_of(settings).forecast(source, settings, memory);
   const bool may_refuse = writing == Writing::kBuild || writing == Writing::kRelayout;
-  if (may_refuse) check_amplification(expected, source, settings);
+  const double amplification = amplification_of(expected.tier_bytes, source.vectors);
+  if (may_refuse && settings.max_amplification > 0 && amplification > settings.max_amplification)
+    refuse_amplification(settings, amplification);
   const std::uint64_t count = source.vectors.count;
   const std::uint64_t fixed =
       kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes + training_bytes(source.vectors);

@@ -21,4 +21,8 @@ void check_disk_for_shards(const Source& all, const Settings& settings, std::siz
 Workspace workspace_for(Writing writing, const Source& source, const Settings& settings, const MemoryBudget& memory,
                         const SegmentWriter& segment);
 
+/// As `max_amplification` counts it. The sections of a tiny index are mostly padding, so a few pages are left out.
+double amplification_of(std::uint64_t tier_bytes, const VectorView& vectors);
+[[noreturn]] void refuse_amplification(const Settings& settings, double least);
+
 }  // namespace tiervec

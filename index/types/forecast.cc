@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "index/config/chain.h"
-#include "index/config/configure.h"
 #include "index/types/index_types.h"
 
 namespace tiervec {

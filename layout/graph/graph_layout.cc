@@ -40,10 +40,11 @@ LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format
   const std::uint64_t vectors = FlatTable(format.vector_only(), places).bytes();
   if (layout == GraphLayoutType::kResident) return {0, 0, lists, vectors};
   if (layout == GraphLayoutType::kSeparate) return {0, 0, 0, lists + vectors};
-  if (layout == GraphLayoutType::kPostings)
-    return shares_pages_beside_postings(format.vector.bytes())
-               ? traits_of_layout(GraphLayoutType::kPadded, format.vector_only())
-               : LayoutTraits{0, 0, 0, vectors};
+  if (layout == GraphLayoutType::kPostings) {
+    if (!shares_pages_beside_postings(format.vector.bytes())) return {0, 0, 0, vectors};
+    const PagedTable pages(format.vector_only(), places);
+    return {pages.records_per_block(), 0, 0, pages.bytes()};
+  }
   if (layout == GraphLayoutType::kReplicated) {
     const ReplicatedTable table(format, places);
     return {1, table.copies_per_block(), 0, table.bytes()};

@@ -1,7 +1,5 @@
 // Indexes that keep no codes in DRAM, and chains of tiers.
 #include "index/config/chain.h"
-#include "index/config/configure.h"
-#include "index/types/forecast.h"
 #include "storage/manifest.h"
 #include "tests/index/fixture.h"
 
@@ -29,26 +27,6 @@ TEST(Chains, AWrongOneIsRefusedAndAPathMayHoldItsSigns) {
   EXPECT_EQ(Chain::parse("pmem:/mnt/a@b/pool").last(), "pmem:/mnt/a@b/pool");
   EXPECT_EQ(Chain::parse("pmem:/mnt/a,b").last(), "pmem:/mnt/a,b");
   EXPECT_EQ(Chain::parse("pmem:/mnt/a@b/pool@2G,ssd").tiers()[0].size.bytes, 2U << 30);
-}
-
-TEST(ChosenDesigns, KeepToASmallBudgetOfDramAndToTheUsualAmplification) {
-  for (const auto& [dimension, type] : {std::pair(128U, ElementType::kUint8),
-                                        {384U, ElementType::kFloat32},
-                                        {384U, ElementType::kFloat16},
-                                        {768U, ElementType::kFloat32}}) {
-    const VectorView shape{nullptr, 1'000'000, dimension, type};
-    const auto raw = static_cast<double>(shape.count * row_bytes(shape));
-    for (const char* device : {"ssd", "emu:cxl", "emu:rdma", "emu:cxl@25%,ssd"}) {
-      for (const double percent : {0.5, 1.0, 2.0, 4.0, 8.0}) {
-        SCOPED_TRACE(fmt::format("{} dimensions for {} in {}%", dimension, device, percent));
-        const Settings settings =
-            settings_for_build({.for_device = device, .options = {{"memory", fmt::format("{}%", percent)}}}, shape);
-        const Forecast expected = forecast(shape, Metric::kL2, settings);
-        EXPECT_LE(static_cast<double>(expected.dram_bytes), raw * percent / 100);
-        EXPECT_LE(static_cast<double>(expected.tier_bytes), raw * 2.5);
-      }
-    }
-  }
 }
 
 class LittleDram : public test::IndexFixture {

@@ -112,6 +112,11 @@ constinit const QuantizerType kMultilevelQuantizer = {
     "multilevel",
     2,
     {.knows_errors = true},
+    {.trailer_bytes = CoarseTrailer::kBytes,
+     .fine_trailer_bytes = sizeof(FineTrailer),
+     .score_ns_per_byte = 0.22,
+     .rows = MultilevelModel::kMostCentres,
+     .rows_per_byte = 4},
     "an even code_bytes of 16 or more",
     [](const CodeShape& shape) {
       return shape.code_bytes % 2 == 0 && shape.code_bytes >= MultilevelModel::kLeastCodeBytes &&

@@ -3,9 +3,9 @@
 #include <random>
 
 #include "core/math/sample.h"
-#include "index/config/configure.h"
 #include "index/graph/graph_type.h"
 #include "index/graph/write/write.h"
+#include "index/planner/design_planner.h"
 #include "index/proximity/frontier.h"
 #include "index/recall/curve_writer.h"
 
@@ -34,10 +34,11 @@ void sort_nearest_first(Adjacency& graph, const Source& source, const ThreadPool
   });
 }
 
-Settings settings_for_import(const LayoutOptions& options, const DiskannIndex& from) {
+Settings settings_for_import(const LayoutOptions& options, const DiskannIndex& from, const Source& source,
+                             const ThreadPool& pool) {
   LayoutOptions with_degree = options;
   with_degree.options["degree"] = std::to_string(from.graph.adjacency.max_degree());
-  Settings settings = settings_for_build(with_degree, from.vectors);
+  Settings settings = DesignPlanner(with_degree, source).choose(source, {}, pool).settings;
   if (settings.kind != IndexKind::kGraph) {
     refuse("an import keeps DiskANN's graph, so it cannot write a cluster index; build one from the vectors");
   }
@@ -87,9 +88,9 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   const VectorView& vectors = source.vectors;
   validate(vectors, source.metric, "DiskANN's vectors");
   validate_ids(source.ids, vectors.count);
-  const Settings settings = settings_for_import(options, from);
-  const MemoryBudget memory(settings.memory, vectors.count * row_bytes(vectors), 1, settings.tier_cache);
   const ThreadPool pool(options.threads, options.progress);
+  const Settings settings = settings_for_import(options, from, source, pool);
+  const MemoryBudget memory(settings.memory, vectors.count * row_bytes(vectors), 1, settings.tier_cache);
 
   IndexWriter writer(directory);
   SegmentWriter segment = writer.segment(0);

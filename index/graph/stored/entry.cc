@@ -11,7 +11,8 @@ namespace {
 constexpr std::size_t kSampledDegree = 15;  // with the degree itself, a row fills one cache line
 constexpr std::size_t kSampledEffort = 6;
 
-std::size_t wanted_count(Entry entry, const Settings& settings, std::size_t count) {
+std::size_t wanted_count(const Settings& settings, std::size_t count) {
+  const Entry entry = settings.graph.entry;
   if (entry == Entry::kMedoid) return 0;
   if (entry == Entry::kCentroids) return std::min(settings.graph.entry_count, count / 16);
   return static_cast<std::size_t>(settings.graph.entry_share * static_cast<double>(count));
@@ -62,18 +63,18 @@ std::vector<NodeId> sampled_nodes(const Source& source, const Graph& graph, std:
 
 }  // namespace
 
-std::size_t EntryPoints::count(Entry entry, const Settings& settings, std::size_t vectors) {
-  return 1 + wanted_count(entry, settings, vectors);
+std::size_t EntryPoints::count(const Settings& settings, std::size_t vectors) {
+  return 1 + wanted_count(settings, vectors);
 }
 
-std::uint64_t EntryPoints::bytes(Entry entry, const Settings& settings, std::size_t count) {
-  return (1 + wanted_count(entry, settings, count)) * (entry == Entry::kSampled ? kSampledDegree + 2 : 1) *
-         sizeof(NodeId);
+std::uint64_t EntryPoints::bytes(const Settings& settings, std::size_t vectors) {
+  return count(settings, vectors) * (settings.graph.entry == Entry::kSampled ? kSampledDegree + 2 : 1) * sizeof(NodeId);
 }
 
-EntryPoints EntryPoints::choose(Entry entry, const Source& source, const Graph& graph, const WriteContext& context) {
+EntryPoints EntryPoints::choose(const Source& source, const Graph& graph, const WriteContext& context) {
+  const Entry entry = context.settings.graph.entry;
   if (source.vectors.count == 0) return {};
-  const std::size_t count = wanted_count(entry, context.settings, source.vectors.count);
+  const std::size_t count = wanted_count(context.settings, source.vectors.count);
   if (count == 0) return {{graph.medoid}};
   const std::uint64_t seed = context.settings.seed;
   EntryPoints points;

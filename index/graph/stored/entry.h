@@ -13,10 +13,10 @@ struct EntryPoints {
   Graph graph;                ///< Over the places in `nodes`; empty unless they are a sample.
 
   /// The nodes of an `entry`, and the DRAM that it takes, at most.
-  static std::size_t count(Entry entry, const Settings& settings, std::size_t vectors);
-  static std::uint64_t bytes(Entry entry, const Settings& settings, std::size_t count);
+  static std::size_t count(const Settings& settings, std::size_t vectors);
+  static std::uint64_t bytes(const Settings& settings, std::size_t vectors);
 
-  static EntryPoints choose(Entry entry, const Source& source, const Graph& graph, const WriteContext& context);
+  static EntryPoints choose(const Source& source, const Graph& graph, const WriteContext& context);
   static EntryPoints load(const SegmentFiles& files, std::size_t places);
   void write(SegmentWriter& segment) const;
 };

@@ -20,28 +20,16 @@ bool may_be_wide(const QuantizerType* type, const VectorView& vectors) {
   return type == &kMultilevelQuantizer || (type == nullptr && element_bytes(vectors.type) > 1);
 }
 
-/// Whether the bytes that a search reads limit it before the cores do.
-bool saves_bytes(const Settings& settings) {
-  const DeviceClass tier = settings.device_class();
-  return tier == DeviceClass::kScarceBandwidth || tier == DeviceClass::kCostlyRequests;
-}
-
-/// Longer codes cost more time than the reads that they save. Those without a table are best in whole cache lines, and
-/// in fewer of them where a read is cheap.
+/// Longer codes cost more time than the reads that they save.
 std::size_t longest_useful_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings) {
+  const GraphOptions& options = settings.graph;
   const std::size_t dimension = vectors.dimension;
-  if (settings.graph.has_postings())
-    return may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension;
-  if (type == &kProductQuantizer) return std::min(dimension, std::clamp<std::size_t>(dimension / 4, 32, 256));
-  std::size_t lines =
-      std::size_t{dimension <= 1024 ? 1U : 2U} * (dimension <= 192 || settings.reads_are_cheap() ? 1 : 2);
-  // With the lists in DRAM a vector is read only to be ranked, so the longer it is, the more a good code saves.
-  if (settings.graph.layout == GraphLayoutType::kResident) {
-    const std::size_t vector_for_line = saves_bytes(settings) ? 384 : 768;
-    lines = std::clamp<std::size_t>(divide_up(row_bytes(vectors), vector_for_line), 1, 4);
-  }
-  return std::min(may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension,
-                  lines * kCacheLineBytes);
+  std::size_t bytes = std::size_t{dimension <= 1024 ? 1U : 2U} * (dimension <= 192 ? 1 : 2) * kCacheLineBytes;
+  if (type == &kProductQuantizer) bytes = std::clamp<std::size_t>(dimension / 4, 32, 256);
+  if (options.has_neighbour_codes()) bytes = std::min(bytes, wanted_neighbour_code_bytes(dimension));
+  if (options.has_postings()) bytes = posting_code_bytes(dimension);
+  return std::min(options.code_limit > 0 ? options.code_limit : bytes,
+                  may_be_wide(type, vectors) ? std::max(dimension, kShortestSteeringCode) : dimension);
 }
 
 std::size_t shortest_code(const QuantizerType* type, std::size_t dimension) {
@@ -56,8 +44,10 @@ std::size_t shortest_code(const QuantizerType* type, std::size_t dimension) {
 std::size_t fitting_code(const QuantizerType* type, const VectorView& vectors, const Settings& settings,
                          std::uint64_t bytes) {
   const std::size_t flat = vectors.dimension * sizeof(float);
+  const std::size_t longest_flat =
+      settings.graph.home_of_codes() == Home::kDisk ? kShortestSteeringCode : kCacheLineBytes;
   const bool is_short =
-      type == nullptr && may_be_wide(type, vectors) && flat <= std::min<std::uint64_t>(bytes, kCacheLineBytes);
+      type == nullptr && may_be_wide(type, vectors) && flat <= std::min<std::uint64_t>(bytes, longest_flat);
   if (type == &kFlatQuantizer || is_short) return flat;
   const auto most = std::min<std::size_t>(bytes, longest_useful_code(type, vectors, settings));
   return std::max<std::size_t>(type != &kProductQuantizer && most > 8 ? most / 2 * 2 : most, 1);
@@ -85,11 +75,11 @@ void check_code_bytes(const QuantizerType* type, const VectorView& vectors, std:
 }
 
 /// What is in DRAM whatever the budget.
-std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, const Settings& settings, Entry entry) {
+std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, const Settings& settings) {
   const std::size_t dimension = source.vectors.dimension;
   return Codes::codebook_bytes(steering_choice(settings), dimension) +
          traits_of_layout(settings.graph.layout, format).dram_bytes +
-         EntryPoints::bytes(entry, settings, source.vectors.count) +
+         EntryPoints::bytes(settings, source.vectors.count) +
          (settings.graph.scalar_bytes() ? 2 * dimension * sizeof(float) : 0);
 }
 
@@ -99,10 +89,10 @@ std::uint64_t cache_within(std::uint64_t left, std::uint64_t whole_cache_bytes, 
 }
 
 /// The length of codes that no budget of DRAM limits.
-std::size_t code_bytes_near(std::size_t wanted, const VectorView& vectors, const Settings& settings) {
+std::size_t code_bytes_on_tier(const VectorView& vectors, const Settings& settings, std::uint64_t room = UINT64_MAX) {
   const QuantizerType* type = steering_choice(settings);
   const std::size_t given = settings.graph.code_bytes;
-  const std::size_t bytes = given > 0 ? given : fitting_code(type, vectors, settings, wanted);
+  const std::size_t bytes = given > 0 ? given : fitting_code(type, vectors, settings, room);
   check_code_bytes(type, vectors, bytes);
   return bytes;
 }
@@ -119,10 +109,9 @@ CodePlan plan_codes_on_tier(const Source& source, const RecordFormat& format, co
   const QuantizerType* type = steering_choice(settings);
   const bool is_chained = settings.fast_tier.is_given();
   const std::uint64_t room = is_chained ? fast_bytes_for_codes(source, format, settings) : UINT64_MAX;
-  // Each cache line of a code is a load from the tier for each neighbour, so a fine level does the ranking if it can.
   const bool has_fine = settings.graph.fine_codes == FineCodes::kTier;
-  CodePlan plan{type, code_bytes_near(has_fine ? kCacheLineBytes : std::max<std::uint64_t>(room, kShortestSteeringCode),
-                                      source.vectors, settings)};
+  CodePlan plan{type,
+                code_bytes_on_tier(source.vectors, settings, std::max<std::uint64_t>(room, kShortestSteeringCode))};
   const CodeShape shape{source.metric, source.vectors.dimension, plan.code_bytes};
   if (has_fine && can_have_fine_codes(type, shape)) {
     // Their blocks are padded to pages.
@@ -138,18 +127,18 @@ CodePlan plan_codes_on_tier(const Source& source, const RecordFormat& format, co
 
 /// DRAM holds the codes of the entry points or of the postings' centroids, and no others.
 MemoryPlan plan_without_codes(const Source& source, const RecordFormat& format, const Settings& settings,
-                              const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry) {
+                              const MemoryBudget& memory, std::uint64_t whole_cache_bytes) {
   const GraphOptions& options = settings.graph;
   const VectorView& vectors = source.vectors;
-  MemoryPlan plan{entry, {steering_choice(settings), format.list.code_bytes}};
+  MemoryPlan plan{{steering_choice(settings), format.list.code_bytes}};
   if (options.has_postings()) {
-    plan.codes.code_bytes = code_bytes_near(posting_code_bytes(vectors.dimension), vectors, settings);
+    plan.codes.code_bytes = code_bytes_on_tier(vectors, settings);
   } else if (options.code_home == Home::kTier) {
     plan.codes = plan_codes_on_tier(source, format, settings);
   }
   plan.codes.home = options.home_of_codes();
-  const std::uint64_t fixed = fixed_bytes(source, format, settings, entry) +
-                              EntryPoints::count(entry, settings, vectors.count) * plan.codes.code_bytes;
+  const std::uint64_t fixed =
+      fixed_bytes(source, format, settings) + EntryPoints::count(settings, vectors.count) * plan.codes.code_bytes;
   const std::uint64_t each = options.has_postings() ? Postings::dram_for_each(plan.codes.code_bytes) : 0;
   const std::uint64_t wanted = divide_up(vectors.count, options.posting_members) * each;
   std::uint64_t left = memory.grant(fixed + each, fixed + wanted) - fixed;
@@ -167,9 +156,7 @@ MemoryPlan plan_without_codes(const Source& source, const RecordFormat& format, 
 }  // namespace
 
 std::size_t neighbour_code_bytes(const VectorView& vectors, const Settings& settings) {
-  const GraphOptions& options = settings.graph;
-  if (!options.has_neighbour_codes()) return 0;
-  return code_bytes_near(wanted_neighbour_code_bytes(vectors.dimension), vectors, settings);
+  return settings.graph.has_neighbour_codes() ? code_bytes_on_tier(vectors, settings) : 0;
 }
 
 std::size_t tier_fine_bytes(const CodeShape& shape) { return fitting_fine_code(shape, kBitsOnTier, UINT64_MAX); }
@@ -188,33 +175,27 @@ Settings settings_within(const MemoryBudget& memory, const Source& source, std::
   const std::size_t code =
       options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
   const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
-  if (memory.allows(fixed_bytes(source, format, settings, options.entry) + source.vectors.count * code)) return within;
+  if (memory.allows(fixed_bytes(source, format, settings) + source.vectors.count * code)) return within;
   options.layout = GraphLayoutType::kCsr;
   options.neighbour_codes = false;
   if (options.cache == Cache::kNone) options.cache = Cache::kAdjacency;
   return within;
 }
 
-MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
-                        const MemoryBudget& memory, std::uint64_t whole_cache_bytes) {
-  return divide_memory(source, format, settings, memory, whole_cache_bytes, settings.graph.entry,
-                       settings.graph.code_bytes);
-}
-
 MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const Settings& settings,
-                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry,
-                         std::size_t code_bytes) {
+                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes) {
   const GraphOptions& options = settings.graph;
   if (options.home_of_codes() != Home::kDram)
-    return plan_without_codes(source, format, settings, memory, whole_cache_bytes, entry);
+    return plan_without_codes(source, format, settings, memory, whole_cache_bytes);
+  std::size_t code_bytes = options.code_bytes;
   const VectorView& vectors = source.vectors;
   const std::size_t dimension = vectors.dimension;
   const QuantizerType* type = steering_choice(settings);
   if (code_bytes > 0) check_code_bytes(type, vectors, code_bytes);
-  MemoryPlan plan{entry, {type, code_bytes, 0, code_bytes == 0, Codes::codebook_bytes(type, dimension)}};
+  MemoryPlan plan{{type, code_bytes, 0, code_bytes == 0, Codes::codebook_bytes(type, dimension)}};
 
   const std::uint64_t places = format.list.places;
-  const std::uint64_t fixed = fixed_bytes(source, format, settings, entry);
+  const std::uint64_t fixed = fixed_bytes(source, format, settings);
   // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
   const std::uint64_t most_places = options.placement == place_by_id ? places : 2 * vectors.count + kPageBytes;
   const std::uint64_t least =
@@ -242,29 +223,6 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
     left -= places * (plan.filter_code_bytes = fitting_code(&kRotatedQuantizer, vectors, settings, each(left)));
 
   left -= plan.cache_bytes = cache_within(left, whole_cache_bytes, options);
-  // Where reads are cheap, short codes alone are the fastest. Fine codes, and longer ones if they fit, are the
-  // fallback.
-  const bool is_open = type == nullptr && plan.codes.may_be_shorter && options.fine_codes == FineCodes::kDram;
-  if (is_open && settings.reads_are_cheap()) {
-    plan.codes.quick_code_bytes = code_bytes;
-    const bool is_resident = options.layout == GraphLayoutType::kResident;
-    // Under the inner product, queries are often unlike the rows that stand in for them in the trial.
-    if (is_resident && (saves_bytes(settings) || source.metric == Metric::kInnerProduct))
-      plan.codes.tolerable_error /= 3;
-    // Once every list is cached, what is left is best spent on reading fewer vectors.
-    if (!is_resident && saves_bytes(settings) && code_bytes == kCacheLineBytes && dimension >= 2 * code_bytes)
-      plan.codes.quick_code_bytes = code_bytes + std::min<std::uint64_t>(code_bytes, each(left)) / 16 * 16;
-    if (is_resident) {
-      // Where a fine level does the ranking, the coarse one need only steer.
-      const std::size_t coarse =
-          each(left) >= kCacheLineBytes && dimension <= 1024 ? std::min<std::size_t>(code_bytes, 128) : code_bytes;
-      left += places * (code_bytes - coarse);
-      plan.codes.code_bytes = code_bytes = coarse;
-    } else if (4 * code_bytes <= dimension && each(left) >= code_bytes + kCacheLineBytes) {
-      left -= places * code_bytes;
-      plan.codes.code_bytes = code_bytes *= 2;
-    }
-  }
   const CodeShape shape{source.metric, dimension, code_bytes};
   const bool may_estimate = options.fine_codes != FineCodes::kNone && (type == nullptr || type->abilities.knows_errors);
   plan.keeps_ids = may_estimate && format.vector.id_bytes > 0 && each(left) >= format.vector.id_bytes;

@@ -7,7 +7,6 @@
 namespace tiervec {
 
 struct MemoryPlan {
-  Entry entry = Entry::kMedoid;
   CodePlan codes;
   std::uint64_t cache_bytes = 0;
   std::size_t filter_code_bytes = 0;
@@ -26,13 +25,8 @@ Settings settings_within(const MemoryBudget& memory, const Source& source, std::
 
 /// The codes that steer get what they can use, then the cache, and then fine codes. A budget that holds no code is
 /// refused. `whole_cache_bytes` is what a cache of every node would take.
-MemoryPlan plan_by_rule(const Source& source, const RecordFormat& format, const Settings& settings,
-                        const MemoryBudget& memory, std::uint64_t whole_cache_bytes);
-
-/// The same with this entry, and with codes of this length unless it is 0.
 MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const Settings& settings,
-                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes, Entry entry,
-                         std::size_t code_bytes);
+                         const MemoryBudget& memory, std::uint64_t whole_cache_bytes);
 
 /// The length of the code that a list holds for each neighbour, or 0 where lists hold none.
 std::size_t neighbour_code_bytes(const VectorView& vectors, const Settings& settings);

@@ -5,9 +5,7 @@
 #include "core/quantization/code_trial.h"
 #include "index/graph/stored/stored_graph.h"
 #include "index/graph/write/arrangement.h"
-#include "index/graph/write/memory_plan.h"
 #include "index/graph/write/placed_nodes.h"
-#include "index/graph/write/planner.h"
 #include "index/graph/write/posting_clusters.h"
 #include "index/graph/write/posting_writer.h"
 #include "index/graph/write/warm_up.h"
@@ -41,22 +39,13 @@ void refuse_what_needs_codes_in_dram(const GraphOptions& options) {
   const std::pair<bool, std::string_view> needs[] = {
       {options.layout == GraphLayoutType::kSplit, "layout=split"},
       {options.filter_codes, "filter_codes"},
-      {options.planner, "planner"},
       {options.has_postings() && options.fine_codes == FineCodes::kTier, "fine_codes=tier"}};
   for (const auto& [is_set, name] : needs) {
     if (is_set) refuse("{} does not go with {}", options.has_postings() ? "layout=postings" : "code_home=tier", name);
   }
 }
 
-/// Those that are on the tier, alone or in postings.
-std::uint64_t tier_bytes_of_codes(const Source& source, const RecordFormat& format, const Settings& settings,
-                                  const MemoryPlan& plan) {
-  const std::uint64_t count = source.vectors.count;
-  if (!settings.graph.has_postings()) return plan.codes.home == Home::kTier ? count * plan.codes.code_bytes : 0;
-  return plan_postings(source, format, settings, plan.postings, plan.codes.code_bytes).bytes();
-}
-
-Forecast forecast_at(std::size_t degree, const Source& source, const Settings& settings, const MemoryBudget& memory) {
+GraphPlan plan_at(std::size_t degree, const Source& source, const Settings& settings, const MemoryBudget& memory) {
   refuse_what_needs_codes_in_dram(settings.graph);
   const RecordFormat format =
       format_for(source, settings, degree, source.vectors.count, settings.graph.placement == place_by_id);
@@ -67,29 +56,42 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
   }
   const std::uint64_t count = source.vectors.count;
   const std::uint64_t full_records = count * CsrTable::stored_bytes(cached_format(format, settings), degree);
-  const MemoryPlan plan =
-      plan_by_rule(source, format, settings, memory, NodeCache::bytes(format.list.places, count, full_records));
+  const std::uint64_t whole_cache = NodeCache::bytes(format.list.places, count, full_records);
+  GraphPlan plan{settings.graph, format, traits, divide_memory(source, format, settings, memory, whole_cache)};
+  const CodePlan& codes = plan.memory.codes;
+  plan.cached_share =
+      static_cast<double>(plan.memory.cache_bytes) / static_cast<double>(std::max<std::uint64_t>(whole_cache, 1));
+  plan.entry_points = EntryPoints::count(settings, count);
+  if (settings.graph.has_postings())
+    plan.postings = plan_postings(source, format, settings, plan.memory.postings, codes.code_bytes);
+  plan.bytes = {
+      codes.home == Home::kTier ? count * codes.code_bytes : 0,
+      settings.graph.layout == GraphLayoutType::kSeparate ? count * format.list.bytes(degree) : 0,
+      codes.fine_bytes > 0 && codes.fine_home == Home::kTier ? Codes::fine_table(codes.fine_bytes, count).bytes() : 0,
+      plan.postings.bytes()};
+  plan.bytes.graph = traits.tier_bytes - plan.bytes.lists;
+  return plan;
+}
+
+Forecast forecast_of(const GraphPlan& whole, const Source& source, const Settings& settings) {
+  const MemoryPlan& plan = whole.memory;
+  const std::uint64_t count = source.vectors.count;
   const std::uint64_t row = row_bytes(source.vectors);
   const std::uint64_t point = BuildVectors::point_bytes(source.vectors, source.metric);
-  const std::uint64_t list = (degree + 1) * sizeof(NodeId);
+  const std::uint64_t list = (settings.graph.degree + 1) * sizeof(NodeId);
   // Lists are held with room to grow, then pruned, and then in both directions; other builders hold several graphs.
   const GraphBuilder builder = settings.graph.builder;
   const bool may_stream = builder == GraphBuilder::kPipnn || builder == GraphBuilder::kAuto;
   const std::uint64_t candidates = may_stream ? pipnn_candidate_bytes(graph_parameters(settings)) : 0;
   const std::uint64_t lists =
       std::max(list * (may_stream || builder == GraphBuilder::kVamana ? 3 : 6), list + candidates);
-  const std::uint64_t entries = EntryPoints::bytes(plan.entry, settings, count);
-  const FineCodes fine =
-      plan.codes.fine_bytes > 0 && !plan.codes.quick_code_bytes ? settings.graph.fine_codes : FineCodes::kNone;
-  const std::uint64_t code_bytes = tier_bytes_of_codes(source, format, settings, plan);
-  const std::uint64_t fine_bytes =
-      fine == FineCodes::kTier ? Codes::fine_table(plan.codes.fine_bytes, count).bytes() : 0;
-  const std::uint64_t list_bytes = settings.graph.layout == GraphLayoutType::kSeparate ? count * list : 0;
+  const std::uint64_t entries = EntryPoints::bytes(settings, count);
+  const FineCodes fine = plan.codes.fine_bytes > 0 ? settings.graph.fine_codes : FineCodes::kNone;
   const std::size_t members = plan.postings > 0 ? count / plan.postings : 0;
-  return {traits.tier_bytes + code_bytes + fine_bytes,
+  return {whole.bytes.total(),
           plan.dram_bytes,
           plan.cache_bytes,
-          {{"code_bytes", std::to_string(plan.codes.quick_code_bytes.value_or(plan.codes.code_bytes))},
+          {{"code_bytes", std::to_string(plan.codes.code_bytes)},
            {"fine_codes", std::string(name_in(kFineCodes, fine))},
            {"posting_members",
             std::to_string(std::clamp<std::size_t>(members, settings.graph.posting_members, kMostPostingMembers))}},
@@ -97,23 +99,22 @@ Forecast forecast_at(std::size_t degree, const Source& source, const Settings& s
               PostingClusters::bytes_for(source, plan.postings),
           row + point + std::max(point, lists) + 48,
           count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0)),
-          {code_bytes, list_bytes, fine_bytes}};
+          {whole.bytes.codes, whole.bytes.lists, whole.bytes.fine_codes, whole.bytes.postings}};
 }
 
 void write_within(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings& settings = context.settings;
   SegmentWriter& segment = context.segment;
-  forecast_at(graph.adjacency.max_degree(), source, settings, context.memory);
+  plan_at(graph.adjacency.max_degree(), source, settings, context.memory);
   if (settings.graph.neighbour_codes && !settings.graph.has_neighbour_codes()) {
     note(
-        "neighbour_codes is skipped: it needs the layout padded or csr, without filter_codes, planner, "
+        "neighbour_codes is skipped: it needs the layout padded or csr, without filter_codes, "
         "code_home=tier or fine_codes=tier");
   }
   auto [rows, format, owners] = arrange(source, graph, context);
 
   const std::uint64_t whole_cache = whole_cache_bytes(cached_format(format, settings), graph.adjacency);
-  const MemoryPlan plan = settings.graph.planner ? plan_by_trials(source, format, whole_cache, context)
-                                                 : plan_by_rule(source, format, settings, context.memory, whole_cache);
+  const MemoryPlan plan = divide_memory(source, format, settings, context.memory, whole_cache);
 
   std::vector<std::shared_ptr<const Quantizer>> quantizers;
   quantizers.push_back(Codes::write("", source, rows, plan.codes, ancestor, context));
@@ -137,7 +138,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   // A trial may have chosen a quantizer with shorter codes.
   if (format.list.code_bytes > 0) format.list.code_bytes = quantizers[0]->code_bytes();
   PlacedNodes nodes(source, graph.adjacency, rows, format, context);
-  EntryPoints entry = EntryPoints::choose(plan.entry, source, graph, context);
+  EntryPoints entry = EntryPoints::choose(source, graph, context);
   if (plan.cache_bytes > 0) {
     // Every search passes near the entry points, so their surroundings are worth the most.
     const std::size_t count = NodeCache::write(
@@ -169,9 +170,13 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
 
 }  // namespace
 
-Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+GraphPlan plan_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
   const std::size_t degree = settings.graph.degree;
-  return forecast_at(degree, source, settings_within(memory, source, degree, settings), memory);
+  return plan_at(degree, source, settings_within(memory, source, degree, settings), memory);
+}
+
+Forecast forecast_graph(const Source& source, const Settings& settings, const MemoryBudget& memory) {
+  return forecast_of(plan_graph(source, settings, memory), source, settings);
 }
 
 void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {

@@ -1,0 +1,165 @@
+// The laws here are rough, and need only rank designs. Their exponents were read off image descriptors, sentence
+// embeddings and token embeddings together. The times are those of one core with AVX2.
+#include "index/planner/work.h"
+
+#include "core/quantization/code_trial.h"
+
+namespace tiervec {
+namespace {
+
+constexpr double kAnswers = DataTrial::kAnswers;
+constexpr double kTrialDegree = 31;
+
+constexpr double kHopNs = 120;
+constexpr double kCandidateNs = 8;  // to see whether a neighbour was met before, and to offer it
+constexpr double kMissNs = 5;       // for a cache line that was prefetched
+constexpr double kVectorNs = 80;
+constexpr double kVectorByteNs = 0.15;
+
+class WorkModel {
+ public:
+  WorkModel(const GraphPlan& plan, const Source& shape, const Settings& settings, const DataTrial& trial)
+      : plan_(plan),
+        options_(plan.options),
+        count_(static_cast<double>(std::max<std::size_t>(shape.vectors.count, 1))),
+        codes_{shape.metric, shape.vectors.dimension, plan.memory.codes.code_bytes, plan.memory.codes.fine_bytes},
+        quantizer_(plan.memory.codes.type != nullptr ? *plan.memory.codes.type
+                                                     : likely_quantizer(codes_, settings.reads_are_cheap())),
+        estimates_(settings.distances == Distances::kEstimated && quantizer_.abilities.knows_errors),
+        exact_effort_(trial.effort()),
+        depth_(trial.depth(quantizer_.cost.bits(codes_.code_bytes, 0))),
+        fine_depth_(codes_.fine_bytes > 0 ? trial.depth(quantizer_.cost.bits(codes_.code_bytes, codes_.fine_bytes))
+                                          : depth_) {}
+
+  Work estimate() const {
+    Work work = options_.has_postings() ? scan_postings() : traverse();
+    work.compute_ns += quantizer_.cost.prepare_ns(codes_);
+    return work;
+  }
+
+ private:
+  double score_ns() const { return quantizer_.cost.score_ns_per_byte * static_cast<double>(codes_.code_bytes); }
+  double vector_ns() const { return kVectorNs + kVectorByteNs * plan_.format.vector.vector_bytes; }
+
+  /// Of `candidates`, those whose vectors are needed.
+  double vectors_to_rank(double candidates) const {
+    const double ranked = std::min(options_.rerank == Rerank::kAdaptive ? fine_depth_ : candidates, candidates);
+    return estimates_ ? ranked - 0.9 * kAnswers : ranked;
+  }
+
+  /// Near nodes share pages, so some reads serve for several.
+  double share_read() const {
+    constexpr double kExponent = 0.18;
+    const double placed = options_.placement == place_by_id ? 1 : plan_.layout.records_per_page;
+    return std::pow(std::max(1.0, placed + plan_.layout.copies_per_block), -kExponent);
+  }
+
+  double bytes_of_read(double record_bytes) const {
+    const double records = plan_.layout.records_per_page;
+    return records > 0 ? static_cast<double>(plan_.bytes.graph) * records / count_ : record_bytes;
+  }
+
+  Work traverse() const {
+    constexpr double kFillExponent = 0.6;  // pruning leaves long lists part empty
+    constexpr double kDegreeExponent = 0.55;
+    constexpr double kHopsForLog = 0.5;
+    constexpr double kNewShare = 0.75;  // of a node's neighbours
+    const ListFormat& list = plan_.format.list;
+    const double degree =
+        std::min<double>(list.max_degree, kTrialDegree * std::pow(list.max_degree / kTrialDegree, kFillExponent));
+    const double effort = std::hypot(exact_effort_ * std::pow(kTrialDegree / degree, kDegreeExponent), depth_ / 2);
+    const double hops =
+        effort + kHopsForLog * std::log(std::max(1.0, count_ / static_cast<double>(plan_.entry_points)));
+    const double scored = hops * degree * kNewShare;
+    const bool has_own_codes = options_.has_neighbour_codes();
+    const double candidates = options_.rerank == Rerank::kAdaptive ? 2 * effort : effort;
+    const double ranked = has_own_codes ? effort : vectors_to_rank(candidates);
+
+    const bool lists_are_apart = has_lists_in_words(options_.layout);
+    const double uncached = lists_are_apart ? 0 : 1 - plan_.cached_share;
+    // A vector comes with its list, unless the list was in DRAM or lies apart.
+    const double records = hops * uncached + ranked - std::min(ranked, effort) * uncached;
+    const double record_bytes = plan_.format.vector.bytes() + (lists_are_apart ? 0 : list.bytes(std::lround(degree)));
+    const double fine_reads = plan_.bytes.fine_codes > 0 ? std::min(candidates, 2 * depth_) : 0;
+    const auto code_bytes = static_cast<double>(codes_.code_bytes);
+    Work work{{{plan_.bytes.codes, plan_.bytes.codes > 0 ? scored : 0, code_bytes},
+               {plan_.bytes.lists, plan_.bytes.lists > 0 ? hops : 0, static_cast<double>(list.bytes(list.max_degree))},
+               {plan_.bytes.fine_codes, fine_reads, static_cast<double>(codes_.fine_bytes)},
+               {plan_.bytes.graph, records * share_read(), bytes_of_read(record_bytes)}}};
+
+    const double beam = static_cast<double>(options_.beam);
+    const double waits_in_hop = uncached + (plan_.bytes.lists > 0 ? 1 : 0) + (plan_.bytes.codes > 0 ? 1 : 0);
+    work.rounds =
+        waits_in_hop * hops / beam + (fine_reads > 0 ? 1 : 0) + std::log2(2 * std::max(1.0, ranked / kAnswers));
+    const double misses = has_own_codes ? 0 : std::ceil(code_bytes / kCacheLineBytes);
+    const double unpack_ns = lists_are_apart ? 0 : kHopNs + 2 * degree;
+    const double records_in_read = options_.uses_co_located() ? std::max<double>(plan_.layout.records_per_page, 1) : 1;
+    work.compute_ns = hops * (kHopNs + unpack_ns) + scored * (kCandidateNs + score_ns() + misses * kMissNs) +
+                      records * share_read() * records_in_read * vector_ns() + refine_ns(candidates);
+    return work;
+  }
+
+  double refine_ns(double candidates) const {
+    if (!quantizer_.abilities.knows_errors || options_.rerank != Rerank::kAdaptive) return 0;
+    const auto bytes = static_cast<double>(codes_.code_bytes + codes_.fine_bytes);
+    return candidates * (kVectorNs + 2 * quantizer_.cost.score_ns_per_byte * bytes);
+  }
+
+  Work scan_postings() const {
+    // With 32 members and 8 copies, a query reads half as many postings as a graph's effort, at an effort of 30.
+    // Clusters suffer much more from harder data than a graph does.
+    constexpr double kEffort = 30;
+    constexpr double kEffortExponent = 2.75;
+    constexpr double kMembers = 32;
+    constexpr double kCopies = 8;
+    constexpr double kMembersExponent = 0.4;
+    constexpr double kCopiesExponent = 0.6;
+    constexpr double kCentroidsForPosting = 120;
+    const PostingTable& table = plan_.postings;
+    const double all = static_cast<double>(std::max<std::size_t>(table.postings, 1));
+    const auto capacity = static_cast<double>(table.capacity());
+    const double needed = kEffort / 2 * std::pow(exact_effort_ / kEffort, kEffortExponent) *
+                          std::pow(kMembers * all / count_, kMembersExponent) *
+                          std::pow(kCopies * count_ / (all * capacity), kCopiesExponent);
+    // The effort also bounds the candidates, at four for each posting.
+    const double postings = std::min(all, std::hypot(needed, depth_ / 4));
+    const double ranked = vectors_to_rank(4 * postings);
+    Work work{
+        {{plan_.bytes.postings, postings * static_cast<double>(table.slices), static_cast<double>(table.slice_bytes)},
+         {plan_.bytes.graph, ranked * share_read(), bytes_of_read(plan_.format.vector.bytes())}}};
+    work.rounds = 1 + std::log2(2 * std::max(1.0, ranked / kAnswers));
+    work.compute_ns = postings * (capacity + kCentroidsForPosting) * (kCandidateNs + score_ns()) +
+                      ranked * vector_ns() + refine_ns(4 * postings);
+    return work;
+  }
+
+  const GraphPlan& plan_;
+  const GraphOptions& options_;
+  double count_;
+  CodeShape codes_;
+  const QuantizerType& quantizer_;
+  bool estimates_;
+  double exact_effort_;
+  double depth_;
+  double fine_depth_;
+};
+
+}  // namespace
+
+double Work::reads() const {
+  double sum = 0;
+  for (const Traffic& section : traffic) sum += section.reads;
+  return sum;
+}
+
+double Work::bytes() const {
+  double sum = 0;
+  for (const Traffic& section : traffic) sum += section.reads * section.bytes_each;
+  return sum;
+}
+
+Work estimate_work(const GraphPlan& plan, const Source& shape, const Settings& settings, const DataTrial& trial) {
+  return WorkModel(plan, shape, settings, trial).estimate();
+}
+
+}  // namespace tiervec
