@@ -11,6 +11,7 @@ constexpr Profile kUsualDisk = {.kind = Profile::Kind::kBlock,
                                 .gigabytes_per_second = 6.5,
                                 .granularity = 512,
                                 .request_ns = 1100,
+                                .overhead_bytes = 3000,
                                 .cores = 16};
 
 }  // namespace

@@ -99,6 +99,17 @@ class Families {
     return crossed(crossed(with_each_code_limit(options), layouts), degrees({64, 48, 32, 24, 16}));
   }
 
+  /// The longest with which a record stays within the user's amplification, or else within one that costs nothing.
+  std::size_t neighbour_code_that_fills(std::size_t degree) const {
+    constexpr std::size_t kShortestCode = 8;
+    const double most = chosen_.max_amplification > 0 ? chosen_.max_amplification : kFreeAmplification;
+    const auto record = static_cast<std::size_t>(most * static_cast<double>(row_bytes(vectors_)));
+    const std::size_t beside_list = row_bytes(vectors_) + sizeof(VectorId) + 1;
+    const std::size_t padded = is_disk_ ? record / kSmallestSector * kSmallestSector : record;
+    const std::size_t each = (padded - std::min(padded, beside_list)) / degree;
+    return std::max(each, kShortestCode + sizeof(NodeId)) - divide_up(bits_for(vectors_.count), 8);
+  }
+
   /// As in AiSAQ. Each node that is expanded gets its exact distance, so short codes steer well enough.
   Designs neighbour_codes() const {
     const Options options = {{"build_effort", "100"},
@@ -113,8 +124,13 @@ class Families {
                              {"window", "widening"},
                              {"beam", is_disk_ ? "4" : "2"}};
     const std::size_t usual = wanted_neighbour_code_bytes(vectors_.dimension);
-    return crossed(crossed({options}, degrees({32, 24, 16})),
-                   each_of("code_limit", {usual, usual * 3 / 4, usual * 5 / 8, usual / 2}));
+    Designs designs;
+    for (const Options& degree : degrees({32, 24, 16})) {
+      const std::size_t filling = std::min(usual, neighbour_code_that_fills(std::stoul(degree.at("degree"))));
+      std::ranges::copy(crossed({joined(degree, options)}, each_of("code_limit", {usual, usual * 3 / 4, filling})),
+                        std::back_inserter(designs));
+    }
+    return designs;
   }
 
   /// `separate` gives the lists a section of their own, which can lie on a faster tier than the vectors.
@@ -153,8 +169,9 @@ class Families {
                              {"pack_lists", "true"}, {"trim_blocks", "true"},
                              {"rerank", "adaptive"}};
     const std::size_t usual = posting_code_bytes(vectors_.dimension);
-    return crossed(crossed({options}, each_of("posting_members", {32, 16, 64})),
-                   each_of("code_limit", {usual, usual * 5 / 6, usual * 2 / 3, usual / 2}));
+    return crossed(
+        crossed({options}, is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
+        each_of("code_limit", {usual, usual * 5 / 6, usual * 2 / 3, usual / 2}));
   }
 
   const Settings& chosen_;
@@ -182,7 +199,7 @@ Options for_clusters(const Settings& chosen, const Options& given) {
 
 // Codes that need no table are best in whole cache lines.
 std::vector<Options> with_each_code_limit(const Options& options) {
-  return crossed({options}, each_of("code_limit", {128, 64, 256, 192, 96, 48, 32}));
+  return crossed({options}, each_of("code_limit", {128, 64, 256, 192, 96, 32}));
 }
 
 std::vector<Options> candidates_for(const Settings& chosen, const VectorView& vectors, const Options& given) {

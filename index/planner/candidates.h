@@ -5,6 +5,9 @@
 
 namespace tiervec {
 
+/// Up to this, the planner does not count a design's size against it.
+inline constexpr double kFreeAmplification = 1.5;
+
 /// Options to lie under those that the user has `given`, which `chosen` already has. The data of `vectors` is not read.
 /// Of two that cost the same, the earlier is better.
 std::vector<Options> candidates_for(const Settings& chosen, const VectorView& vectors, const Options& given);

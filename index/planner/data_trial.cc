@@ -73,18 +73,21 @@ DataTrial::DataTrial(const Source& sample, std::uint64_t count, const VectorView
                      const ThreadPool& pool) {
   constexpr std::size_t kLeastSampled = 1000;
   constexpr std::size_t kLeastWorthATrial = 10'000;
+  // At the usual count, a graph needs so much effort for each intrinsic dimension, beside one for each answer.
   constexpr double kEffortForDimension = 0.85;
   constexpr double kMostDimensions = 256;
-  constexpr double kEffortExponent = 0.15;                    // of the count
+  constexpr double kUsualCount = 300'000;
+  constexpr double kCountExponent = 0.25;
   const VectorView rows = thinned_to(count, sample.vectors);  // a shard is as sparse as that
   const bool has_data = rows.data != nullptr && rows.count >= kLeastSampled && count >= kLeastWorthATrial;
   const bool is_measured = has_data && measure({rows, sample.metric}, queries, seed, pool);
   if (!is_measured) assume_typical(rows.dimension);
   const double growth = is_measured ? std::max(1.0, static_cast<double>(count) / static_cast<double>(rows.count)) : 1;
-  effort_ = (kAnswers + kEffortForDimension * std::min(intrinsic_dimension_, kMostDimensions)) *
-            std::pow(growth, kEffortExponent);
+  intrinsic_dimension_ = std::clamp(intrinsic_dimension_, 1.0, kMostDimensions);
+  effort_ = kAnswers + kEffortForDimension * intrinsic_dimension_ *
+                           std::pow(static_cast<double>(count) / kUsualCount, kCountExponent);
   // Steps shrink with the squared distance to the answers, and errors only with its root.
-  noise_ *= std::pow(growth, 1 / std::max(intrinsic_dimension_, 1.0));
+  noise_ *= std::pow(growth, 1 / intrinsic_dimension_);
 }
 
 void DataTrial::assume_typical(std::size_t dimension) {

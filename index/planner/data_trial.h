@@ -21,6 +21,8 @@ class DataTrial {
   /// The effort that a graph of degree 31 needs, where exact distances steer it.
   double effort() const { return effort_; }
 
+  double intrinsic_dimension() const { return intrinsic_dimension_; }
+
   /// How many candidates hold nearly all of a query's answers, where codes of so many bits rank them.
   double depth(std::size_t code_bits) const;
 

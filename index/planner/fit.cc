@@ -1,5 +1,6 @@
 #include "index/planner/fit.h"
 
+#include "index/planner/candidates.h"
 #include "index/types/build_budget.h"
 #include "index/types/forecast.h"
 
@@ -123,13 +124,17 @@ FittingDesigns designs_that_fit(std::vector<Settings> candidates, const Source& 
   };
   if (!narrow(all, has_room)) check_room(smallest().design.settings);
   if (keeps_usual_size) narrow(all, is_within(std::max(common.amplification_goal(), smallest().amplification)));
+  // A sparser graph loses more at high recall, and under filters, than an estimate for recall 0.95 shows.
+  constexpr std::size_t kLeastSoundDegree = 24;
+  if (common.size_goal == Size::kFast)
+    narrow(all, [](const Sized& one) { return one.design.settings.graph.degree >= kLeastSoundDegree; });
 
   FittingDesigns fitting{{}, divide_up(shape.vectors.count, sizer.shards()), sizer.segment(), sizer.raw_bytes()};
   for (Sized& one : all) {
     // A user who bounds the size has said what room is worth.
     if (common.max_amplification == 0)
-      one.design.footprint =
-          kWorthOfDram * static_cast<double>(granted) + static_cast<double>(one.design.plan.bytes.total());
+      one.design.footprint = kWorthOfDram * static_cast<double>(granted) +
+                             std::max(one.amplification, kFreeAmplification) * static_cast<double>(sizer.raw_bytes());
     fitting.designs.push_back(std::move(one.design));
   }
   return fitting;

@@ -12,7 +12,7 @@ constexpr double kTrialDegree = 31;
 
 constexpr double kHopNs = 120;
 constexpr double kCandidateNs = 8;  // to see whether a neighbour was met before, and to offer it
-constexpr double kMissNs = 5;       // for a cache line that was prefetched
+constexpr double kMissNs = 12;      // for a cache line that was prefetched
 constexpr double kVectorNs = 80;
 constexpr double kVectorByteNs = 0.15;
 
@@ -27,6 +27,7 @@ class WorkModel {
                                                      : likely_quantizer(codes_, settings.reads_are_cheap())),
         estimates_(settings.distances == Distances::kEstimated && quantizer_.abilities.knows_errors),
         exact_effort_(trial.effort()),
+        intrinsic_dimension_(trial.intrinsic_dimension()),
         depth_(trial.depth(quantizer_.cost.bits(codes_.code_bytes, 0))),
         fine_depth_(codes_.fine_bytes > 0 ? trial.depth(quantizer_.cost.bits(codes_.code_bytes, codes_.fine_bytes))
                                           : depth_) {}
@@ -47,11 +48,11 @@ class WorkModel {
     return estimates_ ? ranked - 0.9 * kAnswers : ranked;
   }
 
-  /// Near nodes share pages, so some reads serve for several.
-  double share_read() const {
-    constexpr double kExponent = 0.18;
+  /// Near nodes share pages, so some reads serve for several. A block may hold so many `copies` of lists besides.
+  double share_read(double copies = 0) const {
+    constexpr double kExponent = 0.15;
     const double placed = options_.placement == place_by_id ? 1 : plan_.layout.records_per_page;
-    return std::pow(std::max(1.0, placed + plan_.layout.copies_per_block), -kExponent);
+    return std::pow(std::max(1.0, placed) + copies, -kExponent);
   }
 
   double bytes_of_read(double record_bytes) const {
@@ -61,41 +62,48 @@ class WorkModel {
 
   Work traverse() const {
     constexpr double kFillExponent = 0.6;  // pruning leaves long lists part empty
-    constexpr double kDegreeExponent = 0.55;
+    // Fewer edges cost more hops than they save in codes, and more edges save less than they cost.
+    constexpr double kSparseExponent = 1.3;
+    constexpr double kDenseExponent = 0.8;
     constexpr double kHopsForLog = 0.5;
     constexpr double kNewShare = 0.75;  // of a node's neighbours
     const ListFormat& list = plan_.format.list;
     const double degree =
         std::min<double>(list.max_degree, kTrialDegree * std::pow(list.max_degree / kTrialDegree, kFillExponent));
-    const double effort = std::hypot(exact_effort_ * std::pow(kTrialDegree / degree, kDegreeExponent), depth_ / 2);
+    const bool keeps_twice_the_effort = options_.rerank == Rerank::kAdaptive && quantizer_.abilities.knows_errors;
+    const double effort = std::hypot(
+        exact_effort_ * std::pow(kTrialDegree / degree, degree < kTrialDegree ? kSparseExponent : kDenseExponent),
+        depth_ * (keeps_twice_the_effort || options_.has_neighbour_codes() ? 0.5 : 0.9));
     const double hops =
         effort + kHopsForLog * std::log(std::max(1.0, count_ / static_cast<double>(plan_.entry_points)));
     const double scored = hops * degree * kNewShare;
     const bool has_own_codes = options_.has_neighbour_codes();
-    const double candidates = options_.rerank == Rerank::kAdaptive ? 2 * effort : effort;
+    const double candidates = keeps_twice_the_effort ? 2 * effort : effort;
     const double ranked = has_own_codes ? effort : vectors_to_rank(candidates);
 
     const bool lists_are_apart = has_lists_in_words(options_.layout);
     const double uncached = lists_are_apart ? 0 : 1 - plan_.cached_share;
     // A vector comes with its list, unless the list was in DRAM or lies apart.
-    const double records = hops * uncached + ranked - std::min(ranked, effort) * uncached;
+    const double records = hops * uncached * share_read(plan_.layout.copies_per_block) +
+                           (ranked - std::min(ranked, effort) * uncached) * share_read();
     const double record_bytes = plan_.format.vector.bytes() + (lists_are_apart ? 0 : list.bytes(std::lround(degree)));
     const double fine_reads = plan_.bytes.fine_codes > 0 ? std::min(candidates, 2 * depth_) : 0;
     const auto code_bytes = static_cast<double>(codes_.code_bytes);
     Work work{{{plan_.bytes.codes, plan_.bytes.codes > 0 ? scored : 0, code_bytes},
                {plan_.bytes.lists, plan_.bytes.lists > 0 ? hops : 0, static_cast<double>(list.bytes(list.max_degree))},
                {plan_.bytes.fine_codes, fine_reads, static_cast<double>(codes_.fine_bytes)},
-               {plan_.bytes.graph, records * share_read(), bytes_of_read(record_bytes)}}};
+               {plan_.bytes.graph, records, bytes_of_read(record_bytes)}}};
 
     const double beam = static_cast<double>(options_.beam);
     const double waits_in_hop = uncached + (plan_.bytes.lists > 0 ? 1 : 0) + (plan_.bytes.codes > 0 ? 1 : 0);
     work.rounds =
         waits_in_hop * hops / beam + (fine_reads > 0 ? 1 : 0) + std::log2(2 * std::max(1.0, ranked / kAnswers));
-    const double misses = has_own_codes ? 0 : std::ceil(code_bytes / kCacheLineBytes);
+    const bool is_aligned = kCacheLineBytes % codes_.code_bytes == 0 || codes_.code_bytes % kCacheLineBytes == 0;
+    const double misses = has_own_codes ? 0 : std::ceil(code_bytes / kCacheLineBytes) + (is_aligned ? 0 : 0.5);
     const double unpack_ns = lists_are_apart ? 0 : kHopNs + 2 * degree;
     const double records_in_read = options_.uses_co_located() ? std::max<double>(plan_.layout.records_per_page, 1) : 1;
     work.compute_ns = hops * (kHopNs + unpack_ns) + scored * (kCandidateNs + score_ns() + misses * kMissNs) +
-                      records * share_read() * records_in_read * vector_ns() + refine_ns(candidates);
+                      records * records_in_read * vector_ns() + refine_ns(candidates);
     return work;
   }
 
@@ -106,30 +114,32 @@ class WorkModel {
   }
 
   Work scan_postings() const {
-    // With 32 members and 8 copies, a query reads half as many postings as a graph's effort, at an effort of 30.
-    // Clusters suffer much more from harder data than a graph does.
-    constexpr double kEffort = 30;
-    constexpr double kEffortExponent = 2.75;
+    // With 32 members and 8 copies, a query reads nearly half as many postings as a graph's effort, at an intrinsic
+    // dimension of 23. Clusters suffer more from a higher one than a graph does.
+    constexpr double kPostingsForEffort = 0.45;
+    constexpr double kDimension = 23;
+    constexpr double kDimensionExponent = 1.5;
     constexpr double kMembers = 32;
     constexpr double kCopies = 8;
-    constexpr double kMembersExponent = 0.4;
+    constexpr double kMembersExponent = 0.7;
     constexpr double kCopiesExponent = 0.6;
     constexpr double kCentroidsForPosting = 120;
     const PostingTable& table = plan_.postings;
     const double all = static_cast<double>(std::max<std::size_t>(table.postings, 1));
     const auto capacity = static_cast<double>(table.capacity());
-    const double needed = kEffort / 2 * std::pow(exact_effort_ / kEffort, kEffortExponent) *
+    const double needed = kPostingsForEffort * exact_effort_ *
+                          std::pow(intrinsic_dimension_ / kDimension, kDimensionExponent) *
                           std::pow(kMembers * all / count_, kMembersExponent) *
                           std::pow(kCopies * count_ / (all * capacity), kCopiesExponent);
-    // The effort also bounds the candidates, at four for each posting.
-    const double postings = std::min(all, std::hypot(needed, depth_ / 4));
-    const double ranked = vectors_to_rank(4 * postings);
+    // The effort also bounds the candidates, at eight for each posting.
+    const double postings = std::min(all, std::hypot(needed, depth_ / 5));
+    const double ranked = vectors_to_rank(8 * postings);
     Work work{
         {{plan_.bytes.postings, postings * static_cast<double>(table.slices), static_cast<double>(table.slice_bytes)},
          {plan_.bytes.graph, ranked * share_read(), bytes_of_read(plan_.format.vector.bytes())}}};
-    work.rounds = 1 + std::log2(2 * std::max(1.0, ranked / kAnswers));
+    work.rounds = 2 + std::log2(2 * std::max(1.0, ranked / kAnswers));
     work.compute_ns = postings * (capacity + kCentroidsForPosting) * (kCandidateNs + score_ns()) +
-                      ranked * vector_ns() + refine_ns(4 * postings);
+                      ranked * vector_ns() + refine_ns(8 * postings);
     return work;
   }
 
@@ -140,6 +150,7 @@ class WorkModel {
   const QuantizerType& quantizer_;
   bool estimates_;
   double exact_effort_;
+  double intrinsic_dimension_;
   double depth_;
   double fine_depth_;
 };

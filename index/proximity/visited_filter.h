@@ -30,15 +30,25 @@ class VisitedFilter {
     const unsigned shift = shift_;
     std::size_t count = 0;
     for (const NodeId node : nodes) {
-      const std::uint64_t hash = (node * 0x9E37'79B9'7F4A'7C15) >> shift;
-      const auto mark = static_cast<std::uint16_t>(hash | 1);
+      const auto [slot, mark] = locate(node, shift);
       unvisited[count] = node;
-      count += std::exchange(slots[hash >> 16], mark) != mark ? 1 : 0;
+      count += std::exchange(slots[slot], mark) != mark ? 1 : 0;
     }
     return count;
   }
 
+  void add(NodeId node) { filter_visited({&node, 1}, &node); }
+  bool has(NodeId node) const {
+    const auto [slot, mark] = locate(node, shift_);
+    return slots_[slot] == mark;
+  }
+
  private:
+  static std::pair<std::size_t, std::uint16_t> locate(NodeId node, unsigned shift) {
+    const std::uint64_t hash = (node * 0x9E37'79B9'7F4A'7C15) >> shift;
+    return {hash >> 16, static_cast<std::uint16_t>(hash | 1)};
+  }
+
   std::vector<std::uint16_t> slots_;
   unsigned shift_ = 0;
 };

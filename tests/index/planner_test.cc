@@ -43,8 +43,8 @@ TEST(DataTrials, HarderDataAndShorterCodesAndMoreVectorsTakeMoreCandidates) {
   const DataTrial easy = trial_of(flat, 10'000);
   const DataTrial hard = trial_of(round, 10'000);
   const DataTrial huge = trial_of(round, 1'000'000'000);
-  EXPECT_NEAR(easy.effort(), 10 + 0.85 * 4, 1);  // its intrinsic dimension is 4
-  EXPECT_GT(hard.effort(), 1.5 * easy.effort());
+  EXPECT_NEAR(easy.intrinsic_dimension(), 4, 1);
+  EXPECT_GT(hard.effort(), 1.3 * easy.effort());
   EXPECT_GT(huge.effort(), 2 * hard.effort());
   EXPECT_GT(hard.depth(32), 4 * easy.depth(32));
   EXPECT_GT(hard.depth(32), 2 * hard.depth(96));

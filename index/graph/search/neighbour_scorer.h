@@ -50,7 +50,7 @@ class NeighbourScorer {
 
   /// The nodes will not be scored again.
   void mark_visited(Nodes nodes) {
-    for (NodeId node : nodes) visited_.filter_visited({&node, 1}, &node);
+    for (const NodeId node : nodes) visited_.add(node);
   }
 
   /// Scores nodes whether or not they have been visited.

@@ -7,9 +7,14 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kEffortForPosting = 2;
+constexpr double kEffortForFirstPosting = 3;
+constexpr std::size_t kMostRounds = 3;
+constexpr std::size_t kUsualAnswers = 10;
+constexpr std::size_t kCandidatesForEffort = 4;
 /// The graph of centroids is in DRAM, so a wide search of it costs less than one wrong posting.
-constexpr std::size_t kCentroidBreadth = 3;
-constexpr std::size_t kLeastCentroidBreadth = 32;
+constexpr std::size_t kCentroidBreadth = 4;
+constexpr std::size_t kLeastCentroidBreadth = 2;
+constexpr std::size_t kFewestCentroids = 32;
 
 class PostingSearcher final : public Searcher {
  public:
@@ -20,8 +25,14 @@ class PostingSearcher final : public Searcher {
     if (results.is_range()) return search_range(query, effort, stream, results);
     if (effort >= graph_.places()) return read_all(query, stream, results);
     begin(query, effort, stream, results);
-    for (std::size_t wanted = divide_up(effort, kEffortForPosting); scan_nearest(wanted, stream); wanted *= 2) {
-      if (frontier_.size() >= effort) break;
+    // More answers lie in the same postings for the most part, so they take less than in proportion.
+    const std::size_t answers = std::max(results.k(), kUsualAnswers);
+    const double own = static_cast<double>(effort) / std::sqrt(static_cast<double>(answers) / kUsualAnswers);
+    auto wanted = static_cast<std::size_t>(std::ceil(own / kEffortForFirstPosting));
+    for (std::size_t round = 1; scan_nearest(wanted, stream); ++round) {
+      const std::size_t next = frontier_.size() < effort ? 2 * wanted : postings_after(wanted, own, answers);
+      if (frontier_.size() >= effort && (round >= kMostRounds || 10 * next <= 11 * wanted)) break;
+      wanted = next;
     }
     reranker_.run(graph_.options.rerank, query, frontier_);
   }
@@ -57,10 +68,32 @@ class PostingSearcher final : public Searcher {
     codes_.begin(query, stream);
     vectors_.begin(query, stream, results);
     reranker_.prepare(graph_.options.rerank, effort, frontier_);
-    visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
-    scanned_.clear();
+    // Another candidate costs no hop here, so short codes need not make a query read more postings.
+    if (graph_.options.rerank == Rerank::kAdaptive) frontier_.reset(kCandidatesForEffort * effort);
+    frontier_.expand_at_most(effort);
+    forget_scans(effort);
     matches_ = nullptr;
     met_ = passed_ = 0;
+  }
+
+  void forget_scans(std::size_t effort) {
+    visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
+    met_again_.reset(divide_up(effort, 2 * kEffortForPosting) * postings_.table.capacity());
+    scanned_.clear();
+    routed_ = 0;
+  }
+
+  /// Good and Turing's estimate: the share of the best candidates that only one posting held is about the share that
+  /// none has held yet. So an easy query stops early, and a hard one goes on, up to twice as many postings as its
+  /// effort. The share will fall as more are read, so a round goes only half of the way.
+  std::size_t postings_after(std::size_t read, double effort, std::size_t answers) const {
+    constexpr std::size_t kCandidatesForAnswer = 4;
+    constexpr double kEffortSquaredForPosting = 16;
+    const std::size_t best = std::min(frontier_.size(), kCandidatesForAnswer * answers);
+    double met_once = 1;
+    for (std::size_t i = 0; i < best; ++i) met_once += met_again_.has(frontier_[i].node) ? 0 : 1;
+    const double needed = effort * effort / kEffortSquaredForPosting * met_once / static_cast<double>(best);
+    return std::lround(std::sqrt(static_cast<double>(read) * std::min(needed, 2 * effort)));
   }
 
   /// What so many postings cost, in reads of a vector.
@@ -76,11 +109,7 @@ class PostingSearcher final : public Searcher {
     if (wanted >= table.postings) {
       fresh_ = row_range(0, table.postings);
     } else {
-      centroids_.run(postings_.graph.adjacency, {&postings_.graph.medoid, 1},
-                     std::max(kLeastCentroidBreadth, kCentroidBreadth * wanted), [&](Nodes nodes, float* out) {
-                       for (const NodeId node : nodes) prefetch(centroid_code(node), table.code_bytes);
-                       codes_.scorer().score(centroid_code(0), nodes, out);
-                     });
+      route(wanted);
       for (std::size_t i = 0; i < std::min(wanted, centroids_.closest().size()); ++i)
         fresh_.push_back(centroids_.closest()[i].node);
     }
@@ -96,6 +125,16 @@ class PostingSearcher final : public Searcher {
     return wanted < table.postings;
   }
 
+  /// Finds the nearest centroids, unless the last search was wide enough for so many.
+  void route(std::size_t wanted) {
+    if (routed_ >= kLeastCentroidBreadth * wanted) return;
+    routed_ = std::max(kFewestCentroids, kCentroidBreadth * wanted);
+    centroids_.run(postings_.graph.adjacency, {&postings_.graph.medoid, 1}, routed_, [&](Nodes nodes, float* out) {
+      for (const NodeId node : nodes) prefetch(centroid_code(node), postings_.table.code_bytes);
+      codes_.scorer().score(centroid_code(0), nodes, out);
+    });
+  }
+
   const std::byte* centroid_code(NodeId node) const {
     return postings_.centroid_codes.data() + node * postings_.table.code_bytes;
   }
@@ -105,7 +144,10 @@ class PostingSearcher final : public Searcher {
     positions_.clear();
     if (matches_ != nullptr) matches_->expect(slice.places);
     for (std::uint32_t i = 0; i < slice.places.size(); ++i) {
-      if (visited_.filter_visited(slice.places.subspan(i, 1), &nodes_[positions_.size()]) == 0) continue;
+      if (visited_.filter_visited(slice.places.subspan(i, 1), &nodes_[positions_.size()]) == 0) {
+        met_again_.add(slice.places[i]);
+        continue;
+      }
       ++met_;
       if (slice.places[i] != held_out() && (matches_ == nullptr || matches_->has(slice.places[i])))
         positions_.push_back(i);
@@ -130,8 +172,7 @@ class PostingSearcher final : public Searcher {
     begin(query, 1, stream, results);
     for (; effort < graph_.places(); effort *= 2) {
       frontier_.reset(effort);
-      visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
-      scanned_.clear();
+      forget_scans(effort);
       scan_nearest(divide_up(effort, kEffortForPosting), stream);
       reranker_.read_best(frontier_, frontier_.size());
       if (2 * (results.size() - found_before) < frontier_.size()) return;
@@ -151,7 +192,9 @@ class PostingSearcher final : public Searcher {
   Reranker reranker_{graph_, states_, codes_, vectors_};
   MemorySearch centroids_;
   Frontier frontier_;
+  std::size_t routed_ = 0;  // the breadth of the last search of the centroids
   VisitedFilter visited_;
+  VisitedFilter met_again_;
   NodeStates scanned_;  // by the postings' numbers
   const Matches* matches_ = nullptr;
   std::size_t met_ = 0;
