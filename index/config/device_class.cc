@@ -5,14 +5,14 @@
 namespace tiervec {
 namespace {
 
-/// A current NVMe drive, of which a server has about one for each 16 cores: 900,000 reads or 6.5 GB a second.
+/// A virtual disk that gives two cores 135,000 reads a second of 4 KiB, and 48,000 of 32 KiB. An NVMe drive gives each
+/// of 16 cores about as many small reads.
 constexpr Profile kUsualDisk = {.kind = Profile::Kind::kBlock,
                                 .latency_ns = 80'000,
-                                .gigabytes_per_second = 6.5,
+                                .gigabytes_per_second = 2.14,
                                 .granularity = 512,
-                                .request_ns = 1100,
-                                .overhead_bytes = 3000,
-                                .cores = 16};
+                                .overhead_bytes = 11'700,
+                                .cores = 2};
 
 }  // namespace
 
