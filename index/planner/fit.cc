@@ -7,8 +7,8 @@
 namespace tiervec {
 namespace {
 
-/// Under the default budget, which grows to hold a codebook, a smaller index is planned as if it had so many vectors.
-constexpr std::size_t kLeastPlannedVectors = 100'000;
+/// A smaller index is planned as if it had grown to so many vectors, as far as its budget would then still be ample.
+constexpr std::size_t kGrownVectors = 100'000;
 /// Bytes of a tier that one of DRAM is worth. The less DRAM a user grants, the more the tier's size counts.
 constexpr double kWorthOfDram = 32;
 
@@ -35,8 +35,12 @@ class Sizer {
         has_ids_(!shape.ids.empty() || shards_ > 1),
         segment_{{nullptr, divide_up(shape.vectors.count, shards_), shape.vectors.dimension, shape.vectors.type},
                  shape.metric} {
-    if (!common.memory.is_given() && common.max_amplification == 0)
-      segment_.vectors.count = std::max(segment_.vectors.count, kLeastPlannedVectors);
+    if (common.max_amplification > 0 || common.memory.percent) return;
+    const std::uint64_t codebook = Codes::codebook_bytes(nullptr, shape.vectors.dimension) + common.tier_cache;
+    const std::uint64_t bytes = common.memory.bytes.value_or(UINT64_MAX) / shards_;
+    const std::uint64_t quarter_row = divide_up(std::max<std::size_t>(row_bytes(shape.vectors), 256), 4);
+    const std::uint64_t served = (bytes - std::min(bytes, codebook)) / quarter_row;
+    segment_.vectors.count = std::max(segment_.vectors.count, std::min<std::uint64_t>(served, kGrownVectors));
   }
 
   std::size_t shards() const { return shards_; }

@@ -100,6 +100,8 @@ TEST(ChosenDesigns, FollowTheDramAndTheDevice) {
   EXPECT_EQ(chosen_for("ssd", floats, {{"memory", "1%"}}).graph.home_of_codes(), Home::kDisk);
   EXPECT_EQ(chosen_for("emu:cxl", floats, {{"memory", "1%"}}).graph.home_of_codes(), Home::kTier);
   EXPECT_EQ(chosen_for("emu:cxl@25%,ssd", floats, {{"memory", "1%"}}).layout_name(), "separate");
+  const Source none{{nullptr, 0, 384}};
+  EXPECT_EQ(chosen_for("ssd", none, {{"memory", "4G"}}).graph.home_of_codes(), Home::kDram);
   // A byte for the degree and twenty neighbours of 20 bits are 51 bytes, just under two fifths of 128.
   EXPECT_EQ(chosen_for("dram", bytes, {{"size", "small"}}).graph.degree, 20U);
 }
