@@ -33,7 +33,10 @@ class ClusterSearcher final : public Searcher {
     begin(query, results);
     for (std::size_t wanted = std::min(effort, clusters);; wanted = std::min(2 * wanted, clusters)) {
       const std::size_t found_before = results.size();
-      choose_clusters(wanted, !results.is_range() && query.metric() != Metric::kInnerProduct);
+      // Where vectors near the query are known to be hidden, the nearest cluster says nothing of where the answers lie.
+      const bool may_drop =
+          !results.is_range() && query.metric() != Metric::kInnerProduct && results.rank() <= results.k();
+      choose_clusters(wanted, may_drop);
       if (log_) log_->add(fresh_);
       scan(query, effort, nullptr, stream, results);
       if (wanted == clusters || (results.is_range() ? results.size() == found_before : results.size() >= results.k())) {

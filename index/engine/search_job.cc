@@ -6,6 +6,7 @@
 #include <span>
 
 #include "index/layers/attributes.h"
+#include "index/recall/curve_writer.h"
 
 namespace tiervec {
 namespace {
@@ -15,8 +16,11 @@ namespace {
 std::size_t effort_to_use(const StoredIndex& stored, const SearchOptions& options, const Segment& segment) {
   const RecallCurve& curve = stored.base().recall_curve();
   if (options.recall && curve.empty()) {
+    // An index that is too small for a curve is searched whole. A merge gives it one once it has grown.
+    if (stored.settings().recall_curve && stored.base().count() < kLeastVectorsForCurve)
+      return std::max(stored.count() + stored.unmerged(), options.k);
     refuse(
-        "this index has no recall curve, since it is tiny, of format version 1, or was written without one; give an "
+        "this index has no recall curve, since it is of format version 1, or was written without one; give an "
         "effort, or measure a curve with `tiervec relayout --set recall_curve=true`");
   }
   const std::size_t k = options.radius ? 1 : options.k;

@@ -6,8 +6,6 @@
 namespace tiervec {
 namespace {
 
-/// A smaller index is searched nearly whole by the effort that it takes without a curve.
-constexpr std::size_t kLeastIndexVectors = 2000;
 constexpr std::size_t kLeastShardVectors = 200;
 /// Fewer say too little about their own sampling error.
 constexpr std::size_t kLeastCurveQueries = 32;
@@ -32,7 +30,7 @@ QuerySplit::QuerySplit(const VectorView& sample) : for_fitting_(sample), for_mea
 void add_recall_curve(const IndexType& type, const Source& source, const VectorView& queries, std::size_t shards,
                       const WriteContext& context) {
   const std::size_t count = source.vectors.count;
-  if (!context.settings.recall_curve || count < kLeastShardVectors || count * shards < kLeastIndexVectors) return;
+  if (!context.settings.recall_curve || count < kLeastShardVectors || count * shards < kLeastVectorsForCurve) return;
   const RecallCurve curve =
       measure_recall_curve(type, source, queries.count >= kLeastCurveQueries ? queries : VectorView(), shards, context);
   if (!curve.empty()) curve.write(context.segment);

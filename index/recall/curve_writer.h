@@ -6,6 +6,9 @@
 
 namespace tiervec {
 
+/// A smaller index is searched nearly whole by the effort that it takes without a curve.
+inline constexpr std::size_t kLeastVectorsForCurve = 2000;
+
 /// Divides a user's sample of queries, so that recall is not measured on those that the index was fitted to.
 class QuerySplit {
  public:

@@ -1,7 +1,9 @@
 // What the cluster index does beyond the contract of every index: its layouts' reads, relayout and regrouping.
 #include <atomic>
 #include <future>
+#include <random>
 
+#include "core/math/sample.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -32,6 +34,26 @@ class Cluster : public test::IndexFixture {
   const Vectors base_ = random_vectors(3000, 32, 1);
   const Vectors queries_ = random_vectors(10, 32, 2);
 };
+
+TEST_F(Cluster, QueriesInsideADeletedTopicFindTheNearestOfTheOthers) {
+  constexpr std::size_t kDimension = 16;
+  constexpr std::size_t kRowsInTopic = 100;
+  constexpr std::size_t kKept = 29 * kRowsInTopic;
+  std::mt19937 random(1);
+  std::normal_distribution<float> normal;
+  std::vector<float> centre(kDimension);
+  std::vector<float> values;
+  for (std::size_t row = 0; row < kKept + kRowsInTopic; ++row) {
+    if (row % kRowsInTopic == 0) std::ranges::generate(centre, [&] { return 6 * normal(random); });
+    for (const float middle : centre) values.push_back(middle + normal(random));
+  }
+  build(view_of(values, kDimension), directory(), {{.options = {{"kind", "cluster"}, {"cluster_size", "24"}}}});
+  Index index = open();
+  index.remove(id_range(kKept, kKept + kRowsInTopic));
+  const Vectors asked({values.end() - 20 * kDimension, values.end()}, kDimension);
+  values.resize(kKept * kDimension);
+  EXPECT_GE(verify(index.search(asked.view(), {.effort = 12}), {values, kDimension}, asked, Metric::kL2), 0.9);
+}
 
 TEST_F(Cluster, ThreeLayoutsOfOneClusteringGiveOneAnswer) {
   make("replicated");

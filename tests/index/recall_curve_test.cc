@@ -154,7 +154,6 @@ TEST_P(KnownRecall, RefusesWhatItCannotGive) {
   make({}, 1900);
   EXPECT_EQ(effort_with({}), effort_without_curve());
   const auto refusal = [&](const SearchOptions& options) { return message_of([&] { effort_with(options); }); };
-  EXPECT_THAT(refusal({.recall = 0.9}), HasSubstr("no recall curve"));
   EXPECT_THAT(refusal({.effort = 10, .recall = 0.9}), HasSubstr("not both"));
   EXPECT_THAT(refusal({.radius = 1, .recall = 0.9}), HasSubstr("range search"));
   for (const double wrong : {0.0, -1.0, 1.5, std::nan("")}) {
@@ -162,6 +161,14 @@ TEST_P(KnownRecall, RefusesWhatItCannotGive) {
   }
   make({{"recall_curve", "false"}});
   EXPECT_THAT(refusal({.recall = 0.9}), HasSubstr("no recall curve"));
+}
+
+TEST_P(KnownRecall, AnIndexThatGrewFromTooFewForACurveGivesTheExactAnswer) {
+  make({{"merge_after", "100000"}}, 300);
+  Index index = open("dram");
+  index.insert(slice(base_.view(), 300, kCount));
+  const Vectors few = noise(10, 9);
+  EXPECT_EQ(verify(index.search(few.view(), {.recall = 0.95}), base_, few, Metric::kL2), 1);
 }
 
 TEST_P(KnownRecall, AMergeKeepsTheCurveUntilMuchHasChangedOrItIsACompaction) {
