@@ -1,12 +1,23 @@
 #include "storage/unit_sums.h"
 
+#include <fcntl.h>
+
 #include <algorithm>
 #include <array>
 
+#include "backends/sections.h"
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 
 namespace tiervec {
+namespace {
+
+std::atomic<std::uint64_t> mapped_sums_bytes = 0;
+
+/// The file begins with the unit.
+constexpr std::uint64_t offset_of_sum(std::uint64_t number) { return (1 + number) * sizeof(std::uint32_t); }
+
+}  // namespace
 
 std::unique_ptr<UnitSums> UnitSums::of(const SegmentFiles& files, std::string_view name) {
   return files.has(sums_of(name)) ? std::make_unique<UnitSums>(files, name) : nullptr;
@@ -17,28 +28,53 @@ UnitSums::UnitSums(const SegmentFiles& files, std::string_view name)
       path_(files.path(name)),
       size_(round_up(files.section(name).bytes, kPageBytes)),
       patches_(files.patches(name)),
-      patched_sums_(files.patches(sums_of(name))),
-      sums_(Mapping::of_file(File::open(files.file(sums_of(name)).path))) {
-  if (sums_.size() > 0) unit_ = sums_.as<const std::uint32_t>()[0];
+      patched_sums_(files.patches(sums_of(name))) {
+  File file = File::open(files.file(sums_of(name)).path);
+  const std::uint64_t bytes = file.size();
+  if (bytes > 0) file.read_at(0, std::as_writable_bytes(std::span(&unit_, 1)));
   if (unit_ == 0 || unit_ % kLeastUnit != 0) files.damaged(sums_of(name), "its unit is not whole sectors");
-  files.expect_bytes(sums_of(name), (1 + divide_up(size_, unit_)) * sizeof(std::uint32_t));
+  files.expect_bytes(sums_of(name), offset_of_sum(divide_up(size_, unit_)));
+  mapped_ = Mapping::of_file(file);
+  if ((mapped_sums_bytes += mapped_.size()) <= kMostMappedBytes) {
+    ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_WILLNEED);
+    return;
+  }
+  mapped_sums_bytes -= std::exchange(mapped_, {}).size();
+  file_ = std::move(file);
 }
 
+UnitSums::~UnitSums() { mapped_sums_bytes -= mapped_.size(); }
+
+// Sums that are still on the disk travel beside the units, so a worker seldom waits for them.
 std::pair<std::uint64_t, std::uint64_t> UnitSums::cover(std::uint64_t offset, std::uint32_t length) const {
   if (offset > size_ || length > size_ - offset) fail_at(offset, length);
   const std::uint64_t first = offset / unit_;
-  __builtin_prefetch(sums_.as<const std::uint32_t>().data() + 1 + first);
-  return {first * unit_, std::min(size_, round_up(offset + length, unit_))};
+  const std::uint64_t end = divide_up(offset + length, unit_);
+  if (file_) {
+    ::posix_fadvise(file_->descriptor(), static_cast<off_t>(offset_of_sum(first)),
+                    static_cast<off_t>(std::max<std::uint64_t>(end - first, 1) * sizeof(std::uint32_t)),
+                    POSIX_FADV_WILLNEED);
+  } else {
+    __builtin_prefetch(mapped_.data() + offset_of_sum(first));
+  }
+  return {first * unit_, std::min(size_, end * unit_)};
 }
 
-bool UnitSums::matches(std::uint64_t number, Bytes unit) const {
-  return checksum_of_unit(unit, number) == sums_.as<const std::uint32_t>()[1 + number];
+void UnitSums::read_sums(std::uint64_t first, std::span<std::uint32_t> sums) const {
+  if (file_) return file_->read_at(offset_of_sum(first), std::as_writable_bytes(sums));
+  std::memcpy(sums.data(), mapped_.data() + offset_of_sum(first), sums.size_bytes());
 }
 
 bool UnitSums::is_intact(std::uint64_t offset, Bytes units) const {
-  for (std::uint64_t at = 0, number = offset / unit_; at < units.size(); at += unit_, ++number) {
+  std::array<std::uint32_t, 256> sums;
+  const std::uint64_t first = offset / unit_;
+  const std::uint64_t count = divide_up(units.size(), unit_);
+  for (std::uint64_t i = 0; i < count; ++i) {
+    if (i % sums.size() == 0) read_sums(first + i, std::span(sums).first(std::min(sums.size(), count - i)));
+    const std::uint64_t at = i * unit_;
     if (!patched_sums_.ranges().empty() && patches_.touches(offset + at, unit_)) continue;
-    if (!matches(number, units.subspan(at, std::min<std::uint64_t>(unit_, units.size() - at)))) return false;
+    const Bytes unit = units.subspan(at, std::min<std::uint64_t>(unit_, units.size() - at));
+    if (checksum_of_unit(unit, first + i) != sums[i % sums.size()]) return false;
   }
   return true;
 }
@@ -66,9 +102,11 @@ Patches UnitSums::after_patches(const File& file) const {
     for (number = std::max(number, offset / unit_); number * unit_ < offset + bytes.size(); ++number) {
       unit.resize(std::min<std::uint64_t>(unit_, size_ - number * unit_));
       file.read_at(number * unit_, unit);
-      if (!matches(number, unit)) fail_at(number * unit_, unit.size());
+      std::uint32_t stored = 0;
+      read_sums(number, {&stored, 1});
+      if (checksum_of_unit(unit, number) != stored) fail_at(number * unit_, unit.size());
       patches_.apply(number * unit_, unit);
-      sums.put((1 + number) * sizeof(std::uint32_t), bytes_of(std::array{checksum_of_unit(unit, number)}));
+      sums.put(offset_of_sum(number), bytes_of(std::array{checksum_of_unit(unit, number)}));
     }
   }
   return sums;
@@ -77,15 +115,34 @@ Patches UnitSums::after_patches(const File& file) const {
 VerifiedSection::VerifiedSection(const SegmentFiles& files, std::string_view name) {
   if (!files.has(name)) return;
   bytes_ = files.section(name).bytes;
-  data_ = Mapping::of_file(File::open(files.file(name).path));
+  mapping_ = std::make_unique<BoundedMapping>(File::open(files.file(name).path));
+  data_ = mapping_->bytes().data();
   sums_ = std::make_unique<UnitSums>(files, name);
-  is_verified_ = std::vector<std::atomic<bool>>(data_.size() / kPageBytes);
+  is_verified_ = std::vector<std::atomic<bool>>(mapping_->bytes().size() / kPageBytes);
 }
 
 void VerifiedSection::verify(std::size_t page) const {
   const auto [first, end] = sums_->cover(page * kPageBytes, kPageBytes);
-  sums_->verify(first, data_.bytes().subspan(first, end - first));
+  std::vector<std::byte> units(end - first);
+  mapping_->copy(first, units);
+  sums_->verify(first, units);
   is_verified_[page].store(true, std::memory_order_relaxed);
+}
+
+void VerifiedSection::copy(std::uint64_t offset, std::span<std::byte> into) const {
+  if (!lies_within(offset, into.size(), bytes_)) sums_->fail_at(offset, into.size());
+  if (into.empty()) return;
+  for (std::size_t page = offset / kPageBytes; page * kPageBytes < offset + into.size(); ++page) {
+    if (!is_verified_[page].load(std::memory_order_relaxed)) verify(page);
+  }
+  mapping_->copy(offset, into);
+}
+
+std::string VerifiedSection::text(std::uint64_t offset, std::uint64_t length) const {
+  if (length > bytes_) sums_->fail_at(offset, length);
+  std::string text(length, '\0');
+  copy(offset, std::as_writable_bytes(std::span(text)));
+  return text;
 }
 
 std::optional<std::size_t> VerifiedSection::find(std::int64_t value) const {

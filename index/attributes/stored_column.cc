@@ -17,14 +17,16 @@ StoredColumn::StoredColumn(const VerifiedSection& section, const Header& header,
       end_(postings_ + round_up(header.postings * sizeof(NodeId), kWordBytes)) {}
 
 Key StoredColumn::key_of(Code code) const {
-  const auto word = [&](Code of) {
-    return of == 0 ? 0 : section_.range<std::uint64_t>(values_ + (of - 1) * kWordBytes, 1)[0];
-  };
-  if (type() == AttributeType::kFloat) return std::bit_cast<double>(word(code));
-  if (type() < AttributeType::kFloat) return std::bit_cast<std::int64_t>(word(code));
-  const std::uint64_t first = word(code - 1);
-  const auto text = section_.range<char>(text_ + first, word(code) - first);
+  if (type() == AttributeType::kFloat) return std::bit_cast<double>(word_of(code));
+  if (type() < AttributeType::kFloat) return std::bit_cast<std::int64_t>(word_of(code));
+  const std::uint64_t first = word_of(code - 1);
+  const auto text = section_.range<char>(text_ + first, word_of(code) - first);
   return std::string_view(text.data(), text.size());
+}
+
+std::string StoredColumn::text_of(Code code) const {
+  const std::uint64_t first = word_of(code - 1);
+  return section_.text(text_ + first, word_of(code) - first);
 }
 
 StoredColumn::Code StoredColumn::partition_point(const std::function<bool(const Key&)>& is_before) const {
@@ -37,23 +39,24 @@ StoredColumn::Code StoredColumn::partition_point(const std::function<bool(const 
 }
 
 Value StoredColumn::value(NodeId place) const {
-  Value value;
-  any_code(place, [&](Code code) {
-    if (code == 0) return false;
-    const Key key = key_of(code);
-    if (const auto* integer = std::get_if<std::int64_t>(&key)) {
-      value = type() == AttributeType::kBoolean ? Value(*integer != 0) : Value(*integer);
-    } else if (const auto* real = std::get_if<double>(&key)) {
-      value = *real;
-    } else if (!is_list()) {
-      value = std::string(std::get<std::string_view>(key));
-    } else {
-      if (value.index() == 0) value = std::vector<std::string>();
-      std::get<std::vector<std::string>>(value).emplace_back(std::get<std::string_view>(key));
+  if (place >= header_.places) return {};
+  const auto code_of = [&](std::uint64_t i) {
+    return static_cast<Code>(section_.number(codes_ + i * code_bytes_, code_bytes_));
+  };
+  if (is_list()) {
+    std::vector<std::string> texts;
+    const std::uint64_t end = section_.number(lists_ + (place + std::uint64_t{1}) * kWordBytes, kWordBytes);
+    for (std::uint64_t i = section_.number(lists_ + place * kWordBytes, kWordBytes); i < end; ++i) {
+      if (const Code code = code_of(i); code != 0) texts.push_back(text_of(code));
     }
-    return false;
-  });
-  return value;
+    return texts.empty() ? Value() : Value(std::move(texts));
+  }
+  const Code code = code_of(place);
+  if (code == 0) return {};
+  if (type() > AttributeType::kFloat) return text_of(code);
+  if (type() == AttributeType::kFloat) return std::bit_cast<double>(word_of(code));
+  const auto integer = std::bit_cast<std::int64_t>(word_of(code));
+  return type() == AttributeType::kBoolean ? Value(integer != 0) : Value(integer);
 }
 
 std::uint64_t StoredColumn::first_posting(Code code) const {
@@ -68,7 +71,8 @@ NodeId StoredColumn::find(const Key& key) const {
                           key_of(static_cast<Code>(*number + 1)) == key;
   const Code code =
       is_in_line ? static_cast<Code>(*number + 1) : partition_point([&](const Key& other) { return other < key; });
-  return code < codes() && key_of(code) == key ? postings(first_posting(code), 1)[0] : kNoNode;
+  if (!is_in_line && (code >= codes() || key_of(code) != key)) return kNoNode;
+  return static_cast<NodeId>(section_.number(postings_ + first_posting(code) * sizeof(NodeId), sizeof(NodeId)));
 }
 
 }  // namespace tiervec

@@ -72,6 +72,11 @@ class StoredColumn {
 
  private:
   AttributeType type() const { return static_cast<AttributeType>(header_.type); }
+  /// A number's bits, or where a text ends.
+  std::uint64_t word_of(Code code) const {
+    return code == 0 ? 0 : section_.number(values_ + (code - 1) * kWordBytes, kWordBytes);
+  }
+  std::string text_of(Code code) const;
   Code code_at(std::uint64_t i) const {
     if (code_bytes_ == 1) return section_.range<std::uint8_t>(codes_ + i, 1)[0];
     return code_bytes_ == 2 ? section_.range<std::uint16_t>(codes_ + 2 * i, 1)[0]

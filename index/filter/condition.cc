@@ -89,10 +89,13 @@ class InRanges final : public Condition {
   std::size_t candidates() const override { return count_; }
 
   void list(Places& out) const override {
+    constexpr std::uint64_t kPlacesAtOnce = BoundedMapping::kPieceBytes / sizeof(NodeId);
     Bitmap distinct;
     for (const auto& [first, count] : runs_) {
-      const Nodes places = column_.postings(first, count);
-      is_exact() ? void(out.insert(out.end(), places.begin(), places.end())) : distinct.add(places);
+      for (std::uint64_t done = 0; done < count; done += kPlacesAtOnce) {
+        const Nodes places = column_.postings(first + done, std::min(kPlacesAtOnce, count - done));
+        is_exact() ? void(out.insert(out.end(), places.begin(), places.end())) : distinct.add(places);
+      }
     }
     distinct.append_to(out);
   }

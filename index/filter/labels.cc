@@ -63,22 +63,32 @@ void Labels::write(SegmentWriter& segment, const Source& source, const Values& l
 }
 
 Labels::Labels(const SegmentFiles& files) : files_(files) {
-  if (files.has("labels")) section_ = Mapping::of_file(File::open(files.file("labels").path));
+  if (files.has("labels")) section_.emplace(File::open(files.file("labels").path));
+}
+
+void Labels::touch(const void* address) const {
+  if (section_) section_->touch(static_cast<const std::byte*>(address) - section_->bytes().data());
 }
 
 const Labels::Lists& Labels::stored() const {
   const std::scoped_lock lock(mutex_);
   if (stored_) return *stored_;
   Lists lists;
-  if (!files_.has("labels")) return stored_.emplace();
-  files_.expect_checksum("labels", checksum_of(section_.bytes()), files_.section("labels").checksum);
-  Bytes rest = section_.bytes().first(files_.section("labels").bytes);
+  if (!section_) return stored_.emplace();
+  Checksum checksum;
+  for (Bytes left = section_->bytes(); !left.empty(); left = left.subspan(kPageBytes)) {
+    touch(left.data());
+    checksum.add(left.first(kPageBytes));
+  }
+  files_.expect_checksum("labels", checksum.value(), files_.section("labels").checksum);
+  Bytes rest = section_->bytes().first(files_.section("labels").bytes);
   const auto take = [&](std::uint64_t count, std::size_t each) {
     if (count > rest.size() / each || round_up(count * each, 8) > rest.size())
       files_.damaged("labels", "it ends early");
     return std::exchange(rest, rest.subspan(round_up(count * each, 8))).data();
   };
   while (!rest.empty()) {
+    touch(rest.data());
     const auto [length, count] = load<std::array<std::uint64_t, 2>>(take(2, sizeof(std::uint64_t)));
     const std::string_view label(reinterpret_cast<const char*>(take(length, 1)), length);
     lists[label] = {reinterpret_cast<const VectorId*>(take(count, sizeof(VectorId))), count};
@@ -94,8 +104,10 @@ const Relabelled& Labels::relabelled() const {
 IdSet Labels::ids_with(std::string_view label) const {
   IdSet kept;
   if (const auto found = stored().find(label); found != stored().end()) {
-    std::ranges::copy_if(found->second, std::back_inserter(kept.listed),
-                         [&](VectorId id) { return !relabelled().contains(id); });
+    std::ranges::copy_if(found->second, std::back_inserter(kept.listed), [&](const VectorId& id) {
+      touch(&id);
+      return !relabelled().contains(id);
+    });
   }
   std::vector<VectorId> fresh;
   for (const auto& entry : relabelled()) {
@@ -112,7 +124,10 @@ const Labels::ById& Labels::by_id() const {
   if (by_id_) return *by_id_;
   ById pairs;
   for (const auto& [label, ids] : lists) {
-    for (const VectorId id : ids) pairs.emplace_back(id, &label);
+    for (const VectorId& id : ids) {
+      touch(&id);
+      pairs.emplace_back(id, &label);
+    }
   }
   std::ranges::stable_sort(pairs, {}, &ById::value_type::first);
   return by_id_.emplace(std::move(pairs));
@@ -129,8 +144,12 @@ std::string Labels::of(VectorId id) const {
     for (; pair != pairs.end() && pair->first == id; ++pair) add(*pair->second);
     return text;
   }
+  const auto touched = [&](const VectorId& stored_id) {
+    touch(&stored_id);
+    return stored_id;
+  };
   for (const auto& [label, ids] : stored()) {
-    if (std::ranges::binary_search(ids, id)) add(label);
+    if (std::ranges::binary_search(ids, id, {}, touched)) add(label);
   }
   return text;
 }

@@ -13,6 +13,7 @@
 #include "core/base/row_data.h"
 #include "index/segment/id_set.h"
 #include "index/segment/index_type.h"
+#include "storage/bounded_mapping.h"
 
 namespace tiervec {
 
@@ -46,11 +47,13 @@ class Labels {
   using ById = std::vector<std::pair<VectorId, const std::string_view*>>;
 
   const Lists& stored() const;
+  /// Call it before reading that part of the section.
+  void touch(const void* address) const;
   const ById& by_id() const;
   const Relabelled& relabelled() const;
 
   const SegmentFiles& files_;
-  Mapping section_;
+  std::optional<BoundedMapping> section_;
   mutable std::mutex mutex_;
   mutable std::optional<Lists> stored_;
   mutable std::optional<ById> by_id_;
