@@ -89,6 +89,7 @@ void BoundedReranker::read_doubtful_answers(float deviations) {
       if (!(std::abs(estimate.distance - border) >= deviations * estimate.error)) chosen_.push_back(node);
     }
   }
+  for (const Ranked& one : std::span(ranked_).first(std::min(ranked_.size(), results.k()))) graph_.expect_id(one.node);
   vectors_.read_and_offer(chosen_);
   const float least = graph_.metric == Metric::kInnerProduct ? -INFINITY : 0;
   for (const auto& [node, estimate, coarse] : ranked_) {

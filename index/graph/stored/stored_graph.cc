@@ -87,13 +87,20 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
   }
   can_decode = codes.quantizer().type().abilities.decodes;
   const std::uint32_t id_bytes = layout.format().vector.id_bytes;
+  const bool would_estimate =
+      settings.distances == Distances::kEstimated && options.rerank == Rerank::kAdaptive && knows_errors();
+  has_ids = id_bytes == 0;
   if (files.has("place_ids")) {
     files.expect_bytes("place_ids", places() * id_bytes);
-    place_ids = files.load("place_ids");
+    if (files.section("place_ids").home == Home::kDram) {
+      place_ids = files.load("place_ids");
+      has_ids = true;
+    } else if (would_estimate) {
+      mapped_ids.emplace(files, "place_ids");
+      has_ids = true;
+    }
   }
-  has_ids = id_bytes == 0 || files.has("place_ids");
-  estimates_distances =
-      settings.distances == Distances::kEstimated && options.rerank == Rerank::kAdaptive && knows_errors() && has_ids;
+  estimates_distances = would_estimate && has_ids;
   if (options.rerank == Rerank::kThreeStage) {
     if (!files.entry().facts.contains("rerank_threshold")) {
       refuse("rerank=three-stage needs a warm-up: run `tiervec relayout` with --set rerank=three-stage");

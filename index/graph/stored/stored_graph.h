@@ -37,7 +37,13 @@ struct StoredGraph {
   /// Needs `has_ids`.
   VectorId id_of(NodeId node) const {
     const std::uint32_t bytes = layout.format().vector.id_bytes;
-    return VectorRecord{0, bytes}.id_of(place_ids.data() + std::size_t{node} * bytes, node);
+    const std::uint64_t offset = std::uint64_t{node} * bytes;
+    return mapped_ids ? static_cast<VectorId>(mapped_ids->number(offset, bytes))
+                      : VectorRecord{0, bytes}.id_of(place_ids.data() + offset, node);
+  }
+  /// Starts to fetch an id that may be on the disk.
+  void expect_id(NodeId node) const {
+    if (mapped_ids) mapped_ids->read_ahead(std::uint64_t{node} * layout.format().vector.id_bytes);
   }
   void apply(const Commit& commit);
 
@@ -61,8 +67,9 @@ struct StoredGraph {
   PlacedTable fine_codes;
   Resident entry_codes;  ///< Where DRAM has no others.
   Resident place_ids;
-  bool has_ids = false;              ///< Whether a node's id is known without a read.
-  bool estimates_distances = false;  ///< Whether that is asked for, and the codes and ids in DRAM allow it.
+  std::optional<VerifiedSection> mapped_ids;  ///< In their place, where DRAM has no room and distances are estimated.
+  bool has_ids = false;                       ///< Whether a node's id is known without reading its vector.
+  bool estimates_distances = false;           ///< Whether that is asked for, and the codes and ids allow it.
   bool can_decode = false;
   std::optional<NodeCache> cache;
   std::optional<ScalarCodec> codec;
