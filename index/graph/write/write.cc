@@ -27,8 +27,8 @@ std::uint64_t whole_cache_bytes(const RecordFormat& cached, const Adjacency& gra
   return NodeCache::bytes(cached.list.places, graph.count(), bytes);
 }
 
-void write_ids(const Source& source, Nodes rows, std::uint32_t id_bytes, SegmentWriter& segment) {
-  SectionWriter section = segment.begin("place_ids", Home::kDram);
+void write_ids(const Source& source, Nodes rows, std::uint32_t id_bytes, Home home, SegmentWriter& segment) {
+  SectionWriter section = segment.begin("place_ids", home, home == Home::kDisk ? kPageBytes : 0);
   for (const NodeId row : rows)
     section.append(bytes_of(std::array{row == kNoNode ? 0 : source.id_of(row)}).first(id_bytes));
   segment.add(section);
@@ -118,8 +118,9 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
 
   std::vector<std::shared_ptr<const Quantizer>> quantizers;
   quantizers.push_back(Codes::write("", source, rows, plan.codes, ancestor, context));
-  if (plan.keeps_ids && quantizers[0]->type().abilities.knows_errors)
-    write_ids(source, rows, format.vector.id_bytes, segment);
+  const bool has_ids = plan.keeps_ids || (settings.graph.has_postings() && format.vector.id_bytes > 0);
+  if (has_ids && quantizers[0]->type().abilities.knows_errors)
+    write_ids(source, rows, format.vector.id_bytes, plan.keeps_ids ? Home::kDram : Home::kDisk, segment);
   // Codes fit fewer vectors than this much better than they will fit new ones.
   constexpr std::size_t kFewestForDistortion = 2048;
   if (settings.graph.layout == GraphLayoutType::kSplit && quantizers[0]->type().abilities.decodes &&
