@@ -74,6 +74,9 @@ struct CommonOptions : OptionGroup {
   std::uint64_t tier_cache =
       size({"tier_cache", Stage::kSearch, "0",
             "DRAM for recent reads from the tier, within memory. A build or relayout sets it aside."});
+  std::string heat = text({"heat", Stage::kSearch, "stored",
+                           "Whose reads choose the pages that a chain's faster tiers take: the build's, or a trace's."},
+                          "stored, or a file");
   Verify verify = choice({"verify", Stage::kSearch, "auto",
                           "Which reads from a tier are checked against their checksums. auto is those from disks."},
                          kVerifications);
