@@ -32,6 +32,17 @@ std::uint64_t ReadStream::buffer_bytes(const StreamShape& shape, std::uint32_t a
 }
 
 void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint32_t length) {
+  const auto hot = std::ranges::upper_bound(section.hot, offset, {}, &HotExtent::end);
+  if (hot != section.hot.end() && hot->first <= offset) {
+    const auto [first, end] =
+        hot->check != nullptr ? hot->check->cover(offset, length) : std::pair(offset, offset + length);
+    if (hot->first <= first && end <= hot->end)
+      return request_from({hot->device, hot->start, hot->check}, offset, length);
+  }
+  request_from(section, offset, length);
+}
+
+void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::uint32_t length) {
   if (length > shape_.largest_read || !has_room(length)) fail("a read of {} bytes has no room in its stream", length);
   const std::uint32_t device = first_device_ + section.device;
   const DeviceTraits& traits = worker_.traits(device);

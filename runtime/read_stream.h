@@ -27,11 +27,21 @@ class ReadCheck {
   virtual void recover(std::uint64_t offset, std::uint32_t length, std::byte* buffer) const = 0;
 };
 
+/// Whole pages of a section that a faster device holds too. Its last three members are as in Placed.
+struct HotExtent {
+  std::uint64_t first = 0;
+  std::uint64_t end = 0;
+  std::uint32_t device = 0;
+  std::uint64_t start = 0;  ///< Where the section would begin, modulo 2^64.
+  const ReadCheck* check = nullptr;
+};
+
 /// Where a section lies: on which of a worker's devices, and from which byte.
 struct Placed {
   std::uint32_t device = 0;
   std::uint64_t start = 0;
   const ReadCheck* check = nullptr;  ///< Its unit is kLeastUnit, or a block that no read leaves.
+  std::span<const HotExtent> hot;    ///< They rise. One serves the reads that lie wholly inside it.
 };
 
 /// The most that a query has outstanding. Reads of up to `largest_read` bytes always find room while there are fewer
@@ -106,6 +116,7 @@ class ReadStream {
   };
 
   Slot& slot(std::uint64_t sequence) { return slots_[sequence & slot_mask_]; }
+  void request_from(const Placed& section, std::uint64_t offset, std::uint32_t length);
   void wait_for(const Slot& slot);
 
   /// Waits out the reads that a query abandoned, so that none lands in the next query's buffers.

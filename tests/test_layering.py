@@ -28,6 +28,7 @@ layout/placement
 index/proximity/points
 index/proximity
 index/config
+index/tiers
 index/segment
 index/attributes
 index/filter index/graph/stored index/cluster index/recall

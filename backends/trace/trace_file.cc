@@ -10,6 +10,8 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/io/text/text.h"
+#include "core/os/mapping.h"
+#include "core/os/page_window.h"
 
 namespace tiervec::trace {
 namespace {
@@ -43,20 +45,28 @@ Line parse_line(std::string_view text) {
   return line;
 }
 
-std::vector<Line> parse_lines(const Path& path, std::string_view text) {
-  const std::vector<std::string_view> rows = split(text, '\n');
-  if (trim(rows[0]) != kHeader)
+/// A line's section is a view of the text.
+void for_each_trace_line(const Path& path, std::string_view text, const std::function<void(const Line&)>& visit) {
+  const auto next_row = [&] {
+    PageWindow::touch(text.data());
+    const std::string_view row = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(text.size(), row.size() + 1));
+    return row;
+  };
+  if (trim(next_row()) != kHeader)
     refuse("{} is not a trace from `tiervec search --trace`: its first line must be {}", path.string(), kHeader);
-  std::vector<Line> lines;
-  for (std::size_t row = 1; row < rows.size(); ++row) {
+  bool has_reads = false;
+  for (std::size_t number = 2; !text.empty(); ++number) {
+    const std::string_view row = next_row();
+    if (trim(row).empty()) continue;
     try {
-      if (!trim(rows[row]).empty()) lines.push_back(parse_line(rows[row]));
+      visit(parse_line(row));
     } catch (const InputError& error) {
-      refuse("{}, line {}: {}", path.string(), row + 1, error.what());
+      refuse("{}, line {}: {}", path.string(), number, error.what());
     }
+    has_reads = true;
   }
-  if (lines.empty()) refuse("the trace {} has no reads", path.string());
-  return lines;
+  if (!has_reads) refuse("the trace {} has no reads", path.string());
 }
 
 }  // namespace
@@ -99,7 +109,8 @@ void Recorder::publish() {
 
 Trace read_trace(const Path& path) {
   const std::string text = read_text(path, kAnySize);
-  std::vector<Line> lines = parse_lines(path, text);
+  std::vector<Line> lines;
+  for_each_trace_line(path, text, [&](const Line& line) { lines.push_back(line); });
   std::ranges::stable_sort(lines, {}, &Line::requested_ns);
   Trace trace{.reads = lines.size()};
   std::map<std::string_view, std::uint64_t> starts;
@@ -124,6 +135,13 @@ Trace read_trace(const Path& path) {
   const std::uint64_t last_ns = std::ranges::max(lines, {}, &Line::completed_ns).completed_ns;
   trace.seconds = static_cast<double>(std::max<std::uint64_t>(last_ns - lines[0].requested_ns, 1)) / 1e9;
   return trace;
+}
+
+void for_each_read(const Path& path, const std::function<void(std::string_view, std::uint64_t, std::uint32_t)>& visit) {
+  const Mapping file = Mapping::of_file(File::open(path));
+  const PageWindow window;
+  for_each_trace_line(path, {reinterpret_cast<const char*>(file.data()), file.size()},
+                      [&](const Line& line) { visit(line.section, line.offset, line.bytes); });
 }
 
 void write_fio_log(const Trace& trace, const Path& path) {

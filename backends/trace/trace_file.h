@@ -50,6 +50,11 @@ struct Trace {
 
 Trace read_trace(const Path& path);
 
+/// Goes through a trace of any length, line by line.
+void for_each_read(
+    const Path& path,
+    const std::function<void(std::string_view section, std::uint64_t offset, std::uint32_t bytes)>& visit);
+
 /// As version 2 of fio's iolog, in the order of the requests. Reads are grown to sectors of 512 bytes.
 void write_fio_log(const Trace& trace, const Path& path);
 

@@ -37,12 +37,23 @@ bool stays_in_dram(const Layer& layer, const StoredIndex& index, const OpenLayer
          layer.manifest().bytes_in(Home::kTier) <= index.memtable_bytes(base->settings());
 }
 
-/// The cache may take what the index set aside for it, or else what its own parts leave of the budget.
-std::uint64_t tier_cache_for(const StoredIndex& index, const Settings& settings) {
-  if (settings.tier_cache <= index.settings().tier_cache) return settings.tier_cache;
+/// What the index's own parts leave of the budget.
+std::uint64_t spare_dram(const StoredIndex& index, const Settings& settings) {
   const Manifest& manifest = index.manifest();
   const std::uint64_t budget = MemoryBudget(settings.memory, index.count() * manifest.vector_bytes()).grant(0, 0);
-  const std::uint64_t left = budget - std::min(budget, manifest.bytes_in(Home::kDram));
+  return budget - std::min(budget, manifest.bytes_in(Home::kDram));
+}
+
+std::uint64_t dram_for_mapped_pages(const StoredIndex& index, const Settings& settings) {
+  if (!settings.memory.is_given()) return MappedAllowance::kUnlimited;
+  const std::uint64_t spare = spare_dram(index, settings);
+  return spare - std::min(spare, settings.tier_cache);
+}
+
+/// The cache may take what the index set aside for it, or else what is spare.
+std::uint64_t tier_cache_for(const StoredIndex& index, const Settings& settings) {
+  if (settings.tier_cache <= index.settings().tier_cache) return settings.tier_cache;
+  const std::uint64_t left = spare_dram(index, settings);
   if (settings.tier_cache <= left) return settings.tier_cache;
   refuse(
       "the index leaves {} of its memory budget, which is too little for a tier_cache of {}; `tiervec relayout --set "
@@ -74,12 +85,14 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
                      const OpenLayer* base)
     : opened_(std::move(layer)),
       settings_(search_settings(index.settings(), opening.options)),
+      allowance_(base == nullptr ? dram_for_mapped_pages(index, settings_) : 0),
       is_in_dram_(stays_in_dram(*opened_, index, base)),
       held_bytes_(held_bytes_of(*opened_, is_in_dram_, base)),
       device_(is_in_dram_ ? "dram" : device_for(settings_, opening.options, base)),
       tiers_(own_shards(*opened_), device_, {.threads = opening.threads(), .overwrite = opening.options.overwrite},
              opening.open, opening.options.trace, settings_.verify,
-             base == nullptr ? tier_cache_for(index, settings_) : 0),
+             base == nullptr ? tier_cache_for(index, settings_) : 0,
+             settings_.heat == "stored" ? Path() : Path(settings_.heat)),
       segments_(opened_->segments().size()),
 
       layer_(opened_),

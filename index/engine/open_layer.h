@@ -14,6 +14,7 @@
 #include "index/layers/selection.h"
 #include "runtime/communicator.h"
 #include "runtime/fiber_rw_lock.h"
+#include "storage/bounded_mapping.h"
 
 namespace tiervec {
 
@@ -83,6 +84,7 @@ class OpenLayer {
 
   std::shared_ptr<const Layer> opened_;  // the segments refer to it
   Settings settings_;
+  MappedAllowance allowance_;
   bool is_in_dram_;
   std::uint64_t held_bytes_;
   std::string device_;

@@ -5,6 +5,7 @@
 
 #include "index/layers/attributes.h"
 #include "index/recall/curve_writer.h"
+#include "index/recall/heat_trial.h"
 
 namespace tiervec {
 namespace {
@@ -144,6 +145,7 @@ std::vector<SegmentEntry> merge_into_base(const StoredIndex& index, const MergeC
       index.type().rewrite(files, index.settings(), delta, writing);
       renew_recall_curve(index.type(), files, split.for_measuring(), delta.size(), context.writing == Writing::kMerge,
                          writing);
+      add_heat(index.type(), index.shape_of(segment.entry().count), writing);
       copy_attributes(index, segment);
     }
     if (files.number() == 0) {

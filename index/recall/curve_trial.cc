@@ -243,21 +243,29 @@ std::vector<NodeId> held_out_places(std::size_t places, std::uint64_t seed) {
   return sample_rows(places, kCurveQueries, seed + 1);
 }
 
-RecallCurve measure_recall_curve(const IndexType& type, const Source& source, const VectorView& queries,
-                                 std::size_t shards, const WriteContext& context) {
+std::optional<std::string_view> device_for_trial(const IndexType& type, const Source& source,
+                                                 const WriteContext& context) {
   // What the build held has been freed, so the trial may take as much.
   const Forecast build = type.forecast(source, context.settings, context.memory);
   const Workspace& workspace = context.workspace;
-  const std::uint64_t resident = bytes_at_home(context.segment.entry(), Home::kDram);
-  if (workspace.is_bounded() && resident > build.kept_bytes + workspace.step_bytes()) {
+  const SegmentEntry& entry = context.segment.entry();
+  if (!workspace.is_bounded())
+    return bytes_at_home(entry, Home::kTier) <= kTruthBlockBytes + source.vectors.count * build.row_bytes ? "dram"
+                                                                                                          : "ssd";
+  if (bytes_at_home(entry, Home::kDram) > build.kept_bytes + workspace.step_bytes()) return std::nullopt;
+  return "ssd";
+}
+
+RecallCurve measure_recall_curve(const IndexType& type, const Source& source, const VectorView& queries,
+                                 std::size_t shards, const WriteContext& context) {
+  const std::optional<std::string_view> device = device_for_trial(type, source, context);
+  if (!device) {
     note_once(fmt::format("recall is not measured: the open index keeps {}, for which --build-memory has no room",
-                          format_bytes(resident)));
+                          format_bytes(bytes_at_home(context.segment.entry(), Home::kDram))));
     return {};
   }
-  const bool fits = !workspace.is_bounded() && bytes_at_home(context.segment.entry(), Home::kTier) <=
-                                                   kTruthBlockBytes + source.vectors.count * build.row_bytes;
   context.pool.report(kCurveStep, 0, CurveTrial::kSteps);
-  return CurveTrial(type, source, fits ? "dram" : "ssd", context)
+  return CurveTrial(type, source, *device, context)
       .run(queries, context.settings.sharding == Sharding::kRandom ? shards : 1);
 }
 

@@ -1,9 +1,10 @@
-// Puts each of an index's sections on the device that `--on` names for it.
+// Opens the devices that `--on` names, with the sections and the hot pages that each is to hold.
 #pragma once
 
 #include <functional>
 #include <map>
 
+#include "core/os/scratch_file.h"
 #include "index/config/settings.h"
 #include "runtime/read_stream.h"
 #include "storage/segment_files.h"
@@ -15,16 +16,16 @@ class CachedDevice;
 
 class Tiers {
  public:
-  /// `on` is a list of SECTION=DEVICE and of the tiers of a Chain. The chain, or else "ssd", takes the sections not
-  /// named. The devices other than DRAM share `cache_bytes` equally.
+  /// `on` and `heat_trace` are as for plan_tiers(). The devices other than DRAM share `cache_bytes` equally.
   Tiers(std::span<const SegmentFiles> segments, std::string_view on, const DeviceOptions& options,
         const DeviceOpener& open = open_device, const TraceHook& trace = {}, Verify verify = Verify::kNever,
-        std::uint64_t cache_bytes = 0);
+        std::uint64_t cache_bytes = 0, const Path& heat_trace = {});
 
   Placed placed(const SegmentFiles& segment, std::string_view section) const;
+  /// Of the device that holds all of the section.
   DeviceTraits traits(const Placed& placed) const { return devices_[placed.device]->traits(); }
 
-  /// Where each section lies, in the form of `on`, but with no sizes.
+  /// Where each section lies whole, in the form of `on`, but with no sizes.
   const std::string& by_section() const { return by_section_; }
   std::vector<Device*> devices() const;
   bool is_emulated() const;
@@ -36,12 +37,18 @@ class Tiers {
   void clear_caches();
 
  private:
+  struct Section {
+    Placed home;
+    std::vector<HotExtent> hot;
+  };
+
   std::string by_section_;
+  std::vector<ScratchFile> gathered_;
   std::vector<CachedDevice*> cached_;
   std::uint64_t cache_bytes_ = 0;
   std::vector<std::unique_ptr<Device>> devices_;
   std::vector<std::unique_ptr<UnitSums>> checks_;
-  std::map<std::pair<std::size_t, std::string>, Placed> places_;
+  std::map<std::pair<std::size_t, std::string>, Section> sections_;
 };
 
 }  // namespace tiervec

@@ -4,10 +4,11 @@
 
 namespace tiervec {
 
-WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device)
+WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device,
+                               const TraceHook& trace)
     : manifest_{kFormatVersion, source.vectors.dimension, source.vectors.type, source.metric, {}, {segment.entry()}},
       files_(segment.directory(), manifest_, 0),
-      tiers_({&files_, 1}, device, {}) {}
+      tiers_({&files_, 1}, device, {}, open_device, trace) {}
 
 TrialSearch::TrialSearch(const WrittenSegment& segment, const StreamShape& shape,
                          const std::function<std::unique_ptr<Searcher>()>& make_searcher)

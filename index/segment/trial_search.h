@@ -9,7 +9,7 @@ namespace tiervec {
 /// The sections of a SegmentWriter, on a device.
 class WrittenSegment {
  public:
-  WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device);
+  WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device, const TraceHook& trace = {});
   WrittenSegment(const WrittenSegment&) = delete;
   WrittenSegment& operator=(const WrittenSegment&) = delete;
 

@@ -6,6 +6,7 @@
 #include "core/base/wire.h"
 #include "index/config/configure.h"
 #include "index/recall/curve_writer.h"
+#include "index/recall/heat_trial.h"
 #include "index/types/build_budget.h"
 #include "index/types/index_types.h"
 
@@ -129,6 +130,7 @@ void ShardBuilder::build_one(const Source& part, std::size_t shards, const Memor
   const WriteContext context{settings_, memory, pool_, segment, workspace, queries.for_fitting()};
   type_of(settings_).build(part, context);
   add_recall_curve(type_of(settings_), part, queries.for_measuring(), shards, context);
+  add_heat(type_of(settings_), part, context);
 }
 
 Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) const {

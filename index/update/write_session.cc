@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "index/layers/attributes.h"
+#include "index/recall/heat_trial.h"
 #include "index/shard/query_sample.h"
 #include "index/types/build_budget.h"
 #include "storage/checkpoint.h"
@@ -258,9 +259,10 @@ void WriteSession::regroup(const Progress& progress) {
     segment.entry() = files.entry();
     const Workspace workspace =
         workspace_for(Writing::kMerge, next.shape_of(files.count()), now->settings(), memory, segment);
-    next.type().regroup(
-        files, now->base().segment(files.number())->frequencies(),
-        {next.settings(), memory, ThreadPool(engine_.threads(), progress), segment, workspace, queries.view()});
+    const ThreadPool pool(engine_.threads(), progress);
+    const WriteContext writing{next.settings(), memory, pool, segment, workspace, queries.view()};
+    next.type().regroup(files, now->base().segment(files.number())->frequencies(), writing);
+    add_heat(next.type(), next.shape_of(files.count()), writing);
     // The base has rows that newer parts hide or replace, so it is asked alone.
     copy_attributes(next.base_alone(), segment);
     manifest.segments[files.number()] = segment.entry();

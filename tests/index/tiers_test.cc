@@ -59,7 +59,8 @@ TEST_F(LittleDram, AChainKeepsCodesAndListsOnItsFastTierAndReadsTheDiskOnlyForAn
   const auto& [cxl, disk] = std::tie(found.statistics.devices.at("emu:cxl"), found.statistics.devices.at("ssd"));
   EXPECT_EQ(cxl.reads + disk.reads, found.statistics.reads);
   EXPECT_EQ(cxl.bytes + disk.bytes, found.statistics.bytes);
-  EXPECT_THAT(disk.reads, testing::AllOf(testing::Ge(10 * queries_.count()), testing::Le(16 * queries_.count())));
+  // The room that is left on the fast tier holds a few of the answers.
+  EXPECT_THAT(disk.reads, testing::AllOf(testing::Ge(7 * queries_.count()), testing::Le(16 * queries_.count())));
   for (const char* other : {"ssd", "emu:rdma", "dram@10%,emu:nvm@15%,ssd", "codes=dram,emu:cxl@20%,ssd"})
     EXPECT_EQ(Neighbours(open(other).search(queries_.view())), found) << other;
   EXPECT_THAT(message_of([&] { open("emu:cxl@40%,ssd@50%"); }), HasSubstr("the least that works is ssd@3072000"));
@@ -88,6 +89,29 @@ TEST_F(LittleDram, PostingsTakeOneReadEachAndFollowTheirBoundOnAmplification) {
   EXPECT_GE(verify(index.search(queries_.view(), {.effort = 60}), base_, queries_, Metric::kL2), 0.95);
   // Random vectors are hard, so each query reads on from its first 20, but never past all 94.
   EXPECT_THAT(postings.load(), testing::AllOf(testing::Gt(20 * queries_.count()), testing::Le(94 * queries_.count())));
+}
+
+TEST_F(LittleDram, EstimatedDistancesSaveReadsOfPostingsWithNoIdsInDram) {
+  std::vector<VectorId> ids(kCount);
+  for (std::size_t row = 0; row < kCount; ++row) ids[row] = static_cast<VectorId>(row * 1'000'003);
+  BuildOptions options{
+      {.for_device = "ssd",
+       .options = {{"layout", "postings"}, {"memory", "330K"}, {"build_effort", "32"}, {"recall_curve", "false"}}}};
+  options.ids = ids;
+  build(base_.view(), directory(), options);
+  const Manifest manifest = read_manifest(directory());
+  ASSERT_EQ(std::ranges::find(manifest.segments[0].sections, "place_ids", &SectionEntry::name)->home, Home::kDisk);
+
+  const Results exact = open("ssd").search(queries_.view(), {.effort = 40});
+  const Results estimated = open("ssd", {{"distances", "estimated"}}).search(queries_.view(), {.effort = 40});
+  EXPECT_LE(estimated.statistics.reads + 3 * queries_.count(), exact.statistics.reads);
+  std::size_t hits = 0;
+  for (std::size_t query = 0; query < queries_.count(); ++query) {
+    const auto truth = test::brute_force(base_, queries_.row(query), Metric::kL2);
+    for (std::size_t rank = 0; rank < 10; ++rank)
+      hits += std::ranges::count(estimated.ids_of(query), ids[truth[rank].second]);
+  }
+  EXPECT_GE(hits, 9 * queries_.count());
 }
 
 TEST_F(LittleDram, WhatCannotFitIsRefusedWithTheLeastThatWouldAndThatWorks) {

@@ -8,6 +8,7 @@
 #include "index/planner/design_planner.h"
 #include "index/proximity/frontier.h"
 #include "index/recall/curve_writer.h"
+#include "index/recall/heat_trial.h"
 
 namespace tiervec {
 namespace {
@@ -106,6 +107,7 @@ void import_diskann(DiskannIndex from, const Path& directory, const BuildOptions
   write_graph(source, graph, {}, context);
   graph = {};
   add_recall_curve(graph_type(), source, {}, 1, context);
+  add_heat(graph_type(), source, context);
   const Manifest manifest{kFormatVersion, vectors.dimension, vectors.type,    source.metric,
                           settings.all(), {segment.entry()}, writer.new_log()};
   warn_of_low_recall(directory, manifest);
