@@ -209,10 +209,10 @@ TEST_P(Layered, ConcurrentReadersSeeOneCommittedStateThroughEveryFilter) {
   check(directory());
 }
 
-using Work = test::UpdateFixture;
-INSTANTIATE_TEST_SUITE_P(Designs, Work, testing::Values("starling", "dgai", "coded"), test::name_of_design);
+using BoundedWork = test::UpdateFixture;
+INSTANTIATE_TEST_SUITE_P(Designs, BoundedWork, testing::Values("starling", "dgai", "coded"), test::name_of_design);
 
-TEST_P(Work, NeitherAQueryACommitNorAFirstLookupGrowsWithTheIndex) {
+TEST_P(BoundedWork, NeitherAQueryACommitNorAFirstLookupGrowsWithTheIndex) {
   struct Counts {
     std::size_t query_reads = 0;
     std::size_t commit_reads = 0;
