@@ -7,8 +7,8 @@
 #include <optional>
 #include <vector>
 
+#include "core/os/bounded_mapping.h"
 #include "runtime/read_stream.h"
-#include "storage/bounded_mapping.h"
 #include "storage/segment_files.h"
 
 namespace tiervec {

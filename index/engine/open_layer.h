@@ -9,12 +9,12 @@
 #include <string>
 #include <vector>
 
+#include "core/os/bounded_mapping.h"
 #include "index/filter/label_cache.h"
 #include "index/filter/locator.h"
 #include "index/layers/selection.h"
 #include "runtime/communicator.h"
 #include "runtime/fiber_rw_lock.h"
-#include "storage/bounded_mapping.h"
 
 namespace tiervec {
 

@@ -11,9 +11,9 @@
 #include <vector>
 
 #include "core/base/row_data.h"
+#include "core/os/bounded_mapping.h"
 #include "index/segment/id_set.h"
 #include "index/segment/index_type.h"
-#include "storage/bounded_mapping.h"
 
 namespace tiervec {
 

@@ -1,4 +1,4 @@
-#include "storage/bounded_mapping.h"
+#include "core/os/bounded_mapping.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
