@@ -77,18 +77,24 @@ std::string build(const VectorView& vectors, const Path& directory, const BuildO
   const Source source{vectors, options.metric, options.ids};
   const DesignPlanner planner(options, source);
   const ThreadPool pool(options.threads, options.progress);
-  const QuerySample queries(options.queries, source, planner.common().seed);
+  const QuerySample queries(options.queries, source, planner.smallest().seed);
   validate(vectors, options.metric, "data");
   validate_ids(options.ids, vectors.count);
   const GivenAttributes::Joined given = validate_rows(rows, options.schema, vectors.count);
+  const ShardBuilder smallest(source, queries, planner.smallest(), pool);
+  std::optional<IndexWriter> leader;
+  if (communicator().leads()) {
+    leader.emplace(directory, options.replace ? IndexWriter::Existing::kReplace : IndexWriter::Existing::kRefuse);
+    smallest.check_disk(*leader);
+  }
   const auto [settings, reason] = planner.choose(source, queries.view(), pool);
   const ShardBuilder shards(source, queries, settings, pool);
-  if (!communicator().leads()) {
+  if (!leader) {
     shards.follow(directory);
     return reason;
   }
 
-  IndexWriter writer(directory, options.replace ? IndexWriter::Existing::kReplace : IndexWriter::Existing::kRefuse);
+  IndexWriter& writer = *leader;
   Manifest manifest = shards.lead(writer);
   manifest.schema = given.schema();
   manifest.id_column = rows.id_column;
@@ -122,7 +128,7 @@ std::string explained_relayout(const Path& from, const Path& to, const LayoutOpt
   const QuerySample queries(stored.segments()[0]);
   const auto [settings, reason] = planner.choose([&](std::uint64_t count) {
     return DataTrial(StoredSample(stored, writer->segment(0).scratch()).source(), count, queries.view(),
-                     planner.common().seed, pool);
+                     planner.smallest().seed, pool);
   });
   Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
   manifest.id_column = before.id_column;

@@ -171,7 +171,7 @@ class Candidate {
 
   /// The options are complete, so they leave the planner no choice.
   Forecast forecast_for(const BuildOptions& options, const VectorView& vectors) const {
-    return forecast(vectors, question_.metric, DesignPlanner(options, {vectors, question_.metric}).common());
+    return forecast(vectors, question_.metric, DesignPlanner(options, {vectors, question_.metric}).smallest());
   }
 
   std::size_t shards() const { return shards_for(question_); }

@@ -51,8 +51,9 @@ def differing_sections(old_index: pathlib.Path, new_index: pathlib.Path) -> list
     if not old:
         sys.exit(f"{old_index} has no section files")
     same = {name for name in old.keys() & new.keys() if filecmp.cmp(old[name], new[name], shallow=False)}
-    # A recall curve describes an index, and changes none of its answers at a given effort.
-    return sorted(name for name in (old.keys() | new.keys()) - same if not name.startswith("recall_curve-"))
+    # A recall curve and heat describe an index, and change none of its answers at a given effort.
+    describing = ("recall_curve", "_heat")
+    return sorted(name for name in (old.keys() | new.keys()) - same if not name.partition("-")[0].endswith(describing))
 
 
 def compare_rates(sides: list[tuple[str, pathlib.Path]], device: str, arguments: argparse.Namespace) -> list[str]:

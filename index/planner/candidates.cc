@@ -32,6 +32,17 @@ Designs each_of(const std::string& key, std::initializer_list<std::size_t> value
   return variations;
 }
 
+/// Limits past the dimension all give the same codes, so only the first of those is kept.
+Designs each_code_limit(std::initializer_list<std::size_t> limits, std::size_t dimension) {
+  Designs variations;
+  bool has_longest = false;
+  for (const std::size_t limit : limits) {
+    if (limit < dimension || !std::exchange(has_longest, true))
+      variations.push_back({{"code_limit", std::to_string(limit)}});
+  }
+  return variations;
+}
+
 class Families {
  public:
   Families(const Settings& chosen, const VectorView& vectors, const Options& given)
@@ -49,8 +60,9 @@ class Families {
     if (!is_disk_ && (has_layout ? is_resident : chosen_.size_goal == Size::kFast && !given_.contains("cache")))
       add(resident());
     if (is_disk_ || !is_resident) add(is_disk_ ? paged() : unpadded());
-    // The rest keep no codes in DRAM. The default budget is raised until it holds some.
-    if (!chosen_.memory.is_given() || given_.contains("neighbour_codes")) return designs;
+    // The rest keep no codes in DRAM. The default budget is raised until it holds some, and a length that is given is
+    // one for DRAM.
+    if (!chosen_.memory.is_given() || own.code_bytes > 0 || given_.contains("neighbour_codes")) return designs;
     add(neighbour_codes());
     if (given_.contains("code_home")) return designs;
     if (!has_layout || own.layout == GraphLayoutType::kSeparate) add(codes_on_tier());
@@ -71,8 +83,9 @@ class Families {
     return {{"build_effort", "128"}, {"entry", "sampled"}, {"entry_share", "0.002"}, {"window", "widening"}};
   }
 
-  static Designs with_fine_codes_or_none(const Options& options) {
-    return crossed(with_each_code_limit(options), {{{"fine_codes", "none"}}, {{"fine_codes", "dram"}}});
+  Designs with_fine_codes_or_none(const Options& options) const {
+    return crossed(with_each_code_limit(options, vectors_.dimension),
+                   {{{"fine_codes", "none"}}, {{"fine_codes", "dram"}}});
   }
 
   Designs resident() const {
@@ -82,7 +95,7 @@ class Families {
 
   Designs unpadded() const {
     const Options plain = joined({{"layout", "csr"}, {"beam", "2"}}, for_memory());
-    Designs designs = with_each_code_limit(plain);
+    Designs designs = with_each_code_limit(plain, vectors_.dimension);
     std::ranges::copy(with_fine_codes_or_none(joined({{"cache", "adjacency"}, {"rerank", "adaptive"}}, plain)),
                       std::back_inserter(designs));
     return crossed(designs, degrees({32, 48, 64, 24, 16}));
@@ -96,7 +109,7 @@ class Families {
                              {"window", "widening"},  {"beam", "4"}};
     Designs layouts = {{{"layout", "padded"}, {"placement", "grown"}}};
     if (chosen_.size_goal == Size::kFast) layouts.push_back({{"layout", "replicated"}});
-    return crossed(crossed(with_each_code_limit(options), layouts), degrees({64, 48, 32, 24, 16}));
+    return crossed(crossed(with_each_code_limit(options, vectors_.dimension), layouts), degrees({64, 48, 32, 24, 16}));
   }
 
   /// The longest with which a record stays within the user's amplification, or else within one that costs nothing.
@@ -127,8 +140,9 @@ class Families {
     Designs designs;
     for (const Options& degree : degrees({32, 24, 16})) {
       const std::size_t filling = std::min(usual, neighbour_code_that_fills(std::stoul(degree.at("degree"))));
-      std::ranges::copy(crossed({joined(degree, options)}, each_of("code_limit", {usual, usual * 3 / 4, filling})),
-                        std::back_inserter(designs));
+      std::ranges::copy(
+          crossed({joined(degree, options)}, each_code_limit({usual, usual * 3 / 4, filling}, vectors_.dimension)),
+          std::back_inserter(designs));
     }
     return designs;
   }
@@ -146,7 +160,7 @@ class Families {
     const Designs layouts = {{{"layout", "separate"}, {"fine_codes", "none"}},
                              {{"layout", "separate"}, {"fine_codes", "tier"}},
                              {{"layout", is_disk_ ? "padded" : "csr"}}};
-    return crossed(crossed(crossed({options}, layouts), each_of("code_limit", {64, 128, 32, 192})),
+    return crossed(crossed(crossed({options}, layouts), each_code_limit({64, 128, 32, 192}, vectors_.dimension)),
                    {{{"entry_share", fmt::format("{:.3g}", entry_share())}}, {{"entry_share", "0"}}});
   }
 
@@ -171,7 +185,7 @@ class Families {
     const std::size_t usual = posting_code_bytes(vectors_.dimension);
     return crossed(
         crossed({options}, is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
-        each_of("code_limit", {usual, usual * 5 / 6, usual * 2 / 3, usual / 2}));
+        each_code_limit({usual, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
   }
 
   const Settings& chosen_;
@@ -198,8 +212,8 @@ Options for_clusters(const Settings& chosen, const Options& given) {
 }  // namespace
 
 // Codes that need no table are best in whole cache lines.
-std::vector<Options> with_each_code_limit(const Options& options) {
-  return crossed({options}, each_of("code_limit", {128, 64, 256, 192, 96, 32}));
+std::vector<Options> with_each_code_limit(const Options& options, std::size_t dimension) {
+  return crossed({options}, each_code_limit({128, 64, 256, 192, 96, 32}, dimension));
 }
 
 std::vector<Options> candidates_for(const Settings& chosen, const VectorView& vectors, const Options& given) {

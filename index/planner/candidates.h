@@ -13,6 +13,6 @@ inline constexpr double kFreeAmplification = 1.5;
 std::vector<Options> candidates_for(const Settings& chosen, const VectorView& vectors, const Options& given);
 
 /// The options with each length of code, for a preset that leaves the division of DRAM to the planner.
-std::vector<Options> with_each_code_limit(const Options& options);
+std::vector<Options> with_each_code_limit(const Options& options, std::size_t dimension);
 
 }  // namespace tiervec

@@ -82,6 +82,7 @@ DataTrial::DataTrial(const Source& sample, std::uint64_t count, const VectorView
   const bool has_data = rows.data != nullptr && rows.count >= kLeastSampled && count >= kLeastWorthATrial;
   const bool is_measured = has_data && measure({rows, sample.metric}, queries, seed, pool);
   if (!is_measured) assume_typical(rows.dimension);
+  tabulate_errors();
   const double growth = is_measured ? std::max(1.0, static_cast<double>(count) / static_cast<double>(rows.count)) : 1;
   intrinsic_dimension_ = std::clamp(intrinsic_dimension_, 1.0, kMostDimensions);
   effort_ = kAnswers + kEffortForDimension * intrinsic_dimension_ *
@@ -160,7 +161,7 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
   return noise_ > 0;
 }
 
-double DataTrial::error_of(std::size_t code_bits) const {
+void DataTrial::tabulate_errors() {
   struct Bit {
     double error = 0;  // that it saves
     double variance = 0;
@@ -172,18 +173,18 @@ double DataTrial::error_of(std::size_t code_bits) const {
       bits.push_back({saved * weights_[axis], saved});
     }
   }
-  const auto spent = bits.begin() + static_cast<std::ptrdiff_t>(std::min(code_bits, bits.size()));
-  std::ranges::nth_element(bits, spent, std::greater(), &Bit::error);
-  double error = 0;
-  double kept = 0;
-  for (auto bit = bits.begin(); bit != bits.end(); ++bit) bit < spent ? kept += bit->variance : error += bit->error;
+  std::ranges::stable_sort(bits, std::greater(), &Bit::error);
+  errors_.assign(bits.size() + 1, 0);
+  for (std::size_t spent = bits.size(); spent-- > 0;) errors_[spent] = errors_[spent + 1] + bits[spent].error;
   // A code that keeps only part of the variance shrinks the differences between distances by as much.
-  return kept > 0 ? std::sqrt(error / kept) : 0;
+  double kept = 0;
+  for (std::size_t spent = 0; spent < bits.size(); kept += bits[spent++].variance)
+    errors_[spent] = std::sqrt(errors_[spent] / std::max(kept, 1e-9));
 }
 
 double DataTrial::depth(std::size_t code_bits) const {
   constexpr double kDeviations = 2.15;
-  const double noise = noise_ * error_of(code_bits);
+  const double noise = noise_ * errors_[std::min(code_bits, errors_.size() - 1)];
   return std::min<double>(kMaxVectors, kAnswers * std::exp(kDeviations * noise + noise * noise / 2));
 }
 

@@ -30,15 +30,15 @@ class DataTrial {
   void assume_typical(std::size_t dimension);
   /// Returns whether the vectors told anything.
   bool measure(const Source& sample, const VectorView& queries, std::uint64_t seed, const ThreadPool& pool);
-  /// Of a code whose bits go where they save most.
-  double error_of(std::size_t code_bits) const;
+  void tabulate_errors();
 
   /// Along each principal axis, the share of a vector's squared offset from its local centre, and the share of the
   /// offset that the code's error is multiplied by.
   std::vector<float> variances_;
   std::vector<float> weights_;
+  std::vector<double> errors_;  ///< Of a code with each number of bits, which go where they save most.
   double intrinsic_dimension_ = 0;
-  /// The median query's error for each unit of error_of(), in steps. A step of distance takes in e times as many
+  /// The median query's error for each unit of `errors_`, in steps. A step of distance takes in e times as many
   /// vectors.
   double noise_ = 0;
   double effort_ = 0;

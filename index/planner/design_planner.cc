@@ -66,10 +66,10 @@ std::vector<Settings> settings_of_candidates(const LayoutOptions& options, const
 }
 
 /// A design whose options are all fixed may still leave the length of its codes to the planner.
-std::vector<Settings> with_code_limits(std::vector<Settings> candidates, const Options& given) {
+std::vector<Settings> with_code_limits(std::vector<Settings> candidates, const Options& given, std::size_t dimension) {
   if (candidates.size() > 1 || !candidates[0].graph.planner || given.contains("code_limit")) return candidates;
   std::vector<Settings> all;
-  for (const Options& limit : with_each_code_limit({})) all.emplace_back(candidates[0]).apply(limit);
+  for (const Options& limit : with_each_code_limit({}, dimension)) all.emplace_back(candidates[0]).apply(limit);
   return all;
 }
 
@@ -109,18 +109,24 @@ DesignPlanner::DesignPlanner(const LayoutOptions& options, const Source& shape, 
 }
 
 void DesignPlanner::keep_fitting(const LayoutOptions& options, const Source& shape, std::vector<Settings> candidates) {
-  candidates = with_code_limits(std::move(candidates), options.options);
+  candidates = with_code_limits(std::move(candidates), options.options, shape.vectors.dimension);
   chain_ = options.for_device.empty() ? candidates[0].for_device : options.for_device;
-  // A preset is built as it is, however large.
-  fitting_ = designs_that_fit(std::move(candidates), shape, chain_, options.preset.empty());
+  // To name a preset, or copies of codes in the lists, is to ask for their size.
+  const bool asks_for_size = !options.preset.empty() || candidates[0].graph.neighbour_codes;
+  fitting_ = designs_that_fit(std::move(candidates), shape, chain_, !asks_for_size);
+}
+
+const Settings& DesignPlanner::smallest() const {
+  return std::ranges::min_element(fitting_.designs, {}, [](const auto& one) { return one.plan.bytes.total(); })
+      ->settings;
 }
 
 ChosenDesign DesignPlanner::choose(const Source& data, const VectorView& queries, const ThreadPool& pool) const {
-  return choose([&](std::uint64_t count) { return DataTrial(data, count, queries, common().seed, pool); });
+  return choose([&](std::uint64_t count) { return DataTrial(data, count, queries, smallest().seed, pool); });
 }
 
 ChosenDesign DesignPlanner::choose(const TrialMaker& make_trial) const {
-  if (fitting_.designs.size() == 1) return {common()};
+  if (fitting_.designs.size() == 1) return {smallest()};
   struct Priced {
     const FittingDesigns::Design* design = nullptr;
     Work work;

@@ -23,8 +23,8 @@ class DesignPlanner {
   /// For a relayout, which keeps what the build fixed. It keeps the rest too, unless a device or a preset is named.
   DesignPlanner(const LayoutOptions& options, const Source& shape, const Settings& stored);
 
-  /// Has the options that all the candidates share, such as the seed.
-  const Settings& common() const { return fitting_.designs[0].settings; }
+  /// The candidate that takes least of the tier. It has the options that all share, such as the seed.
+  const Settings& smallest() const;
 
   /// Gives the trial of a segment with so many vectors. It is called only where there is a choice.
   using TrialMaker = std::function<DataTrial(std::uint64_t count)>;

@@ -7,11 +7,12 @@ namespace tiervec {
 namespace {
 
 constexpr double kQueriesInFlight = 16;
+constexpr double kLoadNs = 40;  // of a read from memory, DRAM included
 
 /// What a core pays to make a read and to take its bytes, where a profile does not say.
 double usual_cpu_ns(Profile::Kind kind) {
   if (kind == Profile::Kind::kBlock) return 4000;
-  return kind == Profile::Kind::kRemote ? 80 : 20;
+  return kind == Profile::Kind::kRemote ? 80 : kLoadNs;
 }
 
 double turn_ns(const Profile& profile, double bytes) {
@@ -41,9 +42,10 @@ Price Prices::of(const Work& work) const {
     const auto whole = static_cast<double>(section.section_bytes);
     for (double left = whole; left > 0;) {
       const double taken = std::min(left, room);
-      if (const std::optional<Profile>& profile = tier->profile; profile && taken > 0) {
-        const double reads = section.reads * taken / whole;
-        price.core_ns += reads * std::max(profile->cpu_ns, usual_cpu_ns(profile->kind));
+      const double reads = section.reads * taken / whole;
+      const std::optional<Profile>& profile = tier->profile;
+      price.core_ns += reads * (profile ? std::max(profile->cpu_ns, usual_cpu_ns(profile->kind)) : kLoadNs);
+      if (profile && taken > 0) {
         busy_ns += reads * turn_ns(*profile, section.bytes_each) * profile->cores / tier->members;
         price.device_ns = std::max(price.device_ns, busy_ns);
         slowest_ns = std::max(slowest_ns, profile->latency_ns);

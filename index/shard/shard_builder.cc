@@ -97,7 +97,7 @@ std::size_t ShardBuilder::shards_for(std::uint64_t disk_bytes, std::size_t least
          kMostShards, format_bytes(disk_bytes / kMostShards));
 }
 
-std::size_t ShardBuilder::first_guess(const IndexWriter& writer) const {
+std::size_t ShardBuilder::least_shards() const {
   if (settings_.shards > 0) return settings_.shards;
   // Shards are only about equal, so each is given room for twice its share.
   std::size_t shards = source_.vectors.count > kMaxVectors ? divide_up(source_.vectors.count, kMaxVectors / 2) : 1;
@@ -110,6 +110,15 @@ std::size_t ShardBuilder::first_guess(const IndexWriter& writer) const {
              settings_.all().at("shard_memory"), kMostShards, divide_up(wanted, kMostShards));
     }
   }
+  return shards;
+}
+
+void ShardBuilder::check_disk(const IndexWriter& writer) const {
+  check_disk_for_shards(source_, settings_, least_shards(), writer.segment(0));
+}
+
+std::size_t ShardBuilder::first_guess(const IndexWriter& writer) const {
+  const std::size_t shards = least_shards();
   if (shard_disk_ == 0 || raw_bytes_ == 0) return shards;
   // A small trial shows how much larger an index is than its vectors.
   constexpr std::size_t kTrialRows = 16'384;

@@ -19,10 +19,14 @@ class ShardBuilder {
   /// Builds the shards that the leader asks for, until it has all that it needs.
   void follow(const Path& directory) const;
 
+  /// Fails if the disk cannot hold the index. It reads no vector.
+  void check_disk(const IndexWriter& writer) const;
+
  private:
   using Writers = std::function<SegmentWriter(std::size_t shard)>;
 
   /// The least that the options call for, by an estimate of the bytes on disk.
+  std::size_t least_shards() const;
   std::size_t first_guess(const IndexWriter& writer) const;
   std::size_t shards_for(std::uint64_t disk_bytes, std::size_t least) const;
 

@@ -102,22 +102,6 @@ TEST_F(Levels, FineCodesOnTheTierSpareTheBytesOfVectors) {
   EXPECT_LT(found.statistics.bytes, coarse.statistics.bytes / 2);
 }
 
-TEST_F(Levels, MemoryTiersGetLongCodesOnlyWhereShortOnesRankBadly) {
-  const auto code_bytes_for = [&](const VectorView& vectors, const char* layout = "csr", const char* device = "dram") {
-    const Options options = {{"layout", layout}, {"degree", "8"}, {"build_effort", "16"}, {"memory", "60%"}};
-    build(vectors, directory(), {{.for_device = device, .options = options}});
-    return std::pair(fact("code_bytes"), fact("fine_code_bytes") > 0);
-  };
-  std::mt19937 random(1);
-  std::vector<float> values(std::size_t{1100} * 400);
-  for (float& value : values) value = std::normal_distribution<float>()(random);
-  EXPECT_EQ(code_bytes_for(view_of(values, 400)), std::pair(128.0, true));
-  EXPECT_EQ(code_bytes_for(test::random_vectors(1100, 400, 1).view()), std::pair(64.0, false));
-  // Where bandwidth is scarce, the same error costs more.
-  EXPECT_EQ(code_bytes_for(view_of(values, 400), "resident"), std::pair(192.0, false));
-  EXPECT_EQ(code_bytes_for(view_of(values, 400), "resident", "emu:cxl"), std::pair(128.0, true));
-}
-
 TEST_F(Levels, AMergeKeepsCodesThatStillServe) {
   make(roomy_);
   open().insert(broad_vectors(20, 3).view());

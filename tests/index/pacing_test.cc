@@ -16,7 +16,7 @@ class Pacing : public test::IndexFixture {
   /// Writes a segment on one thread. For each step, and each count that it reported, the paces before the next report.
   auto paces_after_reports(const std::string& kind) {
     const test::Vectors base = test::random_vectors(2100, 8, 1);
-    const Settings settings = DesignPlanner({.options = {{"kind", kind}, {"degree", "8"}}}, {base.view()}).common();
+    const Settings settings = DesignPlanner({.options = {{"kind", kind}, {"degree", "8"}}}, {base.view()}).smallest();
     std::map<std::string, std::map<std::uint64_t, int>> paces;
     int before_all = 0;
     int* current = &before_all;

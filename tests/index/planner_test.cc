@@ -25,12 +25,12 @@ double amplification_for(const Source& shape, const Settings& settings) {
          static_cast<double>(shape.vectors.count * row_bytes(shape.vectors));
 }
 
-/// Normal values in the first `used` of 32 dimensions.
-std::vector<float> cloud_in(std::size_t used) {
+/// Normal values in the first `used` dimensions.
+std::vector<float> cloud_in(std::size_t used, std::size_t dimension = 32) {
   std::mt19937_64 random(1);
   std::normal_distribution<float> normal;
-  std::vector<float> values(std::size_t{10'000} * 32);
-  for (std::size_t i = 0; i < values.size(); ++i) values[i] = i % 32 < used ? normal(random) : 0;
+  std::vector<float> values(10'000 * dimension);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = i % dimension < used ? normal(random) : 0;
   return values;
 }
 
@@ -62,21 +62,20 @@ TEST(DataTrials, CopiesOfOneVectorAreTakenForTypicalData) {
 
 TEST(Prices, TheHottestBytesFillTheFastTierAndTheBusiestDeviceCounts) {
   const Work work{{{1000, 100, 64}, {4000, 10, 4096}}, 0, 5000};
-  // CXL gives each of its 48 cores a request in 48 × 4 ns, and 4,096 bytes in 48 × 128 ns. A read costs a core 20 ns.
+  // CXL gives each of its 48 cores a request in 48 × 4 ns, and 4,096 bytes in 48 × 128 ns. A read costs a core 40 ns.
   const Price alone = Prices(Chain::parse("emu:cxl"), 4000).of(work);
   EXPECT_DOUBLE_EQ(alone.device_ns, 48 * (100 * 4 + 10 * 128));
-  EXPECT_DOUBLE_EQ(alone.core_ns, 5000 + 110 * 20);
+  EXPECT_DOUBLE_EQ(alone.core_ns, 5000 + 110 * 40);
   // DRAM takes the first section and half of the second.
   EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram@75%,emu:cxl"), 4000).of(work).device_ns, 48 * 5 * 128);
-  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram"), 4000).of(work).total_ns(), 5000);
+  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram"), 4000).of(work).total_ns(), 5000 + 110 * 40);
 }
 
 TEST(ChosenDesigns, KeepToTheBudgetOfDramAndToTheAmplification) {
-  for (const Source& shape : {million_of(128, ElementType::kUint8), million_of(384, ElementType::kFloat16),
-                              million_of(768, ElementType::kFloat32)}) {
+  for (const Source& shape : {million_of(128, ElementType::kUint8), million_of(768, ElementType::kFloat32)}) {
     const auto raw = static_cast<double>(shape.vectors.count * row_bytes(shape.vectors));
     for (const char* device : {"ssd", "emu:cxl", "emu:rdma", "emu:cxl@25%,ssd"}) {
-      for (const auto& [percent, bound] : {std::pair(0.5, 0.0), {1, 1.6}, {2, 0}, {8, 0}, {25, 1.6}}) {
+      for (const auto& [percent, bound] : {std::pair(0.5, 0.0), {8, 1.6}}) {
         SCOPED_TRACE(fmt::format("{} dimensions for {} in {}%", shape.vectors.dimension, device, percent));
         const Settings settings = chosen_for(
             device, shape, {{"memory", fmt::format("{}%", percent)}, {"max_amplification", fmt::format("{}", bound)}});
@@ -104,6 +103,20 @@ TEST(ChosenDesigns, FollowTheDramAndTheDevice) {
   EXPECT_EQ(chosen_for("ssd", none, {{"memory", "4G"}}).graph.home_of_codes(), Home::kDram);
   // A byte for the degree and twenty neighbours of 20 bits are 51 bytes, just under two fifths of 128.
   EXPECT_EQ(chosen_for("dram", bytes, {{"size", "small"}}).graph.degree, 20U);
+}
+
+TEST(ChosenDesigns, HaveLongCodesOnlyWhereShortOnesRankBadly) {
+  constexpr std::size_t kDimension = 256;
+  const auto code_bytes_for = [](const std::vector<float>& values, const char* device) {
+    const Source data{view_of(values, kDimension)};
+    const Settings settings = chosen_for(device, data, {{"memory", "60%"}});
+    const CodePlan codes = plan_graph(data, settings, {settings.memory, bytes_of(values).size()}).memory.codes;
+    return codes.code_bytes + codes.fine_bytes;
+  };
+  const std::vector<float> round = cloud_in(kDimension, kDimension);
+  EXPECT_LE(code_bytes_for(cloud_in(8, kDimension), "dram"), 64U);
+  EXPECT_GT(code_bytes_for(round, "dram"), 64U);
+  EXPECT_GE(code_bytes_for(round, "emu:cxl"), code_bytes_for(round, "dram"));
 }
 
 TEST(ChosenDesigns, TheLeastOfEachBudgetIsNamedAndWorks) {

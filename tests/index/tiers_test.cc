@@ -124,9 +124,9 @@ TEST_F(LittleDram, WhatCannotFitIsRefusedWithTheLeastThatWouldAndThatWorks) {
     EXPECT_LE(info(directory()).amplification, std::stod(least) + 0.01) << layout;
   }
   EXPECT_THAT(message_of([&] {
-                make("ssd", {{"code_home", "tier"}, {"planner", "true"}});
+                make("ssd", {{"code_home", "tier"}, {"filter_codes", "true"}});
               }),
-              HasSubstr("does not go with planner"));
+              HasSubstr("does not go with filter_codes"));
 }
 
 TEST_F(LittleDram, TheLeastBudgetStillFindsTheNeighbours) {
