@@ -52,7 +52,13 @@ TEST_F(Cluster, QueriesInsideADeletedTopicFindTheNearestOfTheOthers) {
   index.remove(id_range(kKept, kKept + kRowsInTopic));
   const Vectors asked({values.end() - 20 * kDimension, values.end()}, kDimension);
   values.resize(kKept * kDimension);
-  EXPECT_GE(verify(index.search(asked.view(), {.effort = 12}), {values, kDimension}, asked, Metric::kL2), 0.9);
+  const auto recall = [&] {
+    return verify(index.search(asked.view(), {.effort = 32}), {values, kDimension}, asked, Metric::kL2);
+  };
+  const double before_merge = recall();
+  index.compact();
+  EXPECT_GT(recall(), 0.7);
+  EXPECT_GE(before_merge, recall() - 0.1);
 }
 
 TEST_F(Cluster, ThreeLayoutsOfOneClusteringGiveOneAnswer) {

@@ -27,13 +27,17 @@ class PostingSearcher final : public Searcher {
     begin(query, effort, stream, results);
     // More answers lie in the same postings for the most part, so they take less than in proportion.
     const std::size_t answers = std::max(results.k(), kUsualAnswers);
-    const double own = static_cast<double>(effort) / std::sqrt(static_cast<double>(answers) / kUsualAnswers);
+    const double scale = std::sqrt(static_cast<double>(answers) / kUsualAnswers);
+    const double own = static_cast<double>(effort) / scale;
     auto wanted = static_cast<std::size_t>(std::ceil(own / kEffortForFirstPosting));
     for (std::size_t round = 1; scan_nearest(wanted, stream); ++round) {
       const std::size_t next = frontier_.size() < effort ? 2 * wanted : postings_after(wanted, own, answers);
       if (frontier_.size() >= effort && (round >= kMostRounds || 10 * next <= 11 * wanted)) break;
       wanted = next;
     }
+    // The reranker allows for errors as rare as suit the effort that this query took.
+    const auto taken = static_cast<std::size_t>(scale * static_cast<double>(kEffortForPosting * wanted));
+    frontier_.expand_at_most(std::max(taken, results.k()));
     reranker_.run(graph_.options.rerank, query, frontier_);
   }
 
