@@ -37,8 +37,10 @@ class PagePlanner final : public Planner {
     float border = results.is_range() ? request.router.to_frame(results.bound()) : INFINITY;
     // An effort as large as the index asks for the exact answer, which estimates cannot promise.
     const bool is_exhaustive = request.effort >= index_.layout.places();
+    // The hidden vectors that an earlier search met may be a quarter fewer than there are.
+    const std::size_t rank = results.rank() + (results.rank() > results.k() ? results.rank() / 4 : 0);
     const std::size_t room =
-        results.is_range() || is_exhaustive ? index_.layout.places() : 2 * results.rank() + request.effort / 2 + 16;
+        results.is_range() || is_exhaustive ? index_.layout.places() : 2 * rank + request.effort / 2 + 16;
     float limit = INFINITY;
     for (std::uint32_t scan = 0; scan < scans_.size(); ++scan) {
       if (scan + 1 < scans_.size()) prefetch_codes(scans_[scan + 1].cluster.node);
@@ -48,7 +50,7 @@ class PagePlanner final : public Planner {
       if (candidates_.size() >= 2 * room) limit = keep_best(room);
     }
     if (candidates_.size() > room) keep_best(room);
-    if (!results.is_range() && candidates_.size() > results.rank()) border = nth_best(results.rank());
+    if (!results.is_range() && candidates_.size() > rank) border = nth_best(rank);
     // Once earlier rounds have found k, a page must hold something better.
     if (request.matches != nullptr) border = std::min(border, request.router.to_frame(results.bound()));
     if (!by_product_ && !is_exhaustive) add_unranked(std::max(border, 0.0F), request);
