@@ -150,7 +150,8 @@ Info StoredIndex::info() const {
   info.id_column = index.id_column;
   info.has_labels = has_labels();
   info.has_string_ids = number_of_string_ids(schema()).has_value();
-  info.options = settings().all();
+  info.options = index.options;
+  info.options.insert(settings().all().begin(), settings().all().end());
   info.options["shards"] = std::to_string(index.segments.size());
   for (const SegmentEntry& segment : index.segments) {
     for (const auto& [name, value] : segment.facts)
