@@ -55,7 +55,8 @@ class StoredSample {
     rows_ = Table<std::byte>(Mapping::scratch(scratch, divide_up(stored.base().count(), step) * bytes));
     std::size_t seen = 0;
     stored.for_each_vector(0, OnDamage::kFail, [&](VectorId /*id*/, const std::byte* vector) {
-      if (seen++ % step == 0) std::memcpy(&rows_[source_.vectors.count++ * bytes], vector, bytes);
+      if (seen++ % step == 0 && source_.vectors.count * bytes < rows_.size())
+        std::memcpy(&rows_[source_.vectors.count++ * bytes], vector, bytes);
     });
     source_.vectors.data = rows_.all().data();
   }

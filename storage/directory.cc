@@ -37,10 +37,6 @@ void Directory::expect_at_its_path() const {
   if (!is_at_its_path()) fail_as_replaced(path(), "its directory was moved or removed");
 }
 
-bool Directory::operator==(const Directory& other) const {
-  return is_same_file(status_at(self_->descriptor()), status_at(other.self_->descriptor()));
-}
-
 File Directory::open(const Path& name, int flags) const { return {path() / name, flags, self_->descriptor(), name}; }
 File Directory::create(const Path& name) const { return open(name, O_RDWR | O_CREAT | O_TRUNC); }
 File Directory::open_itself() const { return {path(), O_RDONLY | O_DIRECTORY, self_->descriptor(), "."}; }

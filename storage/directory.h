@@ -29,7 +29,6 @@ class Directory {
   bool is_at_its_path() const;
   /// Throws ReplacedError unless it does.
   void expect_at_its_path() const;
-  bool operator==(const Directory& other) const;
 
   /// `flags` are those of open(2).
   File open(const Path& name, int flags) const;

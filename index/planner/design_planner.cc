@@ -90,6 +90,7 @@ bool are_alike(const GraphPlan& a, const GraphPlan& b) {
 }  // namespace
 
 DesignPlanner::DesignPlanner(const LayoutOptions& options, const Source& shape) {
+  validate({nullptr, 0, shape.vectors.dimension, shape.vectors.type}, shape.metric, "data");
   const Settings base(kind_in(options.options, named_preset(options)));
   keep_fitting(options, shape, settings_of_candidates(options, shape.vectors, base, false));
 }
@@ -134,7 +135,7 @@ ChosenDesign DesignPlanner::choose(const TrialMaker& make_trial) const {
     double cost = 0;
   };
   const DataTrial trial = make_trial(fitting_.vectors_in_segment);
-  const Prices prices(Chain::parse(chain_), fitting_.raw_bytes);
+  const Prices prices(Chain::parse(chain_), fitting_.raw_bytes, fitting_.shards);
   std::vector<Priced> all;
   for (const FittingDesigns::Design& design : fitting_.designs) {
     const Work work = estimate_work(design.plan, fitting_.segment, design.settings, trial);
@@ -145,8 +146,7 @@ ChosenDesign DesignPlanner::choose(const TrialMaker& make_trial) const {
   const Priced& best = all[0];
   std::string reason = fmt::format(
       "The planner chose {}, the cheapest of {} designs that fit. It expects a query at recall 0.95 to make {:.0f} "
-      "reads of "
-      "{} in all, in {:.0f} rounds, and to be bound by {}.",
+      "reads of {} in all, in {:.0f} rounds, and to be bound by {}.",
       describe(best.design->plan), all.size(), best.work.reads(), format_bytes(std::llround(best.work.bytes())),
       best.work.rounds, best.price.device_ns > best.price.core_ns ? "the tier" : "the cores");
   const auto other =

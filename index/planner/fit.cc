@@ -38,8 +38,8 @@ class Sizer {
     if (common.max_amplification > 0 || common.memory.percent) return;
     const std::uint64_t codebook = Codes::codebook_bytes(nullptr, shape.vectors.dimension) + common.tier_cache;
     const std::uint64_t bytes = common.memory.bytes.value_or(UINT64_MAX) / shards_;
-    const std::uint64_t quarter_row = divide_up(std::max<std::size_t>(row_bytes(shape.vectors), 256), 4);
-    const std::uint64_t served = (bytes - std::min(bytes, codebook)) / quarter_row;
+    const std::uint64_t ample_each = std::max<std::size_t>(row_bytes(shape.vectors) / 4, kCacheLineBytes);
+    const std::uint64_t served = (bytes - std::min(bytes, codebook)) / ample_each;
     segment_.vectors.count = std::max(segment_.vectors.count, std::min<std::uint64_t>(served, kGrownVectors));
   }
 
@@ -96,6 +96,7 @@ FittingDesigns designs_that_fit(std::vector<Settings> candidates, const Source& 
     return {{{std::move(candidates[0])}}};
   }
   const Settings& common = candidates[0];
+  const PageWindow window;  // the ids may lie in a file
   const Sizer sizer(common, shape);
   std::vector<Sized> all = size_all(candidates, sizer);
   const auto smallest = [&] { return std::ranges::min(all, {}, &Sized::amplification); };
@@ -133,7 +134,8 @@ FittingDesigns designs_that_fit(std::vector<Settings> candidates, const Source& 
   if (common.size_goal == Size::kFast)
     narrow(all, [](const Sized& one) { return one.design.settings.graph.degree >= kLeastSoundDegree; });
 
-  FittingDesigns fitting{{}, divide_up(shape.vectors.count, sizer.shards()), sizer.segment(), sizer.raw_bytes()};
+  FittingDesigns fitting{
+      {}, divide_up(shape.vectors.count, sizer.shards()), sizer.segment(), sizer.raw_bytes(), sizer.shards()};
   for (Sized& one : all) {
     // A user who bounds the size has said what room is worth.
     if (common.max_amplification == 0)

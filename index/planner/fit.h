@@ -18,6 +18,7 @@ struct FittingDesigns {
   /// The shape that the plans are for, and its size. It may have more vectors, since a small index is planned to grow.
   Source segment;
   std::uint64_t raw_bytes = 0;
+  std::size_t shards = 1;
 };
 
 /// The data of `shape` is not read. If no candidate `keeps_usual_size`, the smallest is taken.

@@ -24,11 +24,13 @@ double turn_ns(const Profile& profile, double bytes) {
 
 }  // namespace
 
-Prices::Prices(const Chain& chain, std::uint64_t raw_bytes) {
+Prices::Prices(const Chain& chain, std::uint64_t raw_bytes, std::size_t shards) {
   for (const auto& [device, size] : chain.tiers()) {
     const bool is_last = device == chain.last();
     tiers_.push_back({profile_for(device), static_cast<double>(members_of(device).size()),
-                      is_last ? INFINITY : static_cast<double>(size.bytes_beside(raw_bytes))});
+                      is_last
+                          ? INFINITY
+                          : static_cast<double>(size.bytes_beside(shards * raw_bytes)) / static_cast<double>(shards)});
   }
 }
 

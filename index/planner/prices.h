@@ -17,8 +17,8 @@ struct Price {
 
 class Prices {
  public:
-  /// A tier's size may be a share of `raw_bytes`.
-  Prices(const Chain& chain, std::uint64_t raw_bytes);
+  /// For one of so many shards, each with `raw_bytes` of vectors. They share the tiers' room equally.
+  Prices(const Chain& chain, std::uint64_t raw_bytes, std::size_t shards = 1);
 
   /// The hottest sections fill the fastest tiers.
   Price of(const Work& work) const;

@@ -45,7 +45,7 @@ class WorkModel {
   /// Of `candidates`, those whose vectors are needed.
   double vectors_to_rank(double candidates) const {
     const double ranked = std::min(options_.rerank == Rerank::kAdaptive ? fine_depth_ : candidates, candidates);
-    return estimates_ ? ranked - 0.9 * kAnswers : ranked;
+    return estimates_ ? std::max(1.0, ranked - 0.9 * kAnswers) : ranked;
   }
 
   /// Near nodes share pages, so some reads serve for several. A block may hold so many `copies` of lists besides.

@@ -274,7 +274,8 @@ def test_a_plan_keeps_to_its_budget_and_claims_no_exact_figure(tiervec, sample):
     done = tiervec("plan", sample / "base.npy", "--vectors", "1e9", "--memory", "4G", "--set", "kind=graph", "--json")
     rows = [json.loads(line) for line in done.stdout.splitlines()]
     assert [row["tier"] for row in rows] == ["cxl", "nvm", "rdma", "ssd"] and "more than --memory" in done.stderr
+    assert [row["layout"] for row in rows[2:]] == ["postings", "postings"]
     for row in rows:
         assert row["dram_bytes"] <= 4 << 30
-        assert row["layout"] == ("csr" if row["tier"] in ("cxl", "nvm") else "postings")
+        assert row["tier_bytes"] <= 2.5 * 128e9
         assert all(row[key]["high"] > 2 * row[key]["low"] for key in ("qps", "reads_per_query", "latency_us"))

@@ -139,6 +139,10 @@ TEST(ChosenDesigns, TheLeastOfEachBudgetIsNamedAndWorks) {
   }
 }
 
+TEST(ChosenDesigns, ADimensionOutOfRangeIsRefusedFirst) {
+  EXPECT_THAT(message_of([] { chosen_for("ssd", million_of(0, ElementType::kFloat32)); }), HasSubstr("dimension"));
+}
+
 TEST(ChosenDesigns, TheUsersOptionsAndPresetsAreKept) {
   const Source shape = million_of(384, ElementType::kFloat32);
   const Settings own = chosen_for("ssd", shape, {{"memory", "1%"}, {"layout", "csr"}, {"degree", "20"}});
