@@ -4,9 +4,9 @@ namespace tiervec {
 namespace {
 
 constexpr std::uint32_t kRerankReads = 16;
-/// A hop's codes are one batch, and so are a query's postings.
+/// A hop's codes are one batch. Each query in flight has a buffer for its postings, which bounds those.
 constexpr std::uint32_t kCodeReads = 128;
-constexpr std::uint64_t kPostingBytesInFlight = 256 << 10;
+constexpr std::uint64_t kPostingBytesInFlight = 128 << 10;
 
 /// Between two codes, so many bytes cost less than a second request does.
 std::uint32_t gap_worth_reading(const DeviceTraits& traits) {
