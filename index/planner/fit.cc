@@ -119,6 +119,8 @@ FittingDesigns designs_that_fit(std::vector<Settings> candidates, const Source& 
                                 }).design.plan.memory.dram_bytes;
     narrow(all, [&](const Sized& one) { return one.design.plan.memory.dram_bytes <= std::max(granted, least); });
   }
+  // Resident lists that do not fit would become `csr`, which is a candidate in its own right.
+  narrow(all, [](const Sized& one) { return one.design.plan.options.layout == one.design.settings.graph.layout; });
   const auto has_room = [&](const Sized& one) {
     try {
       check_room(one.design.settings);

@@ -23,8 +23,9 @@ class WorkModel {
         options_(plan.options),
         count_(static_cast<double>(std::max<std::size_t>(shape.vectors.count, 1))),
         codes_{shape.metric, shape.vectors.dimension, plan.memory.codes.code_bytes, plan.memory.codes.fine_bytes},
-        quantizer_(plan.memory.codes.type != nullptr ? *plan.memory.codes.type
-                                                     : likely_quantizer(codes_, settings.reads_are_cheap())),
+        quantizer_(plan.memory.codes.type != nullptr
+                       ? *plan.memory.codes.type
+                       : likely_quantizer(codes_, settings.reads_are_cheap() && plan.memory.codes.home != Home::kDisk)),
         estimates_(settings.distances == Distances::kEstimated && quantizer_.abilities.knows_errors),
         exact_effort_(trial.effort()),
         intrinsic_dimension_(trial.intrinsic_dimension()),
@@ -71,9 +72,10 @@ class WorkModel {
     const double degree =
         std::min<double>(list.max_degree, kTrialDegree * std::pow(list.max_degree / kTrialDegree, kFillExponent));
     const bool keeps_twice_the_effort = options_.rerank == Rerank::kAdaptive && quantizer_.abilities.knows_errors;
-    const double effort = std::hypot(
-        exact_effort_ * std::pow(kTrialDegree / degree, degree < kTrialDegree ? kSparseExponent : kDenseExponent),
-        depth_ * (keeps_twice_the_effort || options_.has_neighbour_codes() ? 0.5 : 0.9));
+    const double for_errors = depth_ * (keeps_twice_the_effort || options_.has_neighbour_codes() ? 0.5 : 0.9);
+    const double effort = degree < kTrialDegree
+                              ? std::hypot(exact_effort_, for_errors) * std::pow(kTrialDegree / degree, kSparseExponent)
+                              : std::hypot(exact_effort_ * std::pow(kTrialDegree / degree, kDenseExponent), for_errors);
     const double hops =
         effort + kHopsForLog * std::log(std::max(1.0, count_ / static_cast<double>(plan_.entry_points)));
     const double scored = hops * degree * kNewShare;

@@ -155,8 +155,9 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
                           plan.may_be_shorter};
   std::shared_ptr<const Quantizer> quantizer = old ? old->quantizer_ : nullptr;
   if (!quantizer) {
-    quantizer = plan.type != nullptr ? plan.type->train(training)
-                                     : choose_quantizer(training, trial, context.settings.reads_are_cheap());
+    // Where codes come in lists or postings, each error costs a read of many bytes, on any tier.
+    const bool reads_are_cheap = context.settings.reads_are_cheap() && plan.home != Home::kDisk;
+    quantizer = plan.type != nullptr ? plan.type->train(training) : choose_quantizer(training, trial, reads_are_cheap);
   }
 
   const auto set_fact = [&](std::string_view name, double value) {
