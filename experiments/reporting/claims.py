@@ -5,7 +5,20 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .rows import WORKLOAD, Row, group, is_off_target, select, settings_that_differ, show, unit_of, value_of
+from .rows import (
+    MACHINES,
+    WORKLOAD,
+    Row,
+    group,
+    is_off_target,
+    is_oversubscribed,
+    origin_of,
+    select,
+    settings_that_differ,
+    show,
+    unit_of,
+    value_of,
+)
 
 # Rows are compared only where they agree in these and in any workload or profile that is swept, unless the claim sets
 # them apart in one.
@@ -23,7 +36,10 @@ def _cases(claim: dict[str, Any], rows: list[Row]) -> list[Case]:
     column, pick = claim["value"], claim["pick"]
     rows = [row for row in rows if isinstance(value_of(row, column), (int, float))]
     keys = [*ALIKE, *(key for key in settings_that_differ(rows) if key in WORKLOAD or key.startswith("profile."))]
-    shared = [key for key in keys if key not in claim["over"]]
+    # A measured row has no cores or hosts, so it is not matched with simulated ones by those.
+    sides = [*select(rows, claim["of"]), *select(rows, claim["over"])]
+    lacking = [key for key in MACHINES if any(value_of(row, key) is None for row in sides)]
+    shared = [key for key in keys if key not in claim["over"] and key not in lacking]
     others = group(select(rows, claim["over"]), shared)
     cases = []
     for alike in group(select(rows, claim["of"]), keys).values():
@@ -53,7 +69,9 @@ def _outcome(claim: dict[str, Any], cases: list[Case]) -> dict[str, str]:
     figures = [figure for figure, _ in cases]
     used = [row for _, rows in cases for row in rows]
     holds = all(claim.get("at_least", -math.inf) <= figure <= claim.get("at_most", math.inf) for figure in figures)
-    marks = ["emulated"] if any(row["emulated"] for row in used) else []
+    marks = sorted(set(map(origin_of, used)) - {""})
+    if any(map(is_oversubscribed, used)):
+        marks.append("a point has more threads than cores")
     if above := [row["recall"] for row in used if is_off_target(row)]:
         marks.append(f"a point has recall {max(above):.3f}")
     return {

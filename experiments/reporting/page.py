@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape
-from pathlib import Path
 from typing import Any
 
+from .figures import Picture
 from .rows import (
     OFF_TARGET,
     Row,
@@ -16,7 +16,10 @@ from .rows import (
     group,
     is_estimated,
     is_off_target,
+    is_oversubscribed,
+    is_simulated,
     label_of,
+    origin_of,
     settings_that_differ,
     show,
     unit_of,
@@ -43,6 +46,7 @@ FIGURES = {
         "amplification",
         "dram_bytes",
     ],
+    "Simulated searches": ["qps", "cores", "hosts", "bound", "recall", "mean_latency_us", "reads_per_query"],
     "Updates": ["insert_us", "delete_us", "insert_io_bytes", "delete_io_bytes", "amplification"],
     "Devices": ["iops", "gigabytes_per_second", "latency_us"],
 }
@@ -56,16 +60,24 @@ def _table(heads: Iterable[str], lines: Iterable[Iterable[str]], style: str = ""
     return f'<div><table class="{style}">{line("th", heads)}{body}</table></div>'
 
 
+def _cell(row: Row, column: str) -> str:
+    value = row.get(column)
+    return show(value / unit_of(column) if isinstance(value, (int, float)) else value)
+
+
 def _measurements(rows: list[Row], columns: list[str]) -> str:
-    swept = settings_that_differ(rows)
+    columns = [column for column in columns if any(column in row for row in rows)]
+    swept = [column for column in settings_that_differ(rows) if column not in columns]
     with_data = varying(rows, ["data"])
 
     def cells(row: Row) -> list[str]:
         setting = ", ".join(filter(None, (describe(row, column) for column in swept)))
         names = [*(row[column] for column in with_data), row["series"], device_of(row), *([setting] if swept else [])]
-        figures = {column: show(row[column] / unit_of(column)) for column in columns}
+        figures = {column: _cell(row, column) for column in columns}
         if is_off_target(row):
             figures["recall"] += " *"
+        if is_oversubscribed(row):
+            figures[columns[0]] += " †"
         return [*names, *figures.values(), f"{row['spread']:.0%}"]
 
     heads = [*map(label_of, [*with_data, "series", "on"]), *(["Setting"] if swept else [])]
@@ -85,23 +97,37 @@ def _conditions(rows: list[Row]) -> str:
     )
 
 
-def page_of(
-    experiment: dict[str, Any], rows: list[Row], claims: list[dict[str, Any]], pictures: list[tuple[str, Path]]
-) -> str:
-    parts = [f"<h1>{escape(experiment['title'])}</h1>", f"<p>{escape(experiment['about'])}</p>"]
+def _hosts(rows: list[Row]) -> list[str]:
+    """What the runs on emulated devices stand for."""
+    emulated = [row for row in rows if origin_of(row) == "emulated" and row.get("host_cores")]
+    return [
+        f"A run on {' or '.join(device for (device,) in group(alike, ['device']))} stands for a host of {cores} cores."
+        for (cores,), alike in group(emulated, ["host_cores"]).items()
+    ]
+
+
+def _warnings(experiment: dict[str, Any], rows: list[Row]) -> Iterator[str]:
     if experiment["quick"]:
-        parts.append('<p class="warning">This was a quick run on a prefix of the data. Do not quote its figures.</p>')
-    if any(row["emulated"] for row in rows):
-        parts.append(
-            '<p class="warning">Hatched bars and hollow markers are emulated, not measured on such a device.</p>'
-        )
+        yield "This was a quick run on a prefix of the data. Do not quote its figures."
+    if "emulated" in map(origin_of, rows):
+        yield "Hatched bars and hollow markers are emulated, not measured on such a device."
+    if any(map(is_simulated, rows)):
+        yield "Dotted bars and half-filled markers are simulated, not measured on so many cores or hosts."
+    if any(map(is_oversubscribed, rows)):
+        yield "† marks a point with more threads than the machine has cores. Such points are no scaling curve."
     if any(map(is_off_target, rows)):
-        parts.append(f'<p class="warning">{OFF_TARGET}, since even its least effort gives more.</p>')
+        yield f"{OFF_TARGET}, since even its least effort gives more."
     if estimated := sorted({row["series"] for row in rows if is_estimated(row)}):
-        parts.append(f'<p class="warning">Distances are estimated in: {escape(", ".join(estimated))}.</p>')
-    for title, path in pictures:
-        encoded = base64.b64encode(path.read_bytes()).decode()
-        parts.append(f'<img alt="{escape(title)}" srcset="data:image/png;base64,{encoded} 1.5x">')
+        yield f"Distances are estimated in: {', '.join(estimated)}."
+
+
+def page_of(experiment: dict[str, Any], rows: list[Row], claims: list[dict[str, Any]], pictures: list[Picture]) -> str:
+    parts = [f"<h1>{escape(experiment['title'])}</h1>", f"<p>{escape(experiment['about'])}</p>"]
+    parts += [f'<p class="warning">{escape(warning)}</p>' for warning in _warnings(experiment, rows)]
+    for picture in pictures:
+        encoded = base64.b64encode(picture.path.read_bytes()).decode()
+        parts.append(f'<img alt="{escape(picture.title)}" srcset="data:image/png;base64,{encoded} 1.5x">')
+        parts += [f'<p class="warning">Note: {escape(note)}.</p>' for note in picture.notes]
     if claims:
         keys = ("text", "paper", "ours", "test", "verdict", "why")
         heads = ("Claim", "Paper", "Here", "Holds if", "Verdict", "Why not")
@@ -109,9 +135,9 @@ def page_of(
     if failed := [[row["series"], device_of(row), row["error"]] for row in rows if "error" in row]:
         parts += ["<h2>Points that failed</h2>", _table(("Design", "Device", "Error"), failed)]
     for heading, columns in FIGURES.items():
-        if measured := [row for row in rows if columns[0] in row]:
+        if measured := [row for row in rows if columns[0] in row and is_simulated(row) == ("bound" in columns)]:
             parts += [f"<h2>{heading}</h2>", _measurements(measured, columns)]
-    parts += ["<h2>Method</h2>", f"<p>{escape(_conditions(rows))}</p>"]
+    parts += ["<h2>Method</h2>", f"<p>{escape(' '.join([_conditions(rows), *_hosts(rows)]))}</p>"]
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

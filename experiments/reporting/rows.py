@@ -12,9 +12,21 @@ Row = dict[str, Any]
 Selector = dict[str, list[str]]
 
 OFF_TARGET = "* marks a point that is not at the stated recall"
+OVERSUBSCRIBED = "† more threads than cores"
 
 # What a series may sweep that changes the task, not the design.
-WORKLOAD = ("threads", "k", "filter", "load")
+MACHINES = ("cores", "hosts")  # which only simulated rows have
+WORKLOAD = ("threads", *MACHINES, "k", "filter", "load")
+
+# The parts of a query's compute time, in the order in which it runs them.
+PHASES = {
+    "prepare": "preparing",
+    "route": "routing",
+    "traverse": "traversing",
+    "scan": "scanning",
+    "rerank": "reranking",
+    "other": "other compute",
+}
 
 # A column's label, and what its values are divided by to be in that unit.
 COLUMNS = {
@@ -52,6 +64,17 @@ COLUMNS = {
     "cost_per_million_qps": ("Cost of a million queries a second", 1),
     "profile.latency_ns": ("Latency of the device (µs)", 1000),
     "profile.gigabytes_per_second": ("Bandwidth of the device (GB/s)", 1),
+    "cores": ("Cores of a host", 1),
+    "hosts": ("Hosts", 1),
+    "bound": ("Bound by", 1),
+    "breakdown.compute_us": ("Compute time of a query (µs)", 1),
+    "breakdown.wait_us": ("Waiting time of a query (µs)", 1),
+    "breakdown.hops": ("Hops a query", 1),
+    "breakdown.rounds": ("Rounds of reads a query", 1),
+    "breakdown.codes_scored": ("Codes scored a query", 1),
+    "breakdown.vectors_scored": ("Vectors scored a query", 1),
+    "breakdown.cache_hits": ("Cache hits a query", 1),
+    **{f"breakdown.phases_us.{key}": (f"{name.capitalize()} (µs a query)", 1) for key, name in PHASES.items()},
 }
 
 
@@ -66,6 +89,11 @@ def value_of(row: Row, column: str) -> Any:
         return row.get("facts", {}).get(column.removeprefix("facts."))
     if column.startswith("profile."):
         return _number_or_text(profile_in(row.get("profile", "")).get(column))
+    if column.startswith("breakdown.") and column not in row:
+        found: Any = row
+        for key in column.split("."):
+            found = found.get(key) if isinstance(found, dict) else None
+        return found
     return row[column] if column in row else _number_or_text(row.get("options", {}).get(column))
 
 
@@ -132,8 +160,31 @@ def is_off_target(row: Row) -> bool:
     return bool(row.get("off_target"))
 
 
+def is_oversubscribed(row: Row) -> bool:
+    return bool(row.get("oversubscribed"))
+
+
+def is_simulated(row: Row) -> bool:
+    return bool(row.get("simulated"))
+
+
+def origin_of(row: Row) -> str:
+    """Where a row's figures come from: "simulated", "emulated", or nothing if they were measured on the device."""
+    return "simulated" if is_simulated(row) else "emulated" if row["emulated"] else ""
+
+
+def with_origin(text: str, row: Row) -> str:
+    return f"{text} ({origin_of(row)})".lstrip() if origin_of(row) else text
+
+
+def renamed(row: Row, labels: dict[str, Any]) -> Row:
+    """The row with a figure's own names for its series, device and data. They change only how it is described."""
+    columns = [column for column in ("series", "on", "data") if row.get(column) in labels.get(column, {})]
+    return row | {"names": {column: labels[column][row[column]] for column in columns}}
+
+
 def device_of(row: Row) -> str:
-    return str(row["device"]) + (" (emulated)" if row["emulated"] else "")
+    return with_origin(str(row.get("names", {}).get("on", row["device"])), row)
 
 
 def show(value: Any) -> str:
@@ -145,7 +196,7 @@ def show(value: Any) -> str:
 
 def describe(row: Row, column: str) -> str:
     """A row's value in a column, in words that can stand alone."""
-    value = value_of(row, column)
+    value = row.get("names", {}).get(column, value_of(row, column))
     if column == "on":
         return device_of(row)
     if column == "series" and is_estimated(row):
@@ -154,6 +205,12 @@ def describe(row: Row, column: str) -> str:
         return show(value)
     if column == "in_flight":
         return f"{show(value)} in flight" if value else "queries interleaved"
+    if column in MACHINES:
+        return f"{show(value)} {column.removesuffix('s') if value == 1 else column}"
+    if column == "bound":
+        return f"bound by {value}"
+    if column.startswith("breakdown."):
+        return f"{column.rpartition('.')[2].replace('_', ' ')} {show(value)}"
     if column == "filter":
         return f"filter {row[column]}" if row[column] else "no filter"
     return f"{'recall' if column == 'target_recall' else column.removeprefix('profile.')} {show(value)}"

@@ -11,22 +11,37 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .rows import Row, describe
+from .rows import OFF_TARGET, OVERSUBSCRIBED, Row, describe, is_off_target, is_oversubscribed, label_of, origin_of
+
+Spec = dict[str, Any]  # one figure of experiment.json
+
+MOST_INCHES = 60
+FONT_POINTS = 9
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 DEVICE_COLOURS = {"dram": "#555555", "cxl": "#0072b2", "nvm": "#009e73", "rdma": "#cc79a7", "ssd": "#d55e00"}
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#555555", "#f0e442")
 STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.size": FONT_POINTS,
+    "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "hatch.linewidth": 0.6,
     "pdf.fonttype": 42,
     "text.parse_math": False,
 }
+
+
+def note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr)
+
+
+def zoom() -> float:
+    """How much larger than usual the present figure's text is. What makes room for text grows with it."""
+    return float(matplotlib.rcParams["font.size"]) / FONT_POINTS
 
 
 def colours(count: int) -> list[str]:
@@ -58,27 +73,81 @@ def fonts_for(text: str) -> list[str]:
             continue  # FreeType cannot read every font
     if missing:
         letters = "".join(map(chr, sorted(missing)[:20]))
-        print(f"note: no font here has {letters}; install fonts-noto and run this again", file=sys.stderr)
+        note(f"no font here has {letters}; install fonts-noto and run this again")
     return families
+
+
+def has_font(family: str) -> bool:
+    try:
+        font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
+    except ValueError:
+        return False
+    return True
 
 
 def words(row: Row, columns: list[str]) -> str:
     text = ", ".join(filter(None, (describe(row, column) for column in columns)))
-    return text if len(text) <= 90 else f"{text[:30]}…{text[-59:]}"  # the swept values come last
+    if len(text) <= 90:
+        return text
+    short = f"{text[:30]}…{text[-59:]}"  # the swept values come last
+    origin = f"({origin_of(row)})"
+    return f"{short} {origin}" if origin in text and origin not in short else short
 
 
-def finish(figure: Figure, title: str, legend: dict[str, Any]) -> None:
+def heading(rows: list[Row], columns: list[str]) -> str:
+    """Of a panel. It says that the device is emulated or simulated only if that is true of every row."""
+    is_mixed = len(set(map(origin_of, rows))) > 1
+    return words(rows[0] | ({"emulated": False, "simulated": False} if is_mixed else {}), list(dict.fromkeys(columns)))
+
+
+def has_headings(spec: Spec, panels: int) -> bool:
+    """Without a title, a lone panel is left to a paper's caption, unless only its heading names the device."""
+    return bool(spec["title"]) or panels > 1 or spec["panels"] == "on"
+
+
+def x_label(spec: Spec, otherwise: str = "") -> str:
+    return str(spec["labels"].get("x", otherwise))
+
+
+def y_label(spec: Spec, y: str, otherwise: str = "") -> str:
+    if given := spec["labels"].get("y"):
+        return str(given[spec["y"].index(y) if spec["y"] else 0])
+    return otherwise or label_of(y)
+
+
+def signs_of(row: Row) -> str:
+    return ("*" if is_off_target(row) else "") + ("†" if is_oversubscribed(row) else "")
+
+
+def footnotes(rows: list[Row]) -> dict[str, Any]:
+    """The entries of a legend that explain the signs."""
+    signs = "".join(map(signs_of, rows))
+    return {text: Line2D([], [], linestyle="") for text in (OFF_TARGET, OVERSUBSCRIBED) if text[0] in signs}
+
+
+def new_figure(spec: Spec, wide: float, tall: float) -> Figure:
+    size = spec["size"] or [min(inches * zoom(), MOST_INCHES) for inches in (wide, tall)]
+    return Figure(figsize=(size[0], size[1]), layout="constrained")
+
+
+def finish(figure: Figure, title: str, legend: dict[str, Any], keeps_size: bool = False) -> None:
     """Puts the title above the panels, and the legend below."""
-    wide = figure.get_figwidth()
-    figure.suptitle(textwrap.fill(title[:300], int(wide * 11)), fontweight="bold")
+    wide = figure.get_figwidth() / zoom()
+    if title:
+        figure.suptitle(textwrap.fill(title[:300], max(int(wide * 11), 8)), fontweight="bold")
     if not legend:
         return
     across = max(1, min(len(legend), int(wide * 13 / (8 + max(map(len, legend))))))
-    lines = -(-len(legend) // across)
-    figure.set_figheight(figure.get_figheight() + 0.2 * lines)
-    share = 0.2 * (0.5 + lines) / figure.get_figheight()
+    labels = [textwrap.fill(label, max(int(wide * 15) - 8, 8)) for label in legend]
+    box = figure.legend(legend.values(), [" "] * len(legend), loc="lower center", ncols=across, frameon=False)
+    for place, text in enumerate(box.get_texts()):
+        text.set_text(labels[place])  # given to legend(), one that starts with "_" would be dropped
+    lines = -(-len(legend) // across) + sum(label.count("\n") for label in labels)
+    line_inches = 0.2 * zoom()
+    if not keeps_size:
+        figure.set_figheight(figure.get_figheight() + line_inches * lines)
+    share = min(line_inches * (0.5 + lines) / figure.get_figheight(), 0.95)
     figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-    figure.legend(legend.values(), legend, loc="lower center", ncols=across, frameon=False)
 
 
 def scale(axes: Axes, name: str, is_log: bool) -> None:

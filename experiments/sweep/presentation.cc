@@ -12,11 +12,14 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::array kFigureKeys = {"title"sv, "x"sv,      "y"sv,    "panels"sv, "where"sv,
-                                    "log"sv,   "bounds"sv, "best"sv, "marks"sv};
+constexpr std::array kFigureKeys = {"title"sv,  "kind"sv, "x"sv,     "y"sv,    "panels"sv, "where"sv,  "log"sv,
+                                    "bounds"sv, "best"sv, "marks"sv, "size"sv, "font"sv,   "labels"sv, "share"sv};
+constexpr std::array kFigureKinds = {"breakdown"sv, "heat"sv};
+constexpr std::array kFontKeys = {"family"sv, "size"sv};
+constexpr std::array kLabelKeys = {"x"sv, "y"sv, "series"sv, "on"sv, "data"sv};
 constexpr std::array kClaimKeys = {"text"sv, "paper"sv, "value"sv,    "of"sv,      "over"sv,
                                    "pick"sv, "show"sv,  "at_least"sv, "at_most"sv, "why"sv};
-constexpr std::array kLogs = {"x"sv, "y"sv, "xy"sv};
+constexpr std::array kFigureAxes = {"x"sv, "y"sv, "xy"sv};
 constexpr std::array kShows = {"value"sv, "ratio"sv, "saving"sv};
 
 class Presenter {
@@ -37,19 +40,25 @@ class Presenter {
 
   Json figure(const TomlTable& table) const {
     table.allow(kFigureKeys);
-    table.require({"title", "x", "y"});
+    const std::string kind = kind_of(table);
+    if (kind.empty()) table.require({"x", "y"});
     if (table.has("best") && table.texts("y").size() > 1) refuse("{}: a map has one y", table.place_of("y"));
     Json heights = Json::array();
     for (const std::string& y : table.texts("y")) heights.push_back(column(table, "y", y));
     return {{"title", table.text("title")},
-            {"x", column(table, "x", table.text("x"))},
+            {"kind", kind},
+            {"x", kind == "heat" ? "" : column(table, "x", table.text("x", "series"))},
             {"y", heights},
             {"panels", table.has("panels") ? column(table, "panels", table.text("panels")) : "data"},
             {"where", selector(table, "where")},
-            {"log", table.has("log") ? kLogs.at(table.choice("log", kLogs)) : ""},
+            {"log", axes(table, "log")},
             {"bounds", table.flag("bounds", false)},
             {"best", table.has("best") ? column(table, "best", table.text("best")) : ""},
-            {"marks", marks(table)}};
+            {"marks", marks(table)},
+            {"size", inches(table)},
+            {"font", font(table)},
+            {"labels", labels(table)},
+            {"share", axes(table, "share")}};
   }
 
   Json claim(const TomlTable& table) const {
@@ -85,6 +94,90 @@ class Presenter {
     table.at(key, [&] { choose(what, name, std::vector<std::string_view>(valid.begin(), valid.end())); });
   }
 
+  /// None where the key is absent.
+  static std::vector<TomlTable> at_most_one_table(const TomlTable& owner, std::string_view key) {
+    std::vector<TomlTable> tables = owner.tables(key);
+    if (tables.size() > 1) refuse("{}: {} must be one table, not a list", owner.place_of(key), key);
+    return tables;
+  }
+
+  /// Empty for a figure of the columns x and y.
+  std::string kind_of(const TomlTable& table) const {
+    if (!table.has("kind")) return "";
+    std::string kind(kFigureKinds.at(table.choice("kind", kFigureKinds)));
+    if (!columns_.contains("breakdown.compute_us")) {
+      refuse("{}: kind = \"{}\" needs a series with breakdown = true", table.place_of("kind"), kind);
+    }
+    for (const std::string_view key : {"y"sv, "bounds"sv, "best"sv, "marks"sv, kind == "heat" ? "x"sv : "log"sv}) {
+      if (table.has(key)) refuse("{}: kind = \"{}\" excludes the key {}", table.place_of(key), kind, key);
+    }
+    return kind;
+  }
+
+  static std::string_view axes(const TomlTable& table, std::string_view key) {
+    return table.has(key) ? kFigureAxes.at(table.choice(key, kFigureAxes)) : ""sv;
+  }
+
+  static std::vector<double> inches(const TomlTable& table) {
+    std::vector<double> size = table.numbers("size", 1, 60, false);
+    if (table.has("size") && size.size() != 2) {
+      refuse("{}: size must be a width and a height in inches, as in size = [3.3, 2]", table.place_of("size"));
+    }
+    return size;
+  }
+
+  static Json font(const TomlTable& figure) {
+    Json font = Json::object();
+    for (const TomlTable& table : at_most_one_table(figure, "font")) {
+      table.allow(kFontKeys);
+      if (table.has("family")) {
+        if (table.text("family").empty())
+          refuse("{}: family must name a font, such as \"serif\"", table.place_of("family"));
+        font["family"] = table.text("family");
+      }
+      double points = 0;
+      table.number("size", 4, 40, points);
+      if (table.has("size")) font["size"] = points;
+    }
+    return font;
+  }
+
+  /// The labels of the axes, and new names for series, devices and data sets.
+  Json labels(const TomlTable& figure) const {
+    Json labels = Json::object();
+    for (const TomlTable& table : at_most_one_table(figure, "labels")) {
+      table.allow(kLabelKeys);
+      if (table.has("x")) labels["x"] = table.text("x");
+      if (table.has("y")) {
+        const std::size_t wanted = figure.has("y") ? figure.texts("y").size() : 1;
+        if (table.texts("y").size() != wanted) {
+          refuse("{}: each y needs one label: expected {}, found {}", table.place_of("y"), wanted,
+                 table.texts("y").size());
+        }
+        labels["y"] = table.texts("y");
+      }
+      for (const char* key : {"series", "on", "data"}) {
+        if (table.has(key)) labels[key] = new_names(at_most_one_table(table, key).front(), key, figure);
+      }
+    }
+    return labels;
+  }
+
+  /// A map's marks can be renamed too, though no series runs on them.
+  Json new_names(const TomlTable& table, const std::string& what, const TomlTable& figure) const {
+    std::set<std::string> valid = names_.contains(what) ? names_.at(what) : std::set<std::string>();
+    if (what == "on") {
+      for (const std::string& mark : figure.texts("marks")) valid.insert(mark);
+    }
+    Json names = Json::object();
+    for (const std::string& name : table.keys()) {
+      if (what != "data" || !overrides_.data) check(table, name, what, name, valid);
+      if (table.text(name).empty()) refuse("{}: the new name of {} is empty", table.place_of(name), name);
+      names[name] = table.text(name);
+    }
+    return names;
+  }
+
   /// Emulated devices, each with its profile.
   static Json marks(const TomlTable& table) {
     if (table.has("marks")) table.require({"best"});
@@ -106,9 +199,7 @@ class Presenter {
   /// Columns, each with the values that a row may have there.
   Json selector(const TomlTable& owner, std::string_view key) const {
     Json selector = Json::object();
-    const std::vector<TomlTable> tables = owner.tables(key);
-    if (tables.size() > 1) refuse("{}: {} must be one table, not a list", owner.place_of(key), key);
-    for (const TomlTable& table : tables) {
+    for (const TomlTable& table : at_most_one_table(owner, key)) {
       for (const std::string& name : table.keys()) {
         if ((name == "data" && overrides_.data) || (name == "target_recall" && !overrides_.recalls.empty())) continue;
         selector[column(table, name, name)] = table.texts(name);
