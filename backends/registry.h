@@ -6,10 +6,6 @@
 
 namespace tiervec {
 
-/// Opens a device and places the sections on it. An unknown name is refused, with the nearest valid one.
-std::unique_ptr<Device> open_device(std::string_view name, std::span<const SectionFile> sections,
-                                    const DeviceOptions& options);
-
 /// The device that a usual other name stands for, such as "ssd" for "nvme", unless a program has registered that name.
 std::string_view device_named(std::string_view name);
 

@@ -19,13 +19,6 @@ void require_checksum(const SectionFile& section, std::uint64_t found) {
 
 }  // namespace
 
-std::string Device::explain(int error) const {
-  if (error == ERANGE) return "the range lies outside the index; run 'tiervec check' on it";
-  if (error == EIO) return "the read failed or came back short; check the device, and run 'tiervec check'";
-  if (error == ETIMEDOUT) return "the device did not answer in time";
-  return describe_errno(error);
-}
-
 SectionMap::SectionMap(Sections sections) {
   constexpr std::uint64_t kMostBytes = std::uint64_t{1} << 60;
   for (const SectionFile& section : sections) {

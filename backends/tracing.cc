@@ -1,5 +1,6 @@
 #include "backends/tracing.h"
 
+#include <bit>
 #include <map>
 
 namespace tiervec {
@@ -9,8 +10,9 @@ using SectionNames = std::map<std::uint64_t, std::string, std::greater<>>;  // b
 
 class TracingQueue final : public Queue {
  public:
-  TracingQueue(std::unique_ptr<Queue> queue, std::uint32_t depth, const SectionNames& names, const TraceHook& hook)
-      : names_(names), hook_(hook), timed_(std::max(depth, 1U)), queue_(std::move(queue)) {
+  TracingQueue(std::unique_ptr<Queue> queue, std::uint32_t depth, std::uint64_t block_bytes, const SectionNames& names,
+               const TraceHook& hook)
+      : block_bytes_(block_bytes), names_(names), hook_(hook), timed_(std::max(depth, 1U)), queue_(std::move(queue)) {
     for (TimedRead& timed : timed_) idle_.push_back(&timed);
   }
 
@@ -47,12 +49,15 @@ class TracingQueue final : public Queue {
     Read& read = *timed.original;
     finish_now(read, timed.copy.data, timed.copy.error);
     if (const auto section = names_.lower_bound(read.offset); section != names_.end()) {
-      hook_({read.query, section->second, read.offset - section->first, read.length, timed.requested,
-             std::chrono::steady_clock::now()});
+      const std::uint64_t skipped = read.offset % block_bytes_;
+      hook_({read.query, section->second, std::max(read.offset - skipped, section->first) - section->first,
+             static_cast<std::uint32_t>(round_up(skipped + read.length, block_bytes_)), timed.requested,
+             std::chrono::steady_clock::now(), read.phase, read.number, read.waited_for});
     }
     return &read;
   }
 
+  std::uint64_t block_bytes_;
   const SectionNames& names_;
   const TraceHook& hook_;
   std::vector<TimedRead> timed_;  // before queue_, whose destructor ends the reads that are pending
@@ -75,7 +80,8 @@ class TracingDevice final : public Device {
   std::string explain(int error) const override { return device_->explain(error); }
 
   std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
-    return std::make_unique<TracingQueue>(device_->open_queue(options), options.depth, names_, hook_);
+    return std::make_unique<TracingQueue>(device_->open_queue(options), options.depth,
+                                          std::bit_ceil(traits().granularity), names_, hook_);
   }
 
  private:

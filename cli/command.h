@@ -33,6 +33,11 @@ class Arguments {
   /// A list such as "price,colour". The option may be repeated.
   std::vector<std::string> names(const std::string& name) const;
 
+  /// Each value of an option that may be repeated, as it was typed.
+  std::vector<std::string> texts(const std::string& name) const {
+    return has(name) ? values_.at(name) : std::vector<std::string>();
+  }
+
   /// The values of an option that takes KEY=VALUE and may be repeated.
   Options pairs(const std::string& name) const;
 
@@ -64,6 +69,7 @@ Command build_command();
 Command relayout_command();
 Command regroup_command();
 Command search_command();
+Command simulate_command();
 Command truth_command();
 Command info_command();
 Command check_command();

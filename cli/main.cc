@@ -9,6 +9,7 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "runtime/communicator.h"
+#include "tiervec/plugin.h"
 
 namespace tiervec::cli {
 namespace {
@@ -21,13 +22,14 @@ std::vector<Command> all_commands() {
       build_command(),   search_command(),   truth_command(),  info_command(),   check_command(),  relayout_command(),
       insert_command(),  delete_command(),   alter_command(),  count_command(),  export_command(), compact_command(),
       regroup_command(), snapshot_command(), repair_command(), import_command(), probe_command(),  serve_command(),
-      run_command(),     plan_command(),     demo_command(),
+      run_command(),     simulate_command(), plan_command(),   demo_command(),
   };
   for (Command& command : commands) {
     command.parameters.insert(command.parameters.end(),
                               {{"--threads", "N", "Threads to use (default: one for each core)"},
                                {"--seed", "N", "Seed of all random choices (default: 0)"},
                                {"--set", "KEY=VALUE", "Set an option of docs/options.md; may be repeated"},
+                               {"--plugin", "FILE.so", "Load devices, stopping rules or placements; may be repeated"},
                                {"--json", "", "Print JSON, one object on each line"}});
   }
   return commands;
@@ -84,7 +86,9 @@ int run(int argc, char** argv) {
   for (const Parameter& parameter : command.parameters) {
     if (parser.count(parameter.name) > 0) values[parameter.name] = parser.get_option(parameter.name)->results();
   }
-  command.run(Arguments(std::move(values)));
+  const Arguments arguments(std::move(values));
+  for (const std::string& file : arguments.texts("--plugin")) load_plugin(file);
+  command.run(arguments);
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("cannot write to standard output");
   leave_mpi_job(0);
   return 0;

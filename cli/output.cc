@@ -7,10 +7,14 @@
 #include <cstdio>
 
 #include "core/base/names.h"
+#include "core/base/thread_pool.h"
 #include "core/io/neighbours.h"
 #include "core/io/text/cells.h"
 #include "core/math/vectors.h"
+#include "experiments/breakdown.h"
+#include "experiments/profiles.h"
 #include "index/recall/recall_curve.h"
+#include "runtime/tracker.h"
 
 namespace tiervec::cli {
 namespace {
@@ -29,6 +33,24 @@ void print_recall_curve(const Info& info) {
     shown = point.recall;
   }
   fmt::print("recall@{} by effort: {}; the default effort is {}\n", kUsualNeighbours, line, info.default_effort);
+}
+
+void print_breakdown(const Breakdown& breakdown, std::FILE* out) {
+  std::string phases;
+  for (const std::string_view phase : kPhaseNames) {
+    const double time_us = breakdown.phases_us.at(std::string(phase));
+    if (time_us > 0) phases += fmt::format("{}{} {:.1f}", phases.empty() ? "" : ", ", phase, time_us);
+  }
+  fmt::print(out, "  {:.1f} us of compute ({}), and {:.1f} us of waiting\n", breakdown.compute_us, phases,
+             breakdown.wait_us);
+  fmt::print(out, "  {:.1f} hops, {:.1f} rounds, {:.0f} codes and {:.1f} vectors scored, {:.1f} cache hits\n",
+             breakdown.hops, breakdown.rounds, breakdown.codes_scored, breakdown.vectors_scored, breakdown.cache_hits);
+  for (const auto& [device, sections] : breakdown.reads) {
+    for (const auto& [section, traffic] : sections) {
+      fmt::print(out, "  {} on {}: {:.1f} reads, {}\n", section, device, traffic.reads,
+                 format_bytes(static_cast<std::uint64_t>(traffic.bytes)));
+    }
+  }
 }
 
 }  // namespace
@@ -121,7 +143,23 @@ void print_info(const Info& info) {
   print_recall_curve(info);
 }
 
+MeasurementTable::MeasurementTable(bool as_json, bool is_range, const OpenOptions& open, std::FILE* out)
+    : threads_(open.threads > 0 ? open.threads : available_cores()),
+      is_alone_(threads_ == 1 && open.in_flight == 1),
+      as_json_(as_json),
+      is_range_(is_range),
+      out_(out) {}
+
+std::optional<std::uint32_t> MeasurementTable::host_of(const Measurement& row) const {
+  if (is_alone_ || row.neighbours.queries() <= 1) return std::nullopt;
+  std::vector<std::string> devices;
+  for (const auto& [name, traffic] : row.neighbours.statistics.devices) devices.push_back(name);
+  return host_stood_for(devices, threads_);
+}
+
 void MeasurementTable::add(const Measurement& row) {
+  const std::optional<Breakdown>& breakdown = row.breakdown;
+  const std::optional<std::uint32_t> host = host_of(row);
   if (as_json_) {
     Json json = {
         {"device", row.device},
@@ -142,6 +180,8 @@ void MeasurementTable::add(const Measurement& row) {
       json["devices"][name] = {{"reads_per_query", static_cast<double>(device.reads) / queries},
                                {"bytes_per_query", static_cast<double>(device.bytes) / queries}};
     }
+    if (breakdown) json["breakdown"] = tiervec::to_json(*breakdown);
+    if (host) json["host_cores"] = *host;
     if (row.offered_rate) json["offered_qps"] = *row.offered_rate;
     return print_json(json, out_);
   }
@@ -157,7 +197,13 @@ void MeasurementTable::add(const Measurement& row) {
              fixed(row.p99_latency_us, 0), fixed(row.reads_per_query, 1),
              format_bytes(static_cast<std::uint64_t>(row.bytes_per_query)), format_bytes(row.info.index_bytes),
              format_bytes(row.info.dram_bytes), fixed(row.info.amplification, 2));
+  if (breakdown) print_breakdown(*breakdown, out_);
   std::fflush(out_);
+  if (host) {
+    note_once(fmt::format(
+        "this run stands for {} of the {} cores of a busy host, and gets that share of each emulated device", threads_,
+        *host));
+  }
 }
 
 }  // namespace tiervec::cli

@@ -21,11 +21,15 @@ void print_answers(const Results& results, const VectorFile& queries, bool as_js
 /// Prints rows as they are measured.
 class MeasurementTable {
  public:
-  MeasurementTable(bool as_json, bool is_range, std::FILE* out = stdout)
-      : as_json_(as_json), is_range_(is_range), out_(out) {}
+  MeasurementTable(bool as_json, bool is_range, const OpenOptions& open, std::FILE* out);
   void add(const Measurement& measurement);
 
  private:
+  /// The cores of the host that the row stands for, where its threads got a share of an emulated device.
+  std::optional<std::uint32_t> host_of(const Measurement& row) const;
+
+  std::size_t threads_;
+  bool is_alone_;  // one query at a time
   bool as_json_;
   bool is_range_;
   std::FILE* out_;

@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <chrono>
+#include <csignal>
 #include <cstdio>
 #include <memory>
 #include <string>
@@ -38,11 +40,34 @@ class Bar {
   Clock::time_point drawn_;
 };
 
+std::atomic<int> stopping_signal = 0;
+
+/// It is no Error, since work may go on after one of those.
+struct Stopped : std::exception {};
+
 }  // namespace
 
 // Copies share one bar, or each would time its first step from the start of the program.
 Progress progress_bar() {
   return [bar = std::make_shared<Bar>()](auto... report) { (*bar)(report...); };
+}
+
+void run_until_signal(Progress& progress, const std::function<void()>& work) {
+  progress = [report = progress](auto... how_far) {
+    if (stopping_signal != 0) throw Stopped();
+    report(how_far...);
+  };
+  const auto handle = [](void (*handler)(int)) {
+    for (const int signal : {SIGTERM, SIGINT}) std::signal(signal, handler);
+  };
+  handle([](int signal) { stopping_signal = signal; });
+  try {
+    work();
+  } catch (const Stopped&) {
+    clear_progress_bar();
+  }
+  handle(SIG_DFL);
+  if (stopping_signal != 0) std::raise(stopping_signal);
 }
 
 void clear_progress_bar() {

@@ -10,4 +10,8 @@ Progress progress_bar();
 /// Erases a bar that an error left unfinished.
 void clear_progress_bar();
 
+/// Runs work that reports to `progress`. On SIGTERM or SIGINT the next report unwinds it, so that it removes its
+/// scratch, and the process then ends by that signal.
+void run_until_signal(Progress& progress, const std::function<void()>& work);
+
 }  // namespace tiervec::cli

@@ -14,11 +14,16 @@ namespace {
 
 bool is_off_target(const Json& row) { return row.value("off_target", false); }
 
+std::string_view label_of(const Json& row) {
+  if (row.value("simulated", false)) return " (simulated)";
+  return row.value("emulated", false) ? " (emulated)" : "";
+}
+
 /// All that a search's series may sweep.
 Options settings_of(const Json& row) {
   Options settings = row.value("options", Options());
-  for (const char* key :
-       {"threads", "k", "filter", "in_flight", "load", row.contains("target_recall") ? "target_recall" : "effort"}) {
+  for (const char* key : {"threads", "cores", "hosts", "k", "filter", "in_flight", "load",
+                          row.contains("target_recall") ? "target_recall" : "effort"}) {
     if (row.contains(key)) settings[key] = one_line(row[key]);
   }
   const std::string profile = row.value("profile", "");
@@ -65,8 +70,8 @@ void print_rows(std::span<const Json> rows) {
   std::size_t width = 0;
   for (const Json& row : rows) {
     const std::string data = row.contains("data") ? row.value("data", "") + ", " : "";
-    names.push_back(fmt::format("{}{} on {}{}{}", data, row.value("series", ""), row.value("device", ""),
-                                row.value("emulated", false) ? " (emulated)" : "", swept[names.size()]));
+    names.push_back(fmt::format("{}{} on {}{}{}", data, row.value("series", ""), row.value("device", ""), label_of(row),
+                                swept[names.size()]));
     width = std::max(width, names.back().size());
   }
   for (std::size_t i = 0; i < rows.size(); ++i) fmt::print("{:<{}}  {}\n", names[i], width, figures_of(rows[i]));

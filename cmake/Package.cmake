@@ -21,10 +21,18 @@ set_target_properties(tiervec_library PROPERTIES
   OUTPUT_NAME tiervec EXPORT_NAME tiervec LINKER_LANGUAGE CXX LINK_DEPENDS ${exports}
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
+# A plug-in links nothing, since the program that loads it has a copy of the library of its own.
+add_library(tiervec_plugin INTERFACE)
+add_library(tiervec::plugin ALIAS tiervec_plugin)
+target_compile_features(tiervec_plugin INTERFACE cxx_std_20)
+target_include_directories(tiervec_plugin INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+set_target_properties(tiervec_plugin PROPERTIES EXPORT_NAME plugin)
+
 include(CMakePackageConfigHelpers)
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/tiervec)
 write_basic_package_version_file(tiervec-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(TARGETS tiervec_library EXPORT tiervec)
+install(TARGETS tiervec_library tiervec_plugin EXPORT tiervec)
 install(EXPORT tiervec NAMESPACE tiervec:: FILE tiervec-config.cmake DESTINATION ${config_folder})
 install(FILES ${PROJECT_BINARY_DIR}/tiervec-config-version.cmake DESTINATION ${config_folder})
 install(DIRECTORY include/tiervec TYPE INCLUDE)
@@ -34,7 +42,7 @@ endif()
 
 if(PROJECT_IS_TOP_LEVEL)
   install(FILES README.md CONTRIBUTING.md LICENSE TYPE DOC)
-  install(DIRECTORY docs examples TYPE DOC PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY docs examples TYPE DOC PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
 
   set(CPACK_GENERATOR DEB)
   set(CPACK_PACKAGE_CONTACT "the tiervec authors")

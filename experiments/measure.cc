@@ -14,6 +14,30 @@
 #include "runtime/statistics.h"
 
 namespace tiervec {
+namespace {
+
+/// Only its times differ from pass to pass, unless a cache is filling.
+std::optional<Breakdown> mean_breakdown(std::span<const Statistics> passes) {
+  if (!passes[0].breakdown) return std::nullopt;
+  Breakdown mean;
+  const auto count = static_cast<double>(passes.size());
+  for (const Statistics& pass : passes) {
+    const Breakdown& own = pass.breakdown.value();
+    for (const auto field : {&Breakdown::compute_us, &Breakdown::wait_us, &Breakdown::hops, &Breakdown::rounds,
+                             &Breakdown::codes_scored, &Breakdown::vectors_scored, &Breakdown::cache_hits})
+      mean.*field += own.*field / count;
+    for (const auto& [phase, time_us] : own.phases_us) mean.phases_us[phase] += time_us / count;
+    for (const auto& [device, sections] : own.reads) {
+      for (const auto& [section, traffic] : sections) {
+        mean.reads[device][section].reads += traffic.reads / count;
+        mean.reads[device][section].bytes += traffic.bytes / count;
+      }
+    }
+  }
+  return mean;
+}
+
+}  // namespace
 
 Measurement measure(const Index& index, const VectorView& queries, const Neighbours* truth,
                     const SearchOptions& options, double least_seconds) {
@@ -50,7 +74,9 @@ Measurement measure(const Index& index, const VectorView& queries, const Neighbo
           mean(&Statistics::reads) / std::max(count, 1.0),
           mean(&Statistics::bytes) / std::max(count, 1.0),
           passes[0].estimated,
-          std::move(results)};
+          std::move(results),
+          std::nullopt,
+          mean_breakdown(passes)};
 }
 
 Measurement measure_under_load(const Index& index, const VectorView& queries, const Neighbours* truth,

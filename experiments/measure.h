@@ -22,6 +22,7 @@ struct Measurement {
   bool estimated = false;
   Results neighbours;
   std::optional<double> offered_rate;
+  std::optional<Breakdown> breakdown{};  ///< Over the same passes as the latencies.
 };
 
 /// Repeats the queries until `least_seconds` have been spent on them, and averages the passes. `truth` may be null.

@@ -137,7 +137,11 @@ bool Index::is_emulated() const { return state_->engine.snapshot()->base().tiers
 
 Info info(const Path& directory) {
   Info found;
-  read_published(directory, [&] { found = StoredIndex(directory).info(); });
+  read_published(directory, [&] {
+    const StoredIndex stored(directory);
+    stored.tier_files();  // which reports one that is missing or cut short
+    found = stored.info();
+  });
   return found;
 }
 

@@ -47,6 +47,25 @@ nb::dict fields_of(const Info& info) {
   return fields;
 }
 
+nb::dict fields_of(const Breakdown& breakdown) {
+  nb::dict fields;
+  fields["compute_us"] = breakdown.compute_us;
+  fields["wait_us"] = breakdown.wait_us;
+  fields["hops"] = breakdown.hops;
+  fields["rounds"] = breakdown.rounds;
+  fields["codes_scored"] = breakdown.codes_scored;
+  fields["vectors_scored"] = breakdown.vectors_scored;
+  fields["cache_hits"] = breakdown.cache_hits;
+  fields["phases_us"] = breakdown.phases_us;
+  std::map<std::string, std::map<std::string, std::map<std::string, double>>> reads;
+  for (const auto& [device, sections] : breakdown.reads) {
+    for (const auto& [section, traffic] : sections)
+      reads[device][section] = {{"reads_per_query", traffic.reads}, {"bytes_per_query", traffic.bytes}};
+  }
+  fields["reads"] = reads;
+  return fields;
+}
+
 nb::dict fields_of(const Statistics& statistics) {
   nb::dict fields;
   fields["effort"] = statistics.effort;
@@ -62,6 +81,7 @@ nb::dict fields_of(const Statistics& statistics) {
     devices[nb::str(name.c_str())] =
         nb::cast(std::map<std::string, std::uint64_t>{{"reads", cost.reads}, {"bytes", cost.bytes}});
   fields["devices"] = devices;
+  if (statistics.breakdown) fields["breakdown"] = fields_of(*statistics.breakdown);
   return fields;
 }
 

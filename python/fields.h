@@ -8,6 +8,7 @@
 namespace tiervec::python {
 
 nanobind::dict fields_of(const Info& info);
+nanobind::dict fields_of(const Breakdown& breakdown);
 nanobind::dict fields_of(const Statistics& statistics);
 
 }  // namespace tiervec::python

@@ -97,9 +97,9 @@ class Handle {
 
   nb::tuple search(const Rows& queries, bool is_one, std::size_t k, std::size_t effort, std::optional<float> radius,
                    Filters filter, const std::optional<IdArray>& allowed, std::optional<double> recall,
-                   Texts attributes, const nb::handle& statistics) const {
-    const SearchOptions options =
-        options_of(k, effort, radius, std::move(filter), allowed, recall, std::move(attributes));
+                   Texts attributes, const nb::handle& statistics, bool breakdown) const {
+    SearchOptions options = options_of(k, effort, radius, std::move(filter), allowed, recall, std::move(attributes));
+    options.breakdown = breakdown;
     return arrays_of(without_gil([&, index = held()] { return index->search(vectors_in(queries), options); }), is_one,
                      k, statistics);
   }
@@ -261,7 +261,7 @@ void bind_handle(nb::module_& module) {
       .def("close", &Handle::close)
       .def("is_closed", &Handle::is_closed)
       .def("search", &Handle::search, "queries"_a, "is_one"_a, "k"_a, "effort"_a, "radius"_a.none(), "filter"_a,
-           "allowed"_a.none(), "recall"_a.none(), "attributes"_a, "statistics"_a.none())
+           "allowed"_a.none(), "recall"_a.none(), "attributes"_a, "statistics"_a.none(), "breakdown"_a = false)
       .def("suit", &Handle::suit)
       .def("insert", &Handle::insert, "rows"_a, "listener"_a.none())
       .def("scan", &Handle::scan)

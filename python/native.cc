@@ -10,6 +10,7 @@
 #include "python/notes.h"
 #include "python/scan.h"
 #include "python/tables.h"
+#include "tiervec/plugin.h"
 #include "tiervec/tiervec.h"
 
 namespace tiervec::python {
@@ -58,6 +59,7 @@ NB_MODULE(_native, module) {
   Scan::bind(module);
   bind_directories(module);
   bind_handle(module);
+  module.def("load_plugin", [](const nb::bytes& path) { load_plugin(std::string(path.c_str(), path.size())); });
   module.def("bits_of_bfloat16", bits_of_bfloat16);
 }
 

@@ -37,7 +37,7 @@ void ReadStream::request(const Placed& section, std::uint64_t offset, std::uint3
     const auto [first, end] =
         hot->check != nullptr ? hot->check->cover(offset, length) : std::pair(offset, offset + length);
     if (hot->first <= first && end <= hot->end)
-      return request_from({hot->device, hot->start, hot->check}, offset, length);
+      return request_from({hot->device, hot->start, hot->check, {}, section.name}, offset, length);
   }
   request_from(section, offset, length);
 }
@@ -63,6 +63,10 @@ void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::
   next.read.length = (next.units_skipped + next.units_length + mask) & ~mask;
   next.read.buffer = nullptr;
   next.read.query = query_;
+  next.read.phase = kPhaseNames[static_cast<std::size_t>(phase_)];
+  next.read.number = issued_;
+  next.read.waited_for = arrived_;
+  next.read.is_alone = worker_.is_alone();
   if (!traits.addressable) {
     const std::size_t taken = round_up(next.read.length, worker_.buffer_alignment());
     if (buffer_cursor_ + taken > buffer_.size()) buffer_cursor_ = 0;
@@ -73,27 +77,44 @@ void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::
   next.done = outcome != Worker::Submitted::kPending;
   if (outcome != Worker::Submitted::kCacheHit) {
     const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
+    const std::uint64_t moved = ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+    ++issued_;
     ++traffic_[device].reads;
-    traffic_[device].bytes += ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+    traffic_[device].bytes += moved;
+    if (tracker_ != nullptr)
+      tracker_->request({device, section.name}, next.read.offset, next.read.length, moved, arrived_);
+  } else {
+    ++counts_.cache_hits;
+    track(QueryStep::Kind::kCacheHit);
   }
+  next.issued = issued_;
   ++requested_;
   bytes_in_flight_ += length;
 }
 
+template <typename Leave>
+void ReadStream::switch_away(Leave leave) {
+  if (tracker_ != nullptr) tracker_->pause();
+  leave();
+  if (tracker_ != nullptr) tracker_->resume();
+  requested_at_last_switch_ = requested_;
+}
+
 void ReadStream::wait_for(const Slot& slot) {
   awaited_ = &slot;
-  worker_.wait(*this);
-  requested_at_last_switch_ = requested_;
+  switch_away([this] { worker_.wait(*this); });
 }
 
 Bytes ReadStream::next() {
   const Slot& oldest = slot(delivered_);
+  track(QueryStep::Kind::kReceive);
   if (!oldest.done) {
     wait_for(oldest);
   } else if (delivered_ >= requested_at_last_switch_) {
     yield();  // it is only a prefetch that has been issued
   }
   ++delivered_;
+  arrived_ = oldest.issued;
   bytes_in_flight_ -= oldest.length;
   if (oldest.read.error != 0) {
     const Device& device = worker_.device(oldest.device);
@@ -111,16 +132,19 @@ Bytes ReadStream::next() {
 }
 
 void ReadStream::yield() {
-  worker_.yield(*this);
-  requested_at_last_switch_ = requested_;
+  track(QueryStep::Kind::kYield);
+  switch_away([this] { worker_.yield(*this); });
 }
 
 void ReadStream::yield_briefly() {
-  worker_.yield_briefly(*this);
-  requested_at_last_switch_ = requested_;
+  track(QueryStep::Kind::kYield);
+  switch_away([this] { worker_.yield_briefly(*this); });
 }
 
-void ReadStream::send() { worker_.send(); }
+void ReadStream::send() {
+  track(QueryStep::Kind::kSend);
+  worker_.send();
+}
 
 void ReadStream::drain() {
   for (; delivered_ < requested_; ++delivered_) {
@@ -133,10 +157,14 @@ void ReadStream::drain() {
 void ReadStream::begin(std::size_t query) {
   query_ = query;
   first_device_ = 0;
+  phase_ = Phase::kOther;
+  counts_ = {};
+  issued_ = arrived_ = 0;
   started_ = std::chrono::steady_clock::now();
 }
 
 void ReadStream::finish(RunReport& report) {
+  tracker_ = nullptr;
   drain();
   report.latency.add(std::chrono::nanoseconds(std::chrono::steady_clock::now() - started_).count());
   report.add_traffic(traffic_);

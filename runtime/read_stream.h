@@ -8,6 +8,7 @@
 #include "backends/registry.h"
 #include "runtime/fiber.h"
 #include "runtime/statistics.h"
+#include "runtime/tracker.h"
 
 namespace tiervec {
 
@@ -42,6 +43,7 @@ struct Placed {
   std::uint64_t start = 0;
   const ReadCheck* check = nullptr;  ///< Its unit is kLeastUnit, or a block that no read leaves.
   std::span<const HotExtent> hot;    ///< They rise. One serves the reads that lie wholly inside it.
+  std::string_view name;             ///< The section's.
 };
 
 /// The most that a query has outstanding. Reads of up to `largest_read` bytes always find room while there are fewer
@@ -76,6 +78,14 @@ class ReadStream {
     finish(report);
   }
 
+  /// For the rest of this query. The tracker has begun, and outlives the query.
+  void track(Tracker& tracker) { tracker_ = &tracker; }
+  void enter(Phase phase) {
+    phase_ = phase;
+    if (tracker_ != nullptr) tracker_->enter(phase);
+  }
+  WorkCounts& counts() { return counts_; }
+
   /// Until the next call or query, Placed::device counts from this device of the worker.
   void use_devices_from(std::uint32_t first) { first_device_ = first; }
 
@@ -109,6 +119,7 @@ class ReadStream {
     std::uint32_t skipped = 0;  // bytes that alignment added in front
     std::uint32_t length = 0;
     bool done = false;
+    std::uint32_t issued = 0;  // the reads that had gone to devices once it was requested
     const ReadCheck* check = nullptr;
     std::uint64_t units_offset = 0;  // in the section
     std::uint32_t units_skipped = 0;
@@ -118,6 +129,12 @@ class ReadStream {
   Slot& slot(std::uint64_t sequence) { return slots_[sequence & slot_mask_]; }
   void request_from(const Placed& section, std::uint64_t offset, std::uint32_t length);
   void wait_for(const Slot& slot);
+  /// `leave` gives up the thread.
+  template <typename Leave>
+  void switch_away(Leave leave);
+  void track(QueryStep::Kind step) {
+    if (tracker_ != nullptr) tracker_->step(step);
+  }
 
   /// Waits out the reads that a query abandoned, so that none lands in the next query's buffers.
   void drain();
@@ -134,6 +151,12 @@ class ReadStream {
   std::uint32_t first_device_ = 0;
   std::chrono::steady_clock::time_point started_;
   std::vector<DeviceStatistics> traffic_;  // of this query, by device
+  Tracker* tracker_ = nullptr;
+  Phase phase_ = Phase::kOther;
+  WorkCounts counts_;
+  // Of this query's reads that went to a device, and not to a cache.
+  std::uint32_t issued_ = 0;
+  std::uint32_t arrived_ = 0;
   bool has_lost_server_ = false;
   std::uint64_t requested_ = 0;
   std::uint64_t delivered_ = 0;

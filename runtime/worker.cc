@@ -65,6 +65,8 @@ RunReport Worker::run(Batch& batch, const Job& job, std::size_t most_fibers) {
 }
 
 void Worker::run(Feed& feed, std::size_t most_fibers) {
+  feed_ = &feed;
+  running_ = 1;
   interleaving_ = std::min(fibers(), most_fibers) > 1;
   if (interleaving_) return schedule(feed, std::min(fibers(), most_fibers));
   while (feed.run_next(0, *streams_[0])) feed.between_turns();
@@ -84,12 +86,12 @@ void Worker::schedule(Feed& feed, std::size_t fibers) {
       });
       make_runnable(*streams_[fiber]);
     }
-    const std::size_t running = fibers - idle_fibers_.size();
-    if (running == 0) return;
+    running_ = fibers - idle_fibers_.size();
+    if (running_ == 0) return;
     // The devices are served twice a round. Then one half's reads travel while the other half computes, and a
     // submission still carries many reads.
     if (pending_ > 0) poll(runnable_begin_ == runnable_end_);
-    for (std::size_t turns = divide_up(running, 2); turns > 0 && runnable_begin_ != runnable_end_; --turns) {
+    for (std::size_t turns = divide_up(running_, 2); turns > 0 && runnable_begin_ != runnable_end_; --turns) {
       runnable_[runnable_begin_++ & (runnable_.size() - 1)]->fiber_.resume();
     }
     feed.between_turns();

@@ -27,6 +27,8 @@ class Feed {
   virtual std::size_t waiting() = 0;
   /// Takes a query and runs it, if there is one.
   virtual bool run_next(std::size_t fiber, ReadStream& stream) = 0;
+  /// Whether no other worker has queries of the same index.
+  virtual bool has_only_worker() const { return false; }
   /// Called often, and last of all, outside any fiber.
   virtual void between_turns() {}
 };
@@ -66,6 +68,9 @@ class Worker {
   const DeviceTraits& traits(std::size_t device) const { return ports_[device].traits; }
   std::uint32_t buffer_alignment() const { return buffer_alignment_; }
 
+  /// Whether the query that is running is the only one.
+  bool is_alone() const { return running_ == 1 && feed_->has_only_worker(); }
+
   enum class Submitted { kPending, kReady, kCacheHit };
   Submitted submit(std::size_t device, Read& read);
   void wait(ReadStream& stream);
@@ -86,6 +91,8 @@ class Worker {
   std::size_t runnable_begin_ = 0;
   std::size_t runnable_end_ = 0;
   std::size_t pending_ = 0;
+  const Feed* feed_ = nullptr;
+  std::size_t running_ = 0;
   bool interleaving_ = false;
   std::vector<std::size_t> idle_fibers_;
 };

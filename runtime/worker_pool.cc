@@ -63,6 +63,8 @@ class WorkerPool::SlotFeed final : public Feed {
     return true;
   }
 
+  bool has_only_worker() const override { return pool_.busy_slots_.load(std::memory_order_relaxed) == 1; }
+
   void between_turns() override {
     if (!std::exchange(may_settle_, false)) return;
     for (auto share = shares_.begin(); share != shares_.end();) {

@@ -90,7 +90,7 @@ class WorkerPool final : private IdleWorkers::Pool {
   std::mutex mutex_;
   Slots idle_slots_;
   IdleWorkers::Clock::time_point last_used_;
-  std::size_t busy_slots_ = 0;
+  std::atomic<std::size_t> busy_slots_ = 0;  // it is read without the lock too
   const QueryTarget* current_ = nullptr;
   std::deque<std::shared_ptr<Pending>> queue_;
   std::atomic<std::size_t> queued_ = 0;  // the size of the queue, for reading without the lock

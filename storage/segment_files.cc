@@ -25,6 +25,11 @@ std::uint64_t SegmentFiles::fact(std::string_view name, std::uint64_t least, std
   return static_cast<std::uint64_t>(value);
 }
 
+std::optional<double> SegmentFiles::find_fact(std::string_view name) const {
+  const auto found = entry().facts.find(name);
+  return found != entry().facts.end() ? std::optional(found->second) : std::nullopt;
+}
+
 bool SegmentFiles::has(std::string_view name) const {
   return std::ranges::count(entry().sections, name, &SectionEntry::name) > 0;
 }
@@ -38,15 +43,30 @@ void SegmentFiles::expect_bytes(std::string_view name, std::uint64_t bytes) cons
   if (section(name).bytes != bytes) damaged(name, fmt::format("it has {} bytes, not {}", section(name).bytes, bytes));
 }
 
+SectionFile SegmentFiles::listed_file(std::string_view name) const {
+  const SectionEntry& listed = section(name);
+  return {fmt::format("{}-{}", name, role_ == Role::kRun ? "run" : std::to_string(number_)), path(name),
+          round_up(listed.bytes, kPageBytes), listed.checksum};
+}
+
 SectionFile SegmentFiles::file(std::string_view name) const {
   const SectionEntry& listed = section(name);
-  SectionFile file{fmt::format("{}-{}", name, role_ == Role::kRun ? "run" : std::to_string(number_)), path(name),
-                   round_up(listed.bytes, kPageBytes), listed.checksum};
+  SectionFile file = listed_file(name);
   std::error_code error;
   const std::uint64_t size = std::filesystem::file_size(file.path, error);
   if (error) damaged(name, fmt::format("{}: {}", listed.file, error.message()));
   if (size != file.size) damaged(name, fmt::format("{} has {} bytes, not {}", listed.file, size, file.size));
   return file;
+}
+
+SegmentFiles SegmentFiles::with_sources(const SectionSources& sources) const {
+  SegmentFiles files = *this;
+  files.sources_ = &sources;
+  return files;
+}
+
+const SectionSource* SegmentFiles::source(std::string_view name) const {
+  return sources_ != nullptr && sources_->contains(name) ? sources_->find(name)->second.get() : nullptr;
 }
 
 const Patches& SegmentFiles::patches(std::string_view name) const {

@@ -27,6 +27,18 @@ class Resident {
   std::size_t size_ = 0;
 };
 
+/// Stands in for the file of a section that any thread looks up, outside a query's stream of reads.
+class SectionSource {
+ public:
+  virtual ~SectionSource() = default;
+
+  /// Waits for the bytes, and throws if they cannot be read. They lie inside the section's file.
+  virtual void copy(std::uint64_t offset, std::span<std::byte> into) const = 0;
+};
+
+/// Of one segment, by the sections' names.
+using SectionSources = std::map<std::string, std::unique_ptr<SectionSource>, std::less<>>;
+
 class SegmentFiles {
  public:
   enum class Role { kShard, kRun };
@@ -44,10 +56,17 @@ class SegmentFiles {
   const Journal* journal() const { return journal_; }
   std::size_t count() const { return journal_ != nullptr ? journal_->count() : entry().count; }
 
+  /// The same files, with sources that stand in for some. Those must outlive all that is made from the result.
+  SegmentFiles with_sources(const SectionSources& sources) const;
+  /// Null where lookups read the section's file.
+  const SectionSource* source(std::string_view name) const;
+
   /// What updates have changed in a section since its file was written.
   const Patches& patches(std::string_view name) const;
 
   bool has_fact(std::string_view name) const { return entry().facts.contains(name); }
+  std::optional<double> find_fact(std::string_view name) const;
+  const Path& directory() const { return directory_; }
   /// A whole number in [least, most].
   std::uint64_t fact(std::string_view name, std::uint64_t least, std::uint64_t most) const;
 
@@ -59,6 +78,9 @@ class SegmentFiles {
 
   /// Where the file should be.
   Path path(std::string_view name) const { return directory_ / section(name).file; }
+
+  /// As the manifest has it. The file need not be there.
+  SectionFile listed_file(std::string_view name) const;
 
   /// The file, once it is seen to be there at its full size.
   SectionFile file(std::string_view name) const;
@@ -85,6 +107,7 @@ class SegmentFiles {
   std::size_t number_;
   const Journal* journal_;
   Role role_;
+  const SectionSources* sources_ = nullptr;
 };
 
 }  // namespace tiervec

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 
 #include "backends/sections.h"
 #include "core/base/checksum.h"
@@ -28,12 +29,14 @@ UnitSums::UnitSums(const SegmentFiles& files, std::string_view name)
       path_(files.path(name)),
       size_(round_up(files.section(name).bytes, kPageBytes)),
       patches_(files.patches(name)),
-      patched_sums_(files.patches(sums_of(name))) {
+      patched_sums_(files.patches(sums_of(name))),
+      source_(files.source(sums_of(name))) {
   File file = File::open(files.file(sums_of(name)).path);
   const std::uint64_t bytes = file.size();
   if (bytes > 0) file.read_at(0, std::as_writable_bytes(std::span(&unit_, 1)));
   if (unit_ == 0 || unit_ % kLeastUnit != 0) files.damaged(sums_of(name), "its unit is not whole sectors");
   files.expect_bytes(sums_of(name), offset_of_sum(divide_up(size_, unit_)));
+  if (source_ != nullptr) return;
   mapped_ = Mapping::of_file(file);
   if ((mapped_sums_bytes += mapped_.size()) <= kMostMappedBytes) {
     ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_WILLNEED);
@@ -54,13 +57,14 @@ std::pair<std::uint64_t, std::uint64_t> UnitSums::cover(std::uint64_t offset, st
     ::posix_fadvise(file_->descriptor(), static_cast<off_t>(offset_of_sum(first)),
                     static_cast<off_t>(std::max<std::uint64_t>(end - first, 1) * sizeof(std::uint32_t)),
                     POSIX_FADV_WILLNEED);
-  } else {
+  } else if (source_ == nullptr) {
     __builtin_prefetch(mapped_.data() + offset_of_sum(first));
   }
   return {first * unit_, std::min(size_, end * unit_)};
 }
 
 void UnitSums::read_sums(std::uint64_t first, std::span<std::uint32_t> sums) const {
+  if (source_ != nullptr) return source_->copy(offset_of_sum(first), std::as_writable_bytes(sums));
   if (file_) return file_->read_at(offset_of_sum(first), std::as_writable_bytes(sums));
   std::memcpy(sums.data(), mapped_.data() + offset_of_sum(first), sums.size_bytes());
 }
@@ -110,53 +114,6 @@ Patches UnitSums::after_patches(const File& file) const {
     }
   }
   return sums;
-}
-
-VerifiedSection::VerifiedSection(const SegmentFiles& files, std::string_view name) {
-  if (!files.has(name)) return;
-  bytes_ = files.section(name).bytes;
-  mapping_ = std::make_unique<BoundedMapping>(File::open(files.file(name).path));
-  data_ = mapping_->bytes().data();
-  sums_ = std::make_unique<UnitSums>(files, name);
-  is_verified_ = std::vector<std::atomic<bool>>(mapping_->bytes().size() / kPageBytes);
-}
-
-void VerifiedSection::verify(std::size_t page) const {
-  const auto [first, end] = sums_->cover(page * kPageBytes, kPageBytes);
-  std::vector<std::byte> units(end - first);
-  mapping_->copy(first, units);
-  sums_->verify(first, units);
-  is_verified_[page].store(true, std::memory_order_relaxed);
-}
-
-void VerifiedSection::copy(std::uint64_t offset, std::span<std::byte> into) const {
-  if (!lies_within(offset, into.size(), bytes_)) sums_->fail_at(offset, into.size());
-  if (into.empty()) return;
-  for (std::size_t page = offset / kPageBytes; page * kPageBytes < offset + into.size(); ++page) {
-    if (!is_verified_[page].load(std::memory_order_relaxed)) verify(page);
-  }
-  mapping_->copy(offset, into);
-}
-
-std::string VerifiedSection::text(std::uint64_t offset, std::uint64_t length) const {
-  if (length > bytes_) sums_->fail_at(offset, length);
-  std::string text(length, '\0');
-  copy(offset, std::as_writable_bytes(std::span(text)));
-  return text;
-}
-
-std::optional<std::size_t> VerifiedSection::find(std::int64_t value) const {
-  for (std::size_t low = 0, high = size<std::int64_t>(); low < high;) {
-    const std::size_t middle = low + (high - low) / 2;
-    const auto found = at<std::int64_t>(middle);
-    if (found == value) return middle;
-    if (found < value) {
-      low = middle + 1;
-    } else {
-      high = middle;
-    }
-  }
-  return std::nullopt;
 }
 
 }  // namespace tiervec

@@ -1,13 +1,12 @@
 // A checksum for each small unit of a section, so that a part can be verified without reading the rest. They lie in the
-// section NAME_sums. That is mapped while the process has room for it, and is otherwise read from the page cache.
+// section NAME_sums. Unless a tier has that, it is mapped while the process has room, and is otherwise read from the
+// page cache.
 #pragma once
 
-#include <atomic>
 #include <memory>
 #include <optional>
 #include <vector>
 
-#include "core/os/bounded_mapping.h"
 #include "runtime/read_stream.h"
 #include "storage/segment_files.h"
 
@@ -45,65 +44,11 @@ class UnitSums : public ReadCheck {
   std::uint64_t size_;
   const Patches& patches_;
   const Patches& patched_sums_;  // those of a checkpoint that has begun
+  // One of these three has the sums.
+  const SectionSource* source_;
   Mapping mapped_;
-  std::optional<File> file_;  // where they are not mapped
+  std::optional<File> file_;
   std::uint32_t unit_ = 0;
-};
-
-/// A mapped array of which each page is verified when it is first used. Threads may share it.
-class VerifiedSection {
- public:
-  /// It is empty where the segment has no such section.
-  VerifiedSection(const SegmentFiles& files, std::string_view name);
-
-  template <typename T>
-  std::size_t size() const {
-    return bytes_ / sizeof(T);
-  }
-
-  template <typename T>
-  T at(std::size_t i) const {
-    prepare(i * sizeof(T) / kPageBytes);
-    return reinterpret_cast<const T*>(data_)[i];
-  }
-
-  /// So many items from a byte offset, which is aligned for them.
-  template <typename T>
-  std::span<const T> range(std::uint64_t offset, std::uint64_t count) const {
-    if (offset > bytes_ || count > (bytes_ - offset) / sizeof(T)) sums_->fail_at(offset, count * sizeof(T));
-    for (std::size_t page = offset / kPageBytes; page * kPageBytes < offset + count * sizeof(T); ++page) prepare(page);
-    return {reinterpret_cast<const T*>(data_ + offset), count};
-  }
-
-  /// The same as a copy, for a lone lookup, as in BoundedMapping::copy().
-  void copy(std::uint64_t offset, std::span<std::byte> into) const;
-  std::string text(std::uint64_t offset, std::uint64_t length) const;
-  /// An unsigned number of up to 8 bytes.
-  std::uint64_t number(std::uint64_t offset, std::size_t bytes) const {
-    std::uint64_t value = 0;
-    copy(offset, std::as_writable_bytes(std::span(&value, 1)).first(bytes));
-    return value;
-  }
-
-  void expect(std::uint64_t offset) const { __builtin_prefetch(data_ + std::min(offset, bytes_)); }
-  /// For a byte of the section that may still be on the disk.
-  void read_ahead(std::uint64_t offset) const { mapping_->read_ahead(offset); }
-
-  /// Where the value is in an array that rises, if it is there.
-  std::optional<std::size_t> find(std::int64_t value) const;
-
- private:
-  void prepare(std::size_t page) const {
-    mapping_->touch(page * kPageBytes);
-    if (!is_verified_[page].load(std::memory_order_relaxed)) verify(page);
-  }
-  void verify(std::size_t page) const;
-
-  std::uint64_t bytes_ = 0;
-  std::unique_ptr<BoundedMapping> mapping_;
-  const std::byte* data_ = nullptr;
-  std::unique_ptr<UnitSums> sums_;
-  mutable std::vector<std::atomic<bool>> is_verified_;
 };
 
 }  // namespace tiervec

@@ -146,7 +146,7 @@ def test_the_parts_of_a_breakdown_are_columns(report):
 
 @pytest.mark.parametrize(("log", "first"), [("", [0, 0]), ("x", [0.1, 10])])
 def test_heat_has_a_line_for_each_row_and_the_diagonal(report, log, first):
-    rows = [row(heat=HEAT, k=10), row(heat=[[0, 0], [0.2, 0.5], [1, 1]], k=100), row("without")]
+    rows = [row(read_heat=HEAT, k=10), row(read_heat=[[0, 0], [0.2, 0.5], [1, 1]], k=100), row("without")]
     figure, _ = report(rows, kind="heat", x="", y=[], log=log)
     hot, _, diagonal = figure.axes[0].lines
     assert hot.get_xydata()[[0, -1]].tolist() == [first, [100, 100]]
@@ -173,7 +173,7 @@ def test_a_figure_without_rows_is_left_out_with_a_note(report, capsys):
 )
 def test_simulated_rows_are_called_simulated_and_not_emulated(report, keys):
     claim = CLAIM | {"show": "value", "of": {"cores": ["8"]}, "over": {}}
-    figure, page = report([simulated(cores, breakdown=BREAKDOWN, heat=HEAT) for cores in (1, 8)], [claim], **keys)
+    figure, page = report([simulated(cores, breakdown=BREAKDOWN, read_heat=HEAT) for cores in (1, 8)], [claim], **keys)
     said = " ".join(texts(figure))
     assert "simulated" in said and "emulated" not in said + page
     assert "are simulated" in page and "7,200, simulated" in page and "<td>IOPS</td>" in page

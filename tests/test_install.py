@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -36,11 +37,24 @@ def assert_serves_an_outside_device(prefix, folder):
     assert "the same answers" in searched and "reads of the probe" in probed
 
 
+def assert_serves_a_study(prefix, folder):
+    shutil.copytree(prefix / "share/doc/tiervec/examples/study", folder)
+    run("cmake", "-S", folder, "-B", folder / "build", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", folder / "build")
+    np.save(folder / "rows.npy", np.random.default_rng(1).normal(size=(1000, 16)).astype(np.float32))
+    words = ("run", folder / "study.toml", "--out", folder / "out", "--data", folder / "rows.npy", "--quick")
+    assert "pinned while running on pinned:25 (emulated)" in run(
+        "env", f"TIERVEC_CACHE={folder}", prefix / "bin/tiervec", *words
+    )
+    assert (folder / "out/figure-1.pdf").exists()
+
+
 def test_an_installed_copy_can_be_moved_and_used(tmp_path):
     run("cmake", "--install", BUILD, "--prefix", tmp_path / "first")
     prefix = (tmp_path / "first").rename(tmp_path / "moved prefix")
     assert_serves_an_outside_program(prefix, tmp_path / "outside")
     assert_serves_an_outside_device(prefix, tmp_path / "device")
+    assert_serves_a_study(prefix, tmp_path / "study")
     (library,) = prefix.glob("lib*/libtiervec.so")
     assert all("tiervec::" in line for line in run("nm", "-DC", "--defined-only", library).splitlines())
 

@@ -27,10 +27,10 @@ layout/graph layout/cluster
 layout/placement
 index/proximity/points
 index/proximity
-index/config
+index/config index/stopping
 index/tiers
 index/segment
-index/attributes
+index/attributes index/routing
 index/filter index/graph/stored index/cluster index/recall
 index/graph/search index/graph/update
 index/graph/write
@@ -44,7 +44,7 @@ index/engine
 index/update
 index
 experiments
-experiments/probe
+experiments/probe experiments/simulation
 experiments/sweep experiments/advice experiments/checks
 cli python
 cli/commands

@@ -1,6 +1,7 @@
 #include "backends/emulator/emulator.h"
 
 #include <cerrno>
+#include <cmath>
 #include <random>
 #include <utility>
 
@@ -15,7 +16,8 @@ namespace {
 /// A late read holds up those behind it, as a stall of the device or of its host does.
 class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
  public:
-  EmulatedQueue(Bytes memory, const Profile& profile, const LinkPort& port, Clock& clock, std::uint32_t depth)
+  EmulatedQueue(Bytes memory, const Profile& profile, const LinkPort& port, Clock& clock, std::uint32_t depth,
+                std::uint32_t number)
       : memory_(memory),
         port_(port),
         clock_(clock),
@@ -23,7 +25,11 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
         starts_at_enqueue_(profile.kind == Profile::Kind::kMemory),
         depth_(depth),
         mask_(std::bit_ceil(depth_) - 1),
-        ring_(mask_ + 1) {}
+        ring_(mask_ + 1) {
+    // Small seeds that follow one another would begin alike.
+    std::seed_seq seeds{number};
+    random_.seed(seeds);
+  }
 
   Enqueued enqueue(Read& read) override {
     if (!lies_within(read.offset, read.length, memory_.size())) return finish_now(read, nullptr, ERANGE);
@@ -76,7 +82,7 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
       Pending& pending = ring_[started_ & mask_];
       now_ns_ += profile_.cpu_ns;
       if (profile_.loads_in_flight > 0) stall_for_loads(*pending.read);
-      pending.due_ns = delayed(port_.book(now_ns_, pending.read->offset, pending.read->length, started_ == first));
+      pending.due_ns = delayed(port_.book(now_ns_, *pending.read, started_ == first));
     }
   }
 
@@ -88,7 +94,7 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
     if (std::exchange(batch_closes_ns_, batch.closes_ns) != batch.closes_ns) batch_first_ = started_;
     for (const std::size_t first = started_; started_ != enqueued_; ++started_) {
       const Read& read = *ring_[started_ & mask_].read;
-      port_.book(sent_ns, read.offset, read.length, batch.is_new && started_ == first);
+      port_.book(sent_ns, read, batch.is_new && started_ == first);
     }
     port_.pay();
     const double due_ns = delayed(port_.free_at_ns() + profile_.latency_ns);
@@ -130,7 +136,9 @@ class alignas(kCacheLineBytes) EmulatedQueue final : public Queue {
 
 class Emulator final : public MappedDevice {
  public:
-  Emulator(std::string_view name, const Profile& profile, Sections sections, std::size_t threads, Clock& clock)
+  /// It tells of itself by `profile`, and times its reads by `timing`.
+  Emulator(std::string_view name, const Profile& profile, const Profile& timing, Sections sections, std::size_t threads,
+           Clock& clock)
       : MappedDevice(name, sections,
                      {.granularity = profile.granularity,
                       .addressable = true,
@@ -138,7 +146,7 @@ class Emulator final : public MappedDevice {
                       .emulated = true,
                       .typical_latency_ns =
                           static_cast<std::uint32_t>(profile.latency_ns + profile.cpu_ns + profile.submit_ns)}),
-        profile_(profile),
+        profile_(timing),
         threads_(threads),
         clock_(clock),
         memory_(load_in_dram(sections)) {}
@@ -146,7 +154,7 @@ class Emulator final : public MappedDevice {
   std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
     return std::make_unique<EmulatedQueue>(memory_.bytes().first(map_.size()), profile_,
                                            LinkPort(profile_, threads_, link_), clock_,
-                                           std::clamp(options.depth, 1U, 1U << 16));
+                                           std::clamp(options.depth, 1U, 1U << 16), queues_++);
   }
 
  private:
@@ -155,13 +163,19 @@ class Emulator final : public MappedDevice {
   Clock& clock_;
   Mapping memory_;
   Link link_;
+  std::atomic<std::uint32_t> queues_ = 0;
 };
 
 }  // namespace
 
 std::unique_ptr<Device> emulate(std::string_view name, const Profile& profile, Sections sections, std::size_t threads,
                                 Clock& clock) {
-  return std::make_unique<Emulator>(name, profile, sections, threads, clock);
+  return std::make_unique<Emulator>(name, profile, profile, sections, threads, clock);
+}
+
+std::unique_ptr<Device> emulate_without_delay(std::string_view name, const Profile& profile, Sections sections) {
+  const Profile instant{.kind = profile.kind, .gigabytes_per_second = INFINITY, .granularity = profile.granularity};
+  return std::make_unique<Emulator>(name, profile, instant, sections, 1, real_clock());
 }
 
 std::unique_ptr<Device> open_emulator(std::string_view name, Sections sections, const DeviceOptions& options) {

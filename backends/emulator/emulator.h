@@ -11,6 +11,9 @@ namespace tiervec {
 std::unique_ptr<Device> emulate(std::string_view name, const Profile& profile, Sections sections, std::size_t threads,
                                 Clock& clock);
 
+/// A search makes the same reads of it as of the profile's device, and never waits for one.
+std::unique_ptr<Device> emulate_without_delay(std::string_view name, const Profile& profile, Sections sections);
+
 std::unique_ptr<Device> open_emulator(std::string_view name, Sections sections, const DeviceOptions& options);
 
 }  // namespace tiervec

@@ -6,6 +6,7 @@
 
 #include "backends/emulator/profile.h"
 #include "core/base/bytes.h"
+#include "tiervec/device.h"
 
 namespace tiervec {
 
@@ -20,27 +21,23 @@ struct alignas(kCacheLineBytes) Link {
 class LinkPort {
  public:
   LinkPort(const Profile& profile, std::size_t threads, Link& link)
-      : link_(link),
-        block_mask_(profile.granularity - 1),
-        latency_ns_(profile.latency_ns),
-        ns_per_byte_(1 / profile.gigabytes_per_second),
-        overhead_ns_(profile.overhead_bytes * ns_per_byte_),
-        request_ns_(profile.request_ns),
-        batch_ns_(profile.batch_ns),
-        stretch_(1 / profile.share_for(threads)) {}
+      : link_(link), profile_(profile), stretch_(1 / profile.share_for(threads)) {}
 
   /// The time at which a read that is issued at `now_ns` finishes.
-  double book(double now_ns, std::uint64_t offset, std::uint32_t length, bool begins_batch = false) {
-    const auto bytes = static_cast<std::int64_t>(((offset & block_mask_) + length + block_mask_) & ~block_mask_);
-    const double transfer_ns = static_cast<double>(bytes) * ns_per_byte_;
+  double book(double now_ns, const Read& read, bool begins_batch = false) {
+    const std::uint64_t mask = profile_.granularity - 1;
+    const auto bytes =
+        static_cast<double>(static_cast<std::int64_t>(((read.offset & mask) + read.length + mask) & ~mask));
     // A share of the device stands for other cores' reads between ours: turns come more seldom, bytes flow no slower.
+    // A query that is alone stands for no other.
     const double turn_ns =
-        (std::max(request_ns_, transfer_ns + overhead_ns_) + (begins_batch ? batch_ns_ : 0)) * stretch_;
+        (profile_.turn_ns(bytes) + (begins_batch ? profile_.batch_ns : 0)) * (read.is_alone ? 1 : stretch_);
+    if (free_at_ns_ < now_ns) free_at_ns_ = link_.busy_until_ns.load(std::memory_order_relaxed);
     if (owed_reads_++ == 0) owed_since_ns_ = now_ns;
     owed_ns_ += turn_ns;
     free_at_ns_ = std::max(free_at_ns_, now_ns) + turn_ns;
     if (owed_reads_ == kBatchReads || owed_ns_ >= kBatchNs) pay();
-    return free_at_ns_ - turn_ns + latency_ns_ + transfer_ns;
+    return free_at_ns_ - turn_ns + profile_.latency_ns + bytes / profile_.gigabytes_per_second;
   }
 
   /// When the last turn that this worker knows of ends.
@@ -77,12 +74,7 @@ class LinkPort {
   static constexpr double kBatchNs = 8000;
 
   Link& link_;
-  std::uint64_t block_mask_;
-  double latency_ns_;
-  double ns_per_byte_;
-  double overhead_ns_;
-  double request_ns_;
-  double batch_ns_;
+  Profile profile_;
   double stretch_;
   double free_at_ns_ = 0;
   double owed_since_ns_ = 0;

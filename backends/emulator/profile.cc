@@ -15,26 +15,52 @@ using Kind = Profile::Kind;
 using namespace std::string_view_literals;
 
 constexpr std::array kKindNames = {"memory"sv, "remote"sv, "block"sv};
-constexpr std::array kBuiltInNames = {"cxl"sv, "rdma"sv, "nvm"sv, "ssd"sv};
+/// All built-in profiles stand for one host, so that a run gets the same share of each.
+constexpr std::uint32_t kHostCores = 32;
 
-// docs/emulator.md derives these from the paper.
-constexpr std::array<Profile, 4> kBuiltIns = {{
-    {.latency_ns = 300, .gigabytes_per_second = 32, .request_ns = 4, .cores = 48},
-    {.kind = Kind::kRemote,
-     .latency_ns = 2800,
-     .gigabytes_per_second = 25,
-     .request_ns = 28.2,
-     .overhead_bytes = 128,
-     .cores = 32},
-    {.latency_ns = 400, .gigabytes_per_second = 60, .granularity = 256, .cores = 28, .persistent = true},
-    {.kind = Kind::kBlock,
-     .latency_ns = 75'000,
-     .gigabytes_per_second = 5.3,
-     .granularity = 512,
-     .request_ns = 573,
-     .cores = 20,
-     .persistent = true},
-}};
+constexpr Profile cxl(double latency_ns, double gigabytes_per_second) {
+  // 128 bytes saturate the link.
+  return {.latency_ns = latency_ns,
+          .gigabytes_per_second = gigabytes_per_second,
+          .request_ns = 128 / gigabytes_per_second,
+          .cores = kHostCores};
+}
+
+constexpr Profile rdma(double latency_ns) {
+  return {.kind = Kind::kRemote,
+          .latency_ns = latency_ns,
+          .gigabytes_per_second = 25,
+          .request_ns = 28.2,
+          .overhead_bytes = 128,
+          .cores = kHostCores};
+}
+
+constexpr Profile drive(double latency_ns, double gigabytes_per_second, double reads_per_second) {
+  return {.kind = Kind::kBlock,
+          .latency_ns = latency_ns,
+          .gigabytes_per_second = gigabytes_per_second,
+          .granularity = 512,
+          .request_ns = 1e9 / reads_per_second,
+          .cores = kHostCores,
+          .persistent = true};
+}
+
+// docs/emulator.md has the source of each figure.
+constexpr Named<Profile> kBuiltIns[] = {
+    {"cxl", cxl(300, 32)},
+    {"rdma", rdma(2800)},
+    {"nvm",
+     {.latency_ns = 400, .gigabytes_per_second = 60, .granularity = 256, .cores = kHostCores, .persistent = true}},
+    {"ssd", drive(75'000, 5.3, 625'000)},
+    {"cxl-x8", cxl(214, 24)},
+    {"cxl-x8-slow", cxl(394, 18)},
+    {"cxl-x16", cxl(239, 52)},
+    {"cxl-switch", cxl(545, 24)},
+    {"rdma-switch", rdma(3550)},
+    {"p4800x", drive(8900, 2.4, 585'000)},
+    {"pm9a3", drive(75'000, 6.5, 900'000)},
+    {"pm1743", drive(75'000, 13, 2'500'000)},
+};
 
 constexpr std::array kKeys = {"base"sv,        "kind"sv,       "latency_ns"sv,     "gigabytes_per_second"sv,
                               "granularity"sv, "request_ns"sv, "overhead_bytes"sv, "cpu_ns"sv,
@@ -48,7 +74,7 @@ Profile profile_in(const TomlTable& file, const std::optional<Profile>& base) {
   file.allow(kKeys);
   Profile profile = base.value_or(Profile());
   if (file.has("base")) {
-    profile = kBuiltIns[file.choice("base", kBuiltInNames)];
+    profile = kBuiltIns[file.choice("base", names_in(kBuiltIns))].value;
   } else if (!base && !(file.has("latency_ns") && file.has("gigabytes_per_second"))) {
     refuse("{} must give latency_ns and gigabytes_per_second, or a profile to start from, as in base = \"cxl\"",
            file.place_of());
@@ -82,7 +108,7 @@ double Profile::share_for(std::size_t threads) const {
 Profile profile_of(std::string_view device) {
   const std::string_view name = device.substr(device.find(':') + 1);
   if (name.find_first_of("./") != std::string_view::npos) return profile_in(TomlTable::read(name));
-  return kBuiltIns[choose("emulator profile", name, kBuiltInNames)];
+  return parse_name("emulator profile", name, kBuiltIns);
 }
 
 std::string to_toml(const Profile& profile) {

@@ -1,6 +1,7 @@
 // The figures that describe a device to the emulator: built in, or read from a TOML file. See docs/emulator.md.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -25,7 +26,7 @@ struct Profile {
   double overhead_bytes = 0;  ///< What a read sends besides its blocks.
   double cpu_ns = 0;          ///< What a read costs the worker.
   double batch_ns = 0;        ///< How long each submission occupies the device, beside its reads.
-  std::uint32_t cores = 1;    ///< Of the host that it was measured on.
+  std::uint32_t cores = 1;    ///< Of the host that a run stands for.
   bool share = true;          ///< Whether a run with fewer threads than `cores` gets only that share of the device.
   bool persistent = false;
   double submit_ns = 0;        ///< What each submission costs the worker, beside its reads.
@@ -36,13 +37,16 @@ struct Profile {
   /// is paid for each such batch.
   bool gathers = false;
 
+  /// How long a read that moves so many bytes occupies the link. All that emulates, fits or prices a link asks this.
+  double turn_ns(double bytes) const { return std::max(request_ns, (bytes + overhead_bytes) / gigabytes_per_second); }
+
   /// The part of the device that a run gets, in (0, 1].
   double share_for(std::size_t threads) const;
 
   bool operator==(const Profile&) const = default;
 };
 
-/// The profile of a device name: "emu:cxl", "emu:rdma", "emu:nvm", "emu:ssd" or "emu:FILE.toml".
+/// The profile of a device name: one that is built in, such as "emu:cxl", or "emu:FILE.toml".
 Profile profile_of(std::string_view device);
 
 /// The keys of a profile's file, over those of `base`.

@@ -1,6 +1,7 @@
 #include "backends/probe/measure.h"
 
 #include <algorithm>
+#include <fstream>
 #include <future>
 #include <limits>
 #include <numeric>
@@ -21,8 +22,17 @@ struct Tally {
   double end_ns = 0;
   double waited_ns = 0;
   double worked_ns = 0;
-  std::vector<double> latencies_ns;  ///< Of lone reads on a slow device.
+  double preempted_ns = 0;
+  std::vector<double> latencies_ns;  ///< Of a chase, and of lone reads on a slow device.
 };
+
+/// How long this thread has been ready to run with no core for it, or 0 where the kernel does not tell.
+double run_queue_ns() {
+  double running_ns = 0;
+  double waiting_ns = 0;
+  std::ifstream("/proc/thread-self/schedstat") >> running_ns >> waiting_ns;
+  return waiting_ns;
+}
 
 /// One thread's loop. A finished read is replaced at once, so latency follows from the rate by Little's law, and no
 /// single read has to be timed: on the fastest tiers that would take as long as the read.
@@ -56,7 +66,9 @@ class alignas(kCacheLineBytes) Driver {
     const auto depth = static_cast<double>(point_.depth);
     drive(start_ns, depth);  // until the queue has filled and the device has settled
     tally_ = {};
+    const double before_ns = run_queue_ns();
     drive(end_ns, 4 * depth);
+    tally_.preempted_ns = run_queue_ns() - before_ns;
     return tally_;
   }
 
@@ -68,7 +80,7 @@ class alignas(kCacheLineBytes) Driver {
 
   void drive(double until_ns, double least_reads) {
     tally_.start_ns = tally_.end_ns = clock_.now_ns();
-    const int rounds = point_.depth == 1 && traits_.typical_latency_ns < 10'000 ? 64 : 1;
+    const int rounds = point_.depth == 1 && !point_.has_chase && traits_.typical_latency_ns < 10'000 ? 64 : 1;
     while (tally_.end_ns < until_ns || tally_.reads < least_reads) {
       for (int round = 0; round < rounds; ++round) point_.in_bursts ? burst() : step();
       const double now_ns = clock_.now_ns();
@@ -177,6 +189,16 @@ class alignas(kCacheLineBytes) Driver {
   Tally tally_;
 };
 
+void find_percentiles(std::vector<double> latencies_ns, Measurement& result) {
+  std::ranges::sort(latencies_ns);
+  const auto at = [&](double share) {
+    return latencies_ns[static_cast<std::size_t>(share * static_cast<double>(latencies_ns.size()))];
+  };
+  result.chase_p50_ns = at(0.5);
+  result.chase_p99_ns = at(0.99);
+  result.chase_p999_ns = at(0.999);
+}
+
 void find_tail(std::vector<double> latencies_ns, Measurement& result) {
   if (latencies_ns.empty()) return;
   std::ranges::sort(latencies_ns);
@@ -191,11 +213,15 @@ void find_tail(std::vector<double> latencies_ns, Measurement& result) {
 
 Measurement measure(Device& device, std::uint64_t size, const Point& point, double seconds, std::uint64_t seed,
                     Clock& clock) {
+  constexpr std::uint64_t kSeedStep = 0x9E37'79B9'7F4A'7C15;
   if (point.payload > size)
     refuse("a payload of {} bytes is more than the {} that there are to read", point.payload, size);
   std::vector<std::unique_ptr<Driver>> drivers(point.threads);
-  for (auto& driver : drivers)
-    driver = std::make_unique<Driver>(device, size, point, seed += 0x9E3779B97F4A7C15U, clock);
+  Point load = point;
+  load.has_chase = false;
+  for (auto& driver : drivers) driver = std::make_unique<Driver>(device, size, load, seed += kSeedStep, clock);
+  const Point chase{std::max<std::uint32_t>(kCacheLineBytes, device.traits().granularity), 1, 1, 0, false, 0, true};
+  if (point.has_chase) drivers.push_back(std::make_unique<Driver>(device, size, chase, seed + kSeedStep, clock));
   std::vector<std::future<Tally>> running;
   running.reserve(drivers.size());
   // All threads keep one timetable. Rates from windows of their own would add up to more than the device gave.
@@ -205,6 +231,10 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
   }
 
   Measurement result{point};
+  if (point.has_chase) {
+    find_percentiles(running.back().get().latencies_ns, result);
+    running.pop_back();
+  }
   double reads = 0;
   double bytes = 0;
   double waited = 0;
@@ -216,6 +246,7 @@ Measurement measure(Device& device, std::uint64_t size, const Point& point, doub
     reads += tally.reads;
     bytes += tally.bytes;
     waited += tally.waited_ns / (tally.end_ns - tally.start_ns) / point.threads;
+    result.preempted += tally.preempted_ns / (tally.end_ns - tally.start_ns) / point.threads;
     first_ns = std::min(first_ns, tally.start_ns);
     last_ns = std::max(last_ns, tally.end_ns);
     result.latency_ns += tally.slot_ns;

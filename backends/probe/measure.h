@@ -17,6 +17,8 @@ struct Point {
   /// Reads are sent `depth` at a time, and the thread works until all are back. That shows what they cost it.
   bool in_bursts = false;
   double work_ns = 0;  ///< Of computing, after each read, as in a search.
+  /// One more thread makes one small read at a time, each at an address that the last gave, and times them.
+  bool has_chase = false;
 
   /// A search sends more reads once it has worked on some of those that came, not on all.
   std::size_t reaped_at_once() const { return work_ns > 0 ? (depth + 3) / 4 : depth; }
@@ -33,6 +35,12 @@ struct Measurement {
   double tail_share = 0;        ///< Of the reads, those that took half as long again as the median. Only at depth 1.
   double tail_ns = 0;           ///< How much longer than the median, on average.
   bool cpu_bound = false;       ///< The threads hardly waited, so the device may be able to do more.
+  double preempted = 0;         ///< The share of their time for which the threads waited for a core.
+  double spread = 0;            ///< Where it was measured several times: the range of `iops`, over its median.
+  // The latencies of the chase, whose reads count in none of the above.
+  double chase_p50_ns = 0;
+  double chase_p99_ns = 0;
+  double chase_p999_ns = 0;
 };
 
 /// Reads the first `size` bytes of the device's first section. A read that fails throws.

@@ -17,6 +17,8 @@ namespace tiervec::trace {
 namespace {
 
 constexpr std::string_view kHeader = "thread,query,section,offset,bytes,requested_ns,completed_ns";
+/// A reader needs none of these, and a trace may be without them.
+constexpr std::string_view kLaterColumns = ",phase,number,waited_for";
 constexpr std::size_t kChunkBytes = 256 << 10;
 
 struct Line {
@@ -28,9 +30,9 @@ struct Line {
   std::uint64_t completed_ns = 0;
 };
 
-Line parse_line(std::string_view text) {
+Line parse_line(std::string_view text, std::size_t columns) {
   const std::vector<std::string_view> cells = split(text, ',');
-  if (cells.size() != 7) refuse("it has {} cells, not 7", cells.size());
+  if (cells.size() != columns) refuse("it has {} cells, not {}", cells.size(), columns);
   const auto whole = [&](std::size_t column, std::uint64_t most) {
     const std::string_view cell = trim(cells[column]);
     std::uint64_t value = 0;
@@ -53,14 +55,17 @@ void for_each_trace_line(const Path& path, std::string_view text, const std::fun
     text.remove_prefix(std::min(text.size(), row.size() + 1));
     return row;
   };
-  if (trim(next_row()) != kHeader)
-    refuse("{} is not a trace from `tiervec search --trace`: its first line must be {}", path.string(), kHeader);
+  const std::string_view header = trim(next_row());
+  if (header != kHeader && header != fmt::format("{}{}", kHeader, kLaterColumns))
+    refuse("{} is not a trace from `tiervec search --trace`: its first line must begin with {}", path.string(),
+           kHeader);
+  const std::size_t columns = split(header, ',').size();
   bool has_reads = false;
   for (std::size_t number = 2; !text.empty(); ++number) {
     const std::string_view row = next_row();
     if (trim(row).empty()) continue;
     try {
-      visit(parse_line(row));
+      visit(parse_line(row, columns));
     } catch (const InputError& error) {
       refuse("{}, line {}: {}", path.string(), number, error.what());
     }
@@ -71,7 +76,7 @@ void for_each_trace_line(const Path& path, std::string_view text, const std::fun
 
 }  // namespace
 
-Recorder::Recorder(const Path& path) : file_(path), lines_(std::string(kHeader) + '\n') {}
+Recorder::Recorder(const Path& path) : file_(path), lines_(fmt::format("{}{}\n", kHeader, kLaterColumns)) {}
 
 void Recorder::start() {
   started_ = std::chrono::steady_clock::now();
@@ -86,8 +91,9 @@ void Recorder::add(const TracedRead& read) noexcept {
   try {
     const std::size_t thread = std::ranges::find(threads_, std::this_thread::get_id()) - threads_.begin();
     if (thread == threads_.size()) threads_.push_back(std::this_thread::get_id());
-    fmt::format_to(std::back_inserter(lines_), "{},{},{},{},{},{},{}\n", thread, read.query, read.section, read.offset,
-                   read.bytes, since(read.requested), since(read.completed));
+    fmt::format_to(std::back_inserter(lines_), "{},{},{},{},{},{},{},{},{},{}\n", thread, read.query, read.section,
+                   read.offset, read.bytes, since(read.requested), since(read.completed), read.phase, read.number,
+                   read.waited_for);
     if (lines_.size() >= kChunkBytes) write_lines();
   } catch (...) {
     failure_ = std::current_exception();

@@ -29,8 +29,9 @@ std::string shell_word(const std::string& text) {
 
 std::string command_for(const Advice& advice, const Arguments& arguments) {
   const std::string data = arguments.text("DATA");
-  std::string command = fmt::format("tiervec build {} INDEX --for {} --kind {}",
-                                    shell_word(data.starts_with('-') ? "./" + data : data), advice.device, advice.kind);
+  std::string command =
+      fmt::format("tiervec build {} INDEX --for {} --kind {}", shell_word(data.starts_with('-') ? "./" + data : data),
+                  shell_word(advice.device), advice.kind);
   if (advice.shards > 1) command += fmt::format(" --shards {}", advice.shards);
   for (const std::string name : {"--metric", "--type", "--memory"}) {
     if (arguments.has(name)) command += fmt::format(" {} {}", name, shell_word(arguments.text(name)));
@@ -52,6 +53,16 @@ Prices prices_in(const Arguments& arguments) {
   return prices;
 }
 
+std::map<std::string, std::uint64_t> capacities_in(const Arguments& arguments) {
+  std::map<std::string, std::uint64_t> capacities;
+  for (const auto& [tier, text] : arguments.pairs("--capacity")) {
+    choose("tier", tier, advice::tier_names());
+    if (tier == "dram") refuse("--memory gives the capacity of DRAM");
+    capacities[tier] = parse_bytes("--capacity", text);
+  }
+  return capacities;
+}
+
 std::optional<double> cost_of(const Advice& advice, const Prices& prices) {
   if (!prices.contains(advice.tier)) return std::nullopt;
   return (static_cast<double>(advice.tier_bytes) * prices.at(advice.tier) +
@@ -66,10 +77,12 @@ Json json_of(const Advice& advice, const Arguments& arguments, const Prices& pri
   return {{"tier", advice.tier},
           {"device", advice.device},
           {"emulated", advice.device.starts_with("emu:")},
+          {"simulated", true},
           {"kind", advice.kind},
           {"layout", advice.layout},
           {"neighbour_codes", advice.has_neighbour_codes},
           {"best", advice.is_best},
+          {"relative_rate", advice.relative_rate},
           {"extrapolated", advice.is_extrapolated},
           {"tier_bytes", advice.tier_bytes},
           {"dram_bytes", advice.dram_bytes},
@@ -87,7 +100,17 @@ double rounded(double value, double (*outward)(double)) {
   return outward(value / unit) * unit;
 }
 
-void print_table(std::span<const Advice> best, const Arguments& arguments, const Prices& prices) {
+/// How far each tier's best design is ahead of the other kind.
+void print_leads(std::span<const Advice> all) {
+  for (const Advice& other : all) {
+    if (other.is_best) continue;
+    fmt::print("on {}, a {} index would have {:.2f} of that rate\n", other.tier, other.kind, other.relative_rate);
+  }
+}
+
+void print_table(std::span<const Advice> all, const Arguments& arguments, const Prices& prices) {
+  std::vector<Advice> best;
+  std::ranges::copy_if(all, std::back_inserter(best), &Advice::is_best);
   constexpr std::string_view kRow = "{:<16} {:<17} {:>10} {:>10} {:>12} {:>19} {:>13} {:>10}{}\n";
   fmt::print(kRow, "tier", "best design", "size", "DRAM", "reads", "queries/s", "latency us", "bound by",
              prices.empty() ? "" : "       cost");
@@ -104,9 +127,11 @@ void print_table(std::span<const Advice> best, const Arguments& arguments, const
                show(advice.queries_per_second), show(advice.latency_us), advice.bound,
                cost ? fmt::format(" {:>10.2f}", *cost) : "");
   }
+  fmt::print("Rates and latencies are simulated.\n");
   if (best[0].is_extrapolated) fmt::print("* extrapolated from samples, as are the sizes\n");
   if (std::ranges::any_of(best, &Advice::has_neighbour_codes))
     fmt::print("+ with the neighbours' codes on the tier, since DRAM has no room for good ones\n");
+  print_leads(all);
   fmt::print("\n");
   for (const Advice& advice : best) fmt::print("{:<5} {}\n", advice.tier, command_for(advice, arguments));
 }
@@ -130,16 +155,17 @@ void run_plan(const Arguments& arguments) {
                             arguments.settings(),
                             arguments.seed(),
                             arguments.threads(),
-                            progress_bar()};
+                            progress_bar(),
+                            capacities_in(arguments)};
   if (question.recall <= 0 || question.recall > 1)
     refuse("--recall must be above 0 and at most 1, not {}", question.recall);
   if (arguments.has("--memory")) question.options["memory"] = arguments.text("--memory");
-  std::vector<Advice> all = advice::advise(question);
+  std::vector<Advice> all;
+  run_until_signal(question.progress, [&] { all = advice::advise(question); });
   if (arguments.json()) {
     for (const Advice& advice : all) print_json(json_of(advice, arguments, prices));
     return;
   }
-  std::erase_if(all, [](const Advice& advice) { return !advice.is_best; });
   fmt::print("{} vectors, at recall {} of the best 10, on {} cores like these\n\n", question.vectors, question.recall,
              question.cores);
   print_table(all, arguments, prices);
@@ -155,6 +181,7 @@ Command plan_command() {
            {"--memory", "SIZE", "DRAM that the open index may keep, as 25% (the default) or 4G"},
            {"--vectors", "N", "How many you will index, as 1e9 (default: those in DATA)"},
            {"--cores", "N", "Of the machine that will search (default: the threads here)"},
+           {"--capacity", "TIER=SIZE", "The room on cxl, nvm, rdma or ssd, as 512G; may be repeated"},
            {"--price", "TIER=P", "The price of a GB of dram, cxl, nvm, rdma or ssd; may be repeated"},
            metric_parameter(),
            type_parameter(),

@@ -44,20 +44,25 @@ void require_extension(const Arguments& arguments, std::string_view extension) {
 void print_header(const std::string& name, const probe::Target& target) {
   fmt::print("{}{}\n", name, target.device->traits().emulated ? " (emulated)" : "");
   if (target.share < 1) {
-    fmt::print("These threads get {:.1f}% of the device, as on its host of {} cores; 'whole' scales that back up.\n",
+    fmt::print("These threads get {:.1f}% of the device, as on a host of {} cores; 'whole' scales that back up.\n",
                100 * target.share, target.emulated->cores);
   }
-  fmt::print("{:<8} {:>8} {:>6} {:>8} {:>6} {:>12} {:>9} {:>11}{}\n", "sweep", "payload", "depth", "threads", "128 B",
-             "reads/s", "GB/s", "latency µs", target.share < 1 ? "  whole GB/s" : "");
+  fmt::print("{:<8} {:>8} {:>6} {:>8} {:>6} {:>12} {:>9} {:>11} {:>7}{}\n", "sweep", "payload", "depth", "threads",
+             "128 B", "reads/s", "GB/s", "latency µs", "spread", target.share < 1 ? "  whole GB/s" : "");
 }
 
 void print_row(std::string_view sweep, const probe::Measurement& row, double share) {
   const probe::Point& point = row.point;
-  fmt::print("{:<8} {:>8} {:>6} {:>8} {:>5}% {:>12.0f} {:>9.3f} {:>11.3f}", sweep, point.payload, point.depth,
-             point.threads, point.small_percent, row.iops, row.bytes_per_second / 1e9, row.latency_ns / 1e3);
+  fmt::print("{:<8} {:>8} {:>6} {:>8} {:>5}% {:>12.0f} {:>9.3f} {:>11.3f} {:>6.0f}%", sweep, point.payload, point.depth,
+             point.threads, point.small_percent, row.iops, row.bytes_per_second / 1e9, row.latency_ns / 1e3,
+             100 * row.spread);
   if (share < 1) fmt::print(" {:>11.3f}", row.bytes_per_second / share / 1e9);
   if (point.in_bursts) fmt::print("  {:.2f} µs of CPU a read", row.cpu_ns / 1e3);
   if (point.work_ns > 0) fmt::print("  with {:.2f} µs of work a read", point.work_ns / 1e3);
+  if (point.has_chase) {
+    fmt::print("  a chase beside it: p50 {:.3f}, p99 {:.3f}, p99.9 {:.3f} µs", row.chase_p50_ns / 1e3,
+               row.chase_p99_ns / 1e3, row.chase_p999_ns / 1e3);
+  }
   fmt::print("{}\n", row.cpu_bound ? "  limited by the probe's CPU" : "");
 }
 
@@ -88,6 +93,19 @@ void characterise(const Arguments& arguments) {
       print_row(steps[i].sweep, rows[i], target.share);
     }
   }
+  constexpr double kQuietNoise = 0.1;
+  // A point that is shorter than a few of the kernel's time slices says nothing of how busy the host is.
+  constexpr double kLeastJudgedSeconds = 0.01;
+  const double noise = plan.seconds >= kLeastJudgedSeconds ? probe::noise_of(rows) : 0;
+  if (arguments.has("--save") && noise > plan.most_noise) {
+    fail(
+        "no profile is saved: these figures may be off by {:.0f}%, since the host is busy or the device is unsteady; "
+        "probe again when it is quiet, or raise most_noise from {}",
+        100 * noise, plan.most_noise);
+  }
+  if (noise > kQuietNoise)
+    note(fmt::format("these figures may be off by {:.0f}%, since the host is busy or the device is unsteady",
+                     100 * noise));
   if (!arguments.has("--save")) return;
   write_text(arguments.text("--save"), to_toml(probe::fit_profile(target, steps, rows)));
   note(fmt::format("the profile is saved; use it as --on emu:{}", arguments.text("--save")));

@@ -32,6 +32,23 @@ std::optional<Neighbours> truth_for(const Arguments& arguments, const VectorView
   return exact_search(StoredIndex(arguments.text("INDEX")), queries, options, ThreadPool(arguments.threads()));
 }
 
+/// The truth of a larger set, or of another, would show only as a low recall. Each query's nearest is looked for.
+void check_truth(const Index& index, const Neighbours& truth, const std::string& file) {
+  constexpr std::size_t kMostChecked = 1000;
+  if (file.empty() || communicator().size() > 1) return;
+  const std::size_t checked = std::min(truth.queries(), kMostChecked);
+  std::size_t absent = 0;
+  for (std::size_t query = 0; query < checked; ++query) {
+    const std::span<const VectorId> ids = truth.ids_of(query);
+    absent += !ids.empty() && ids[0] != kNoId && !index.contains(ids[0]) ? 1 : 0;
+  }
+  if (absent == 0) return;
+  note(fmt::format(
+      "for {} of {} queries, {} has a nearest vector that is not in the index, so recall will be low; it may be "
+      "the truth of a larger set, and `tiervec truth` makes that of this one",
+      absent, checked, file));
+}
+
 /// The efforts that are named, or the least for each recall that is.
 std::vector<std::size_t> efforts_for(const Arguments& arguments, const Index& index, const VectorView& queries,
                                      const std::optional<Neighbours>& truth, const SearchOptions& options) {
@@ -63,9 +80,13 @@ void run_search(const Arguments& arguments) {
     refuse("--attributes needs --out - or --out FILE.csv");
   arguments.exclude("--filter", "--filters");
   arguments.exclude("--rate", "--filters");
+  arguments.exclude("--rate", "--breakdown");
   SearchOptions options = search_options(arguments, 10);
   options.filter = arguments.text("--filter");
   if (arguments.has("--filter") && options.filter.empty()) refuse("the filter '' ends where a label should be");
+  options.breakdown = arguments.has("--breakdown");
+  if (options.breakdown && communicator().size() > 1)
+    refuse("--breakdown times one process, so it cannot be used under MPI");
   options.attributes = arguments.names("--attributes");
   if (arguments.has("--filters")) {
     const std::string lines = read_text(arguments.text("--filters"), kAnySize);
@@ -103,13 +124,17 @@ void run_search(const Arguments& arguments) {
   const std::optional<Neighbours> truth = truth_for(arguments, queries, options);
   const Index index(arguments.text("INDEX"), open);
   await_followers();
+  if (truth) check_truth(index, *truth, arguments.text("--truth"));
+  if (arguments.threads() > available_cores())
+    note(fmt::format("{} threads share {} cores here; `tiervec simulate` says what more cores would do",
+                     arguments.threads(), available_cores()));
 
   const auto save = [&](const Results& results) {
     if (prints) return print_answers(results, file, arguments.json());
     if (arguments.has("--out"))
       write_neighbours(arguments.text("--out"), results, {results.string_ids, results.attributes});
   };
-  MeasurementTable table(arguments.json(), options.radius.has_value(), prints ? stderr : stdout);
+  MeasurementTable table(arguments.json(), options.radius.has_value(), open, prints ? stderr : stdout);
   Measurement last;
   // A trace is of one pass over the queries. Where a measurement has several, one more is made for it.
   const bool is_one_pass = least_seconds <= 0 && !arguments.has("--rate");
@@ -162,6 +187,7 @@ Command search_command() {
            {"--truth", "FILE", "The true neighbours, for measuring recall"},
            {"--out", "FILE", "Write the last effort's answers, as .bin, .npz or .csv; - prints them"},
            {"--trace", "FILE", "Record the last effort's reads as CSV, for `tiervec probe --replay`"},
+           {"--breakdown", "", "Say where a query's time goes, and what it reads from each section"},
            {"--in-flight", "N", "Queries that each thread interleaves; 1 is synchronous"},
            {"--pin", "NODE", "Keep the workers on the CPUs of this NUMA node, or of the nearest that has some"},
            {"--overwrite", "", "Write over a persistent device that holds something else"},

@@ -2,15 +2,13 @@
 
 #include <array>
 #include <cmath>
-#include <random>
+#include <numbers>
 
-#include "core/eval/truth.h"
 #include "core/math/sample.h"
 #include "core/math/vectors.h"
-#include "core/os/temporary_directory.h"
-#include "experiments/at_recall.h"
+#include "experiments/advice/samples.h"
 #include "experiments/limits.h"
-#include "experiments/statistics.h"
+#include "experiments/simulation/simulator.h"
 #include "index/config/memory_budget.h"
 #include "index/planner/design_planner.h"
 #include "index/segment/codes.h"
@@ -26,128 +24,157 @@ struct Tier {
 
 constexpr std::array<Tier, 5> kTiers = {
     {{"dram", "dram"}, {"cxl", "emu:cxl"}, {"nvm", "emu:nvm"}, {"rdma", "emu:rdma"}, {"ssd", "ssd"}}};
-constexpr std::size_t kMostSampled = 100'000;
 /// For the planner's trial, which only scans them.
 constexpr std::size_t kTried = 1'000'000;
-constexpr std::size_t kMostQueries = 1000;
 constexpr std::size_t kLeastVectors = 100;
-constexpr std::size_t kNeighbours = 10;
-constexpr std::size_t kRounds = 3;
-/// How far a time or a real device's limit may be from a brief measurement of it on a host that does other work.
-constexpr double kTimingError = 1.25;
+/// How far a brief timing on a host that does other work may be off.
+constexpr double kTimingError = 1.12;
+/// How much slower each step of a search may be, once the index has outgrown the CPU's caches.
+constexpr double kMostCacheSlowdown = 1.3;
 
 std::size_t shards_for(const Question& question) { return divide_up(question.vectors, kMaxVectors / 2); }
 
-/// Nested random samples, with other rows as their queries.
-class Samples {
- public:
-  explicit Samples(const Question& question) : all_(question.data) {
-    const std::size_t queries = std::min(all_.count / 10, kMostQueries);
-    std::vector<std::uint32_t> rows =
-        sample_rows(all_.count, std::min<std::uint64_t>(kMostSampled, question.vectors) + queries, question.seed);
-    std::ranges::shuffle(rows, std::mt19937_64(question.seed));
-    for (const std::uint32_t row : rows)
-      bytes_.insert(bytes_.end(), row_of(all_, row), row_of(all_, row) + row_bytes(all_));
-    all_ = {bytes_.data(), rows.size(), all_.dimension, all_.type};
-    const std::size_t most = rows.size() - queries;
-    // With all the data in hand, there is nothing to extrapolate.
-    counts_ = question.vectors <= rows.size() ? std::vector{most} : std::vector{most / 9, most / 3, most};
-    for (const std::size_t count : counts_) {
-      truths_.push_back(exact_neighbours(slice(all_, 0, count), this->queries(), question.metric, kNeighbours,
-                                         ThreadPool(question.threads)));
-    }
-  }
+/// That of the disk that holds the cache folder: a line through its times for a short read and a long one.
+Profile profile_of_disk(double seconds) {
+  constexpr double kShortBytes = 4096;
+  constexpr double kLongBytes = 65'536;
+  const Limits limits = limits_of("ssd", 1, seconds).value();
+  const double short_ns = 1e9 / limits.reads_per_second;
+  const double long_ns = std::max(1e9 * kLongBytes / limits.bytes_per_second, 1.01 * short_ns);
+  Profile profile = profile_for("ssd").value();
+  profile.gigabytes_per_second = (kLongBytes - kShortBytes) / (long_ns - short_ns);
+  profile.overhead_bytes = std::max(0.0, short_ns * profile.gigabytes_per_second - kShortBytes);
+  profile.share = false;
+  return profile;
+}
 
-  std::size_t size() const { return counts_.size(); }
-  VectorView vectors(std::size_t i) const { return slice(all_, 0, counts_[i]); }
-  VectorView queries() const { return slice(all_, counts_.back(), all_.count); }
-  const Neighbours& truth(std::size_t i) const { return truths_[i]; }
-
-  Range extrapolated(std::span<const double> values, double count) const {
-    return predict(std::vector<double>(counts_.begin(), counts_.end()), values, count);
-  }
-
- private:
-  VectorView all_;
-  std::vector<std::byte> bytes_;
-  std::vector<std::size_t> counts_;
-  std::vector<Neighbours> truths_;
+/// What a query on a sample costs.
+struct Cost {
+  double reads = 0;
+  double seconds = 0;  ///< Of the whole machine.
+  double latency_us = 0;
+  std::string bound;
 };
 
-/// One kind of index for one medium, built on each sample with the DRAM for each vector that the whole would have.
+/// One kind of index for one device or chain. A sample gets the DRAM for each vector that the whole would have.
 class Candidate {
  public:
-  Candidate(const Question& question, const Samples& samples, const DataTrial& trial, const std::string& kind,
+  Candidate(const Question& question, Samples& samples, const DataTrial& trial, const std::string& kind,
             const std::string& device)
-      : question_(question), samples_(samples), folder_(cache_directory()) {
-    BuildOptions options{{device, "", question.options, question.threads, question.progress}, question.metric};
-    options.options["kind"] = kind;
-    options.options["seed"] = std::to_string(question.seed);
-    options.options["shards"] = std::to_string(shards());
+      : question_(question),
+        samples_(samples),
+        options_{{device, "", question.options, question.threads, question.progress}, question.metric},
+        settings_(IndexKind::kGraph) {
+    options_.options["kind"] = kind;
+    options_.options["seed"] = std::to_string(question.seed);
+    options_.options["shards"] = std::to_string(shards_for(question));
     const VectorView whole{nullptr, question.vectors, question.data.dimension, question.data.type};
-    const Settings settings = DesignPlanner(options, {whole, question.metric})
-                                  .choose([&](std::uint64_t /*count*/) { return trial; })
-                                  .settings;
-    layout_ = settings.layout_name();
-    has_neighbour_codes_ = settings.kind == IndexKind::kGraph && settings.graph.has_neighbour_codes();
-    whole_ = forecast(whole, question.metric, settings);
-    const std::uint64_t budget = MemoryBudget(settings.memory, whole.count * row_bytes(whole)).grant(0, 0);
-    if (settings.memory.is_given()) budget_ = budget;
-    options.options = settings.all();  // a sample, with its own budget, would be given other defaults
-    options.options["shards"] = "1";
-    options.options["recall_curve"] = "false";
-    options.options["tier_cache"] = "0";
-    for (std::size_t i = 0; i < samples.size(); ++i) {
-      const VectorView vectors = samples.vectors(i);
-      const double share = static_cast<double>(vectors.count) / static_cast<double>(question.vectors);
-      const BuildOptions own = scaled(options, settings, std::max(budget, whole_.dram_bytes), vectors);
-      build(vectors, path_of(i), own);
-      const Forecast planned = forecast_for(own, vectors);
-      const Info built = info(path_of(i));
-      const auto expected = static_cast<double>(planned.tier_bytes);
-      // A plan has room for the largest codebook. Lists are seldom full, and pages never quite.
-      unused_dram_bytes_ = planned.dram_bytes - std::min(planned.dram_bytes, built.dram_bytes);
-      fill_ = built.amplification * static_cast<double>(vectors.count * row_bytes(vectors)) / expected;
-      longer_records_ = std::max(1.0, share * static_cast<double>(whole_.tier_bytes) / expected);
-    }
+    settings_ = DesignPlanner(options_, {whole, question.metric})
+                    .choose([&](std::uint64_t /*count*/) { return trial; })
+                    .settings;
+    whole_ = forecast(whole, question.metric, settings_);
+    budget_ = MemoryBudget(settings_.memory, whole.count * row_bytes(whole)).grant(0, 0);
+    options_.options = settings_.all();  // a sample, with its own budget, would be given other defaults
+    options_.options["shards"] = "1";
+    options_.options["recall_curve"] = "false";
+    options_.options["tier_cache"] = "0";
   }
 
-  Advice on(const Tier& tier, const std::string& kind) const {
-    const auto tier_bytes = static_cast<std::uint64_t>(fill_ * static_cast<double>(whole_.tier_bytes));
-    const std::uint64_t dram_bytes = whole_.dram_bytes - std::min(whole_.dram_bytes, unused_dram_bytes_);
-    if (const std::uint64_t all = tier_bytes + dram_bytes; tier.name == "dram" && all > budget_)
-      fail("all of it would take {}, which is more than --memory", format_bytes(all));
-    const auto [reads, bytes, core_us, latency_us] = measure_on(tier.device);
+  /// How many times the effort on the largest sample a shard of the whole needs.
+  Range growth() const {
+    std::vector<double> efforts;
+    for (std::size_t i = 0; i < samples_.size(); ++i) efforts.push_back(samples_.effort_for_recall(i, index_of(i)));
+    return samples_.growth(efforts, static_cast<double>(question_.vectors) / shards());
+  }
+
+  /// It refuses the tier `dram` for an index that would not fit the budget there.
+  void check_room(const Tier& tier) const {
+    const std::uint64_t least = question_.vectors * row_bytes(question_.data);
+    if (tier.name == "dram" && settings_.memory.is_given() && least > budget_)
+      fail("all of it would take {}, which is more than --memory", format_bytes(whole_.tier_bytes + whole_.dram_bytes));
+  }
+
+  Advice on(const Tier& tier, const Range& growth) const {
     Advice advice{std::string(tier.name),
-                  tier.device,
-                  kind,
-                  layout_,
-                  has_neighbour_codes_,
-                  shards(),
-                  samples_.size() > 1,
-                  false,
-                  tier_bytes,
-                  dram_bytes,
-                  reads,
-                  {},
-                  latency_us,
-                  "compute"};
-    const auto cores = static_cast<double>(question_.cores);
-    Range& rate = advice.queries_per_second;
-    rate = {cores * 1e6 / core_us.high, cores * 1e6 / core_us.low};
-    const std::optional<Limits> limits = limits_of(tier.device, question_.cores, 4 * seconds());
-    if (!limits) return advice;
-    const auto cap = [&](const char* bound, Range most) {
-      if (tier.name == "ssd" && advice.is_extrapolated) most = most.widened(kTimingError);
-      if (most.middle() < rate.middle()) advice.bound = bound;
-      rate = {std::min(rate.low, most.low), std::min(rate.high, most.high)};
-    };
-    cap("IOPS", {limits->iops_bound(reads.high), limits->iops_bound(reads.low)});
-    cap("bandwidth", {limits->bandwidth_bound(reads.high, bytes.high), limits->bandwidth_bound(reads.low, bytes.low)});
+                  options_.for_device,
+                  settings_.all().at("kind"),
+                  std::string(settings_.layout_name()),
+                  settings_.kind == IndexKind::kGraph && settings_.graph.has_neighbour_codes(),
+                  shards_for(question_),
+                  samples_.size() > 1};
+    add_sizes(advice);
+    if (const std::uint64_t all = advice.tier_bytes + advice.dram_bytes;
+        tier.name == "dram" && settings_.memory.is_given() && all > budget_)
+      fail("all of it would take {}, which is more than --memory", format_bytes(all));
+    add_costs(growth, advice);
     return advice;
   }
 
  private:
+  double shards() const { return static_cast<double>(shards_for(question_)); }
+  BuildOptions options_for(std::size_t sample) const {
+    return scaled(options_, settings_, std::max(budget_, whole_.dram_bytes), samples_.vectors(sample));
+  }
+  const Path& index_of(std::size_t sample) const { return samples_.index(sample, options_for(sample)); }
+
+  /// A plan has room for the largest codebook. Lists are seldom full, and pages never quite.
+  void add_sizes(Advice& advice) const {
+    const VectorView vectors = samples_.vectors(samples_.largest());
+    const Forecast planned = forecast_for(options_for(samples_.largest()), vectors);
+    const Info built = info(index_of(samples_.largest()));
+    const std::uint64_t unused = planned.dram_bytes - std::min(planned.dram_bytes, built.dram_bytes);
+    const double fill = built.amplification * static_cast<double>(vectors.count * row_bytes(vectors)) /
+                        static_cast<double>(planned.tier_bytes);
+    advice.tier_bytes = static_cast<std::uint64_t>(fill * static_cast<double>(whole_.tier_bytes));
+    advice.dram_bytes = whole_.dram_bytes - std::min(whole_.dram_bytes, unused);
+  }
+
+  /// Costs rise about in a line with the effort, so the sample is searched at its own effort and at twice that, and
+  /// never at the whole's.
+  void add_costs(const Range& growth, Advice& advice) const {
+    const double effort = samples_.effort_for_recall(samples_.largest(), index_of(samples_.largest()));
+    const auto lower = static_cast<std::size_t>(std::ceil(effort));
+    const Cost own = cost_at(lower);
+    const Cost doubled = advice.is_extrapolated ? cost_at(2 * lower) : own;
+    const double doubt = doubt_at(static_cast<double>(samples_.vectors(samples_.largest()).count),
+                                  static_cast<double>(question_.vectors) / shards());
+    const auto of_whole = [&](double Cost::*figure) {
+      const double rise = std::max(doubled.*figure - own.*figure, 0.0);
+      const auto at = [&](double factor) {
+        return shards() * (own.*figure + rise * (factor * effort / static_cast<double>(lower) - 1));
+      };
+      // A sample may be too small to have more to read, and then shows no rise.
+      return Range{at(growth.low), std::max(at(growth.high), doubt * at(growth.low))};
+    };
+    const auto timed = [&](Range time) {
+      if (!advice.is_extrapolated) return time;
+      time.high *= kMostCacheSlowdown;
+      return time.widened(kTimingError);
+    };
+    const Range seconds = timed(of_whole(&Cost::seconds));
+    advice.reads_per_query = of_whole(&Cost::reads);
+    advice.queries_per_second = {1 / seconds.high, 1 / seconds.low};
+    advice.latency_us = timed(of_whole(&Cost::latency_us));
+    advice.bound = growth.middle() > std::numbers::sqrt2 ? doubled.bound : own.bound;
+  }
+
+  Cost cost_at(std::size_t effort) const {
+    constexpr double kSecondsForQuery = 5e-4;
+    const VectorView queries = samples_.queries();
+    const double seconds = kSecondsForQuery * static_cast<double>(queries.count);
+    ThreadPool(1, question_.progress).report("simulating", 0, 1);
+    simulation::Recording recording =
+        simulation::record(index_of(samples_.largest()), queries, {kPlannedNeighbours, effort},
+                           {options_.for_device, question_.threads}, seconds);
+    for (std::optional<Profile>& profile : recording.devices) {
+      if (profile && profile->kind == Profile::Kind::kBlock) profile = profile_of_disk(4 * seconds);
+    }
+    const simulation::Outcome loaded = simulation::simulate(recording, {question_.cores});
+    recording.in_flight = 1;
+    return {static_cast<double>(recording.results.statistics.reads) / static_cast<double>(queries.count),
+            1 / loaded.queries_per_second, simulation::simulate(recording, {1}).mean_latency_us, loaded.bound};
+  }
+
   /// A graph's codes, levels and cache follow from its DRAM for each vector, beside a codebook. So the sample gets the
   /// same, and makes the same trials of codes. If that does not work, or for clusters, the whole's choices are set.
   BuildOptions scaled(BuildOptions options, const Settings& settings, std::uint64_t budget,
@@ -174,95 +201,37 @@ class Candidate {
     return forecast(vectors, question_.metric, DesignPlanner(options, {vectors, question_.metric}).smallest());
   }
 
-  std::size_t shards() const { return shards_for(question_); }
-  Path path_of(std::size_t sample) const { return folder_.path() / std::to_string(sample); }
-  double seconds() const { return 0.25 * static_cast<double>(samples_.queries().count) / kMostQueries; }
-
-  /// What a query on the whole costs.
-  struct Cost {
-    Range reads;
-    Range bytes;
-    Range core_us;
-    Range latency_us;
-  };
-
-  Cost measure_on(const std::string& device) const {
-    std::vector<double> reads;
-    std::vector<double> bytes;
-    std::vector<double> efforts;
-    std::vector<double> latencies_us;
-    const std::size_t threads = ThreadPool(question_.threads).threads();
-    for (std::size_t i = 0; i < samples_.size(); ++i) {
-      const Index index(path_of(i), {device, threads});
-      const EffortMix mix =
-          effort_for_recall(index, samples_.queries(), samples_.truth(i), {kNeighbours}, question_.recall);
-      const Measurement alone = measure_mix(Index(path_of(i), {device, threads, 1}), samples_.queries(),
-                                            samples_.truth(i), {kNeighbours}, mix, seconds());
-      reads.push_back(alone.reads_per_query);
-      bytes.push_back(alone.bytes_per_query);
-      efforts.push_back(static_cast<double>(mix.effort) - mix.back);
-      latencies_us.push_back(alone.mean_latency_us);
-    }
-    const auto parts = static_cast<double>(shards());
-    const auto of_shard = [&](std::span<const double> values) {
-      return samples_.extrapolated(values, static_cast<double>(question_.vectors) / parts);
-    };
-    Range whole_bytes = of_shard(bytes);
-    whole_bytes.high *= longer_records_;
-    // Each step of a search also takes longer as the index outgrows the caches, which the samples hardly show.
-    const auto timed = [&](Range time) {
-      if (samples_.size() == 1) return time.times(parts);
-      time.high *= doubt_at(static_cast<double>(samples_.vectors(samples_.size() - 1).count),
-                            static_cast<double>(question_.vectors) / parts);
-      return time.times(parts).widened(kTimingError);
-    };
-    return {of_shard(reads).times(parts), whole_bytes.times(parts),
-            timed(core_us_at(of_shard(efforts), device, threads)), timed(of_shard(latencies_us))};
-  }
-
-  /// A core's time for a query with the efforts that the whole needs. A sample fits in the CPU's cache and the whole
-  /// may not. So the low end is of one batch on the largest, and the high end of short turns on several copies of it.
-  Range core_us_at(const Range& efforts, const std::string& device, std::size_t threads) const {
-    constexpr std::uint64_t kBeyondCaches = 256 << 20;
-    // A longer turn would bring its copy's codes into the cache. Only a disk needs more queries to be kept busy.
-    const std::size_t each_turn = threads * (medium_of(device) == Medium::kBlock ? 128 : 16);
-    const std::size_t last = samples_.size() - 1;
-    const std::size_t count = std::min({question_.vectors / samples_.vectors(last).count,
-                                        divide_up(kBeyondCaches, info(path_of(last)).index_bytes), std::size_t{16}});
-    std::vector<Index> copies;
-    while (copies.size() < count) copies.emplace_back(path_of(last), OpenOptions{device, threads});
-    const VectorView queries = samples_.queries();
-    const auto core_us = [&](double effort) {
-      std::vector<double> turns;
-      double spent = 0;
-      for (std::size_t turn = 0; turn < kRounds * count || spent < 4 * seconds(); ++turn) {
-        const std::size_t first = turn % divide_up(queries.count, each_turn) * each_turn;
-        const VectorView some = slice(queries, first, std::min(first + each_turn, queries.count));
-        const SearchOptions options{kNeighbours, static_cast<std::size_t>(std::lround(effort))};
-        const double taken = copies[turn % count].search(some, options).statistics.seconds;
-        turns.push_back(1e6 * taken * static_cast<double>(threads) / static_cast<double>(some.count));
-        spent += taken;
-      }
-      return median_of(turns);
-    };
-    const SearchOptions least{kNeighbours, static_cast<std::size_t>(std::lround(efforts.low))};
-    const double low =
-        1e6 * static_cast<double>(threads) / measure(copies[0], queries, nullptr, least, seconds()).queries_per_second;
-    const double high = samples_.size() > 1 ? core_us(efforts.high) : low;
-    return {std::min(low, high), std::max(low, high)};
-  }
-
   const Question& question_;
-  const Samples& samples_;
-  TemporaryDirectory folder_;
-  std::string layout_;
-  bool has_neighbour_codes_ = false;
+  Samples& samples_;
+  BuildOptions options_;
+  Settings settings_;
   Forecast whole_;
-  std::uint64_t budget_ = UINT64_MAX;  ///< The user's.
-  std::uint64_t unused_dram_bytes_ = 0;
-  double fill_ = 1;
-  double longer_records_ = 1;  ///< In the whole than in a sample, since its node numbers have more bits.
+  std::uint64_t budget_ = 0;
 };
+
+/// The tier alone, within its capacity. Where no design fits that, a disk takes the rest.
+Candidate candidate_for(const Tier& tier, const std::string& kind, const Question& question, Samples& samples,
+                        const DataTrial& trial) {
+  const auto capacity = question.capacities.find(std::string(tier.name));
+  if (capacity == question.capacities.end()) return {question, samples, trial, kind, tier.device};
+  // As a share, so that a sample gets as much for each vector.
+  const double percent =
+      100 * static_cast<double>(capacity->second) / static_cast<double>(question.vectors * row_bytes(question.data));
+  const std::string sized = fmt::format("{}@{:.6f}%", tier.device, percent);
+  try {
+    return {question, samples, trial, kind, sized};
+  } catch (const InputError&) {
+    if (tier.name == "ssd") throw;
+    return {question, samples, trial, kind, sized + ",ssd"};
+  }
+}
+
+void rank(std::span<Advice> designs) {
+  const auto rate = [](const Advice& one) { return one.queries_per_second.middle(); };
+  Advice& best = *std::ranges::max_element(designs, {}, rate);
+  best.is_best = true;
+  for (Advice& design : designs) design.relative_rate = rate(design) / rate(best);
+}
 
 }  // namespace
 
@@ -279,29 +248,29 @@ std::vector<Advice> advise(const Question& question) {
   }
   const VectorView tried = thinned_to(kTried, question.data);
   validate(tried, question.metric, "data");
-  const Samples samples(question);
+  simulation::validate({question.cores});
+  Samples samples(question);
   const DataTrial trial({tried, question.metric}, divide_up(question.vectors, shards_for(question)), {}, question.seed,
                         ThreadPool(question.threads, question.progress));
   std::vector<std::string> kinds = {"graph", "cluster"};
   if (question.options.contains("kind")) kinds = {question.options.at("kind")};
-  std::map<std::pair<std::string, DeviceClass>, Candidate> candidates;
+  // All designs of a kind take the growth of the first, so that its error cannot change their order.
+  std::map<std::string, Range> growths;
   std::vector<Advice> all;
   for (const Tier& tier : kTiers) {
     const std::size_t first = all.size();
     for (const std::string& kind : kinds) {
-      const std::pair key(kind, class_of(tier.device));
-      const Candidate& candidate =
-          candidates.try_emplace(key, question, samples, trial, kind, tier.device).first->second;
+      const Candidate candidate = candidate_for(tier, kind, question, samples, trial);
       try {
-        all.push_back(candidate.on(tier, kind));
+        candidate.check_room(tier);
+        note(fmt::format("trying a {} index on {}", kind, tier.device));
+        if (!growths.contains(kind)) growths[kind] = candidate.growth();
+        all.push_back(candidate.on(tier, growths.at(kind)));
       } catch (const Error& error) {
         note(fmt::format("a {} index on {} is left out: {}", kind, tier.device, error.what()));
       }
     }
-    const auto designs = std::span(all).subspan(first);
-    if (designs.empty()) continue;
-    std::ranges::max_element(designs, {}, [](const Advice& one) { return one.queries_per_second.middle(); })->is_best =
-        true;
+    if (all.size() > first) rank(std::span(all).subspan(first));
   }
   if (all.empty()) fail("no design reaches recall {}", question.recall);
   return all;

@@ -1,4 +1,5 @@
-// Says what each tier would do for a user's vectors, from indexes of samples of them.
+// Says what each tier would do for a user's vectors, from indexes of samples of them. The planner
+// chooses each design for the full size, and the simulator plays its queries on the tier.
 #pragma once
 
 #include "experiments/advice/growth.h"
@@ -16,11 +17,12 @@ struct Question {
   std::size_t seed = 0;
   std::size_t threads = 0;
   Progress progress;
+  std::map<std::string, std::uint64_t> capacities;  ///< In bytes, by the tier. One that is not named has no limit.
 };
 
 struct Advice {
   std::string tier;
-  std::string device;
+  std::string device;  ///< A chain, where the tier has no room for all of the index.
   std::string kind;
   std::string layout;
   bool has_neighbour_codes = false;
@@ -32,7 +34,9 @@ struct Advice {
   Range reads_per_query;
   Range queries_per_second;
   Range latency_us;   ///< The mean, of one query at a time.
-  std::string bound;  ///< "compute", "IOPS" or "bandwidth".
+  std::string bound;  ///< As simulation::Outcome::bound.
+  /// Its rate over that of the best design for its tier. What the designs share cancels, so it is surer than the rates.
+  double relative_rate = 1;
 };
 
 /// The names that Advice::tier takes.

@@ -19,11 +19,7 @@ struct Turn {
 
 double misfit_of(const Profile& profile, std::span<const Turn> turns) {
   double sum = 0;
-  for (const Turn& turn : turns) {
-    const double ns =
-        std::max(profile.request_ns, (turn.bytes + profile.overhead_bytes) / profile.gigabytes_per_second);
-    sum += turn.weight * std::abs(std::log(ns / turn.ns));
-  }
+  for (const Turn& turn : turns) sum += turn.weight * std::abs(std::log(profile.turn_ns(turn.bytes) / turn.ns));
   return sum;
 }
 

@@ -42,14 +42,15 @@ std::vector<Step> chosen_steps(const Plan& plan) {
 }  // namespace
 
 void Plan::set(std::string_view key, std::string_view value) {
-  constexpr std::array<std::string_view, 6> kKeys = {"payloads",       "depths",  "threads",
-                                                     "small_percents", "seconds", "size"};
+  constexpr std::array<std::string_view, 7> kKeys = {"payloads", "depths", "threads",   "small_percents",
+                                                     "seconds",  "size",   "most_noise"};
   choose("probe setting", key, kKeys);
   if (key == "payloads") payloads = parse_list(key, value, 1, 1 << 20);
   if (key == "depths") depths = parse_list(key, value, 1, 4096);
   if (key == "threads") threads = parse_list(key, value, 1, kMostThreads);
   if (key == "small_percents") small_percents = parse_list(key, value, 0, 100);
   if (key == "seconds") seconds = parse_number(key, value);
+  if (key == "most_noise") most_noise = parse_number(key, value);
   if (key == "size") size = round_up(parse_bytes(key, value), kPageBytes);
   if (seconds <= 0 || seconds > 3600) refuse("seconds must be above 0 and at most 3600, not '{}'", value);
   if (size < (1 << 20)) refuse("size must be at least 1M, not '{}'", value);
@@ -76,6 +77,9 @@ std::vector<Step> Plan::steps(Medium medium) const {
   steps.push_back({"threads", {hop, kDeep, most_threads}});
   for (const std::uint32_t percent : {0, 10, 30, 50, 70, 90})
     steps.push_back({"mix", {4096, kDeep, most_threads, percent}});
+  // A memory is known by its latency under load, from nearly none to all that the other threads can draw.
+  for (const std::uint32_t depth : {1, 4, 16, 64})
+    steps.push_back({"loaded", {hop, depth, std::max(most_threads - 1, 1U), 0, false, 0, true}});
   // A search spends a few nanoseconds on each byte that it reads.
   for (const double ns_per_byte : {1.5, 3.0}) {
     for (const std::uint32_t depth : {1, 2, 4, 64})

@@ -7,12 +7,16 @@ namespace {
 
 Measurement median_in(std::span<const Measurement> rounds) {
   Measurement median = rounds[0];
-  for (const auto field : {&Measurement::iops, &Measurement::bytes_per_second, &Measurement::latency_ns,
-                           &Measurement::cpu_ns, &Measurement::tail_share, &Measurement::tail_ns}) {
+  for (const auto field :
+       {&Measurement::iops, &Measurement::bytes_per_second, &Measurement::latency_ns, &Measurement::cpu_ns,
+        &Measurement::tail_share, &Measurement::tail_ns, &Measurement::preempted, &Measurement::chase_p50_ns,
+        &Measurement::chase_p99_ns, &Measurement::chase_p999_ns}) {
     std::vector<double> values(rounds.size());
     std::ranges::transform(rounds, values.begin(), field);
     median.*field = median_of(values);
   }
+  const auto [slowest, fastest] = std::ranges::minmax(rounds, {}, &Measurement::iops);
+  median.spread = (fastest.iops - slowest.iops) / median.iops;
   median.cpu_bound = 2 * std::ranges::count(rounds, true, &Measurement::cpu_bound) > std::ssize(rounds);
   return median;
 }
@@ -45,6 +49,13 @@ std::vector<Measurement> measure_in_rounds(const Target& target, std::span<const
   return medians;
 }
 
+double noise_of(std::span<const Measurement> measured) {
+  std::vector<double> noises;
+  noises.reserve(measured.size());
+  for (const Measurement& one : measured) noises.push_back(std::max(one.preempted, one.spread / 2));
+  return median_of(noises);
+}
+
 Json to_json(std::string_view sweep, const Measurement& measured) {
   Json json = {{"sweep", sweep},
                {"payload", measured.point.payload},
@@ -54,7 +65,14 @@ Json to_json(std::string_view sweep, const Measurement& measured) {
                {"iops", measured.iops},
                {"bytes_per_second", measured.bytes_per_second},
                {"latency_us", measured.latency_ns / 1e3},
-               {"cpu_bound", measured.cpu_bound}};
+               {"cpu_bound", measured.cpu_bound},
+               {"spread", measured.spread},
+               {"preempted", measured.preempted}};
+  if (measured.point.has_chase) {
+    json["chase_us"] = {{"p50", measured.chase_p50_ns / 1e3},
+                        {"p99", measured.chase_p99_ns / 1e3},
+                        {"p999", measured.chase_p999_ns / 1e3}};
+  }
   if (measured.point.in_bursts) json["cpu_us"] = measured.cpu_ns / 1e3;
   if (measured.point.work_ns > 0) json["work_us"] = measured.point.work_ns / 1e3;
   return json;

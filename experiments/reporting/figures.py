@@ -29,7 +29,7 @@ class Picture(NamedTuple):
 
 def _can_show(spec: Spec, row: Row) -> bool:
     if spec["kind"] == "heat":
-        return bool(row.get("heat"))
+        return bool(row.get("read_heat"))
     heights = ["breakdown.compute_us"] if spec["kind"] == "breakdown" else [spec["best"]] if spec["best"] else spec["y"]
     return (
         value_of(row, spec["x"]) is not None

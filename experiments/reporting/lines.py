@@ -124,7 +124,7 @@ class Heat(Lines):
     def draw_panel(self, axes: Axes, rows: list[Row], y: str, is_leftmost: bool) -> None:
         least = 1.0  # where the diagonal starts on a logarithmic axis, which has no zero
         for row in rows:
-            percents = 100 * np.array(row["heat"], float)
+            percents = 100 * np.array(row["read_heat"], float)
             if self.spec["log"]:
                 percents = percents[(percents > 0).all(axis=1)]
                 least = min(least, percents.min(initial=least))

@@ -71,8 +71,11 @@ DataSet::DataSet(const DataFiles& files, std::size_t most_queries, std::size_t p
   base_.count = std::min(base_.count, files.most_vectors);
   if (!files.truth.empty() && !files.queries.empty() && prefix >= base_.count) {
     truth_ = first_rows(read_truth(files.truth, false), queries_.count);
-    if (std::ranges::any_of(truth_->ids, [&](VectorId id) { return std::cmp_greater_equal(id, base_.count); }))
+    if (std::ranges::any_of(truth_->ids, [&](VectorId id) { return std::cmp_greater_equal(id, base_.count); })) {
+      note(fmt::format("{} names vectors beyond the {} of {}, so the truth is computed in its place",
+                       files.truth.string(), base_.count, name_));
       truth_.reset();
+    }
   }
   base_.count = std::min(base_.count, prefix);
   validate(base_, metric_, "data");

@@ -1,6 +1,7 @@
 #include "experiments/sweep/device_names.h"
 
 #include "core/base/names.h"
+#include "experiments/profiles.h"
 #include "index/config/chain.h"
 
 namespace tiervec::sweep {
@@ -104,12 +105,7 @@ std::string DeviceNames::resolved(std::string_view device) const {
 std::string DeviceNames::profile_with(const std::string& device, const Options& changes) {
   const std::optional<Profile> base = sole_profile(device);
   if (!base) refuse("a profile can be changed only for one emulated device, not for '{}'", device);
-  std::string text;
-  for (const auto& [key, value] : changes) {
-    const bool is_name = key == "kind" || key == "base";
-    text += fmt::format("{} = {}\n", one_line(key), is_name ? one_line(value) : value);
-  }
-  text = to_toml(profile_in(TomlTable::parse(text, "the profile"), base));
+  const std::string text = to_toml(changed_profile(*base, changes));
   if (!profiles_) profiles_ = std::make_shared<TemporaryDirectory>();
   const Path file = profiles_->path() / (digest_of(text) + ".toml");
   if (!exists(file)) File::create(file).write_at(0, bytes_of(text));

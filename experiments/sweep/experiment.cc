@@ -3,7 +3,10 @@
 #include <array>
 #include <cmath>
 
+#include "core/base/checksum.h"
 #include "core/base/names.h"
+#include "experiments/profiles.h"
+#include "experiments/simulation/simulator.h"
 #include "experiments/sweep/device_names.h"
 #include "experiments/sweep/presentation.h"
 #include "index/planner/design_planner.h"
@@ -15,12 +18,12 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::array kFileKeys = {"title"sv,   "about"sv,  "data"sv,  "recall"sv, "k"sv,     "queries"sv, "repeats"sv,
-                                  "seconds"sv, "series"sv, "probe"sv, "figure"sv, "claim"sv, "prices"sv};
+                                  "seconds"sv, "series"sv, "probe"sv, "figure"sv, "claim"sv, "prices"sv,  "plugin"sv};
 constexpr std::array kDataKeys = {"name"sv, "base"sv,    "queries"sv, "truth"sv,     "metric"sv,
                                   "type"sv, "vectors"sv, "labels"sv,  "attributes"sv};
-constexpr std::array kSeriesKeys = {"name"sv,      "data"sv,    "recall"sv,  "index"sv,   "on"sv,
-                                    "in_flight"sv, "updates"sv, "profile"sv, "threads"sv, "effort"sv,
-                                    "k"sv,         "filter"sv,  "load"sv};
+constexpr std::array kSeriesKeys = {"name"sv,    "data"sv,      "recall"sv,  "index"sv,  "on"sv, "in_flight"sv,
+                                    "updates"sv, "profile"sv,   "threads"sv, "effort"sv, "k"sv,  "filter"sv,
+                                    "load"sv,    "breakdown"sv, "cores"sv,   "hosts"sv};
 constexpr std::array kUpdateKeys = {"built"sv, "rounds"sv, "share"sv};
 constexpr std::array kProbeKeys = {"name"sv,          "on"sv,     "payload"sv, "depth"sv, "threads"sv,
                                    "small_percent"sv, "profile"sv};
@@ -71,6 +74,7 @@ class Reader {
   Reader(const TomlTable& file, Path folder, const Overrides& overrides)
       : file_(file), folder_(std::move(folder)), overrides_(overrides), devices_(folder_, overrides) {
     file.allow(kFileKeys);
+    load_plugins();
     file.number("queries", 1, 1e9, most_queries_);
     file.number("repeats", 1, 1000, repeats_);
     file.number("seconds", 0, 3600, experiment_.seconds);
@@ -89,6 +93,7 @@ class Reader {
     for (const TomlTable& probe : file_.tables("probe")) add_probes(probe);
     if (experiment_.points.empty()) refuse("{}: there is nothing to measure: add a [[series]]", file_.place_of());
     devices_.check_replacements();
+    check_hosts();
     read_prices();
     experiment_.profiles = devices_.profiles();
     experiment_.presentation = read_presentation(file_, experiment_, overrides_);
@@ -96,6 +101,26 @@ class Reader {
   }
 
  private:
+  void load_plugins() {
+    if (!file_.has("plugin")) return;
+    for (const std::string& name : file_.texts("plugin")) {
+      file_.at("plugin", [&] { load_plugin(folder_ / name); });
+      experiment_.plugins.push_back(digest_of(checksum_of(Mapping::of_file(File::open(folder_ / name)).bytes())));
+    }
+  }
+
+  static void add_machines(const TomlTable& series, std::vector<SearchWork>& searches) {
+    if (!series.has("cores") && !series.has("hosts")) return;
+    series.require({"cores"});
+    for (const char* key : {"load", "breakdown"}) {
+      if (series.has(key)) refuse("{}: a series with cores is simulated, so it has no {}", series.place_of(key), key);
+    }
+    sweep_over(searches, &SearchWork::hosts, axis<std::size_t>(series, "hosts", 1, simulation::kMostCores, 1));
+    sweep_over(searches, &SearchWork::cores, axis<std::size_t>(series, "cores", 1, simulation::kMostCores, 1));
+    for (const SearchWork& search : searches)
+      series.at("cores", [&] { simulation::validate({search.cores, search.hosts}); });
+  }
+
   std::shared_ptr<DataSet> open(const DataFiles& files) {
     std::shared_ptr<DataSet>& data =
         data_[{files.name, files.base, files.most_vectors, files.labels, files.attributes}];
@@ -120,6 +145,20 @@ class Reader {
       sets.push_back(owner.at("data", [&] { return open(DataFiles::named(name)); }));
     }
     return sets;
+  }
+
+  /// Says where rows would mislead if they were set side by side.
+  void check_hosts() const {
+    std::set<std::string> devices;
+    for (const Point& point : experiment_.points) {
+      std::ranges::copy(devices_in(point.opened), std::inserter(devices, devices.end()));
+      if (point.threads <= available_cores()) continue;
+      note_once(
+          fmt::format("{} threads share {} cores here, so their rate is no point of a scaling curve; the key `cores` "
+                      "simulates a larger host",
+                      point.threads, available_cores()));
+    }
+    host_stood_for(std::vector(devices.begin(), devices.end()), experiment_.threads);
   }
 
   void read_prices() {
@@ -201,6 +240,8 @@ class Reader {
       sweep_over(searches, &SearchWork::recall, overrides_.recalls.empty() ? recalls : overrides_.recalls);
     }
     sweep_over(searches, &SearchWork::load, axis(series, "load", 0.01, 2, 0.0));
+    sweep_over(searches, &SearchWork::has_breakdown, {series.flag("breakdown", false)});
+    add_machines(series, searches);
     for (const SearchWork& search : searches) {
       point.work = search;
       experiment_.points.push_back(point);

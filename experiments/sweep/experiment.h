@@ -30,6 +30,9 @@ struct SearchWork {
   std::size_t in_flight = 0;
   std::string filter;
   double load = 0;  ///< Queries arrive at random, at this share of a batch's rate. 0 is the batch itself.
+  bool has_breakdown = false;
+  std::size_t cores = 0;  ///< Of each host that is simulated. With 0, the search is real.
+  std::size_t hosts = 1;
 };
 
 /// Each round inserts the next `step` vectors, and deletes as many.
@@ -71,6 +74,7 @@ struct Experiment {
   std::size_t threads = 0;
   bool is_quick = false;
   bool overwrites = false;                       ///< As OpenOptions::overwrite.
+  std::vector<std::string> plugins;              ///< A digest of each one's file.
   Json presentation;                             ///< The title, the figures and the claims, for the report.
   std::map<std::string, double> prices;          ///< Of a GB, by the file's name for the device.
   std::shared_ptr<TemporaryDirectory> profiles;  ///< The files of those that are swept.

@@ -5,6 +5,7 @@
 #include "core/io/text/cells.h"
 #include "core/os/output_file.h"
 #include "experiments/probe/host.h"
+#include "experiments/profiles.h"
 #include "experiments/statistics.h"
 #include "experiments/sweep/device_names.h"
 #include "experiments/sweep/trials.h"
@@ -49,6 +50,12 @@ Json conditions_of(const Point& point, const Experiment& experiment) {
       if (design->is_filtered)
         row.update({{"filter", search->filter}, {"metadata_checksum", design->data->metadata_checksum()}});
       if (search->load > 0) row["load"] = search->load;
+      if (search->has_breakdown) row["has_breakdown"] = true;
+      if (search->cores > 0) row.update({{"simulated", true}, {"cores", search->cores}, {"hosts", search->hosts}});
+      const std::size_t cores = search->cores > 0 ? search->cores * search->hosts : point.threads;
+      if (const auto host = host_stood_for(devices_in(point.opened), cores);
+          host && (cores > 1 || search->in_flight != 1))
+        row["host_cores"] = *host;
     }
     if (const auto* updates = std::get_if<UpdateWork>(&point.work)) row["step"] = updates->step;
     row["options"] = design->settings.all();
@@ -59,6 +66,8 @@ Json conditions_of(const Point& point, const Experiment& experiment) {
               {"quick", experiment.is_quick},
               {"version", version()},
               {"hardware", machine}});
+  if (point.threads > available_cores()) row["oversubscribed"] = true;
+  if (!experiment.plugins.empty()) row["plugins"] = experiment.plugins;
   if (const auto* probe = std::get_if<probe::Point>(&point.work)) {
     row.update({{"payload", probe->payload}, {"depth", probe->depth}, {"small_percent", probe->small_percent}});
   }
@@ -67,7 +76,14 @@ Json conditions_of(const Point& point, const Experiment& experiment) {
 }
 
 Json summarise(const Point& point, std::span<const Json> samples) {
+  const std::string lead(lead_column_of(point));
   Json row = samples.back();
+  // The parts of a breakdown add up only within one round, so it is that of the round with the median rate.
+  if (row.contains("breakdown")) {
+    std::vector<Json> by_rate(samples.begin(), samples.end());
+    std::ranges::sort(by_rate, {}, [&](const Json& sample) { return sample.value(lead, 0.0); });
+    row["breakdown"] = by_rate[by_rate.size() / 2]["breakdown"];
+  }
   Json least = Json::object();
   Json most = Json::object();
   for (const auto& [column, last] : samples.back().items()) {
@@ -78,7 +94,6 @@ Json summarise(const Point& point, std::span<const Json> samples) {
     least[column] = std::ranges::min(values);
     most[column] = std::ranges::max(values);
   }
-  const std::string lead(lead_column_of(point));
   const double spread = (most.value(lead, 0.0) - least.value(lead, 0.0)) / row.value(lead, 1.0);
   row.update({{"rounds", samples.size()}, {"spread", spread}, {"least", least}, {"most", most}});
   return row;

@@ -4,9 +4,12 @@
 #include <fstream>
 
 #include "core/base/stopwatch.h"
+#include "core/eval/recall.h"
 #include "core/math/sample.h"
 #include "core/os/available_memory.h"
+#include "experiments/breakdown.h"
 #include "experiments/limits.h"
+#include "experiments/simulation/simulator.h"
 #include "index/layers/exact_search.h"
 
 namespace tiervec::sweep {
@@ -21,9 +24,8 @@ double disk_bytes() {
   return total;
 }
 
-Json describe(const Index& index) {
-  const Info info = index.info();
-  return {{"emulated", index.is_emulated()},
+Json describe(const Info& info, bool is_emulated) {
+  return {{"emulated", is_emulated},
           {"index_bytes", info.index_bytes},
           {"dram_bytes", info.dram_bytes},
           {"amplification", info.amplification},
@@ -46,6 +48,15 @@ std::vector<std::string_view> columns_of(const Point& point) {
                    {"target_recall", "in_flight", "recall", "effort", "qps", "mean_latency_us", "p50_latency_us",
                     "p99_latency_us", "reads_per_query", "bytes_per_query", "iops_bound", "bandwidth_bound", "k",
                     "filter", "load", "dram_percent", "cost", "cost_per_million_qps"});
+  }
+  const auto* search = std::get_if<SearchWork>(&point.work);
+  if (search != nullptr && search->cores > 0) columns.insert(columns.end(), {"cores", "hosts", "bound"});
+  if (search != nullptr && search->has_breakdown) {
+    columns.insert(columns.end(),
+                   {"breakdown.compute_us", "breakdown.wait_us", "breakdown.hops", "breakdown.rounds",
+                    "breakdown.codes_scored", "breakdown.vectors_scored", "breakdown.cache_hits",
+                    "breakdown.phases_us.prepare", "breakdown.phases_us.route", "breakdown.phases_us.traverse",
+                    "breakdown.phases_us.scan", "breakdown.phases_us.rerank", "breakdown.phases_us.other"});
   }
   return columns;
 }
@@ -109,7 +120,8 @@ EffortMix Trials::effort_of(const Point& point, const SearchWork& work) {
   return efforts_.at(key);
 }
 
-Json Trials::sample(const Point& point, const SearchWork& work, std::size_t /*round*/) {
+Json Trials::sample(const Point& point, const SearchWork& work, std::size_t round) {
+  if (work.cores > 0) return simulate(point, work, round);
   const std::optional<Limits> limits = limits_of(point.opened, point.threads, experiment_.is_quick ? 0.02 : 1);
   const EffortMix mix = effort_of(point, work);
   const Index& index = open(work.design, point.opened, point.threads, work.in_flight);
@@ -131,7 +143,56 @@ Json Trials::sample(const Point& point, const SearchWork& work, std::size_t /*ro
     if (std::isfinite(limits->reads_per_second)) figures["iops_bound"] = limits->iops_bound(measured.reads_per_query);
     figures["bandwidth_bound"] = limits->bandwidth_bound(measured.reads_per_query, measured.bytes_per_query);
   }
-  figures.update(describe(index));
+  figures.update(describe(index.info(), index.is_emulated()));
+  if (!work.has_breakdown) return figures;
+  // Both slow a search, so each has a pass of its own.
+  const SearchOptions timed{.k = work.k, .effort = mix.effort, .filter = work.filter, .breakdown = true};
+  figures["breakdown"] = to_json(index.search(work.design.data->queries(), timed).statistics.breakdown.value());
+  if (round + 1 == point.rounds) figures["read_heat"] = heat_of(point, work, mix.effort);
+  return figures;
+}
+
+Json Trials::heat_of(const Point& point, const SearchWork& work, std::size_t effort) {
+  open_key_.clear();
+  open_ = {};
+  ReadHeat heat;
+  const Index index(cache_.path_of(work.design), {point.opened, point.threads, work.in_flight, experiment_.overwrites,
+                                                  search_options(work.design), std::bind_front(&ReadHeat::add, &heat)});
+  index.search(work.design.data->queries(), {.k = work.k, .effort = effort, .filter = work.filter});
+  const VectorView vectors = work.design.vectors();
+  return heat.curve(std::llround(index.info().amplification * static_cast<double>(vectors.count * row_bytes(vectors))));
+}
+
+// The points of a round that differ only in their cores and hosts share one recording.
+Json Trials::simulate(const Point& point, const SearchWork& work, std::size_t round) {
+  const EffortMix mix = effort_of(point, work);
+  const Design& design = work.design;
+  const Path path = cache_.path_of(design);
+  const std::string key =
+      digest_of({"recording", path.string(), search_options(design), design.data->queries_checksum(), point.opened,
+                 point.threads, work.in_flight, work.k, work.filter, mix.effort, round});
+  if (key != open_key_) {
+    open_key_.clear();
+    open_ = {};
+    open_ = simulation::record(path, design.data->queries(), {.k = work.k, .effort = mix.effort, .filter = work.filter},
+                               {point.opened, point.threads, work.in_flight, false, search_options(design)},
+                               experiment_.seconds);
+    open_key_ = key;
+  }
+  const auto& recording = std::get<simulation::Recording>(open_);
+  const simulation::Outcome outcome = simulation::simulate(recording, {work.cores, work.hosts});
+  const Statistics& cost = recording.results.statistics;
+  const auto queries = static_cast<double>(recording.queries.size());
+  Json figures = {{"recall", recall(recording.results, truth_of(work), work.k)},
+                  {"effort", static_cast<double>(cost.effort)},
+                  {"qps", outcome.queries_per_second},
+                  {"mean_latency_us", outcome.mean_latency_us},
+                  {"p50_latency_us", outcome.p50_latency_us},
+                  {"p99_latency_us", outcome.p99_latency_us},
+                  {"reads_per_query", static_cast<double>(cost.reads) / queries},
+                  {"bytes_per_query", static_cast<double>(cost.bytes) / queries},
+                  {"bound", outcome.bound}};
+  figures.update(describe(info(path), point.device != "dram"));
   return figures;
 }
 
@@ -166,7 +227,7 @@ Json Trials::sample(const Point& point, const UpdateWork& work, std::size_t roun
   };
   record("insert", insert);
   record("delete", remove);
-  figures.update(describe(updated.index));
+  figures.update(describe(updated.index.info(), updated.index.is_emulated()));
   updated.rounds = round + 1;
   if (updated.rounds == point.rounds) updated_.erase(&point);
   return figures;

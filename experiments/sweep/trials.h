@@ -4,6 +4,7 @@
 #include "backends/probe/target.h"
 #include "core/os/temporary_directory.h"
 #include "experiments/at_recall.h"
+#include "experiments/simulation/recording.h"
 #include "experiments/sweep/index_cache.h"
 
 namespace tiervec::sweep {
@@ -37,6 +38,8 @@ class Trials {
   const Neighbours& truth_of(const SearchWork& work);
   EffortMix effort_of(const Point& point, const SearchWork& work);
   Json sample(const Point& point, const SearchWork& work, std::size_t round);
+  Json simulate(const Point& point, const SearchWork& work, std::size_t round);
+  Json heat_of(const Point& point, const SearchWork& work, std::size_t effort);
   Json sample(const Point& point, const UpdateWork& work, std::size_t round);
   Json sample(const Point& point, const probe::Point& work, std::size_t round);
 
@@ -48,7 +51,7 @@ class Trials {
   std::map<const Point*, Updated> updated_;
   // Only one index or probed device is open at a time, since a real device may have room for only one.
   std::string open_key_;
-  std::variant<std::monostate, Index, probe::Target> open_;
+  std::variant<std::monostate, Index, probe::Target, simulation::Recording> open_;
 };
 
 }  // namespace tiervec::sweep

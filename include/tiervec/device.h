@@ -2,6 +2,7 @@
 // queue of its own.
 #pragma once
 
+#include <cerrno>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -11,6 +12,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <system_error>
 #include <vector>
 
 #include "tiervec/hooks.h"
@@ -40,6 +42,11 @@ struct Read {
   /// Set by the queue: 0, or an errno value. A short read is EIO, one out of range ERANGE, a late one ETIMEDOUT.
   int error = 0;
   std::uint64_t query = 0;  ///< Which query it is for.
+  // These three are as in TracedRead.
+  std::string_view phase{};
+  std::uint32_t number = 0;
+  std::uint32_t waited_for = 0;
+  bool is_alone = false;  ///< Whether its query is the only one that the index is answering.
 };
 
 enum class Enqueued {
@@ -92,7 +99,12 @@ class Device {
   virtual std::unique_ptr<Queue> open_queue(const QueueOptions& options) = 0;
 
   /// The cause of a Read::error and what to do about it, without the device's name or the offset.
-  virtual std::string explain(int error) const;
+  virtual std::string explain(int error) const {
+    if (error == ERANGE) return "the range lies outside the index; run 'tiervec check' on it";
+    if (error == EIO) return "the read failed or came back short; check the device, and run 'tiervec check'";
+    if (error == ETIMEDOUT) return "the device did not answer in time";
+    return std::generic_category().message(error);
+  }
 };
 
 struct DeviceOptions {
@@ -107,6 +119,10 @@ enum class Medium { kDram, kSecondTier, kBlock };
 /// Opens a device, by its whole name, and places the sections on it.
 using DeviceOpener = std::function<std::unique_ptr<Device>(std::string_view name, std::span<const SectionFile> sections,
                                                            const DeviceOptions& options)>;
+
+/// Opens any device, as the name would in `--on`. A device that wraps others opens them with it.
+std::unique_ptr<Device> open_device(std::string_view name, std::span<const SectionFile> sections,
+                                    const DeviceOptions& options);
 
 /// Adds a device to this process, for good. `name` is made of lower-case letters, digits and hyphens. With a colon at
 /// its end, it stands for all names that begin so. A name that is taken is refused.

@@ -8,7 +8,7 @@
 
 namespace tiervec {
 
-/// One read, as its device got it: grown to the device's alignment.
+/// One read, as its device moved it: grown to whole blocks.
 struct TracedRead {
   std::uint64_t query = 0;   ///< Its row in the call of search(). Reads for updates and fetches are numbered apart.
   std::string_view section;  ///< With its shard, as in "graph-0". It lasts as long as the call of the hook.
@@ -16,6 +16,9 @@ struct TracedRead {
   std::uint32_t bytes = 0;
   std::chrono::steady_clock::time_point requested;
   std::chrono::steady_clock::time_point completed;  ///< When the worker collected it.
+  std::string_view phase{};      ///< As in Breakdown::phases_us. It is empty for a read that no query made.
+  std::uint32_t number = 0;      ///< Among its query's reads, from 0.
+  std::uint32_t waited_for = 0;  ///< Its query had the first so many of its reads when it asked for this one.
 };
 
 /// Called by every worker thread, as each read completes, even with an error. It must not throw or call tiervec.

@@ -131,11 +131,31 @@ struct SearchOptions {
   std::optional<double> recall;      ///< In place of `effort`: the least that reaches this on the index's recall curve.
   std::vector<std::string> filters;  ///< In place of `filter`: one for each query. An empty one lets all pass.
   std::vector<std::string> attributes;  ///< Those to return with the answers.
+  bool breakdown = false;               ///< Fills Statistics::breakdown, which slows the search a little.
 };
 
 struct DeviceStatistics {
   std::uint64_t reads = 0;
   std::uint64_t bytes = 0;
+};
+
+/// Where a query's time went, in the mean.
+struct Breakdown {
+  struct Traffic {
+    double reads = 0;
+    double bytes = 0;
+  };
+
+  double compute_us = 0;
+  double wait_us = 0;  ///< For its reads, and for the other queries of its thread.
+  double hops = 0;     ///< Nodes that were expanded, or clusters and postings that were scanned.
+  double rounds = 0;   ///< The longest chain of reads of which each waited for the one before.
+  double codes_scored = 0;
+  double vectors_scored = 0;
+  double cache_hits = 0;  ///< Lists and reads that a cache in DRAM served.
+  /// The parts of `compute_us`: prepare, route, traverse, scan, rerank and other.
+  std::map<std::string, double> phases_us;
+  std::map<std::string, std::map<std::string, Traffic>> reads;  ///< By device, and then by section.
 };
 
 /// What a search cost. Latencies run from a query's start to its end.
@@ -149,6 +169,7 @@ struct Statistics {
   double p99_latency_us = 0;
   bool estimated = false;                           ///< Whether the option distances=estimated was in force.
   std::map<std::string, DeviceStatistics> devices;  ///< The reads and bytes of each, by its name.
+  std::optional<Breakdown> breakdown{};
 };
 
 struct Results : Neighbours {

@@ -56,9 +56,10 @@ std::unique_ptr<AttributeTable> AttributeTable::of(const SegmentFiles& files) {
 
 AttributeTable::AttributeTable(const SegmentFiles& files) : section_(files, kAttributesSection) {
   const std::uint64_t last = (section_.size<std::uint64_t>() - 1) * sizeof(std::uint64_t);
-  const std::uint64_t count = section_.range<std::uint64_t>(last, 1)[0];
+  const std::uint64_t count = section_.item<std::uint64_t>(last);
   const std::uint64_t headers = last - count * sizeof(StoredColumn::Header);
-  for (const StoredColumn::Header& header : section_.range<StoredColumn::Header>(headers, count))
+  std::vector<StoredColumn::Header> room;
+  for (const StoredColumn::Header& header : section_.range(headers, count, room))
     columns_.emplace_back(section_, header, columns_.empty() ? 0 : columns_.back().end());
   if (columns_.empty() || columns_.back().end() != headers)
     files.damaged(kAttributesSection, "its columns do not fill it");

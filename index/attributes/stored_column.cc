@@ -16,11 +16,11 @@ StoredColumn::StoredColumn(const VerifiedSection& section, const Header& header,
       postings_(starts_ + (header.has_each_value_once() ? 0 : (header.distinct + 2) * kWordBytes)),
       end_(postings_ + round_up(header.postings * sizeof(NodeId), kWordBytes)) {}
 
-Key StoredColumn::key_of(Code code) const {
+Key StoredColumn::key_of(Code code, std::vector<char>& room) const {
   if (type() == AttributeType::kFloat) return std::bit_cast<double>(word_of(code));
   if (type() < AttributeType::kFloat) return std::bit_cast<std::int64_t>(word_of(code));
   const std::uint64_t first = word_of(code - 1);
-  const auto text = section_.range<char>(text_ + first, word_of(code) - first);
+  const auto text = section_.range(text_ + first, word_of(code) - first, room);
   return std::string_view(text.data(), text.size());
 }
 
@@ -30,10 +30,11 @@ std::string StoredColumn::text_of(Code code) const {
 }
 
 StoredColumn::Code StoredColumn::partition_point(const std::function<bool(const Key&)>& is_before) const {
+  std::vector<char> room;
   Code low = 1;
   for (Code high = codes(); low < high;) {
     const Code middle = low + (high - low) / 2;
-    is_before(key_of(middle)) ? low = middle + 1 : high = middle;
+    is_before(key_of(middle, room)) ? low = middle + 1 : high = middle;
   }
   return low;
 }
@@ -61,17 +62,18 @@ Value StoredColumn::value(NodeId place) const {
 
 std::uint64_t StoredColumn::first_posting(Code code) const {
   if (header_.has_each_value_once()) return code == 0 ? 0 : header_.missing + code - 1;
-  return section_.range<std::uint64_t>(starts_ + code * kWordBytes, 1)[0];
+  return section_.item<std::uint64_t>(starts_ + code * kWordBytes);
 }
 
 NodeId StoredColumn::find(const Key& key) const {
+  std::vector<char> room;
   // Ids are often row numbers.
   const auto* number = std::get_if<std::int64_t>(&key);
   const bool is_in_line = number != nullptr && static_cast<std::uint64_t>(*number) < header_.distinct &&
-                          key_of(static_cast<Code>(*number + 1)) == key;
+                          key_of(static_cast<Code>(*number + 1), room) == key;
   const Code code =
       is_in_line ? static_cast<Code>(*number + 1) : partition_point([&](const Key& other) { return other < key; });
-  if (!is_in_line && (code >= codes() || key_of(code) != key)) return kNoNode;
+  if (!is_in_line && (code >= codes() || key_of(code, room) != key)) return kNoNode;
   return static_cast<NodeId>(section_.number(postings_ + first_posting(code) * sizeof(NodeId), sizeof(NodeId)));
 }
 

@@ -3,12 +3,13 @@
 // can be counted, tested and listed without a pass over the others.
 #pragma once
 
+#include <array>
 #include <functional>
 #include <span>
 
 #include "index/attributes/keys.h"
+#include "index/tiers/verified_section.h"
 #include "layout/graph/adjacency.h"
-#include "storage/unit_sums.h"
 
 namespace tiervec {
 
@@ -40,7 +41,6 @@ class StoredColumn {
   bool is_list() const { return type() == AttributeType::kStrings; }
   /// One more than the largest.
   Code codes() const { return static_cast<Code>(header_.distinct + 1); }
-  Key key_of(Code code) const;
   /// The first code from 1 on whose key fails `is_before`.
   Code partition_point(const std::function<bool(const Key&)>& is_before) const;
 
@@ -49,7 +49,7 @@ class StoredColumn {
   bool any_code(NodeId place, Test test) const {
     if (place >= header_.places) return test(0);
     if (!is_list()) return test(code_at(place));
-    const auto bounds = section_.range<std::uint64_t>(lists_ + place * sizeof(std::uint64_t), 2);
+    const auto bounds = section_.item<std::array<std::uint64_t, 2>>(lists_ + place * sizeof(std::uint64_t));
     for (std::uint64_t i = bounds[0]; i < bounds[1]; ++i) {
       if (test(code_at(i))) return true;
     }
@@ -64,8 +64,9 @@ class StoredColumn {
 
   /// Where a code's places begin among all the postings. codes() gives their end.
   std::uint64_t first_posting(Code code) const;
-  Nodes postings(std::uint64_t first, std::uint64_t count) const {
-    return section_.range<NodeId>(postings_ + first * sizeof(NodeId), count);
+  /// They may lie in `room`.
+  Nodes postings(std::uint64_t first, std::uint64_t count, std::vector<NodeId>& room) const {
+    return section_.range(postings_ + first * sizeof(NodeId), count, room);
   }
   /// The first place with this key, or kNoNode.
   NodeId find(const Key& key) const;
@@ -77,10 +78,11 @@ class StoredColumn {
     return code == 0 ? 0 : section_.number(values_ + (code - 1) * kWordBytes, kWordBytes);
   }
   std::string text_of(Code code) const;
+  /// A text may lie in `room`.
+  Key key_of(Code code, std::vector<char>& room) const;
   Code code_at(std::uint64_t i) const {
-    if (code_bytes_ == 1) return section_.range<std::uint8_t>(codes_ + i, 1)[0];
-    return code_bytes_ == 2 ? section_.range<std::uint16_t>(codes_ + 2 * i, 1)[0]
-                            : section_.range<Code>(codes_ + 4 * i, 1)[0];
+    if (code_bytes_ == 1) return section_.item<std::uint8_t>(codes_ + i);
+    return code_bytes_ == 2 ? section_.item<std::uint16_t>(codes_ + 2 * i) : section_.item<Code>(codes_ + 4 * i);
   }
 
   const VerifiedSection& section_;

@@ -10,6 +10,7 @@ namespace {
 constexpr float kLargestInFrame = 6e4F;
 constexpr float kLargestInWideFrame = 1e15F;
 constexpr std::size_t kEntries = 16;
+constexpr std::size_t kRankedAtOnce = 32;
 
 ElementType centroid_type(ElementType type, Metric metric, bool is_wide) {
   if (is_wide) return ElementType::kFloat32;
@@ -67,13 +68,13 @@ bool CentroidGraph::must_be_wide(const Source& source, std::span<const float> me
   return harmed * kFewShare > rows.size();
 }
 
-CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Graph graph, bool is_wide)
+CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, const Graph& graph, bool is_wide)
     : metric_(source.metric),
       dimension_(source.vectors.dimension),
       type_(centroid_type(source.vectors.type, metric_, is_wide)),
       frame_(dimension_ + 1),
-      centroids_(means.size() * element_bytes(type_)),
-      graph_(std::move(graph)) {
+      centroids_(Resident(means.size() * element_bytes(type_)), centroid_bytes()),
+      graph_(graph) {
   frame_.back() = 1;
   if (element_bytes(type_) > 1 && !means.empty()) fit_frame(means, frame_);
   for (NodeId cluster = 0; cluster < count(); ++cluster) {
@@ -83,31 +84,27 @@ CentroidGraph::CentroidGraph(const Source& source, std::vector<float> means, Gra
   }
 }
 
-CentroidGraph::CentroidGraph(const SegmentFiles& files)
+CentroidGraph::CentroidGraph(const SegmentFiles& files, const Tiers* tiers)
     : metric_(files.manifest().metric),
       dimension_(files.manifest().dimension),
       type_(centroid_type(files.manifest().type, metric_, files.entry().facts.contains("wide_centroids"))) {
   const std::size_t clusters = files.fact("clusters", files.count() > 0 ? 1 : 0, files.count());
   const std::size_t degree = files.fact("centroid_degree", 1, 1024);
   files.expect_bytes("frame", fixed_bytes(dimension_));
-  files.expect_bytes("centroids", clusters * centroid_bytes());
-  files.expect_bytes("centroid_graph", clusters * (degree + 1) * sizeof(NodeId));
   const Resident frame = files.load("frame");
   frame_.assign(frame.as<float>().begin(), frame.as<float>().end());
-  centroids_ = files.load("centroids");
-  graph_ = {Adjacency(clusters, degree),
-            static_cast<NodeId>(files.fact("medoid", 0, std::max<std::size_t>(clusters, 1) - 1))};
-  std::ranges::copy(files.load("centroid_graph").bytes(), graph_.adjacency.bytes().data());
-  if (!graph_.adjacency.is_sound()) files.damaged("centroid_graph", "an edge leaves the graph");
+  centroids_ = RowSection(files, "centroids", clusters, centroid_bytes(), tiers);
+  graph_ = RoutingGraph(files, "centroid_graph", clusters, degree,
+                        static_cast<NodeId>(files.fact("medoid", 0, std::max<std::size_t>(clusters, 1) - 1)), tiers);
 }
 
 void CentroidGraph::write(SegmentWriter& segment) const {
   segment.add("frame", Home::kDram, bytes_of(frame_));
-  segment.add("centroids", Home::kDram, centroids_.bytes());
-  segment.add("centroid_graph", Home::kDram, graph_.adjacency.bytes());
+  segment.add("centroids", Home::kDram, centroids_.held().bytes());
+  segment.add("centroid_graph", Home::kDram, graph_.lists().held().bytes());
   segment.set_fact("clusters", static_cast<double>(count()));
   segment.set_fact("centroid_degree", static_cast<double>(degree()));
-  segment.set_fact("medoid", graph_.medoid);
+  segment.set_fact("medoid", graph_.medoid());
   if (is_wide()) segment.set_fact("wide_centroids", 1);
 }
 
@@ -127,10 +124,12 @@ Router::Router(const CentroidGraph& centroids)
       query_(centroids.metric_ == Metric::kInnerProduct ? Metric::kInnerProduct : Metric::kL2, centroids.type_,
              centroids.dimension_),
       entries_(sample_rows(centroids.count(), kEntries, 0)) {
-  if (std::ranges::count(entries_, centroids.graph_.medoid) == 0) entries_.push_back(centroids.graph_.medoid);
+  if (std::ranges::count(entries_, centroids.graph_.medoid()) == 0) entries_.push_back(centroids.graph_.medoid());
 }
 
-void Router::aim(std::span<const float> query) {
+void Router::aim(std::span<const float> query, ReadStream* stream) {
+  stream_ = stream;
+  searched_ = 0;
   std::ranges::copy(query, values_.begin());
   // Moving the centroids alone changes every inner product by the same amount.
   if (centroids_.metric_ != Metric::kInnerProduct) centroids_.to_frame(values_);
@@ -145,10 +144,23 @@ float Router::to_frame(float distance) const {
   return distance * scale * scale * (centroids_.metric_ == Metric::kCosine ? 2.0F : 1.0F);
 }
 
+void Router::load(NodeId cluster, std::span<float> into) {
+  to_floats(reader_.fetch_one(centroids_.centroids_, cluster, stream_), centroids_.type_, into);
+}
+
+void Router::score(Nodes clusters, float* out) {
+  const auto [rows, places] = reader_.fetch(centroids_.centroids_, clusters, stream_);
+  for (const NodeId place : places) *out++ = query_.distance_to(rows + place * centroids_.centroid_bytes());
+}
+
 std::span<const Candidate> Router::rank(Nodes clusters) {
   found_.clear();
-  for (const NodeId cluster : clusters)
-    found_.push_back({std::min(INFINITY, query_.distance_to(centroids_.centroid(cluster))), cluster});
+  std::array<float, kRankedAtOnce> distances{};
+  for (std::size_t first = 0; first < clusters.size(); first += kRankedAtOnce) {
+    const Nodes some = clusters.subspan(first, std::min(kRankedAtOnce, clusters.size() - first));
+    score(some, distances.data());
+    for (std::size_t i = 0; i < some.size(); ++i) found_.push_back({std::min(INFINITY, distances[i]), some[i]});
+  }
   std::sort(found_.begin(), found_.end());
   return found_;
 }
@@ -156,10 +168,9 @@ std::span<const Candidate> Router::rank(Nodes clusters) {
 std::span<const Candidate> Router::nearest(std::size_t wanted, std::size_t slack) {
   if (wanted >= centroids_.count()) return rank(row_range(0, centroids_.count()));
   found_.clear();
-  search_.run(centroids_.graph_.adjacency, entries_, wanted + slack, [&](Nodes nodes, float* out) {
-    for (const NodeId node : nodes) prefetch(centroids_.centroid(node), centroids_.centroid_bytes());
-    for (const NodeId node : nodes) *out++ = query_.distance_to(centroids_.centroid(node));
-  });
+  if (wanted + slack > searched_)
+    search_.run(centroids_.graph_, entries_, searched_ = wanted + slack, stream_,
+                [&](Nodes nodes, float* out) { score(nodes, out); });
   for (std::size_t i = 0; i < std::min(wanted, search_.closest().size()); ++i) found_.push_back(search_.closest()[i]);
   return found_;
 }

@@ -30,12 +30,14 @@ class ClusterSearcher final : public Searcher {
   void search(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) override {
     const std::size_t clusters = index_.centroids.count();
     if (clusters == 0) return;
-    begin(query, results);
+    begin(query, stream, results);
+    evidence_.begin(query.metric(), query.floats(), results.k(), effort, 1);
+    if (!index_.stopping.is_fixed() && !results.is_range() && effort < clusters) effort = effort_by_rule();
     for (std::size_t wanted = std::min(effort, clusters);; wanted = std::min(2 * wanted, clusters)) {
       const std::size_t found_before = results.size();
       // Where vectors near the query are known to be hidden, the nearest cluster says nothing of where the answers lie.
-      const bool may_drop =
-          !results.is_range() && query.metric() != Metric::kInnerProduct && results.rank() <= results.k();
+      const bool may_drop = !results.is_range() && query.metric() != Metric::kInnerProduct &&
+                            results.rank() <= results.k() && held_out().size() <= 1;
       choose_clusters(wanted, may_drop);
       if (log_) log_->add(fresh_);
       scan(query, effort, nullptr, stream, results);
@@ -51,7 +53,7 @@ class ClusterSearcher final : public Searcher {
                     Collector& results) override {
     const std::size_t clusters = index_.centroids.count();
     const std::size_t count = matches.count();
-    begin(query, results);
+    begin(query, stream, results);
     const std::size_t least = std::max(effort, divide_up(kLeastMatchesMet * clusters, index_.count));
     for (std::size_t wanted = std::min(least, clusters) * index_.count / count;; wanted *= 2) {
       // Without codes a cluster is read whole, and past some point it is less to read the matches alone.
@@ -87,9 +89,27 @@ class ClusterSearcher final : public Searcher {
     });
   }
 
+  double last_slope() override {
+    return slope_of(evidence_.after(0, router_.nearest(kCandidatesForRule, kRouteSlack)));
+  }
+
  private:
-  void begin(const Query& query, const Collector& results) {
-    router_.aim(query.floats());
+  /// The rule goes by the centroids alone, so all of a query's reads can still be planned at once.
+  std::size_t effort_by_rule() {
+    const std::size_t clusters = index_.centroids.count();
+    std::size_t taken = 0;
+    for (std::size_t wanted = index_.stopping.next_effort(evidence_.progress()); wanted > taken;) {
+      taken = wanted;
+      const std::span nearest =
+          router_.nearest(std::clamp(taken, std::min(kCandidatesForRule, clusters), clusters), kRouteSlack);
+      wanted = index_.stopping.next_effort(evidence_.after(taken, nearest));
+    }
+    return taken;
+  }
+
+  void begin(const Query& query, ReadStream& stream, const Collector& results) {
+    stream.enter(Phase::kRoute);
+    router_.aim(query.floats(), &stream);
     scanned_.clear();
     fresh_.clear();
     // A range query meets a vector again in a later round, where it must not count as a new result.
@@ -122,10 +142,15 @@ class ClusterSearcher final : public Searcher {
   }
 
   void scan(const Query& query, std::size_t effort, const Matches* matches, ReadStream& stream, Collector& results) {
-    read_records(planner_->plan({fresh_, effort, router_, results, matches, held_out()}, stream), stream,
-                 [&](Bytes records) {
-                   filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
-                 });
+    stream.enter(Phase::kScan);
+    stream.counts().hops += fresh_.size();
+    const std::span<const Run> runs = planner_->plan({fresh_, effort, router_, results, matches, held_out()}, stream);
+    if (index_.codes) stream.enter(Phase::kRerank);
+    read_records(runs, stream, [&](Bytes records) {
+      stream.counts().vectors_scored +=
+          filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
+    });
+    stream.enter(Phase::kRoute);
   }
 
   /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.
@@ -158,14 +183,16 @@ class ClusterSearcher final : public Searcher {
     if (distance <= results.bound()) results.offer(distance, index_.layout.grid().record.id_of(record, 0));
   }
 
-  void score(const Query& query, Bytes records, Collector& results) const {
+  /// This and the next return how many they scored.
+  std::size_t score(const Query& query, Bytes records, Collector& results) const {
     const std::size_t step = index_.layout.grid().record.bytes();
     for (std::size_t at = 0; at < records.size(); at += step) offer(query, &records[at], results);
+    return records.size() / step;
   }
 
   /// Which ids were seen cannot be predicted, so they are sifted out with no branch. An id pushes out the one that
   /// shared its slot; forgetting costs a second scoring and no more, because the collector takes no id twice.
-  void score_unvisited(const Query& query, Bytes records, Collector& results) {
+  std::size_t score_unvisited(const Query& query, Bytes records, Collector& results) {
     const VectorRecord record = index_.layout.grid().record;
     if (unvisited_.size() * record.bytes() < records.size()) unvisited_.resize(records.size() / record.bytes());
     std::size_t count = 0;
@@ -177,10 +204,12 @@ class ClusterSearcher final : public Searcher {
       slot = id;
     }
     for (std::size_t i = 0; i < count; ++i) offer(query, &records[unvisited_[i]], results);
+    return count;
   }
 
   const StoredClusters& index_;
   Router router_;
+  Evidence evidence_;
   std::unique_ptr<Planner> planner_;
   bool has_replicas_;  // whether one plan can hold a vector twice
   bool filters_visited_ = false;

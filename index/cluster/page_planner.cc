@@ -29,7 +29,7 @@ class PagePlanner final : public Planner {
         rotated_(codes_.quantizer.shape().padded_dimension()),
         products_(16 * codes_.quantizer.shape().subspaces()) {}
 
-  std::span<const Run> plan(const PlanRequest& request, ReadStream& /*stream*/) override {
+  std::span<const Run> plan(const PlanRequest& request, ReadStream& stream) override {
     const Collector& results = request.results;
     runs_.clear();
     if (request.clusters.empty()) return runs_;
@@ -45,6 +45,7 @@ class PagePlanner final : public Planner {
     for (std::uint32_t scan = 0; scan < scans_.size(); ++scan) {
       if (scan + 1 < scans_.size()) prefetch_codes(scans_[scan + 1].cluster.node);
       const Run group = estimate(scans_[scan], request.router);
+      stream.counts().codes_scored += group.count;
       if (results.is_range() && !is_exhaustive) limit = border + kRangeWidths * width_at(border, scans_[scan]);
       for_each_within(limit, group, request, [&](Candidate found) { candidates_.push_back({found, scan}); });
       if (candidates_.size() >= 2 * room) limit = keep_best(room);
@@ -82,10 +83,10 @@ class PagePlanner final : public Planner {
     tabulated_.reset();
   }
 
-  void tabulate(NodeId anchor, const Router& router) {
+  void tabulate(NodeId anchor, Router& router) {
     std::span<const float> query = router.query();
     if (anchor != kNoNode) {
-      index_.centroids.load(anchor, anchored_);
+      router.load(anchor, anchored_);
       std::ranges::transform(query, anchored_, anchored_.begin(), std::minus());
       query = anchored_;
     }
@@ -107,7 +108,7 @@ class PagePlanner final : public Planner {
   }
 
   /// Fills `estimates_` for the cluster's group, and returns the group.
-  Run estimate(Scan& scan, const Router& router) {
+  Run estimate(Scan& scan, Router& router) {
     const ResidualCodes::Coding& coding = codes_.coding(scan.cluster.node);
     if (tabulated_ != coding.anchor) tabulate(coding.anchor, router);
     const Run group = index_.layout.group(scan.cluster.node);
@@ -140,7 +141,9 @@ class PagePlanner final : public Planner {
       // An estimate that overflowed to NaN counts as infinite.
       if (estimates[i] > limit) continue;
       const auto place = static_cast<NodeId>(group.first + i);
-      if (place == request.held_out || (request.matches != nullptr && !request.matches->has(place))) continue;
+      if (std::ranges::binary_search(request.held_out, place) ||
+          (request.matches != nullptr && !request.matches->has(place)))
+        continue;
       use({std::min(INFINITY, estimates[i]), place});
     }
   }

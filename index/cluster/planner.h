@@ -8,10 +8,10 @@ namespace tiervec {
 struct PlanRequest {
   std::span<const Candidate> clusters;
   std::size_t effort = 0;
-  const Router& router;
+  Router& router;
   const Collector& results;
   const Matches* matches = nullptr;  ///< No other place is of use.
-  NodeId held_out = kNoNode;         ///< A place that is no reason to read its page.
+  Nodes held_out;                    ///< Places that are no reason to read their pages. They rise.
 };
 
 class Planner {

@@ -10,7 +10,11 @@ constexpr std::uint32_t kMostReads = 64;
 }  // namespace
 
 StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
-    : count(files.count()), centroids(files), layout(files), vectors(tiers.placed(files, "vectors")) {
+    : count(files.count()),
+      stopping(settings.stopping, files.find_fact(kUsualSlopeFact).value_or(0)),
+      centroids(files, &tiers),
+      layout(files),
+      vectors(tiers.placed(files, "vectors")) {
   const std::uint32_t record_bytes = layout.grid().record.bytes();
   options = {static_cast<float>(settings.cluster.drop_ratio), settings.cluster.merge,
              settings.cluster.merge_gap / record_bytes, static_cast<float>(settings.cluster.page_worth)};

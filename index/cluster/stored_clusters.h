@@ -21,12 +21,14 @@ struct StoredClusters final : Segment {
   StoredClusters(const SegmentFiles& files, const Settings& settings, const Tiers& tiers);
 
   std::size_t places() const override;
-  StreamShape stream_shape() const override { return shape; }
+  StreamShape stream_shape() const override { return widest(shape, centroids.stream_shape()); }
   std::unique_ptr<Searcher> make_searcher() const override;
   std::size_t effort_for(std::size_t effort, std::size_t k) const override;
+  void calibrate(double usual_slope) override { stopping.calibrate(usual_slope); }
   std::vector<std::uint64_t> frequencies() const override;
 
   std::size_t count;
+  Stopping stopping;
   CentroidGraph centroids;
   ClusterLayout layout;
   ClusterSearchOptions options;

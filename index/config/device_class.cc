@@ -12,6 +12,7 @@ constexpr Profile kUsualDisk = {.kind = Profile::Kind::kBlock,
                                 .gigabytes_per_second = 2.14,
                                 .granularity = 512,
                                 .overhead_bytes = 11'700,
+                                .cpu_ns = 4000,
                                 .cores = 2};
 
 }  // namespace

@@ -6,7 +6,7 @@
 #include "index/proximity/build.h"
 #include "index/proximity/traverse.h"
 #include "layout/graph/graph_layout.h"
-#include "layout/placement/placement.h"
+#include "layout/placement/given_order.h"
 
 namespace tiervec {
 
@@ -66,7 +66,8 @@ struct GraphOptions : OptionGroup {
   double alpha = number({"alpha", Stage::kBuild, "1.2", "Vamana's slack in pruning, on squared distances (α)."}, 1, 4);
 
   GraphLayoutType layout = choice({"layout", Stage::kLayout, "padded", "How records lie on the tier."}, kGraphLayouts);
-  Placement placement = choice({"placement", Stage::kLayout, "id", "Which nodes share a page."}, kPlacements);
+  std::string placement = open_choice({"placement", Stage::kLayout, "id", "Which nodes share a page."},
+                                      names_in(kPlacements), std::array{kPluginPrefix, kFilePrefix});
   bool pack_lists = flag({"pack_lists", Stage::kLayout, "false",
                           "Stores neighbours in the bits that they need, not in 32. csr always does."});
   bool trim_blocks = flag(
@@ -90,6 +91,9 @@ struct GraphOptions : OptionGroup {
   std::size_t posting_members = whole({"posting_members", Stage::kLayout, "32",
                                        "The vectors for each posting of layout=postings, or more if memory is short."},
                                       1, kMostPostingMembers);
+  Home centroid_home = choice({"centroid_home", Stage::kLayout, "dram",
+                               "Where the centroids of layout=postings lie. On a tier, memory does not limit them."},
+                              kCodeHomes);
   double posting_copies =
       number({"posting_copies", Stage::kLayout, "7.5",
               "The postings that hold a vector's code, in the mean, as far as max_amplification allows."},
@@ -140,6 +144,7 @@ struct GraphOptions : OptionGroup {
     const bool has_room = layout == GraphLayoutType::kPadded || layout == GraphLayoutType::kCsr;
     return neighbour_codes && has_room && code_home == Home::kDram && !filter_codes && fine_codes != FineCodes::kTier;
   }
+  bool keeps_order() const { return placement == "id"; }
   bool has_postings() const { return layout == GraphLayoutType::kPostings; }
   /// That of the section "codes". Searches do not need it where lists or postings hold copies.
   Home home_of_codes() const { return has_postings() || has_neighbour_codes() ? Home::kDisk : code_home; }

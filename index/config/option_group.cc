@@ -8,6 +8,16 @@
 
 namespace tiervec {
 
+std::string OptionGroup::open_choice(const OptionSpec& spec, std::span<const std::string_view> names,
+                                     std::span<const std::string_view> prefixes) {
+  std::string values = listed(names);
+  for (const std::string_view prefix : prefixes) values += fmt::format(", {}NAME", prefix);
+  std::string value = text(spec, values);
+  if (std::ranges::none_of(prefixes, [&](std::string_view prefix) { return value.starts_with(prefix); }))
+    choose(spec.key, value, names);
+  return value;
+}
+
 std::string OptionGroup::listed(std::span<const std::string_view> names) {
   return fmt::format("{}", fmt::join(names, ", "));
 }

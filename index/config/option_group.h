@@ -61,6 +61,10 @@ class OptionGroup {
     return parse_name(what.empty() ? spec.key : what, text(spec, listed(names_in(table))), table);
   }
 
+  /// One of `names`, or any text that begins with one of `prefixes`, as "file:PATH" does with "file:".
+  std::string open_choice(const OptionSpec& spec, std::span<const std::string_view> names,
+                          std::span<const std::string_view> prefixes);
+
  private:
   static std::string listed(std::span<const std::string_view> names);
 

@@ -22,6 +22,8 @@ inline constexpr Named<Size> kSizes[] = {{"fast", Size::kFast}, {"small", Size::
 enum class Distances { kExact, kEstimated };
 inline constexpr Named<Distances> kDistances[] = {{"exact", Distances::kExact}, {"estimated", Distances::kEstimated}};
 
+inline constexpr std::array<std::string_view, 2> kStoppings = {"fixed", "adaptive"};
+
 enum class Verify { kAuto, kAlways, kNever };
 inline constexpr Named<Verify> kVerifications[] = {
     {"auto", Verify::kAuto}, {"always", Verify::kAlways}, {"never", Verify::kNever}};
@@ -66,6 +68,9 @@ struct CommonOptions : OptionGroup {
   std::size_t shard_probes = whole({"shard_probes", Stage::kSearch, "0",
                                     "The shards that a query asks under sharding=nearness. 0 suits it to the effort."},
                                    0, kMostShards);
+  std::string stopping = open_choice({"stopping", Stage::kSearch, "fixed",
+                                      "adaptive gives a hard query more than the effort, up to eight times as much."},
+                                     kStoppings, std::array{kPluginPrefix});
   Distances distances =
       choice({"distances", Stage::kSearch, "exact",
               "estimated does not read the answers that codes are sure of, and gives their estimates."},

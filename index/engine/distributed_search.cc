@@ -130,6 +130,7 @@ Results search_own_shards(const Engine& own, const VectorView& queries, const Se
 Results lead_search(const Engine& own, const VectorView& queries, const SearchOptions& options) {
   const Manifest manifest = own.snapshot()->stored().manifest();
   validate_search(manifest, queries, options);
+  if (options.breakdown) refuse("a breakdown times one process, so it cannot be had under MPI");
   const auto options_for = [&](std::size_t first, std::size_t count) {
     SearchOptions part{options.k, options.effort, options.radius, options.filter, options.allowed, options.recall};
     if (!options.filters.empty())
@@ -165,7 +166,7 @@ Results lead_search(const Engine& own, const VectorView& queries, const SearchOp
     parts.push_back(std::move(mine));
   }
   Results results{answers.finish(), total};
-  describe_answers(own.snapshot()->stored(), options.attributes, results);
+  own.snapshot()->describe_answers(options.attributes, results);
   results.statistics.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started).count();
   return results;
 }

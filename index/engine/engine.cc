@@ -46,17 +46,18 @@ Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOp
 
 Engine::~Engine() { is_closing_ = true; }
 
-Results Engine::search(const VectorView& queries, const SearchOptions& options) const {
+Results Engine::search(const VectorView& queries, const SearchOptions& options,
+                       std::vector<QueryRecord>* records) const {
   const Searching searching(*this);
   const std::shared_ptr<const Snapshot> now = snapshot();
   link_in_background(*now);
-  SearchJob job(now, queries, options);
+  SearchJob job(now, queries, options, records);
   RunReport report = pool_.run(job.call(opening_.threads()));
   if (!report.has_lost_server) return job.finish(std::move(report));
   // New workers shake hands again, and find a server that has been restarted.
   pool_.drop_idle();
   try {
-    SearchJob again(now, queries, options);
+    SearchJob again(now, queries, options, records);
     return again.finish(pool_.run(again.call(opening_.threads())));
   } catch (const Error&) {
     return job.finish(std::move(report));

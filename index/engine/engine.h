@@ -20,8 +20,9 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   ~Engine();
 
-  /// Of the shards that this rank owns.
-  Results search(const VectorView& queries, const SearchOptions& options) const;
+  /// Of the shards that this rank owns. With `records`, it keeps each query's steps there.
+  Results search(const VectorView& queries, const SearchOptions& options,
+                 std::vector<QueryRecord>* records = nullptr) const;
   void search_async(const VectorView& queries, const SearchOptions& options, SearchCallback done) const;
   std::vector<std::byte> fetch(std::span<const VectorId> ids) const;
   /// Reads a segment's vectors at `places`, which rise. Nothing may change it in place meanwhile.

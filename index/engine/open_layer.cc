@@ -64,7 +64,7 @@ std::uint64_t tier_cache_for(const StoredIndex& index, const Settings& settings)
 
 std::string device_for(const Settings& settings, const OpenOptions& options, const OpenLayer* base) {
   // A disk would take a read for each code.
-  if (base != nullptr) return base->is_only_state() ? "codes=dram,ssd" : base->tiers().by_section();
+  if (base != nullptr) return base->is_only_state() ? "codes=dram,centroids=dram,ssd" : base->tiers().by_section();
   return options.on.empty() ? (settings.for_device == "dram" ? "dram" : "ssd") : std::string(device_named(options.on));
 }
 
@@ -94,13 +94,16 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
              base == nullptr ? tier_cache_for(index, settings_) : 0,
              settings_.heat == "stored" ? Path() : Path(settings_.heat)),
       segments_(opened_->segments().size()),
-
+      lookups_(segments_.size()),
       layer_(opened_),
       locators_(segments_.size()),
       labels_(index.memtable_bytes(settings_) / (base == nullptr ? 4 : 16)) {
   for (const SegmentFiles& files : opened_->segments()) {
     if (!communicator().owns(files.number())) continue;
     segments_[files.number()] = index.type().open(files, settings_, tiers_);
+    if (tiers_.serves_lookups(files))
+      lookups_[files.number()] = {IdIndex::of(tiers_.with_sources(files)),
+                                  AttributeTable::of(tiers_.with_sources(files))};
     shape_ = widest(shape_, segments_[files.number()]->stream_shape());
   }
   if (const SegmentFiles& own = opened_->segments()[base == nullptr ? communicator().rank() : 0];
@@ -117,6 +120,14 @@ bool OpenLayer::is(const Layer& layer) const {
 
 bool OpenLayer::is_only_state() const {
   return std::ranges::any_of(tiers_.devices(), holds_one_state, &Device::traits);
+}
+
+const IdIndex* OpenLayer::id_index(std::size_t shard) const {
+  return lookups_[shard].ids ? lookups_[shard].ids.get() : opened_->id_index(shard);
+}
+
+const AttributeTable* OpenLayer::attributes(std::size_t shard) const {
+  return lookups_[shard].attributes ? lookups_[shard].attributes.get() : opened_->attributes(shard);
 }
 
 std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
@@ -148,7 +159,7 @@ const Locator& OpenLayer::locator(std::size_t shard) const {
   const std::scoped_lock lock(locating_);
   std::unique_ptr<Locator>& locator = locators_[shard];
   if (locator) return *locator;
-  const IdIndex* index = opened_->id_index(shard);
+  const IdIndex* index = id_index(shard);
   locator = index != nullptr ? std::make_unique<Locator>(*index, segments_[shard]->places())
                              : std::make_unique<Locator>(ids_by_place(shard));
   return *locator;
@@ -158,7 +169,7 @@ std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
   const std::shared_lock lock(changing_);
   for (std::size_t shard = 0; shard < shards(); ++shard) {
     // An index is asked itself, since a locator refuses a segment with more places than it can number.
-    const IdIndex* index = opened_->id_index(shard);
+    const IdIndex* index = id_index(shard);
     if (const NodeId place = index != nullptr ? index->find(id) : locator(shard).find(id); place != kNoNode)
       return Place{shard, place};
   }
@@ -175,7 +186,7 @@ VectorId OpenLayer::largest_id() const {
 void OpenLayer::load_ids() const {
   const std::shared_lock lock(changing_);
   for (std::size_t shard = 0; shard < shards(); ++shard) {
-    if (segments_[shard] && opened_->id_index(shard) == nullptr) locator(shard);
+    if (segments_[shard] && id_index(shard) == nullptr) locator(shard);
   }
 }
 
@@ -193,7 +204,7 @@ Filterable OpenLayer::filterable(std::size_t shard) const {
     });
   };
   return {segments_[shard]->places(), [&ids](VectorId id) { return ids.find(id); }, places_with,
-          [&ids] { return ids.occupied(); }, opened_->attributes(shard)};
+          [&ids] { return ids.occupied(); }, attributes(shard)};
 }
 
 std::shared_ptr<const Bitmap> OpenLayer::places_of(std::size_t shard, const IdSet& ids) const {

@@ -13,6 +13,7 @@
 #include "index/filter/label_cache.h"
 #include "index/filter/locator.h"
 #include "index/layers/selection.h"
+#include "index/recall/query_watch.h"
 #include "runtime/communicator.h"
 #include "runtime/fiber_rw_lock.h"
 
@@ -56,9 +57,13 @@ class OpenLayer {
   bool is_only_state() const;
   /// An index of several shards does not, since one commit patches one segment.
   bool changes_in_place() const { return changes_in_place_; }
+  QueryWatch& query_watch() const { return query_watch_; }
   FiberRwLock& gate() const { return gate_; }
   /// Rises with each change in place.
   std::uint64_t version() const { return version_; }
+
+  /// Read from the tier that has them, if one does. Null where the segment has none.
+  const AttributeTable* attributes(std::size_t shard) const;
 
   std::optional<Place> find(VectorId id) const;
   VectorId largest_id() const;
@@ -78,6 +83,13 @@ class OpenLayer {
   void continue_as(std::shared_ptr<const Layer> layer);
 
  private:
+  /// Those of a shard whose lookups go to a tier.
+  struct Lookups {
+    std::unique_ptr<IdIndex> ids;
+    std::unique_ptr<AttributeTable> attributes;
+  };
+
+  const IdIndex* id_index(std::size_t shard) const;
   /// Needs `changing_`.
   const Locator& locator(std::size_t shard) const;
   std::vector<VectorId> ids_by_place(std::size_t shard) const;
@@ -90,9 +102,11 @@ class OpenLayer {
   std::string device_;
   Tiers tiers_;
   std::vector<std::unique_ptr<Segment>> segments_;
+  std::vector<Lookups> lookups_;
   StreamShape shape_;
   bool changes_in_place_ = false;
 
+  mutable QueryWatch query_watch_;
   mutable FiberRwLock gate_;
   mutable std::shared_mutex changing_;  // a writer takes it once the gate is shut
   std::shared_ptr<const Layer> layer_;

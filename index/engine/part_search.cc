@@ -53,8 +53,10 @@ void search_segment(const SegmentSearch& segment, const Query& query, std::span<
     const std::size_t refused = results.count_refused();
     const double needed = asked * ratio(k + refused, k);
     const bool is_short = results.size() < k;
-    if (!is_short && needed < kWorthAnotherRound * effort) return;
-    effort = is_short ? 2 * effort : needed;
+    // A search with effort enough may still have ranked too few, for not knowing how many are hidden.
+    const double unranked = ratio(k + refused, k) - std::max(ratio(results.rank(), k), segment.stored_per_live);
+    if (!is_short && needed < kWorthAnotherRound * effort && 1 + unranked < kWorthAnotherRound) return;
+    effort = is_short ? 2 * effort : std::max(effort, needed);
     segment.is_exact ? results.resume(refused) : results.restart(found, refused);
   }
 }

@@ -5,7 +5,6 @@
 #include <optional>
 #include <span>
 
-#include "index/layers/attributes.h"
 #include "index/recall/curve_writer.h"
 
 namespace tiervec {
@@ -53,7 +52,8 @@ const VectorView& validated(const Snapshot& snapshot, const VectorView& queries,
 
 }  // namespace
 
-SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options)
+SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options,
+                     std::vector<QueryRecord>* records)
     : snapshot_(std::move(snapshot)),
       queries_(validated(*snapshot_, queries, options)),
       filters_(*snapshot_, options),
@@ -62,9 +62,14 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
       effort_(effort_to_use(snapshot_->stored(), options, snapshot_->base().any_segment())),
       shards_to_ask_(shards_to_ask(snapshot_->stored().base().shard_map(), snapshot_->settings(), options,
                                    snapshot_->base().any_segment())),
-      parts_(snapshot_->stored().parts()) {
+      parts_(snapshot_->stored().parts()),
+      records_(records) {
   constexpr std::size_t kLeastEffort = 12;  // with less, a search may not arrive near the query at all
   const StoredIndex& index = snapshot_->stored();
+  if (options.effort == 0 && !options.radius && !is_filtered(options) && communicator().size() == 1)
+    far_distance_ = index.base().recall_curve().far_distance;
+  if (records != nullptr) records->assign(queries.count, {});
+  if (options.breakdown || records != nullptr) tracked_.emplace();
   const auto live = static_cast<double>(std::max<std::size_t>(index.count(), 1));
   stored_per_live_ = 1 + static_cast<double>(index.hidden_after(0)) / live;
   const std::size_t least = snapshot_->base().any_segment().effort_for(kLeastEffort, options.radius ? 1 : options.k);
@@ -98,17 +103,61 @@ Results SearchJob::finish(RunReport report) {
     own.reads += report.devices[i].reads;
     own.bytes += report.devices[i].bytes;
   }
+  if (tracked_) results.statistics.breakdown = breakdown();
+  if (far_distance_)
+    snapshot_->base().query_watch().add(queries_.count, far_queries_, snapshot_->stored().segments()[0].directory());
   // Over several ranks, the leader describes the answers once it has merged them.
-  if (communicator().size() == 1) describe_answers(snapshot_->stored(), attributes_, results);
+  if (communicator().size() == 1) snapshot_->describe_answers(attributes_, results);
   results.statistics.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - started_).count();
   if (!report.failures.empty()) throw SearchError(std::move(results), std::move(report.failures));
   return results;
 }
 
+Breakdown SearchJob::breakdown() const {
+  const TrackedTotals& totals = tracked_.value();
+  const auto mean = [&](auto sum) {
+    return static_cast<double>(sum) / static_cast<double>(std::max<std::uint64_t>(totals.queries, 1));
+  };
+  Breakdown means{0,
+                  mean(totals.wait_ns) / 1e3,
+                  mean(totals.counts.hops),
+                  mean(totals.rounds),
+                  mean(totals.counts.codes_scored),
+                  mean(totals.counts.vectors_scored),
+                  mean(totals.counts.cache_hits)};
+  for (std::size_t phase = 0; phase < kPhaseNames.size(); ++phase)
+    means.compute_us += means.phases_us[std::string(kPhaseNames[phase])] = mean(totals.phases_ns[phase]) / 1e3;
+  for (const auto& [place, moved] : totals.traffic) {
+    Breakdown::Traffic& traffic =
+        means.reads[snapshot_->stack()->devices()[place.first]->name()][std::string(place.second)];
+    traffic.reads += mean(moved.reads);
+    traffic.bytes += mean(moved.bytes);
+  }
+  return means;
+}
+
 void SearchJob::answer(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
-  const StoredIndex& index = snapshot_->stored();
+  if (tracked_) {
+    scratch.tracker.begin(records_ != nullptr ? &(*records_)[query] : nullptr);
+    stream.track(scratch.tracker);
+  }
   scratch.query.set(row_of(queries_, query), queries_.type);
   answers_.prepare(scratch.results);
+  stream.enter(Phase::kOther);
+  search_parts(query, scratch, stream);
+  const std::span<const Hit> found = scratch.results.finish();
+  answers_.set(query, found);
+  if (far_distance_ && !found.empty() &&
+      comparable_distance(scratch.query.metric(), scratch.query.floats(), found[0].distance) > *far_distance_)
+    ++far_queries_;
+  if (!tracked_) return;
+  const TrackedTotals& own = scratch.tracker.end(stream.counts());
+  const std::scoped_lock lock(tracking_);
+  tracked_->add(own);
+}
+
+void SearchJob::search_parts(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
+  const StoredIndex& index = snapshot_->stored();
   search_base(query, scratch, stream);
   const std::size_t layers = index.layers().size();
   for (std::size_t layer = 1; layer < layers; ++layer) {
@@ -121,7 +170,6 @@ void SearchJob::answer(std::size_t query, QueryScratch& scratch, ReadStream& str
     search_memtable(memtable, filters_.matches(query, number, 0).get(), part.is_hidden, part.efforts, scratch.query,
                     scratch.memtable_search, scratch.results);
   }
-  answers_.set(query, scratch.results.finish());
 }
 
 void SearchJob::search_base(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
@@ -155,6 +203,7 @@ void SearchJob::search_layer(std::size_t query, std::size_t layer, std::size_t s
                   snapshot_->stored().layers()[layer]->segments()[shard].count(), part.efforts,
                   layer == 0 ? stored_per_live_ : 1, snapshot_->settings().distances != Distances::kEstimated},
                  scratch.query, found, stream, results);
+  stream.enter(Phase::kOther);
   results.release();
   for (const Hit& hit : results.finish()) scratch.results.offer(hit.distance, hit.id);
 }

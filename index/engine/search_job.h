@@ -14,8 +14,10 @@ namespace tiervec {
 
 class SearchJob {
  public:
-  /// Refuses wrong arguments. The queries must outlive it, but the options need not.
-  SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options);
+  /// Refuses wrong arguments. The queries must outlive it, but the options need not. With `records`, it keeps each
+  /// query's steps there.
+  SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView& queries, const SearchOptions& options,
+            std::vector<QueryRecord>* records = nullptr);
 
   /// The job must outlive it.
   Call call(std::size_t most_workers);
@@ -30,6 +32,8 @@ class SearchJob {
   };
 
   void answer(std::size_t query, QueryScratch& scratch, ReadStream& stream);
+  void search_parts(std::size_t query, QueryScratch& scratch, ReadStream& stream);
+  Breakdown breakdown() const;
   void search_base(std::size_t query, QueryScratch& scratch, ReadStream& stream);
   void search_layer(std::size_t query, std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream);
 
@@ -43,6 +47,13 @@ class SearchJob {
   std::size_t shards_to_ask_;
   double stored_per_live_ = 1;
   std::vector<Part> parts_;
+
+  std::optional<double> far_distance_;  // where the effort is the curve's
+  std::atomic<std::uint64_t> far_queries_ = 0;
+
+  std::vector<QueryRecord>* records_;
+  std::optional<TrackedTotals> tracked_;
+  std::mutex tracking_;
 };
 
 }  // namespace tiervec

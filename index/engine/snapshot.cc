@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "index/layers/attributes.h"
+
 namespace tiervec {
 
 Stack::Stack(Layers layers, const Manifest& index, std::size_t in_flight)
@@ -78,6 +80,14 @@ std::string Snapshot::labels_of(VectorId id, const Location& location) const {
   const std::size_t layers = stored_.layers().size();
   if (location.part < layers) return stored_.layers()[location.part]->labels().of(id);
   return stored_.memtables()[location.part - layers].store()[location.at.place].labels;
+}
+
+void Snapshot::describe_answers(std::span<const std::string> names, Results& results) const {
+  const auto table_of = [&](std::size_t layer, std::size_t shard) {
+    const OpenLayer* open = stack_->layers()[layer].get();
+    return open != nullptr ? open->attributes(shard) : stored_.layers()[layer]->attributes(shard);
+  };
+  tiervec::describe_answers(stored_, names, table_of, results);
 }
 
 VectorId Snapshot::largest_id() const {

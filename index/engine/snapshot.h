@@ -21,6 +21,7 @@ struct QueryScratch final : ScratchSpace {
   RowStore::Search memtable_search;
   Collector results;
   Collector part_results;
+  Tracker tracker;
   std::vector<std::pair<float, std::uint32_t>> shards;
 };
 
@@ -72,6 +73,8 @@ class Snapshot {
   /// Of the live vector at this location, with commas between them.
   std::string labels_of(VectorId id, const Location& location) const;
   /// It may be of a vector that has been deleted.
+  /// Gives the answers their string ids, and the attributes that are named.
+  void describe_answers(std::span<const std::string> names, Results& results) const;
   VectorId largest_id() const;
   Info info() const;
 

@@ -91,9 +91,10 @@ class InRanges final : public Condition {
   void list(Places& out) const override {
     constexpr std::uint64_t kPlacesAtOnce = BoundedMapping::kPieceBytes / sizeof(NodeId);
     Bitmap distinct;
+    Places room;
     for (const auto& [first, count] : runs_) {
       for (std::uint64_t done = 0; done < count; done += kPlacesAtOnce) {
-        const Nodes places = column_.postings(first + done, std::min(kPlacesAtOnce, count - done));
+        const Nodes places = column_.postings(first + done, std::min(kPlacesAtOnce, count - done), room);
         is_exact() ? void(out.insert(out.end(), places.begin(), places.end())) : distinct.add(places);
       }
     }
@@ -101,11 +102,12 @@ class InRanges final : public Condition {
   }
 
   void sample(std::size_t wanted, Places& out) const override {
+    Places room;
     auto run = runs_.begin();
     for (std::uint64_t i = 0, before = 0; i < wanted; ++i) {
       const std::uint64_t rank = spread(i, wanted, count_);
       for (; rank >= before + run->second; ++run) before += run->second;
-      out.push_back(column_.postings(run->first + rank - before, 1)[0]);
+      out.push_back(column_.postings(run->first + rank - before, 1, room)[0]);
     }
   }
 

@@ -24,6 +24,8 @@ class GraphSegment final : public Segment {
     return std::max(effort == 0 ? kDefaultEffort : effort, k);
   }
 
+  void calibrate(double usual_slope) override { graph_.stopping.calibrate(usual_slope); }
+
   bool changes_in_place() const override { return graph_.changes_in_place(); }
   std::unique_ptr<Editor> make_editor(const SegmentFiles& files, const Tiers& tiers) const override {
     return changes_in_place() ? make_graph_editor(graph_, files, tiers) : nullptr;

@@ -6,17 +6,18 @@
 
 namespace tiervec {
 
-AttributeRow attributes_of(const StoredIndex& index, VectorId id) {
+AttributeRow attributes_of(const StoredIndex& index, VectorId id, const TableOf& table_of) {
   for (auto memtable = index.memtables().rbegin(); memtable != index.memtables().rend(); ++memtable) {
     if (const NodeId row = memtable->find(id); row != kNoNode) return {.fields = &memtable->store()[row].fields};
   }
-  for (auto layer = index.layers().rbegin(); layer != index.layers().rend(); ++layer) {
-    for (std::size_t shard = 0; shard < (*layer)->segments().size(); ++shard) {
-      const AttributeTable* table = (*layer)->attributes(shard);
+  for (std::size_t number = index.layers().size(); number-- > 0;) {
+    const Layer& layer = *index.layers()[number];
+    for (std::size_t shard = 0; shard < layer.segments().size(); ++shard) {
+      const AttributeTable* table = table_of ? table_of(number, shard) : layer.attributes(shard);
       if (const NodeId place = table != nullptr ? table->place_of(id) : kNoNode; place != kNoNode)
         return {table, place};
     }
-    if ((*layer)->hides(id)) break;
+    if (layer.hides(id)) break;
   }
   return {};
 }
@@ -43,7 +44,7 @@ VectorId find_string_id(const StoredIndex& index, std::string_view string_id) {
 }
 
 std::vector<Column> columns_of(const StoredIndex& index, std::span<const VectorId> ids,
-                               std::span<const std::string> names) {
+                               std::span<const std::string> names, const TableOf& table_of) {
   std::vector<Column> columns;
   std::vector<std::size_t> numbers;
   for (const std::string& name : names) {
@@ -51,20 +52,21 @@ std::vector<Column> columns_of(const StoredIndex& index, std::span<const VectorI
     columns.push_back({name, std::vector<Value>(ids.size())});
   }
   for (std::size_t i = 0; i < ids.size() && !names.empty(); ++i) {
-    const AttributeRow row = ids[i] != kNoId ? attributes_of(index, ids[i]) : AttributeRow();
+    const AttributeRow row = ids[i] != kNoId ? attributes_of(index, ids[i], table_of) : AttributeRow();
     for (std::size_t column = 0; column < columns.size(); ++column)
       columns[column].values[i] = from_stored(row.value(numbers[column]), index.schema()[numbers[column]].type);
   }
   return columns;
 }
 
-void describe_answers(const StoredIndex& index, std::span<const std::string> names, Results& results) {
-  results.attributes = columns_of(index, results.ids, names);
+void describe_answers(const StoredIndex& index, std::span<const std::string> names, const TableOf& table_of,
+                      Results& results) {
+  results.attributes = columns_of(index, results.ids, names, table_of);
   const std::optional<std::size_t> attribute = number_of_string_ids(index.schema());
   if (!attribute) return;
   results.string_ids.resize(results.ids.size());
   for (std::size_t i = 0; i < results.ids.size(); ++i) {
-    Value value = results.ids[i] != kNoId ? attributes_of(index, results.ids[i]).value(*attribute) : Value();
+    Value value = results.ids[i] != kNoId ? attributes_of(index, results.ids[i], table_of).value(*attribute) : Value();
     if (auto* text = std::get_if<std::string>(&value)) results.string_ids[i] = std::move(*text);
   }
 }

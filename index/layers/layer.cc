@@ -32,7 +32,7 @@ Layer::Layer(const Path& directory, Manifest manifest, SegmentFiles::Role role, 
   if (is_run()) return;
   const auto on_tier = std::ranges::find(first.entry().sections, Home::kTier, &SectionEntry::home);
   if (on_tier == first.entry().sections.end()) first.damaged("manifest", "it puts no section on a tier");
-  // A repair goes on with a file that is cut short or missing. For all others, load() reports that.
+  // A repair goes on without the file, and so does a host whose server has it. Whoever needs it reports its loss.
   if (continued != nullptr) {
     reader_lock_ = continued->reader_lock_;
   } else if (std::error_code absent; std::filesystem::exists(first.path(on_tier->name), absent)) {
@@ -41,9 +41,6 @@ Layer::Layer(const Path& directory, Manifest manifest, SegmentFiles::Role role, 
 }
 
 void Layer::load() {
-  for (const SectionEntry& section : segments_[0].entry().sections) {
-    if (section.home == Home::kTier) segments_[0].file(section.name);
-  }
   labels_.emplace(segments_[0]);
   shard_map_.emplace(segments_[0]);
   recall_curve_ = RecallCurve::of_index(segments_);

@@ -183,9 +183,11 @@ class Families {
                              {"pack_lists", "true"}, {"trim_blocks", "true"},
                              {"rerank", "adaptive"}};
     const std::size_t usual = posting_code_bytes(vectors_.dimension);
-    return crossed(
-        crossed({options}, is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
-        each_code_limit({usual, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
+    Designs homes = {{{"centroid_home", "dram"}}};
+    if (!is_disk_ || chosen_.fast_tier.is_given()) homes.push_back({{"centroid_home", "tier"}});
+    return crossed(crossed(crossed({options}, homes),
+                           is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
+                   each_code_limit({usual, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
   }
 
   const Settings& chosen_;
@@ -196,8 +198,10 @@ class Families {
 
 Options for_clusters(const Settings& chosen, const Options& given) {
   const bool is_disk = !chosen.reads_are_cheap();
-  Options options = {
-      {"layout", "coded"}, {"page_worth", is_disk ? "16" : "2"}, {"slice_bytes", is_disk ? "4096" : "512"}};
+  Options options = {{"layout", "coded"},
+                     {"page_worth", is_disk ? "16" : "2"},
+                     {"slice_bytes", is_disk ? "4096" : "512"},
+                     {"stopping", "adaptive"}};
   const ClusterLayoutType layout = given.contains("layout") ? chosen.cluster.layout : ClusterLayoutType::kCoded;
   if (layout != ClusterLayoutType::kGrouped && layout != ClusterLayoutType::kReplicated) return options;
   // These read every vector of their clusters, so those are small.
@@ -218,7 +222,8 @@ std::vector<Options> with_each_code_limit(const Options& options, std::size_t di
 
 std::vector<Options> candidates_for(const Settings& chosen, const VectorView& vectors, const Options& given) {
   if (chosen.kind == IndexKind::kCluster) return {for_clusters(chosen, given)};
-  return crossed(Families(chosen, vectors, given).all(), {{{"builder", "auto"}, {"quantizer", "auto"}}});
+  return crossed(Families(chosen, vectors, given).all(),
+                 {{{"builder", "auto"}, {"quantizer", "auto"}, {"stopping", "adaptive"}}});
 }
 
 }  // namespace tiervec

@@ -44,6 +44,7 @@ std::vector<Settings> settings_of_candidates(const LayoutOptions& options, const
     spec.stage < stage ? given.emplace(key, base.all().at(key)) : fresh.emplace(key, spec.default_value);
   }
   const Chain chain = Chain::parse(options.for_device.empty() ? base.for_device : options.for_device);
+  fresh["stopping"] = "fixed";  // it belongs to a design, though both kinds have it
   fresh["for"] = name_in(kDeviceClasses, class_of(chain.last()));
   if (!options.for_device.empty()) fresh["fast_tier"] = room_before_last(chain, vectors.count * row_bytes(vectors));
   start.apply(fresh);
@@ -111,6 +112,9 @@ DesignPlanner::DesignPlanner(const LayoutOptions& options, const Source& shape, 
 
 void DesignPlanner::keep_fitting(const LayoutOptions& options, const Source& shape, std::vector<Settings> candidates) {
   candidates = with_code_limits(std::move(candidates), options.options, shape.vectors.dimension);
+  // What a plug-in or a file is to give is looked for before any work.
+  const Stopping stopping(candidates[0].stopping, 0);
+  if (is_from_outside(candidates[0].graph.placement)) placement_named(candidates[0].graph.placement);
   chain_ = options.for_device.empty() ? candidates[0].for_device : options.for_device;
   // To name a preset, or copies of codes in the lists, is to ask for their size.
   const bool asks_for_size = !options.preset.empty() || candidates[0].graph.neighbour_codes;

@@ -19,7 +19,7 @@ double turn_ns(const Profile& profile, double bytes) {
   // A read that is no whole number of blocks starts anywhere in one, so it moves one more in the mean.
   const double granularity = profile.granularity;
   const double moved = std::fmod(bytes, granularity) == 0 ? bytes : bytes + granularity;
-  return std::max(profile.request_ns, (moved + profile.overhead_bytes) / profile.gigabytes_per_second);
+  return profile.turn_ns(moved);
 }
 
 }  // namespace

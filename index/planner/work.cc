@@ -52,7 +52,7 @@ class WorkModel {
   /// Near nodes share pages, so some reads serve for several. A block may hold so many `copies` of lists besides.
   double share_read(double copies = 0) const {
     constexpr double kExponent = 0.15;
-    const double placed = options_.placement == place_by_id ? 1 : plan_.layout.records_per_page;
+    const double placed = options_.keeps_order() ? 1 : plan_.layout.records_per_page;
     return std::pow(std::max(1.0, placed) + copies, -kExponent);
   }
 
@@ -126,6 +126,7 @@ class WorkModel {
     constexpr double kMembersExponent = 0.7;
     constexpr double kCopiesExponent = 0.6;
     constexpr double kCentroidsForPosting = 120;
+    constexpr double kHopsForPosting = 5;
     const PostingTable& table = plan_.postings;
     const double all = static_cast<double>(std::max<std::size_t>(table.postings, 1));
     const auto capacity = static_cast<double>(table.capacity());
@@ -136,10 +137,15 @@ class WorkModel {
     // The effort also bounds the candidates, at eight for each posting.
     const double postings = std::min(all, std::hypot(needed, depth_ / 5));
     const double ranked = vectors_to_rank(8 * postings);
+    const bool reads_centroids = plan_.bytes.centroids > 0;
     Work work{
-        {{plan_.bytes.postings, postings * static_cast<double>(table.slices), static_cast<double>(table.slice_bytes)},
+        {{plan_.bytes.centroids, reads_centroids ? postings * kCentroidsForPosting : 0,
+          static_cast<double>(codes_.code_bytes)},
+         {plan_.bytes.postings, postings * static_cast<double>(table.slices), static_cast<double>(table.slice_bytes)},
          {plan_.bytes.graph, ranked * share_read(), bytes_of_read(plan_.format.vector.bytes())}}};
-    work.rounds = 2 + std::log2(2 * std::max(1.0, ranked / kAnswers));
+    // Each hop among the centroids waits for a list, and then for codes.
+    work.rounds =
+        (reads_centroids ? 2 * kHopsForPosting * postings : 0) + 2 + std::log2(2 * std::max(1.0, ranked / kAnswers));
     work.compute_ns = postings * (capacity + kCentroidsForPosting) * (kCandidateNs + score_ns()) +
                       ranked * vector_ns() + refine_ns(8 * postings);
     return work;

@@ -28,9 +28,13 @@ bool Frontier::offer(const Scored& scored) {
   return keys_[0] != closest;
 }
 
-void Frontier::grow() {
-  keys_.resize(size_);
-  keys_.resize((breadth_ = capacity_ *= 2) + kSparePlaces, kNoKey);
+void Frontier::resize(std::size_t capacity, std::size_t breadth) {
+  const std::size_t kept = std::min(size_, capacity);
+  if (may_grow_) overflow_.insert(overflow_.end(), keys_.data() + kept, keys_.data() + size_);
+  keys_.resize(size_ = kept);
+  keys_.resize((capacity_ = capacity) + kSparePlaces, kNoKey);
+  breadth_ = breadth;
+  cursor_ = std::min(cursor_, size_);
   std::vector<Key> waiting = std::exchange(overflow_, {});
   std::ranges::sort(waiting);
   for (const Key key : waiting) insert(key);

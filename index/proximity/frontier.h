@@ -63,8 +63,9 @@ class Frontier {
 
   bool can_grow() const { return !overflow_.empty(); }
 
-  /// Doubles the capacity, and fills it with the best that had not fitted.
-  void grow();
+  /// More room is filled with the best that had not fitted, where those are remembered.
+  void resize(std::size_t capacity, std::size_t breadth);
+  void grow() { resize(2 * capacity_, 2 * capacity_); }
 
  private:
   /// 31 bits of the distance, the node, and a flag. Keys compare as integers.

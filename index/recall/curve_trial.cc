@@ -1,17 +1,14 @@
 #include "index/recall/curve_trial.h"
 
 #include <numeric>
-#include <random>
 
-#include "core/eval/truth.h"
 #include "core/math/sample.h"
-#include "index/segment/trial_search.h"
 
 namespace tiervec {
 namespace {
 
 constexpr std::string_view kCurveStep = "measuring recall";
-constexpr std::size_t kMeasuredNeighbours[] = {1, kUsualNeighbours, 100};
+constexpr std::size_t kMeasuredNeighbours[] = {1, kUsualNeighbours, kMostMeasuredNeighbours};
 /// A query with many answers costs more and tells more, so fewer are asked.
 constexpr std::size_t kQueriesAtLargeK = 125;
 constexpr double kMarginErrors = 3;  // standard errors
@@ -23,19 +20,19 @@ constexpr std::size_t kMostEffortFactor = 64;
 /// again.
 constexpr std::size_t kPatience = 4;
 constexpr std::size_t kQueriesAtOnce = 64;
-constexpr std::uint64_t kTruthBlockBytes = 32 << 20;
+/// A segment that is no larger than this is tried in DRAM, however little its build took.
+constexpr std::uint64_t kSmallSegmentBytes = 32 << 20;
+/// The slope of a query is nearly settled at this effort.
+constexpr std::size_t kEffortForSlope = 64;
+constexpr double kUsualSlopeQuantile = 0.75;
+constexpr double kFarQuantile = 0.99;
 
-struct Probe {
-  std::vector<std::byte> vector;
-  HeldOut held_out;
-  Collector truth;
-};
-
-/// In random order, the first few of a sample are a sample too.
-std::vector<std::uint32_t> shuffled(std::vector<std::uint32_t> rows, std::uint64_t seed) {
-  std::mt19937_64 random(seed);
-  for (std::size_t left = rows.size(); left > 1; --left) std::swap(rows[left - 1], rows[random() % left]);
-  return rows;
+/// Nothing where none is a number.
+std::optional<double> quantile_of(std::vector<double> values, double share) {
+  std::erase_if(values, [](double value) { return !std::isfinite(value); });
+  if (values.empty()) return std::nullopt;
+  std::ranges::sort(values);
+  return values[static_cast<std::size_t>(share * static_cast<double>(values.size() - 1))];
 }
 
 /// For each of a shard's nearest k, the chance that it is among the whole index's: that the shard holds so many of
@@ -83,19 +80,20 @@ double step_after(double recall, bool gains) {
 
 class CurveTrial {
  public:
-  CurveTrial(const IndexType& type, const Source& source, std::string_view device, const WriteContext& context)
-      : type_(type),
-        source_(source),
-        context_(context),
-        pool_(context.workspace.is_bounded() ? context.pool.alone() : context.pool.quiet()),
-        written_(context.segment, source, device),
-        segment_(type.open(written_.files(), context.settings, written_.tiers())),
-        searches_(pool_.threads()) {}
+  static constexpr std::size_t kSteps = std::size(kMeasuredNeighbours) + 1;
 
-  RecallCurve run(const VectorView& queries, std::size_t random_shards) {
-    queries.count > 0 ? take_queries(queries) : hold_out_rows();
-    find_truth();
-    RecallCurve curve{{}, source_.vectors.count};
+  CurveTrial(const IndexType& type, const Source& source, const VectorView& queries, std::string_view device,
+             const WriteContext& context)
+      : source_(source), context_(context), trial_(type, source, device, context) {
+    const ThreadPool pool = context.pool.reporting_to(
+        [&](auto /*step*/, auto /*done*/, auto /*total*/) { context.pool.report(kCurveStep, 0, kSteps); });
+    sets_ = make_probes(type, source, queries, trial_,
+                        {context.settings, context.memory, pool, context.segment, context.workspace, context.queries});
+  }
+
+  RecallCurve run(std::size_t random_shards) {
+    RecallCurve curve{{}, source_.vectors.count, 0, usual_slope(), far_distance()};
+    trial_.segment().calibrate(curve.usual_slope.value_or(0));
     std::size_t done = 0;
     for (const std::size_t k : kMeasuredNeighbours) {
       context_.pool.report(kCurveStep, ++done, kSteps);
@@ -105,112 +103,87 @@ class CurveTrial {
     return curve;
   }
 
-  static constexpr std::size_t kSteps = std::size(kMeasuredNeighbours) + 1;
-
  private:
-  static constexpr std::size_t kLargestK = kMeasuredNeighbours[std::size(kMeasuredNeighbours) - 1];
+  using Asked = std::vector<const Probe*>;
+  using Hear = std::function<void(const Probe& probe, std::span<const VectorId> ids, std::span<const float> distances,
+                                  double slope)>;
 
-  TrialSearch& search_of(std::size_t worker) {
-    if (!searches_[worker]) {
-      searches_[worker] =
-          std::make_unique<TrialSearch>(written_, segment_->stream_shape(), [&] { return segment_->make_searcher(); });
+  static Asked first_of(const Probes& probes, std::size_t numbers) {
+    Asked asked;
+    for (const Probe& probe : probes) {
+      if (probe.number < numbers) asked.push_back(&probe);
     }
-    return *searches_[worker];
+    return asked;
   }
 
-  void take_queries(const VectorView& queries) {
-    query_type_ = queries.type;
-    for (const std::uint32_t row :
-         shuffled(sample_rows(queries.count, kCurveQueries, context_.settings.seed), context_.settings.seed)) {
-      probes_.push_back({{row_of(queries, row), row_of(queries, row) + row_bytes(queries)}});
-    }
-  }
-
-  void hold_out_rows() {
-    query_type_ = source_.vectors.type;
-    const std::uint64_t seed = context_.settings.seed;
-    for (const NodeId place : shuffled(held_out_places(segment_->places(), seed), seed + 1)) {
-      pool_.pace();
-      search_of(0).read({&place, 1}, [&](NodeId /*place*/, VectorId id, const std::byte* vector) {
-        probes_.push_back({{vector, vector + row_bytes(source_.vectors)}, {place, id}});
-      });
-    }
-  }
-
-  /// The vectors of some probes, end to end in `room`.
-  VectorView gather(std::span<const std::uint32_t> probes, std::vector<std::byte>& room) const {
-    for (const std::uint32_t i : probes) room.insert(room.end(), probes_[i].vector.begin(), probes_[i].vector.end());
-    return {room.data(), probes.size(), source_.vectors.dimension, query_type_};
-  }
-
-  void find_truth() {
-    for (Probe& probe : probes_) probe.truth.reset(kLargestK, std::nullopt);
-    std::vector<std::byte> room;
-    const VectorView queries = gather(row_range(0, probes_.size()), room);
-    const ThreadPool pool = context_.pool.reporting_to(
-        [&](auto /*step*/, auto /*done*/, auto /*total*/) { context_.pool.report(kCurveStep, 0, kSteps); });
-    const auto compare_with = [&](const Source& rows) {
-      const Neighbours best = exact_neighbours(rows.vectors, queries, rows.metric, kLargestK + 1, pool);
-      for (std::size_t i = 0; i < best.ids.size(); ++i) {
-        Probe& probe = probes_[i / (kLargestK + 1)];
-        if (best.ids[i] == kNoId || rows.id_of(best.ids[i]) == probe.held_out.id) continue;
-        probe.truth.offer(flip_for_user(rows.metric, best.distances[i]), rows.id_of(best.ids[i]));
-      }
-    };
-    if (source_.vectors.data != nullptr) return compare_with(source_);
-
-    const std::size_t bytes = row_bytes(source_.vectors);
-    const std::size_t most =
-        std::min(kTruthBlockBytes, context_.workspace.step_bytes() / 4) / (bytes + sizeof(VectorId)) + 1;
-    std::vector<std::byte> block;
-    block.reserve(std::min(most, source_.vectors.count) * bytes);
-    std::vector<VectorId> ids;
-    const auto flush = [&] {
-      compare_with({{block.data(), ids.size(), source_.vectors.dimension, source_.vectors.type}, source_.metric, ids});
-      block.clear();
-      ids.clear();
-    };
-    type_.for_each_vector(written_.files(), context_.settings, OnDamage::kFail,
-                          [&](VectorId id, const std::byte* vector) {
-                            block.insert(block.end(), vector, vector + bytes);
-                            ids.push_back(id);
-                            if (ids.size() == most) flush();
-                          });
-    flush();
-  }
-
-  /// Sets the recalls of these probes.
-  void ask(std::span<const std::uint32_t> probes, std::span<const double> weights, std::size_t effort,
-           std::span<double> recalls) {
-    pool_.run("", probes.size(), kQueriesAtOnce, [&](std::size_t begin, std::size_t end, std::size_t worker) {
-      const std::span some = probes.subspan(begin, end - begin);
+  /// Several threads call `hear` at once.
+  void ask(const Asked& probes, std::size_t k, std::size_t effort, const Hear& hear) {
+    trial_.pool().run("", probes.size(), kQueriesAtOnce, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+      if (begin == end) return;
+      const std::span some = std::span(probes).subspan(begin, end - begin);
       std::vector<HeldOut> held_out;
-      for (const std::uint32_t i : some) held_out.push_back(probes_[i].held_out);
-      std::vector<std::byte> room;
-      const Results found = search_of(worker).run(gather(some, room), weights.size(), effort, held_out);
-      for (std::size_t i = 0; i < some.size(); ++i) {
-        recalls[some[i]] =
-            recall_of(probes_[some[i]].truth.finish(), weights, found.ids_of(i), found.distances_of(i), source_.metric);
-      }
+      for (const Probe* probe : some) held_out.push_back(probe->held_out);
+      std::vector<float> room;
+      TrialSearch& search = trial_.search_of(worker);
+      const Results found = search.run(gather(some, room), k, effort, held_out);
+      for (std::size_t i = 0; i < some.size(); ++i)
+        hear(*some[i], found.ids_of(i), found.distances_of(i), search.slopes()[i]);
     });
   }
 
-  /// A query that has found all its answers is not asked again, so the costly end of the curve takes only a few.
+  std::optional<double> usual_slope() {
+    std::vector<double> slopes(std::min(sets_[0].size(), kCurveQueries / 2));
+    ask(first_of(sets_[0], slopes.size()), kUsualNeighbours, kEffortForSlope,
+        [&](const Probe& probe, auto /*ids*/, auto /*distances*/, double slope) { slopes[probe.number] = slope; });
+    return quantile_of(slopes, kUsualSlopeQuantile);
+  }
+
+  std::optional<double> far_distance() const {
+    std::optional<double> farthest;
+    for (const Probes& probes : sets_) {
+      std::vector<double> distances;
+      for (const Probe& probe : probes)
+        distances.push_back(comparable_distance(source_.metric, probe.vector, probe.truth.at(0).distance));
+      farthest = std::max(farthest, quantile_of(distances, kFarQuantile));
+    }
+    return farthest;
+  }
+
+  /// The point of the set of probes that does worst. A probe that has found all its answers leaves `unfinished`, so the
+  /// costly end of the curve takes only a few.
+  RecallPoint measure(std::span<const double> weights, std::size_t effort, std::vector<Asked>& unfinished,
+                      std::vector<std::vector<double>>& recalls) {
+    std::optional<RecallPoint> worst;
+    for (std::size_t set = 0; set < sets_.size(); ++set) {
+      std::vector<double>& own = recalls[set];
+      ask(unfinished[set], weights.size(), effort, [&](const Probe& probe, auto ids, auto distances, double /*slope*/) {
+        own[probe.number] = recall_of(probe.truth, weights, ids, distances, source_.metric);
+      });
+      std::erase_if(unfinished[set], [&](const Probe* probe) { return own[probe->number] >= kAllFound; });
+      std::vector<double> all = recalls[0];
+      for (const Probe* probe : first_of(sets_[set], all.size())) all[probe->number] = own[probe->number];
+      const RecallPoint point = point_of(weights.size(), effort, all);
+      if (!worst || point.recall - point.margin < worst->recall - worst->margin) worst = point;
+    }
+    return worst.value();
+  }
+
   void climb(std::span<const double> weights, std::vector<RecallPoint>& points) {
     const std::size_t k = weights.size();
-    std::vector<double> recalls(std::min(probes_.size(), k > kUsualNeighbours ? kQueriesAtLargeK : kCurveQueries));
-    std::vector<std::uint32_t> unfinished = row_range(0, recalls.size());
-    const std::size_t usual = segment_->effort_for(0, k);
-    const std::size_t most = std::min(kMostEffortFactor * usual, segment_->places());
+    const std::size_t count = std::min(sets_[0].size(), k > kUsualNeighbours ? kQueriesAtLargeK : kCurveQueries);
+    std::vector recalls(sets_.size(), std::vector<double>(count));
+    std::vector<Asked> unfinished;
+    unfinished.reserve(sets_.size());
+    for (const Probes& probes : sets_) unfinished.push_back(first_of(probes, count));
+    const Segment& segment = trial_.segment();
+    const std::size_t usual = segment.effort_for(0, k);
+    const std::size_t most = std::min(kMostEffortFactor * usual, segment.places());
     std::size_t effort = 0;
     std::size_t last_gain = usual;  // the effort at which recall last rose
     double last = 0;
-    for (double wanted = static_cast<double>(segment_->effort_for(1, k));
-         effort < std::min(most, kPatience * last_gain);) {
+    for (auto wanted = static_cast<double>(segment.effort_for(1, k)); effort < std::min(most, kPatience * last_gain);) {
       effort = std::clamp<std::size_t>(std::lround(wanted), effort + 1, most);
-      ask(unfinished, weights, effort, recalls);
-      std::erase_if(unfinished, [&](std::uint32_t i) { return recalls[i] >= kAllFound; });
-      const RecallPoint& point = points.emplace_back(point_of(k, effort, recalls));
+      const RecallPoint& point = points.emplace_back(measure(weights, effort, unfinished, recalls));
       if (point.recall - point.margin >= kFullRecall) return;
       const bool gains = point.recall > last + (1 - last) / 100;
       if (gains) last_gain = std::max(last_gain, effort);
@@ -219,15 +192,10 @@ class CurveTrial {
     }
   }
 
-  const IndexType& type_;
   const Source& source_;
   const WriteContext& context_;
-  ThreadPool pool_;
-  WrittenSegment written_;
-  std::unique_ptr<Segment> segment_;
-  std::vector<std::unique_ptr<TrialSearch>> searches_;  // one for each worker, made when it is first used
-  std::vector<Probe> probes_;
-  ElementType query_type_ = ElementType::kFloat32;
+  SegmentTrial trial_;
+  std::vector<Probes> sets_;
 };
 
 std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
@@ -238,11 +206,6 @@ std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
 
 }  // namespace
 
-// Another seed than the training samples', or the same rows would be drawn.
-std::vector<NodeId> held_out_places(std::size_t places, std::uint64_t seed) {
-  return sample_rows(places, kCurveQueries, seed + 1);
-}
-
 std::optional<std::string_view> device_for_trial(const IndexType& type, const Source& source,
                                                  const WriteContext& context) {
   // What the build held has been freed, so the trial may take as much.
@@ -250,8 +213,8 @@ std::optional<std::string_view> device_for_trial(const IndexType& type, const So
   const Workspace& workspace = context.workspace;
   const SegmentEntry& entry = context.segment.entry();
   if (!workspace.is_bounded())
-    return bytes_at_home(entry, Home::kTier) <= kTruthBlockBytes + source.vectors.count * build.row_bytes ? "dram"
-                                                                                                          : "ssd";
+    return bytes_at_home(entry, Home::kTier) <= kSmallSegmentBytes + source.vectors.count * build.row_bytes ? "dram"
+                                                                                                            : "ssd";
   if (bytes_at_home(entry, Home::kDram) > build.kept_bytes + workspace.step_bytes()) return std::nullopt;
   return "ssd";
 }
@@ -265,8 +228,8 @@ RecallCurve measure_recall_curve(const IndexType& type, const Source& source, co
     return {};
   }
   context.pool.report(kCurveStep, 0, CurveTrial::kSteps);
-  return CurveTrial(type, source, *device, context)
-      .run(queries, context.settings.sharding == Sharding::kRandom ? shards : 1);
+  return CurveTrial(type, source, queries, *device, context)
+      .run(context.settings.sharding == Sharding::kRandom ? shards : 1);
 }
 
 }  // namespace tiervec

@@ -24,20 +24,17 @@ class HeatTrial {
   HeatTrial(const IndexType& type, const Source& source, std::string_view device, const WriteContext& context)
       : shape_(source.vectors),
         context_(context),
-        pool_(context.workspace.is_bounded() ? context.pool.alone() : context.pool.quiet()),
-        written_(context.segment, source, device, [this](const TracedRead& read) { count(read); }),
-        segment_(type.open(written_.files(), context.settings, written_.tiers())),
-        searches_(pool_.threads()) {}
+        trial_(type, source, device, context, [this](const TracedRead& read) { count(read); }) {}
 
   void run() {
-    const SegmentFiles& files = written_.files();
+    const SegmentFiles& files = trial_.files();
     const RecallCurve curve = RecallCurve::load(files);
-    effort_ = segment_->effort_for(curve.empty() ? 0 : curve.default_effort(kUsualNeighbours, files.count()),
-                                   kUsualNeighbours);
+    effort_ = trial_.segment().effort_for(curve.empty() ? 0 : curve.default_effort(kUsualNeighbours, files.count()),
+                                          kUsualNeighbours);
     const bool is_given = context_.queries.count >= kLeastHeatQueries;
     const std::size_t wanted = std::min(kMostHeatQueries, files.count() / (is_given ? 1 : kVectorsForHeatQuery));
     const std::vector<std::uint32_t> sample =
-        sample_rows(is_given ? context_.queries.count : segment_->places(), wanted, context_.settings.seed);
+        sample_rows(is_given ? context_.queries.count : trial_.segment().places(), wanted, context_.settings.seed);
     for (std::size_t first = 0; first < sample.size(); first += kHeatQueriesInRound) {
       const Nodes some = Nodes(sample).subspan(first, std::min(kHeatQueriesInRound, sample.size() - first));
       is_given ? ask_given(some) : ask_stored(some);
@@ -55,14 +52,6 @@ class HeatTrial {
     if (is_counting_) counters_[std::string(read.section)].add(read.offset, read.bytes);
   }
 
-  TrialSearch& search_of(std::size_t worker) {
-    if (!searches_[worker]) {
-      searches_[worker] =
-          std::make_unique<TrialSearch>(written_, segment_->stream_shape(), [&] { return segment_->make_searcher(); });
-    }
-    return *searches_[worker];
-  }
-
   void ask_given(Nodes rows) {
     const VectorView& all = context_.queries;
     std::vector<std::byte> vectors;
@@ -73,19 +62,20 @@ class HeatTrial {
   void ask_stored(Nodes places) {
     std::vector<std::byte> vectors;
     std::vector<HeldOut> held_out;
-    search_of(0).read(places, [&](NodeId place, VectorId id, const std::byte* vector) {
+    trial_.search_of(0).read(places, [&](NodeId place, VectorId id, const std::byte* vector) {
       vectors.insert(vectors.end(), vector, vector + row_bytes(shape_));
-      held_out.push_back({place, id});
+      held_out.push_back({{place}, {id}});
     });
     ask({vectors.data(), held_out.size(), shape_.dimension, shape_.type}, held_out);
   }
 
   void ask(const VectorView& queries, std::span<const HeldOut> held_out) {
     is_counting_ = true;
-    pool_.run("", queries.count, kHeatQueriesAtOnce, [&](std::size_t begin, std::size_t end, std::size_t worker) {
-      search_of(worker).run(slice(queries, begin, end), kUsualNeighbours, effort_,
-                            held_out.empty() ? held_out : held_out.subspan(begin, end - begin));
-    });
+    trial_.pool().run(
+        "", queries.count, kHeatQueriesAtOnce, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+          trial_.search_of(worker).run(slice(queries, begin, end), kUsualNeighbours, effort_,
+                                       held_out.empty() ? held_out : held_out.subspan(begin, end - begin));
+        });
     is_counting_ = false;
   }
 
@@ -94,10 +84,7 @@ class HeatTrial {
   bool is_counting_ = false;
   VectorView shape_;
   const WriteContext& context_;
-  ThreadPool pool_;
-  WrittenSegment written_;
-  std::unique_ptr<Segment> segment_;
-  std::vector<std::unique_ptr<TrialSearch>> searches_;  // one for each worker, made when it is first used
+  SegmentTrial trial_;
   std::size_t effort_ = 0;
 };
 

@@ -5,12 +5,15 @@
 #include <set>
 
 #include "core/base/error.h"
+#include "core/math/distance.h"
 #include "core/math/vectors.h"
+#include "index/stopping/stopping.h"
 
 namespace tiervec {
 namespace {
 
 constexpr std::string_view kCurveSection = "recall_curve";
+constexpr std::string_view kFarDistanceFact = "far_distance";
 constexpr std::size_t kMostCurvePoints = 1024;
 /// The last of a curve that has levelled off takes much effort for little.
 constexpr double kNegligibleRecall = 0.002;
@@ -78,6 +81,10 @@ std::size_t derive_effort(const RecallCurve& curve, std::size_t k, std::size_t n
 
 }  // namespace
 
+double comparable_distance(Metric metric, std::span<const float> query, float distance) {
+  return metric == Metric::kInnerProduct ? distance / std::sqrt(squared_length(query)) : distance;
+}
+
 RecallCurve RecallCurve::load(const SegmentFiles& files) {
   if (!files.has(kCurveSection)) return {};
   const std::size_t size =
@@ -86,7 +93,8 @@ RecallCurve RecallCurve::load(const SegmentFiles& files) {
   const Resident section = files.load(kCurveSection);
   static_assert(sizeof(StoredCounts) == sizeof(StoredPoint));
   const StoredCounts counts = section.as<StoredCounts>()[0];
-  RecallCurve curve{{}, counts.count, counts.changes};
+  RecallCurve curve{
+      {}, counts.count, counts.changes, files.find_fact(kUsualSlopeFact), files.find_fact(kFarDistanceFact)};
   if (curve.count == 0 || curve.count > kMaxVectors) files.damaged(kCurveSection, "its count is out of range");
   for (const StoredPoint& stored : section.as<StoredPoint>().subspan(1)) {
     const RecallPoint point{stored.k, stored.effort, stored.recall, stored.margin};
@@ -112,6 +120,8 @@ void RecallCurve::write(SegmentWriter& segment) const {
   section.append(std::as_bytes(std::span(&counts, 1)));
   section.append(bytes_of(stored));
   segment.add(section);
+  if (usual_slope) segment.set_fact(std::string(kUsualSlopeFact), *usual_slope);
+  if (far_distance) segment.set_fact(std::string(kFarDistanceFact), *far_distance);
 }
 
 RecallCurve RecallCurve::of_index(std::span<const SegmentFiles> segments) {
@@ -121,6 +131,7 @@ RecallCurve RecallCurve::of_index(std::span<const SegmentFiles> segments) {
   for (const SegmentFiles& files : segments) {
     RecallCurve curve = load(files);
     whole.count += curve.empty() ? files.count() : curve.count;
+    whole.far_distance = std::max(whole.far_distance, curve.far_distance);
     for (const RecallPoint& point : curve.points) measured.insert(order_of(point));
     curves.push_back(std::move(curve));
   }

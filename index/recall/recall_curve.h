@@ -15,10 +15,15 @@ inline constexpr double kDefaultRecall = 0.95;
 /// The k that the default effort is reported for.
 inline constexpr std::size_t kUsualNeighbours = 10;
 
+/// An engine's distance, in units that do not depend on the length of the query.
+double comparable_distance(Metric metric, std::span<const float> query, float distance);
+
 struct RecallCurve {
-  std::vector<RecallPoint> points;  ///< By k, then by effort.
-  std::uint64_t count = 0;          ///< The vectors that it was measured on.
-  std::uint64_t changes = 0;        ///< The inserts and deletes that have been merged since.
+  std::vector<RecallPoint> points;     ///< By k, then by effort.
+  std::uint64_t count = 0;             ///< The vectors that it was measured on.
+  std::uint64_t changes = 0;           ///< The inserts and deletes that have been merged since.
+  std::optional<double> usual_slope;   ///< kUsualSlopeFact.
+  std::optional<double> far_distance;  ///< The comparable_distance() that few of its queries had to their nearest.
 
   /// Empty for a segment that has none.
   static RecallCurve load(const SegmentFiles& files);

@@ -6,9 +6,9 @@
 
 #include "core/os/workspace.h"
 #include "index/segment/source.h"
+#include "index/tiers/verified_section.h"
 #include "layout/graph/adjacency.h"
 #include "storage/index_writer.h"
-#include "storage/unit_sums.h"
 
 namespace tiervec {
 

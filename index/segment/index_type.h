@@ -14,6 +14,7 @@
 #include "index/segment/delta.h"
 #include "index/segment/source.h"
 #include "index/segment/tiers.h"
+#include "index/stopping/stopping.h"
 #include "layout/graph/adjacency.h"
 #include "storage/index_writer.h"
 #include "storage/section_scan.h"
@@ -48,6 +49,8 @@ class Searcher {
   virtual void read(Nodes places, ReadStream& stream, const Visit& visit) = 0;
 
   void read_and_offer(const Query& query, Nodes places, ReadStream& stream, Collector& results) {
+    stream.enter(Phase::kScan);
+    stream.counts().vectors_scored += places.size();
     read(places, stream,
          [&](NodeId, VectorId id, const std::byte* vector) { results.offer(query.distance_to(vector), id); });
   }
@@ -58,15 +61,18 @@ class Searcher {
     read_and_offer(query, places, stream, results);
   }
 
-  /// Later searches are not helped by the vector at `place`, so that it can stand in for a query that was never stored.
-  /// They may still offer it. kNoNode holds out none.
-  void hold_out(NodeId place) { held_out_ = place; }
+  /// Later searches are not helped by the vectors at `places`, so that one can stand in for a query that was never
+  /// stored. They may still offer them. The places rise, and must outlast those searches.
+  void hold_out(Nodes places) { held_out_ = places; }
+
+  /// As slope_of(), for the last search of the best k. NaN where the searcher takes no stopping rule.
+  virtual double last_slope() { return NAN; }
 
  protected:
-  NodeId held_out() const { return held_out_; }
+  Nodes held_out() const { return held_out_; }
 
  private:
-  NodeId held_out_ = kNoNode;
+  Nodes held_out_;
 };
 
 /// Plans changes to a segment in place. It belongs to the one writer, and is of no use after a plan that failed or was
@@ -91,6 +97,9 @@ class Segment {
 
   /// The effort that is used when `effort` is asked for, with 0 for the default of an index with no recall curve.
   virtual std::size_t effort_for(std::size_t effort, std::size_t k) const = 0;
+
+  /// Sets kUsualSlopeFact for a segment that was opened without it. No search may be under way.
+  virtual void calibrate(double usual_slope) = 0;
 
   /// How often each of its parts has been searched, for IndexType::regroup. Empty where nothing is counted.
   virtual std::vector<std::uint64_t> frequencies() const { return {}; }

@@ -23,15 +23,19 @@ Results TrialSearch::run(const VectorView& queries, std::size_t k, std::size_t e
                          std::span<const HeldOut> held_out) {
   Answers answers(queries.count, metric_, {.k = k});
   Batch batch{queries.count};
+  slopes_.resize(queries.count);
+  const HeldOut none;
   const RunReport report = worker_.run(batch, [&](std::size_t row, std::size_t number, ReadStream& stream) {
     Scratch& scratch = scratch_[number];
     scratch.query.set(row_of(queries, row), queries.type);
     answers.prepare(scratch.results);
-    const HeldOut hidden = held_out.empty() ? HeldOut() : held_out[row];
-    const Collector::IsHidden is_hidden = [&](VectorId id) { return id == hidden.id; };
+    const HeldOut& hidden = held_out.empty() ? none : held_out[row];
+    const Collector::IsHidden is_hidden = [&](VectorId id) { return hidden.has(id); };
     scratch.results.confine(nullptr, &is_hidden);
-    scratch.searcher->hold_out(hidden.place);
+    scratch.searcher->hold_out(hidden.places);
     scratch.searcher->search(scratch.query, effort, stream, scratch.results);
+    scratch.searcher->hold_out({});
+    slopes_[row] = scratch.searcher->last_slope();
     answers.set(row, scratch.results.finish());
   });
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
@@ -44,6 +48,21 @@ void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
     scratch_[number].searcher->read(places, stream, visit);
   });
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
+}
+
+SegmentTrial::SegmentTrial(const IndexType& type, const Source& source, std::string_view device,
+                           const WriteContext& context, const TraceHook& trace)
+    : pool_(context.workspace.is_bounded() ? context.pool.alone() : context.pool.quiet()),
+      written_(context.segment, source, device, trace),
+      segment_(type.open(written_.files(), context.settings, written_.tiers())),
+      searches_(pool_.threads()) {}
+
+TrialSearch& SegmentTrial::search_of(std::size_t worker) {
+  if (!searches_[worker]) {
+    searches_[worker] =
+        std::make_unique<TrialSearch>(written_, segment_->stream_shape(), [&] { return segment_->make_searcher(); });
+  }
+  return *searches_[worker];
 }
 
 }  // namespace tiervec

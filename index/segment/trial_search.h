@@ -22,10 +22,12 @@ class WrittenSegment {
   Tiers tiers_;
 };
 
-/// A stored vector that serves as a query, and is hidden from its own search.
+/// Stored vectors that are hidden from a search, since one of them serves as its query.
 struct HeldOut {
-  NodeId place = kNoNode;
-  VectorId id = kNoId;
+  std::vector<NodeId> places;  ///< They rise.
+  std::vector<VectorId> ids;
+
+  bool has(VectorId id) const { return std::ranges::find(ids, id) != ids.end(); }
 };
 
 /// Runs on the calling thread.
@@ -36,6 +38,8 @@ class TrialSearch {
 
   /// Of its statistics, only the effort and the reads are set. `held_out` is empty, or has one for each query.
   Results run(const VectorView& queries, std::size_t k, std::size_t effort, std::span<const HeldOut> held_out = {});
+  /// Searcher::last_slope() for each query of the last run.
+  std::span<const double> slopes() const { return slopes_; }
 
   /// Searcher::read().
   void read(Nodes places, const Searcher::Visit& visit);
@@ -49,7 +53,26 @@ class TrialSearch {
 
   Metric metric_;
   std::vector<Scratch> scratch_;
+  std::vector<double> slopes_;
   Worker worker_;
+};
+
+/// A written segment, open, with a search of it for each thread of pool().
+class SegmentTrial {
+ public:
+  SegmentTrial(const IndexType& type, const Source& source, std::string_view device, const WriteContext& context,
+               const TraceHook& trace = {});
+
+  const SegmentFiles& files() const { return written_.files(); }
+  Segment& segment() const { return *segment_; }
+  const ThreadPool& pool() const { return pool_; }
+  TrialSearch& search_of(std::size_t worker);
+
+ private:
+  ThreadPool pool_;
+  WrittenSegment written_;
+  std::unique_ptr<Segment> segment_;
+  std::vector<std::unique_ptr<TrialSearch>> searches_;  // each is made when it is first used
 };
 
 }  // namespace tiervec

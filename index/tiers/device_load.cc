@@ -11,11 +11,24 @@
 namespace tiervec {
 namespace {
 
+bool serves_index(std::string_view member, const DeviceOptions& options) {
+  return is_remote(member) && ask_server(member, options).pool_bytes == 0;
+}
+
 /// The disk reads the index's own files, and so does a server that was started on the index.
 bool has_whole_files(std::string_view device, const DeviceOptions& options) {
-  return device == "ssd" || std::ranges::any_of(members_of(device), [&](std::string_view member) {
-           return is_remote(member) && ask_server(member, options).pool_bytes == 0;
-         });
+  return device == "ssd" || std::ranges::any_of(members_of(device),
+                                                [&](std::string_view member) { return serves_index(member, options); });
+}
+
+/// This host need not have a section that servers hold.
+SectionFile file_for(const TierPlan::Share& share, const DeviceOptions& options) {
+  const SegmentFiles& files = *share.segment;
+  std::error_code absent;
+  const bool is_elsewhere =
+      !exists(files.path(share.section), absent) &&
+      std::ranges::all_of(members_of(share.device), [&](auto member) { return serves_index(member, options); });
+  return is_elsewhere ? files.listed_file(share.section) : files.file_to_load(share.section);
 }
 
 /// Writes the share's hot pages end to end, and returns their checksum.
@@ -51,7 +64,7 @@ DeviceLoad::DeviceLoad(std::span<const TierPlan::Share> shares, const DeviceOpti
   const bool gathers = std::ranges::any_of(shares, [](const auto& share) { return !share.hot_pages.empty(); }) &&
                        !has_whole_files(device, options);
   for (const TierPlan::Share& share : shares) {
-    SectionFile& file = files_.emplace_back(share.segment->file_to_load(share.section));
+    SectionFile& file = files_.emplace_back(file_for(share, options));
     std::vector<std::uint64_t>& positions = positions_.emplace_back();
     std::uint64_t bytes = 0;
     for (const PageRange& range : share.hot_pages) {

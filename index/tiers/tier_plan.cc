@@ -5,12 +5,29 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "index/config/chain.h"
+#include "storage/index_writer.h"
 
 namespace tiervec {
 namespace {
 
 /// From the one that is read most for its size. Any other comes after them.
-constexpr std::string_view kHottestSections[] = {"codes", "lists", "fine_codes", "postings", "graph"};
+constexpr std::string_view kHottestSections[] = {"centroid_graph", "centroid_codes", "codes", "lists",
+                                                 "fine_codes",     "postings",       "graph"};
+
+constexpr std::string_view kGroups[] = {"centroids", "entry_points", "ids", "attributes", "checksums"};
+
+/// Empty for a section that is in none.
+std::string_view group_of(const SegmentFiles& segment, const SectionEntry& section) {
+  const std::string_view name = section.name;
+  if (name == "centroids" || name == "centroid_codes" || name == "centroid_graph") return "centroids";
+  if (name == "entry_graph" || name == "entry_codes") return "entry_points";
+  if (name == "sorted_ids" || name == "id_places" || (name == "place_ids" && section.home == Home::kDisk)) return "ids";
+  if (name == "attributes") return "attributes";
+  const bool has_sums_of_tier = std::ranges::any_of(segment.entry().sections, [&](const SectionEntry& other) {
+    return other.home == Home::kTier && sums_of(other.name) == name;
+  });
+  return has_sums_of_tier ? "checksums" : "";
+}
 
 /// 0 where the segment does not have the section on a tier.
 std::uint64_t pages_on_tier(const SegmentFiles& segment, std::string_view name) {
@@ -34,6 +51,7 @@ class TierPlanner {
 
   TierPlan plan(std::string_view on) && {
     const Chain chain(place_named(on));
+    place_groups();
     std::erase_if(sections_, [&](std::string_view section) { return plan_.homes.contains(section); });
     place_whole(chain);
     place_hot_pages(chain);
@@ -43,6 +61,8 @@ class TierPlanner {
  private:
   /// Returns the parts of `on` that name no section.
   std::vector<std::string_view> place_named(std::string_view on) {
+    std::vector<std::string_view> names = sections_;
+    names.insert(names.end(), std::begin(kGroups), std::end(kGroups));
     std::vector<std::string_view> tiers;
     for (const std::string_view part : split(on, ',')) {
       const std::size_t mark = part.find_first_of("=:");  // a device's path may hold '=' too
@@ -52,12 +72,27 @@ class TierPlanner {
       }
       const std::string_view section = part.substr(0, mark);
       const std::string_view device = device_named(part.substr(mark + 1));
-      if (!segments_.front().is_run()) choose("section on a tier", section, sections_);  // a run may lack one
+      if (!segments_.front().is_run()) choose("section on a tier", section, names);  // a run may lack one
       medium_of(device);  // refuses a wrong name before any device is loaded
       if (!plan_.homes.emplace(section, device).second) refuse("'{}' names two devices for {}", on, section);
     }
     if (tiers.empty()) tiers = {"ssd"};
     return tiers;
+  }
+
+  /// A section that would stay where it is, in DRAM or in its file, gets no share.
+  void place_groups() {
+    for (const SegmentFiles& segment : segments_) {
+      for (const SectionEntry& section : segment.entry().sections) {
+        const auto named = plan_.homes.find(group_of(segment, section));
+        if (named == plan_.homes.end()) continue;
+        if (section.home == Home::kTier) {
+          plan_.homes.emplace(section.name, named->second);
+        } else if (named->second != (section.home == Home::kDram ? "dram" : "ssd")) {
+          plan_.shares.push_back({&segment, section.name, named->second});
+        }
+      }
+    }
   }
 
   void place_whole(const Chain& chain) {
@@ -121,7 +156,7 @@ class TierPlanner {
                trace_.string());
       }
     }
-    return counters_[segment.file(section).name].spans();
+    return counters_[segment.listed_file(section).name].spans();
   }
 
   /// Divides a picker's ranges among the segments, and returns how many pages they hold.

@@ -18,7 +18,7 @@ except ImportError as error:
     ) from error
 
 from tiervec._batch import Batch
-from tiervec._command import probe, run
+from tiervec._command import load_plugin, probe, run
 from tiervec._directories import build, check, open, relayout, repair, snapshot
 from tiervec._index import Index
 
@@ -33,6 +33,7 @@ __all__ = [
     "__version__",
     "build",
     "check",
+    "load_plugin",
     "open",
     "probe",
     "relayout",
@@ -42,5 +43,5 @@ __all__ = [
 ]
 
 # help() and tracebacks then show the names that users write.
-for _public in (Batch, Index, build, check, open, probe, relayout, repair, run, snapshot):
+for _public in (Batch, Index, build, check, load_plugin, open, probe, relayout, repair, run, snapshot):
     _public.__module__ = __name__

@@ -9,11 +9,23 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from tiervec import _native
 from tiervec._arguments import Option, Path, as_count, as_options, as_path, as_text
 from tiervec._errors import Error, InputError
 
 PROGRAM = pathlib.Path(__file__).parent / "bin" / "tiervec"
 WRONG_USAGE = 2
+_plugins: list[bytes] = []
+
+
+def load_plugin(file: Path) -> None:
+    """Loads a shared library that adds devices, stopping rules or placements. `probe` and `run` then load it too.
+
+    It is code, so load only what you trust. One that is missing, or was built for another version, is refused.
+    """
+    path = os.path.abspath(as_path(file))
+    _native.load_plugin(path)
+    _plugins.append(b"--plugin=" + path)
 
 
 def environment() -> dict[str, str]:
@@ -28,7 +40,7 @@ def main() -> None:
 
 def call(command: str, options: Sequence[str | bytes], positionals: Sequence[str | bytes]) -> str:
     """Returns the command's output, passes its notes on, and raises its error."""
-    words = [os.fspath(PROGRAM), command, "--json", *options, *(["--", *positionals] if positionals else [])]
+    words = [os.fspath(PROGRAM), command, "--json", *_plugins, *options, *(["--", *positionals] if positionals else [])]
     done = subprocess.run(words, env=environment(), capture_output=True, errors="backslashreplace", check=False)
     if done.returncode == 0:
         print(done.stderr, end="", file=sys.stderr)

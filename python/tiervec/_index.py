@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from tiervec import _awaiting, _native
 from tiervec._arguments import LARGEST_ID, Ids, Labels, as_count, as_rows, as_text
 from tiervec._batch import Batch
+from tiervec._errors import InputError
 from tiervec._filters import EachParams, Filters, Params, as_filter, as_filters, filter_of_delete
 from tiervec._ids import Allowed, own_ids, read_by_ids
 from tiervec._progress import Progress, listening, one_step
@@ -85,6 +86,7 @@ class Index:
         allowed: Ids | None = None,
         attributes: None = None,
         statistics: Statistics = None,
+        breakdown: bool = False,
     ) -> Answers: ...
     @overload
     def search(
@@ -99,6 +101,7 @@ class Index:
         allowed: Ids | None = None,
         attributes: Names,
         statistics: Statistics = None,
+        breakdown: bool = False,
     ) -> AnswersWithAttributes: ...
     def search(
         self,
@@ -112,6 +115,7 @@ class Index:
         allowed: Ids | None = None,
         attributes: Names | None = None,
         statistics: Statistics = None,
+        breakdown: bool = False,
     ) -> Any:
         """Returns the ids and distances of the k nearest, best first: (count, k) for rows, (k,) for a lone query.
 
@@ -122,15 +126,18 @@ class Index:
         Only vectors that pass `filter`, such as "price < :most AND NOT sold", and whose ids are among `allowed`, are
         returned. `params`, such as {"most": 20}, gives the placeholders their values. A list of filters or of params
         gives each query its own. `attributes` names some, or is True for all; a third result then maps each name to
-        its values, in the shape of the ids. A dictionary given as `statistics` is filled with what the search cost.
+        its values, in the shape of the ids. A dictionary given as `statistics` is filled with what the search cost;
+        with `breakdown`, its key "breakdown" says where a query's time went.
         """
         rows, is_one = _as_queries(queries)
         k, effort, recall = as_count(k, "k"), as_count(effort, "effort"), _as_recall(recall)
         text, among = as_filters(filter, params, len(rows)), Allowed(self._handle, allowed)
         names, statistics = self._names(attributes), _as_statistics(statistics)
+        if breakdown and statistics is None:
+            raise InputError("a breakdown goes into `statistics`, so give a dictionary as that too")
         while True:
             found = self._handle.search(
-                rows, is_one, k, effort, None, text, among.integers(), recall, names, statistics
+                rows, is_one, k, effort, None, text, among.integers(), recall, names, statistics, bool(breakdown)
             )
             if among.admits(found):
                 return _arranged(found, attributes is not None)

@@ -10,6 +10,7 @@ _Columns = list[tuple[str, list[Any]]]
 
 version: str
 
+def load_plugin(path: bytes) -> None: ...
 def bits_of_bfloat16(array: object, /) -> NDArray[np.uint16] | None: ...
 
 class Choice:
@@ -105,6 +106,7 @@ class Handle:
         recall: float | None,
         attributes: list[str],
         statistics: dict[str, Any] | None,
+        breakdown: bool = False,
     ) -> Any: ...
     def submit(
         self,

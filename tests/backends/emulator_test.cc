@@ -1,6 +1,7 @@
 #include "backends/emulator/emulator.h"
 
 #include <array>
+#include <set>
 
 #include "backends/emulator/link.h"
 #include "tests/backends/rig.h"
@@ -15,10 +16,21 @@ constexpr Profile kSimple{.latency_ns = 1000, .gigabytes_per_second = 2, .reques
 TEST(LinkPort, ChargesLatencyAndWholeBlocksAndTakesTurns) {
   Link link;
   LinkPort port(kSimple, 4, link);
-  EXPECT_EQ(port.book(0, 0, 1), 1000 + 32);         // one block; its turn is the 50 ns of a request
-  EXPECT_EQ(port.book(0, 63, 2), 50 + 1000 + 64);   // two blocks
-  EXPECT_EQ(port.book(0, 0, 64), 114 + 1000 + 32);  // after 50 + 64
-  EXPECT_EQ(port.book(9000, 0, 64), 9000 + 1032);   // idle time is not saved up
+  EXPECT_EQ(port.book(0, {0, 1}), 1000 + 32);         // one block; its turn is the 50 ns of a request
+  EXPECT_EQ(port.book(0, {63, 2}), 50 + 1000 + 64);   // two blocks
+  EXPECT_EQ(port.book(0, {0, 64}), 114 + 1000 + 32);  // after 50 + 64
+  EXPECT_EQ(port.book(9000, {0, 64}), 9000 + 1032);   // idle time is not saved up
+}
+
+TEST(LinkPort, AQueryThatIsAloneSeesTheIdleDevice) {
+  Link link;
+  LinkPort port(kSimple, 1, link);
+  const auto second_of_two = [&](double now_ns, const Read& read) {
+    port.book(now_ns, read);
+    return port.book(now_ns, read) - now_ns;
+  };
+  EXPECT_EQ(second_of_two(0, {.length = 64, .is_alone = true}), 50 + 1032);
+  EXPECT_EQ(second_of_two(5000, {.length = 64}), 4 * 50 + 1032);
 }
 
 /// Bytes a nanosecond, where each of `workers` keeps reading 1 KiB, 64 at a time.
@@ -31,7 +43,7 @@ double bandwidth_of(const Profile& profile, std::size_t threads, std::size_t wor
   for (std::size_t read = 0; read < kReads; ++read) {
     const auto [now, worker] = *due.begin();
     due.erase(due.begin());
-    due.emplace(ports[worker].book(now, 0, 1024), worker);
+    due.emplace(ports[worker].book(now, {0, 1024}), worker);
   }
   return kReads * 1024 / due.rbegin()->first;
 }
@@ -49,7 +61,7 @@ TEST(LinkPort, WorkersShareOneBandwidthScaledByTheirPartOfTheCores) {
 TEST(LinkPort, NobodyWaitsOnALightlyUsedLink) {
   Link link;
   std::vector<LinkPort> ports(2, LinkPort(kSimple, 4, link));
-  for (int read = 0; read < 1000; ++read) EXPECT_EQ(ports[read % 2].book(read * 200, 0, 64), read * 200 + 1032);
+  for (int read = 0; read < 1000; ++read) EXPECT_EQ(ports[read % 2].book(read * 200, {0, 64}), read * 200 + 1032);
 }
 
 /// When a read that is enqueued at 0 and flushed at 400 ns is reaped.
@@ -81,8 +93,8 @@ TEST(Emulator, ASubmissionKeepsLaterReadsWaiting) {
   profile.batch_ns = 300;
   Link link;
   LinkPort port(profile, profile.cores, link);
-  EXPECT_EQ(port.book(0, 0, 1, true), 1000 + 32);
-  EXPECT_EQ(port.book(0, 0, 1), 300 + 50 + 1000 + 32);
+  EXPECT_EQ(port.book(0, {0, 1}, true), 1000 + 32);
+  EXPECT_EQ(port.book(0, {0, 1}), 300 + 50 + 1000 + 32);
 }
 
 /// When each of some reads is reaped, where they are flushed one by one at the given times.
@@ -132,6 +144,29 @@ TEST(Emulator, TheTailHasItsShareAndItsMean) {
   }
   EXPECT_NEAR(late / 2000, 0.2, 0.03);
   EXPECT_NEAR(lateness_ns / late, 50, 8);
+}
+
+TEST(Emulator, EachQueueHasATailOfItsOwn) {
+  const Sample sample({1});
+  SimulatedClock clock;
+  const auto device =
+      emulate("emu", {.gigabytes_per_second = 1e6, .tail_share = 1, .tail_ns = 1000}, sample.sections, 1, clock);
+  std::set<long> latencies_ns;
+  for (int queues = 0; queues < 2; ++queues) {
+    const auto queue = device->open_queue({});
+    const double before_ns = clock.time_ns;
+    Read read{.length = 64};
+    std::array<Read*, 1> done{};
+    queue->enqueue(read);
+    queue->reap(done, true);
+    latencies_ns.insert(std::lround(clock.time_ns - before_ns));
+  }
+  EXPECT_EQ(latencies_ns.size(), 2U);
+}
+
+TEST(Profile, ThoseThatAreBuiltInStandForOneHost) {
+  for (const char* name : {"emu:rdma", "emu:nvm", "emu:ssd", "emu:cxl-x16", "emu:pm9a3"})
+    EXPECT_EQ(profile_of(name).share_for(2), profile_of("emu:cxl").share_for(2)) << name;
 }
 
 Profile read(std::string_view text) {

@@ -44,7 +44,7 @@ def test_answers_are_best_first_at_exact_distances_with_the_users_ids(tiervec, s
 def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample):
     search = ("search", sample / "index", sample / "queries.npy", "--truth", sample / "truth.bin")
     low, high = tiervec.json(*search, "--effort", "3,100", "--on", "emu:rdma")
-    assert set(low) == SEARCH_KEYS
+    assert set(low) == SEARCH_KEYS | {"host_cores"}
     assert low["devices"] == {"emu:rdma": {key: low[key] for key in ("reads_per_query", "bytes_per_query")}}
     assert set(low["latency_us"]) == {"mean", "p50", "p99"}
     assert (low["device"], low["emulated"], low["effort"], high["effort"]) == ("emu:rdma", True, 10, 100)

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import struct
 import subprocess
@@ -87,6 +88,17 @@ def test_every_device_gives_the_answers_of_dram(folder, search, serve, tmp_path)
     assert len(expected) == 8 + 50 * 10 * 8
     for device in devices:
         assert search(device) == expected, device
+
+
+def test_a_client_needs_no_copy_of_the_sections_that_the_server_holds(folder, search, serve, tmp_path):
+    _, address = serve(folder / "index")
+    copy = shutil.copytree(folder / "index", tmp_path / "copy")
+    for served in copy.glob("graph-0.*"):
+        served.unlink()
+    words = ("search", copy, folder / "queries.u8bin", "--out", tmp_path / "thin.bin")
+    run(*words, "--on", address)
+    assert (tmp_path / "thin.bin").read_bytes() == search("dram")
+    assert "graph-0" in run(*words, "--on", "ssd", status=1).stderr
 
 
 def start_endless_search(start, folder, address):

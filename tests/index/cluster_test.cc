@@ -19,7 +19,7 @@ constexpr std::array kLayouts = {"replicated", "decoupled", "grouped", "coded"};
 class Cluster : public test::IndexFixture {
  protected:
   void make(const std::string& layout, Options options = {}, Metric metric = Metric::kL2) const {
-    options.insert({{"kind", "cluster"}, {"layout", layout}, {"cluster_size", "24"}});
+    options.insert({{"kind", "cluster"}, {"layout", layout}, {"cluster_size", "24"}, {"stopping", "fixed"}});
     // As in the paper, every member of a cluster is read.
     options.insert({{"grouping", "frequency"}, {"stray_share", "1"}, {"least_stray_bytes", "0"}, {"merge_gap", "512"}});
     build(base_.view(), directory(), {{.options = options, .threads = 1}, metric});

@@ -113,17 +113,19 @@ TEST_P(Crashes, APowerCutAtAnyWriteOrSyncLosesNothingAcknowledged) {
   std::mt19937 random(1);
   const Path image = scratch_ / "after";
   int cuts = 0;
-  const DiskHooks hooks([&](DiskHooks::Event event, int descriptor) {
+  const DiskHooks hooks(directory(), [&](DiskHooks::Event event, int descriptor) {
     const std::scoped_lock lock(modelling_);
     for (const double luck : {0.0, 0.6, 1.0}) {
       SCOPED_TRACE(testing::Message() << "cut " << ++cuts);
       disk.cut(image, luck, random);
       EXPECT_NO_THROW({
         check(image);
-        Index recovered(image, {.on = "dram", .threads = 1});
+        // Now and then the recovered writer merges, on a thread of its own.
+        Index recovered(image, {.on = "dram", .threads = 1, .options = {{"merge_after", cuts % 50 == 0 ? "1" : "0"}}});
         test::Model found = holds(recovered, model_) ? model_ : attempted_;
         EXPECT_TRUE(holds(recovered, found));
         recovered.remove(std::vector<VectorId>{299});  // a writer can carry on from there
+        recovered.wait_for_merges();
         found.erase(299);
         EXPECT_TRUE(holds(Index(image, {.on = "dram", .threads = 1}), found));
         check(image);
@@ -142,7 +144,8 @@ TEST_P(Crashes, AFullDiskFailsTheUpdateAndLeavesTheIndexUsable) {
     start_with(300);
     Index index = open_for_updates();
     try {
-      const DiskHooks hooks([left = room](DiskHooks::Event, int) mutable { return left-- > 0 ? 0 : ENOSPC; });
+      const DiskHooks hooks(directory(),
+                            [left = room](DiskHooks::Event, int) mutable { return left-- > 0 ? 0 : ENOSPC; });
       run_workload(index);
       break;
     } catch (const Error& error) {

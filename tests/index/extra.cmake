@@ -5,7 +5,13 @@ target_link_libraries(index_test PRIVATE ${GLPK})
 # disk_hooks.cc sees every write and sync that the library makes.
 target_link_options(index_test PRIVATE "LINKER:--wrap=pwrite,--wrap=fsync")
 
-# This suite takes longer than all the others together, so it runs as two halves.
-add_test(NAME index_rest COMMAND index_test --gtest_brief=1)
-set_tests_properties(index PROPERTIES TIMEOUT 1500 ENVIRONMENT "GTEST_TOTAL_SHARDS=2;GTEST_SHARD_INDEX=0")
-set_tests_properties(index_rest PROPERTIES TIMEOUT 1500 ENVIRONMENT "GTEST_TOTAL_SHARDS=2;GTEST_SHARD_INDEX=1")
+# This suite takes longer than all the others together, so it runs in parts.
+set(parts index index_1 index_2 index_3 index_4 index_5)
+foreach(name ${parts})
+  list(FIND parts ${name} part)
+  if(part GREATER 0)
+    add_test(NAME ${name} COMMAND index_test)
+  endif()
+  set_tests_properties(${name} PROPERTIES
+    TIMEOUT 1200 COST 1 ENVIRONMENT "RC_PARAMS=seed=1;GTEST_TOTAL_SHARDS=6;GTEST_SHARD_INDEX=${part}")
+endforeach()

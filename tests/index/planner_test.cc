@@ -62,12 +62,12 @@ TEST(DataTrials, CopiesOfOneVectorAreTakenForTypicalData) {
 
 TEST(Prices, TheHottestBytesFillTheFastTierAndTheBusiestDeviceCounts) {
   const Work work{{{1000, 100, 64}, {4000, 10, 4096}}, 0, 5000};
-  // CXL gives each of its 48 cores a request in 48 × 4 ns, and 4,096 bytes in 48 × 128 ns. A read costs a core 40 ns.
+  // CXL gives each of its 32 cores a request in 32 × 4 ns, and 4,096 bytes in 32 × 128 ns. A read costs a core 40 ns.
   const Price alone = Prices(Chain::parse("emu:cxl"), 4000).of(work);
-  EXPECT_DOUBLE_EQ(alone.device_ns, 48 * (100 * 4 + 10 * 128));
+  EXPECT_DOUBLE_EQ(alone.device_ns, 32 * (100 * 4 + 10 * 128));
   EXPECT_DOUBLE_EQ(alone.core_ns, 5000 + 110 * 40);
   // DRAM takes the first section and half of the second.
-  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram@75%,emu:cxl"), 4000).of(work).device_ns, 48 * 5 * 128);
+  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram@75%,emu:cxl"), 4000).of(work).device_ns, 32 * 5 * 128);
   EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram"), 4000).of(work).total_ns(), 5000 + 110 * 40);
 }
 

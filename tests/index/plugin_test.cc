@@ -1,7 +1,10 @@
+#include "tiervec/plugin.h"
+
 #include <mutex>
 
 #include "backends/memory.h"
 #include "core/base/error.h"
+#include "core/math/sample.h"
 #include "storage/segment_files.h"
 #include "tests/index/fixture.h"
 
@@ -58,6 +61,58 @@ TEST_F(PlugIns, ARemoteDeviceIsKnownByItsTraitAndHoldsOneState) {
   build(random_vectors(100, 8, 1).view(), directory());
   EXPECT_THAT(message_of([&] { open("elsewhere").compact(); }), HasSubstr("two states"));
 }
+
+TEST_F(PlugIns, AStoppingRuleSetsEachQuerysEffortWithinItsBounds) {
+  extensions().add_stopping_rule("twice", [](const SearchProgress& now) { return 2 * now.effort; });
+  extensions().add_stopping_rule("never", [](const SearchProgress& now) { return now.taken + 7; });
+  EXPECT_THAT(message_of([] { extensions().add_stopping_rule("twice", [](auto&) { return 0U; }); }),
+              HasSubstr("already"));
+  const test::Vectors queries = random_vectors(6, 24, 2);
+  for (const Options& design : {Options{{"layout", "csr"}}, Options{{"kind", "cluster"}, {"cluster_size", "4"}}}) {
+    build(random_vectors(1000, 24, 1).view(), directory(), {{.options = design}});
+    const auto hops = [&](const char* rule, std::size_t effort) {
+      const Index index = open("dram", {{"stopping", rule}});
+      return index.search(queries.view(), {.effort = effort, .breakdown = true}).statistics.breakdown.value().hops;
+    };
+    EXPECT_EQ(hops("plugin:twice", 12), hops("fixed", 24));
+    EXPECT_NEAR(hops("plugin:never", 12) / hops("fixed", 96), 1, 0.1);
+    EXPECT_THAT(message_of([&] { hops("plugin:absent", 12); }), HasSubstr("--plugin"));
+  }
+}
+
+TEST_F(PlugIns, APlacementComesFromARuleOrAFileAndTheIndexOpensWithoutIt) {
+  // Eight tight groups, whose rows take turns.
+  constexpr std::size_t kGroups = 8;
+  std::vector<float> values = test::random_values(400, 24, 1);
+  for (std::size_t row = 0; row < 400; ++row) values[row * 24 + row % kGroups] += 1000;
+  const VectorView base = view_of(values, 24);
+  extensions().add_placement("by-group", [](const GraphView& graph, std::size_t /*capacity*/) {
+    std::vector<std::uint32_t> order = row_range(0, graph.nodes);
+    std::ranges::stable_sort(order, {}, [&](std::uint32_t node) { return graph.id(node) % kGroups; });
+    return order;
+  });
+  extensions().add_placement("twins",
+                             [](const GraphView& graph, auto) { return std::vector<std::uint32_t>(graph.nodes); });
+  std::string order = "123456\n";  // which no vector has
+  for (std::size_t place = 0; place < 400; ++place) order += std::to_string(place % 50 * kGroups + place / 50) + ' ';
+  const Path file = scratch_.write("order.txt", order);
+
+  const auto overlap = [&](const std::string& placement) {
+    build(base, directory(), {{.preset = "starling", .options = {{"placement", placement}, {"degree", "12"}}}});
+    return info(directory()).facts.at("overlap_ratio");
+  };
+  const double by_rule = overlap("plugin:by-group");
+  EXPECT_GT(by_rule, 3 * overlap("id"));
+  EXPECT_EQ(overlap("file:" + file.string()), by_rule);
+  std::filesystem::remove(file);
+  EXPECT_THAT(open().search(slice(base, 5, 6), {.k = 1}).ids, testing::ElementsAre(5));
+  EXPECT_THAT(message_of([&] { overlap("file:" + file.string()); }), HasSubstr("order.txt"));
+  EXPECT_THAT(message_of([&] { overlap("file:" + scratch_.write("twice", "1 2 1").string()); }),
+              HasSubstr("id 1 twice"));
+  EXPECT_THAT(message_of([&] { overlap("plugin:twins"); }), HasSubstr("node 0 twice"));
+}
+
+TEST(PlugInHeaders, HaveTheVersionOfTheLibrary) { EXPECT_STREQ(kHeaderVersion, version()); }
 
 TEST_F(PlugIns, NotesGoToTheHandlerWhileThereIsOne) {
   std::vector<std::string> heard;

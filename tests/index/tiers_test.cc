@@ -129,6 +129,67 @@ TEST_F(LittleDram, WhatCannotFitIsRefusedWithTheLeastThatWouldAndThatWorks) {
               HasSubstr("does not go with filter_codes"));
 }
 
+TEST_F(LittleDram, CentroidsOnATierAreNotLimitedByDram) {
+  make("emu:cxl", {{"layout", "postings"}, {"centroid_home", "dram"}, {"memory", "266K"}});
+  const double in_dram = info(directory()).facts.at("postings");
+  make("emu:cxl", {{"layout", "postings"}, {"centroid_home", "tier"}, {"memory", "266K"}, {"posting_members", "16"}});
+  EXPECT_EQ(info(directory()).facts.at("postings"), 188);
+  EXPECT_LT(in_dram, 94);
+  EXPECT_LE(info(directory()).dram_bytes, 266U << 10);
+  const Results found = open("emu:cxl@5%,ssd").search(queries_.view(), {.effort = 200, .breakdown = true});
+  EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.95);
+  EXPECT_GT(found.statistics.breakdown.value().reads.at("emu:cxl").at("centroid_codes").reads, 30);
+}
+
+/// A group of sections, a section of it that must then be read from its device, and a design that has that.
+struct Moved {
+  const char* group;
+  const char* section;
+  Options design;
+};
+
+using AnySection = test::IndexFixture;
+
+TEST_F(AnySection, LiesOnAnyTierAndTheAnswersStayTheSame) {
+  const test::Vectors base = test::random_vectors(1200, 24, 1);
+  const test::Vectors queries = test::random_vectors(5, 24, 2);
+  std::vector<VectorId> ids(base.count());
+  std::vector<Column> attributes = {{"name"}, {"tags"}};
+  for (std::size_t row = 0; row < ids.size(); ++row) {
+    ids[row] = static_cast<VectorId>(row * 7);
+    attributes[0].values.emplace_back("n" + std::to_string(row % 40));
+    attributes[1].values.emplace_back(std::vector<std::string>{"t" + std::to_string(row % 3), "all"});
+  }
+  const std::vector<VectorId> allowed(ids.begin(), ids.begin() + 600);
+  const auto answers = [&](const Index& index) {
+    const Results found = index.search(
+        queries.view(), {.filter = "name < 'n3' AND tags CONTAINS 't1'", .allowed = allowed, .attributes = {"name"}});
+    return std::tuple(Neighbours(found), found.attributes, Neighbours(index.search(queries.view(), {.effort = 12})));
+  };
+  const Options on_tier = {{"code_home", "tier"}, {"layout", "separate"}, {"entry_share", "0.1"}};
+  for (const auto& [group, section, design] :
+       {Moved{"centroids", "centroids-0", {{"kind", "cluster"}}},
+        Moved{"centroids", "centroid_graph-0", {{"layout", "postings"}}},
+        Moved{"entry_points", "entry_codes-0", on_tier}, Moved{"ids", "sorted_ids-0", on_tier},
+        Moved{"attributes", "attributes-0", on_tier}, Moved{"checksums", "codes_sums-0", on_tier}}) {
+    BuildOptions options{{.options = design}};
+    options.ids = ids;
+    options.attributes = attributes;
+    build(base.view(), directory(), options);
+    const auto expected = answers(open("emu:cxl"));
+    for (const char* device : {"emu:rdma", "ssd+ssd"}) {
+      std::atomic<bool> was_read = false;
+      const Index index(directory(), {.on = std::string(group) + "=" + device + ",emu:cxl",
+                                      .options = {{"verify", "always"}},
+                                      .trace = [&, name = section](const TracedRead& read) {
+                                        was_read = was_read || read.section == name;
+                                      }});
+      EXPECT_EQ(answers(index), expected) << group << " on " << device;
+      EXPECT_TRUE(was_read) << group << " on " << device;
+    }
+  }
+}
+
 TEST_F(LittleDram, TheLeastBudgetStillFindsTheNeighbours) {
   for (const char* device : {"ssd", "emu:cxl"}) {
     const std::string message = message_of([&] { make(device, {{"memory", "1"}}); });

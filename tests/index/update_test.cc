@@ -63,7 +63,7 @@ TEST_P(Updates, DeletingAllThatIsNearAQueryKeepsItsRecall) {
     for (const VectorId id : nearest_ids(model_, {row, row + kDimension}, 10))
       hits += std::ranges::count(found.ids_of(query), id);
   }
-  EXPECT_GE(hits, 190);  // of 200
+  EXPECT_GE(hits, 190) << "of 200, at effort " << found.statistics.effort;
 }
 
 TEST_P(Updates, TheGreatestEffortIsExhaustive) {
@@ -171,7 +171,7 @@ TEST_P(TwoPaths, ConcurrentUpdatesThatWaitTogetherShareOneSync) {
   constexpr int kCallers = 6;
   std::latch started(kCallers);
   std::atomic<int> syncs = 0;
-  const test::DiskHooks hooks([&](test::DiskHooks::Event event, int /*descriptor*/) {
+  const test::DiskHooks hooks(directory(), [&](test::DiskHooks::Event event, int /*descriptor*/) {
     if (event == test::DiskHooks::Event::kSync && syncs++ == 0) {
       started.wait();
       std::this_thread::sleep_for(std::chrono::milliseconds(200));  // a slow disk, behind which the others queue

@@ -3,6 +3,7 @@
 
 #include <fstream>
 
+#include "core/os/bounded_mapping.h"
 #include "storage/index_writer.h"
 #include "storage/unit_sums.h"
 #include "tests/support/scratch.h"

@@ -15,6 +15,7 @@ class CodeReader {
 
   void begin(const Query& query, ReadStream& stream);
   CodeScorer& scorer() { return *scorer_; }
+  WorkCounts& counts() const { return stream_->counts(); }
 
   /// Starts to fetch codes from DRAM.
   void expect(Nodes nodes) const {
@@ -23,6 +24,7 @@ class CodeReader {
 
   /// From a tier, the stream must have nothing else in flight, and nodes that rise may share reads.
   void score(Nodes nodes, float* out) {
+    counts().codes_scored += nodes.size();
     graph_.codes.is_resident() ? scorer_->score(graph_.codes.data(), nodes, out) : score_from_tier(nodes, out);
   }
 
@@ -33,16 +35,12 @@ class CodeReader {
 
  private:
   void score_from_tier(Nodes nodes, float* out);
-  /// Into `read_`, end to end.
-  void read(Nodes nodes);
 
   const StoredGraph& graph_;
   std::size_t code_bytes_;
   std::unique_ptr<CodeScorer> scorer_;
   ReadStream* stream_ = nullptr;
-  std::vector<std::byte> read_;
-  std::vector<std::size_t> run_ends_;
-  std::vector<std::uint32_t> positions_;
+  RowReader reader_;
   std::vector<NodeId> missing_;
   NodeStates kept_at_;
   std::vector<std::byte> kept_;

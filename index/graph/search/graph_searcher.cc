@@ -15,6 +15,22 @@ constexpr std::size_t kSampledForCandidate = 64;
 /// A search with less may not arrive near the query at all.
 constexpr std::size_t kLeastBreadth = 3;
 constexpr std::size_t kLeastShareOfBreadth = 6;
+constexpr std::size_t kDetourBreadth = 8;
+
+/// A traversal with a frontier of its own. The query's main frontier is offered all that it meets.
+template <GraphAccessor Accessor>
+struct Detour {
+  Accessor& graph;
+  Frontier& main;
+
+  void request(Candidate candidate) { graph.request(candidate); }
+  std::size_t in_flight() const { return graph.in_flight(); }
+  Scored next(float bound) {
+    const Scored scored = graph.next(bound);
+    main.offer(scored);
+    return scored;
+  }
+};
 
 class GraphSearcher final : public Searcher {
  public:
@@ -25,12 +41,17 @@ class GraphSearcher final : public Searcher {
     if (results.is_range()) return search_range(query, effort, stream, results);
     const Rerank method = effort >= graph_.places() ? Rerank::kAsRead : graph_.options.rerank;
     reranker_.prepare(method, std::min(effort, graph_.places()), frontier_);
-    frontier_.offer(begin(query, frontier_.breadth(), stream, results));
+    evidence_.begin(query.metric(), query.floats(), results.k(), effort, std::min(results.rank(), effort));
+    const Scored entries = begin(query, frontier_.breadth(), stream, results);
     const bool has_answers = results.size() >= results.k() && results.rank() <= results.k();
-    if (has_answers && effort < graph_.places()) {
+    if (effort >= graph_.places() || (!has_answers && graph_.stopping.is_fixed())) {
+      frontier_.offer(entries);
+      fill_frontier();
+    } else if (has_answers) {
+      frontier_.offer(entries);
       fill_frontier_within(results);
     } else {
-      fill_frontier();
+      fill_frontier_by_rule(method, entries, stream);
     }
     reranker_.run(method, query, frontier_);
   }
@@ -44,6 +65,8 @@ class GraphSearcher final : public Searcher {
 
   void read(Nodes places, ReadStream& stream, const Visit& visit) override { vectors_.read(places, stream, visit); }
 
+  double last_slope() override { return slope_of(evidence_.after(0, frontier_)); }
+
  private:
   /// Returns the query's entry points.
   Scored begin(const Query& query, std::size_t effort, ReadStream& stream, Collector& results) {
@@ -52,29 +75,68 @@ class GraphSearcher final : public Searcher {
     neighbours_.begin(effort);
     vectors_.begin(query, stream, results);
     accessor_.begin(stream);
-    // The medoid may be the only way in, so it is never hidden.
-    const NodeId hidden = held_out() != graph_.entry.nodes[0] ? held_out() : kNoNode;
-    if (hidden != kNoNode) hide(hidden);
-    if (graph_.resident) resident_.begin(*graph_.resident, stream, hidden);
-    const Scored entries = entry_.run(codes_.scorer());
-    if (!graph_.codes.is_resident()) {
-      neighbours_.mark_visited(entries.nodes);
-      return entries;
-    }
-    neighbours_.add_unvisited(entries.nodes);  // which leaves out any that have been deleted
-    return neighbours_.score_unvisited();
+    hide_held_out();
+    if (graph_.resident) resident_.begin(*graph_.resident, stream, hidden_);
+    stream.enter(Phase::kRoute);
+    const Scored entries = neighbours_.enter(entry_.run(codes_.scorer(), stream));
+    stream.enter(Phase::kTraverse);
+    return entries;
   }
 
-  /// Marks a node visited and expanded, so that neither it nor its edges lead the traversal anywhere.
-  void hide(NodeId node) {
-    states_[node].is_expanded = true;
-    neighbours_.mark_visited({&node, 1});
+  /// Marks the nodes visited and expanded, so that neither they nor their edges lead the traversal anywhere. The medoid
+  /// may be the only way in, so it is never hidden.
+  void hide_held_out() {
+    hidden_.clear();
+    std::ranges::remove_copy(held_out(), std::back_inserter(hidden_), graph_.entry.nodes[0]);
+    for (const NodeId node : hidden_) states_[node].is_expanded = true;
+    neighbours_.mark_visited(hidden_);
+  }
+
+  /// Gives `use` the accessor that suits the graph.
+  template <typename Use>
+  void with_accessor(Use use) {
+    const Window window(graph_.options.window, graph_.options.beam);
+    graph_.resident && !accessor_.is_confined() ? use(resident_, window) : use(accessor_, window);
   }
 
   void advance() {
-    const Window window(graph_.options.window, graph_.options.beam);
-    graph_.resident && !accessor_.is_confined() ? traverse(resident_, frontier_, window)
-                                                : traverse(accessor_, frontier_, window);
+    with_accessor([&](auto& accessor, Window window) { traverse(accessor, frontier_, window); });
+  }
+
+  /// The frontier has room to spare, since the candidates that it drops are lost to a query that goes on.
+  void fill_frontier_by_rule(Rerank method, const Scored& entries, ReadStream& stream) {
+    const Stopping& stopping = graph_.stopping;
+    const auto next_effort = [&](std::size_t taken) {
+      return std::min(stopping.next_effort(evidence_.after(taken, frontier_)), graph_.places());
+    };
+    const std::size_t asked = frontier_.breadth();
+    const auto make_room = [&](std::size_t effort) {
+      const std::size_t room = std::max({kCandidatesForRule, effort + asked, frontier_.capacity()});
+      frontier_.resize(room, effort);
+    };
+    std::size_t taken = next_effort(0);
+    make_room(taken);
+    frontier_.offer(entries);
+    fill_frontier();
+    std::size_t wanted = next_effort(taken);
+    if (stopping.is_lost(evidence_.progress())) start_elsewhere(stream);
+    for (; wanted > taken; wanted = next_effort(taken)) {
+      make_room(taken = wanted);
+      advance();
+    }
+    frontier_.resize(std::min(reranker_.candidates_for(method, taken), frontier_.capacity()), taken);
+  }
+
+  /// Descends from the nearest entry points that the query has not met, and never through what it has.
+  void start_elsewhere(ReadStream& stream) {
+    const Scored entries = neighbours_.enter(entry_.run_widely(codes_.scorer(), stream));
+    detour_.reset(kDetourBreadth);
+    detour_.offer(entries);
+    frontier_.offer(entries);
+    with_accessor([&]<typename Accessor>(Accessor& accessor, Window window) {
+      Detour<Accessor> detour{accessor, frontier_};
+      traverse(detour, detour_, window);
+    });
   }
 
   void fill_frontier() {
@@ -108,6 +170,7 @@ class GraphSearcher final : public Searcher {
     frontier_.reset(std::min(effort, graph_.places()), true);
     frontier_.offer(begin(query, frontier_.capacity(), stream, results));
     while (true) {
+      stream.enter(Phase::kTraverse);
       fill_frontier();
       std::size_t admitted = 0;
       while (admitted < frontier_.size() && accessor_.admits(frontier_[admitted])) ++admitted;
@@ -128,8 +191,11 @@ class GraphSearcher final : public Searcher {
   TierAccessor accessor_{graph_, states_, neighbours_, vectors_};
   ResidentAccessor resident_{neighbours_};
   Reranker reranker_{graph_, states_, codes_, vectors_};
-  EntrySearch entry_{graph_.entry, graph_.codes, graph_.entry_codes.data()};
+  EntrySearch entry_{graph_.entry, graph_.codes};
   Frontier frontier_;
+  Frontier detour_;
+  Evidence evidence_;
+  std::vector<NodeId> hidden_;
   FilteredSearch filtered_{graph_, neighbours_, accessor_, reranker_};
 };
 

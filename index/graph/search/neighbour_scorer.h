@@ -27,7 +27,13 @@ class NeighbourScorer {
     if (!std::exchange(states_[node.node].is_expanded, true)) score_own_codes(node);
   }
   void expand(NodeId node, Nodes neighbours) {
-    if (!std::exchange(states_[node].is_expanded, true)) add_unvisited(neighbours);
+    if (!std::exchange(states_[node].is_expanded, true)) hop(neighbours);
+  }
+
+  /// Expands a node that has these neighbours.
+  void hop(Nodes neighbours) {
+    ++codes_.counts().hops;
+    add_unvisited(neighbours);
   }
 
   /// Their codes are prefetched, and scored by the next score_unvisited().
@@ -48,6 +54,22 @@ class NeighbourScorer {
     return graph_.has_neighbour_codes() ? Scored{nodes, estimates_.data()} : score(nodes);
   }
 
+  /// Those of some entry points that are new to the query, and have not been deleted.
+  Scored enter(const Scored& entries) {
+    if (graph_.codes.is_resident()) {
+      add_unvisited(entries.nodes);
+      return score_unvisited();
+    }
+    unvisited_.resize(std::max(unvisited_.size(), entries.nodes.size()));
+    estimates_.resize(std::max(estimates_.size(), unvisited_.size()));
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < entries.nodes.size(); ++i) {
+      estimates_[count] = entries.distances[i];
+      count += visited_.filter_visited(entries.nodes.subspan(i, 1), &unvisited_[count]);
+    }
+    return {Nodes(unvisited_).first(count), estimates_.data()};
+  }
+
   /// The nodes will not be scored again.
   void mark_visited(Nodes nodes) {
     for (const NodeId node : nodes) visited_.add(node);
@@ -65,7 +87,7 @@ class NeighbourScorer {
   void score_own_codes(const NodeView& node) {
     const Nodes neighbours = unpack(node);
     if (estimates_.size() < waiting_ + neighbours.size()) estimates_.resize(2 * (waiting_ + neighbours.size()));
-    unvisited_.resize(estimates_.size());
+    unvisited_.resize(std::max(unvisited_.size(), estimates_.size()));
     positions_.clear();
     for (std::uint32_t i = 0; i < neighbours.size(); ++i) {
       if (visited_.filter_visited(neighbours.subspan(i, 1), &unvisited_[waiting_ + positions_.size()]) > 0)
@@ -74,6 +96,8 @@ class NeighbourScorer {
     codes_.scorer().score(node.list.data() + graph_.layout.format().list.codes_at(neighbours.size()), positions_,
                           estimates_.data() + waiting_);
     waiting_ += positions_.size();
+    ++codes_.counts().hops;
+    codes_.counts().codes_scored += positions_.size();
   }
 
   const StoredGraph& graph_;

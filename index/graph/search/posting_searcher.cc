@@ -11,7 +11,7 @@ constexpr double kEffortForFirstPosting = 3;
 constexpr std::size_t kMostRounds = 3;
 constexpr std::size_t kUsualAnswers = 10;
 constexpr std::size_t kCandidatesForEffort = 4;
-/// The graph of centroids is in DRAM, so a wide search of it costs less than one wrong posting.
+/// A wide search of the centroids costs less than one wrong posting.
 constexpr std::size_t kCentroidBreadth = 4;
 constexpr std::size_t kLeastCentroidBreadth = 2;
 constexpr std::size_t kFewestCentroids = 32;
@@ -71,9 +71,8 @@ class PostingSearcher final : public Searcher {
     states_.clear();
     codes_.begin(query, stream);
     vectors_.begin(query, stream, results);
-    reranker_.prepare(graph_.options.rerank, effort, frontier_);
     // Another candidate costs no hop here, so short codes need not make a query read more postings.
-    if (graph_.options.rerank == Rerank::kAdaptive) frontier_.reset(kCandidatesForEffort * effort);
+    frontier_.reset(graph_.options.rerank == Rerank::kAdaptive ? kCandidatesForEffort * effort : effort);
     frontier_.expand_at_most(effort);
     forget_scans(effort);
     matches_ = nullptr;
@@ -113,11 +112,13 @@ class PostingSearcher final : public Searcher {
     if (wanted >= table.postings) {
       fresh_ = row_range(0, table.postings);
     } else {
-      route(wanted);
+      route(wanted, stream);
       for (std::size_t i = 0; i < std::min(wanted, centroids_.closest().size()); ++i)
         fresh_.push_back(centroids_.closest()[i].node);
     }
     std::erase_if(fresh_, [&](NodeId posting) { return std::exchange(scanned_[posting].is_expanded, true); });
+    stream.enter(Phase::kScan);
+    stream.counts().hops += fresh_.size();
     const std::size_t slices = fresh_.size() * table.slices;
     for (std::size_t asked = 0, taken = 0; taken < slices; ++taken) {
       for (; asked < slices && stream.has_room(table.slice_bytes); ++asked) {
@@ -130,17 +131,15 @@ class PostingSearcher final : public Searcher {
   }
 
   /// Finds the nearest centroids, unless the last search was wide enough for so many.
-  void route(std::size_t wanted) {
+  void route(std::size_t wanted, ReadStream& stream) {
     if (routed_ >= kLeastCentroidBreadth * wanted) return;
+    stream.enter(Phase::kRoute);
     routed_ = std::max(kFewestCentroids, kCentroidBreadth * wanted);
-    centroids_.run(postings_.graph.adjacency, {&postings_.graph.medoid, 1}, routed_, [&](Nodes nodes, float* out) {
-      for (const NodeId node : nodes) prefetch(centroid_code(node), postings_.table.code_bytes);
-      codes_.scorer().score(centroid_code(0), nodes, out);
+    centroids_.run(postings_.graph, {&postings_.graph.medoid(), 1}, routed_, &stream, [&](Nodes nodes, float* out) {
+      const auto [rows, places] = centroid_codes_.fetch(postings_.centroid_codes, nodes, &stream);
+      stream.counts().codes_scored += nodes.size();
+      codes_.scorer().score(rows, places, out);
     });
-  }
-
-  const std::byte* centroid_code(NodeId node) const {
-    return postings_.centroid_codes.data() + node * postings_.table.code_bytes;
   }
 
   void scan(const PostingTable::Slice& slice) {
@@ -153,10 +152,12 @@ class PostingSearcher final : public Searcher {
         continue;
       }
       ++met_;
-      if (slice.places[i] != held_out() && (matches_ == nullptr || matches_->has(slice.places[i])))
+      if (!std::ranges::binary_search(held_out(), slice.places[i]) &&
+          (matches_ == nullptr || matches_->has(slice.places[i])))
         positions_.push_back(i);
     }
     passed_ += positions_.size();
+    codes_.counts().codes_scored += positions_.size();
     estimates_.resize(positions_.size());
     codes_.scorer().score(slice.codes, positions_, estimates_.data());
     const float limit = frontier_.size() < frontier_.capacity() ? INFINITY : frontier_[frontier_.size() - 1].distance;
@@ -194,7 +195,8 @@ class PostingSearcher final : public Searcher {
   CodeReader codes_{graph_};
   VectorReader vectors_{graph_, states_};
   Reranker reranker_{graph_, states_, codes_, vectors_};
-  MemorySearch centroids_;
+  RoutingSearch centroids_;
+  RowReader centroid_codes_;
   Frontier frontier_;
   std::size_t routed_ = 0;  // the breadth of the last search of the centroids
   VisitedFilter visited_;

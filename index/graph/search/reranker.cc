@@ -10,16 +10,21 @@ Reranker::Reranker(const StoredGraph& graph, NodeStates& states, CodeReader& cod
   if (graph.knows_errors()) bounded_.emplace(graph, states, codes, vectors);
 }
 
+// A finer estimate costs far less than an expansion, so more candidates get one than are expanded.
+std::size_t Reranker::candidates_for(Rerank method, std::size_t effort) const {
+  return method == Rerank::kAdaptive && bounded_ ? 2 * effort : effort;
+}
+
 void Reranker::prepare(Rerank method, std::size_t effort, Frontier& frontier) const {
-  // A finer estimate costs far less than an expansion, so more candidates get one than are expanded.
-  const bool ranks_more = method == Rerank::kAdaptive && bounded_;
-  frontier.reset(ranks_more ? 2 * effort : effort, method == Rerank::kThreeStage && filter_);
+  frontier.reset(candidates_for(method, effort), method == Rerank::kThreeStage && filter_);
   frontier.expand_at_most(effort);
 }
 
 void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
+  vectors_.stream().enter(Phase::kRerank);
+  // Deleted vectors may come before the answers.
   const auto at_least_k = [&](double count) {
-    return std::min(frontier.size(), std::max(static_cast<std::size_t>(std::ceil(count)), vectors_.results().k()));
+    return std::min(frontier.size(), std::max(static_cast<std::size_t>(std::ceil(count)), vectors_.results().rank()));
   };
   switch (method) {
     case Rerank::kAsRead:
@@ -42,6 +47,7 @@ void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
 }
 
 void Reranker::read_best(const Frontier& frontier, std::size_t count) {
+  vectors_.stream().enter(Phase::kRerank);
   chosen_.resize(count);
   for (std::size_t i = 0; i < count; ++i) chosen_[i] = frontier[i].node;
   vectors_.read_and_offer(chosen_);

@@ -11,6 +11,8 @@ class Reranker {
 
   /// Empties the frontier, with room for the candidates that the method will want beside `effort`.
   void prepare(Rerank method, std::size_t effort, Frontier& frontier) const;
+  /// The capacity that prepare() gives a frontier.
+  std::size_t candidates_for(Rerank method, std::size_t effort) const;
 
   void run(Rerank method, const Query& query, Frontier& frontier);
 

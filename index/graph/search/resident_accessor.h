@@ -9,8 +9,8 @@ class ResidentAccessor {
  public:
   explicit ResidentAccessor(NeighbourScorer& neighbours) : neighbours_(neighbours) {}
 
-  /// The node `hidden` is never expanded.
-  void begin(const ResidentLists& lists, ReadStream& stream, NodeId hidden) {
+  /// The nodes in `hidden`, which rise, are never expanded.
+  void begin(const ResidentLists& lists, ReadStream& stream, Nodes hidden) {
     lists_ = &lists;
     stream_ = &stream;
     hidden_ = hidden;
@@ -24,7 +24,7 @@ class ResidentAccessor {
   }
 
   void request(Candidate candidate) {
-    if (candidate.node == hidden_) return;
+    if (std::ranges::binary_search(hidden_, candidate.node)) return;
     if (candidate.node != expected_) {
       lists_->prefetch_row(candidate.node);
       must_wait_ = true;
@@ -36,7 +36,7 @@ class ResidentAccessor {
 
   Scored next(float /*bound*/) {
     if (std::exchange(must_wait_, false)) stream_->yield_briefly();
-    for (const NodeId node : requested_) neighbours_.add_unvisited((*lists_)[node]);
+    for (const NodeId node : requested_) neighbours_.hop((*lists_)[node]);
     requested_.clear();
     stream_->yield_briefly();  // while the neighbours' codes come
     return neighbours_.score_unvisited();
@@ -46,7 +46,7 @@ class ResidentAccessor {
   NeighbourScorer& neighbours_;
   const ResidentLists* lists_ = nullptr;
   ReadStream* stream_ = nullptr;
-  NodeId hidden_ = kNoNode;
+  Nodes hidden_;
   NodeId expected_ = kNoNode;  // its list has been on its way since before the last yield
   bool must_wait_ = false;
   std::vector<NodeId> requested_;

@@ -21,6 +21,7 @@ void TierAccessor::request(Candidate candidate) {
   if (graph_.resident || state.is_kept) return kept_hits_.push_back(node);
   if (const std::optional<NodeView> cached = graph_.cache ? graph_.cache->find(node) : std::nullopt) {
     prefetch(cached->list.data(), cached->list.size());
+    ++stream_->counts().cache_hits;
     return cache_hits_.push_back(*cached);
   }
   const ByteRange range = graph_.lists.range_of(node);

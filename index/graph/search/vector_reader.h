@@ -24,6 +24,7 @@ class VectorReader {
   }
 
   float exact_distance(const NodeView& node) {
+    ++stream_->counts().vectors_scored;
     return graph_.codec ? decoded_distance(node.vector) : query_->distance_to(node.vector);
   }
 

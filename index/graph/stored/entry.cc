@@ -9,7 +9,6 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kSampledDegree = 15;  // with the degree itself, a row fills one cache line
-constexpr std::size_t kSampledEffort = 6;
 
 std::size_t wanted_count(const Settings& settings, std::size_t count) {
   const Entry entry = settings.graph.entry;
@@ -83,57 +82,69 @@ EntryPoints EntryPoints::choose(const Source& source, const Graph& graph, const 
   std::erase(points.nodes, graph.medoid);
   points.nodes.insert(points.nodes.begin(), graph.medoid);
   if (entry == Entry::kSampled) {
-    points.graph = build_graph(source.vectors, points.nodes, source.metric, {.degree = kSampledDegree, .seed = seed},
-                               context.pool.quiet());
+    points.graph = RoutingGraph(build_graph(source.vectors, points.nodes, source.metric,
+                                            {.degree = kSampledDegree, .seed = seed}, context.pool.quiet()));
   }
   return points;
 }
 
 void EntryPoints::write(SegmentWriter& segment) const {
   segment.add("entry_nodes", Home::kDram, bytes_of(nodes));
-  if (graph.adjacency.count() == 0) return;
-  segment.add("entry_graph", Home::kDram, graph.adjacency.bytes());
-  segment.set_fact("entry_degree", static_cast<double>(graph.adjacency.max_degree()));
-  segment.set_fact("entry_medoid", graph.medoid);
+  if (graph.count() == 0) return;
+  segment.add("entry_graph", Home::kDram, graph.lists().held().bytes());
+  segment.set_fact("entry_degree", static_cast<double>(graph.max_degree()));
+  segment.set_fact("entry_medoid", graph.medoid());
 }
 
-EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places) {
+std::vector<NodeId> EntryPoints::load_nodes(const SegmentFiles& files, std::size_t places) {
   const Resident stored = files.load("entry_nodes");
-  EntryPoints points{{stored.as<NodeId>().begin(), stored.as<NodeId>().end()}};
-  if (points.nodes.empty() ? files.count() > 0 : std::ranges::max(points.nodes) >= places) {
+  const std::span<const NodeId> nodes = stored.as<NodeId>();
+  if (nodes.empty() ? files.count() > 0 : std::ranges::max(nodes) >= places)
     files.damaged("entry_nodes", "it names no node of the graph");
-  }
-  if (!files.has("entry_graph") || points.nodes.empty()) return points;
-  points.graph = {Adjacency(points.nodes.size(), files.fact("entry_degree", 1, 1024)),
-                  static_cast<NodeId>(files.fact("entry_medoid", 0, points.nodes.size() - 1))};
-  files.expect_bytes("entry_graph", points.graph.adjacency.bytes().size());
-  std::ranges::copy(files.load("entry_graph").bytes(), points.graph.adjacency.bytes().begin());
-  if (!points.graph.adjacency.is_sound()) files.damaged("entry_graph", "an edge leads outside it");
+  return {nodes.begin(), nodes.end()};
+}
+
+EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places, const Codes& codes, const Tiers& tiers) {
+  EntryPoints points{load_nodes(files, places)};
+  const std::size_t count = points.nodes.size();
+  if (!codes.is_resident() && !files.has("postings"))
+    points.codes.emplace(files, "entry_codes", count, codes.quantizer().code_bytes(), &tiers);
+  if (!files.has("entry_graph") || count == 0) return points;
+  points.graph = RoutingGraph(files, "entry_graph", count, files.fact("entry_degree", 1, 1024),
+                              static_cast<NodeId>(files.fact("entry_medoid", 0, count - 1)), &tiers);
   return points;
 }
 
-Scored EntrySearch::run(CodeScorer& scorer) {
+StreamShape EntryPoints::stream_shape() const {
+  return widest(graph.lists().stream_shape(), codes ? codes->stream_shape() : StreamShape());
+}
+
+Scored EntrySearch::nearest(std::size_t wanted, CodeScorer& scorer, ReadStream& stream) {
   positions_.assign(1, 0);
-  if (points_.graph.adjacency.count() > 0) {
-    search_.run(points_.graph.adjacency, {&points_.graph.medoid, 1}, kSampledEffort,
-                [&](Nodes positions, float* out) { score(scorer, positions, out); });
-    for (std::size_t i = 0; i < search_.closest().size(); ++i) positions_.push_back(search_.closest()[i].node);
+  if (const RoutingGraph& graph = points_.graph; graph.count() > 0) {
+    const Frontier& closest = search_.run(graph, {&graph.medoid(), 1}, wanted, &stream,
+                                          [&](Nodes positions, float* out) { score(scorer, stream, positions, out); });
+    for (std::size_t i = 0; i < closest.size(); ++i) positions_.push_back(closest[i].node);
   } else if (points_.nodes.size() > 1) {
     distances_.resize(points_.nodes.size());
     positions_.resize(points_.nodes.size());
     std::iota(positions_.begin(), positions_.end(), 0);
-    score(scorer, positions_, distances_.data());
+    score(scorer, stream, positions_, distances_.data());
     positions_ = {0, static_cast<NodeId>(std::ranges::min_element(distances_) - distances_.begin())};
   }
   distances_.resize(positions_.size());
-  score(scorer, positions_, distances_.data());
+  score(scorer, stream, positions_, distances_.data());
   return {nodes_, distances_.data()};
 }
 
-void EntrySearch::score(CodeScorer& scorer, Nodes positions, float* out) {
+void EntrySearch::score(CodeScorer& scorer, ReadStream& stream, Nodes positions, float* out) {
+  stream.counts().codes_scored += positions.size();
   nodes_.resize(positions.size());
   std::ranges::transform(positions, nodes_.begin(), [&](NodeId position) { return points_.nodes[position]; });
-  if (own_codes_ != nullptr) return scorer.score(own_codes_, positions, out);
+  if (points_.codes) {
+    const auto [rows, places] = reader_.fetch(*points_.codes, positions, &stream);
+    return scorer.score(rows, places, out);
+  }
   codes_.prefetch(nodes_);
   scorer.score(codes_.data(), nodes_, out);
 }

@@ -2,43 +2,48 @@
 // small graph of sampled nodes. They are scored by their codes, so none needs a vector in DRAM.
 #pragma once
 
-#include "index/proximity/build.h"
-#include "index/proximity/memory_search.h"
+#include "index/routing/routing_graph.h"
 #include "index/segment/codes.h"
 
 namespace tiervec {
 
 struct EntryPoints {
-  std::vector<NodeId> nodes;  ///< The first is the medoid, from which all can be reached.
-  Graph graph;                ///< Over the places in `nodes`; empty unless they are a sample.
+  std::vector<NodeId> nodes;        ///< The first is the medoid, from which all can be reached.
+  RoutingGraph graph;               ///< Over the places in `nodes`; empty unless they are a sample.
+  std::optional<RowSection> codes;  ///< Of the nodes alone, in their order, where DRAM has no others.
 
   /// The nodes of an `entry`, and the DRAM that it takes, at most.
   static std::size_t count(const Settings& settings, std::size_t vectors);
   static std::uint64_t bytes(const Settings& settings, std::size_t vectors);
 
   static EntryPoints choose(const Source& source, const Graph& graph, const WriteContext& context);
-  static EntryPoints load(const SegmentFiles& files, std::size_t places);
+  static std::vector<NodeId> load_nodes(const SegmentFiles& files, std::size_t places);
+  static EntryPoints load(const SegmentFiles& files, std::size_t places, const Codes& codes, const Tiers& tiers);
   void write(SegmentWriter& segment) const;
+  StreamShape stream_shape() const;
 };
 
 /// One query's way in.
 class EntrySearch {
  public:
-  /// `own_codes`, if there are any, are those of the entry points alone, in their order.
-  EntrySearch(const EntryPoints& points, const Codes& codes, const std::byte* own_codes = nullptr)
-      : points_(points), codes_(codes), own_codes_(own_codes) {}
+  EntrySearch(const EntryPoints& points, const Codes& codes) : points_(points), codes_(codes) {}
 
   /// The nodes to start from. They last until the next call.
-  Scored run(CodeScorer& scorer);
+  Scored run(CodeScorer& scorer, ReadStream& stream) { return nearest(kUsualEntries, scorer, stream); }
+  /// The same from a wider search of a sample, for a query that must start again.
+  Scored run_widely(CodeScorer& scorer, ReadStream& stream) { return nearest(4 * kUsualEntries, scorer, stream); }
 
  private:
+  static constexpr std::size_t kUsualEntries = 6;
+
+  Scored nearest(std::size_t wanted, CodeScorer& scorer, ReadStream& stream);
   /// `positions` are places in EntryPoints::nodes.
-  void score(CodeScorer& scorer, Nodes positions, float* out);
+  void score(CodeScorer& scorer, ReadStream& stream, Nodes positions, float* out);
 
   const EntryPoints& points_;
   const Codes& codes_;
-  const std::byte* own_codes_;
-  MemorySearch search_;
+  RoutingSearch search_;
+  RowReader reader_;
   std::vector<NodeId> positions_;
   std::vector<NodeId> nodes_;
   std::vector<float> distances_;

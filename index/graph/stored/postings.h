@@ -1,8 +1,8 @@
-// The layout `postings`. DRAM has a code for each cluster's centroid, and a graph of those. A cluster's posting, on the
-// tier, has the codes of its members and of the vectors that are most often their neighbours.
+// The layout `postings`. DRAM or a tier has a code for each cluster's centroid, and a graph of those. A cluster's
+// posting, on the tier, has the codes of its members and of the vectors that are most often their neighbours.
 #pragma once
 
-#include "index/proximity/build.h"
+#include "index/routing/routing_graph.h"
 #include "index/segment/index_type.h"
 #include "layout/graph/posting_table.h"
 
@@ -12,19 +12,19 @@ struct Postings {
   /// With the degree itself, a row fills two cache lines.
   static constexpr std::size_t kCentroidDegree = 31;
 
-  static std::uint64_t dram_for_each(std::size_t code_bytes) {
-    return code_bytes + (kCentroidDegree + 1) * sizeof(NodeId);
+  static std::uint64_t centroid_bytes(std::size_t code_bytes) {
+    return code_bytes + RoutingGraph::row_bytes(kCentroidDegree);
   }
   /// Writes all but the section "postings".
   static void write_directory(SegmentWriter& segment, const PostingTable& table, const Graph& graph,
-                              Bytes centroid_codes);
+                              Bytes centroid_codes, Home home);
 
   Postings(const SegmentFiles& files, const Tiers& tiers, std::size_t code_bytes);
 
   PostingTable table;
   Placed placed;
-  Graph graph;
-  Resident centroid_codes;
+  RoutingGraph graph;
+  RowSection centroid_codes;
 };
 
 }  // namespace tiervec

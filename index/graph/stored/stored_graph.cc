@@ -4,15 +4,8 @@ namespace tiervec {
 namespace {
 
 constexpr std::uint32_t kRerankReads = 16;
-/// A hop's codes are one batch. Each query in flight has a buffer for its postings, which bounds those.
-constexpr std::uint32_t kCodeReads = 128;
+/// Each query in flight has a buffer for its postings, which bounds those.
 constexpr std::uint64_t kPostingBytesInFlight = 128 << 10;
-
-/// Between two codes, so many bytes cost less than a second request does.
-std::uint32_t gap_worth_reading(const DeviceTraits& traits) {
-  constexpr std::uint32_t kLeastNetworkLatencyNs = 1000;
-  return traits.typical_latency_ns >= kLeastNetworkLatencyNs ? kMostCodeRunBytes / 2 : 0;
-}
 
 PlacedTable place(const RecordTable& table, std::string_view section, const SegmentFiles& files, const Tiers& tiers,
                   bool wants_blocks) {
@@ -40,12 +33,13 @@ std::optional<ScalarCodec> load_codec(const SegmentFiles& files, const Settings&
 
 StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, const Tiers& tiers)
     : options(settings.graph),
+      stopping(settings.stopping, files.find_fact(kUsualSlopeFact).value_or(0)),
       build(graph_parameters(settings)),
       layout(files, settings.graph.layout),
       vectors(place(layout.vectors(), layout.vectors_section(), files, tiers,
                     options.uses_co_located() && &layout.vectors() == &layout.lists())),
       codes(files, ""),
-      entry(EntryPoints::load(files, layout.format().list.places)),
+      entry(EntryPoints::load(files, layout.format().list.places, codes, tiers)),
       codec(load_codec(files, settings, layout.format())),
       metric(files.manifest().metric),
       type(files.manifest().type),
@@ -63,8 +57,7 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
   }
   if (files.has("filter_codes")) filter_codes = std::make_unique<Codes>(files, Codes::kFilter);
   if (files.section("codes").home == Home::kTier) {
-    tier_codes = tiers.placed(files, "codes");
-    code_gap = gap_worth_reading(tiers.traits(*tier_codes));
+    tier_codes.emplace(files, "codes", places(), codes.quantizer().code_bytes(), &tiers);
     // A hop waits for all its lists and then for all its codes, so it can score nothing in between.
     options.window = WindowShape::kBeam;
     options.expansion = Expansion::kNode;
@@ -74,8 +67,6 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
     files.damaged("manifest", "its codes do not fit its lists");
   }
   if (has_neighbour_codes() || tier_codes) {
-    files.expect_bytes("entry_codes", entry.nodes.size() * codes.quantizer().code_bytes());
-    entry_codes = files.load("entry_codes");
     // A co-located node has no code at hand to be a candidate by, so its list is not worth keeping.
     options.page_cache = false;
     if (options.expansion == Expansion::kPagesearch) options.expansion = Expansion::kPage;
@@ -96,7 +87,7 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
       place_ids = files.load("place_ids");
       has_ids = true;
     } else if (would_estimate) {
-      mapped_ids.emplace(files, "place_ids");
+      mapped_ids.emplace(tiers.with_sources(files), "place_ids");
       has_ids = true;
     }
   }
@@ -117,11 +108,10 @@ StreamShape StoredGraph::stream_shape() const {
       {layout.lists().largest_block(), vectors.table->largest_block(), fine_table ? fine_table->largest_block() : 0});
   const auto beam = static_cast<std::uint32_t>(options.beam);
   const std::uint32_t reads = std::max(beam, kRerankReads);
-  const StreamShape shape{reads, largest, std::uint64_t{reads} * largest};
-  if (postings) return widest(shape, {2 * kRerankReads, postings->table.slice_bytes, kPostingBytesInFlight});
-  if (!tier_codes) return shape;
-  const auto code = static_cast<std::uint32_t>(codes.quantizer().code_bytes());
-  return widest(shape, {kCodeReads, std::max(code, kMostCodeRunBytes), std::uint64_t{kCodeReads} * code});
+  const StreamShape shape = widest({reads, largest, std::uint64_t{reads} * largest}, entry.stream_shape());
+  if (!postings) return tier_codes ? widest(shape, tier_codes->stream_shape()) : shape;
+  return widest(widest(shape, {2 * kRerankReads, postings->table.slice_bytes, kPostingBytesInFlight}),
+                widest(postings->graph.lists().stream_shape(), postings->centroid_codes.stream_shape()));
 }
 
 void StoredGraph::apply(const Commit& commit) {

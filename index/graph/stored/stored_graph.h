@@ -8,6 +8,7 @@
 #include "index/graph/stored/placed_table.h"
 #include "index/graph/stored/postings.h"
 #include "index/graph/stored/resident_lists.h"
+#include "index/tiers/verified_section.h"
 #include "layout/graph/graph_layout.h"
 #include "layout/graph/node_cache.h"
 
@@ -15,9 +16,6 @@ namespace tiervec {
 
 /// The k for which the threshold of rerank=three-stage is found. A search scales it to its own.
 inline constexpr std::size_t kWarmUpNeighbours = 10;
-
-/// The longest read of several codes from a tier.
-inline constexpr std::uint32_t kMostCodeRunBytes = 512;
 
 GraphParameters graph_parameters(const Settings& settings);
 
@@ -51,6 +49,7 @@ struct StoredGraph {
   bool is_live(NodeId node) const { return layout.slotted() == nullptr || layout.slotted()->slots()[node] != kNoNode; }
 
   GraphOptions options;
+  Stopping stopping;
   GraphParameters build;
   GraphLayout layout;
   std::optional<ResidentLists> resident;
@@ -58,14 +57,12 @@ struct StoredGraph {
   PlacedTable lists;  ///< Unless they are resident, or postings stand in for them.
   PlacedTable vectors;
   Codes codes;
-  std::optional<Placed> tier_codes;  ///< Where the codes are on a tier.
-  std::uint32_t code_gap = 0;        ///< Codes there that are no farther apart share a read.
+  std::optional<RowSection> tier_codes;  ///< Where the codes are on a tier.
   std::unique_ptr<Codes> filter_codes;
   std::size_t rerank_threshold = 0;
   EntryPoints entry;
   std::optional<PagedTable> fine_table;  ///< Where fine codes are on a tier.
   PlacedTable fine_codes;
-  Resident entry_codes;  ///< Where DRAM has no others.
   Resident place_ids;
   std::optional<VerifiedSection> mapped_ids;  ///< In their place, where DRAM has no room and distances are estimated.
   bool has_ids = false;                       ///< Whether a node's id is known without reading its vector.

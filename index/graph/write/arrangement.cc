@@ -17,12 +17,30 @@ struct Paging {
   double compactness = 0;
 };
 
+/// Places the nodes of a graph, or of a part of one whose node 0 is row `first`.
+using Placer = std::function<Pages(const Adjacency& graph, NodeId first, std::size_t capacity)>;
+
+Placer placer_for(std::string_view placement, const Source& source) {
+  if (!is_from_outside(placement)) {
+    return [place = parse_name("placement", placement, kPlacements)](
+               const Adjacency& graph, NodeId /*first*/, std::size_t capacity) { return place(graph, capacity); };
+  }
+  return [rule = placement_named(placement), &source](const Adjacency& graph, NodeId first, std::size_t capacity) {
+    const GraphView view{graph.count(), [&](NodeId node) { return graph[node]; },
+                         [&](NodeId node) { return source.id_of(first + node); }};
+    return place_by_rule(rule, view, capacity);
+  };
+}
+
 /// An out-of-core graph is placed a partition at a time, by the edges inside it.
-Paging place_rows(Placement placement, const Graph& whole, std::size_t capacity, const ThreadPool& pool) {
+Paging place_rows(std::string_view placement, const Source& source, const Graph& whole, std::size_t capacity,
+                  const ThreadPool& pool) {
+  const Placer place = placer_for(placement, source);
+  const bool is_whole = whole.partition_starts.empty() || placement == "id";
   Paging paging;
   std::vector<NodeId>& rows = paging.rows;
   const auto add = [&](const Adjacency& graph, NodeId first) {
-    const Pages pages = placement(graph, capacity);
+    const Pages pages = place(graph, first, capacity);
     const double share =
         static_cast<double>(graph.count()) / static_cast<double>(std::max<std::size_t>(whole.adjacency.count(), 1));
     paging.overlap += share * overlap_ratio(graph, pages);
@@ -31,8 +49,8 @@ Paging place_rows(Placement placement, const Graph& whole, std::size_t capacity,
     for (const NodeId node : pages.places()) rows.push_back(node == kNoNode ? kNoNode : first + node);
   };
   rows.reserve(2 * whole.adjacency.count());  // what is not used is never resident
-  if (whole.partition_starts.empty() || placement == place_by_id) add(whole.adjacency, 0);
-  for (std::size_t i = 1; i < whole.partition_starts.size() && placement != place_by_id; ++i) {
+  if (is_whole) add(whole.adjacency, 0);
+  for (std::size_t i = 1; i < whole.partition_starts.size() && !is_whole; ++i) {
     const NodeId first = whole.partition_starts[i - 1];
     Adjacency inside(whole.partition_starts[i] - first, whole.adjacency.max_degree());
     for (NodeId node = 0; node < inside.count(); ++node) {
@@ -56,24 +74,24 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
   const auto capacity_at = [&](std::size_t places, bool keeps_order) {
     return traits_of_layout(layout, format(places, keeps_order)).records_per_page;
   };
-  Placement placement = settings.graph.placement;
-  if (placement != place_by_id && capacity_at(graph.count(), false) <= 1) {
+  std::string_view placement = settings.graph.placement;
+  if (placement != "id" && capacity_at(graph.count(), false) <= 1) {
     note(fmt::format(
-        "placement={} is skipped: {}", name_in(kPlacements, placement),
+        "placement={} is skipped: {}", placement,
         capacity_at(graph.count(), false) == 0 ? "this layout has no pages" : "a page holds only one record"));
-    placement = place_by_id;
+    placement = "id";
   }
-  const bool keeps_order = placement == place_by_id;
+  const bool keeps_order = placement == "id";
   std::size_t capacity = capacity_at(graph.count(), keeps_order);
   if (capacity <= 1) return {row_range(0, graph.count()), format(graph.count(), keeps_order)};
 
   context.pool.report("placing", 0, 1);
-  Paging paging = place_rows(placement, whole, capacity, context.pool);
+  Paging paging = place_rows(placement, source, whole, capacity, context.pool);
   // Vacant places can widen the numbers in packed lists, so that a page holds fewer.
   for (std::size_t most = paging.rows.size(); capacity_at(most, keeps_order) < capacity;
        most = std::max(most, paging.rows.size())) {
     capacity = capacity_at(most, keeps_order);
-    paging = place_rows(placement, whole, capacity, context.pool);
+    paging = place_rows(placement, source, whole, capacity, context.pool);
   }
   context.pool.report("placing", 1, 1);
   context.segment.set_fact("records_per_page", static_cast<double>(capacity));
@@ -88,7 +106,10 @@ Arrangement arrange_in_pages(const Source& source, const Graph& whole, const Wri
 /// Codes on the tier are many to a read, so they decide the order, and records follow it.
 Arrangement arrange_for_codes(const Source& source, const Graph& graph, std::size_t in_read,
                               const WriteContext& context) {
-  std::vector<NodeId> rows = place_rows(place_by_growth, graph, std::max<std::size_t>(in_read, 1), context.pool).rows;
+  const std::string_view chosen = context.settings.graph.placement;
+  std::vector<NodeId> rows = place_rows(is_from_outside(chosen) ? chosen : "grown", source, graph,
+                                        std::max<std::size_t>(in_read, 1), context.pool)
+                                 .rows;
   std::erase(rows, kNoNode);
   return {std::move(rows),
           format_for(source, context.settings, graph.adjacency.max_degree(), graph.adjacency.count(), false)};
@@ -124,7 +145,7 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
 Arrangement arrange(const Source& source, const Graph& graph, const WriteContext& context) {
   const GraphOptions& options = context.settings.graph;
   const bool has_pages = options.layout == GraphLayoutType::kPadded || options.layout == GraphLayoutType::kReplicated;
-  if (options.code_home == Home::kTier && options.placement != place_by_id && !has_pages)
+  if (options.code_home == Home::kTier && !options.keeps_order() && !has_pages)
     return arrange_for_codes(source, graph, kPageBytes / kCacheLineBytes, context);
   if (options.code_home == Home::kDram && options.fine_codes == FineCodes::kTier &&
       options.layout != GraphLayoutType::kSplit) {
@@ -139,9 +160,9 @@ Arrangement arrange(const Source& source, const Graph& graph, const WriteContext
   const std::size_t count = graph.adjacency.count();
   const std::size_t vectors_per_page =
       traits_of_layout(GraphLayoutType::kPadded, arrangement.format.vector_only()).records_per_page;
-  const bool keeps_order = context.settings.graph.placement == place_by_id || vectors_per_page <= 1;
+  const bool keeps_order = options.keeps_order() || vectors_per_page <= 1;
   arrangement.rows =
-      keeps_order ? row_range(0, count) : place_rows(place_by_growth, graph, vectors_per_page, context.pool).rows;
+      keeps_order ? row_range(0, count) : place_rows("grown", source, graph, vectors_per_page, context.pool).rows;
   std::erase(arrangement.rows, kNoNode);
   std::vector<NodeId> place_of(count);
   for (NodeId place = 0; place < count; ++place) place_of[arrangement.rows[place]] = place;

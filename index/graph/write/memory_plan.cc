@@ -139,13 +139,12 @@ MemoryPlan plan_without_codes(const Source& source, const RecordFormat& format, 
   plan.codes.home = options.home_of_codes();
   const std::uint64_t fixed =
       fixed_bytes(source, format, settings) + EntryPoints::count(settings, vectors.count) * plan.codes.code_bytes;
-  const std::uint64_t each = options.has_postings() ? Postings::dram_for_each(plan.codes.code_bytes) : 0;
-  const std::uint64_t wanted = divide_up(vectors.count, options.posting_members) * each;
-  std::uint64_t left = memory.grant(fixed + each, fixed + wanted) - fixed;
-  if (options.has_postings()) {
-    plan.postings = std::min(left, wanted) / each;
-    left -= plan.postings * each;
-  }
+  const bool keeps_centroids = options.has_postings() && options.centroid_home == Home::kDram;
+  const std::uint64_t each = keeps_centroids ? Postings::centroid_bytes(plan.codes.code_bytes) : 0;
+  plan.postings = options.has_postings() ? divide_up(vectors.count, options.posting_members) : 0;
+  std::uint64_t left = memory.grant(fixed + each, fixed + plan.postings * each) - fixed;
+  if (keeps_centroids) plan.postings = std::min<std::uint64_t>(plan.postings, left / each);
+  left -= plan.postings * each;
   // A quarter of the spare DRAM is for the origins of data that lies in far groups.
   plan.codes.codebook_bytes = Codes::codebook_bytes(plan.codes.type, vectors.dimension) + left / 4;
   if (!options.has_postings()) plan.cache_bytes = cache_within(left - left / 4, whole_cache_bytes, options);
@@ -197,7 +196,7 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
   const std::uint64_t places = format.list.places;
   const std::uint64_t fixed = fixed_bytes(source, format, settings);
   // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
-  const std::uint64_t most_places = options.placement == place_by_id ? places : 2 * vectors.count + kPageBytes;
+  const std::uint64_t most_places = options.keeps_order() ? places : 2 * vectors.count + kPageBytes;
   const std::uint64_t least =
       fixed + std::max(places * code_bytes, std::max(places, most_places) * shortest_code(type, dimension));
   std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)

@@ -121,7 +121,7 @@ std::uint64_t PostingClusters::bytes_for(const Source& source, std::size_t count
   constexpr std::size_t kCopiesOfCentroid = 2;
   constexpr std::size_t kCopiesOfList = 4;
   return count *
-         (kCopiesOfCentroid * source.vectors.dimension * sizeof(float) + kCopiesOfList * Postings::dram_for_each(0));
+         (kCopiesOfCentroid * source.vectors.dimension * sizeof(float) + kCopiesOfList * Postings::centroid_bytes(0));
 }
 
 }  // namespace tiervec

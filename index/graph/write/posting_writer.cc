@@ -2,7 +2,7 @@
 
 #include "core/math/sample.h"
 #include "index/graph/write/posting_clusters.h"
-#include "index/recall/curve_trial.h"
+#include "index/recall/probes.h"
 
 namespace tiervec {
 namespace {
@@ -102,11 +102,16 @@ void append_postings(SectionWriter& section, const PostingTable& table, const Po
 
 }  // namespace
 
+std::uint64_t centroid_bytes_on_tier(const Settings& settings, std::size_t postings, std::size_t code_bytes) {
+  return settings.graph.centroid_home == Home::kTier ? postings * Postings::centroid_bytes(code_bytes) : 0;
+}
+
 PostingTable plan_postings(const Source& source, const RecordFormat& format, const Settings& settings,
                            std::size_t postings, std::size_t code_bytes) {
   const auto count = static_cast<double>(source.vectors.count);
   const double room = settings.amplification_goal() * count * static_cast<double>(row_bytes(source.vectors)) -
-                      static_cast<double>(traits_of_layout(GraphLayoutType::kPostings, format).tier_bytes);
+                      static_cast<double>(traits_of_layout(GraphLayoutType::kPostings, format).tier_bytes +
+                                          centroid_bytes_on_tier(settings, postings, code_bytes));
   const double entries =
       std::clamp(room / static_cast<double>(code_bytes + sizeof(NodeId)), 0.0, settings.graph.posting_copies * count);
   const auto wanted =
@@ -117,8 +122,9 @@ PostingTable plan_postings(const Source& source, const RecordFormat& format, con
 void write_postings(const Source& source, const Adjacency& graph, const RecordFormat& format, const PlacedNodes& nodes,
                     const Quantizer& quantizer, std::size_t postings, const WriteContext& context) {
   SegmentWriter& segment = context.segment;
+  const Home home = context.settings.graph.centroid_home;
   if (postings == 0) {
-    Postings::write_directory(segment, {}, {}, {});
+    Postings::write_directory(segment, {}, {}, {}, home);
     return segment.add("postings", Home::kTier, {});
   }
   // The rows that will stand in for queries when recall is measured have no say, or the curve would promise more than
@@ -133,7 +139,7 @@ void write_postings(const Source& source, const Adjacency& graph, const RecordFo
   const PostingClusters clusters(source, postings, most_members, is_held_out, context);
   Postings::write_directory(
       segment, table, clusters.graph,
-      encode_centroids(view_of(clusters.centroids, source.vectors.dimension), quantizer, context.pool));
+      encode_centroids(view_of(clusters.centroids, source.vectors.dimension), quantizer, context.pool), home);
   const PostingFiller filler(graph, nodes, clusters.membership, is_held_out, context.workspace);
   SectionWriter section = segment.begin("postings", Home::kTier, table.slice_bytes);
   append_postings(section, table, filler, nodes, context.pool);

@@ -5,6 +5,8 @@
 
 namespace tiervec {
 
+std::uint64_t centroid_bytes_on_tier(const Settings& settings, std::size_t postings, std::size_t code_bytes);
+
 /// So many postings, within the settings' amplification as far as postings that hold their own members can be.
 PostingTable plan_postings(const Source& source, const RecordFormat& format, const Settings& settings,
                            std::size_t postings, std::size_t code_bytes);

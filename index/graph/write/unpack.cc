@@ -62,7 +62,7 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   const GraphLayout layout(from, from_settings.graph.layout);
   const std::size_t places = layout.format().list.places;
   const std::size_t vector_bytes = from.manifest().vector_bytes();
-  const std::vector<NodeId> entries = EntryPoints::load(from, places).nodes;
+  const std::vector<NodeId> entries = EntryPoints::load_nodes(from, places);
   Graph old{Adjacency(places, layout.format().list.max_degree, context.workspace), entries.empty() ? 0 : entries[0]};
   if (context.workspace.is_bounded()) return rewrite_out_of_core(from, from_settings, layout, old, delta, context);
   Mapping vectors = Mapping::anonymous(places * vector_bytes);

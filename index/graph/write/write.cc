@@ -47,8 +47,7 @@ void refuse_what_needs_codes_in_dram(const GraphOptions& options) {
 
 GraphPlan plan_at(std::size_t degree, const Source& source, const Settings& settings, const MemoryBudget& memory) {
   refuse_what_needs_codes_in_dram(settings.graph);
-  const RecordFormat format =
-      format_for(source, settings, degree, source.vectors.count, settings.graph.placement == place_by_id);
+  const RecordFormat format = format_for(source, settings, degree, source.vectors.count, settings.graph.keeps_order());
   const LayoutTraits traits = traits_of_layout(settings.graph.layout, format);
   if (settings.graph.layout == GraphLayoutType::kReplicated && traits.copies_per_block == 0) {
     refuse("a record of {} bytes leaves no room in its block for a list of {}; use the padded layout or a lower degree",
@@ -65,6 +64,7 @@ GraphPlan plan_at(std::size_t degree, const Source& source, const Settings& sett
   if (settings.graph.has_postings())
     plan.postings = plan_postings(source, format, settings, plan.memory.postings, codes.code_bytes);
   plan.bytes = {
+      centroid_bytes_on_tier(settings, plan.memory.postings, codes.code_bytes),
       codes.home == Home::kTier ? count * codes.code_bytes : 0,
       settings.graph.layout == GraphLayoutType::kSeparate ? count * format.list.bytes(degree) : 0,
       codes.fine_bytes > 0 && codes.fine_home == Home::kTier ? Codes::fine_table(codes.fine_bytes, count).bytes() : 0,
@@ -99,7 +99,7 @@ Forecast forecast_of(const GraphPlan& whole, const Source& source, const Setting
               PostingClusters::bytes_for(source, plan.postings),
           row + point + std::max(point, lists) + 48,
           count * (row + sizeof(VectorId) + list * 5 / 2 + (may_stream ? point + candidates : 0)),
-          {whole.bytes.codes, whole.bytes.lists, whole.bytes.fine_codes, whole.bytes.postings}};
+          {whole.bytes.centroids, whole.bytes.codes, whole.bytes.lists, whole.bytes.fine_codes, whole.bytes.postings}};
 }
 
 void write_within(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {

@@ -11,13 +11,14 @@ namespace tiervec {
 struct GraphPlan {
   /// The bytes of each section on a tier, from the one that is read most for its size.
   struct TierBytes {
+    std::uint64_t centroids = 0;
     std::uint64_t codes = 0;
     std::uint64_t lists = 0;
     std::uint64_t fine_codes = 0;
     std::uint64_t postings = 0;
     std::uint64_t graph = 0;
 
-    std::uint64_t total() const { return codes + lists + fine_codes + postings + graph; }
+    std::uint64_t total() const { return centroids + codes + lists + fine_codes + postings + graph; }
   };
 
   GraphOptions options{Options()};

@@ -1,0 +1,72 @@
+#include "experiments/simulation/recording.h"
+
+#include <future>
+
+#include "backends/emulator/emulator.h"
+#include "experiments/statistics.h"
+#include "index/engine/engine.h"
+
+namespace tiervec::simulation {
+namespace {
+
+/// A stripe is one link with the rates of all its members.
+std::optional<Profile> link_of(std::string_view device) {
+  std::optional<Profile> profile = profile_for(device);
+  if (!profile) return std::nullopt;
+  const auto members = static_cast<double>(members_of(device).size());
+  profile->gigabytes_per_second *= members;
+  profile->request_ns /= members;
+  return profile;
+}
+
+std::unique_ptr<Device> open_without_delay(std::string_view name, std::span<const SectionFile> sections,
+                                           const DeviceOptions& options) {
+  const std::optional<Profile> profile = link_of(name);
+  return profile ? emulate_without_delay(name, *profile, sections) : open_device("dram", sections, options);
+}
+
+/// Of a core, while so many are at work.
+double ns_for_query(const Engine& engine, const VectorView& queries, const SearchOptions& options, std::size_t cores,
+                    double least_seconds) {
+  const auto work = [&] {
+    double seconds = 0;
+    std::size_t answered = 0;
+    for (; answered == 0 || seconds < least_seconds; answered += queries.count)
+      seconds += engine.search(queries, options).statistics.seconds;
+    return 1e9 * seconds / static_cast<double>(answered);
+  };
+  std::vector<std::future<double>> others(cores - 1);
+  for (auto& other : others) other = std::async(std::launch::async, work);
+  std::vector<double> times = {work()};
+  for (auto& other : others) times.push_back(other.get());
+  return mean_of(times);
+}
+
+}  // namespace
+
+Recording record(const Path& index, const VectorView& queries, const SearchOptions& search, OpenOptions open,
+                 double seconds) {
+  constexpr std::size_t kRounds = 3;
+  if (queries.count == 0) refuse("a simulation needs at least one query");
+  const std::size_t cores = ThreadPool(std::exchange(open.threads, 1)).threads();
+  const Engine engine(index, open, open_without_delay);
+  engine.link();
+  Recording recording;
+  const std::shared_ptr<const Snapshot> opened = engine.snapshot();
+  for (const Device* device : opened->stack()->devices()) recording.devices.push_back(link_of(device->name()));
+  recording.in_flight = open.in_flight > 0 ? open.in_flight : opened->base().tiers().queries_in_flight();
+
+  // The first pass also fills the caches, and makes the workers.
+  std::vector<double> alone;
+  std::vector<double> together;
+  for (std::size_t round = 0; round < kRounds; ++round) {
+    together.push_back(ns_for_query(engine, queries, search, cores, seconds / kRounds / 2));
+    alone.push_back(cores == 1 ? together.back() : ns_for_query(engine, queries, search, 1, seconds / kRounds / 2));
+  }
+  recording.alone_ns = median_of(alone);
+  recording.together_ns = median_of(together);
+  recording.results = engine.search(queries, search, &recording.queries);
+  return recording;
+}
+
+}  // namespace tiervec::simulation
