@@ -5,6 +5,7 @@
 
 #include "core/base/checksum.h"
 #include "core/base/error.h"
+#include "core/os/read_and_sum.h"
 
 namespace tiervec {
 namespace {
@@ -50,15 +51,7 @@ void require_files(Sections sections) {
 
 void load_sections(Sections sections, std::byte* base) {
   for (const SectionFile& section : sections) {
-    constexpr std::uint64_t kCachedBytes = 256 << 10;  // summed before they leave the processor's cache
-    const File file = open_section(section);
-    Checksum sum;
-    for (std::uint64_t done = 0; done < section.size; done += kCachedBytes) {
-      const std::span piece(base + done, std::min(kCachedBytes, section.size - done));
-      file.read_at(done, piece);
-      sum.add(piece);
-    }
-    require_checksum(section, sum.value());
+    require_checksum(section, read_and_sum(open_section(section), {base, section.size}));
     base += section.size;
   }
 }

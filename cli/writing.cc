@@ -33,13 +33,20 @@ LayoutOptions layout_options(const Arguments& arguments) {
   return options;
 }
 
-void write_and_report(const Arguments& arguments, const Path& directory, const std::function<std::string()>& write) {
-  std::string reason;
-  const double seconds = seconds_of([&] { reason = write(); });
+void write_and_report(const Arguments& arguments, const Path& directory, const std::function<BuildReport()>& write) {
+  BuildReport report;
+  const double seconds = seconds_of([&] { report = write(); });
+  const std::string& reason = report.reason;
   if (arguments.json()) {
     Json json = to_json(info(directory));
     json["seconds"] = seconds;
     if (!reason.empty()) json["design"] = reason;
+    for (const PhaseTime& phase : report.phases) {
+      json["phases"].push_back({{"name", phase.name},
+                                {"seconds", phase.seconds},
+                                {"cpu_seconds", phase.cpu_seconds},
+                                {"serial_seconds", phase.serial_seconds}});
+    }
     return print_json(json);
   }
   print_info(info(directory));

@@ -34,8 +34,3 @@ if(TIERVEC_SANITIZE MATCHES "address")
 elseif(TIERVEC_SANITIZE)
   set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS -O2)
 endif()
-
-# oneTBB is not built for ThreadSanitizer, so thread_pool.cc hides it and states its ordering by annotations.
-if(TIERVEC_SANITIZE STREQUAL "thread")
-  set_source_files_properties(base/thread_pool.cc PROPERTIES COMPILE_OPTIONS "-fno-sanitize=thread;-DTIERVEC_TSAN")
-endif()

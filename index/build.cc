@@ -2,6 +2,7 @@
 #include "index/build.h"
 
 #include "core/base/error.h"
+#include "core/math/vectors.h"
 #include "index/attributes/given_attributes.h"
 #include "index/layers/merge.h"
 #include "index/planner/design_planner.h"
@@ -74,12 +75,13 @@ void build(const VectorView& vectors, const Path& directory, const BuildOptions&
   build(vectors, directory, options, row_data_of(options.string_ids, options.labels, options.attributes));
 }
 
-std::string build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
+BuildReport build(const VectorView& vectors, const Path& directory, const BuildOptions& options, const RowData& rows) {
+  PhaseClock clock("checking");
   const Source source{vectors, options.metric, options.ids};
   const DesignPlanner planner(options, source);
-  const ThreadPool pool(options.threads, options.progress);
+  const ThreadPool pool = ThreadPool(options.threads, options.progress).timed_by(clock);
   const QuerySample queries(options.queries, source, planner.smallest().seed);
-  validate(vectors, options.metric, "data");
+  validate(vectors, options.metric, "data", pool);
   validate_ids(options.ids, vectors.count);
   const GivenAttributes::Joined given = validate_rows(rows, options.schema, vectors.count);
   const ShardBuilder smallest(source, queries, planner.smallest(), pool);
@@ -88,15 +90,17 @@ std::string build(const VectorView& vectors, const Path& directory, const BuildO
     leader.emplace(directory, options.replace ? IndexWriter::Existing::kReplace : IndexWriter::Existing::kRefuse);
     smallest.check_disk(*leader);
   }
+  pool.begin_phase("planning");
   const auto [settings, reason] = planner.choose(source, queries.view(), pool);
   const ShardBuilder shards(source, queries, settings, pool);
   if (!leader) {
     shards.follow(directory);
-    return reason;
+    return {reason, clock.times()};
   }
 
   IndexWriter& writer = *leader;
   Manifest manifest = shards.lead(writer);
+  pool.begin_phase("publishing");
   manifest.schema = given.schema();
   manifest.id_column = rows.id_column;
   const PageWindow window;
@@ -108,12 +112,12 @@ std::string build(const VectorView& vectors, const Path& directory, const BuildO
   manifest.segments[0] = first.entry();
   warn_of_low_recall(directory, manifest);
   writer.publish(manifest);
-  return reason;
+  return {reason, clock.times()};
 }
 
 void relayout(const Path& from, const Path& to, const LayoutOptions& options) { explained_relayout(from, to, options); }
 
-std::string explained_relayout(const Path& from, const Path& to, const LayoutOptions& options) {
+BuildReport explained_relayout(const Path& from, const Path& to, const LayoutOptions& options) {
   // An index that is laid out over itself is locked first, or an update could land between the reading and the writing.
   std::optional<IndexWriter> writer;
   std::error_code absent;
@@ -125,8 +129,10 @@ std::string explained_relayout(const Path& from, const Path& to, const LayoutOpt
   const DesignPlanner planner(options, stored.shape_of(stored.count()), stored.settings());
   const bool is_in_place = writer.has_value();
   if (!is_in_place) writer.emplace(to);
-  const ThreadPool pool(options.threads, options.progress);
+  PhaseClock clock("checking");
+  const ThreadPool pool = ThreadPool(options.threads, options.progress).timed_by(clock);
   const QuerySample queries(stored.segments()[0]);
+  pool.begin_phase("planning");
   const auto [settings, reason] = planner.choose([&](std::uint64_t count) {
     return DataTrial(StoredSample(stored, writer->segment(0).scratch()).source(), count, queries.view(),
                      planner.smallest().seed, pool);
@@ -134,15 +140,17 @@ std::string explained_relayout(const Path& from, const Path& to, const LayoutOpt
   Manifest manifest{kFormatVersion, before.dimension, before.type, before.metric, settings.all()};
   manifest.id_column = before.id_column;
   if (is_in_place) manifest.follow(before);
+  pool.begin_phase("reading");
   manifest.segments = merge_into_base(stored, {settings, Writing::kRelayout, pool, queries,
                                                [&](std::size_t number) { return writer->segment(number); }});
+  pool.begin_phase("publishing");
   manifest.schema = stored.schema();
   manifest.log = writer->new_log();
   pin.reset();
   source.expect_at_its_path();
   warn_of_low_recall(to, manifest);
   writer->publish(manifest);
-  return reason;
+  return {reason, clock.times()};
 }
 
 }  // namespace tiervec

@@ -5,6 +5,7 @@
 
 #include "core/base/checksum.h"
 #include "core/base/error.h"
+#include "core/os/read_and_sum.h"
 
 namespace tiervec {
 
@@ -115,10 +116,13 @@ Resident SegmentFiles::load(std::string_view name) const {
   const SectionFile listed = file(name);
   Resident resident(section(name).bytes);
   const File source = File::open(listed.path);
-  source.read_at(0, {resident.data(), listed.size});
+  std::uint64_t sum = read_and_sum(source, {resident.data(), listed.size});
   source.evict();
-  if (is_mixed(name)) patches(name).apply(0, resident.writable_bytes());
-  expect_checksum(name, checksum_of({resident.data(), listed.size}), expected_checksum(name));
+  if (is_mixed(name)) {
+    patches(name).apply(0, resident.writable_bytes());
+    sum = checksum_of({resident.data(), listed.size});
+  }
+  expect_checksum(name, sum, expected_checksum(name));
   patches(name).apply(0, resident.writable_bytes());
   return resident;
 }

@@ -14,7 +14,7 @@ void run_snapshot(const Arguments& arguments) {
   arguments.refuse_settings();
   write_and_report(arguments, arguments.text("COPY"), [&] {
     snapshot(arguments.text("INDEX"), arguments.text("COPY"));
-    return std::string();
+    return BuildReport();
   });
 }
 

@@ -37,7 +37,7 @@ void import_file(const Arguments& arguments) {
 void run_import(const Arguments& arguments) {
   write_and_report(arguments, arguments.text("INDEX"), [&] {
     import_file(arguments);
-    return std::string();
+    return BuildReport();
   });
 }
 

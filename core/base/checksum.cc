@@ -17,10 +17,10 @@ std::uint32_t checksum_of_unit(Bytes unit, std::uint64_t number) {
   return static_cast<std::uint32_t>(XXH3_64bits(unit.data(), unit.size()) + number);
 }
 
-std::uint64_t checksum_of(Bytes bytes) {
+std::uint64_t checksum_of(Bytes bytes, std::uint64_t first_page) {
   std::uint64_t sum = 0;
   for (std::size_t at = 0; at < bytes.size(); at += kPageBytes) {
-    sum += checksum_of_page(bytes.subspan(at, std::min(kPageBytes, bytes.size() - at)), at / kPageBytes);
+    sum += checksum_of_page(bytes.subspan(at, std::min(kPageBytes, bytes.size() - at)), first_page + at / kPageBytes);
   }
   return sum;
 }

@@ -12,7 +12,8 @@ namespace tiervec {
 /// What the page numbered `number` adds to a checksum.
 std::uint64_t checksum_of_page(Bytes page, std::uint64_t number);
 
-std::uint64_t checksum_of(Bytes bytes);
+/// The checksums of pieces that begin at whole pages add up to that of the whole.
+std::uint64_t checksum_of(Bytes bytes, std::uint64_t first_page = 0);
 
 /// A short checksum of the unit numbered `number` of a section, for checking one read.
 std::uint32_t checksum_of_unit(Bytes unit, std::uint64_t number);

@@ -4,6 +4,7 @@
 #include <numeric>
 #include <random>
 
+#include "core/base/parallel_sort.h"
 #include "core/math/vectors.h"
 
 namespace tiervec {
@@ -73,7 +74,9 @@ std::vector<float> column_medians(std::span<const float> rows, std::size_t dimen
   return medians;
 }
 
-Mapping gather_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, const Workspace& workspace) {
+Mapping gather_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, const Workspace& workspace,
+                    const ThreadPool& pool) {
+  constexpr std::size_t kGrain = 4096;
   const std::size_t bytes = row_bytes(vectors);
   Mapping gathered = workspace.allocate(rows.size() * bytes);
   const std::size_t at_once =
@@ -84,15 +87,18 @@ Mapping gather_rows(const VectorView& vectors, std::span<const std::uint32_t> ro
     const Mapping room = Mapping::anonymous(count * sizeof(std::uint64_t));
     const std::span row_and_place = room.as<std::uint64_t>();
     for (std::size_t i = 0; i < count; ++i) row_and_place[i] = std::uint64_t{rows[first + i]} << 32 | i;
-    std::ranges::sort(row_and_place);
-    for (const std::uint64_t both : row_and_place) {
-      std::memcpy(buffer.data() + (both & UINT32_MAX) * bytes, row_of(vectors, both >> 32), bytes);
-    }
-    for (std::size_t i = 0; i < count; ++i) {
-      std::byte* into = gathered.data() + (first + i) * bytes;
-      PageWindow::touch(into);
-      std::memcpy(into, buffer.data() + i * bytes, bytes);
-    }
+    parallel_sort(row_and_place, pool);
+    pool.run("", count, kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      for (const std::uint64_t both : row_and_place.subspan(begin, end - begin))
+        std::memcpy(buffer.data() + (both & UINT32_MAX) * bytes, row_of(vectors, both >> 32), bytes);
+    });
+    pool.run("", count, kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      for (std::size_t i = begin; i < end; ++i) {
+        std::byte* into = gathered.data() + (first + i) * bytes;
+        PageWindow::touch(into);
+        std::memcpy(into, buffer.data() + i * bytes, bytes);
+      }
+    });
   }
   return gathered;
 }

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "core/base/thread_pool.h"
 #include "core/math/vectors.h"
 #include "core/os/workspace.h"
 #include "tiervec/types.h"
@@ -36,6 +37,7 @@ std::vector<float> column_mean_squares(std::span<const float> rows, std::size_t 
 std::vector<float> column_medians(std::span<const float> rows, std::size_t dimension);
 
 /// Those rows, end to end. The vectors are read in rising order, once for each of the workspace's steps.
-Mapping gather_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, const Workspace& workspace);
+Mapping gather_rows(const VectorView& vectors, std::span<const std::uint32_t> rows, const Workspace& workspace,
+                    const ThreadPool& pool);
 
 }  // namespace tiervec

@@ -70,6 +70,31 @@ void normalise_in_doubles(std::span<float> vector) {
   for (float& value : vector) value = static_cast<float>(value * inverse);
 }
 
+void validate_rows(const VectorView& vectors, std::size_t begin, std::size_t end, Metric metric,
+                   std::string_view what) {
+  const PairKernel dot = pair_kernel(PairOp::kDot, vectors.type, vectors.type);
+  std::vector<float> values;
+  for (std::size_t row = begin; row < end; ++row) {
+    const float squared = dot(row_of(vectors, row), row_of(vectors, row), vectors.dimension);
+    const bool may_be_zero = metric == Metric::kCosine && squared == 0;
+    if (squared <= kMaxSquaredLength && !may_be_zero && vectors.type != ElementType::kFloat16) continue;
+    // Some instruction sets widen a float16 infinity to a finite number, so those rows are always looked at.
+    values.resize(vectors.dimension);
+    to_floats(row_of(vectors, row), vectors.type, values);
+    const auto bad = std::ranges::find_if(values, [](float value) { return !std::isfinite(value); });
+    if (bad != values.end()) {
+      refuse("{}: row {} holds {} at column {}; remove or mend it (rows count from 0)", what, row,
+             std::isnan(*bad) ? "NaN" : "infinity", bad - values.begin());
+    }
+    if (may_be_zero && is_zero(values)) {
+      refuse("{}: row {} is a zero vector, which has no cosine (rows count from 0)", what, row);
+    }
+    if (squared > kMaxSquaredLength && metric != Metric::kCosine) {
+      refuse("{}: row {} is longer than 1e18, so its distances overflow float32; scale the vectors", what, row);
+    }
+  }
+}
+
 }  // namespace
 
 std::string_view name_of(ElementType type) { return name_in(kElementTypes, type); }
@@ -138,7 +163,8 @@ void normalise(std::span<float> vector) {
   for (std::size_t i = 0; i < vector.size(); ++i) vector[i] *= inverse;
 }
 
-void validate(const VectorView& vectors, Metric metric, std::string_view what) {
+void validate(const VectorView& vectors, Metric metric, std::string_view what, const ThreadPool& pool) {
+  constexpr std::size_t kValuesAtOnce = 1 << 19;
   if (vectors.dimension == 0 || vectors.dimension > kMaxDimension) {
     refuse("{}: the dimension is {}, but must be from 1 to {}", what, vectors.dimension, kMaxDimension);
   }
@@ -146,26 +172,10 @@ void validate(const VectorView& vectors, Metric metric, std::string_view what) {
   if (element_bytes(vectors.type) == 1 && metric != Metric::kCosine) return;
   std::optional<PageWindow> window;
   if (vectors.count * stride_of(vectors) > PageWindow::kLeastBytes) window.emplace();
-  const PairKernel dot = pair_kernel(PairOp::kDot, vectors.type, vectors.type);
-  for (std::size_t row = 0; row < vectors.count; ++row) {
-    const float squared = dot(row_of(vectors, row), row_of(vectors, row), vectors.dimension);
-    const bool may_be_zero = metric == Metric::kCosine && squared == 0;
-    if (squared <= kMaxSquaredLength && !may_be_zero && vectors.type != ElementType::kFloat16) continue;
-    // Some instruction sets widen a float16 infinity to a finite number, so those rows are always looked at.
-    std::vector<float> values(vectors.dimension);
-    to_floats(row_of(vectors, row), vectors.type, values);
-    const auto bad = std::ranges::find_if(values, [](float value) { return !std::isfinite(value); });
-    if (bad != values.end()) {
-      refuse("{}: row {} holds {} at column {}; remove or mend it (rows count from 0)", what, row,
-             std::isnan(*bad) ? "NaN" : "infinity", bad - values.begin());
-    }
-    if (may_be_zero && is_zero(values)) {
-      refuse("{}: row {} is a zero vector, which has no cosine (rows count from 0)", what, row);
-    }
-    if (squared > kMaxSquaredLength && metric != Metric::kCosine) {
-      refuse("{}: row {} is longer than 1e18, so its distances overflow float32; scale the vectors", what, row);
-    }
-  }
+  const std::size_t grain = divide_up(kValuesAtOnce, vectors.dimension);
+  pool.run("", vectors.count, grain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    validate_rows(vectors, begin, end, metric, what);
+  });
 }
 
 }  // namespace tiervec

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/base/bytes.h"
+#include "core/base/thread_pool.h"
 #include "core/os/page_window.h"
 #include "tiervec/types.h"
 
@@ -57,6 +58,6 @@ void normalise(std::span<float> vector);
 
 /// Refuses a dimension out of range, a NaN, an infinity, and a zero vector under cosine or, under the other
 /// metrics, a length that float32 distances cannot hold. The error names `what` and the row, counted from 0.
-void validate(const VectorView& vectors, Metric metric, std::string_view what);
+void validate(const VectorView& vectors, Metric metric, std::string_view what, const ThreadPool& pool = ThreadPool());
 
 }  // namespace tiervec

@@ -48,7 +48,7 @@ Recording record(const Path& index, const VectorView& queries, const SearchOptio
                  double seconds) {
   constexpr std::size_t kRounds = 3;
   if (queries.count == 0) refuse("a simulation needs at least one query");
-  const std::size_t cores = ThreadPool(std::exchange(open.threads, 1)).threads();
+  const std::size_t cores = std::min(ThreadPool(std::exchange(open.threads, 1)).threads(), available_cores());
   const Engine engine(index, open, open_without_delay);
   engine.link();
   Recording recording;

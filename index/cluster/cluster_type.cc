@@ -24,19 +24,21 @@ void write_new(const Source& source, Clustering clustering, const WriteContext& 
                                                     [&](std::size_t row) { return membership.of(row).first(1); });
     const VectorView slots{membership.slots.all().data(), membership.count(), membership.width * sizeof(ClusterId),
                            ElementType::kUint8};
-    membership.slots = Table<ClusterId>(gather_rows(slots, homes.items.all(), workspace));
-    rows = Reordered(source, homes.items.all(), workspace);
+    membership.slots = Table<ClusterId>(gather_rows(slots, homes.items.all(), workspace, context.pool));
+    rows = Reordered(source, homes.items.all(), workspace, context.pool);
   }
   write_clusters(rows.source(), clustering, {}, context);
 }
 
 void build_from(const Source& source, const WriteContext& context) {
   const std::size_t most = most_clusters(source, context);
+  context.pool.begin_phase("clustering");
   if (!context.workspace.is_bounded()) return write_new(source, build_clustering(source, {}, most, context), context);
   const std::size_t at_once =
       context.workspace.step_bytes() / forecast_clusters(source, context.settings, context.memory).row_bytes;
   const Partitions partitions(source, at_once, context);
   context.segment.set_fact("build_parts", static_cast<double>(partitions.count()));
+  context.pool.begin_phase("clustering");
   write_new(partitions.source(), build_clustering(partitions.source(), partitions.starts(), most, context), context);
 }
 

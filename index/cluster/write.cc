@@ -147,6 +147,7 @@ class LayoutWriter {
       for (std::size_t i = begin; i < end; ++i) order_for_pages(source_, homes[i], homes.starts[i], grid_.per_page());
     });
     groups(homes);
+    context_.pool.begin_phase("encoding");
     ResidualCodes::write(source_, centroids_, membership_, homes, code_bytes, context_);
   }
 
@@ -167,7 +168,7 @@ class LayoutWriter {
         },
         context_.workspace);
     IdIndex::write(
-        source_, [&](std::size_t row) { return static_cast<NodeId>(place_of[row]); }, context_.workspace,
+        source_, [&](std::size_t row) { return static_cast<NodeId>(place_of[row]); }, context_.workspace, context_.pool,
         context_.segment);
     context_.pool.report("writing", 1, 1);
   }
@@ -239,6 +240,7 @@ void write_clusters(const Source& source, const Clustering& clustering, std::spa
   const Settings& settings = context.settings;
   const std::size_t code_bytes =
       code_bytes_for(source, settings, context.memory, clustering.centroids.count(), clustering.centroids.is_wide());
+  context.pool.begin_phase("writing");
   LayoutWriter writer(source, clustering, context);
   if (settings.cluster.layout == ClusterLayoutType::kReplicated) writer.replicated();
   if (settings.cluster.layout == ClusterLayoutType::kDecoupled) writer.decoupled();

@@ -1,9 +1,10 @@
 #include "index/proximity/buckets.h"
 
 #include <cmath>
+#include <numeric>
 
 #include "core/math/sample.h"
-#include "index/proximity/frontier.h"
+#include "index/proximity/leader_tree.h"
 
 namespace tiervec {
 namespace {
@@ -56,24 +57,22 @@ std::vector<NodeId> nearest_of(Nodes probes, std::size_t k, const BytePoints& po
 }
 
 /// The fewest buckets for each point with which near points share several, so that some leaf brings them together.
-std::size_t fanout_for(const BytePoints& points, const std::vector<bool>& is_left_out, const BytePoints& leaders,
-                       std::size_t most, std::uint64_t seed, const ThreadPool& pool) {
+std::size_t fanout_for(const BytePoints& points, const std::vector<bool>& is_left_out, const LeaderTree& tree,
+                       std::size_t leaders, std::size_t most, std::uint64_t seed, const ThreadPool& pool) {
   constexpr std::size_t kProbes = 96;
   constexpr std::size_t kLeast = 4;  // fewer would leave too few long edges
   constexpr double kMissedInBucket = 0.5;
   constexpr double kMostMissed = 0.05;
-  if (most <= kLeast || leaders.count() <= kMostNearestRows) return std::min(most, leaders.count());
+  if (most <= kLeast || leaders <= kMostNearestRows) return std::min(most, leaders);
   const std::vector<NodeId> probes = sample_among(is_left_out, kProbes, seed);
   const BytePoints near(points, nearest_of(probes, kMostNearestRows, points, is_left_out, pool), pool);
-  std::vector<std::uint16_t> joined(near.count() * most);
-  nearest_rows(near.matrix(), row_range(0, near.count()), leaders.matrix(), row_range(0, leaders.count()), most,
-               joined.data());
+  const std::vector<NodeId> joined = tree.nearest(near.matrix(), row_range(0, near.count()), most);
   for (std::size_t fanout = kLeast; fanout < most; ++fanout) {
     const auto buckets_of = [&](std::size_t i) { return std::span(joined).subspan(i * most, fanout); };
     double missed = 0;
     for (std::size_t i = 0; i < near.count(); ++i) {
       const auto own = buckets_of(i / kMostNearestRows * kMostNearestRows);  // a probe is its own nearest
-      const auto is_shared = [&](std::uint16_t leader) { return std::ranges::count(own, leader) > 0; };
+      const auto is_shared = [&](NodeId leader) { return std::ranges::count(own, leader) > 0; };
       missed += std::pow(kMissedInBucket, std::ranges::count_if(buckets_of(i), is_shared));
     }
     if (missed <= kMostMissed * static_cast<double>(near.count())) return fanout;
@@ -84,57 +83,93 @@ std::size_t fanout_for(const BytePoints& points, const std::vector<bool>& is_lef
 }  // namespace
 
 template <typename Visit>
-void Buckets::for_each(std::size_t first, std::size_t end, Visit visit) const {
-  // A build in parts makes this pass for each part, so most entries take only one comparison.
-  for (std::size_t start = 0; start < is_left_out_.size(); start += kGrain) {
-    const std::span leaders = nearest_.span(start * fanout_, std::min(kGrain, is_left_out_.size() - start) * fanout_);
-    for (std::uint32_t i = 0; i < leaders.size(); ++i) {
-      if (leaders[i] - first >= end - first) continue;
-      const auto node = static_cast<NodeId>(start + i / static_cast<std::uint32_t>(fanout_));
-      if (!is_left_out_[node]) visit(node, leaders[i]);
-    }
-  }
+void Buckets::for_each_drawn(std::size_t first_leader, std::size_t end_leader, const ThreadPool& pool,
+                             Visit visit) const {
+  const std::size_t count = end_leader - first_leader;
+  pool.run("", count, divide_up(count, pool.threads()),
+           [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+             for (std::size_t run = 0; run < runs_; ++run) {
+               for (std::size_t leader = first_leader + begin; leader < first_leader + end; ++leader) {
+                 const std::span bounds = starts_.span(run * (leaders_ + 1) + leader, 2);
+                 visit(leader, run * run_points_,
+                       offsets_.span(run * run_points_ * fanout_ + bounds[0], bounds[1] - bounds[0]));
+               }
+             }
+           });
 }
 
-Buckets::Buckets(const BytePoints& points, const std::vector<bool>& is_left_out, std::size_t most_fanout,
-                 std::size_t most_members, std::uint64_t seed, const Workspace& workspace, const ThreadPool& pool)
-    : is_left_out_(is_left_out) {
+Buckets::Buckets(const BytePoints& points, const std::vector<bool>& is_left_out, const BucketLimits& limits,
+                 std::uint64_t seed, const Workspace& workspace, const ThreadPool& pool) {
   // With about the root of the count, this split and the next cost alike.
   const auto count = static_cast<std::size_t>(std::ranges::count(is_left_out, false));
   const auto balanced = static_cast<std::size_t>(std::sqrt(count / 2 + 1));
-  const std::size_t wanted = std::min(std::max(balanced, count * most_fanout / most_members), kMostCandidateRows);
+  const std::size_t wanted = std::max(balanced, count * limits.fanout / limits.members);
   const BytePoints leaders(points, sample_among(is_left_out, wanted, seed), pool);
-  const std::vector<NodeId> all = row_range(0, leaders.count());
-  fanout_ = fanout_for(points, is_left_out, leaders, most_fanout, seed + 1, pool);
-  nearest_ = {points.count() * fanout_, workspace};
-  pool.run("", points.count(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
-    for (std::size_t i = begin; i < end; ++i) {
-      points.touch(i);
-      PageWindow::touch(&nearest_.all()[i * fanout_]);
-    }
-    nearest_rows(points.matrix(), row_range(begin, end), leaders.matrix(), all, fanout_, &nearest_[begin * fanout_]);
+  const LeaderTree tree(leaders, limits.leaders_compared, seed);
+  leaders_ = leaders.count();
+  fanout_ = fanout_for(points, is_left_out, tree, leaders_, limits.fanout, seed + 1, pool);
+
+  constexpr std::size_t kRunsForThread = 16;
+  const std::size_t affordable = workspace.step_bytes() / (2 * pool.threads() * fanout_ * sizeof(NodeId));
+  run_points_ = std::clamp<std::size_t>(std::min(points.count() / (kRunsForThread * pool.threads()), affordable),
+                                        kGrain, UINT16_MAX + 1);
+  runs_ = divide_up(points.count(), run_points_);
+  offsets_ = {points.count() * fanout_, workspace};
+  starts_ = {runs_ * (leaders_ + 1), workspace};
+  pool.run("", runs_, 1, [&](std::size_t run, std::size_t /*end*/, std::size_t /*worker*/) {
+    sort_run(run, points, is_left_out, tree);
   });
-  std::vector<std::size_t> drawn(all.size());
-  for_each(0, all.size(), [&](NodeId /*node*/, std::size_t leader) { ++drawn[leader]; });
+
+  std::vector<std::size_t> drawn(leaders_);
+  for_each_drawn(0, leaders_, pool,
+                 [&](std::size_t leader, std::size_t /*start*/, auto offsets) { drawn[leader] += offsets.size(); });
   for (const std::size_t size : drawn) {
     first_of_leader_.push_back(sizes_.size());
-    const std::size_t pieces = divide_up(size, most_members);
+    const std::size_t pieces = divide_up(size, limits.members);
     for (std::size_t i = 0; i < pieces; ++i) sizes_.push_back((size + i) / pieces);
   }
 }
 
-std::vector<std::vector<NodeId>> Buckets::members(std::size_t first, std::size_t end) const {
+void Buckets::sort_run(std::size_t run, const BytePoints& points, const std::vector<bool>& is_left_out,
+                       const LeaderTree& tree) {
+  const std::size_t start = run * run_points_;
+  std::vector<NodeId> nodes = row_range(start, std::min(start + run_points_, points.count()));
+  std::erase_if(nodes, [&](NodeId node) { return is_left_out[node]; });
+  std::vector<NodeId> joined;
+  joined.reserve(nodes.size() * fanout_);
+  for (std::size_t first = 0; first < nodes.size(); first += kGrain) {
+    const Nodes some = Nodes(nodes).subspan(first, std::min(kGrain, nodes.size() - first));
+    for (const NodeId node : some) points.touch(node);
+    std::ranges::copy(tree.nearest(points.matrix(), some, fanout_), std::back_inserter(joined));
+  }
+  std::vector<std::uint32_t> starts(leaders_ + 1);
+  for (const NodeId leader : joined) ++starts[leader];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (std::size_t i = joined.size(); i-- > 0;)
+    offsets_[start * fanout_ + --starts[joined[i]]] = nodes[i / fanout_] - start;
+  std::ranges::copy(starts, starts_.span(run * starts.size(), starts.size()).begin());
+}
+
+std::vector<std::vector<NodeId>> Buckets::members(std::size_t first, std::size_t end, const ThreadPool& pool) const {
   std::vector<std::vector<NodeId>> members(end - first);
   for (std::size_t i = 0; i < members.size(); ++i) members[i].reserve(sizes_[first + i]);
-  std::vector<std::size_t> bucket_of = first_of_leader_;
-  std::vector<std::size_t> room = sizes_;
   const auto leaders_up_to = [&](std::size_t bucket) -> std::size_t {
     return std::ranges::upper_bound(first_of_leader_, bucket) - first_of_leader_.begin();
   };
-  for_each(leaders_up_to(first) - 1, leaders_up_to(end), [&](NodeId node, std::size_t leader) {
-    std::size_t& bucket = bucket_of[leader];
-    if (bucket - first < members.size()) members[bucket - first].push_back(node);
-    if (--room[bucket] == 0) ++bucket;
+  struct Filling {
+    std::size_t earlier_buckets = 0;
+    std::size_t size = 0;
+  };
+  const std::size_t first_leader = leaders_up_to(first) - 1;
+  std::vector<Filling> fillings(leaders_up_to(end) - first_leader);
+  for_each_drawn(first_leader, leaders_up_to(end), pool, [&](std::size_t leader, std::size_t start, auto offsets) {
+    Filling filling = fillings[leader - first_leader];
+    for (const std::uint16_t offset : offsets) {
+      const std::size_t bucket = first_of_leader_[leader] + filling.earlier_buckets;
+      if (bucket - first < members.size()) members[bucket - first].push_back(start + offset);
+      if (++filling.size == sizes_[bucket]) filling = {filling.earlier_buckets + 1};
+    }
+    fillings[leader - first_leader] = filling;
   });
   return members;
 }

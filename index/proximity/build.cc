@@ -26,9 +26,10 @@ Graph restore_rows(const Adjacency& distinct, NodeId medoid, Nodes firsts, const
 
 Graph link_by_searches(const VectorView& vectors, Rows rows, Metric metric, const GraphParameters& options,
                        const ThreadPool& pool) {
+  pool.begin_phase("ordering");
   BuildVectors points(vectors, rows, metric, {}, {.weights = options.weights}, pool);
   Duplicates duplicates(rows.size());
-  duplicates.find(points, 0, rows.size());
+  duplicates.find(points, 0, rows.size(), pool);
   // A build is bound by cache misses. With near points numbered alike, each search finds much of the last one's data.
   constexpr std::size_t kPointsInGroup = 64;
   std::vector<NodeId> firsts = balanced_kmeans(points.view(), kPointsInGroup, options.seed, pool.quiet()).rows;
@@ -39,16 +40,18 @@ Graph link_by_searches(const VectorView& vectors, Rows rows, Metric metric, cons
                     : options.builder == GraphBuilder::kHnsw ? build_hnsw
                                                              : build_vamana;
   const NodeId medoid = points.medoid(points.count());
+  pool.begin_phase("linking");
   Adjacency graph = link(points, medoid, options, pool);
-  connect(graph, points, medoid, options.effort);
+  connect(graph, points, medoid, options.effort, pool);
   return restore_rows(graph, medoid, firsts, duplicates, pool);
 }
 
 Graph link_by_leaves(const VectorView& vectors, Rows rows, Metric metric, const GraphParameters& options,
                      const ThreadPool& pool) {
+  pool.begin_phase("ordering");
   BytePoints points(vectors, rows, metric, {.weights = options.weights}, {}, pool);
   Duplicates duplicates(rows.size());
-  duplicates.find(points, 0, rows.size());
+  duplicates.find(points, 0, rows.size(), pool);
   std::vector<NodeId> firsts = order_by_nearness(points, options.seed, pool);
   std::erase_if(firsts, [&](NodeId node) { return duplicates.is_later[node]; });
   const auto medoid =
@@ -56,11 +59,12 @@ Graph link_by_leaves(const VectorView& vectors, Rows rows, Metric metric, const 
   points = BytePoints(points, firsts, pool);
 
   Adjacency graph = build_pipnn(points, std::vector<bool>(firsts.size()), options, {}, 0, 0, pool);
+  pool.begin_phase("connecting");
   const std::vector<NodeId> backbone = backbone_nodes(firsts.size(), {&medoid, 1}, kMaxVectors, options.seed);
   std::vector<std::uint32_t> backbone_rows(backbone.size());
   std::ranges::transform(backbone, backbone_rows.begin(), [&](NodeId node) { return rows[firsts[node]]; });
   add_backbone(graph, backbone, link_by_searches(vectors, backbone_rows, metric, options, pool.quiet()).adjacency);
-  connect(graph, points, medoid, options.effort);
+  connect(graph, points, medoid, options.effort, pool);
   return restore_rows(graph, medoid, firsts, duplicates, pool);
 }
 
@@ -86,13 +90,21 @@ Graph build_graph(const VectorView& vectors, Metric metric, const GraphParameter
 }
 
 std::vector<NodeId> breadth_first(const Adjacency& graph, Nodes starts, std::size_t most_edges) {
+  constexpr std::size_t kLookAhead = 8;
   std::vector<bool> reached(graph.count());
   std::vector<NodeId> queue;
-  for (const NodeId node : starts) {
-    if (!reached[node]) queue.push_back(node);
-    reached[node] = true;
+  const auto enqueue = [&](Nodes nodes) {
+    for (const NodeId node : nodes) {
+      if (!reached[node]) queue.push_back(node);
+      reached[node] = true;
+    }
+  };
+  enqueue(starts);
+  for (std::size_t next = 0, edges = 0; next < queue.size() && edges <= most_edges; ++next) {
+    edges += graph[queue[next]].size();
+    if (next + kLookAhead < queue.size()) graph.prefetch_row(queue[next + kLookAhead]);
+    enqueue(graph[queue[next]]);
   }
-  flood(graph, queue, reached, most_edges);
   return queue;
 }
 

@@ -4,16 +4,22 @@
 
 namespace tiervec {
 
-void flood(const Adjacency& graph, std::vector<NodeId>& queue, std::vector<bool>& reached, std::size_t most_edges) {
+void mark_reachable(const Adjacency& graph, NodeId start, SharedBits& reached, const ThreadPool& pool) {
+  constexpr std::size_t kGrain = 2048;
   constexpr std::size_t kLookAhead = 8;
-  for (const NodeId node : queue) reached[node] = true;
-  for (std::size_t next = 0, edges = 0; next < queue.size() && edges <= most_edges; ++next) {
-    edges += graph[queue[next]].size();
-    if (next + kLookAhead < queue.size()) graph.prefetch_row(queue[next + kLookAhead]);
-    for (const NodeId neighbour : graph[queue[next]]) {
-      if (!reached[neighbour]) queue.push_back(neighbour);
-      reached[neighbour] = true;
-    }
+  reached.set(start);
+  for (std::vector<NodeId> hop = {start}; !hop.empty();) {
+    std::vector<std::vector<NodeId>> found(divide_up(hop.size(), kGrain));
+    pool.run("", hop.size(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      std::vector<NodeId> own;
+      for (std::size_t i = begin; i < end; ++i) {
+        if (i + kLookAhead < end) graph.prefetch_row(hop[i + kLookAhead]);
+        std::ranges::copy_if(graph[hop[i]], std::back_inserter(own), [&](NodeId node) { return reached.set(node); });
+      }
+      found[begin / kGrain] = std::move(own);
+    });
+    hop.clear();
+    for (const std::vector<NodeId>& some : found) hop.insert(hop.end(), some.begin(), some.end());
   }
 }
 
@@ -29,19 +35,23 @@ void attach(Adjacency& graph, NodeId host, NodeId node) {
   graph.append(host, node);
 }
 
-void connect_by_sweeps(Graph& whole) {
+void connect_by_sweeps(Graph& whole, const ThreadPool& pool) {
+  pool.begin_phase("connecting");
   Adjacency& graph = whole.adjacency;
-  std::vector<bool> reached(graph.count());
-  std::vector<bool> followed(graph.count());
-  reached[whole.medoid] = true;
-  for (std::size_t done = 0; done < graph.count();) {
+  SharedBits reached(graph.count());
+  SharedBits followed(graph.count());
+  reached.set(whole.medoid);
+  for (std::atomic<std::size_t> done = 0; done < graph.count();) {
     const std::size_t before = done;
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      if (!reached[node] || followed[node]) continue;
-      for (const NodeId neighbour : graph[node]) reached[neighbour] = true;
-      followed[node] = true;
-      ++done;
-    }
+    pool.run("", graph.count(), 16'384, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      std::size_t count = 0;
+      for (std::size_t node = begin; node < end; ++node) {
+        if (!reached[node] || !followed.set(node)) continue;
+        for (const NodeId neighbour : graph[node]) reached.set(neighbour);
+        ++count;
+      }
+      done += count;
+    });
     if (done > before) continue;
     // A node is hung on a neighbour. Where no node has one in reach, it is hung on one of a near number.
     for (const bool is_last_resort : {false, true}) {
@@ -52,7 +62,7 @@ void connect_by_sweeps(Graph& whole) {
           const auto host = std::ranges::find_if(graph[node], [&](NodeId other) { return reached[other]; });
           if (host == graph[node].end() && !is_last_resort) continue;
           attach(graph, host == graph[node].end() ? previous : *host, node);
-          reached[node] = has_attached = true;
+          has_attached = reached.set(node);
         }
         previous = node;
       }

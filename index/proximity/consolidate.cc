@@ -80,7 +80,7 @@ Graph consolidate_graph(const VectorView& vectors, Metric metric, const Graph& o
     graph.adjacency = linker.finish();
   }
   if (metric == Metric::kInnerProduct) graph.medoid = points.medoid(points.count());
-  connect(graph.adjacency, points, graph.medoid, options.effort);
+  connect(graph.adjacency, points, graph.medoid, options.effort, pool);
 
   Graph by_row{Adjacency(rows.size(), graph.adjacency.max_degree()), rows[graph.medoid]};
   for (NodeId node = 0; node < rows.size(); ++node) {

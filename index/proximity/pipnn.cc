@@ -1,7 +1,11 @@
 #include "index/proximity/pipnn.h"
 
+#include <numeric>
+
 #include "core/base/checksum.h"
+#include "core/math/sample.h"
 #include "index/proximity/buckets.h"
+#include "index/proximity/gatherer.h"
 #include "index/proximity/leaves.h"
 #include "index/proximity/list_maker.h"
 #include "index/proximity/visited_filter.h"
@@ -19,45 +23,6 @@ struct Shape {
 
   std::size_t buckets_of_point;  ///< At most.
   LeafShape leaf;
-};
-
-/// Some points of a workspace, copied to DRAM in one pass. Those that are in DRAM already are used as they are.
-class Gatherer {
- public:
-  Gatherer(const BytePoints& all, const Workspace& workspace)
-      : all_(all), place_of_(workspace.is_bounded() ? all.count() : 0, kNoNode) {}
-
-  void want(Nodes nodes) {
-    if (place_of_.empty()) return;
-    for (const NodeId node : nodes) wanted_ += std::exchange(place_of_[node], 0) == kNoNode ? 1 : 0;
-  }
-  std::uint64_t wanted_bytes() const { return wanted_ * (all_.point_bytes() + sizeof(NodeId)); }
-
-  const BytePoints& gather(const ThreadPool& pool) {
-    if (place_of_.empty()) return all_;
-    nodes_.reserve(wanted_);
-    for (NodeId node = 0; node < place_of_.size(); ++node) {
-      if (place_of_[node] == kNoNode) continue;
-      place_of_[node] = nodes_.size();
-      nodes_.push_back(node);
-    }
-    return gathered_.emplace(all_, nodes_, pool);
-  }
-  NodeId place_of(NodeId node) const { return place_of_.empty() ? node : place_of_[node]; }
-  NodeId node_at(NodeId place) const { return place_of_.empty() ? place : nodes_[place]; }
-
-  void clear() {
-    for (const NodeId node : std::exchange(nodes_, {})) place_of_[node] = kNoNode;
-    gathered_.reset();
-    wanted_ = 0;
-  }
-
- private:
-  const BytePoints& all_;
-  std::vector<NodeId> place_of_;
-  std::size_t wanted_ = 0;
-  std::vector<NodeId> nodes_;
-  std::optional<BytePoints> gathered_;
 };
 
 /// The records of link_in_leaves() for every bucket. They are taken out in the order of the nodes.
@@ -87,7 +52,7 @@ class CandidateRecords {
   void take(NodeId first, NodeId end, std::vector<NodeId>& candidates, std::vector<std::size_t>& ends,
             const ThreadPool& pool) {
     // Each slice of buckets has its own room in each node's candidates, so slices can be copied at once.
-    const std::size_t slices = std::min<std::size_t>(pool.threads(), kMostSlices);
+    const std::size_t slices = pool.threads();
     std::vector places(slices, std::vector<std::size_t>(end - first));
     const auto for_each = [&](bool is_last, auto visit) {
       pool.run("", slices, 1, [&](std::size_t slice, std::size_t /*end*/, std::size_t /*worker*/) {
@@ -97,28 +62,31 @@ class CandidateRecords {
           for (std::size_t count = 0; !words.empty(); words = words.subspan(2 + words[1])) {
             if (count++ % kRecordsForTouch == 0) PageWindow::touch(words.data());
             if (words[0] >= end) break;
-            visit(places[slice][words[0] - first], words.subspan(2, words[1]));
+            visit(words[0] - first, places[slice][words[0] - first], words.subspan(2, words[1]));
           }
           if (is_last) left_[bucket] = words;
         }
       });
     };
-    for_each(false, [](std::size_t& size, Nodes some) { size += some.size(); });
+    for_each(false, [](std::size_t /*i*/, std::size_t& size, Nodes some) { size += some.size(); });
     ends.resize(end - first);
-    std::size_t total = 0;
-    for (std::size_t i = 0; i < ends.size(); ends[i++] = total) {
-      for (std::vector<std::size_t>& slice : places) total += std::exchange(slice[i], total);
-    }
-    if (candidates.size() < total) candidates.resize(total);
-    for_each(true, [&](std::size_t& place, Nodes some) {
-      std::ranges::copy(some, candidates.data() + place);
+    pool.run("", ends.size(), kSumsAtOnce / slices, [&](std::size_t begin, std::size_t stop, std::size_t /*worker*/) {
+      for (std::size_t i = begin; i < stop; ++i) {
+        ends[i] = 0;
+        for (std::vector<std::size_t>& slice : places) ends[i] += std::exchange(slice[i], ends[i]);
+      }
+    });
+    std::partial_sum(ends.begin(), ends.end(), ends.begin());
+    if (candidates.size() < ends.back()) candidates.resize(ends.back());
+    for_each(true, [&](std::size_t i, std::size_t& place, Nodes some) {
+      std::ranges::copy(some, candidates.data() + (i == 0 ? 0 : ends[i - 1]) + place);
       place += some.size();
     });
   }
 
  private:
-  static constexpr std::size_t kMostSlices = 8;
   static constexpr std::size_t kRecordsForTouch = 64;
+  static constexpr std::size_t kSumsAtOnce = 65'536;
 
   std::vector<std::vector<NodeId>> in_dram_;
   std::vector<Mapping> files_;
@@ -143,11 +111,13 @@ class Pipnn {
       const std::uint64_t each = points_.point_bytes() + times_records * sizeof(NodeId) * shape_.record_words();
       return static_cast<std::size_t>(std::min<std::uint64_t>(room_bytes_ / each, kMaxVectors * 64));
     };
-    const Buckets buckets(points_, is_left_out, shape_.buckets_of_point, members_within(2) / 4, options_.seed,
+    pool_.begin_phase("splitting");
+    const Buckets buckets(points_, is_left_out, {shape_.buckets_of_point, members_within(2) / 4}, options_.seed,
                           workspace_, pool_);
+    pool_.begin_phase("linking");
     // A bucket at work takes several times the bytes of its records, and many threads have all of them at work.
     const std::size_t at_once = members_within(pool_.threads() <= 2 ? 2 : 6);
-    if (!workspace_.is_bounded()) return records_.add(link(buckets.members(0, buckets.sizes().size()), pool_));
+    if (!workspace_.is_bounded()) return records_.add(link(buckets.members(0, buckets.sizes().size(), pool_), pool_));
     std::vector<std::size_t> starts;
     for (std::size_t bucket = 0, members = at_once; bucket < buckets.sizes().size(); ++bucket) {
       if ((members += buckets.sizes()[bucket]) <= at_once) continue;
@@ -158,7 +128,7 @@ class Pipnn {
     for (std::size_t part = 0; part + 1 < starts.size(); ++part) {
       const ThreadPool pool = pool_.for_part("linking parts", part, starts.size() - 1);
       const auto make = [&](const Workspace::Append& append) {
-        CandidateRecords::write(link(buckets.members(starts[part], starts[part + 1]), pool), append);
+        CandidateRecords::write(link(buckets.members(starts[part], starts[part + 1], pool), pool), append);
       };
       records_.add(workspace_.keep(checksum_of(bytes_of(std::array<std::uint64_t, 3>{key, at_once, part})), make),
                    starts[part + 1] - starts[part]);
@@ -167,10 +137,13 @@ class Pipnn {
   }
 
   Adjacency make_lists() {
-    constexpr std::size_t kNodesAtOnceInDram = 32'768;
+    constexpr std::size_t kNodesForThreadInDram = 16'384;
+    pool_.begin_phase("pruning");
     Adjacency graph(points_.count(), options_.degree, workspace_);
-    const std::size_t at_once =
-        workspace_.is_bounded() ? room_bytes_ / 4 / pipnn_candidate_bytes(options_) + 1 : kNodesAtOnceInDram;
+    const std::size_t node_bytes = pipnn_candidate_bytes(options_) + pool_.threads() * sizeof(std::size_t);
+    const std::size_t at_once = workspace_.is_bounded()
+                                    ? room_bytes_ / 4 / node_bytes + 1
+                                    : std::min(pool_.threads() * kNodesForThreadInDram, graph.count() / 8 + 1024);
     std::vector<NodeId> candidates;
     std::vector<std::size_t> ends;
     for (std::size_t first = 0; first < graph.count(); first += at_once) {
@@ -180,12 +153,10 @@ class Pipnn {
         return Nodes(candidates).first(ends[i]).subspan(i == 0 ? 0 : ends[i - 1]);
       };
       for (std::size_t from = 0, to = 0; from < count; from = to) {
-        for (; to < count && gatherer_.wanted_bytes() <= room_bytes_ / 2; ++to) {
-          gatherer_.want(std::array{static_cast<NodeId>(first + to)});
-          gatherer_.want(candidates_of(to));
-        }
+        to = want_candidates(first, from, candidates, ends);
         const BytePoints& points = gatherer_.gather(pool_);
-        pool_.run("", to - from, 512, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+        const std::size_t grain = std::clamp<std::size_t>((to - from) / (32 * pool_.threads()), 32, 512);
+        pool_.run("", to - from, grain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
           ListMaker maker({options_.degree, options_.alpha});
           VisitedFilter seen;
           std::vector<NodeId> places;
@@ -206,9 +177,32 @@ class Pipnn {
   }
 
  private:
+  /// Wants the points of the nodes from `first + from` on, and their candidates', until half the room is about full.
+  /// Returns where it stopped.
+  std::size_t want_candidates(std::size_t first, std::size_t from, Nodes candidates,
+                              std::span<const std::size_t> ends) {
+    if (gatherer_.bytes_for_each() == 0) return ends.size();
+    const auto start_of = [&](std::size_t i) { return i == 0 ? 0 : ends[i - 1]; };
+    do {
+      // As many as would fit if all their candidates were new.
+      const std::uint64_t room = room_bytes_ / 2 - std::min(room_bytes_ / 2, gatherer_.wanted_bytes());
+      const std::size_t fitting =
+          std::ranges::upper_bound(ends, start_of(from) + room / gatherer_.bytes_for_each()) - ends.begin();
+      const std::size_t to = std::max(fitting, from + 1);
+      pool_.run("", to - from, 128, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+        gatherer_.want(row_range(first + from + begin, first + from + end));
+        gatherer_.want(candidates.first(start_of(from + end)).subspan(start_of(from + begin)));
+      });
+      from = to;
+    } while (from < ends.size() && gatherer_.wanted_bytes() < room_bytes_ / 2 * 7 / 8);
+    return from;
+  }
+
   /// Each bucket's members become its records.
   std::vector<std::vector<NodeId>> link(std::vector<std::vector<NodeId>> buckets, const ThreadPool& pool) {
-    for (const Nodes members : buckets) gatherer_.want(members);
+    pool.run("", buckets.size(), 16, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      for (std::size_t i = begin; i < end; ++i) gatherer_.want(buckets[i]);
+    });
     const BytePoints& points = gatherer_.gather(pool_);
     pool.run("linking", buckets.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
       std::vector<NodeId> places(buckets[i].size());

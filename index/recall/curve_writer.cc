@@ -31,6 +31,7 @@ void add_recall_curve(const IndexType& type, const Source& source, const VectorV
                       const WriteContext& context) {
   const std::size_t count = source.vectors.count;
   if (!context.settings.recall_curve || count < kLeastShardVectors || count * shards < kLeastVectorsForCurve) return;
+  context.pool.begin_phase("measuring recall");
   const RecallCurve curve =
       measure_recall_curve(type, source, queries.count >= kLeastCurveQueries ? queries : VectorView(), shards, context);
   if (!curve.empty()) curve.write(context.segment);

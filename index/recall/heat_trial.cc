@@ -93,6 +93,7 @@ class HeatTrial {
 void add_heat(const IndexType& type, const Source& source, const WriteContext& context) {
   const Settings& settings = context.settings;
   if (source.vectors.count < kLeastHeatVectors || !(settings.recall_curve || settings.fast_tier.is_given())) return;
+  context.pool.begin_phase("measuring heat");
   if (const auto device = device_for_trial(type, source, context)) HeatTrial(type, source, *device, context).run();
 }
 

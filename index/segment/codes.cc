@@ -144,6 +144,7 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
   constexpr std::uint64_t kFilterSeedOffset = 1 << 20;  // other samples and centroids, so that it errs elsewhere
   const VectorView& vectors = source.vectors;
   const std::uint64_t seed = context.settings.seed + (prefix.empty() ? 0 : kFilterSeedOffset);
+  context.pool.begin_phase("training codes");
   const CodeTrial trial(vectors, context.queries, source.metric, seed, context.pool);
   const std::unique_ptr<Codes> old = usable_codes(ancestor, prefix, plan, vectors.count, trial);
   const Training training{vectors,
@@ -171,6 +172,7 @@ std::shared_ptr<const Quantizer> Codes::write(std::string_view prefix, const Sou
   set_fact("codes_trained_on", old ? kept("codes_trained_on") : static_cast<double>(vectors.count));
   set_fact("codes_error", old ? kept("codes_error") : trial.ranking_error(*quantizer));
   context.segment.add(named(prefix, "codebook"), Home::kDram, quantizer->codebook());
+  context.pool.begin_phase("encoding");
   write_codes(prefix, plan, *quantizer, vectors, rows, old.get(), ancestor.place_of_row, context);
   return quantizer;
 }

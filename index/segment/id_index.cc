@@ -5,10 +5,12 @@
 #include <optional>
 #include <utility>
 
+#include "core/base/parallel_sort.h"
+
 namespace tiervec {
 
 void IdIndex::write(const Source& source, const std::function<NodeId(std::size_t)>& place_of,
-                    const Workspace& workspace, SegmentWriter& segment) {
+                    const Workspace& workspace, const ThreadPool& pool, SegmentWriter& segment) {
   using Entry = std::pair<VectorId, NodeId>;
   const Table<Entry> entries(source.vectors.count, workspace);
   for (std::size_t row = 0; row < entries.size(); ++row) entries[row] = {source.id_of(row), place_of(row)};
@@ -18,7 +20,7 @@ void IdIndex::write(const Source& source, const std::function<NodeId(std::size_t
     PageWindow::touch(&b);
     return a.first < b.first;
   };
-  if (!source.ids.empty()) std::ranges::sort(entries.all(), is_before);
+  if (!source.ids.empty()) parallel_sort(entries.all(), pool, is_before);
 
   const auto write_column = [&](std::string_view name, auto column) {
     std::size_t counting = 0;

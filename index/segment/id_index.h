@@ -18,7 +18,7 @@ class IdIndex {
  public:
   /// `place_of(row)` is where a row of the source lies.
   static void write(const Source& source, const std::function<NodeId(std::size_t row)>& place_of,
-                    const Workspace& workspace, SegmentWriter& segment);
+                    const Workspace& workspace, const ThreadPool& pool, SegmentWriter& segment);
   /// Null for a segment that has none: one that changes in place, or is of format version 1.
   static std::unique_ptr<IdIndex> of(const SegmentFiles& files);
 

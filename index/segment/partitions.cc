@@ -18,20 +18,22 @@ std::size_t cheapest(std::span<const float> costs) { return std::ranges::min_ele
 
 }  // namespace
 
-Reordered::Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace)
-    : vectors_(gather_rows(source.vectors, rows, workspace)) {
+Reordered::Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace,
+                     const ThreadPool& pool)
+    : vectors_(gather_rows(source.vectors, rows, workspace, pool)) {
   if (source.ids.empty()) {
     ids_ = {rows.size(), workspace};
     for (std::size_t i = 0; i < rows.size(); ++i) ids_[i] = rows[i];
   } else {
-    ids_ = Table<VectorId>(
-        gather_rows({source.ids.data(), source.ids.size(), sizeof(VectorId), ElementType::kUint8}, rows, workspace));
+    ids_ = Table<VectorId>(gather_rows({source.ids.data(), source.ids.size(), sizeof(VectorId), ElementType::kUint8},
+                                       rows, workspace, pool));
   }
   source_ = {{vectors_.data(), rows.size(), source.vectors.dimension, source.vectors.type}, source.metric, ids_.all()};
 }
 
 Partitions::Partitions(const Source& source, std::size_t most_rows, const WriteContext& context,
                        std::vector<std::uint32_t>* order) {
+  context.pool.begin_phase("partitioning");
   const std::size_t count = source.vectors.count;
   const auto partitions =
       static_cast<std::size_t>(kLargestOverMean * static_cast<double>(count) / static_cast<double>(most_rows)) + 1;
@@ -51,7 +53,7 @@ Partitions::Partitions(const Source& source, std::size_t most_rows, const WriteC
     for (std::size_t row = count; row-- > 0;) rows[--starts_[partition_of[row]]] = row;
   }
   context.pool.report("sorting", 0, 1);
-  rows_ = Reordered(source, rows, context.workspace);
+  rows_ = Reordered(source, rows, context.workspace, context.pool);
   context.pool.report("sorting", 1, 1);
   if (order != nullptr) *order = std::move(rows);
 }

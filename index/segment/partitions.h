@@ -11,7 +11,8 @@ namespace tiervec {
 class Reordered {
  public:
   Reordered() = default;
-  Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace);
+  Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace,
+            const ThreadPool& pool);
 
   const Source& source() const { return source_; }
 

@@ -143,6 +143,7 @@ void ShardBuilder::build_one(const Source& part, std::size_t shards, const Memor
 }
 
 Manifest ShardBuilder::build_own(std::size_t shards, const Writers& writers) const {
+  if (shards > 1) pool_.begin_phase("sharding");
   const ShardMap map(source_, shards, settings_, pool_);
   const MemoryBudget memory = shard_budget(settings_, raw_bytes_, map);
   const std::vector<std::uint16_t> shard_of = shards > 1 ? map.assign(source_, pool_) : std::vector<std::uint16_t>();

@@ -23,6 +23,16 @@ def rounds_in(reads):
     return max(depths, default=0)
 
 
+@pytest.mark.parametrize("kind, phase", [("graph", "linking"), ("cluster", "clustering")])
+def test_a_build_says_where_its_time_went(tiervec, sample, tmp_path, kind, phase):
+    (row,) = tiervec.json("build", sample / "base.npy", tmp_path / "index", "--kind", kind, "--threads", 1)
+    phases = {each["name"]: each for each in row["phases"]}
+    assert len(phases) == len(row["phases"]) and {"checking", phase, "writing", "publishing"} <= phases.keys()
+    assert 0 < sum(each["seconds"] for each in row["phases"]) <= row["seconds"]
+    assert all(each["serial_seconds"] == each["seconds"] for each in row["phases"])
+    assert phases[phase]["cpu_seconds"] > 0
+
+
 @pytest.mark.parametrize("design", [("--preset", "diskann"), ("--kind", "cluster"), ("--layout", "postings")])
 def test_a_breakdown_adds_up_and_its_counts_are_those_of_the_trace(tiervec, sample, tmp_path, design):
     tiervec("build", sample / "base.npy", tmp_path / "index", *design)

@@ -53,7 +53,7 @@ TEST(Workspace, GathersRowsInTheOrderAskedOverSeveralSteps) {
   const Workspace workspace(60, scratch.path(), scratch / "parts");
   const std::string letters = "aAbBcCdDeE";
   const Mapping rows = gather_rows({letters.data(), 5, 2, ElementType::kUint8},
-                                   std::vector<std::uint32_t>{4, 0, 2, 2, 3, 1, 0}, workspace);
+                                   std::vector<std::uint32_t>{4, 0, 2, 2, 3, 1, 0}, workspace, ThreadPool());
   EXPECT_EQ(std::string(rows.as<char>().begin(), rows.as<char>().end()), "eEaAcCcCdDbBaA");
 }
 

@@ -1,6 +1,7 @@
 // Builds that are held to less memory than they would like.
 #include "core/io/text/text.h"
 #include "core/math/sample.h"
+#include "storage/manifest.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -52,6 +53,21 @@ TEST_P(PostingsInParts, AreFilledWithinABudget) {
   build(base_.view(), directory(), options);
   EXPECT_GT(info(directory()).facts.at("build_parts"), 1);
   EXPECT_GE(recall(), 0.95);
+}
+
+TEST_P(InParts, SixteenConcurrentThreadsWriteTheBytesOfOne) {
+  const auto checksums = [&](BuildOptions options, std::size_t threads) {
+    options.threads = threads;
+    build(base_.view(), directory(), options);
+    const Manifest written = read_manifest(directory());
+    std::map<std::string, std::uint64_t> sums;
+    for (const SectionEntry& section : written.segments[0].sections) sums[section.name] = section.checksum;
+    return sums;
+  };
+  BuildOptions options = tight();
+  EXPECT_EQ(checksums(options, 16), checksums(options, 1));
+  options.options.erase("build_memory");
+  EXPECT_EQ(checksums(options, 16), checksums(options, 1));
 }
 
 TEST_P(InParts, FindsTheNeighboursUnderEachMetric) {

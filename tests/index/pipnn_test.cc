@@ -35,7 +35,7 @@ TEST(Pipnn, ItsGraphFindsTheNeighboursAndIsTheSameWithAnyThreads) {
   const test::Vectors base(test::topic_values(3000, 24, 1), 24);
   const Graph graph = linked_by_leaves(base.view());
   EXPECT_GE(graph_recall(graph, base, 32), 0.97);
-  EXPECT_TRUE(std::ranges::equal(linked_by_leaves(base.view(), 2).adjacency.bytes(), graph.adjacency.bytes()));
+  EXPECT_TRUE(std::ranges::equal(linked_by_leaves(base.view(), 16).adjacency.bytes(), graph.adjacency.bytes()));
 }
 
 TEST(Pipnn, ItJoinsTightGroupsWhoseNearestAreAllTheirOwn) {

@@ -96,6 +96,7 @@ Graph fit_edges(Graph graph, const Source& source, const VectorView& queries, co
   constexpr std::size_t kNodesForEachQuery = 4;  // so that a small graph is not fitted for longer than it was built
   const std::vector<std::uint32_t> rows = sample_rows(queries.count, source.vectors.count / kNodesForEachQuery, 0);
   if (rows.empty()) return graph;
+  pool.begin_phase("fitting");
   EdgeFitter fitter(graph.adjacency);
   std::vector<MemorySearch> searches(pool.threads());
   // A batch sees the graph as the batch before left it, so threads do not change the result.
@@ -111,7 +112,7 @@ Graph fit_edges(Graph graph, const Source& source, const VectorView& queries, co
     }
     pool.report("fitting", first + batch.size(), rows.size());
   }
-  connect_by_sweeps(graph);
+  connect_by_sweeps(graph, pool);
   return graph;
 }
 
@@ -122,6 +123,7 @@ Graph build_fitted_graph(const Source& source, const WriteContext& context) {
 
 Graph consolidate_fitted_graph(const Source& source, const Graph& old, Nodes old_node_of_row, bool has_changed,
                                const WriteContext& context) {
+  context.pool.begin_phase("linking");
   Graph graph = consolidate_graph(source.vectors, source.metric, old, old_node_of_row,
                                   fitted_parameters(source.metric, context), context.pool);
   return fit_edges(std::move(graph), source, has_changed ? context.queries : VectorView(), context.pool);

@@ -155,6 +155,7 @@ class ListMerger {
 /// graph's.
 Adjacency link_overlapping_partitions(const Partitions& partitions, std::size_t overlap, const GraphParameters& options,
                                       const WriteContext& context, std::vector<NodeId>& medoids) {
+  context.pool.begin_phase("linking");
   Adjacency graph(partitions.source().vectors.count, options.degree, context.workspace);
   std::vector<std::vector<NodeId>> overlap_points = partitions.overlap_points(overlap, context.pool);
   ListMerger merger(graph, partitions.source(), options, context);
@@ -175,6 +176,7 @@ Adjacency link_overlapping_partitions(const Partitions& partitions, std::size_t 
 /// PiPNN's buckets reach across the partitions, which only keep its passes over the files short.
 Adjacency link_streaming(const Partitions& partitions, const GraphParameters& options, const WriteContext& context,
                          std::vector<NodeId>& medoids) {
+  context.pool.begin_phase("ordering");
   const Source& source = partitions.source();
   std::vector<NodeId> rows = row_range(0, source.vectors.count);
   const std::uint64_t key = key_for(source, rows, options);
@@ -183,7 +185,7 @@ Adjacency link_streaming(const Partitions& partitions, const GraphParameters& op
   rows = std::vector<NodeId>();
   Duplicates duplicates(points.count());
   for (std::size_t partition = 0; partition < partitions.count(); ++partition)
-    duplicates.find(points, partitions.starts()[partition], partitions.starts()[partition + 1]);
+    duplicates.find(points, partitions.starts()[partition], partitions.starts()[partition + 1], context.pool);
   // Nothing is trained meanwhile. Under a tight budget that room is most of all, and small buckets part neighbours.
   Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, training_bytes(source.vectors),
                                 key, context.pool);
@@ -207,6 +209,7 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
                       : link_overlapping_partitions(partitions, overlap, options, context, medoids),
               0, partitions.starts()};
 
+  context.pool.begin_phase("connecting");
   if (streams) options.builder = GraphBuilder::kVamana;
   const std::vector<NodeId> members = backbone_nodes(count, medoids, at_once, options.seed);
   {
@@ -215,7 +218,7 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
     add_backbone(graph.adjacency, members, backbone.adjacency);
     graph.medoid = members[backbone.medoid];
   }
-  connect_by_sweeps(graph);
+  connect_by_sweeps(graph, context.pool);
   graph = fit_edges(std::move(graph), partitions.source(), context.queries, context.pool);
   context.segment.set_fact("build_parts", static_cast<double>(partitions.count()));
   write_graph(partitions.source(), graph, {}, context);
@@ -240,7 +243,7 @@ void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeI
   }
   old_of_new = std::vector<NodeId>();
   new_of_old = std::vector<NodeId>();
-  connect_by_sweeps(graph);
+  connect_by_sweeps(graph, context.pool);
   write_graph(partitions.source(), graph, {}, context);
 }
 

@@ -111,6 +111,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
         "neighbour_codes is skipped: it needs the layout padded or csr, without filter_codes, "
         "code_home=tier or fine_codes=tier");
   }
+  context.pool.begin_phase("placing");
   auto [rows, format, owners] = arrange(source, graph, context);
 
   const std::uint64_t whole_cache = whole_cache_bytes(cached_format(format, settings), graph.adjacency);
@@ -138,6 +139,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   }
   // A trial may have chosen a quantizer with shorter codes.
   if (format.list.code_bytes > 0) format.list.code_bytes = quantizers[0]->code_bytes();
+  context.pool.begin_phase("routing");
   PlacedNodes nodes(source, graph.adjacency, rows, format, context);
   EntryPoints entry = EntryPoints::choose(source, graph, context);
   if (plan.cache_bytes > 0) {
@@ -151,11 +153,13 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   entry.nodes = nodes.places_of(entry.nodes);
   entry.write(segment);
   if (settings.graph.has_postings()) {
+    context.pool.begin_phase("filling postings");
     write_postings(source, graph.adjacency, format, nodes, *quantizers[0], plan.postings, context);
   } else if (std::vector<std::byte> room; plan.codes.home != Home::kDram) {
     segment.add("entry_codes", Home::kDram, nodes.codes_of(entry.nodes, room));
   }
 
+  context.pool.begin_phase("writing");
   context.pool.report("writing", 0, 1);
   write_layout(segment, settings.graph.layout, format, std::ref(nodes), owners);
   double edges = 0;
@@ -164,7 +168,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   segment.set_fact("mean_degree", edges / static_cast<double>(std::max<std::size_t>(graph.adjacency.count(), 1)));
   if (settings.graph.layout != GraphLayoutType::kSplit) {
     IdIndex::write(
-        source, [&](std::size_t row) { return nodes.place_of(row); }, context.workspace, segment);
+        source, [&](std::size_t row) { return nodes.place_of(row); }, context.workspace, context.pool, segment);
   }
   context.pool.report("writing", 1, 1);
 }

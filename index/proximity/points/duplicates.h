@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/checksum.h"
+#include "core/base/parallel_sort.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {
@@ -11,13 +12,15 @@ struct Duplicates {
 
   /// Looks among the points from `first` up to `end`.
   template <typename Points>
-  void find(const Points& points, NodeId first, NodeId end) {
+  void find(const Points& points, NodeId first, NodeId end, const ThreadPool& pool) {
     std::vector<std::pair<std::uint64_t, NodeId>> sums(end - first);
-    for (NodeId i = first; i < end; ++i) {
-      const auto [bytes, scale] = points.contents(i);
-      sums[i - first] = {checksum_of(bytes) + std::bit_cast<std::uint32_t>(scale), i};
-    }
-    std::sort(sums.begin(), sums.end());
+    pool.run("", sums.size(), 4096, [&](std::size_t begin, std::size_t stop, std::size_t /*worker*/) {
+      for (std::size_t i = begin; i < stop; ++i) {
+        const auto [bytes, scale] = points.contents(first + i);
+        sums[i] = {checksum_of(bytes) + std::bit_cast<std::uint32_t>(scale), first + i};
+      }
+    });
+    parallel_sort(std::span(sums), pool);
     for (std::size_t i = 1; i < sums.size(); ++i) {
       const auto [earlier, later] = std::pair(sums[i - 1].second, sums[i].second);
       if (sums[i].first != sums[i - 1].first) continue;
