@@ -1,5 +1,7 @@
 #include "core/math/sorted_keys.h"
 
+#include <algorithm>
+
 #include "core/math/simd.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -43,6 +45,26 @@ bool merge_blocks(std::int64_t* keys, std::size_t first, std::size_t end, const 
   return !hn::AllFalse(kTag, has_met);
 }
 
+template <typename Tag>
+HWY_INLINE std::uint64_t sift_lanes(Tag tag, float limit, std::span<const float> values) {
+  constexpr std::size_t kLanes = hn::MaxLanes(Tag());
+  if constexpr (kLanes > 1) {
+    if (values.size() < kLanes) return sift_lanes(hn::CappedTag<float, HWY_MAX(kLanes / 4, 1)>(), limit, values);
+  }
+  std::uint64_t near = 0;
+  for (std::size_t done = 0; done < values.size(); done += kLanes) {
+    const std::size_t at = std::min(done, values.size() - kLanes);  // the last load steps back to stay inside
+    std::uint8_t bits[8] = {};
+    hn::StoreMaskBits(tag, hn::Gt(hn::LoadU(tag, &values[at]), hn::Set(tag, limit)), bits);
+    near |= (~(std::uint64_t{bits[0]} | std::uint64_t{bits[1]} << 8) & ((1U << kLanes) - 1)) << at;
+  }
+  return near;
+}
+
+std::uint64_t sift(float limit, std::span<const float> values) {
+  return sift_lanes(hn::CappedTag<float, 16>(), limit, values);
+}
+
 void count_below(std::span<const std::int32_t> keys, std::int32_t* ranks) {
   using Tag = hn::CappedTag<std::int32_t, kRankBlock / 4>;
   constexpr Tag kTag;
@@ -73,6 +95,11 @@ namespace tiervec {
 
 HWY_EXPORT(merge_blocks);
 HWY_EXPORT(count_below);
+HWY_EXPORT(sift);
+
+std::uint64_t not_above(float limit, std::span<const float> values) {
+  return HWY_DYNAMIC_DISPATCH(sift)(limit, values);
+}
 
 void rank_keys(std::span<const std::int32_t> keys, std::int32_t* ranks) {
   HWY_DYNAMIC_DISPATCH(count_below)(keys, ranks);

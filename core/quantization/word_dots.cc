@@ -72,6 +72,7 @@ using Words = hn::CappedTag<std::int16_t, kWordBlock>;
 using AllWords = hn::Repartition<std::int16_t, Sums>;
 constexpr std::size_t kCodesInVector = 2 * kSumLanes / hn::MaxLanes(Words());
 constexpr std::size_t kBatch = 4 * kCodesInVector;
+constexpr bool kHasManyRegisters = HWY_MAX_BYTES == 64;
 using Batch = hn::CappedTag<std::int32_t, kBatch>;
 using BatchFloats = hn::RebindToFloat<Batch>;
 using Codes = std::array<const std::byte*, kBatch>;
@@ -138,23 +139,40 @@ HWY_INLINE SumVector widen(Tag tag, const void* from) {
   return hn::BitCast(Sums(), hn::PromoteTo(AllWords(), hn::LoadU(tag, static_cast<const std::int8_t*>(from))));
 }
 
+HWY_INLINE void add_row_products(SumVector (&sums)[4], const std::int16_t* weights, const std::int8_t* rows,
+                                 std::size_t stride) {
+  const SumVector factors = load_bytes(weights);
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < 4; ++i)
+    sums[i] = add_word_products(sums[i], widen(hn::Rebind<std::int8_t, AllWords>(), rows + i * stride), factors);
+}
+
+/// The kernels keep two sets of sums, so that a product need not wait for the one before.
+HWY_INLINE void add_sums(SumVector (&sums)[4], const SumVector (&others)[4]) {
+#pragma GCC unroll 4
+  for (std::size_t i = 0; i < 4; ++i) sums[i] = hn::Add(sums[i], others[i]);
+}
+
 void dot_rows(std::span<const std::int16_t> weights, const std::int8_t* rows, std::span<std::int32_t> out) {
   constexpr std::size_t kStep = 2 * kSumLanes;
-  const hn::Rebind<std::int8_t, AllWords> bytes;
   const std::size_t length = weights.size();
   for (std::size_t first = 0; first < out.size(); first += 4, rows += 4 * length) {
     SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    SumVector others[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
     std::size_t at = 0;
-    for (; at + kStep <= length; at += kStep) {
-      const SumVector factors = load_bytes(&weights[at]);
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < 4; ++i)
-        sums[i] = add_word_products(sums[i], widen(bytes, rows + i * length + at), factors);
+    for (; at + 2 * kStep <= length; at += 2 * kStep) {
+      add_row_products(sums, &weights[at], rows + at, length);
+      add_row_products(others, &weights[at + kStep], rows + at + kStep, length);
     }
+    if (at + kStep <= length) {
+      add_row_products(sums, &weights[at], rows + at, length);
+      at += kStep;
+    }
+    add_sums(sums, others);
 #if HWY_MAX_BYTES == 64
     // One block is left.
     for (std::size_t i = 0; i < 4 && at < length; ++i) {
-      const auto block = hn::PromoteTo(Words(), hn::LoadU(hn::Half<decltype(bytes)>(), rows + i * length + at));
+      const auto block = hn::PromoteTo(Words(), hn::LoadU(hn::Rebind<std::int8_t, Words>(), rows + i * length + at));
       sums[i] = add_word_products(sums[i], hn::BitCast(Sums(), hn::ZeroExtendVector(AllWords(), block)),
                                   load_weights(&weights[at]));
     }
@@ -220,6 +238,7 @@ struct WordScores {
       last_words[i] = load<std::uint16_t>(codes[i] + code_bytes - 2);
     }
     SumVector sums[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
+    SumVector others[4] = {hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums()), hn::Zero(Sums())};
     const std::int16_t* weights = scoring.weights.data();
     for (std::size_t block = 0; 2 * block + 2 < code_bytes; block += kWordBlock, weights += kWordBlock * Shifts) {
       for (std::size_t at = 0; at < kWordBlock; at += hn::Lanes(Words())) {
@@ -232,11 +251,13 @@ struct WordScores {
 #pragma GCC unroll 4
           for (std::size_t i = 0; i < 4; ++i) {
             const auto shifted = s + 1 < Shifts ? hn::ShiftRightSame(words[i], scoring.shifts[s]) : words[i];
-            sums[i] = add_word_products(sums[i], hn::BitCast(Sums(), shifted), factors);
+            SumVector& sum = kHasManyRegisters && s % 2 == 1 ? others[i] : sums[i];
+            sum = add_word_products(sum, hn::BitCast(Sums(), shifted), factors);
           }
         }
       }
     }
+    add_sums(sums, others);
     const BatchFloats floats;
     const auto trailers = hn::LoadU(Batch(), last_words.data());
     const auto numbers = hn::ShiftLeft<Trailer::kScaleShift>(hn::ShiftRight<Trailer::kLengthBits>(trailers));

@@ -12,7 +12,8 @@ constexpr double kTrialDegree = 31;
 
 constexpr double kHopNs = 120;
 constexpr double kCandidateNs = 8;  // to see whether a neighbour was met before, and to offer it
-constexpr double kMissNs = 12;      // for a cache line that was prefetched
+constexpr double kMissNs = 12;      // for the first cache line of a code that was prefetched
+constexpr double kNextLineNs = 4;   // its other lines share the walk of the page table
 constexpr double kVectorNs = 80;
 constexpr double kVectorByteNs = 0.15;
 
@@ -101,10 +102,11 @@ class WorkModel {
     work.rounds =
         waits_in_hop * hops / beam + (fine_reads > 0 ? 1 : 0) + std::log2(2 * std::max(1.0, ranked / kAnswers));
     const bool is_aligned = kCacheLineBytes % codes_.code_bytes == 0 || codes_.code_bytes % kCacheLineBytes == 0;
-    const double misses = has_own_codes ? 0 : std::ceil(code_bytes / kCacheLineBytes) + (is_aligned ? 0 : 0.5);
+    const double next_lines = std::ceil(code_bytes / kCacheLineBytes) - (is_aligned ? 1 : 0.5);
+    const double fetch_ns = has_own_codes ? 0 : kMissNs + next_lines * kNextLineNs;
     const double unpack_ns = lists_are_apart ? 0 : kHopNs + 2 * degree;
     const double records_in_read = options_.uses_co_located() ? std::max<double>(plan_.layout.records_per_page, 1) : 1;
-    work.compute_ns = hops * (kHopNs + unpack_ns) + scored * (kCandidateNs + score_ns() + misses * kMissNs) +
+    work.compute_ns = hops * (kHopNs + unpack_ns) + scored * (kCandidateNs + score_ns() + fetch_ns) +
                       records * records_in_read * vector_ns() + refine_ns(candidates);
     return work;
   }

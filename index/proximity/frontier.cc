@@ -3,42 +3,59 @@
 namespace tiervec {
 
 bool Frontier::offer(const Scored& scored) {
-  constexpr std::size_t kLongestMerged = 384;  // in a longer list, moving the keys as bytes takes less
   const Key closest = keys_[0];
+  if (may_grow_) {
+    offered_nodes_.insert(offered_nodes_.end(), scored.nodes.begin(), scored.nodes.end());
+    offered_distances_.insert(offered_distances_.end(), scored.distances, scored.distances + scored.nodes.size());
+  }
+  admit(scored, INT64_MIN);
+  return keys_[0] != closest;
+}
+
+void Frontier::admit(const Scored& scored, Key floor) {
   if (admitted_.size() < scored.nodes.size() + kKeysAtOnce) admitted_.resize(2 * scored.nodes.size() + kKeysAtOnce);
-  // Most are too far. They are sifted out with no branch, since which ones cannot be predicted.
-  const Key last = may_grow_ ? kNoKey : keys_[capacity_ - 1];
+  const Key last = keys_[capacity_ - 1];
   const auto limit = std::bit_cast<float>(ordered(static_cast<std::int32_t>(last >> 32) | 1));  // NaN with room left
   Key* const admitted = admitted_.data();
   std::size_t count = 0;
-#pragma GCC unroll 4
-  for (std::size_t i = 0; i < scored.nodes.size(); ++i) {
-    admitted[count] = static_cast<Key>(i);
-    count += scored.distances[i] > limit ? 0 : 1;
+  for (std::size_t first = 0; first < scored.nodes.size(); first += kMostSifted) {
+    const std::span distances(scored.distances + first, std::min(kMostSifted, scored.nodes.size() - first));
+    for (std::uint64_t near = not_above(limit, distances); near != 0; near &= near - 1) {
+      const std::size_t i = first + std::countr_zero(near);
+      admitted[count] = key_of(scored.distances[i], scored.nodes[i]);
+      count += admitted[count] > floor ? 1 : 0;
+    }
   }
-  if (count == 0) return false;
-  for (std::size_t i = 0; i < count; ++i)
-    admitted[i] = key_of(scored.distances[admitted[i]], scored.nodes[admitted[i]]);
-  if (may_grow_ || capacity_ > kLongestMerged) {
-    for (std::size_t i = 0; i < count; ++i) insert(admitted[i]);
+  take_admitted(count);
+}
+
+void Frontier::take_admitted(std::size_t count) {
+  constexpr std::size_t kLongestMerged = 384;  // in a longer list, moving the keys as bytes takes less
+  if (count == 0) return;
+  if (capacity_ > kLongestMerged) {
+    for (std::size_t i = 0; i < count; ++i) insert(admitted_[i]);
   } else {
     merge(count);
   }
   skip_expanded();
-  return keys_[0] != closest;
 }
 
 void Frontier::resize(std::size_t capacity, std::size_t breadth) {
-  const std::size_t kept = std::min(size_, capacity);
-  if (may_grow_) overflow_.insert(overflow_.end(), keys_.data() + kept, keys_.data() + size_);
-  keys_.resize(size_ = kept);
+  const bool refills = may_grow_ && capacity > capacity_ && size_ == capacity_;
+  keys_.resize(size_ = std::min(size_, capacity));
   keys_.resize((capacity_ = capacity) + kSparePlaces, kNoKey);
   breadth_ = breadth;
   cursor_ = std::min(cursor_, size_);
-  std::vector<Key> waiting = std::exchange(overflow_, {});
-  std::ranges::sort(waiting);
-  for (const Key key : waiting) insert(key);
-  skip_expanded();
+  if (!refills) return;
+  const Key floor = keys_[size_ - 1] | kExpanded;
+  admitted_.resize(std::max(admitted_.size(), expanded_.size() + kKeysAtOnce));
+  const auto has_fallen_off = [&](Key key) { return key > floor; };
+  take_admitted(std::ranges::copy_if(expanded_, admitted_.begin(), has_fallen_off).out - admitted_.begin());
+  // The last to come tend to be the nearest, and keep the rest out.
+  for (std::size_t end = offered_nodes_.size(), first = 0; end > 0; end = first) {
+    first = end - std::min(end, kMostSifted);
+    admit({Nodes(offered_nodes_).subspan(first, end - first), &offered_distances_[first]}, floor);
+  }
 }
 
 std::size_t Frontier::place_for(Key key) const {
@@ -56,11 +73,7 @@ void Frontier::insert(Key key) {
   if (index < size_ && *place >> 1 == key >> 1) return;
   std::memmove(place + 1, place, (size_ - index) * sizeof key);
   *place = key;
-  if (size_ < capacity_) {
-    ++size_;
-  } else if (may_grow_) {
-    overflow_.push_back(keys_[capacity_]);
-  }
+  size_ = std::min(size_ + 1, capacity_);
   cursor_ = std::min(cursor_, index);
 }
 

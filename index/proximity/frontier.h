@@ -28,10 +28,12 @@ struct Scored {
 /// A node must come with the same distance each time it is offered; then it is never in the list twice.
 class Frontier {
  public:
-  /// One that `may_grow` remembers the candidates that did not fit.
+  /// One that `may_grow` remembers all that it was offered.
   void reset(std::size_t capacity, bool may_grow = false) {
     keys_.assign(capacity + kSparePlaces, kNoKey);
-    overflow_.clear();
+    offered_nodes_.clear();
+    offered_distances_.clear();
+    expanded_.clear();
     may_grow_ = may_grow;
     capacity_ = breadth_ = capacity;
     size_ = cursor_ = 0;
@@ -54,6 +56,7 @@ class Frontier {
   Candidate take_closest_unexpanded() {
     const Candidate closest = closest_unexpanded();
     keys_[cursor_] |= kExpanded;
+    if (may_grow_) expanded_.push_back(keys_[cursor_]);
     skip_expanded();
     return closest;
   }
@@ -61,7 +64,7 @@ class Frontier {
   /// Returns whether the closest node changed.
   bool offer(const Scored& scored);
 
-  bool can_grow() const { return !overflow_.empty(); }
+  bool can_grow() const { return size_ == capacity_ && offered_nodes_.size() > size_; }
 
   /// More room is filled with the best that had not fitted, where those are remembered.
   void resize(std::size_t capacity, std::size_t breadth);
@@ -85,6 +88,9 @@ class Frontier {
   }
 
   std::size_t place_for(Key key) const;
+  /// Takes those that fit, and whose keys are above `floor`.
+  void admit(const Scored& scored, Key floor);
+  void take_admitted(std::size_t count);
   void insert(Key key);
   void merge(std::size_t count);
   void drop_twins();
@@ -94,7 +100,9 @@ class Frontier {
 
   std::vector<Key> keys_;  // sorted, with spare places at the end for the keys that fall off
   std::vector<Key> admitted_;
-  std::vector<Key> overflow_;
+  std::vector<NodeId> offered_nodes_;
+  std::vector<float> offered_distances_;
+  std::vector<Key> expanded_;
   std::size_t capacity_ = 0;
   std::size_t breadth_ = 0;
   std::size_t size_ = 0;

@@ -162,7 +162,7 @@ class Pipnn {
           std::vector<NodeId> places;
           for (std::size_t i = from + begin; i < from + end; ++i) {
             places.resize(candidates_of(i).size());
-            seen.reset(4 * places.size());
+            seen.reset(2 * places.size());
             places.resize(seen.filter_visited(candidates_of(i), places.data()));
             for (NodeId& place : places) place = gatherer_.place_of(place);
             for (const NodeId place : maker.choose(gatherer_.place_of(first + i), places, points))

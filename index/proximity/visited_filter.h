@@ -19,7 +19,7 @@ namespace tiervec {
 class VisitedFilter {
  public:
   void reset(std::size_t expected_nodes) {
-    slots_.resize(std::bit_ceil(std::clamp<std::size_t>(2 * expected_nodes, 1 << 10, 1 << 21)));
+    slots_.resize(std::bit_ceil(std::clamp<std::size_t>(4 * expected_nodes, 1 << 10, 1 << 21)));
     std::memset(slots_.data(), 0, bytes_of(slots_).size());
     shift_ = 48 - std::countr_zero(slots_.size());
   }

@@ -36,7 +36,7 @@ TEST(ThreadPool, RethrowsTheFailureOfTheLowestChunk) {
     begin == 0 ? later_has_failed.wait() : later_has_failed.count_down();
     fail("chunk {}", begin);
   };
-  EXPECT_EQ(test::message_of([&] { ThreadPool(2).run("", 2, 1, body); }), "chunk 0");
+  EXPECT_EQ(test::message_of<Error>([&] { ThreadPool(2).run("", 2, 1, body); }), "chunk 0");
 }
 
 TEST(ThreadPool, ALoopInsideASharedOneStaysOnItsThread) {

@@ -36,16 +36,20 @@ TEST(Frontier, KeepsWhatSortingWouldAndRecoversTheRestAsItGrows) {
   }
 }
 
-TEST(Frontier, BatchesWithRepeatsLeaveTheClosestAndExpandNoneTwiceOnEveryInstructionSet) {
+TEST(Frontier, BatchesWithRepeatsLeaveTheClosestAndExpandNoneTwiceAsItGrowsOnEveryInstructionSet) {
   test::on_every_simd_target([] {
     std::mt19937 random(1);
-    for (const std::size_t capacity : {1, 7, 40, 400}) {
+    for (std::size_t capacity : {1, 7, 40, 300, 400}) {
       Frontier frontier;
-      frontier.reset(capacity);
+      frontier.reset(capacity, true);
       std::set<Candidate> offered;
       std::set<NodeId> expanded;
       for (int round = 0; round < 80; ++round) {
-        std::vector<NodeId> nodes(random() % 20);
+        if (round % 20 == 19) {
+          capacity += capacity / 2 + 1;
+          frontier.resize(capacity, capacity);
+        }
+        std::vector<NodeId> nodes(random() % (round % 8 == 0 ? 150 : 20));
         std::vector<float> distances;
         for (NodeId& node : nodes) {
           node = random() % 600;
@@ -194,6 +198,7 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"neighbour_codes", {"false", "true"}},
       {"quantizer", {"product", "rotated", "auto"}}};
   const auto graph_sum = [](const Path& index) { return StoredIndex(index).segments()[0].section("graph").checksum; };
+  const Vectors many = random_vectors(200, 32, 2);  // the default effort promises a mean, which a few cannot show
   std::mt19937 random(1);
   for (int trial = 0; trial < 15; ++trial) {
     Options mix;
@@ -201,9 +206,9 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
     if (trial >= 12) mix["layout"] = "resident";
     SCOPED_TRACE(testing::PrintToString(mix));
     lay_out(mix);
-    const Results found = open().search(queries_.view());
-    EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.95);
-    EXPECT_EQ(Neighbours(open("ssd").search(queries_.view())), found);
+    const Index index = open();
+    EXPECT_GE(verify(index.search(many.view()), base_, many, Metric::kL2), 0.95);
+    EXPECT_EQ(Neighbours(open("ssd").search(queries_.view())), index.search(queries_.view()));
     relayout(directory(), directory(), {.preset = "second-tier-graph", .options = plain()});
     EXPECT_EQ(graph_sum(directory()), graph_sum(scratch_ / "plain"));
   }

@@ -41,7 +41,9 @@ class LittleDram : public test::IndexFixture {
 
   std::uint64_t bytes_of_section(std::string_view name) const {
     const Manifest manifest = read_manifest(directory());
-    return std::ranges::find(manifest.segments[0].sections, name, &SectionEntry::name)->bytes;
+    const auto& sections = manifest.segments[0].sections;
+    const auto found = std::ranges::find(sections, name, &SectionEntry::name);
+    return found == sections.end() ? 0 : found->bytes;
   }
 
   const test::Vectors base_ = test::random_vectors(kCount, kDimension, 1);

@@ -103,28 +103,27 @@ class GraphSearcher final : public Searcher {
     with_accessor([&](auto& accessor, Window window) { traverse(accessor, frontier_, window); });
   }
 
-  /// The frontier has room to spare, since the candidates that it drops are lost to a query that goes on.
   void fill_frontier_by_rule(Rerank method, const Scored& entries, ReadStream& stream) {
     const Stopping& stopping = graph_.stopping;
     const auto next_effort = [&](std::size_t taken) {
       return std::min(stopping.next_effort(evidence_.after(taken, frontier_)), graph_.places());
     };
-    const std::size_t asked = frontier_.breadth();
-    const auto make_room = [&](std::size_t effort) {
-      const std::size_t room = std::max({kCandidatesForRule, effort + asked, frontier_.capacity()});
-      frontier_.resize(room, effort);
+    const auto room_for = [&](std::size_t effort) {
+      return std::max(kCandidatesForRule, reranker_.candidates_for(method, effort));
     };
     std::size_t taken = next_effort(0);
-    make_room(taken);
+    frontier_.reset(room_for(taken), true);
+    frontier_.expand_at_most(taken);
     frontier_.offer(entries);
     fill_frontier();
     std::size_t wanted = next_effort(taken);
     if (stopping.is_lost(evidence_.progress())) start_elsewhere(stream);
     for (; wanted > taken; wanted = next_effort(taken)) {
-      make_room(taken = wanted);
+      taken = wanted;
+      frontier_.resize(room_for(taken), taken);
       advance();
     }
-    frontier_.resize(std::min(reranker_.candidates_for(method, taken), frontier_.capacity()), taken);
+    frontier_.resize(reranker_.candidates_for(method, taken), taken);
   }
 
   /// Descends from the nearest entry points that the query has not met, and never through what it has.

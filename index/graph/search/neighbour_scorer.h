@@ -12,7 +12,7 @@ class NeighbourScorer {
       : graph_(graph), states_(states), codes_(codes), unpacked_(graph.layout.format().list.max_degree) {}
 
   void begin(std::size_t effort) {
-    visited_.reset(effort * unpacked_.size() * (graph_.options.expansion == Expansion::kNode ? 1 : 4));
+    visited_.reset(effort * unpacked_.size() * (graph_.options.expansion == Expansion::kNode ? 1 : 2));
     waiting_ = 0;
   }
 
