@@ -26,6 +26,7 @@ layout
 layout/graph layout/cluster
 layout/placement
 index/proximity/points
+index/proximity/partition
 index/proximity
 index/config index/stopping
 index/tiers

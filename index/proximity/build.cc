@@ -4,7 +4,7 @@
 #include "core/math/sample.h"
 #include "index/proximity/builders.h"
 #include "index/proximity/connect.h"
-#include "index/proximity/leaves.h"
+#include "index/proximity/partition/leaves.h"
 #include "index/proximity/pipnn.h"
 #include "index/proximity/points/duplicates.h"
 

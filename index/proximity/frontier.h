@@ -6,18 +6,9 @@
 #include <vector>
 
 #include "core/math/sorted_keys.h"
-#include "layout/graph/adjacency.h"
+#include "index/proximity/points/candidate.h"
 
 namespace tiervec {
-
-struct Candidate {
-  float distance = 0;
-  NodeId node = kNoNode;
-
-  bool operator<(const Candidate& other) const {
-    return distance < other.distance || (distance == other.distance && node < other.node);
-  }
-};
 
 /// Nodes, and a distance for each.
 struct Scored {

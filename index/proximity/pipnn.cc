@@ -4,10 +4,10 @@
 
 #include "core/base/checksum.h"
 #include "core/math/sample.h"
-#include "index/proximity/buckets.h"
-#include "index/proximity/gatherer.h"
-#include "index/proximity/leaves.h"
 #include "index/proximity/list_maker.h"
+#include "index/proximity/partition/buckets.h"
+#include "index/proximity/partition/gatherer.h"
+#include "index/proximity/partition/leaves.h"
 #include "index/proximity/visited_filter.h"
 
 namespace tiervec {

@@ -1,11 +1,11 @@
 // PiPNN's first split, with its thresholds lowered so that a few points meet what a billion do.
-#include "index/proximity/buckets.h"
+#include "index/proximity/partition/buckets.h"
 
 #include <set>
 
 #include "core/math/sample.h"
-#include "index/proximity/gatherer.h"
-#include "index/proximity/leader_tree.h"
+#include "index/proximity/partition/gatherer.h"
+#include "index/proximity/partition/leader_tree.h"
 #include "tests/support/awkward_data.h"
 #include "tests/support/scratch.h"
 

@@ -1,8 +1,8 @@
 // Finds the nearest few of PiPNN's leaders for each point, however many leaders there are.
 #pragma once
 
-#include "index/proximity/frontier.h"
 #include "index/proximity/points/byte_points.h"
+#include "index/proximity/points/candidate.h"
 
 namespace tiervec {
 

@@ -1,4 +1,4 @@
-#include "index/proximity/gatherer.h"
+#include "index/proximity/partition/gatherer.h"
 
 namespace tiervec {
 

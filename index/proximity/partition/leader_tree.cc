@@ -1,5 +1,6 @@
-#include "index/proximity/leader_tree.h"
+#include "index/proximity/partition/leader_tree.h"
 
+#include <cmath>
 #include <numeric>
 
 #include "core/math/sample.h"

@@ -1,10 +1,10 @@
-#include "index/proximity/buckets.h"
+#include "index/proximity/partition/buckets.h"
 
 #include <cmath>
 #include <numeric>
 
 #include "core/math/sample.h"
-#include "index/proximity/leader_tree.h"
+#include "index/proximity/partition/leader_tree.h"
 
 namespace tiervec {
 namespace {

@@ -1,6 +1,7 @@
-#include "index/proximity/leaves.h"
+#include "index/proximity/partition/leaves.h"
 
 #include <numeric>
+#include <utility>
 
 #include "core/math/sample.h"
 
