@@ -95,7 +95,7 @@ class Builder {
     centroids_ = std::vector<std::byte>();
     std::vector<float> means = means_of(source.vectors, source.metric, home_of_, clusters_);
     const bool is_wide = CentroidGraph::must_be_wide(source, means, home_of_);
-    return {{source, std::move(means), std::move(graph_), is_wide}, std::move(membership)};
+    return {{source, std::move(means), graph_, is_wide}, std::move(membership)};
   }
 
  private:
