@@ -4,6 +4,7 @@
 #include <atomic>
 #include <thread>
 
+#include "runtime/per_thread.h"
 #include "runtime/read_stream.h"
 
 namespace tiervec {
@@ -14,9 +15,9 @@ class FiberRwLock {
   class Pass {
    public:
     /// While the gate is shut it lets this thread's other queries run, since the writer is waiting for them.
-    Pass(FiberRwLock& gate, ReadStream& stream) : lock_(gate) {
-      for (++gate.inside_; gate.shut_; ++gate.inside_) {
-        --gate.inside_;
+    Pass(FiberRwLock& gate, ReadStream& stream) : inside_(gate.inside_.own()) {
+      for (++inside_; gate.shut_; ++inside_) {
+        --inside_;
         while (gate.shut_) {
           stream.yield();
           std::this_thread::yield();
@@ -25,10 +26,10 @@ class FiberRwLock {
     }
     Pass(const Pass&) = delete;
     Pass& operator=(const Pass&) = delete;
-    ~Pass() { --lock_.inside_; }
+    ~Pass() { --inside_; }
 
    private:
-    FiberRwLock& lock_;
+    std::atomic<std::size_t>& inside_;
   };
 
   /// Held by one writer at a time.
@@ -36,7 +37,9 @@ class FiberRwLock {
    public:
     explicit Shut(FiberRwLock& gate) : lock_(gate) {
       gate.shut_ = true;
-      while (gate.inside_ > 0) std::this_thread::yield();
+      for (const std::atomic<std::size_t>& inside : gate.inside_) {
+        while (inside > 0) std::this_thread::yield();
+      }
     }
     Shut(const Shut&) = delete;
     Shut& operator=(const Shut&) = delete;
@@ -47,7 +50,7 @@ class FiberRwLock {
   };
 
  private:
-  alignas(kCacheLineBytes) std::atomic<std::size_t> inside_ = 0;
+  PerThread<std::atomic<std::size_t>> inside_;
   std::atomic<bool> shut_ = false;
 };
 

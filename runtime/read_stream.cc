@@ -14,7 +14,6 @@ ReadStream::ReadStream(Worker& worker, const StreamShape& shape, std::span<std::
       buffer_(buffer),
       slots_(std::bit_ceil(shape.most_reads)),
       slot_mask_(slots_.size() - 1),
-      traffic_(worker.ports_.size()),
       fiber_(place) {
   for (Slot& slot : slots_) {
     slot.read.owner = &slot;
@@ -66,7 +65,7 @@ void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::
   next.read.phase = kPhaseNames[static_cast<std::size_t>(phase_)];
   next.read.number = issued_;
   next.read.waited_for = arrived_;
-  next.read.is_alone = worker_.is_alone();
+  next.read.is_alone = (traits.emulated || !traits.addressable) && worker_.is_alone();
   if (!traits.addressable) {
     const std::size_t taken = round_up(next.read.length, worker_.buffer_alignment());
     if (buffer_cursor_ + taken > buffer_.size()) buffer_cursor_ = 0;

@@ -52,6 +52,8 @@ struct StreamShape {
   std::uint32_t most_reads = 1;
   std::uint32_t largest_read = 0;
   std::uint64_t most_bytes = 0;
+
+  bool operator==(const StreamShape&) const = default;
 };
 
 inline StreamShape widest(const StreamShape& a, const StreamShape& b) {

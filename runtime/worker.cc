@@ -12,6 +12,16 @@ namespace {
 
 constexpr std::size_t kMostQueueDepth = 1024;
 
+/// It is 0 where all are addressable, and so need no buffers.
+std::uint32_t buffer_alignment_for(std::span<Device* const> devices) {
+  std::uint32_t alignment = 0;
+  for (const Device* device : devices) {
+    if (const DeviceTraits traits = device->traits(); !traits.addressable)
+      alignment = std::max<std::uint32_t>({alignment, traits.alignment, kCacheLineBytes});
+  }
+  return alignment;
+}
+
 class BatchFeed final : public Feed {
  public:
   BatchFeed(Batch& batch, const Worker::Job& job, RunReport& report) : batch_(batch), job_(job), report_(report) {}
@@ -34,25 +44,36 @@ class BatchFeed final : public Feed {
 }  // namespace
 
 Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers)
-    : runnable_(std::bit_ceil(fibers)) {
-  for (Device* device : devices) {
-    const DeviceTraits traits = device->traits();
-    if (!traits.addressable) {
-      buffer_alignment_ = std::max<std::uint32_t>({buffer_alignment_, traits.alignment, kCacheLineBytes});
-    }
-    ports_.push_back({device, traits});
-  }
+    : shape_(shape), buffer_alignment_(buffer_alignment_for(devices)), runnable_(std::bit_ceil(fibers)) {
   const std::size_t fiber_bytes = buffer_alignment_ == 0 ? 0 : ReadStream::buffer_bytes(shape, buffer_alignment_);
   if (fiber_bytes > 0) buffers_ = Mapping::anonymous(fibers * fiber_bytes + kPageBytes);
   for (std::size_t fiber = 0; fiber < fibers; ++fiber) {
     const auto buffer = buffers_.bytes().subspan(fiber * fiber_bytes, fiber_bytes);
     streams_.push_back(std::make_unique<ReadStream>(*this, shape, buffer, fiber));
   }
-  const auto depth = static_cast<std::uint32_t>(std::min(fibers * shape.most_reads, kMostQueueDepth));
-  for (Port& port : ports_) {
-    port.queue = port.device->open_queue({depth, buffers_.bytes()});
+  connect(devices);
+}
+
+bool Worker::turn_to(std::span<Device* const> devices, const StreamShape& shape) {
+  const auto stays = [&](const Port& port) { return std::ranges::find(devices, port.device) != devices.end(); };
+  if (widest(shape, shape_) != shape_ || buffer_alignment_for(devices) > buffer_alignment_ ||
+      std::ranges::none_of(ports_, stays))
+    return false;
+  connect(devices);
+  return true;
+}
+
+void Worker::connect(std::span<Device* const> devices) {
+  const auto depth = static_cast<std::uint32_t>(std::min(fibers() * shape_.most_reads, kMostQueueDepth));
+  std::vector<Port> earlier = std::exchange(ports_, {});
+  for (Device* device : devices) {
+    const auto same = std::ranges::find(earlier, device, &Port::device);
+    Port& port = ports_.emplace_back(Port{device, device->traits()});
+    port.queue =
+        same != earlier.end() && same->queue ? std::move(same->queue) : device->open_queue({depth, buffers_.bytes()});
     port.cache = dynamic_cast<const CachedQueue*>(port.queue.get());
   }
+  for (const std::unique_ptr<ReadStream>& stream : streams_) stream->traffic_.resize(ports_.size());
 }
 
 Worker::~Worker() = default;

@@ -47,6 +47,10 @@ class Worker {
 
   std::size_t fibers() const { return streams_.size(); }
 
+  /// Between runs. It keeps its queues on the devices that stay, and the others must still exist. It declines where
+  /// none stays, or its buffers are too small. If it throws, it can only be destroyed.
+  bool turn_to(std::span<Device* const> devices, const StreamShape& shape);
+
   /// Returns when the batch has no query left. A job that throws fails its own query alone.
   RunReport run(Batch& batch, const Job& job, std::size_t most_fibers = SIZE_MAX);
   /// Returns when no query is running or waiting.
@@ -78,6 +82,7 @@ class Worker {
   void yield_briefly(ReadStream& stream);
   void send();
 
+  void connect(std::span<Device* const> devices);
   void schedule(Feed& feed, std::size_t fibers);
   void poll(bool wait);
   void reap(Port& port, bool wait);
@@ -86,7 +91,8 @@ class Worker {
   Mapping buffers_;  // before ports_, so that it outlives the reads that their destructors end
   std::vector<std::unique_ptr<ReadStream>> streams_;
   std::vector<Port> ports_;
-  std::uint32_t buffer_alignment_ = 0;
+  StreamShape shape_;
+  std::uint32_t buffer_alignment_;
   std::vector<ReadStream*> runnable_;
   std::size_t runnable_begin_ = 0;
   std::size_t runnable_end_ = 0;

@@ -2,49 +2,18 @@
 // in use do not grow with the callers.
 #pragma once
 
-#include <atomic>
-#include <condition_variable>
-#include <deque>
-#include <exception>
-#include <functional>
-#include <memory>
-#include <mutex>
 #include <thread>
-#include <vector>
 
+#include "runtime/call_feed.h"
 #include "runtime/idle_workers.h"
-#include "runtime/worker.h"
 
 namespace tiervec {
 
-/// What the queries of one fiber keep from one to the next.
-struct ScratchSpace {
-  virtual ~ScratchSpace() = default;
-};
-
-/// What queries run on. A worker serves one target at a time.
-class QueryTarget {
- public:
-  virtual ~QueryTarget() = default;
-
-  virtual std::unique_ptr<Worker> make_worker(std::size_t most_fibers) const = 0;
-  virtual std::unique_ptr<ScratchSpace> make_scratch() const = 0;
-  /// Whether queries wait for reads so long that handing one to another thread costs little beside that.
-  virtual bool has_slow_reads() const = 0;
-};
-
-struct Call {
-  std::shared_ptr<const QueryTarget> target;
-  std::size_t queries = 0;
-  std::size_t most_workers = 1;
-  std::function<void(std::size_t query, ScratchSpace& scratch, ReadStream& stream)> answer;
-};
-
+/// The pool has no lock of its own. Whoever marks a worker busy runs it, or has the worker's thread do so. No worker
+/// stays free while a call waits: whoever queues a call then looks for a free worker, and whoever frees a worker then
+/// looks for a waiting call.
 class WorkerPool final : private IdleWorkers::Pool {
  public:
-  /// Gets an error where no worker could be made. It runs on a worker's thread, and must not throw.
-  using Done = std::function<void(RunReport report, const std::exception_ptr& error)>;
-
   /// Workers and their threads are made when they are needed, and kept for as long as `idle` allows.
   explicit WorkerPool(std::size_t workers, IdleWorkers& idle = IdleWorkers::of_process());
   WorkerPool(const WorkerPool&) = delete;
@@ -52,57 +21,61 @@ class WorkerPool final : private IdleWorkers::Pool {
   /// Finishes the calls that were submitted.
   ~WorkerPool();
 
+  /// Before any call. Each worker's thread keeps to one of the CPUs that this thread may use, and callers only wait.
+  void pin_threads();
+
   /// A caller who finds a worker free runs it on its own thread.
   RunReport run(Call call);
   /// Returns at once: with false, and nothing done, if the queries of unfinished submissions would exceed `most`.
-  bool submit(Call call, std::size_t most, Done done);
+  bool submit(Call call, std::size_t most, PendingCall::Done done);
 
-  /// Lets go of all other targets, as soon as their queries have ended.
-  void keep_only(const QueryTarget* target);
+  /// Turns all workers to this target, and so lets go of the others as soon as their queries have ended.
+  void keep_only(const std::shared_ptr<const QueryTarget>& target);
   /// Drops the idle workers, whose connections may be stale.
   void drop_idle();
 
  private:
-  struct Pending;
-  struct Slot;
-  class SlotFeed;
-  using Slots = std::vector<std::unique_ptr<Slot>>;
+  struct Slot {
+    alignas(kUnsharedBytes) std::atomic<bool> is_busy = false;
+
+    alignas(kUnsharedBytes) std::mutex mutex;  // guards the rest
+    std::unique_ptr<EquippedWorker> idle;
+    const QueryTarget* kept_address = nullptr;  // for comparing, since locking `kept` writes to a shared count
+    std::weak_ptr<const QueryTarget> kept;
+    IdleWorkers::Clock::time_point last_used;
+    std::thread thread;  // one that finds another here ends
+    std::condition_variable woken;
+    bool is_called = false;
+    bool is_sleeping = false;
+  };
 
   IdleWorkers::Holding holding() override;
   void release() override;
 
-  /// Ends once the pool has left that generation of threads behind.
-  void work(std::uint64_t generation);
-  /// Runs a slot, from `first` on. A caller's slot stops taking queries once all of that call have begun.
-  void serve(std::unique_ptr<Slot> slot, const std::shared_ptr<Pending>& first, bool is_caller);
-  void finish(Pending& pending);
+  bool try_take(std::size_t number);
+  std::optional<std::size_t> take_free_worker();
+  /// Frees the worker, but keeps it and returns false if a call waits.
+  bool try_leave(std::size_t number);
+  bool is_any_busy_but(std::size_t number) const;
 
-  // These need `mutex_`.
-  std::unique_ptr<Slot> take_slot();
-  void enqueue(const std::shared_ptr<Pending>& pending, std::size_t helpers);
-  /// The first call that has queries to begin, and room for a worker. With a target, it must be for that.
-  std::shared_ptr<Pending> next_call(const QueryTarget* target = nullptr);
-  void wake();
-  void start_thread();
+  void enqueue(const std::shared_ptr<PendingCall>& pending);
+  /// Whether the worker had a thread. It waits for that to end.
+  bool end_thread(Slot& slot, bool even_if_awake);
+  void work(std::size_t number);
 
-  const std::size_t workers_;
+  // These need the worker to have been taken.
+  void hand_to_thread(std::size_t number);
+  void serve_until_idle(std::size_t number);
+  void serve(std::size_t number, CallShare first, bool is_caller);
+
+  static std::unique_ptr<EquippedWorker> take_idle(Slot& slot);
+  static void put_back(Slot& slot, std::unique_ptr<EquippedWorker> equipped);
+
   IdleWorkers& idle_;
-  std::mutex mutex_;
-  Slots idle_slots_;
-  IdleWorkers::Clock::time_point last_used_;
-  std::atomic<std::size_t> busy_slots_ = 0;  // it is read without the lock too
-  const QueryTarget* current_ = nullptr;
-  std::deque<std::shared_ptr<Pending>> queue_;
-  std::atomic<std::size_t> queued_ = 0;  // the size of the queue, for reading without the lock
-  std::atomic<std::uint64_t> arrivals_ = 0;
-  std::atomic<std::size_t> submitted_queries_ = 0;
-
-  std::vector<std::thread> threads_;
-  std::uint64_t generation_ = 0;
-  std::condition_variable woken_;
-  std::size_t sleepers_ = 0;  // who have not been sent a wake-up
-  std::size_t wake_ups_ = 0;
-  bool is_stopping_ = false;
+  std::vector<Slot> slots_;
+  CallQueues queues_;
+  std::vector<int> cpus_;  // none unless the threads are pinned
+  alignas(kUnsharedBytes) std::atomic<std::size_t> submitted_queries_ = 0;
 };
 
 }  // namespace tiervec

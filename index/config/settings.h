@@ -88,6 +88,8 @@ struct CommonOptions : OptionGroup {
   std::size_t max_waiting = whole({"max_waiting", Stage::kSearch, "65536",
                                    "The asynchronous queries that may be unanswered before more are refused."},
                                   1, 1e9);
+  bool pin_workers = flag({"pin_workers", Stage::kSearch, "false",
+                           "Keeps each worker on one CPU, of those that the opening thread may use."});
 
   DeviceClass device_class() const { return class_of(for_device); }
   double amplification_goal() const { return max_amplification > 0 ? max_amplification : kUsualMostAmplification; }

@@ -22,16 +22,16 @@ bool holds_log(const Path& directory, const StoredIndex& index) {
 /// Counts a search as under way.
 class Engine::Searching {
  public:
-  explicit Searching(const Engine& engine) : engine_(engine) { ++engine.searches_; }
+  explicit Searching(const Engine& engine) : searches_(engine.searches_.own()) { ++searches_.running; }
   Searching(const Searching&) = delete;
   Searching& operator=(const Searching&) = delete;
   ~Searching() {
-    engine_.last_searched_ = Clock::now();
-    --engine_.searches_;
+    searches_.last_ended = Clock::now();
+    --searches_.running;
   }
 
  private:
-  const Engine& engine_;
+  Searches& searches_;
 };
 
 Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOpener& open)
@@ -39,9 +39,10 @@ Engine::Engine(const Path& directory, const OpenOptions& options, const DeviceOp
       opening_{options, open},
       pool_(std::max(opening_.threads(), available_cores())) {
   opened_ = read_published(directory_, [&] {
-    snapshot_.reset();  // a device may have room for only one
+    snapshot_.set(nullptr);  // a device may have room for only one
     publish(StoredIndex(directory_));
   });
+  if (snapshot()->settings().pin_workers) pool_.pin_threads();
 }
 
 Engine::~Engine() { is_closing_ = true; }
@@ -142,7 +143,7 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
   };
   locate();
   if (!unknown && !wanted.empty()) {
-    const RunReport report = pool_.run({now->stack(), 1, 1, read});
+    const RunReport report = pool_.run({target_of(now), 1, 1, read});
     if (!report.failures.empty()) throw Error(report.failures.begin()->second);
   }
   if (unknown) refuse("the index has no vector with the id {}", *unknown);
@@ -158,9 +159,14 @@ void Engine::read(const Snapshot& now, std::size_t layer, std::size_t shard, Nod
   if (!report.failures.empty()) throw Error(report.failures.begin()->second);
 }
 
-bool Engine::is_being_searched() const {
-  return searches_ > 0 || Clock::now() - last_searched_.load() < std::chrono::milliseconds(100);
+bool Engine::has_search_after(Clock::time_point time) const {
+  return std::ranges::any_of(searches_,
+                             [&](const Searches& own) { return own.running > 0 || own.last_ended.load() > time; });
 }
+
+bool Engine::is_being_searched() const { return has_search_after(Clock::now() - std::chrono::milliseconds(100)); }
+
+bool Engine::was_searched() const { return has_search_after({}); }
 
 void Engine::link() const {
   const std::vector<Memtable> memtables = snapshot()->stored().memtables();
@@ -172,11 +178,6 @@ void Engine::link_in_background(const Snapshot& searched) const {
     return memtable.rows() > memtable.store().linked() + RowStore::kScannedRows;
   };
   if (std::ranges::any_of(searched.stored().memtables(), is_behind)) linker_.start();
-}
-
-std::shared_ptr<const Snapshot> Engine::snapshot() const {
-  const std::scoped_lock lock(mutex_);
-  return snapshot_;
 }
 
 std::shared_ptr<OpenLayer> Engine::open_layer(const std::shared_ptr<const Layer>& layer) const {
@@ -191,11 +192,8 @@ void Engine::publish(StoredIndex stored, const std::shared_ptr<OpenLayer>& opene
 
 void Engine::install(const std::shared_ptr<const Snapshot>& next) {
   const std::shared_ptr<const Snapshot> earlier = snapshot();
-  {
-    const std::scoped_lock lock(mutex_);
-    snapshot_ = next;
-  }
-  if (!earlier || earlier->stack() != next->stack()) pool_.keep_only(next->stack().get());
+  snapshot_.set(next);
+  if (!earlier || earlier->stack() != next->stack()) pool_.keep_only(next->stack());
 }
 
 /// What a directory holds that a snapshot lacks: a whole state, or else the commits that follow in its log.

@@ -4,12 +4,12 @@
 #include <atomic>
 #include <chrono>
 #include <memory>
-#include <mutex>
 #include <span>
 #include <vector>
 
 #include "index/engine/background_task.h"
 #include "index/engine/snapshot.h"
+#include "runtime/published.h"
 
 namespace tiervec {
 
@@ -31,12 +31,12 @@ class Engine {
 
   /// Whether a search is under way, or has just ended. Updates then leave it most of the cores and the device.
   bool is_being_searched() const;
-  bool was_searched() const { return last_searched_.load() != Clock::time_point() || searches_ > 0; }
+  bool was_searched() const;
   /// Links the rows of the memtables. Until then they are scanned, and a search that finds many has them linked in the
   /// background.
   void link() const;
 
-  std::shared_ptr<const Snapshot> snapshot() const;
+  std::shared_ptr<const Snapshot> snapshot() const { return snapshot_.get(); }
   const Path& directory() const { return directory_; }
   /// While any such token lives, no base is changed in place. So the snapshots of that time stay as they are.
   std::shared_ptr<const void> keep_snapshots() const { return keeping_; }
@@ -61,8 +61,14 @@ class Engine {
   using Clock = std::chrono::steady_clock;
   class Searching;
 
+  struct Searches {
+    std::atomic<std::size_t> running = 0;
+    std::atomic<Clock::time_point> last_ended{};
+  };
+
   struct News;
 
+  bool has_search_after(Clock::time_point time) const;
   bool move_on(bool may_be_another);
   News read_news(const Snapshot& now, bool may_be_another) const;
   void install(const std::shared_ptr<const Snapshot>& next);
@@ -72,10 +78,8 @@ class Engine {
   std::optional<Directory> opened_;
   Opening opening_;
   std::shared_ptr<const void> keeping_ = std::make_shared<char>();
-  mutable std::mutex mutex_;
-  std::shared_ptr<const Snapshot> snapshot_;
-  mutable std::atomic<std::size_t> searches_ = 0;
-  mutable std::atomic<Clock::time_point> last_searched_{};
+  Published<Snapshot> snapshot_;
+  mutable PerThread<Searches> searches_;
   std::atomic<bool> is_closing_ = false;
   mutable BackgroundTask linker_{[this] { link(); },
                                  "new vectors are searched slowly, since they could not be linked yet",

@@ -19,6 +19,7 @@ std::shared_ptr<const Matches> JobFilters::matches(std::size_t query, std::size_
                         layer != nullptr ? layer->filterable(shard) : filterable(memtable()));
   };
 
+  if (!allowed && !selection_.is_shared()) return find(nullptr);
   std::unique_lock lock(mutex_);
   Shared& shared = shared_[{part, shard}];
   // A commit in place changes the vectors under a job, so what was found before it no longer describes them.

@@ -118,6 +118,10 @@ bool OpenLayer::is(const Layer& layer) const {
   return layer_.get() == &layer;
 }
 
+std::shared_lock<std::shared_mutex> OpenLayer::hold_still() const {
+  return changes_in_place_ ? std::shared_lock(changing_) : std::shared_lock<std::shared_mutex>();
+}
+
 bool OpenLayer::is_only_state() const {
   return std::ranges::any_of(tiers_.devices(), holds_one_state, &Device::traits);
 }
@@ -156,17 +160,19 @@ std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
 }
 
 const Locator& OpenLayer::locator(std::size_t shard) const {
+  LazyLocator& lazy = locators_[shard];
+  if (lazy.is_made) return *lazy.locator;
   const std::scoped_lock lock(locating_);
-  std::unique_ptr<Locator>& locator = locators_[shard];
-  if (locator) return *locator;
+  if (lazy.is_made) return *lazy.locator;
   const IdIndex* index = id_index(shard);
-  locator = index != nullptr ? std::make_unique<Locator>(*index, segments_[shard]->places())
-                             : std::make_unique<Locator>(ids_by_place(shard));
-  return *locator;
+  lazy.locator = index != nullptr ? std::make_unique<Locator>(*index, segments_[shard]->places())
+                                  : std::make_unique<Locator>(ids_by_place(shard));
+  lazy.is_made = true;
+  return *lazy.locator;
 }
 
 std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
-  const std::shared_lock lock(changing_);
+  const auto lock = hold_still();
   for (std::size_t shard = 0; shard < shards(); ++shard) {
     // An index is asked itself, since a locator refuses a segment with more places than it can number.
     const IdIndex* index = id_index(shard);
@@ -177,24 +183,24 @@ std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
 }
 
 VectorId OpenLayer::largest_id() const {
-  const std::shared_lock lock(changing_);
+  const auto lock = hold_still();
   VectorId largest = kNoId;
   for (std::size_t shard = 0; shard < shards(); ++shard) largest = std::max(largest, locator(shard).largest());
   return largest;
 }
 
 void OpenLayer::load_ids() const {
-  const std::shared_lock lock(changing_);
+  const auto lock = hold_still();
   for (std::size_t shard = 0; shard < shards(); ++shard) {
     if (segments_[shard] && id_index(shard) == nullptr) locator(shard);
   }
 }
 
 Filterable OpenLayer::filterable(std::size_t shard) const {
-  const std::shared_lock lock(changing_);
+  const auto lock = hold_still();
   const Locator& ids = locator(shard);
   const auto places_with = [this, shard](std::string_view label) {
-    const std::shared_lock inner(changing_);
+    const auto inner = hold_still();
     return labels_.get(label, shard, [&] {
       const IdSet labelled = layer_->labels().ids_with(label);
       LabelCache::Shards places(shards());
@@ -208,14 +214,14 @@ Filterable OpenLayer::filterable(std::size_t shard) const {
 }
 
 std::shared_ptr<const Bitmap> OpenLayer::places_of(std::size_t shard, const IdSet& ids) const {
-  const std::shared_lock lock(changing_);
+  const auto lock = hold_still();
   return locator(shard).places_of(ids.listed);
 }
 
 std::uint64_t OpenLayer::lookup_bytes() const {
   std::uint64_t bytes = labels_.bytes();
-  const std::scoped_lock lock(locating_);
-  for (const auto& locator : locators_) bytes += locator ? locator->dram_bytes() : 0;
+  const auto lock = hold_still();
+  for (const LazyLocator& lazy : locators_) bytes += lazy.is_made ? lazy.locator->dram_bytes() : 0;
   return bytes;
 }
 
@@ -223,8 +229,8 @@ void OpenLayer::apply(Commit commit) {
   const FiberRwLock::Shut shut(gate_);
   const std::scoped_lock lock(changing_);
   segments_[0]->apply(commit);
-  if (const auto ids = commit.patches.find("ids"); ids != commit.patches.end() && locators_[0])
-    locators_[0]->apply(ids->second);
+  if (const auto ids = commit.patches.find("ids"); ids != commit.patches.end() && locators_[0].is_made)
+    locators_[0].locator->apply(ids->second);
   layer_->journal().add(std::move(commit));
   labels_.clear();
   ++version_;

@@ -89,8 +89,15 @@ class OpenLayer {
     std::unique_ptr<AttributeTable> attributes;
   };
 
+  struct LazyLocator {
+    std::atomic<bool> is_made = false;
+    std::unique_ptr<Locator> locator;
+  };
+
+  /// Keeps changes in place out. A layer that has none takes no lock.
+  std::shared_lock<std::shared_mutex> hold_still() const;
   const IdIndex* id_index(std::size_t shard) const;
-  /// Needs `changing_`.
+  /// Needs hold_still().
   const Locator& locator(std::size_t shard) const;
   std::vector<VectorId> ids_by_place(std::size_t shard) const;
 
@@ -112,8 +119,8 @@ class OpenLayer {
   std::shared_ptr<const Layer> layer_;
   std::atomic<std::uint64_t> version_ = 0;
 
-  mutable std::mutex locating_;
-  mutable std::vector<std::unique_ptr<Locator>> locators_;  // each made when it is first needed
+  mutable std::mutex locating_;  // for making one
+  mutable std::vector<LazyLocator> locators_;
   mutable LabelCache labels_;
 };
 

@@ -87,7 +87,7 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
 }
 
 Call SearchJob::call(std::size_t most_workers) {
-  return {snapshot_->stack(), queries_.count, most_workers,
+  return {target_of(snapshot_), queries_.count, most_workers,
           [this](std::size_t query, ScratchSpace& scratch, ReadStream& stream) {
             answer(query, static_cast<QueryScratch&>(scratch), stream);
           }};

@@ -25,7 +25,7 @@ struct QueryScratch final : ScratchSpace {
   std::vector<std::pair<float, std::uint32_t>> shards;
 };
 
-/// The open layers of an index, as workers see them. It outlasts the commits that add no layer, and so do the workers.
+/// The open layers of an index, as workers see them. It outlasts the commits that add no layer.
 class Stack final : public QueryTarget {
  public:
   /// One is null where it has nothing for this rank to search.
@@ -39,6 +39,7 @@ class Stack final : public QueryTarget {
   Searcher& searcher(std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream) const;
 
   std::unique_ptr<Worker> make_worker(std::size_t most_fibers) const override;
+  bool adopt(Worker& worker) const override { return worker.turn_to(devices_, shape_); }
   std::unique_ptr<ScratchSpace> make_scratch() const override;
   bool has_slow_reads() const override { return has_slow_reads_; }
 
@@ -72,9 +73,9 @@ class Snapshot {
   std::optional<Location> locate(VectorId id) const;
   /// Of the live vector at this location, with commas between them.
   std::string labels_of(VectorId id, const Location& location) const;
-  /// It may be of a vector that has been deleted.
   /// Gives the answers their string ids, and the attributes that are named.
   void describe_answers(std::span<const std::string> names, Results& results) const;
+  /// It may be of a vector that has been deleted.
   VectorId largest_id() const;
   Info info() const;
 
@@ -82,5 +83,10 @@ class Snapshot {
   StoredIndex stored_;
   std::shared_ptr<const Stack> stack_;
 };
+
+/// Its stack, counted with this reference to the snapshot: all threads share the stack's own count.
+inline std::shared_ptr<const QueryTarget> target_of(const std::shared_ptr<const Snapshot>& snapshot) {
+  return {snapshot, snapshot->stack().get()};
+}
 
 }  // namespace tiervec

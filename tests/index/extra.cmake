@@ -2,8 +2,9 @@
 find_library(GLPK glpk REQUIRED)
 target_link_libraries(index_test PRIVATE ${GLPK})
 
-# disk_hooks.cc sees every write and sync that the library makes.
-target_link_options(index_test PRIVATE "LINKER:--wrap=pwrite,--wrap=fsync")
+# disk_hooks.cc sees every write and sync that the library makes, and lock_log.cc every lock that it takes.
+target_link_options(index_test PRIVATE
+  "LINKER:--wrap=pwrite,--wrap=fsync,--wrap=pthread_mutex_lock,--wrap=pthread_rwlock_rdlock")
 
 # This suite takes longer than all the others together, so it runs in parts.
 set(parts index index_1 index_2 index_3 index_4 index_5)
