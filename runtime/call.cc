@@ -12,18 +12,17 @@ std::pair<std::size_t, std::size_t> PendingCall::claim(std::size_t most) {
 
 void PendingCall::settle(std::size_t queries, const RunReport& report, const std::exception_ptr& error) {
   if (queries == 0) return;
-  {
-    const std::scoped_lock lock(mutex_);
-    report_.merge(report);
-    if (error) error_ = error;
-    if ((unfinished_ -= queries) > 0) return;
-  }
-  done_ ? std::exchange(done_, nullptr)(std::move(report_), error_) : ended_.notify_one();
+  const MutexLock lock(mutex_);
+  report_.merge(report);
+  if (error) error_ = error;
+  if ((unfinished_ -= queries) > 0) return;
+  if (!done_) return ended_.notify_one();
+  std::exchange(done_, nullptr)(std::move(report_), error_);  // no other thread has a use for the lock now
 }
 
 RunReport PendingCall::wait() {
-  std::unique_lock lock(mutex_);
-  ended_.wait(lock, [&] { return unfinished_ == 0; });
+  const MutexLock lock(mutex_);
+  while (unfinished_ > 0) mutex_.wait(ended_);
   if (error_) std::rethrow_exception(error_);
   return std::move(report_);
 }

@@ -6,9 +6,9 @@
 #include <exception>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <optional>
 
+#include "core/threads/mutex.h"
 #include "runtime/worker.h"
 
 namespace tiervec {
@@ -60,11 +60,11 @@ class PendingCall {
   Done done_;
   std::atomic<std::size_t> next_ = 0;
 
-  std::mutex mutex_;  // guards the rest
+  Mutex mutex_;
   std::condition_variable ended_;
-  std::size_t unfinished_;
-  RunReport report_;
-  std::exception_ptr error_;
+  std::size_t unfinished_ GUARDED_BY(mutex_);
+  RunReport report_ GUARDED_BY(mutex_);
+  std::exception_ptr error_ GUARDED_BY(mutex_);
 };
 
 /// The right of one worker to run queries of a call, with those that it has claimed and not begun.

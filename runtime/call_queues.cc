@@ -16,7 +16,7 @@ std::size_t CallQueues::waiting_for(std::size_t worker) const {
 
 void CallQueues::push(std::size_t worker, CallShare share) {
   Waiting& queue = queues_[worker];
-  const std::scoped_lock lock(queue.mutex);
+  const MutexLock lock(queue.mutex);
   queue.shares.push_back(std::move(share));
   queue.size = queue.shares.size();
 }
@@ -27,7 +27,7 @@ CallQueues::Turn CallQueues::take_turn(std::size_t worker, CallShare& share, con
   for (std::size_t step = 0; step < (has_queries ? 1 : queues_.size()); ++step) {
     Waiting& queue = queues_[(worker + step) % queues_.size()];
     if (queue.size == 0) continue;
-    const std::scoped_lock lock(queue.mutex);
+    const MutexLock lock(queue.mutex);
     if (queue.shares.empty()) continue;
     if (target != nullptr && queue.shares.front().target() != target) return Turn::kOtherTarget;
     spent = std::exchange(share, std::move(queue.shares.front()));

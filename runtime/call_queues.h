@@ -3,8 +3,8 @@
 
 #include <deque>
 
+#include "core/threads/per_thread.h"
 #include "runtime/call.h"
-#include "runtime/per_thread.h"
 
 namespace tiervec {
 
@@ -28,8 +28,8 @@ class CallQueues {
 
  private:
   struct alignas(kUnsharedBytes) Waiting {
-    std::mutex mutex;
-    std::deque<CallShare> shares;
+    Mutex mutex;
+    std::deque<CallShare> shares GUARDED_BY(mutex);
     std::atomic<std::size_t> size = 0;  // for reading without the lock
   };
 

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <thread>
 
-#include "runtime/per_thread.h"
+#include "core/threads/per_thread.h"
 #include "runtime/read_stream.h"
 
 namespace tiervec {

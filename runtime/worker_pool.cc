@@ -68,7 +68,7 @@ bool WorkerPool::submit(Call call, std::size_t most, PendingCall::Done done) {
 void WorkerPool::keep_only(const std::shared_ptr<const QueryTarget>& target) {
   for (Slot& slot : slots_) {
     {
-      const std::scoped_lock lock(slot.mutex);
+      const MutexLock lock(slot.mutex);
       slot.kept_address = target.get();
       slot.kept = target;
     }
@@ -83,7 +83,7 @@ void WorkerPool::drop_idle() {
 IdleWorkers::Holding WorkerPool::holding() {
   IdleWorkers::Holding holding;
   for (Slot& slot : slots_) {
-    const std::scoped_lock lock(slot.mutex);
+    const MutexLock lock(slot.mutex);
     holding.weight +=
         (slot.thread.joinable() ? IdleWorkers::kThreadWeight : 0) + (slot.idle ? slot.idle->worker->fibers() : 0);
     holding.last_used =
@@ -131,7 +131,7 @@ void WorkerPool::enqueue(const std::shared_ptr<PendingCall>& pending) {
 void WorkerPool::hand_to_thread(std::size_t number) {
   Slot& slot = slots_[number];
   try {
-    const std::scoped_lock lock(slot.mutex);
+    const MutexLock lock(slot.mutex);
     if (!slot.thread.joinable()) slot.thread = std::thread(&WorkerPool::work, this, number);
     slot.is_called = true;
     slot.is_sleeping = false;
@@ -144,7 +144,7 @@ void WorkerPool::hand_to_thread(std::size_t number) {
 bool WorkerPool::end_thread(Slot& slot, bool even_if_awake) {
   std::thread ending;
   {
-    const std::scoped_lock lock(slot.mutex);
+    const MutexLock lock(slot.mutex);
     if (std::exchange(slot.is_sleeping, false) || even_if_awake) ending.swap(slot.thread);
   }
   if (!ending.joinable()) return false;
@@ -156,16 +156,15 @@ bool WorkerPool::end_thread(Slot& slot, bool even_if_awake) {
 void WorkerPool::work(std::size_t number) {
   if (!cpus_.empty()) pin_to_cpu(cpus_[number % cpus_.size()]);
   Slot& slot = slots_[number];
-  std::unique_lock lock(slot.mutex);
+  const MutexLock lock(slot.mutex);
   // A thread that is being ended still answers a call, unless another has taken its place.
   while (slot.thread.get_id() == std::this_thread::get_id() || (slot.is_called && !slot.thread.joinable())) {
     if (std::exchange(slot.is_called, false)) {
-      lock.unlock();
+      const MutexUnlock unlock(slot.mutex);
       serve_until_idle(number);
-      lock.lock();
     } else {
       slot.is_sleeping = true;
-      slot.woken.wait(lock);
+      slot.mutex.wait(slot.woken);
     }
   }
 }
@@ -203,20 +202,22 @@ void WorkerPool::serve(std::size_t number, CallShare first, bool is_caller) {
 }
 
 std::unique_ptr<EquippedWorker> WorkerPool::take_idle(Slot& slot) {
-  const std::scoped_lock lock(slot.mutex);
+  const MutexLock lock(slot.mutex);
   return std::move(slot.idle);
 }
 
 void WorkerPool::put_back(Slot& slot, std::unique_ptr<EquippedWorker> equipped) {
   while (equipped->worker) {
-    std::unique_lock lock(slot.mutex);
-    if (slot.kept_address == nullptr || slot.kept_address == equipped->target.get()) {
-      slot.last_used = IdleWorkers::Clock::now();
-      if (!slot.idle) slot.idle = std::move(equipped);
-      return;
+    std::shared_ptr<const QueryTarget> kept;
+    {
+      const MutexLock lock(slot.mutex);
+      if (slot.kept_address == nullptr || slot.kept_address == equipped->target.get()) {
+        slot.last_used = IdleWorkers::Clock::now();
+        if (!slot.idle) slot.idle = std::move(equipped);
+        return;
+      }
+      kept = slot.kept.lock();
     }
-    std::shared_ptr<const QueryTarget> kept = slot.kept.lock();
-    lock.unlock();
     if (!kept) return;
     equipped->turn_to(std::move(kept));
   }

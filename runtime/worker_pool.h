@@ -38,15 +38,16 @@ class WorkerPool final : private IdleWorkers::Pool {
   struct Slot {
     alignas(kUnsharedBytes) std::atomic<bool> is_busy = false;
 
-    alignas(kUnsharedBytes) std::mutex mutex;  // guards the rest
-    std::unique_ptr<EquippedWorker> idle;
-    const QueryTarget* kept_address = nullptr;  // for comparing, since locking `kept` writes to a shared count
-    std::weak_ptr<const QueryTarget> kept;
-    IdleWorkers::Clock::time_point last_used;
-    std::thread thread;  // one that finds another here ends
+    alignas(kUnsharedBytes) Mutex mutex;
+    std::unique_ptr<EquippedWorker> idle GUARDED_BY(mutex);
+    std::weak_ptr<const QueryTarget> kept GUARDED_BY(mutex);
+    /// For comparing, since locking `kept` writes to a shared count.
+    const QueryTarget* kept_address GUARDED_BY(mutex) = nullptr;
+    IdleWorkers::Clock::time_point last_used GUARDED_BY(mutex);
+    std::thread thread GUARDED_BY(mutex);  // one that finds another here ends
     std::condition_variable woken;
-    bool is_called = false;
-    bool is_sleeping = false;
+    bool is_called GUARDED_BY(mutex) = false;
+    bool is_sleeping GUARDED_BY(mutex) = false;
   };
 
   IdleWorkers::Holding holding() override;

@@ -9,7 +9,7 @@ ROOT = pathlib.Path(__file__).resolve().parent.parent
 # From the bottom up. Folders on one line may include those on earlier lines, but not each other.
 LAYERS = """
 core/base
-core/os
+core/os core/threads
 core/math
 core/eval core/io/text
 core/quantization

@@ -5,10 +5,10 @@
 #include <chrono>
 #include <functional>
 #include <future>
-#include <mutex>
 #include <string>
 
 #include "core/base/error.h"
+#include "core/threads/mutex.h"
 
 namespace tiervec {
 
@@ -25,8 +25,11 @@ class BackgroundTask {
   void start() {
     Clock::time_point due = due_;
     if (Clock::now() < due || !due_.compare_exchange_strong(due, Clock::time_point::max())) return;
-    const std::scoped_lock lock(mutex_);
-    attempt([this] { running_ = std::async(std::launch::async, [this] { run(); }); });
+    const MutexLock lock(mutex_);
+    attempt([this] {
+      mutex_.assert_held();
+      running_ = std::async(std::launch::async, [this] { run(); });
+    });
   }
 
  private:
@@ -49,8 +52,8 @@ class BackgroundTask {
   std::string consequence_;
   Clock::duration pause_;
   std::atomic<Clock::time_point> due_{};  // the end of time while it runs
-  std::mutex mutex_;
-  std::future<void> running_;
+  Mutex mutex_;
+  std::future<void> running_ GUARDED_BY(mutex_);
 };
 
 }  // namespace tiervec

@@ -7,9 +7,9 @@
 #include <span>
 #include <vector>
 
+#include "core/threads/published.h"
 #include "index/engine/background_task.h"
 #include "index/engine/snapshot.h"
-#include "runtime/published.h"
 
 namespace tiervec {
 

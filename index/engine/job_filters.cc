@@ -20,15 +20,17 @@ std::shared_ptr<const Matches> JobFilters::matches(std::size_t query, std::size_
   };
 
   if (!allowed && !selection_.is_shared()) return find(nullptr);
-  std::unique_lock lock(mutex_);
-  Shared& shared = shared_[{part, shard}];
-  // A commit in place changes the vectors under a job, so what was found before it no longer describes them.
-  if (layer != nullptr && shared.version != layer->version()) shared = {layer->version()};
-  if (allowed && !shared.allowed)
-    shared.allowed = layer != nullptr ? layer->places_of(shard, *allowed) : rows_of_ids(memtable(), *allowed);
-  if (selection_.is_shared()) return shared.matches ? shared.matches : shared.matches = find(shared.allowed);
-  std::shared_ptr<const Bitmap> places = shared.allowed;
-  lock.unlock();
+  std::shared_ptr<const Bitmap> places;
+  {
+    const MutexLock lock(mutex_);
+    Shared& shared = shared_[{part, shard}];
+    // A commit in place changes the vectors under a job, so what was found before it no longer describes them.
+    if (layer != nullptr && shared.version != layer->version()) shared = {layer->version()};
+    if (allowed && !shared.allowed)
+      shared.allowed = layer != nullptr ? layer->places_of(shard, *allowed) : rows_of_ids(memtable(), *allowed);
+    if (selection_.is_shared()) return shared.matches ? shared.matches : shared.matches = find(shared.allowed);
+    places = shared.allowed;
+  }
   return find(std::move(places));
 }
 

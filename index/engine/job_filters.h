@@ -4,8 +4,8 @@
 
 #include <map>
 #include <memory>
-#include <mutex>
 
+#include "core/threads/mutex.h"
 #include "index/engine/snapshot.h"
 
 namespace tiervec {
@@ -28,8 +28,8 @@ class JobFilters {
 
   const Snapshot& snapshot_;
   Selection selection_;
-  std::mutex mutex_;
-  std::map<std::pair<std::size_t, std::size_t>, Shared> shared_;  // by part and shard
+  Mutex mutex_;
+  std::map<std::pair<std::size_t, std::size_t>, Shared> shared_ GUARDED_BY(mutex_);  // by part and shard
 };
 
 }  // namespace tiervec

@@ -63,13 +63,13 @@ SearchJob::SearchJob(std::shared_ptr<const Snapshot> snapshot, const VectorView&
       shards_to_ask_(shards_to_ask(snapshot_->stored().base().shard_map(), snapshot_->settings(), options,
                                    snapshot_->base().any_segment())),
       parts_(snapshot_->stored().parts()),
-      records_(records) {
+      records_(records),
+      is_tracked_(options.breakdown || records != nullptr) {
   constexpr std::size_t kLeastEffort = 12;  // with less, a search may not arrive near the query at all
   const StoredIndex& index = snapshot_->stored();
   if (options.effort == 0 && !options.radius && !is_filtered(options) && communicator().size() == 1)
     far_distance_ = index.base().recall_curve().far_distance;
   if (records != nullptr) records->assign(queries.count, {});
-  if (options.breakdown || records != nullptr) tracked_.emplace();
   const auto live = static_cast<double>(std::max<std::size_t>(index.count(), 1));
   stored_per_live_ = 1 + static_cast<double>(index.hidden_after(0)) / live;
   const std::size_t least = snapshot_->base().any_segment().effort_for(kLeastEffort, options.radius ? 1 : options.k);
@@ -103,7 +103,7 @@ Results SearchJob::finish(RunReport report) {
     own.reads += report.devices[i].reads;
     own.bytes += report.devices[i].bytes;
   }
-  if (tracked_) results.statistics.breakdown = breakdown();
+  if (is_tracked_) results.statistics.breakdown = breakdown();
   if (far_distance_)
     snapshot_->base().query_watch().add(queries_.count, far_queries_, snapshot_->stored().segments()[0].directory());
   // Over several ranks, the leader describes the answers once it has merged them.
@@ -114,10 +114,10 @@ Results SearchJob::finish(RunReport report) {
 }
 
 Breakdown SearchJob::breakdown() const {
-  const TrackedTotals& totals = tracked_.value();
-  const auto mean = [&](auto sum) {
-    return static_cast<double>(sum) / static_cast<double>(std::max<std::uint64_t>(totals.queries, 1));
-  };
+  const MutexLock lock(tracking_);
+  const TrackedTotals& totals = tracked_;
+  const auto queries = static_cast<double>(std::max<std::uint64_t>(totals.queries, 1));
+  const auto mean = [&](auto sum) { return static_cast<double>(sum) / queries; };
   Breakdown means{0,
                   mean(totals.wait_ns) / 1e3,
                   mean(totals.counts.hops),
@@ -137,7 +137,7 @@ Breakdown SearchJob::breakdown() const {
 }
 
 void SearchJob::answer(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
-  if (tracked_) {
+  if (is_tracked_) {
     scratch.tracker.begin(records_ != nullptr ? &(*records_)[query] : nullptr);
     stream.track(scratch.tracker);
   }
@@ -150,10 +150,10 @@ void SearchJob::answer(std::size_t query, QueryScratch& scratch, ReadStream& str
   if (far_distance_ && !found.empty() &&
       comparable_distance(scratch.query.metric(), scratch.query.floats(), found[0].distance) > *far_distance_)
     ++far_queries_;
-  if (!tracked_) return;
+  if (!is_tracked_) return;
   const TrackedTotals& own = scratch.tracker.end(stream.counts());
-  const std::scoped_lock lock(tracking_);
-  tracked_->add(own);
+  const MutexLock lock(tracking_);
+  tracked_.add(own);
 }
 
 void SearchJob::search_parts(std::size_t query, QueryScratch& scratch, ReadStream& stream) {

@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "core/threads/mutex.h"
 #include "index/engine/job_filters.h"
 #include "index/engine/part_search.h"
 #include "index/engine/snapshot.h"
@@ -52,8 +53,9 @@ class SearchJob {
   std::atomic<std::uint64_t> far_queries_ = 0;
 
   std::vector<QueryRecord>* records_;
-  std::optional<TrackedTotals> tracked_;
-  std::mutex tracking_;
+  const bool is_tracked_;
+  mutable Mutex tracking_;
+  TrackedTotals tracked_ GUARDED_BY(tracking_);
 };
 
 }  // namespace tiervec

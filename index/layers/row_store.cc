@@ -69,7 +69,7 @@ NodeId RowStore::append(Commit& commit, const Schema& schema) {
   const std::byte* vector = vectors_.emplace_back(std::move(commit.added_vectors)).data();
   const std::size_t string_ids = number_of_string_ids(schema).value_or(SIZE_MAX);
   commit.added_fields.resize(commit.added.size());
-  const std::scoped_lock lock(labelling_);
+  const MutexLock lock(labelling_);
   for (NodeId i = 0; i < commit.added.size(); ++i, vector += vector_bytes()) {
     const auto found = commit.labels.find(commit.added[i]);
     const Row& row = *rows_.emplace_back(commit.added[i], vector, found != commit.labels.end() ? found->second : "",
@@ -77,20 +77,22 @@ NodeId RowStore::append(Commit& commit, const Schema& schema) {
     if (const auto* id = std::get_if<std::string>(&field_of(row.fields, string_ids)))
       rows_by_string_id_.emplace(*id, first + i);
     if (row.labels.empty()) continue;
-    for_each_label(row.labels,
-                   [&](std::string_view label) { rows_by_label_[std::string(label)].add(std::array{first + i}); });
+    for_each_label(row.labels, [&](std::string_view label) {
+      labelling_.assert_held();
+      rows_by_label_[std::string(label)].add(std::array{first + i});
+    });
   }
   return first;
 }
 
 std::shared_ptr<const Bitmap> RowStore::rows_with(std::string_view label) const {
-  const std::scoped_lock lock(labelling_);
+  const MutexLock lock(labelling_);
   const auto found = rows_by_label_.find(label);
   return found != rows_by_label_.end() ? std::make_shared<Bitmap>(found->second) : std::make_shared<Bitmap>();
 }
 
 std::vector<NodeId> RowStore::rows_named(std::string_view string_id) const {
-  const std::scoped_lock lock(labelling_);
+  const MutexLock lock(labelling_);
   std::vector<NodeId> rows;
   for (auto [next, end] = rows_by_string_id_.equal_range(string_id); next != end; ++next) rows.push_back(next->second);
   return rows;
@@ -116,7 +118,7 @@ const Frontier& RowStore::nearest(const Query& query, std::size_t count, std::si
 
 void RowStore::link(std::size_t count, const std::atomic<bool>& is_stopped) {
   if (count <= std::max(kScannedRows, linked())) return;
-  const std::scoped_lock lock(linking_);
+  const MutexLock lock(linking_);
   if (has_own_points() && !point_map_) {
     std::vector<std::byte> sample;
     for (const std::uint32_t row : sample_rows(count, kScannedRows, 0))
@@ -144,7 +146,7 @@ void RowStore::make_point(NodeId row) {
 
 float RowStore::distance(NodeId a, NodeId b) const {
   const float value = kernel_(rows_[a].point, rows_[b].point, dimension_ + (metric_ == Metric::kInnerProduct ? 1 : 0));
-  if (metric_ != Metric::kCosine || point_map_) return std::min(INFINITY, value);
+  if (metric_ != Metric::kCosine || has_own_points()) return std::min(INFINITY, value);
   return std::max(0.0F, 1 - value * rows_[a].scale * rows_[b].scale);
 }
 

@@ -8,7 +8,6 @@
 #include <atomic>
 #include <deque>
 #include <map>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -16,6 +15,7 @@
 #include <vector>
 
 #include "core/math/distance.h"
+#include "core/threads/mutex.h"
 #include "index/filter/bitmap.h"
 #include "index/proximity/memory_search.h"
 #include "index/proximity/points/point_map.h"
@@ -75,28 +75,28 @@ class RowStore {
   template <typename Distance>
   void explore(std::size_t count, std::size_t effort, Search& search, Distance distance_to) const;
   bool has_own_points() const;
-  void make_point(NodeId row);
+  void make_point(NodeId row) REQUIRES(linking_);
   float distance(NodeId a, NodeId b) const;
-  void link_row(NodeId row);
-  void set_neighbours(NodeId row, std::vector<Candidate>& candidates);
+  void link_row(NodeId row) REQUIRES(linking_);
+  void set_neighbours(NodeId row, std::vector<Candidate>& candidates) REQUIRES(linking_);
 
   std::size_t dimension_;
   ElementType type_;
   Metric metric_;
   tbb::concurrent_vector<Row, std::allocator<Row>> rows_;
   std::deque<std::vector<std::byte>> vectors_;
+  PairKernel kernel_;
 
-  mutable std::mutex labelling_;
-  std::map<std::string, Bitmap, std::less<>> rows_by_label_;
-  std::unordered_multimap<std::string_view, NodeId> rows_by_string_id_;
+  mutable Mutex labelling_;
+  std::map<std::string, Bitmap, std::less<>> rows_by_label_ GUARDED_BY(labelling_);
+  std::unordered_multimap<std::string_view, NodeId> rows_by_string_id_ GUARDED_BY(labelling_);
 
   std::atomic<std::size_t> linked_ = 0;
-  std::mutex linking_;  // guards the rest
-  std::optional<PointMap> point_map_;
-  std::deque<std::vector<float>> points_;
-  PairKernel kernel_;
-  Search search_;
-  Pruner pruner_;
+  Mutex linking_;
+  std::optional<PointMap> point_map_ GUARDED_BY(linking_);
+  std::deque<std::vector<float>> points_ GUARDED_BY(linking_);
+  Search search_ GUARDED_BY(linking_);
+  Pruner pruner_ GUARDED_BY(linking_);
 };
 
 }  // namespace tiervec

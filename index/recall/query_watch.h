@@ -5,7 +5,7 @@
 
 #include "core/base/error.h"
 #include "core/os/file.h"
-#include "runtime/per_thread.h"
+#include "core/threads/per_thread.h"
 
 namespace tiervec {
 

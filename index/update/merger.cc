@@ -17,6 +17,12 @@ constexpr std::chrono::seconds kRetryAfter(2);
 /// After the next commit was due.
 constexpr std::chrono::milliseconds kPressedFor(20);
 
+std::chrono::steady_clock::time_point from_now(double seconds) {
+  constexpr double kLongestSeconds = 1e6;
+  return std::chrono::steady_clock::now() +
+         std::chrono::ceil<std::chrono::nanoseconds>(std::chrono::duration<double>(std::min(seconds, kLongestSeconds)));
+}
+
 }  // namespace
 
 struct Merger::Input {
@@ -26,17 +32,23 @@ struct Merger::Input {
 };
 
 Merger::~Merger() {
-  Lock lock(writing_);
-  is_closing_ = true;
-  for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost();
-  settle(rows_written_);
-  ++waiters_;
-  ended_.wait(lock, [&] { return jobs_.empty(); });
-  lock.unlock();
+  {
+    const MutexLock lock(writing_);
+    is_closing_ = true;
+    for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost();
+    settle(rows_written_);
+    ++waiters_;
+    wait_for_jobs();
+  }
   for (std::thread& thread : ended_threads_) thread.join();
 }
 
-void Merger::after_commit(std::size_t rows, Lock& lock) {
+void Merger::wait_for_jobs() {
+  while (!jobs_.empty()) writing_.wait(ended_);
+}
+
+void Merger::after_commit(std::size_t rows) {
+  writing_.assert_held();
   rows_written_ += rows;
   schedule();
   try {
@@ -59,70 +71,71 @@ void Merger::after_commit(std::size_t rows, Lock& lock) {
                                      seconds_per_vector(job) * static_cast<double>(job.vectors));
     const double own =
         expected * static_cast<double>(rows) / room * (0.5 + used) * std::exp2(std::clamp(2 * (used - 1), 0.0, 10.0));
-    if (used >= 0.25)
-      job.pressed_until =
-          Clock::now() +
-          std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(std::min(own, 1e6))) + kPressedFor;
+    if (used >= 0.25) job.pressed_until = from_now(own) + kPressedFor;
     if (own > delay) std::tie(delay, started) = std::pair(own, job.started);
   }
-  if (delay == 0) return;
-  ended_.wait_for(lock, std::chrono::duration<double>(delay),
-                  [&] { return std::ranges::count(jobs_, started, &Job::started) == 0; });
+  const Clock::time_point until = from_now(delay);
+  while (Clock::now() < until && std::ranges::count(jobs_, started, &Job::started) > 0)
+    writing_.wait_until(ended_, until);
 }
 
 void Merger::settle(std::size_t rows) {
+  writing_.assert_held();
   const std::shared_ptr<const Snapshot> now = engine_.snapshot();
   if (!MergePolicy(now->stored(), now->settings()).is_worth_flush(rows)) return;
   wants_flush_ = true;
   schedule();
 }
 
-void Merger::wait(Lock& lock) {
+void Merger::wait() {
+  writing_.assert_held();
   failure_ = nullptr;
   retry_at_ = {};
   ++waiters_;
   schedule();
-  ended_.wait(lock, [&] { return jobs_.empty(); });
+  wait_for_jobs();
   --waiters_;
   if (failure_) std::rethrow_exception(failure_);
 }
 
-void Merger::interrupt(Lock& lock) {
+void Merger::interrupt() {
+  writing_.assert_held();
   ++pauses_;
   for (Job& job : jobs_) job.is_cancelled = true;
-  ended_.wait(lock, [&] { return jobs_.empty(); });
+  wait_for_jobs();
   --pauses_;
 }
 
-void Merger::compact(const Progress& progress, Lock& lock) {
-  interrupt(lock);
+void Merger::compact(const Progress& progress) {
+  writing_.assert_held();
+  interrupt();
   session_.require_second_state();
-  const auto run = [&](const MergePlan& plan, Writing writing) {
-    const auto job = jobs_.emplace(jobs_.end());
-    job->plan = plan;
-    std::exception_ptr error;
-    try {
-      const std::unique_ptr<Input> input = claim(*job);
-      lock.unlock();
-      merge(*job, *input, writing, ThreadPool(engine_.threads(), progress));
-    } catch (...) {
-      error = std::current_exception();
-    }
-    if (!lock) lock.lock();
-    jobs_.erase(job);
-    ended_.notify_all();
-    if (error) std::rethrow_exception(error);
-  };
   // Writers would wait behind memtables that a long merge held, so those become a run first.
   std::shared_ptr<const Snapshot> now = session_.snapshot();
   const bool flushes = !MergePolicy(now->stored(), now->settings()).is_base_small();
   const std::size_t layers = std::exchange(now, nullptr)->stored().layers().size();
   if (flushes) {
-    run({layers, true}, Writing::kMerge);
-    interrupt(lock);
+    merge_here({layers, true}, Writing::kMerge, progress);
+    interrupt();
   }
-  run({0, !flushes}, Writing::kCompaction);
+  merge_here({0, !flushes}, Writing::kCompaction, progress);
   schedule();
+}
+
+void Merger::merge_here(const MergePlan& plan, Writing writing, const Progress& progress) {
+  const auto job = jobs_.emplace(jobs_.end());
+  job->plan = plan;
+  std::exception_ptr error;
+  try {
+    std::unique_ptr<Input> input = claim(*job);
+    const MutexUnlock unlock(writing_);
+    merge(*job, *std::exchange(input, nullptr), writing, ThreadPool(engine_.threads(), progress));
+  } catch (...) {
+    error = std::current_exception();
+  }
+  jobs_.erase(job);
+  ended_.notify_all();
+  if (error) std::rethrow_exception(error);
 }
 
 std::size_t Merger::most_cost() const {
@@ -180,14 +193,14 @@ void Merger::start(const std::optional<MergePlan>& plan) {
         if (input) {
           merge(*job, *input, Writing::kMerge, ThreadPool(engine_.threads(), {}, [&] { pace(*job); }));
         } else {
-          const Lock lock(writing_);
+          const MutexLock lock(writing_);
           session_.shorten_log();
         }
       } catch (const std::exception&) {
         error = std::current_exception();
       }
       input.reset();
-      const Lock lock(writing_);
+      const MutexLock lock(writing_);
       end(job, error);
     });
   } catch (...) {
@@ -197,7 +210,7 @@ void Merger::start(const std::optional<MergePlan>& plan) {
 }
 
 void Merger::merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool) {
-  const IndexWriter::Draft draft(session_.files());
+  const IndexWriter::Draft draft(files_);
   const MergeContext context{input.settings, writing, pool, input.queries,
                              [&](std::size_t number) { return draft.segment(number); }};
   const std::size_t first = job.plan.value().first_layer;
@@ -214,10 +227,10 @@ void Merger::merge(const Job& job, const Input& input, Writing writing, const Th
     if (merged) merged->load();
     opened = engine_.open_layer(merged);
   } catch (const Error&) {
-    session_.files().expect_unchanged();  // another index at the path would look like damage
+    files_.expect_unchanged();  // another index at the path would look like damage
     throw;
   }
-  const Lock lock(writing_);
+  const MutexLock lock(writing_);
   session_.install(draft, input.index, first, merged, opened);
 }
 

@@ -8,11 +8,11 @@
 #include <exception>
 #include <list>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <thread>
 #include <vector>
 
+#include "core/threads/mutex.h"
 #include "index/types/build_budget.h"
 #include "index/update/write_session.h"
 
@@ -21,10 +21,8 @@ namespace tiervec {
 /// Every call but the destructor needs the writer's lock. Those that wait let go of it meanwhile.
 class Merger {
  public:
-  using Lock = std::unique_lock<std::mutex>;
-
-  Merger(Engine& engine, WriteSession& session, std::mutex& writing)
-      : engine_(engine), session_(session), writing_(writing) {}
+  Merger(Engine& engine, WriteSession& session, Mutex& writing)
+      : engine_(engine), writing_(writing), session_(session), files_(session.files()) {}
   Merger(const Merger&) = delete;
   Merger& operator=(const Merger&) = delete;
   /// Finishes the merges that cost about as much as this writer's own commits, or that are overdue. It gives up the
@@ -33,15 +31,15 @@ class Merger {
 
   /// Starts what a commit of so many rows has made due. While a merge runs, it delays the caller to about the pace that
   /// merges can keep up with.
-  void after_commit(std::size_t rows, Lock& lock);
+  void after_commit(std::size_t rows);
   /// After a call that inserted so many rows, which searches will follow.
   void settle(std::size_t rows);
   /// Returns when no merge is due. It throws if one fails.
-  void wait(Lock& lock);
+  void wait();
   /// Merges everything, on the calling thread. Commits go on.
-  void compact(const Progress& progress, Lock& lock);
+  void compact(const Progress& progress);
   /// Gives up the merges under way, and returns when they have ended.
-  void interrupt(Lock& lock);
+  void interrupt();
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -63,31 +61,36 @@ class Merger {
   struct Input;
 
   /// A failure is noted, and tried again later.
-  void schedule();
-  std::size_t most_cost() const;
-  void start(const std::optional<MergePlan>& plan);
-  std::unique_ptr<Input> claim(Job& job);
-  /// It is called without the lock.
-  void merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool);
+  void schedule() REQUIRES(writing_);
+  std::size_t most_cost() const REQUIRES(writing_);
+  void start(const std::optional<MergePlan>& plan) REQUIRES(writing_);
+  std::unique_ptr<Input> claim(Job& job) REQUIRES(writing_);
+  void merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool) EXCLUDES(writing_);
+  void merge_here(const MergePlan& plan, Writing writing, const Progress& progress) REQUIRES(writing_);
   void pace(Job& job) const;
-  double& seconds_per_vector(const Job& job) { return seconds_per_vector_[job.plan.value().first_layer == 0 ? 0 : 1]; }
-  void end(Jobs::iterator job, const std::exception_ptr& error);
-  void note_failure(const std::exception_ptr& error);
+  double& seconds_per_vector(const Job& job) REQUIRES(writing_) {
+    return seconds_per_vector_[job.plan.value().first_layer == 0 ? 0 : 1];
+  }
+  void end(Jobs::iterator job, const std::exception_ptr& error) REQUIRES(writing_);
+  void wait_for_jobs() REQUIRES(writing_);
+  void note_failure(const std::exception_ptr& error) REQUIRES(writing_);
 
   Engine& engine_;
-  WriteSession& session_;
-  std::mutex& writing_;
+  Mutex& writing_;
+  WriteSession& session_ GUARDED_BY(writing_);
+  IndexWriter& files_;  // the session's
   std::condition_variable ended_;
-  Jobs jobs_;
-  std::vector<std::thread> ended_threads_;
-  std::size_t pauses_ = 0;
-  std::size_t rows_written_ = 0;
-  Clock::time_point opened_ = Clock::now();
-  bool is_closing_ = false;
-  bool wants_flush_ = false;
-  std::exception_ptr failure_;
-  Clock::time_point retry_at_;
-  std::array<double, 2> seconds_per_vector_{};  // of the last merge of the base, and of the last other one
+  Jobs jobs_ GUARDED_BY(writing_);
+  std::vector<std::thread> ended_threads_ GUARDED_BY(writing_);
+  std::size_t pauses_ GUARDED_BY(writing_) = 0;
+  std::size_t rows_written_ GUARDED_BY(writing_) = 0;
+  const Clock::time_point opened_ = Clock::now();
+  bool is_closing_ GUARDED_BY(writing_) = false;
+  bool wants_flush_ GUARDED_BY(writing_) = false;
+  std::exception_ptr failure_ GUARDED_BY(writing_);
+  Clock::time_point retry_at_ GUARDED_BY(writing_);
+  /// Of the last merge of the base, and of the last other one.
+  std::array<double, 2> seconds_per_vector_ GUARDED_BY(writing_) = {};
   /// Merges give way to searches unless someone waits for them.
   std::atomic<std::size_t> waiters_ = 0;
 };

@@ -45,7 +45,7 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
                          const UpdateOptions& options) {
   NewRows fresh(engine_.snapshot()->stored().manifest(), vectors, ids, rows, options.schema);
   {
-    const std::scoped_lock lock(writing_);
+    const MutexLock lock(writing_);
     Transaction transaction = session().begin();
     transaction.check(fresh);
     reserve_ids(transaction, fresh);
@@ -64,7 +64,7 @@ Inserted Updater::insert(const VectorView& vectors, std::span<const VectorId> id
 // An index that is only being loaded is spared the linking.
 void Updater::link_if_searched(std::size_t inserted) {
   if (!engine_.was_searched()) return;
-  if (const std::scoped_lock lock(writing_); merger_) merger_->settle(inserted);
+  if (const MutexLock lock(writing_); merger_) merger_->settle(inserted);
   engine_.link();
 }
 
@@ -84,7 +84,7 @@ void Updater::set_attributes(std::span<const VectorId> ids, const RowData& rows,
     return id != kNoId && transaction.snapshot().locate(id) ? id : kNoId;
   };
   {
-    const std::scoped_lock lock(writing_);
+    const MutexLock lock(writing_);
     Transaction transaction = session().begin();
     for (std::size_t row = 0; row < count; ++row) {
       if (live_id(transaction, row) != kNoId) continue;
@@ -96,7 +96,7 @@ void Updater::set_attributes(std::span<const VectorId> ids, const RowData& rows,
   }
   // The lock is held from the reading to the commit, so that no other update is undone.
   commit_batches(count, options, [&](std::size_t begin, std::size_t end) {
-    const std::scoped_lock lock(writing_);
+    const MutexLock lock(writing_);
     Transaction transaction = session().begin();
     std::vector<VectorId> live;
     std::vector<std::size_t> live_rows;
@@ -130,7 +130,7 @@ void Updater::apply(const BatchStep& step, Transaction& transaction, Written& wr
 Written Updater::write(std::span<const BatchStep> steps) {
   Written written;
   {
-    Merger::Lock lock(writing_);
+    const MutexLock lock(writing_);
     Transaction transaction = session().begin();
     const VectorId reserved = largest_reserved_;
     for (const BatchStep& step : steps) {
@@ -143,14 +143,14 @@ Written Updater::write(std::span<const BatchStep> steps) {
       }
     }
     session().commit(std::move(transaction));
-    merger_->after_commit(written.inserted + written.deleted, lock);
+    merger_->after_commit(written.inserted + written.deleted);
   }
   if (written.inserted > 0) link_if_searched(written.inserted);
   return written;
 }
 
 void Updater::alter(const AttributeTypes& declared, std::span<const std::string> dropped) {
-  Merger::Lock lock(writing_);
+  const MutexLock lock(writing_);
   const auto alteration_of = [&](const Transaction& transaction) {
     return Alteration(transaction.snapshot().stored(), altered(transaction.schema(), declared, dropped));
   };
@@ -158,9 +158,9 @@ void Updater::alter(const AttributeTypes& declared, std::span<const std::string>
     transaction.declare(GivenAttributes({}, declared, 0));
     return session().commit(std::move(transaction));
   }
-  merger_->interrupt(lock);
+  merger_->interrupt();
   session().alter(alteration_of(session().begin()));
-  merger_->after_commit(0, lock);
+  merger_->after_commit(0);
 }
 
 void Updater::reserve_ids(const Transaction& transaction, NewRows& rows) {
@@ -183,8 +183,8 @@ std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& opti
     const std::size_t begin = std::exchange(done, end);
     known += commit_rows(begin, end);
     if (options.committed) options.committed(done);
-    Merger::Lock lock(writing_);
-    if (merger_) merger_->after_commit(end - begin, lock);
+    const MutexLock lock(writing_);
+    if (merger_) merger_->after_commit(end - begin);
   }
   return known;
 }
@@ -192,14 +192,14 @@ std::size_t Updater::commit_batches(std::size_t count, const UpdateOptions& opti
 std::size_t Updater::commit(Step step) {
   Waiting own{std::move(step)};
   {
-    const std::scoped_lock lock(queueing_);
+    const MutexLock lock(queueing_);
     queue_.push_back(&own);
   }
-  const std::scoped_lock lock(writing_);
+  const MutexLock lock(writing_);
   if (!own.is_done) {
     std::vector<Waiting*> group;
     {
-      const std::scoped_lock queue_lock(queueing_);
+      const MutexLock queue_lock(queueing_);
       group.swap(queue_);
     }
     commit_group(group);
@@ -227,18 +227,18 @@ void Updater::commit_group(std::span<Waiting* const> group) {
 
 void Updater::hold_still(const std::function<void(const std::shared_ptr<const Snapshot>&)>& read) {
   if (const std::shared_ptr<const Snapshot> now = engine_.snapshot(); !now->base().changes_in_place()) return read(now);
-  const std::scoped_lock lock(writing_);
+  const MutexLock lock(writing_);
   read(engine_.snapshot());
 }
 
 void Updater::compact(const Progress& progress) {
-  Merger::Lock lock(writing_);
+  const MutexLock lock(writing_);
   session();
-  merger_->compact(progress, lock);
+  merger_->compact(progress);
 }
 
 void Updater::regroup(const Progress& progress) {
-  Merger::Lock lock(writing_);
+  const MutexLock lock(writing_);
   if (!merger_) {
     const std::shared_ptr<const Snapshot> searched = engine_.snapshot();
     WriteSession passing(engine_);
@@ -246,32 +246,33 @@ void Updater::regroup(const Progress& progress) {
       fail_as_replaced(engine_.directory(), "another writer has merged it");
     return passing.regroup(progress);
   }
-  merger_->interrupt(lock);
+  merger_->interrupt();
   session_->regroup(progress);
 }
 
 void Updater::wait_for_merges() {
-  Merger::Lock lock(writing_);
-  if (merger_) merger_->wait(lock);
-  lock.unlock();
+  if (const MutexLock lock(writing_); merger_) merger_->wait();
   engine_.link();
 }
 
 bool Updater::refresh() {
-  Merger::Lock lock(writing_);
-  if (session_) session_->expect_unchanged();  // beside this writer there is no other
-  const bool has_changed = !session_ && engine_.refresh();
-  lock.unlock();
+  bool has_changed = false;
+  {
+    const MutexLock lock(writing_);
+    if (session_) session_->expect_unchanged();  // beside this writer there is no other
+    has_changed = !session_ && engine_.refresh();
+  }
   engine_.link();
   return has_changed;
 }
 
 void Updater::stop_writing() {
-  Merger::Lock lock(writing_);
+  const MutexLock lock(writing_);
   std::unique_ptr<Merger> merger = std::move(merger_);
-  lock.unlock();
-  merger.reset();  // it waits for its threads, which take the lock
-  lock.lock();
+  {
+    const MutexUnlock unlock(writing_);
+    merger.reset();  // it waits for its threads, which take the lock
+  }
   session_.reset();
   largest_reserved_ = kNoId;
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
 #include "index/update/merger.h"
 
@@ -51,25 +50,24 @@ class Updater {
 
   /// `commit_rows(begin, end)` commits one batch. Both return how many ids were there before.
   std::size_t commit_batches(std::size_t count, const UpdateOptions& options,
-                             const std::function<std::size_t(std::size_t, std::size_t)>& commit_rows);
-  std::size_t commit(Step step);
-  void link_if_searched(std::size_t inserted);
+                             const std::function<std::size_t(std::size_t, std::size_t)>& commit_rows)
+      EXCLUDES(writing_);
+  std::size_t commit(Step step) EXCLUDES(writing_);
+  void link_if_searched(std::size_t inserted) EXCLUDES(writing_);
 
-  // These need `writing_`.
-
-  void commit_group(std::span<Waiting* const> group);
-  void apply(const BatchStep& step, Transaction& transaction, Written& written);
-  void reserve_ids(const Transaction& transaction, NewRows& rows);
+  void commit_group(std::span<Waiting* const> group) REQUIRES(writing_);
+  void apply(const BatchStep& step, Transaction& transaction, Written& written) REQUIRES(writing_);
+  void reserve_ids(const Transaction& transaction, NewRows& rows) REQUIRES(writing_);
   /// Becomes the writer, if it is not yet.
-  WriteSession& session();
+  WriteSession& session() REQUIRES(writing_);
 
   Engine& engine_;
-  std::mutex queueing_;
-  std::vector<Waiting*> queue_;
-  std::mutex writing_;
-  std::unique_ptr<WriteSession> session_;
-  VectorId largest_reserved_ = kNoId;
-  std::unique_ptr<Merger> merger_;  // last, since its threads use the rest
+  Mutex queueing_;
+  std::vector<Waiting*> queue_ GUARDED_BY(queueing_);
+  Mutex writing_;
+  std::unique_ptr<WriteSession> session_ GUARDED_BY(writing_);
+  VectorId largest_reserved_ GUARDED_BY(writing_) = kNoId;
+  std::unique_ptr<Merger> merger_ GUARDED_BY(writing_);  // last, since its threads use the rest
 };
 
 }  // namespace tiervec

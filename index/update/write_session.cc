@@ -10,7 +10,10 @@
 
 namespace tiervec {
 
-WriteSession::WriteSession(Engine& engine) : engine_(engine), files_(engine.opened_directory()) { recover(); }
+WriteSession::WriteSession(Engine& engine) : engine_(engine), files_(engine.opened_directory()) {
+  recover();
+  strategy_ = UpdateStrategy::for_index(engine_);
+}
 
 template <typename Work>
 void WriteSession::guarded(Work work) {
@@ -23,9 +26,7 @@ void WriteSession::guarded(Work work) {
 }
 
 void WriteSession::recover() {
-  editor_.reset();
-  edited_.reset();
-  edited_files_.reset();
+  if (strategy_) strategy_->forget_base();
   files_.expect_unchanged();
   files_.directory().sync();  // a writer that was killed may have left its manifest unsynced
   engine_.catch_up();
@@ -63,14 +64,8 @@ void WriteSession::commit(Transaction transaction) {
     guarded([&] { start_new_log(); });
 
   const std::shared_ptr<const Snapshot> now = snapshot();
-  const bool edits = transaction.schema().empty() && may_edit(*now);
-  // In place, a vector that is replaced would keep its labels unless it is given new ones.
-  Commit commit = transaction.take_commit(edits && now->stored().has_labels());
   guarded([&] {
-    if (std::optional<Commit> in_place = edits ? plan_in_place(*now, commit) : std::nullopt) {
-      in_place->labels = std::move(commit.labels);
-      commit = std::move(*in_place);
-    }
+    Commit commit = strategy_->commit_for(std::move(transaction), *now);
     expect_unchanged();
     log_->append(encode(commit));
     StoredIndex next = now->stored();
@@ -93,35 +88,10 @@ void WriteSession::alter(const Alteration& alteration) {
   });
 }
 
-bool WriteSession::may_edit(const Snapshot& now) {
-  const StoredIndex& stored = now.stored();
-  const std::shared_ptr<OpenLayer>& base = now.stack()->layers()[0];
-  // Attributes are stored in the order of the places, which must then stay as they are.
-  if (stored.parts() > 2 || !stored.memtables()[0].empty() || !stored.schema().empty()) frozen_ = base;
-  return base->changes_in_place() && frozen_.lock() != base && !engine_.are_snapshots_kept();
-}
-
-std::optional<Commit> WriteSession::plan_in_place(const Snapshot& now, const Commit& commit) {
-  const StoredIndex& stored = now.stored();
-  const Manifest& manifest = stored.manifest();
-  if (edited_ != now.stack()->layers()[0]) {
-    editor_ = now.base().segment(0)->make_editor(stored.segments()[0], now.base().tiers());
-    edited_ = now.stack()->layers()[0];
-    edited_files_ = stored.layers()[0];
-  }
-  const Source added{{commit.added_vectors.data(), commit.added.size(), manifest.dimension, manifest.type},
-                     manifest.metric,
-                     commit.added};
-  const bool throttled = engine_.is_being_searched();
-  std::optional<Commit> in_place =
-      editor_->plan(commit.hidden, added, ThreadPool(throttled ? 1 : engine_.threads()), throttled);
-  return in_place && in_place->is_in_place() ? std::move(in_place) : std::nullopt;
-}
-
 StoredIndex WriteSession::seal(const MergePlan& plan) {
   expect_unchanged();
   const std::shared_ptr<const Snapshot> now = snapshot();
-  if (plan.first_layer == 0) frozen_ = now->stack()->layers()[0];
+  if (plan.first_layer == 0) strategy_->freeze_base(*now);
   StoredIndex next = now->stored();
   if (plan.takes_memtables) {
     next.seal();
@@ -171,24 +141,24 @@ void WriteSession::install(const IndexWriter::Draft& draft, const StoredIndex& m
     move_to_new_log(draft, next, next.restated());
     engine_.publish(std::move(next), opened);
   });
-  if (first_layer > 0) return;
-  editor_.reset();
-  edited_.reset();
-  edited_files_.reset();
+  if (first_layer == 0) strategy_->forget_base();
+}
+
+bool WriteSession::is_checkpoint_due(const Snapshot& now) {
+  return MergePolicy(now.stored(), now.settings()).is_checkpoint_due() && strategy_->may_change_base(now) &&
+         !now.base().is_only_state();
 }
 
 bool WriteSession::is_log_long() {
   const std::shared_ptr<const Snapshot> now = snapshot();
-  const MergePolicy policy(now->stored(), now->settings());
-  return (policy.is_checkpoint_due() && may_edit(*now) && !now->base().is_only_state()) || policy.is_log_wasteful();
+  return is_checkpoint_due(*now) || MergePolicy(now->stored(), now->settings()).is_log_wasteful();
 }
 
 void WriteSession::shorten_log() {
   const std::shared_ptr<const Snapshot> now = snapshot();
-  const MergePolicy policy(now->stored(), now->settings());
   guarded([&] {
-    if (policy.is_checkpoint_due() && may_edit(*now) && !now->base().is_only_state() && try_checkpoint()) return;
-    if (policy.is_log_wasteful()) start_new_log();
+    if (is_checkpoint_due(*now) && try_checkpoint()) return;
+    if (MergePolicy(now->stored(), now->settings()).is_log_wasteful()) start_new_log();
   });
 }
 

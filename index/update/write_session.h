@@ -8,7 +8,7 @@
 
 #include "index/layers/alteration.h"
 #include "index/update/merge_policy.h"
-#include "index/update/transaction.h"
+#include "index/update/update_strategy.h"
 #include "storage/log.h"
 
 namespace tiervec {
@@ -51,9 +51,7 @@ class WriteSession {
   template <typename Work>
   void guarded(Work work);
   void recover();
-  /// Nothing where the base has no room for the commit.
-  std::optional<Commit> plan_in_place(const Snapshot& now, const Commit& commit);
-  bool may_edit(const Snapshot& now);
+  bool is_checkpoint_due(const Snapshot& now);
   /// Returns false if a reader with an older view is in the way.
   bool try_checkpoint();
   void start_new_log();
@@ -64,11 +62,7 @@ class WriteSession {
   Engine& engine_;
   IndexWriter files_;
   std::unique_ptr<LogWriter> log_;  // null after a failure
-  /// A base is edited until the first commit that goes elsewhere. From then on, snapshots and merges count on it.
-  std::weak_ptr<OpenLayer> frozen_;
-  std::shared_ptr<OpenLayer> edited_;
-  std::shared_ptr<const Layer> edited_files_;
-  std::unique_ptr<Editor> editor_;
+  std::unique_ptr<UpdateStrategy> strategy_;
 };
 
 }  // namespace tiervec

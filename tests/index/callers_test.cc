@@ -79,6 +79,7 @@ TEST_F(Callers, ConcurrentWarmQueriesShareNoLock) {
   std::array<std::set<const void*>, 2> locks;
   std::latch have_ended(2);
   std::vector<std::jthread> callers;
+  callers.reserve(locks.size());
   for (std::set<const void*>& own : locks) {
     callers.emplace_back([&] {
       const auto search = [&] {

@@ -8,7 +8,7 @@
 #include <set>
 
 #include "core/os/affinity.h"
-#include "runtime/published.h"
+#include "core/threads/published.h"
 
 namespace tiervec {
 namespace {
@@ -51,8 +51,8 @@ TEST(WorkerPool, ConcurrentCallsOfEverySizeAndTargetHaveEachQueryAnsweredOnce) {
                               std::make_shared<BareTarget>(8, true)};
   WorkerPool pool(3);
   std::vector<std::jthread> callers;
-  for (unsigned seed = 0; seed < 6; ++seed) {
-    callers.emplace_back([&, seed] {
+  while (callers.size() < 6) {
+    callers.emplace_back([&, seed = callers.size()] {
       std::mt19937 random(seed);
       for (int round = 0; round < 60; ++round) {
         std::vector<std::atomic<int>> answers(random() % 2 == 0 ? 1 : random() % 200);
@@ -100,6 +100,7 @@ TEST(WorkerPool, CallsThatWaitBehindAStuckWorkerAreTakenByAnother) {
   std::array<std::latch, 2> released = {std::latch(1), std::latch(1)};
   std::vector<std::future<void>> stuck;
   std::vector<std::future<void>> waiting;
+  stuck.reserve(released.size());
   for (std::latch& own : released) {
     stuck.push_back(submit_to(pool, call_of(target, 1, 1, [&](std::size_t) {
                                 have_begun.count_down();

@@ -3,10 +3,10 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <utility>
 
-#include "runtime/per_thread.h"
+#include "core/threads/mutex.h"
+#include "core/threads/per_thread.h"
 
 namespace tiervec {
 
@@ -20,7 +20,7 @@ class Published {
   Pointer get() const {
     Pointer stale;  // freed once the lock is released
     Copy& copy = copies_.own();
-    const std::scoped_lock lock(copy.mutex);
+    const MutexLock lock(copy.mutex);
     if (copy.value.get() != address_) stale = std::exchange(copy.value, counted_apart());
     return copy.value;
   }
@@ -28,21 +28,21 @@ class Published {
   /// The earlier version lasts only for as long as its readers hold it.
   void set(Pointer value) {
     {
-      const std::scoped_lock lock(mutex_);
+      const MutexLock lock(mutex_);
       value_.swap(value);
       address_ = value_.get();
     }
     for (Copy& copy : copies_) {
       Pointer stale;
-      const std::scoped_lock lock(copy.mutex);
+      const MutexLock lock(copy.mutex);
       stale.swap(copy.value);
     }
   }
 
  private:
   struct Copy {
-    std::mutex mutex;
-    Pointer value;
+    Mutex mutex;
+    Pointer value GUARDED_BY(mutex);
   };
 
   struct alignas(kUnsharedBytes) Holder {
@@ -50,13 +50,13 @@ class Published {
   };
 
   Pointer counted_apart() const {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     return {std::make_shared<Holder>(Holder{value_}), value_.get()};
   }
 
   mutable PerThread<Copy> copies_;
-  mutable std::mutex mutex_;  // taken after a copy's
-  Pointer value_;
+  mutable Mutex mutex_;  // taken after a copy's
+  Pointer value_ GUARDED_BY(mutex_);
   std::atomic<const Value*> address_ = nullptr;
 };
 

@@ -1,4 +1,4 @@
-#include "runtime/per_thread.h"
+#include "core/threads/per_thread.h"
 
 #include <algorithm>
 #include <array>
