@@ -112,7 +112,7 @@ class Tiervec:
     def build(self, cached_only: bool) -> None:
         workload = self.workload
         defaults = {"--metric": workload.metric, "--memory": workload.memory_bytes, "--threads": workload.threads}
-        if "--for dram" in self.steps[0] and self.program.name != "release":
+        if "--for dram" in self.steps[0]:
             del defaults["--memory"]  # like the peers in memory, it has no budget
         self.make("build", workload.base, with_defaults(self.steps[0], defaults), cached_only)
         for step in filter(None, self.steps[1:]):

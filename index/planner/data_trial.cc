@@ -3,6 +3,7 @@
 #include "index/planner/data_trial.h"
 
 #include <numeric>
+#include <random>
 
 #include "core/eval/truth.h"
 #include "core/math/kmeans.h"
@@ -110,7 +111,13 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
   const Metric metric = sample.metric;
   const std::size_t dimension = sample.vectors.dimension;
   const VectorView& asking = queries.count > 0 ? queries : sample.vectors;
-  const std::vector<float> asked = load_rows(asking, sample_rows(asking.count, kTrialQueries, seed + 1), metric);
+  std::vector<float> asked = load_rows(asking, sample_rows(asking.count, kTrialQueries, seed + 1), metric);
+  const bool by_dot = metric == Metric::kInnerProduct;
+  const std::vector<float> centre = column_medians(asked, dimension);
+  // Under the inner product, queries are often unlike the rows. So the second half of the stand-ins point anywhere.
+  const std::size_t usual = asked.size() / dimension / (by_dot && queries.count == 0 ? 2 : 1);
+  std::mt19937_64 random(seed);
+  for (std::size_t i = usual * dimension; i < asked.size(); ++i) asked[i] = random() % 2 == 0 ? 1 : -1;
   const auto report = [&](std::string_view /*step*/, std::uint64_t done, std::uint64_t total) {
     pool.report("planning", done, total);
   };
@@ -119,16 +126,14 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
   const LocalAxes axes(sample, seed, pool.quiet());
 
   // The last answer of each query stands for the others. A row that stands in for a query is its own first.
-  const std::size_t first = queries.count > 0 ? 0 : 1;
+  const auto first = [&](std::size_t query) -> std::size_t { return queries.count > 0 || query >= usual ? 0 : 1; };
   std::vector<std::uint32_t> last_answers(near.queries());
-  for (std::size_t i = 0; i < near.queries(); ++i) last_answers[i] = near.ids_of(i)[first + kAnswers - 1];
+  for (std::size_t i = 0; i < near.queries(); ++i) last_answers[i] = near.ids_of(i)[first(i) + kAnswers - 1];
   const std::vector<float> answers = load_rows(sample.vectors, last_answers, metric);
   const std::vector<float> offsets = axes.offsets(answers);
   std::vector<float> factors = asked;
-  const bool by_dot = metric == Metric::kInnerProduct;
   if (by_dot) {
-    const std::vector<float> centre = column_medians(asked, dimension);
-    for (std::size_t i = 0; i < factors.size(); ++i) factors[i] -= centre[i % dimension];
+    for (std::size_t i = 0; i < usual * dimension; ++i) factors[i] -= centre[i % dimension];
   } else {
     std::ranges::transform(asked, answers, factors.begin(), std::minus());
   }
@@ -137,6 +142,7 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
 
   const double log_ranks = std::log(static_cast<double>(kTrialRanks) / kAnswers);
   std::vector<float> noises;
+  std::vector<float> unusual_noises;
   std::vector<float> dimensions;
   for (std::size_t i = 0; i < near.queries(); ++i) {
     const auto length_in = [&](std::span<const float> rows) {
@@ -145,7 +151,7 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
     // Half the squared distance; under the inner product, that between the directions, times the lengths.
     const double lengths = length_in(asked) * length_in(answers);
     const auto distance_at = [&](std::size_t rank) {
-      const double distance = near.distances_of(i)[first + rank];
+      const double distance = near.distances_of(i)[first(i) + rank];
       return by_dot ? lengths - distance : metric == Metric::kL2 ? distance / 2 : distance;
     };
     const double last = distance_at(kAnswers - 1);
@@ -153,10 +159,12 @@ bool DataTrial::measure(const Source& sample, const VectorView& queries, std::ui
     const auto noise = static_cast<float>(length_in(offsets) * length_in(factors) / step);
     // Among copies of one vector, any will do.
     if (!(last > 0 && step > 0 && std::isfinite(noise))) continue;
-    noises.push_back(noise);
+    (i < usual ? noises : unusual_noises).push_back(noise);
+    if (i >= usual) continue;
     dimensions.push_back(static_cast<float>(2 * log_ranks / std::log(distance_at(kTrialRanks - 1) / last)));
   }
-  noise_ = column_medians(noises, 1)[0];
+  // Codes that are too exact for the real queries cost far less than codes that are not exact enough.
+  noise_ = std::max(column_medians(noises, 1)[0], column_medians(unusual_noises, 1)[0]);
   intrinsic_dimension_ = column_medians(dimensions, 1)[0];
   return noise_ > 0;
 }

@@ -13,8 +13,8 @@ class DataTrial {
   static constexpr std::size_t kAnswers = 10;
 
   /// It is for a segment of `count` vectors like those of `sample`, which may have more or fewer. Without `queries`,
-  /// rows stand in for them. A set that is too small to tell much, or whose data is null, is taken to be like typical
-  /// embeddings.
+  /// rows stand in for them, and under the inner product random directions too. A set that is too small to tell much,
+  /// or whose data is null, is taken to be like typical embeddings.
   DataTrial(const Source& sample, std::uint64_t count, const VectorView& queries, std::uint64_t seed,
             const ThreadPool& pool);
 

@@ -52,6 +52,16 @@ TEST(DataTrials, HarderDataAndShorterCodesAndMoreVectorsTakeMoreCandidates) {
   EXPECT_EQ(hard.depth(256), 10);  // eight bits for each value
 }
 
+TEST(DataTrials, UnderTheInnerProductCodesArePlannedForQueriesUnlikeTheRowsUnlessThereIsASample) {
+  // Rows vary mostly along a few axes. Short codes keep those, which is enough only for queries like the rows.
+  std::vector<float> values = cloud_in(32);
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] *= i % 32 < 4 ? 1 : 0.3F;
+  const Source source{view_of(values, 32), Metric::kInnerProduct};
+  const DataTrial unknown(source, 10'000, {}, 0, ThreadPool(2));
+  const DataTrial sampled(source, 10'000, slice(source.vectors, 0, 200), 0, ThreadPool(2));
+  EXPECT_GT(unknown.depth(32), 1.5 * sampled.depth(32));
+}
+
 TEST(DataTrials, CopiesOfOneVectorAreTakenForTypicalData) {
   const std::vector<float> same(std::size_t{10'000} * 8, 1.0F);
   const DataTrial copies({view_of(same, 8)}, 10'000, {}, 0, ThreadPool());
