@@ -84,7 +84,8 @@ class Candidate {
   Range growth() const {
     std::vector<double> efforts;
     for (std::size_t i = 0; i < samples_.size(); ++i) efforts.push_back(samples_.effort_for_recall(i, index_of(i)));
-    return samples_.growth(efforts, static_cast<double>(question_.vectors) / shards());
+    return samples_.growth(efforts, static_cast<double>(question_.vectors) / shards(),
+                           settings_.kind == IndexKind::kGraph ? Laws::kBoth : Laws::kPowerOnly);
   }
 
   /// It refuses the tier `dram` for an index that would not fit the budget there.
@@ -133,15 +134,15 @@ class Candidate {
   /// never at the whole's.
   void add_costs(const Range& growth, Advice& advice) const {
     const double effort = samples_.effort_for_recall(samples_.largest(), index_of(samples_.largest()));
-    const auto lower = static_cast<std::size_t>(std::ceil(effort));
+    const auto lower = static_cast<std::size_t>(std::ceil(std::max(effort, 1.0)));
     const Cost own = cost_at(lower);
     const Cost doubled = advice.is_extrapolated ? cost_at(2 * lower) : own;
     const double doubt = doubt_at(static_cast<double>(samples_.vectors(samples_.largest()).count),
                                   static_cast<double>(question_.vectors) / shards());
     const auto of_whole = [&](double Cost::*figure) {
-      const double rise = std::max(doubled.*figure - own.*figure, 0.0);
       const auto at = [&](double factor) {
-        return shards() * (own.*figure + rise * (factor * effort / static_cast<double>(lower) - 1));
+        const double multiple = factor * std::max(effort, 1.0) / static_cast<double>(lower);
+        return shards() * cost_at_multiple(multiple, own.*figure, doubled.*figure);
       };
       // A sample may be too small to have more to read, and then shows no rise.
       return Range{at(growth.low), std::max(at(growth.high), doubt * at(growth.low))};

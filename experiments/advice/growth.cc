@@ -26,14 +26,19 @@ double slope(const std::vector<double>& x, std::span<const double> y) {
   return run > 0 ? rise / run : 0;
 }
 
+double by_logarithm(std::span<const double> counts, std::span<const double> values, double count) {
+  return values.back() + std::max(slope(logarithms(counts), values), 0.0) * std::log(count / counts.back());
+}
+
+double by_power(std::span<const double> counts, std::span<const double> values, double count) {
+  const double exponent = std::clamp(slope(logarithms(counts), logarithms(values)), 0.0, 1.0);
+  return values.back() * std::pow(count / counts.back(), exponent);
+}
+
 }  // namespace
 
-Range extrapolate(std::span<const double> counts, std::span<const double> values, double count) {
-  const std::vector<double> x = logarithms(counts);
-  const double beyond = std::log(count) - x.back();
-  const double logarithmic = values.back() + std::max(slope(x, values), 0.0) * beyond;
-  const double power = values.back() * std::exp(std::clamp(slope(x, logarithms(values)), 0.0, 1.0) * beyond);
-  return {std::min(logarithmic, power), std::max(logarithmic, power)};
+double cost_at_multiple(double multiple, double own, double doubled) {
+  return own + std::clamp(doubled - own, 0.0, own) * (multiple - 1);
 }
 
 double doubt_at(double sampled, double count) {
@@ -43,11 +48,13 @@ double doubt_at(double sampled, double count) {
   return std::pow(std::max(count / sampled, 1.0), kDoubtInExponent);
 }
 
-Range predict(std::span<const double> counts, std::span<const double> values, double count) {
+Range predict(std::span<const double> counts, std::span<const double> values, double count, Laws laws) {
   constexpr double kSamplingError = 1.05;  // of a mean over about a thousand queries
+  const double power = by_power(counts, values, count);
+  const double other = laws == Laws::kBoth ? by_logarithm(counts, values, count) : power;
   const double doubt = doubt_at(counts.back(), count);
-  const Range range = extrapolate(counts, values, count);
-  return Range{std::max(range.low / doubt, values.back()), range.high * doubt}.widened(kSamplingError);
+  return Range{std::max(std::min(other, power / doubt), values.back()), std::max(other, power * doubt)}.widened(
+      kSamplingError);
 }
 
 }  // namespace tiervec::advice

@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::size_t kMostSampled = 100'000;
 /// Long vectors take longer to index, so fewer are sampled.
-constexpr std::size_t kMostSampledValues = 20'000'000;
+constexpr std::size_t kMostSampledValues = 40'000'000;
 constexpr std::size_t kMostQueries = 500;
 
 }  // namespace
@@ -53,9 +53,9 @@ double Samples::effort_for_recall(std::size_t i, const Path& index) {
   return efforts_[index] = static_cast<double>(mix.effort) - mix.back;
 }
 
-Range Samples::growth(std::span<const double> efforts, double count) const {
+Range Samples::growth(std::span<const double> efforts, double count, Laws laws) const {
   if (size() == 1) return {1, 1};
-  return predict(std::vector<double>(counts_.begin(), counts_.end()), efforts, count).times(1 / efforts.back());
+  return predict(std::vector<double>(counts_.begin(), counts_.end()), efforts, count, laws).times(1 / efforts.back());
 }
 
 }  // namespace tiervec::advice

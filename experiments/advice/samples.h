@@ -29,7 +29,7 @@ class Samples {
   double effort_for_recall(std::size_t i, const Path& index);
 
   /// How many times the effort on the largest sample `count` vectors need, from the effort on each sample.
-  Range growth(std::span<const double> efforts, double count) const;
+  Range growth(std::span<const double> efforts, double count, Laws laws) const;
 
  private:
   const Question& question_;
