@@ -54,7 +54,8 @@ Recording record(const Path& index, const VectorView& queries, const SearchOptio
   Recording recording;
   const std::shared_ptr<const Snapshot> opened = engine.snapshot();
   for (const Device* device : opened->stack()->devices()) recording.devices.push_back(link_of(device->name()));
-  recording.in_flight = open.in_flight > 0 ? open.in_flight : opened->base().tiers().queries_in_flight();
+  recording.in_flight =
+      open.in_flight > 0 ? open.in_flight : opened->base().tiers().queries_in_flight(opened->base().shape());
 
   // The first pass also fills the caches, and makes the workers.
   std::vector<double> alone;

@@ -9,7 +9,7 @@ namespace tiervec {
 Stack::Stack(Layers layers, const Manifest& index, std::size_t in_flight)
     : layers_(std::move(layers)),
       vectors_{.dimension = index.dimension, .type = index.type, .metric = index.metric},
-      in_flight_(in_flight == 0 ? layers_[0]->tiers().queries_in_flight() : in_flight) {
+      in_flight_(in_flight == 0 ? layers_[0]->tiers().queries_in_flight(layers_[0]->shape()) : in_flight) {
   constexpr std::uint32_t kHandOverNs = 20'000;
   for (const auto& layer : layers_) {
     first_devices_.push_back(devices_.size());

@@ -138,12 +138,15 @@ bool Tiers::is_emulated() const {
   return std::ranges::any_of(devices_, [](const auto& device) { return device->traits().emulated; });
 }
 
-std::size_t Tiers::queries_in_flight() const {
+std::size_t Tiers::queries_in_flight(const StreamShape& shape) const {
   std::uint32_t slowest = 0;
   for (const auto& device : devices_) slowest = std::max(slowest, device->traits().typical_latency_ns);
   if (slowest <= 100) return 2;
   if (slowest <= 1'000) return 4;
-  return slowest <= 10'000 ? 8 : 32;
+  if (slowest <= 10'000) return 8;
+  // Each has a buffer for its reads. Where those are large, half as many queries keep a disk busy.
+  constexpr std::uint64_t kLargeReadsBytes = 128 << 10;
+  return shape.most_bytes < kLargeReadsBytes ? 32 : 16;
 }
 
 }  // namespace tiervec

@@ -39,7 +39,7 @@ class Tiers {
   std::vector<Device*> devices() const;
   bool is_emulated() const;
   /// Enough that a core has work for as long as a read takes. More only crowd its caches.
-  std::size_t queries_in_flight() const;
+  std::size_t queries_in_flight(const StreamShape& shape) const;
 
   std::uint64_t cache_bytes() const { return cache_bytes_; }
   /// For when the sections' files have been changed in place. No read may be in flight.

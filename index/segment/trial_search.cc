@@ -13,7 +13,7 @@ WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std
 TrialSearch::TrialSearch(const WrittenSegment& segment, const StreamShape& shape,
                          const std::function<std::unique_ptr<Searcher>()>& make_searcher)
     : metric_(segment.files().manifest().metric),
-      worker_(segment.tiers().devices(), shape, segment.tiers().queries_in_flight()) {
+      worker_(segment.tiers().devices(), shape, segment.tiers().queries_in_flight(shape)) {
   const Manifest& manifest = segment.files().manifest();
   while (scratch_.size() < worker_.fibers())
     scratch_.push_back({{metric_, manifest.type, manifest.dimension}, make_searcher()});

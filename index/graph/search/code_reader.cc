@@ -6,6 +6,10 @@ void CodeReader::begin(const Query& query, ReadStream& stream) {
   stream_ = &stream;
   stream.enter(Phase::kPrepare);
   scorer_->prepare(query);
+  forget_kept();
+}
+
+void CodeReader::forget_kept() {
   kept_at_.clear();
   kept_.clear();
 }
@@ -15,11 +19,12 @@ void CodeReader::score_from_tier(Nodes nodes, float* out) {
   scorer_->score(rows, places, out);
 }
 
-void CodeReader::keep(NodeId node, const std::byte* code) {
+bool CodeReader::keep(NodeId node, const std::byte* code) {
   NodeState& state = kept_at_[node];
-  if (std::exchange(state.is_kept, true)) return;
+  if (std::exchange(state.is_kept, true)) return false;
   state.kept_at = kept_.size() / code_bytes_;
   kept_.insert(kept_.end(), code, code + code_bytes_);
+  return true;
 }
 
 void CodeReader::levels_of(const Frontier& frontier, std::vector<CodeLevels>& out) {

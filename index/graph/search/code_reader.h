@@ -28,8 +28,9 @@ class CodeReader {
     graph_.codes.is_resident() ? scorer_->score(graph_.codes.data(), nodes, out) : score_from_tier(nodes, out);
   }
 
-  /// Copies a code that levels_of() may be asked for.
-  void keep(NodeId node, const std::byte* code);
+  /// Copies a code that levels_of() may be asked for, and says whether it is new.
+  bool keep(NodeId node, const std::byte* code);
+  void forget_kept();
   /// Of each candidate. They last until the next call of any other function.
   void levels_of(const Frontier& frontier, std::vector<CodeLevels>& out);
 

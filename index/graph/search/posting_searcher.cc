@@ -74,14 +74,14 @@ class PostingSearcher final : public Searcher {
     // Another candidate costs no hop here, so short codes need not make a query read more postings.
     frontier_.reset(graph_.options.rerank == Rerank::kAdaptive ? kCandidatesForEffort * effort : effort);
     frontier_.expand_at_most(effort);
-    forget_scans(effort);
+    forget_scans();
     matches_ = nullptr;
     met_ = passed_ = 0;
   }
 
-  void forget_scans(std::size_t effort) {
-    visited_.reset(divide_up(effort, kEffortForPosting) * postings_.table.capacity());
-    met_again_.reset(divide_up(effort, 2 * kEffortForPosting) * postings_.table.capacity());
+  void forget_scans() {
+    codes_.forget_kept();
+    met_again_.reset(2 * frontier_.capacity());
     scanned_.clear();
     routed_ = 0;
   }
@@ -142,33 +142,31 @@ class PostingSearcher final : public Searcher {
     });
   }
 
+  /// A code that several postings hold is scored each time, which costs less than a table of all that were met.
   void scan(const PostingTable::Slice& slice) {
-    nodes_.resize(slice.places.size());
     positions_.clear();
     if (matches_ != nullptr) matches_->expect(slice.places);
     for (std::uint32_t i = 0; i < slice.places.size(); ++i) {
-      if (visited_.filter_visited(slice.places.subspan(i, 1), &nodes_[positions_.size()]) == 0) {
-        met_again_.add(slice.places[i]);
-        continue;
-      }
-      ++met_;
-      if (!std::ranges::binary_search(held_out(), slice.places[i]) &&
-          (matches_ == nullptr || matches_->has(slice.places[i])))
-        positions_.push_back(i);
+      if (matches_ == nullptr || matches_->has(slice.places[i])) positions_.push_back(i);
     }
+    met_ += slice.places.size();
     passed_ += positions_.size();
     codes_.counts().codes_scored += positions_.size();
     estimates_.resize(positions_.size());
     codes_.scorer().score(slice.codes, positions_, estimates_.data());
     const float limit = frontier_.size() < frontier_.capacity() ? INFINITY : frontier_[frontier_.size() - 1].distance;
-    std::size_t count = 0;
+    nodes_.clear();
     for (std::size_t i = 0; i < positions_.size(); ++i) {
-      if (estimates_[i] > limit) continue;
-      codes_.keep(nodes_[i], slice.codes + positions_[i] * postings_.table.code_bytes);
-      nodes_[count] = nodes_[i];
-      estimates_[count++] = estimates_[i];
+      const NodeId node = slice.places[positions_[i]];
+      if (estimates_[i] > limit || std::ranges::binary_search(held_out(), node)) continue;
+      if (codes_.keep(node, slice.codes + positions_[i] * postings_.table.code_bytes)) {
+        estimates_[nodes_.size()] = estimates_[i];
+        nodes_.push_back(node);
+      } else {
+        met_again_.add(node);
+      }
     }
-    frontier_.offer({Nodes(nodes_).first(count), estimates_.data()});
+    frontier_.offer({nodes_, estimates_.data()});
   }
 
   // Starling's rule, as in a traversal: while half of the candidates are in range, more are likely to be just beyond.
@@ -177,7 +175,7 @@ class PostingSearcher final : public Searcher {
     begin(query, 1, stream, results);
     for (; effort < graph_.places(); effort *= 2) {
       frontier_.reset(effort);
-      forget_scans(effort);
+      forget_scans();
       scan_nearest(divide_up(effort, kEffortForPosting), stream);
       reranker_.read_best(frontier_, frontier_.size());
       if (2 * (results.size() - found_before) < frontier_.size()) return;
@@ -199,7 +197,6 @@ class PostingSearcher final : public Searcher {
   RowReader centroid_codes_;
   Frontier frontier_;
   std::size_t routed_ = 0;  // the breadth of the last search of the centroids
-  VisitedFilter visited_;
   VisitedFilter met_again_;
   NodeStates scanned_;  // by the postings' numbers
   const Matches* matches_ = nullptr;
