@@ -50,7 +50,8 @@ class Case:
     def build_flags(self) -> str:
         kind, _, preset = self.system.partition(" ")
         design = ["--preset", preset] if kind == "preset" else ["--for", self.tier]
-        return shlex.join(["--memory", f"{self.percent:g}%", *design, "--set", "recall_curve=false"])
+        curve = [] if kind == "tiervec" else ["--set", "recall_curve=false"]  # only adaptive stopping needs one
+        return shlex.join(["--memory", f"{self.percent:g}%", *design, *curve])
 
 
 def percents(text: str) -> list[float]:

@@ -185,9 +185,10 @@ class Families {
     const std::size_t usual = posting_code_bytes(vectors_.dimension);
     Designs homes = {{{"centroid_home", "dram"}}};
     if (!is_disk_ || chosen_.fast_tier.is_given()) homes.push_back({{"centroid_home", "tier"}});
-    return crossed(crossed(crossed({options}, homes),
-                           is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
-                   each_code_limit({usual, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
+    return crossed(
+        crossed(crossed({options}, homes),
+                is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
+        each_code_limit({usual, usual * 3 / 2, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
   }
 
   const Settings& chosen_;

@@ -17,6 +17,9 @@ constexpr double kNextLineNs = 4;   // its other lines share the walk of the pag
 constexpr double kVectorNs = 80;
 constexpr double kVectorByteNs = 0.15;
 
+/// The nodes that are expanded or ranked. Both are the nearest, so the larger set has most of the smaller.
+double either(double expanded, double ranked) { return std::sqrt(std::hypot(expanded * expanded, ranked * ranked)); }
+
 class WorkModel {
  public:
   WorkModel(const GraphPlan& plan, const Source& shape, const Settings& settings, const DataTrial& trial)
@@ -50,11 +53,16 @@ class WorkModel {
     return estimates_ ? std::max(1.0, ranked - 0.9 * kAnswers) : ranked;
   }
 
-  /// Near nodes share pages, so some reads serve for several. A block may hold so many `copies` of lists besides.
-  double share_read(double copies = 0) const {
+  /// Near nodes share pages, so some reads serve for several.
+  double share_read() const {
     constexpr double kExponent = 0.15;
-    const double placed = options_.keeps_order() ? 1 : plan_.layout.records_per_page;
-    return std::pow(std::max(1.0, placed) + copies, -kExponent);
+    return options_.keeps_order() ? 1 : std::pow(std::max<double>(plan_.layout.records_per_page, 1), -kExponent);
+  }
+
+  /// A block's copies of lists save less than its records do, since a good node's vector is read all the same.
+  double share_not_copied() const {
+    constexpr double kExponent = 0.05;
+    return std::pow(1 + static_cast<double>(plan_.layout.copies_per_block), -kExponent);
   }
 
   double bytes_of_read(double record_bytes) const {
@@ -74,21 +82,21 @@ class WorkModel {
         std::min<double>(list.max_degree, kTrialDegree * std::pow(list.max_degree / kTrialDegree, kFillExponent));
     const bool keeps_twice_the_effort = options_.rerank == Rerank::kAdaptive && quantizer_.abilities.knows_errors;
     const double for_errors = depth_ * (keeps_twice_the_effort || options_.has_neighbour_codes() ? 0.5 : 0.9);
-    const double effort = degree < kTrialDegree
-                              ? std::hypot(exact_effort_, for_errors) * std::pow(kTrialDegree / degree, kSparseExponent)
-                              : std::hypot(exact_effort_ * std::pow(kTrialDegree / degree, kDenseExponent), for_errors);
+    const double exponent = degree < kTrialDegree ? kSparseExponent : kDenseExponent;
+    const double effort =
+        std::max(for_errors, std::hypot(exact_effort_, for_errors) * std::pow(kTrialDegree / degree, exponent));
     const double hops =
         effort + kHopsForLog * std::log(std::max(1.0, count_ / static_cast<double>(plan_.entry_points)));
     const double scored = hops * degree * kNewShare;
     const bool has_own_codes = options_.has_neighbour_codes();
     const double candidates = keeps_twice_the_effort ? 2 * effort : effort;
-    const double ranked = has_own_codes ? effort : vectors_to_rank(candidates);
+    const double ranked = has_own_codes ? 0 : vectors_to_rank(candidates);
 
     const bool lists_are_apart = has_lists_in_words(options_.layout);
     const double uncached = lists_are_apart ? 0 : 1 - plan_.cached_share;
     // A vector comes with its list, unless the list was in DRAM or lies apart.
-    const double records = hops * uncached * share_read(plan_.layout.copies_per_block) +
-                           (ranked - std::min(ranked, effort) * uncached) * share_read();
+    const double records =
+        (uncached * either(hops, ranked) * share_not_copied() + (1 - uncached) * ranked) * share_read();
     const double record_bytes = plan_.format.vector.bytes() + (lists_are_apart ? 0 : list.bytes(std::lround(degree)));
     const double fine_reads = plan_.bytes.fine_codes > 0 ? std::min(candidates, 2 * depth_) : 0;
     const auto code_bytes = static_cast<double>(codes_.code_bytes);
