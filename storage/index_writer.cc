@@ -105,21 +105,54 @@ void SectionWriter::pad_to(std::uint64_t unit) {
   }
 }
 
-void SectionWriter::sum_unit() {
-  sums_->append(bytes_of(std::array{checksum_of_unit(unit_bytes_, units_++)}));
-  unit_bytes_.clear();
+// Only the checksums need the pieces in order. So a round writes the pieces of the round before, and fills them again.
+void SectionWriter::append_each(std::size_t count, std::size_t most_bytes, const ThreadPool& pool, const Fill& fill) {
+  constexpr std::size_t kPieceBytes = 512 << 10;
+  constexpr std::size_t kMostPieces = 32;
+  struct Piece {
+    std::vector<std::byte> bytes;
+    std::uint64_t offset = 0;
+  };
+  flush();
+  const std::size_t each = divide_up(kPieceBytes, std::max<std::size_t>(most_bytes, 1));
+  std::vector<Piece> pieces(std::min({2 * pool.threads(), kMostPieces, divide_up(count, each)}));
+  for (std::size_t first = 0; !pieces.empty(); first += pieces.size() * each) {
+    pool.run("", pieces.size(), 1, [&](std::size_t number, std::size_t /*end*/, std::size_t /*worker*/) {
+      auto& [bytes, offset] = pieces[number];
+      file_.write_at(offset, bytes);
+      file_.start_writeback(offset, bytes.size());
+      const std::size_t begin = std::min(count, first + number * each);
+      const std::size_t end = std::min(count, begin + each);
+      bytes.assign((end - begin) * most_bytes, {});
+      std::size_t size = 0;
+      for (std::size_t item = begin; item < end; ++item) size += fill(item, bytes.data() + size);
+      bytes.resize(size);
+    });
+    if (first >= count) break;
+    for (Piece& piece : pieces) piece.offset = take(piece.bytes);
+  }
+  entry_.bytes = flushed_;
+}
+
+void SectionWriter::sum_unit(Bytes unit) { sums_->append(bytes_of(std::array{checksum_of_unit(unit, units_++)})); }
+
+std::uint64_t SectionWriter::take(Bytes bytes) {
+  for (Bytes rest = bytes; sums_ && !rest.empty();) {
+    const Bytes part = rest.first(std::min(rest.size(), unit_ - unit_bytes_.size()));
+    rest = rest.subspan(part.size());
+    if (part.size() == unit_) {
+      sum_unit(part);
+      continue;
+    }
+    unit_bytes_.insert(unit_bytes_.end(), part.begin(), part.end());
+    if (unit_bytes_.size() == unit_) sum_unit(std::exchange(unit_bytes_, {}));
+  }
+  checksum_.add(bytes);
+  return std::exchange(flushed_, flushed_ + bytes.size());
 }
 
 void SectionWriter::flush() {
-  for (Bytes rest = buffer_; sums_ && !rest.empty();) {
-    const Bytes part = rest.first(std::min(rest.size(), unit_ - unit_bytes_.size()));
-    unit_bytes_.insert(unit_bytes_.end(), part.begin(), part.end());
-    rest = rest.subspan(part.size());
-    if (unit_bytes_.size() == unit_) sum_unit();
-  }
-  checksum_.add(buffer_);
-  file_.write_at(flushed_, buffer_);
-  flushed_ += buffer_.size();
+  file_.write_at(take(buffer_), buffer_);
   buffer_.clear();
 }
 
@@ -127,7 +160,7 @@ SectionEntry SectionWriter::finish() {
   SectionEntry finished = entry_;
   pad_to(kPageBytes);
   flush();
-  if (!unit_bytes_.empty()) sum_unit();
+  if (!unit_bytes_.empty()) sum_unit(unit_bytes_);
   file_.sync();
   file_.evict();
   finished.checksum = checksum_.value();

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/base/checksum.h"
+#include "core/base/thread_pool.h"
 #include "storage/manifest.h"
 #include "storage/writer_lock.h"
 
@@ -23,6 +24,11 @@ class SectionWriter {
   std::uint64_t size() const { return entry_.bytes; }
   void append(Bytes bytes);
 
+  /// Puts an item's bytes in `room`, which is zeroed, and returns how many they are.
+  using Fill = std::function<std::size_t(std::size_t item, std::byte* room)>;
+  /// Appends `count` items of up to `most_bytes` each. The pool's threads fill and write them.
+  void append_each(std::size_t count, std::size_t most_bytes, const ThreadPool& pool, const Fill& fill);
+
   /// Appends zeros up to the next multiple of `unit`.
   void pad_to(std::uint64_t unit);
 
@@ -32,7 +38,9 @@ class SectionWriter {
 
  private:
   void flush();
-  void sum_unit();
+  /// Adds the next bytes of the file to its checksums, and returns their offset.
+  std::uint64_t take(Bytes bytes);
+  void sum_unit(Bytes unit);
 
   SectionEntry entry_;
   File file_;

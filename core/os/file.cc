@@ -87,6 +87,12 @@ void File::sync() const {
   if (::fsync(descriptor()) != 0) fail_to("sync", path_);
 }
 
+// A failure shows at sync().
+void File::start_writeback(std::uint64_t offset, std::uint64_t length) const {
+  if (length > 0)
+    ::sync_file_range(descriptor(), static_cast<off_t>(offset), static_cast<off_t>(length), SYNC_FILE_RANGE_WRITE);
+}
+
 void File::evict() const { ::posix_fadvise(descriptor(), 0, 0, POSIX_FADV_DONTNEED); }
 
 void sync_directory(const Path& directory) { File(directory, O_RDONLY | O_DIRECTORY).sync(); }

@@ -45,6 +45,8 @@ class File {
 
   void resize(std::uint64_t size) const;
   void sync() const;
+  /// Has the kernel begin to write a range to the disk, so that sync() will find less to do.
+  void start_writeback(std::uint64_t offset, std::uint64_t length) const;
 
   /// Drops the file's clean pages from the page cache.
   void evict() const;

@@ -1,5 +1,7 @@
 #include "layout/graph/csr.h"
 
+#include <numeric>
+
 namespace tiervec {
 namespace {
 
@@ -22,18 +24,22 @@ std::uint32_t CsrTable::stored_bytes(const RecordFormat& format, std::size_t deg
 }
 
 void CsrTable::write(SegmentWriter& segment, const std::string& name, Home home, const RecordFormat& format,
-                     std::size_t count, const NodeSource& source) {
+                     std::size_t count, const NodeSource& source, const ThreadPool& pool) {
   SectionWriter section = segment.begin(name, home);
   std::vector<Line> lines(divide_up(count, kNodesPerLine));
-  std::vector<std::byte> record;
-  for (NodeId node = 0; node < count; ++node) {
-    const NodeData data = source(node);
-    record.assign(stored_bytes(format, data.neighbours.size()), {});
-    format.write(data, record.data());
-    Line& line = lines[node / kNodesPerLine];
-    if (node % kNodesPerLine == 0) line.first_offset = section.size();
-    line.list_units[node % kNodesPerLine] = (record.size() - format.vector.bytes()) / unit_bytes_of(format);
-    section.append(record);
+  const std::uint32_t unit_bytes = unit_bytes_of(format);
+  section.append_each(
+      count, stored_bytes(format, format.list.max_degree), pool, [&](std::size_t node, std::byte* record) {
+        const NodeData data = source(node);
+        format.write(data, record);
+        const std::uint32_t bytes = stored_bytes(format, data.neighbours.size());
+        lines[node / kNodesPerLine].list_units[node % kNodesPerLine] = (bytes - format.vector.bytes()) / unit_bytes;
+        return bytes;
+      });
+  for (std::size_t i = 1; i < lines.size(); ++i) {
+    const auto& [offset, units] = lines[i - 1];
+    lines[i].first_offset = offset + kNodesPerLine * format.vector.bytes() +
+                            std::accumulate(units.begin(), units.end(), std::uint64_t{0}) * unit_bytes;
   }
   segment.add(section);
   segment.add(name + "_offsets", Home::kDram, bytes_of(lines));

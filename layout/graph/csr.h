@@ -18,7 +18,7 @@ class CsrTable final : public RecordTable {
 
   /// Writes the sections `name` and `name`_offsets.
   static void write(SegmentWriter& segment, const std::string& name, Home home, const RecordFormat& format,
-                    std::size_t count, const NodeSource& source);
+                    std::size_t count, const NodeSource& source, const ThreadPool& pool);
 
   CsrTable(const SegmentFiles& files, const std::string& name, const RecordFormat& format, std::size_t count);
 

@@ -11,14 +11,13 @@ class FlatTable final : public RecordTable {
   FlatTable(const RecordFormat& format, std::size_t count)
       : RecordTable(format), count_(count), record_bytes_(format.most_bytes()) {}
 
-  void write(SegmentWriter& segment, std::string_view name, Home home, const NodeSource& source) const {
+  void write(SegmentWriter& segment, std::string_view name, Home home, const NodeSource& source,
+             const ThreadPool& pool) const {
     SectionWriter section = segment.begin(name, home);
-    std::vector<std::byte> record;
-    for (NodeId node = 0; node < count_; ++node) {
-      record.assign(record_bytes_, {});
-      format().write(source(node), record.data());
-      section.append(record);
-    }
+    section.append_each(count_, record_bytes_, pool, [&](std::size_t node, std::byte* record) {
+      format().write(source(node), record);
+      return record_bytes_;
+    });
     segment.add(section);
   }
 

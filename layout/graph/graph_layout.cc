@@ -57,7 +57,7 @@ LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format
 }
 
 void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFormat& format, const NodeSource& source,
-                  Nodes owners) {
+                  const ThreadPool& pool, Nodes owners) {
   const std::size_t places = format.list.places;
   segment.set_fact("vector_bytes", format.vector.vector_bytes);
   segment.set_fact("id_bytes", format.vector.id_bytes);
@@ -67,26 +67,26 @@ void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFo
   if (format.list.code_bytes > 0) segment.set_fact("neighbour_code_bytes", format.list.code_bytes);
   if (format.block_unit != kPageBytes) segment.set_fact("block_unit", format.block_unit);
   if (layout == GraphLayoutType::kCsr) {
-    CsrTable::write(segment, "graph", Home::kTier, format, places, source);
+    CsrTable::write(segment, "graph", Home::kTier, format, places, source, pool);
   } else if (has_lists_in_words(layout)) {
     const Home home = layout == GraphLayoutType::kResident ? Home::kDram : Home::kTier;
-    FlatTable(format.list_only(), places).write(segment, "lists", home, source);
-    FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source);
+    FlatTable(format.list_only(), places).write(segment, "lists", home, source, pool);
+    FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source, pool);
   } else if (layout == GraphLayoutType::kPostings) {
-    FlatTable(format.list_only(), places).write(segment, "lists", Home::kDisk, source);
+    FlatTable(format.list_only(), places).write(segment, "lists", Home::kDisk, source, pool);
     shares_pages_beside_postings(format.vector.bytes())
-        ? PagedTable(format.vector_only(), places).write(segment, "graph", source)
-        : FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source);
+        ? PagedTable(format.vector_only(), places).write(segment, "graph", source, pool)
+        : FlatTable(format.vector_only(), places).write(segment, "graph", Home::kTier, source, pool);
   } else if (layout == GraphLayoutType::kReplicated) {
-    ReplicatedTable(format, places).write(segment, "graph", source);
+    ReplicatedTable(format, places).write(segment, "graph", source, pool);
   } else if (layout == GraphLayoutType::kSplit) {
-    SlottedTable::write(segment, format.list, owners, source);
-    PagedTable(format.vector_only(), places).write(segment, "vectors", source);
+    SlottedTable::write(segment, format.list, owners, source, pool);
+    PagedTable(format.vector_only(), places).write(segment, "vectors", source, pool);
     SectionWriter ids = segment.begin("ids", Home::kDisk);
     for (NodeId node = 0; node < places; ++node) ids.append(bytes_of(std::array{source(node).id}));
     segment.add(ids);
   } else {
-    PagedTable(format, places).write(segment, "graph", source);
+    PagedTable(format, places).write(segment, "graph", source, pool);
   }
 }
 

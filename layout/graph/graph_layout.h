@@ -44,7 +44,7 @@ LayoutTraits traits_of_layout(GraphLayoutType layout, const RecordFormat& format
 
 /// `split` needs `owners`: the node in each slot of its pages, or kNoNode.
 void write_layout(SegmentWriter& segment, GraphLayoutType layout, const RecordFormat& format, const NodeSource& source,
-                  Nodes owners = {});
+                  const ThreadPool& pool, Nodes owners = {});
 
 class GraphLayout {
  public:

@@ -3,7 +3,7 @@
 namespace tiervec {
 
 std::size_t NodeCache::write(SegmentWriter& segment, const RecordFormat& format, Nodes wanted,
-                             std::uint64_t budget_bytes, const NodeSource& source) {
+                             std::uint64_t budget_bytes, const NodeSource& source, const ThreadPool& pool) {
   std::vector<Members> members(divide_up(format.list.places, 32));
   std::uint64_t bytes = members.size() * sizeof(Members);
   std::vector<NodeId> chosen;
@@ -19,7 +19,8 @@ std::size_t NodeCache::write(SegmentWriter& segment, const RecordFormat& format,
   }
   std::ranges::sort(chosen);
   segment.add("cache_members", Home::kDram, bytes_of(members));
-  CsrTable::write(segment, "cache", Home::kDram, format, chosen.size(), [&](NodeId i) { return source(chosen[i]); });
+  CsrTable::write(
+      segment, "cache", Home::kDram, format, chosen.size(), [&](NodeId i) { return source(chosen[i]); }, pool);
   return chosen.size();
 }
 

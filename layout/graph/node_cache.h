@@ -16,7 +16,7 @@ class NodeCache {
 
   /// Takes nodes from the front of `wanted` while all its sections fit `budget_bytes`. Returns how many.
   static std::size_t write(SegmentWriter& segment, const RecordFormat& format, Nodes wanted, std::uint64_t budget_bytes,
-                           const NodeSource& source);
+                           const NodeSource& source, const ThreadPool& pool);
 
   NodeCache(const SegmentFiles& files, const RecordFormat& format);
 

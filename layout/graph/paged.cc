@@ -9,16 +9,16 @@ PagedTable::PagedTable(const RecordFormat& format, std::size_t count)
       records_per_block_(round_up(record_bytes_, kPageBytes) / record_bytes_),
       block_bytes_(round_up(std::uint64_t{records_per_block_} * record_bytes_, format.block_unit)) {}
 
-void PagedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
+void PagedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source,
+                       const ThreadPool& pool) const {
   SectionWriter section = segment.begin(name, Home::kTier, block_bytes_);
-  std::vector<std::byte> block;
-  for (std::size_t first = 0; first < count_; first += records_per_block_) {
-    block.assign(block_bytes_, {});
-    for (std::size_t i = 0; i < records_per_block_; ++i) {
-      format().write(first + i < count_ ? source(first + i) : NodeData(), &block[i * record_bytes_]);
-    }
-    section.append(block);
-  }
+  section.append_each(
+      divide_up(count_, records_per_block_), block_bytes_, pool, [&](std::size_t number, std::byte* block) {
+        const std::size_t first = number * records_per_block_;
+        for (std::size_t i = 0; i < records_per_block_; ++i)
+          format().write(first + i < count_ ? source(first + i) : NodeData(), block + i * record_bytes_);
+        return block_bytes_;
+      });
   segment.add(section);
 }
 

@@ -15,7 +15,7 @@ class PagedTable final : public RecordTable {
 
   std::size_t count() const { return count_; }
 
-  void write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const;
+  void write(SegmentWriter& segment, std::string_view name, const NodeSource& source, const ThreadPool& pool) const;
 
   std::uint64_t bytes() const override { return divide_up(count_, records_per_block_) * block_bytes_; }
   ByteRange record_of(NodeId node) const override;

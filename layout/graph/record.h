@@ -41,7 +41,7 @@ struct NodeData {
   Bytes neighbour_codes;
 };
 
-/// What it returns lasts until the next call.
+/// Threads may share it. What it returns lasts until the thread's next call.
 using NodeSource = std::function<NodeData(NodeId)>;
 
 /// A node inside bytes that were read.

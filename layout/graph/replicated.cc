@@ -9,26 +9,35 @@ ReplicatedTable::ReplicatedTable(const RecordFormat& format, std::size_t count)
       copy_bytes_(sizeof(NodeId) + format.list_only().most_bytes()),
       copies_per_block_(std::min((block_bytes_ - format.most_bytes()) / copy_bytes_, format.list.max_degree)) {}
 
-void ReplicatedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const {
+void ReplicatedTable::write(SegmentWriter& segment, std::string_view name, const NodeSource& source,
+                            const ThreadPool& pool) const {
   SectionWriter section = segment.begin(name, Home::kTier, block_bytes_);
-  std::vector<std::byte> block;
-  std::vector<NodeId> neighbours;
+  constexpr std::size_t kNodesAtOnce = 1 << 14;
   // No list is copied more often than a block has copies, or the few hubs of a graph would take most of the room.
   std::vector<std::uint16_t> times_copied(count_);
-  for (NodeId node = 0; node < count_; ++node) {
-    const NodeData data = source(node);
-    block.assign(block_bytes_, {});
-    format().write(data, block.data());
-    neighbours.assign(data.neighbours.begin(), data.neighbours.end());
-    std::erase_if(neighbours, [&](NodeId neighbour) { return times_copied[neighbour] >= copies_per_block_; });
-    neighbours.resize(copies_per_block_, kNoNode);
-    for (std::size_t copy = 0; copy < copies_per_block_; ++copy) {
-      store(&block[offset_of_copy(copy)], neighbours[copy]);
-      if (neighbours[copy] == kNoNode) continue;
-      ++times_copied[neighbours[copy]];
-      format().list.write(source(neighbours[copy]).neighbours, &block[offset_of_copy(copy) + sizeof(NodeId)]);
+  std::vector<NodeId> copied;
+  for (std::size_t first = 0; first < count_; first += kNodesAtOnce) {
+    const std::size_t nodes = std::min(kNodesAtOnce, count_ - first);
+    copied.clear();
+    for (std::size_t i = 0; i < nodes; ++i) {
+      const std::size_t end = (i + 1) * copies_per_block_;
+      for (const NodeId neighbour : source(first + i).neighbours) {
+        if (copied.size() == end || times_copied[neighbour] >= copies_per_block_) continue;
+        ++times_copied[neighbour];
+        copied.push_back(neighbour);
+      }
+      copied.resize(end, kNoNode);
     }
-    section.append(block);
+    section.append_each(nodes, block_bytes_, pool, [&](std::size_t i, std::byte* block) {
+      format().write(source(first + i), block);
+      for (std::size_t copy = 0; copy < copies_per_block_; ++copy) {
+        const NodeId owner = copied[i * copies_per_block_ + copy];
+        store(block + offset_of_copy(copy), owner);
+        if (owner != kNoNode)
+          format().list.write(source(owner).neighbours, block + offset_of_copy(copy) + sizeof(NodeId));
+      }
+      return block_bytes_;
+    });
   }
   segment.add(section);
 }

@@ -14,7 +14,7 @@ class ReplicatedTable final : public RecordTable {
   std::uint32_t copies_per_block() const { return copies_per_block_; }
 
   /// Neighbours come nearest first.
-  void write(SegmentWriter& segment, std::string_view name, const NodeSource& source) const;
+  void write(SegmentWriter& segment, std::string_view name, const NodeSource& source, const ThreadPool& pool) const;
 
   std::uint64_t bytes() const override { return count_ * block_bytes_; }
   ByteRange record_of(NodeId node) const override { return {block_of(node).offset, format().most_bytes()}; }

@@ -4,15 +4,20 @@
 
 namespace tiervec {
 
-void SlottedTable::write(SegmentWriter& segment, const ListFormat& list, Nodes owners, const NodeSource& source) {
+void SlottedTable::write(SegmentWriter& segment, const ListFormat& list, Nodes owners, const NodeSource& source,
+                         const ThreadPool& pool) {
   std::vector<NodeId> slots(list.places, kNoNode);
-  PagedTable(slot_format(list), owners.size()).write(segment, "graph", [&](NodeId slot) {
-    if (owners[slot] == kNoNode) return NodeData();
-    slots[owners[slot]] = slot;
-    NodeData data = source(owners[slot]);
-    data.id = owners[slot];
-    return data;
-  });
+  PagedTable(slot_format(list), owners.size())
+      .write(
+          segment, "graph",
+          [&](NodeId slot) {
+            if (owners[slot] == kNoNode) return NodeData();
+            slots[owners[slot]] = slot;
+            NodeData data = source(owners[slot]);
+            data.id = owners[slot];
+            return data;
+          },
+          pool);
   segment.add("slots", Home::kDram, bytes_of(slots));
   segment.set_fact("slots", static_cast<double>(owners.size()));
 }

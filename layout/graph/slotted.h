@@ -13,7 +13,8 @@ class SlottedTable final : public RecordTable {
   static RecordFormat slot_format(const ListFormat& list) { return {{0, sizeof(NodeId)}, list}; }
 
   /// `owners` has the node in each slot, or kNoNode.
-  static void write(SegmentWriter& segment, const ListFormat& list, Nodes owners, const NodeSource& source);
+  static void write(SegmentWriter& segment, const ListFormat& list, Nodes owners, const NodeSource& source,
+                    const ThreadPool& pool);
 
   SlottedTable(const SegmentFiles& files, const ListFormat& list);
 

@@ -98,7 +98,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
       if (has_lists_in_words(layout.value)) written.format.list = {degree, 32, 330, 0, true};
       std::vector<NodeId> owners(340, kNoNode);
       std::iota(owners.rbegin(), owners.rbegin() + 330, 0);
-      write_layout(written.segment, layout.value, written.format, written.source(), owners);
+      write_layout(written.segment, layout.value, written.format, written.source(), ThreadPool(3), owners);
       const SegmentFiles files = written.files();
       NodeId expected = 0;
       GraphLayout(files, layout.value)
@@ -115,7 +115,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
 
 TEST(GraphLayout, CsrHasNoPadding) {
   Written written(300, 32, 10);
-  write_layout(written.segment, GraphLayoutType::kCsr, written.format, written.source());
+  write_layout(written.segment, GraphLayoutType::kCsr, written.format, written.source(), ThreadPool());
   std::size_t bytes = 0;
   for (NodeId node = 0; node < 300; ++node) bytes += 10 + 3 + 1 + (9 * written.graph[node].size() + 7) / 8;
   EXPECT_EQ(written.files().section("graph").bytes, bytes);
@@ -163,7 +163,8 @@ TEST(NodeCache, HoldsThePrefixThatFitsItsBudget) {
   Written written(300, 16, 40);
   std::vector<NodeId> wanted(300);
   std::iota(wanted.rbegin(), wanted.rend(), 0);
-  const std::size_t cached = NodeCache::write(written.segment, written.format, wanted, 5000, written.source());
+  const std::size_t cached =
+      NodeCache::write(written.segment, written.format, wanted, 5000, written.source(), ThreadPool());
   const SegmentFiles files = written.files();
   EXPECT_THAT(files.manifest().bytes_in(Home::kDram), testing::AllOf(testing::Gt(4850U), testing::Le(5000U)));
   const NodeCache cache(files, written.format);

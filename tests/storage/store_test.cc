@@ -47,6 +47,41 @@ TEST(IndexWriter, TheOldIndexStandsUntilTheNewIsPublishedAndThenGoes) {
   EXPECT_EQ(names_in(scratch.path()), (std::set<std::string>{"manifest.json", "text-0.2.section", "updates.2.log"}));
 }
 
+TEST(SectionWriter, ItemsThatThreadsFillGiveTheSameFilesAsItemsAppendedInTurn) {
+  constexpr std::size_t kItems = 9000;
+  constexpr std::size_t kMostBytes = 1500;
+  const auto item = [](std::size_t number) {
+    return std::vector(number * 7919 % (kMostBytes + 1), static_cast<std::byte>(number));
+  };
+  const test::Scratch scratch;
+  IndexWriter writer(scratch.path());
+  const auto files_of = [&](std::size_t number, const std::function<void(SectionWriter&)>& append_items) {
+    SegmentWriter segment = writer.segment(number);
+    SectionWriter section = segment.begin("items", Home::kTier);
+    section.append(item(1));
+    append_items(section);
+    section.append(item(2));
+    segment.add(section);
+    std::vector<std::tuple<std::uint64_t, std::uint64_t, std::vector<std::byte>>> files;
+    for (const SectionEntry& entry : segment.entry().sections) {
+      const File file = File::open(scratch / entry.file);
+      file.read_at(0, std::get<2>(files.emplace_back(entry.bytes, entry.checksum, file.size())));
+    }
+    return files;
+  };
+  const auto in_turn = files_of(0, [&](SectionWriter& section) {
+    for (std::size_t number = 0; number < kItems; ++number) section.append(item(number));
+  });
+  for (const std::size_t threads : {1, 2, 16}) {
+    const auto by_threads = files_of(threads, [&](SectionWriter& section) {
+      section.append_each(kItems, kMostBytes, ThreadPool(threads), [&](std::size_t number, std::byte* room) {
+        return std::ranges::copy(item(number), room).out - room;
+      });
+    });
+    EXPECT_TRUE(by_threads == in_turn) << threads;
+  }
+}
+
 TEST(IndexWriter, AWriterThatGivesUpLeavesNothing) {
   const test::Scratch scratch;
   {

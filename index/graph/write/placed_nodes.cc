@@ -8,7 +8,8 @@ PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes row
       graph_(graph),
       rows_(rows),
       place_of_(graph.count()),
-      lists_hold_codes_(format.list.code_bytes > 0) {
+      lists_hold_codes_(format.list.code_bytes > 0),
+      stored_vector_bytes_(format.vector.vector_bytes) {
   for (NodeId place = 0; place < rows.size(); ++place) {
     if (rows[place] != kNoNode) place_of_[rows[place]] = place;
   }
@@ -22,8 +23,6 @@ PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes row
   if (!value_bytes) return;
   codec_ = ScalarCodec::fit(source.vectors, *value_bytes);
   context.segment.add("ranges", Home::kDram, bytes_of(codec_->ranges()));
-  values_.resize(source.vectors.dimension);
-  encoded_.resize(source.vectors.dimension * *value_bytes);
 }
 
 std::vector<NodeId> PlacedNodes::places_of(Nodes rows) const {
@@ -40,16 +39,25 @@ Bytes PlacedNodes::codes_of(Nodes places, std::vector<std::byte>& room) const {
   return room;
 }
 
-NodeData PlacedNodes::operator()(NodeId place) {
+NodeData PlacedNodes::operator()(NodeId place) const {
+  struct Room {
+    std::vector<NodeId> neighbours;
+    std::vector<std::byte> codes;
+    std::vector<float> values;
+    std::vector<std::byte> vector;
+  };
+  thread_local Room room;
   const NodeId row = rows_[place];
   if (row == kNoNode) return {};
-  neighbours_ = places_of(graph_[row]);
-  NodeData node{row_of(source_.vectors, row), source_.id_of(row), neighbours_,
-                lists_hold_codes_ ? codes_of(neighbours_, codes_) : Bytes()};
+  room.neighbours = places_of(graph_[row]);
+  NodeData node{row_of(source_.vectors, row), source_.id_of(row), room.neighbours,
+                lists_hold_codes_ ? codes_of(room.neighbours, room.codes) : Bytes()};
   if (!codec_) return node;
-  to_floats(node.vector, source_.vectors.type, values_);
-  codec_->encode(values_, encoded_.data());
-  node.vector = encoded_.data();
+  room.values.resize(source_.vectors.dimension);
+  room.vector.resize(stored_vector_bytes_);
+  to_floats(node.vector, source_.vectors.type, room.values);
+  codec_->encode(room.values, room.vector.data());
+  node.vector = room.vector.data();
   return node;
 }
 

@@ -15,7 +15,8 @@ class PlacedNodes {
   std::vector<NodeId> places_of(Nodes rows) const;
   /// End to end in `room`, where their home is not DRAM. Any thread may ask.
   Bytes codes_of(Nodes places, std::vector<std::byte>& room) const;
-  NodeData operator()(NodeId place);
+  /// As a NodeSource.
+  NodeData operator()(NodeId place) const;
 
  private:
   const Source& source_;
@@ -26,10 +27,7 @@ class PlacedNodes {
   bool lists_hold_codes_;
   std::size_t code_bytes_ = 0;
   Table<std::byte> all_codes_;
-  std::vector<NodeId> neighbours_;
-  std::vector<std::byte> codes_;
-  std::vector<float> values_;
-  std::vector<std::byte> encoded_;
+  std::size_t stored_vector_bytes_;
 };
 
 }  // namespace tiervec

@@ -7,6 +7,19 @@
 namespace tiervec {
 namespace {
 
+/// Each row that has a vote, with the sum of its weights as a distance below 0.
+std::vector<Candidate> tally(std::span<const Candidate> votes) {
+  std::vector<Candidate> sums(2 * votes.size(), {0, kNoNode});
+  for (const auto& [weight, row] : votes) {
+    const std::uint32_t hash = row * 0x9E37'79B1U;
+    std::size_t slot = hash * std::uint64_t{sums.size()} >> 32;
+    while (sums[slot].node != row && sums[slot].node != kNoNode) slot = (slot + 1) % sums.size();
+    sums[slot] = {sums[slot].distance - weight, row};
+  }
+  std::erase_if(sums, [](const Candidate& sum) { return sum.node == kNoNode; });
+  return sums;
+}
+
 /// The places of a cluster's members, and of the vectors that its members and guests most often have as neighbours.
 /// They rise.
 class PostingFiller {
@@ -21,15 +34,9 @@ class PostingFiller {
                                    [&](std::size_t row) { return membership.of(row); })) {}
 
   std::vector<NodeId> places_for(std::size_t cluster, std::size_t capacity) const {
-    std::vector<Candidate> votes = votes_of(cluster);
-    std::ranges::sort(votes, {}, [](const Candidate& vote) { return std::pair(vote.node, vote.distance); });
-    std::vector<Candidate> ranked;
-    for (const auto& [weight, row] : votes) {
-      if (ranked.empty() || ranked.back().node != row) ranked.push_back({0, row});
-      ranked.back().distance -= weight;
-    }
-    std::sort(ranked.begin(), ranked.end());
+    std::vector<Candidate> ranked = tally(votes_of(cluster));
     std::vector<NodeId> places(std::min(capacity, ranked.size()));
+    std::nth_element(ranked.begin(), ranked.begin() + std::ssize(places), ranked.end());
     for (std::size_t i = 0; i < places.size(); ++i) places[i] = nodes_.place_of(ranked[i].node);
     std::ranges::sort(places);
     return places;
@@ -78,24 +85,20 @@ std::size_t least_capacity(std::size_t vectors, std::size_t postings) {
 
 void append_postings(SectionWriter& section, const PostingTable& table, const PostingFiller& filler,
                      const PlacedNodes& nodes, const ThreadPool& pool) {
+  constexpr std::size_t kPostingsAtOnce = 4096;
   const std::size_t posting_bytes = table.slices * table.slice_bytes;
-  const std::size_t at_once = divide_up(4 << 20, posting_bytes);
-  for (std::size_t first = 0; first < table.postings; first += at_once) {
-    const std::size_t count = std::min(at_once, table.postings - first);
-    std::vector<std::byte> bytes(count * posting_bytes);
-    pool.run("", count, 8, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+  for (std::size_t first = 0; first < table.postings; first += kPostingsAtOnce) {
+    const std::size_t count = std::min(kPostingsAtOnce, table.postings - first);
+    section.append_each(count, posting_bytes, pool, [&](std::size_t i, std::byte* posting) {
+      const std::vector<NodeId> places = filler.places_for(first + i, table.capacity());
       std::vector<std::byte> codes;
-      for (std::size_t i = begin; i < end; ++i) {
-        const std::vector<NodeId> places = filler.places_for(first + i, table.capacity());
-        Nodes rest = places;
-        for (std::size_t slice = 0; !rest.empty(); ++slice) {
-          const Nodes some = rest.first(std::min(rest.size(), table.slice_capacity()));
-          rest = rest.subspan(some.size());
-          table.write(some, nodes.codes_of(some, codes), &bytes[table.range_of(i, slice).offset]);
-        }
+      for (Nodes rest = places; !rest.empty(); posting += table.slice_bytes) {
+        const Nodes some = rest.first(std::min(rest.size(), table.slice_capacity()));
+        rest = rest.subspan(some.size());
+        table.write(some, nodes.codes_of(some, codes), posting);
       }
+      return posting_bytes;
     });
-    section.append(bytes);
     pool.report("filling postings", first + count, table.postings);
   }
 }

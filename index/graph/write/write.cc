@@ -147,7 +147,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
     const std::size_t count = NodeCache::write(
         segment, cached_format(format, settings),
         nodes.places_of(breadth_first(graph.adjacency, entry.nodes, 8 * plan.cache_bytes / format.list.bits)),
-        plan.cache_bytes, std::ref(nodes));
+        plan.cache_bytes, std::ref(nodes), context.pool);
     segment.set_fact("cached_nodes", static_cast<double>(count));
   }
   entry.nodes = nodes.places_of(entry.nodes);
@@ -161,7 +161,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
 
   context.pool.begin_phase("writing");
   context.pool.report("writing", 0, 1);
-  write_layout(segment, settings.graph.layout, format, std::ref(nodes), owners);
+  write_layout(segment, settings.graph.layout, format, std::ref(nodes), context.pool, owners);
   double edges = 0;
   for (NodeId node = 0; node < graph.adjacency.count(); ++node)
     edges += static_cast<double>(graph.adjacency[node].size());
