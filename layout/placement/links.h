@@ -4,6 +4,7 @@
 #include <numeric>
 #include <vector>
 
+#include "core/base/thread_pool.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {
@@ -11,23 +12,16 @@ namespace tiervec {
 class Links {
  public:
   /// With `most`, it takes each node's first so many edges, which are its shortest, and notes their ranks.
-  explicit Links(const Adjacency& graph, std::size_t most = SIZE_MAX) : starts_(graph.count() + 1) {
-    const auto edges_of = [&](NodeId node) { return graph[node].first(std::min(most, graph[node].size())); };
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      starts_[node] += edges_of(node).size();
-      for (const NodeId neighbour : edges_of(node)) ++starts_[neighbour];
-    }
+  explicit Links(const Adjacency& graph, std::size_t most = SIZE_MAX, const ThreadPool& pool = ThreadPool())
+      : starts_(graph.count() + 1) {
+    for_each_end(graph, most, pool, [&](NodeId own, NodeId /*other*/, std::size_t /*rank*/) { ++starts_[own]; });
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     ends_.resize(starts_.back());
     if (most != SIZE_MAX) ranks_.resize(starts_.back());
-    for (NodeId node = 0; node < graph.count(); ++node) {
-      std::size_t rank = 0;
-      for (const NodeId neighbour : edges_of(node)) {
-        ends_[--starts_[node]] = neighbour;
-        ends_[--starts_[neighbour]] = node;
-        if (!ranks_.empty()) ranks_[starts_[node]] = ranks_[starts_[neighbour]] = std::min<std::size_t>(rank++, 0xFF);
-      }
-    }
+    for_each_end(graph, most, pool, [&](NodeId own, NodeId other, std::size_t rank) {
+      ends_[--starts_[own]] = other;
+      if (!ranks_.empty()) ranks_[starts_[own]] = std::min<std::size_t>(rank, 0xFF);
+    });
   }
 
   Nodes operator[](NodeId node) const { return {ends_.data() + starts_[node], ends_.data() + starts_[node + 1]}; }
@@ -36,6 +30,23 @@ class Links {
   std::size_t rank(NodeId node, std::size_t i) const { return ranks_[starts_[node] + i]; }
 
  private:
+  /// Each thread reads all edges in order, and visits the ends that lie in its own range of nodes.
+  template <typename Visit>
+  static void for_each_end(const Adjacency& graph, std::size_t most, const ThreadPool& pool, Visit visit) {
+    constexpr std::size_t kLeastRange = 1024;
+    const std::size_t range = std::max(kLeastRange, divide_up(graph.count(), pool.threads()));
+    pool.run("", graph.count(), range, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      const auto is_own = [&](NodeId node) { return node - begin < end - begin; };
+      for (NodeId node = 0; node < graph.count(); ++node) {
+        const Nodes edges = graph[node];
+        for (std::size_t rank = 0; rank < std::min(most, edges.size()); ++rank) {
+          if (is_own(node)) visit(node, edges[rank], rank);
+          if (is_own(edges[rank])) visit(edges[rank], node, rank);
+        }
+      }
+    });
+  }
+
   std::vector<std::size_t> starts_;
   std::vector<NodeId> ends_;
   std::vector<std::uint8_t> ranks_;

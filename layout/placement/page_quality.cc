@@ -1,4 +1,6 @@
 // Two measures of how well a placement keeps neighbours together.
+#include <cmath>
+
 #include "core/math/blas.h"
 #include "core/math/sample.h"
 #include "layout/placement/placement.h"
@@ -46,11 +48,12 @@ double overlap_ratio(const Adjacency& graph, const Pages& pages, std::size_t str
   return sum / static_cast<double>(std::max<std::size_t>(divide_up(graph.count(), stride), 1));
 }
 
-double page_compactness(const Adjacency& graph, const Pages& pages) {
+double page_compactness(const Adjacency& graph, const Pages& pages, double share) {
   // The cost of a page is cubic in its nodes, so fewer are sampled where they are many.
   const std::size_t wanted =
       std::min<std::size_t>(1000, 1 + 20'000 / pages.capacity() / divide_up(pages.capacity(), 32));
-  const std::vector<std::uint32_t> sample = sample_rows(pages.count(), wanted, 0);
+  const std::vector<std::uint32_t> sample =
+      sample_rows(pages.count(), static_cast<std::size_t>(std::ceil(share * static_cast<double>(wanted))), 0);
   double sum = 0;
   for (const std::uint32_t page : sample) sum += compactness_of(graph, pages[page]);
   return sum / static_cast<double>(std::max<std::size_t>(sample.size(), 1));

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/names.h"
+#include "core/base/thread_pool.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {
@@ -60,18 +61,28 @@ std::vector<NodeId> half_of(Nodes page, const std::function<Nodes(NodeId)>& neig
 inline constexpr std::size_t kPagesTried = 3;
 
 /// Grows each page around a node, by the strength of short edges.
-Pages place_by_growth(const Adjacency& graph, std::size_t capacity);
+Pages place_by_growth(const Adjacency& graph, std::size_t capacity, const ThreadPool& pool);
 
-using Placement = Pages (*)(const Adjacency& graph, std::size_t capacity);
-inline constexpr Named<Placement> kPlacements[] = {
-    {"id", place_by_id},       {"bnp", place_by_padding},           {"bnf", place_by_frequency},
-    {"bns", place_by_swaps},   {"pack-merge", place_by_pack_merge}, {"incremental", place_incrementally},
-    {"grown", place_by_growth}};
+/// The papers' placements move one node after another.
+template <Pages (&Place)(const Adjacency&, std::size_t)>
+Pages on_one_thread(const Adjacency& graph, std::size_t capacity, const ThreadPool& /*pool*/) {
+  return Place(graph, capacity);
+}
+
+using Placement = Pages (*)(const Adjacency& graph, std::size_t capacity, const ThreadPool& pool);
+inline constexpr Named<Placement> kPlacements[] = {{"id", on_one_thread<place_by_id>},
+                                                   {"bnp", on_one_thread<place_by_padding>},
+                                                   {"bnf", on_one_thread<place_by_frequency>},
+                                                   {"bns", on_one_thread<place_by_swaps>},
+                                                   {"pack-merge", on_one_thread<place_by_pack_merge>},
+                                                   {"incremental", on_one_thread<place_incrementally>},
+                                                   {"grown", place_by_growth}};
 
 /// Starling's OR(G): the share of a node's page-mates that are its neighbours, as a mean over every `stride`th node.
 double overlap_ratio(const Adjacency& graph, const Pages& pages, std::size_t stride = 1);
 
 /// DiskANN++'s: the algebraic connectivity of a page's nodes over their diameter, as a mean over up to 1000 pages.
-double page_compactness(const Adjacency& graph, const Pages& pages);
+/// A part of a graph gets its `share` of those.
+double page_compactness(const Adjacency& graph, const Pages& pages, double share = 1);
 
 }  // namespace tiervec

@@ -52,8 +52,9 @@ class Written {
 
   NodeSource source() {
     return [this](NodeId node) {
-      vector_.assign(format.vector.vector_bytes, static_cast<std::byte>(node));
-      return NodeData{vector_.data(), VectorId{1000} * node, graph[node]};
+      thread_local std::vector<std::byte> vector;
+      vector.assign(format.vector.vector_bytes, static_cast<std::byte>(node));
+      return NodeData{vector.data(), VectorId{1000} * node, graph[node]};
     };
   }
 
@@ -65,7 +66,6 @@ class Written {
  private:
   test::Scratch scratch_;
   Manifest manifest_;
-  std::vector<std::byte> vector_;
 
  public:
   Adjacency graph;
@@ -131,7 +131,7 @@ TEST(GraphLayout, PaddedRecordsNeverCrossAPageEvenPastFourGibibytes) {
 TEST(GraphLayout, AReplicatedBlockHoldsTrueCopiesOfNeighboursListsWithinTheBound) {
   Written written(200, 32, 3800);
   const ReplicatedTable table(written.format, 200);
-  table.write(written.segment, "graph", written.source());
+  table.write(written.segment, "graph", written.source(), ThreadPool());
   const Resident section = written.files().load("graph");
   std::vector<std::uint32_t> copies(200);
   std::vector<NodeId> room(32);
@@ -183,7 +183,7 @@ TEST(Placement, AnyPlacementHoldsEachNodeOnce) {
     std::vector<NodeId> expected(count);
     std::iota(expected.begin(), expected.end(), 0);
     for (const auto& [name, place] : kPlacements) {
-      std::vector<NodeId> places = place(graph, capacity).places();
+      std::vector<NodeId> places = place(graph, capacity, ThreadPool()).places();
       std::erase(places, kNoNode);
       std::sort(places.begin(), places.end());
       RC_ASSERT(places == expected);
@@ -204,9 +204,22 @@ TEST(Placement, MeasuresMatchWorkedCases) {
 TEST(Placement, AllBeatIdOrder) {
   const Adjacency graph = ring(1200, 6);
   std::map<std::string, double> ratio;
-  for (const auto& [name, place] : kPlacements) ratio[std::string(name)] = overlap_ratio(graph, place(graph, 8));
+  for (const auto& [name, place] : kPlacements)
+    ratio[std::string(name)] = overlap_ratio(graph, place(graph, 8, ThreadPool()));
   EXPECT_LT(ratio["id"], 0.05);
   for (const char* name : {"bnp", "pack-merge", "incremental", "grown"}) EXPECT_GT(ratio[name], 0.5) << name;
+}
+
+TEST(Placement, PagesThatGrowSideBySideAreTheSameWithAnyThreads) {
+  const Adjacency graph = ring(30'000, 6);
+  const Pages pages = place_by_growth(graph, 8, ThreadPool());
+  std::vector<NodeId> places = pages.places();
+  EXPECT_EQ(place_by_growth(graph, 8, ThreadPool(16)).places(), places);
+  EXPECT_GT(overlap_ratio(graph, pages), 0.5);
+  std::ranges::sort(places);
+  std::vector<NodeId> all(graph.count());
+  std::iota(all.begin(), all.end(), 0);
+  EXPECT_EQ(places, all);
 }
 
 TEST(Placement, FrequencyRecoversGroupsThatPaddingIsLedAwayFrom) {
@@ -215,7 +228,7 @@ TEST(Placement, FrequencyRecoversGroupsThatPaddingIsLedAwayFrom) {
     for (const NodeId stranger : {1 + node % 43, 50 + node % 47}) graph.append(node, (node + stranger) % 800);
     for (NodeId step = 1; step < 8; ++step) graph.append(node, (node + 100 * step) % 800);
   }
-  const auto ratio = [&](Placement place) { return overlap_ratio(graph, place(graph, 8)); };
+  const auto ratio = [&](const auto& place) { return overlap_ratio(graph, place(graph, 8)); };
   EXPECT_GT(ratio(place_by_frequency), ratio(place_by_padding) + 0.1);
   EXPECT_GE(ratio(place_by_swaps), ratio(place_by_frequency));
 }

@@ -11,6 +11,8 @@ std::size_t with_spare(std::size_t count, std::size_t least) {
   return std::min(count + std::max(count / 16, least), kMaxVectors);
 }
 
+constexpr std::size_t kMostNodesMeasured = 100'000;
+
 struct Paging {
   std::vector<NodeId> rows;  // at each place
   double overlap = 0;
@@ -20,10 +22,10 @@ struct Paging {
 /// Places the nodes of a graph, or of a part of one whose node 0 is row `first`.
 using Placer = std::function<Pages(const Adjacency& graph, NodeId first, std::size_t capacity)>;
 
-Placer placer_for(std::string_view placement, const Source& source) {
+Placer placer_for(std::string_view placement, const Source& source, const ThreadPool& pool) {
   if (!is_from_outside(placement)) {
-    return [place = parse_name("placement", placement, kPlacements)](
-               const Adjacency& graph, NodeId /*first*/, std::size_t capacity) { return place(graph, capacity); };
+    return [place = parse_name("placement", placement, kPlacements), &pool](
+               const Adjacency& graph, NodeId /*first*/, std::size_t capacity) { return place(graph, capacity, pool); };
   }
   return [rule = placement_named(placement), &source](const Adjacency& graph, NodeId first, std::size_t capacity) {
     const GraphView view{graph.count(), [&](NodeId node) { return graph[node]; },
@@ -35,7 +37,7 @@ Placer placer_for(std::string_view placement, const Source& source) {
 /// An out-of-core graph is placed a partition at a time, by the edges inside it.
 Paging place_rows(std::string_view placement, const Source& source, const Graph& whole, std::size_t capacity,
                   const ThreadPool& pool) {
-  const Placer place = placer_for(placement, source);
+  const Placer place = placer_for(placement, source, pool);
   const bool is_whole = whole.partition_starts.empty() || placement == "id";
   Paging paging;
   std::vector<NodeId>& rows = paging.rows;
@@ -43,8 +45,8 @@ Paging place_rows(std::string_view placement, const Source& source, const Graph&
     const Pages pages = place(graph, first, capacity);
     const double share =
         static_cast<double>(graph.count()) / static_cast<double>(std::max<std::size_t>(whole.adjacency.count(), 1));
-    paging.overlap += share * overlap_ratio(graph, pages);
-    paging.compactness += share * page_compactness(graph, pages);
+    paging.overlap += share * overlap_ratio(graph, pages, divide_up(whole.adjacency.count() + 1, kMostNodesMeasured));
+    paging.compactness += share * page_compactness(graph, pages, share);
     rows.resize(round_up(rows.size(), capacity), kNoNode);
     for (const NodeId node : pages.places()) rows.push_back(node == kNoNode ? kNoNode : first + node);
   };
@@ -53,11 +55,13 @@ Paging place_rows(std::string_view placement, const Source& source, const Graph&
   for (std::size_t i = 1; i < whole.partition_starts.size() && !is_whole; ++i) {
     const NodeId first = whole.partition_starts[i - 1];
     Adjacency inside(whole.partition_starts[i] - first, whole.adjacency.max_degree());
-    for (NodeId node = 0; node < inside.count(); ++node) {
-      for (const NodeId neighbour : whole.adjacency[first + node]) {
-        if (neighbour - first < inside.count()) inside.append(node, neighbour - first);
+    pool.run("", inside.count(), 4096, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+      for (std::size_t node = begin; node < end; ++node) {
+        for (const NodeId neighbour : whole.adjacency[first + node]) {
+          if (neighbour - first < inside.count()) inside.append(node, neighbour - first);
+        }
       }
-    }
+    });
     add(inside, first);
     pool.report("placing", i - 1, whole.partition_starts.size());
   }
