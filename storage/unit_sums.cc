@@ -37,7 +37,7 @@ UnitSums::UnitSums(const SegmentFiles& files, std::string_view name)
   if (unit_ == 0 || unit_ % kLeastUnit != 0) files.damaged(sums_of(name), "its unit is not whole sectors");
   files.expect_bytes(sums_of(name), offset_of_sum(divide_up(size_, unit_)));
   if (source_ != nullptr) return;
-  mapped_ = Mapping::of_file(file);
+  mapped_ = Mapping::of_section(file);
   if ((mapped_sums_bytes += mapped_.size()) <= kMostMappedBytes) {
     ::posix_fadvise(file.descriptor(), 0, 0, POSIX_FADV_WILLNEED);
     return;

@@ -55,7 +55,7 @@ MappedAllowance::~MappedAllowance() {
 }
 
 BoundedMapping::BoundedMapping(File file)
-    : mapping_(Mapping::of_file(file)), is_held_(mapping_.size() / kPieceBytes + 1) {
+    : mapping_(Mapping::of_section(file)), is_held_(mapping_.size() / kPieceBytes + 1) {
   constexpr std::uint64_t kLeastReadFileBytes = 1 << 20;
   if (mapping_.size() >= kLeastReadFileBytes) file_ = std::move(file);
   const std::scoped_lock lock(mapped_sections().mutex);

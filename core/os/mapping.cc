@@ -29,6 +29,8 @@ Mapping::~Mapping() {
 
 Mapping Mapping::of_file(const File& file) { return of_file(file, PROT_READ); }
 
+Mapping Mapping::of_section(const File& file) { return shared(file, file.size(), PROT_READ); }
+
 Mapping Mapping::scratch(const Path& folder, std::size_t size) {
   if (size == 0) return {};
   std::random_device random;

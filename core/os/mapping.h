@@ -17,6 +17,9 @@ class Mapping {
 
   static Mapping of_file(const File& file);
 
+  /// For an open index, which bounds what is resident of it by itself. A PageWindow leaves it alone.
+  static Mapping of_section(const File& file);
+
   /// Of a character device. A PageWindow leaves it alone.
   static Mapping of_device(const File& device, std::size_t size, bool writable);
 

@@ -9,8 +9,8 @@
 
 namespace tiervec {
 
-/// While any exists, the files of all Mappings together keep about as many bytes resident as the largest allows. That
-/// holds for code that calls touch() before it reads or writes there, as row_of() does.
+/// While any exists, the files that builds and readers of data have mapped together keep about as many bytes resident
+/// as the largest allows. That holds for code that calls touch() before it reads or writes there, as row_of() does.
 class PageWindow {
  public:
   /// Enough for a pass from one end of a file to the other.

@@ -43,6 +43,7 @@ bool is_whole(const Mapping& file) {
 Workspace::Workspace(std::uint64_t spare_bytes, Path scratch, Path finished)
     : spare_bytes_(spare_bytes), scratch_(std::move(scratch)), finished_(std::move(finished)) {
   window_.emplace(PageWindow::kLeastBytes + spare_bytes / 3);
+  allowance_.emplace(0);
 }
 
 Mapping Workspace::allocate(std::size_t size) const {

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/os/mapping.h"
+#include "core/os/bounded_mapping.h"
 #include "core/os/page_window.h"
 
 namespace tiervec {
@@ -40,6 +40,7 @@ class Workspace {
   Path scratch_;
   Path finished_;
   std::optional<PageWindow> window_;
+  std::optional<MappedAllowance> allowance_;  // for the sections of an index that is written again
 };
 
 /// An array of a fixed size in a workspace.

@@ -4,6 +4,7 @@
 #include <fstream>
 
 #include "core/os/bounded_mapping.h"
+#include "core/os/page_window.h"
 #include "storage/index_writer.h"
 #include "storage/unit_sums.h"
 #include "tests/support/scratch.h"
@@ -44,6 +45,18 @@ TEST(BoundedMapping, KeepsToItsAllowanceAndStillGivesEveryByte) {
   EXPECT_EQ(copied, "xxx");
   EXPECT_LE(resident_bytes_at(mapping.bytes().data()), resident);
   EXPECT_EQ(most_resident(MappedAllowance::kUnlimited), kBytes);
+}
+
+TEST(BoundedMapping, StaysResidentWhileABuildLetsGoOfItsOwnFiles) {
+  constexpr std::uint64_t kBytes = 64 * kPageBytes;
+  const test::Scratch scratch;
+  const BoundedMapping section(File::open(scratch.write("section", std::string(kBytes, 'x'))));
+  const Mapping data = Mapping::of_file(File::open(scratch.write("data", std::string(kBytes, 'x'))));
+  for (const Bytes bytes : {section.bytes(), Bytes(data.bytes())})
+    EXPECT_EQ(std::ranges::count(bytes, std::byte{'x'}), kBytes);
+  const PageWindow window;
+  EXPECT_EQ(resident_bytes_at(data.data()), 0U);
+  EXPECT_EQ(resident_bytes_at(section.bytes().data()), kBytes);
 }
 
 TEST(UnitSums, ThoseThatFindNoRoomToBeMappedVerifyAlike) {
