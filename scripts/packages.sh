@@ -8,7 +8,7 @@ BUILD_PACKAGES=(
   libfabric-dev libhdf5-dev libibverbs-dev libnuma-dev libopenmpi-dev libpmem2-dev librdmacm-dev openmpi-bin
 )
 TEST_PACKAGES=(
-  clang-format clang-tidy dpkg-dev file fio fonts-wqy-microhei
+  clang-format clang-tidy dpkg-dev file fio fonts-wqy-microhei iproute2
   libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev mold
   python3-dev python3-venv shellcheck
 )

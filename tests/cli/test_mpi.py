@@ -1,9 +1,11 @@
 """Builds and searches with several ranks on this machine, and filters from the command line."""
 
+import csv
 import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,3 +90,36 @@ def test_ranks_take_one_default_effort_from_the_curves_of_all_shards(tiervec, tm
     together = json.loads(mpirun([2, tiervec.path, *search, "--json"]).stdout)
     assert together["effort"] == alone["effort"] == info["default_effort"]
     assert together["reads_per_query"] == alone["reads_per_query"]
+
+
+def on_two_hosts(*command):
+    """Returns the bytes that the second host sent."""
+    script = Path(__file__).with_name("two_hosts.sh")
+    words = ["unshare", "--net", script, *map(str, command), "--threads", "1"]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=300, check=False, env=ENVIRONMENT)
+    assert done.returncode == 0, done.stderr
+    return int(done.stderr.split("bytes from the second host:")[1])
+
+
+@pytest.mark.parametrize("design", ["layout=postings", "code_home=tier"])
+def test_two_network_namespaces_build_and_search_a_table_as_one_process_does(tiervec, sample, tmp_path, design):
+    probe = ["unshare", "--net", "ip", "link", "add", "type", "veth"]
+    if subprocess.run(probe, capture_output=True, check=False).returncode != 0:
+        pytest.skip("this user or kernel cannot join network namespaces")
+    with (tmp_path / "shop.jsonl").open("w") as table:
+        for row, vector in enumerate(np.load(sample / "base.npy").tolist()):
+            print(json.dumps({"id": f"item {row}", "price": row % 50, "vector": vector}), file=table)
+    options = ["--shards", 2, "--attribute-columns", "price", "--memory", "1M", "--set", design]
+    on_two_hosts(tiervec.path, "build", tmp_path / "shop.jsonl", tmp_path / "index", *options)
+    tiervec("build", tmp_path / "shop.jsonl", tmp_path / "alone", *options)
+    assert (tmp_path / "index/manifest.json").read_text() == (tmp_path / "alone/manifest.json").read_text()
+
+    search = ["search", tmp_path / "index", sample / "base.npy", "--filter", "price < 20", "--attributes", "price"]
+    tiervec(*search, "--out", tmp_path / "alone.csv")
+    sent = on_two_hosts(tiervec.path, *search, "--out", tmp_path / "ranks.csv")
+    assert (tmp_path / "ranks.csv").read_text() == (tmp_path / "alone.csv").read_text()
+    with (tmp_path / "ranks.csv").open() as answers:
+        rows = list(csv.DictReader(answers))
+    assert len(rows) == 1500 * 10
+    assert all(int(row["price"]) == int(row["id"].removeprefix("item ")) % 50 < 20 for row in rows)
+    assert sent > 4 * len(rows)  # at least a distance for each of its answers
