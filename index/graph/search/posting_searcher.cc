@@ -55,8 +55,9 @@ class PostingSearcher final : public Searcher {
     float kth = INFINITY;
     for (std::size_t wanted = first; scan_nearest(wanted, stream); wanted *= 2) {
       constexpr double kScarcity = 2;
-      const float before =
-          std::exchange(kth, frontier_.size() >= effort ? frontier_[results.k() - 1].distance : INFINITY);
+      constexpr std::size_t kLeastWatched = 4;  // fewer would often stay the same by chance
+      const std::size_t watched = std::min(frontier_.size(), std::max(results.k(), kLeastWatched));
+      const float before = std::exchange(kth, frontier_.size() >= effort ? frontier_[watched - 1].distance : INFINITY);
       const bool are_near = kScarcity * static_cast<double>(passed_) >= share * static_cast<double>(met_);
       if (kth < INFINITY && ((wanted == first && are_near) || kth == before)) break;
       if (!is_cheaper(2 * wanted)) return read_and_offer(query, matches, stream, results);
