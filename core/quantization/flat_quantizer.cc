@@ -59,7 +59,7 @@ constinit const QuantizerType kFlatQuantizer = {
     "flat",
     3,
     {.knows_errors = true},
-    {.score_ns_per_byte = 0.1},
+    {.score_ns_per_byte = 0.05},
     "a code_bytes of four times the dimension",
     [](const CodeShape& shape) { return shape.code_bytes == shape.dimension * sizeof(float); },
     [](std::size_t /*dimension*/) { return std::size_t{0}; },

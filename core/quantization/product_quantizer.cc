@@ -148,7 +148,7 @@ constinit const QuantizerType kProductQuantizer = {
     "product",
     0,
     {.decodes = true},
-    {.score_ns_per_byte = 0.7, .rows = 4 * kCentroids},  // its rows are floats
+    {.score_ns_per_byte = 0.35, .rows = 4 * kCentroids},  // its rows are floats
     "a code_bytes within the dimension",
     [](const CodeShape& shape) { return shape.code_bytes <= shape.dimension; },
     ProductQuantizer::codebook_bytes,

@@ -9,7 +9,7 @@
 
 namespace tiervec {
 
-/// What the planner needs to know of a quantizer. Times are those of one core with AVX2.
+/// What the planner needs to know of a quantizer. Times are those of one core with AVX-512.
 struct QuantizerCost {
   /// For each byte of a code, the bits that a scalar quantizer along the principal axes would need to be as exact.
   double bits_per_byte = 8;
@@ -27,7 +27,7 @@ struct QuantizerCost {
   }
 
   double prepare_ns(const CodeShape& shape) const {
-    constexpr double kProductNs = 0.04;
+    constexpr double kProductNs = 0.02;
     const auto dimension = static_cast<double>(shape.dimension);
     const double axes = std::min(dimension, rows_per_byte * static_cast<double>(shape.code_bytes + shape.fine_bytes));
     return kProductNs * dimension * (rows + axes);

@@ -218,7 +218,7 @@ constinit const QuantizerType kRotatedQuantizer = {
     1,
     {.decodes = true},
     // Without local centres, some of its bits go to what near vectors have in common.
-    {.bits_per_byte = 6.5, .trailer_bytes = 4, .score_ns_per_byte = 0.1, .rows_per_byte = 3},
+    {.bits_per_byte = 6.5, .trailer_bytes = 4, .score_ns_per_byte = 0.05, .rows_per_byte = 3},
     "at most 2048 dimensions, and an even code_bytes from 8 to 256 and within the dimension",
     RotatedQuantizer::can_have,
     ProductQuantizer::codebook_bytes,

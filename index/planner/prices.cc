@@ -7,7 +7,7 @@ namespace tiervec {
 namespace {
 
 constexpr double kQueriesInFlight = 16;
-constexpr double kLoadNs = 40;  // of a read from memory, DRAM included
+constexpr double kLoadNs = 20;  // of a read from memory, DRAM included
 
 /// What a core pays to make a read and to take its bytes, where a profile does not say.
 double usual_cpu_ns(Profile::Kind kind) {

@@ -1,5 +1,6 @@
 // The laws here are rough, and need only rank designs. Their exponents were read off image descriptors, sentence
-// embeddings and token embeddings together. The times are those of one core with AVX2.
+// embeddings and token embeddings together. The times are those of one core with AVX-512. A slower core loses less by
+// a design for a fast one than the reverse, since the device then bounds the rate.
 #include "index/planner/work.h"
 
 #include "core/quantization/code_trial.h"
@@ -10,12 +11,12 @@ namespace {
 constexpr double kAnswers = DataTrial::kAnswers;
 constexpr double kTrialDegree = 31;
 
-constexpr double kHopNs = 120;
-constexpr double kCandidateNs = 8;  // to see whether a neighbour was met before, and to offer it
-constexpr double kMissNs = 12;      // for the first cache line of a code that was prefetched
-constexpr double kNextLineNs = 4;   // its other lines share the walk of the page table
-constexpr double kVectorNs = 80;
-constexpr double kVectorByteNs = 0.15;
+constexpr double kHopNs = 60;
+constexpr double kCandidateNs = 4;  // to see whether a neighbour was met before, and to offer it
+constexpr double kMissNs = 6;       // for the first cache line of a code that was prefetched
+constexpr double kNextLineNs = 2;   // its other lines share the walk of the page table
+constexpr double kVectorNs = 40;
+constexpr double kVectorByteNs = 0.075;
 
 /// The nodes that are expanded or ranked. Both are the nearest, so the larger set has most of the smaller.
 double either(double expanded, double ranked) { return std::sqrt(std::hypot(expanded * expanded, ranked * ranked)); }
@@ -49,7 +50,9 @@ class WorkModel {
 
   /// Of `candidates`, those whose vectors are needed.
   double vectors_to_rank(double candidates) const {
-    const double ranked = std::min(options_.rerank == Rerank::kAdaptive ? fine_depth_ : candidates, candidates);
+    constexpr double kBlindMargin = 1.5;  // where no code tells its own error, the worst must be allowed for in all
+    const double in_doubt = fine_depth_ * (quantizer_.abilities.knows_errors ? 1 : kBlindMargin);
+    const double ranked = std::min(options_.rerank == Rerank::kAdaptive ? in_doubt : candidates, candidates);
     return estimates_ ? std::max(1.0, ranked - 0.9 * kAnswers) : ranked;
   }
 
@@ -93,7 +96,8 @@ class WorkModel {
     const double ranked = has_own_codes ? 0 : vectors_to_rank(candidates);
 
     const bool lists_are_apart = has_lists_in_words(options_.layout);
-    const double uncached = lists_are_apart ? 0 : 1 - plan_.cached_share;
+    // Where lists hold codes, DRAM is too small for a cache of whole nodes to count.
+    const double uncached = lists_are_apart ? 0 : has_own_codes ? 1 : 1 - plan_.cached_share;
     // A vector comes with its list, unless the list was in DRAM or lies apart.
     const double records =
         (uncached * either(hops, ranked) * share_not_copied() + (1 - uncached) * ranked) * share_read();
@@ -112,7 +116,7 @@ class WorkModel {
     const bool is_aligned = kCacheLineBytes % codes_.code_bytes == 0 || codes_.code_bytes % kCacheLineBytes == 0;
     const double next_lines = std::ceil(code_bytes / kCacheLineBytes) - (is_aligned ? 1 : 0.5);
     const double fetch_ns = has_own_codes ? 0 : kMissNs + next_lines * kNextLineNs;
-    const double unpack_ns = lists_are_apart ? 0 : kHopNs + 2 * degree;
+    const double unpack_ns = lists_are_apart ? 0 : kHopNs + degree;
     const double records_in_read = options_.uses_co_located() ? std::max<double>(plan_.layout.records_per_page, 1) : 1;
     work.compute_ns = hops * (kHopNs + unpack_ns) + scored * (kCandidateNs + score_ns() + fetch_ns) +
                       records * records_in_read * vector_ns() + refine_ns(candidates);

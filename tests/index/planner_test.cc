@@ -72,13 +72,13 @@ TEST(DataTrials, CopiesOfOneVectorAreTakenForTypicalData) {
 
 TEST(Prices, TheHottestBytesFillTheFastTierAndTheBusiestDeviceCounts) {
   const Work work{{{1000, 100, 64}, {4000, 10, 4096}}, 0, 5000};
-  // CXL gives each of its 32 cores a request in 32 × 4 ns, and 4,096 bytes in 32 × 128 ns. A read costs a core 40 ns.
+  // CXL gives each of its 32 cores a request in 32 × 4 ns, and 4,096 bytes in 32 × 128 ns. A read costs a core 20 ns.
   const Price alone = Prices(Chain::parse("emu:cxl"), 4000).of(work);
   EXPECT_DOUBLE_EQ(alone.device_ns, 32 * (100 * 4 + 10 * 128));
-  EXPECT_DOUBLE_EQ(alone.core_ns, 5000 + 110 * 40);
+  EXPECT_DOUBLE_EQ(alone.core_ns, 5000 + 110 * 20);
   // DRAM takes the first section and half of the second.
   EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram@75%,emu:cxl"), 4000).of(work).device_ns, 32 * 5 * 128);
-  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram"), 4000).of(work).total_ns(), 5000 + 110 * 40);
+  EXPECT_DOUBLE_EQ(Prices(Chain::parse("dram"), 4000).of(work).total_ns(), 5000 + 110 * 20);
 }
 
 TEST(ChosenDesigns, KeepToTheBudgetOfDramAndToTheAmplification) {
@@ -109,6 +109,8 @@ TEST(ChosenDesigns, FollowTheDramAndTheDevice) {
   EXPECT_EQ(chosen_for("ssd", floats, {{"memory", "1%"}}).graph.home_of_codes(), Home::kDisk);
   EXPECT_EQ(chosen_for("emu:cxl", floats, {{"memory", "1%"}}).graph.home_of_codes(), Home::kTier);
   EXPECT_EQ(chosen_for("emu:cxl@25%,ssd", floats, {{"memory", "1%"}}).layout_name(), "separate");
+  EXPECT_EQ(chosen_for("emu:rdma", million_of(768, ElementType::kFloat32)).graph.fine_codes, FineCodes::kDram);
+  EXPECT_GT(chosen_for("ssd", million_of(768, ElementType::kFloat32), {{"memory", "4%"}}).graph.degree, 32U);
   const Source none{{nullptr, 0, 384}};
   EXPECT_EQ(chosen_for("ssd", none, {{"memory", "4G"}}).graph.home_of_codes(), Home::kDram);
   // A byte for the degree and twenty neighbours of 20 bits are 51 bytes, just under two fifths of 128.

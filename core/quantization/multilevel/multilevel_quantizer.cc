@@ -114,7 +114,7 @@ constinit const QuantizerType kMultilevelQuantizer = {
     {.knows_errors = true},
     {.trailer_bytes = CoarseTrailer::kBytes,
      .fine_trailer_bytes = sizeof(FineTrailer),
-     .score_ns_per_byte = 0.22,
+     .score_ns_per_byte = 0.11,
      .rows = MultilevelModel::kMostCentres,
      .rows_per_byte = 4},
     "an even code_bytes of 16 or more",
