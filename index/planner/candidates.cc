@@ -1,5 +1,7 @@
 #include "index/planner/candidates.h"
 
+#include <bit>
+
 #include "core/base/error.h"
 #include "index/config/memory_budget.h"
 #include "index/segment/codes.h"
@@ -175,6 +177,15 @@ class Families {
                                          static_cast<double>(std::max<std::size_t>(vectors_.count, 1)));
   }
 
+  /// A disk charges for a short read nearly what it does for a long one, so short vectors get more to a posting.
+  Designs members_on_disk(std::size_t code_bytes) const {
+    constexpr std::size_t kLeastPostingBytes = 16 << 10;
+    const double copied = chosen_.graph.posting_copies * static_cast<double>(code_bytes + sizeof(NodeId));
+    const std::size_t each = std::min(static_cast<std::size_t>(copied), row_bytes(vectors_) * 3 / 2);
+    const std::size_t members = std::clamp<std::size_t>(std::bit_ceil(kLeastPostingBytes / each), 32, 128);
+    return each_of("posting_members", {members, 2 * members});
+  }
+
   /// The graph only chooses what postings hold.
   Designs postings() const {
     const bool shares_pages = shares_pages_beside_postings(row_bytes(vectors_) + sizeof(VectorId));
@@ -186,8 +197,7 @@ class Families {
     Designs homes = {{{"centroid_home", "dram"}}};
     if (!is_disk_ || chosen_.fast_tier.is_given()) homes.push_back({{"centroid_home", "tier"}});
     return crossed(
-        crossed(crossed({options}, homes),
-                is_disk_ ? each_of("posting_members", {32, 64}) : each_of("posting_members", {32, 16})),
+        crossed(crossed({options}, homes), is_disk_ ? members_on_disk(usual) : each_of("posting_members", {32, 16})),
         each_code_limit({usual, usual * 3 / 2, usual * 5 / 6, usual * 2 / 3, usual / 2}, vectors_.dimension));
   }
 
