@@ -258,7 +258,8 @@ IndexWriter::Draft::Draft(IndexWriter& writer) : writer_(writer) {
 IndexWriter::Draft::~Draft() {
   const std::scoped_lock lock(writer_.mutex_);
   writer_.drafts_.erase(generation_);
-  if (writer_.drafts_.empty()) writer_.directory_.remove(kPartitionsName);
+  if (writer_.drafts_.empty() && !writer_.directory_.stamp_of(kStoppedMergeName))
+    writer_.directory_.remove(kPartitionsName);
   writer_.remove_unpublished();
 }
 

@@ -14,6 +14,9 @@
 
 namespace tiervec {
 
+/// While this file is among the finished parts, they outlast the draft that made them.
+inline constexpr std::string_view kStoppedMergeName = "tiervec.parts/merge";
+
 /// Appends to one section file.
 class SectionWriter {
  public:

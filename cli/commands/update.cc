@@ -23,6 +23,10 @@ OpenOptions options_for_updates(const Arguments& arguments) {
 /// An Index would first link the vectors of the log, which only searches need.
 struct Writer {
   explicit Writer(const Arguments& arguments) : engine(arguments.text("INDEX"), options_for_updates(arguments)) {}
+  Writer(const Writer&) = delete;
+  Writer& operator=(const Writer&) = delete;
+  /// A command is a writer for so short a time that nobody else may do its merges.
+  ~Writer() { updater.stop_writing(); }
 
   Info info() const { return engine.snapshot()->info(); }
 

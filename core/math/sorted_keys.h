@@ -24,7 +24,7 @@ std::uint64_t not_above(float limit, std::span<const float> values);
 
 inline constexpr std::size_t kRankBlock = 64;
 
-/// For each of some distinct keys, how many are below it. It reads and writes whole blocks of kRankBlock.
+/// For each key, how many are below it. It reads and writes whole blocks of kRankBlock.
 void rank_keys(std::span<const std::int32_t> keys, std::int32_t* ranks);
 
 }  // namespace tiervec

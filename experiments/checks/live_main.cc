@@ -5,6 +5,8 @@
 #include <array>
 #include <atomic>
 #include <fstream>
+#include <numeric>
+#include <optional>
 #include <random>
 #include <set>
 #include <span>
@@ -136,6 +138,38 @@ class LiveIndex {
                1e6 / rate_of_threads(1, queries_.count));
   }
 
+  /// Closes a copy of the index at ever later moments of a merge of its base, beside a stream of inserts and deletes.
+  /// It ends when a writer has stayed open for the whole merge.
+  void closing(const Path& directory) const {
+    constexpr std::size_t kCallRows = 100;
+    const Path copy = folder_.path() / "closed";
+    snapshot(directory, copy);
+    const std::size_t count = info(copy).count;
+    const OpenOptions options{.options = {{"merge_after", std::to_string(count / 100)}}};
+    std::mt19937_64 random(1);
+    const auto replace_some = [&](Index& index) {
+      const auto first = static_cast<VectorId>(random() % (count - kCallRows));
+      std::vector<VectorId> ids(kCallRows);
+      std::iota(ids.begin(), ids.end(), first);
+      index.remove(ids);
+      const std::size_t row = random() % (data_.count - kCallRows);
+      index.insert(slice(data_, row, row + kCallRows), ids);
+    };
+    const std::string base = read_manifest(copy).segments[0].sections[0].file;
+    for (Index index(copy); index.info().unmerged < count / 50;) replace_some(index);
+    for (double open = 0.25; read_manifest(copy).segments[0].sections[0].file == base; open *= 1.4) {
+      std::optional<Index> index(std::in_place, copy, options);
+      for (double passed = 0; passed < open;) {
+        passed += seconds_of([&] {
+          replace_some(*index);
+          std::this_thread::sleep_for(std::chrono::milliseconds(100));
+        });
+      }
+      fmt::print("open for {:.1f} s, closed in {:.2f} s\n", open, seconds_of([&] { index.reset(); }));
+      std::fflush(stdout);
+    }
+  }
+
   void verification(const Path& directory) const {
     const Index verified(directory);
     const Index trusting(directory, {.options = {{"verify", "never"}}});
@@ -184,12 +218,13 @@ class LiveIndex {
 void run(std::span<char*> words) {
   if (words.size() != 5)
     refuse(
-        "usage: check_live DATA QUERIES METRIC (streaming ROWS | inserts ROWS | callers INDEX | verification INDEX)");
+        "usage: check_live DATA QUERIES METRIC (streaming ROWS | inserts ROWS | callers INDEX | verification INDEX | "
+        "closing INDEX)");
   const VectorFile data = VectorFile::open(words[0], Role::kBase);
   const VectorFile queries = VectorFile::open(words[1], Role::kQueries);
-  constexpr std::array<std::string_view, 4> kParts = {"streaming", "inserts", "callers", "verification"};
+  constexpr std::array<std::string_view, 5> kParts = {"streaming", "inserts", "callers", "verification", "closing"};
   const std::size_t part = choose("part", words[3], kParts);
-  const double rows = part < 2 ? parse_number("ROWS", words[4]) : 1e4;
+  const double rows = part < 2 ? parse_number("ROWS", words[4]) : static_cast<double>(data.view().count);
   if (!(rows >= 1e4 && rows <= static_cast<double>(data.view().count)))
     refuse("ROWS must be from 10,000 to the number of vectors");
   const LiveIndex live(slice(data.view(), 0, static_cast<std::size_t>(rows)),
@@ -199,6 +234,7 @@ void run(std::span<char*> words) {
   if (part == 1) live.inserts();
   if (part == 2) live.callers(words[4]);
   if (part == 3) live.verification(words[4]);
+  if (part == 4) live.closing(words[4]);
 }
 
 }  // namespace

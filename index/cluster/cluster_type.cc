@@ -53,7 +53,7 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
     if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
     ++old_row;
   });
-  const Source source = rows.finish();
+  const Source source = rows.finish(context.pool);
   if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
   if (rows.is_mostly_new()) return build_from(source, context);
   old.membership = {};

@@ -214,7 +214,7 @@ Homes first_homes(const BuildVectors& space, std::span<const std::uint32_t> part
     const ThreadPool pool = context.pool.for_part("clustering parts", partition, partitions);
     // The partition's rows, and then its starts.
     const std::vector<std::uint32_t> words =
-        context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed)), [&] {
+        context.workspace.remember(key_of(space.view(), rows, fmt::format("{} {}", size, seed), context.pool), [&] {
           Partition made = balanced_kmeans(
               slice(space.view(), partition_starts[partition], partition_starts[partition + 1]), size, seed, pool);
           std::ranges::copy(made.starts, std::back_inserter(made.rows));

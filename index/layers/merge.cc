@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "index/layers/attributes.h"
+#include "index/layers/stopped_merge.h"
 #include "index/recall/curve_writer.h"
 #include "index/recall/heat_trial.h"
 
@@ -18,7 +19,8 @@ constexpr std::size_t kMostRunEffort = 32;
 /// What the parts from `first` on do to those before them.
 class Changes {
  public:
-  Changes(const StoredIndex& index, std::size_t first, const SegmentWriter& scratch) : source_(index.shape_of(0)) {
+  Changes(const StoredIndex& index, std::size_t first, const SegmentWriter& scratch, const ThreadPool& pool)
+      : source_(index.shape_of(0)) {
     constexpr std::size_t kMostInDram = 64 << 20;
     const std::size_t bytes = index.manifest().vector_bytes();
     const std::size_t layers = index.layers().size();
@@ -35,6 +37,7 @@ class Changes {
     const PageWindow window;
     for (std::size_t part = first; part < index.parts(); ++part) {
       const auto take = [&](VectorId id, const std::byte* vector) {
+        pool.pace();
         if (index.is_hidden(id, part)) return dead.push_back(id);
         if (ids_.size() == most) index.segments()[0].damaged("manifest", "a run counts fewer vectors than it stores");
         std::memcpy(&vectors_[ids_.size() * bytes], vector, bytes);
@@ -127,7 +130,7 @@ std::vector<SegmentEntry> merge_into_base(const StoredIndex& index, const MergeC
   const bool is_merge = context.writing != Writing::kRelayout;
   const MemoryBudget memory = is_merge ? index.memory_budget(settings).lenient() : index.memory_budget(settings);
   const bool keeps_untouched = is_merge && base.segments().size() > 1;
-  const Changes changes(index, 1, context.segment(0));
+  const Changes changes(index, 1, context.segment(0), context.pool);
   const std::vector<Delta> deltas = changes.deltas(index, base, context.pool);
   const QuerySplit split(context.queries.view());
 
@@ -141,6 +144,7 @@ std::vector<SegmentEntry> merge_into_base(const StoredIndex& index, const MergeC
       segment.entry().count = files.count() - delta.hidden.size() + delta.added.size();
       const Workspace workspace =
           workspace_for(context.writing, index.shape_of(segment.entry().count), settings, memory, segment);
+      if (is_merge && workspace.is_bounded() && index.memtables().empty()) remember_merge(index, segment);
       const WriteContext writing{settings, memory, context.pool, segment, workspace, split.for_fitting()};
       index.type().rewrite(files, index.settings(), delta, writing);
       renew_recall_curve(index.type(), files, split.for_measuring(), delta.size(), context.writing == Writing::kMerge,
@@ -162,7 +166,7 @@ std::optional<SegmentEntry> merge_into_run(const StoredIndex& index, std::size_t
   SegmentWriter segment = context.segment(0);
   const Layer* oldest =
       first < index.layers().size() && index.layers()[first]->has_index() ? index.layers()[first].get() : nullptr;
-  const Changes changes(index, oldest != nullptr ? first + 1 : first, segment);
+  const Changes changes(index, oldest != nullptr ? first + 1 : first, segment, context.pool);
   std::size_t count = changes.added().vectors.count;
   std::vector<VectorId> hidden = changes.hidden();
   Delta delta;

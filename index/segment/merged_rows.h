@@ -22,9 +22,12 @@ class MergedRows {
   }
 
   /// Appends the delta's own vectors, after all that are stored have been offered.
-  Source finish() {
+  Source finish(const ThreadPool& pool) {
     kept_ = count_;
-    for (const auto& [id, vector] : delta_.added) append(id, vector);
+    for (const auto& [id, vector] : delta_.added) {
+      pool.pace();
+      append(id, vector);
+    }
     const Manifest& manifest = from_.manifest();
     return {{vectors_.all().data(), count_, manifest.dimension, manifest.type},
             manifest.metric,

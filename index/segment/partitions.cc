@@ -145,11 +145,20 @@ std::vector<std::vector<std::uint32_t>> Partitions::overlap_points(std::size_t w
   return overlap_points;
 }
 
-std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest) {
-  Checksum sum;
-  sum.add(bytes_of(fmt::format("{} {} {} {} ", version(), vectors.dimension, name_of(vectors.type), rest)));
-  for (const std::uint32_t row : rows) sum.add({row_of(vectors, row), row_bytes(vectors)});
-  return sum.value();
+std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest,
+                     const ThreadPool& pool) {
+  constexpr std::size_t kGrain = 16'384;
+  std::vector<std::uint64_t> sums(divide_up(rows.size(), kGrain));
+  pool.run("", rows.size(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    Checksum sum;
+    for (const std::uint32_t row : rows.subspan(begin, end - begin))
+      sum.add({row_of(vectors, row), row_bytes(vectors)});
+    sums[begin / kGrain] = sum.value();
+  });
+  // Files of parts in another form must not be taken for these.
+  constexpr int kFormOfParts = 2;
+  return checksum_of(bytes_of(fmt::format("{} {} {} {} {} {}", version(), kFormOfParts, vectors.dimension,
+                                          name_of(vectors.type), rest, checksum_of(bytes_of(sums)))));
 }
 
 }  // namespace tiervec

@@ -59,6 +59,7 @@ inline std::uint64_t training_bytes(const VectorView& vectors) {
 }
 
 /// A key for Workspace::remember(): those rows' bytes, and words for all else that the result depends on.
-std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest);
+std::uint64_t key_of(const VectorView& vectors, std::span<const std::uint32_t> rows, std::string_view rest,
+                     const ThreadPool& pool);
 
 }  // namespace tiervec

@@ -79,6 +79,17 @@ std::optional<MergePlan> MergePolicy::plan(const Limits& limits) const {
   return is_flush_due ? std::optional(MergePlan{layers.size(), true}) : std::nullopt;
 }
 
+MergePlan MergePolicy::resume(std::size_t layers) const {
+  const bool is_overdue = plan({.are_memtables_free = false, .most_cost = 0}).value_or(MergePlan{1}).first_layer == 0;
+  return {0, false, is_overdue ? 0 : index_.base().count(), layers};
+}
+
+bool MergePolicy::was_behind(std::size_t rows) const {
+  std::size_t changes = 0;
+  for (const Memtable& memtable : index_.memtables()) changes += std::max(memtable.rows(), memtable.hidden_count());
+  return changes > rows + 2 * capacity_ || index_.layers().size() > 1 + 2 * kMostRuns;
+}
+
 bool MergePolicy::is_worth_flush(std::size_t rows) const {
   constexpr std::size_t kLongVectorBytes = 1024;
   return index_.manifest().vector_bytes() >= kLongVectorBytes && kGrowth * rows >= capacity_;

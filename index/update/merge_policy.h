@@ -13,6 +13,7 @@ struct MergePlan {
   bool takes_memtables = false;
   /// The vectors that it writes again. It is 0 where the merge must not be put off, however much it costs.
   std::size_t cost = 0;
+  std::size_t end_layer = SIZE_MAX;  ///< A merge that is resumed leaves the layers that have come since.
 };
 
 /// A layer takes in the newer ones once they are a quarter of its size. So a vector is written a number of times that
@@ -31,6 +32,10 @@ class MergePolicy {
 
   /// The largest merge that is due.
   std::optional<MergePlan> plan(const Limits& limits) const;
+  /// The merge of the base that was stopped, which took so many layers.
+  MergePlan resume(std::size_t layers) const;
+  /// Whether, before a commit of so many rows, there were far more runs or memtable rows than merges should leave.
+  bool was_behind(std::size_t rows) const;
   /// Whether what is left of so many rows is better searched in a run. A memtable has no codes, so long vectors are
   /// slow there.
   bool is_worth_flush(std::size_t rows) const;

@@ -5,13 +5,17 @@
 #include <utility>
 
 #include "index/layers/merge.h"
+#include "index/layers/stopped_merge.h"
 
 namespace tiervec {
 namespace {
 
 /// A writer that closes waits for a merge of up to so many vectors for each that it wrote.
 constexpr std::size_t kClosingCostPerRow = 8;
-/// A merge cannot be given up at every step, so a writer that may soon close begins no long one.
+constexpr std::chrono::seconds kClosingTime(1);
+/// A merge of up to so many vectors takes a moment, and is not stopped for the time.
+constexpr std::size_t kFewVectors = 4096;
+/// A merge that is stopped loses work, so a writer that may soon close begins no long one.
 constexpr std::size_t kCostPerMillisecondOpen = 100;
 constexpr std::chrono::seconds kRetryAfter(2);
 /// After the next commit was due.
@@ -32,15 +36,31 @@ struct Merger::Input {
 };
 
 Merger::~Merger() {
+  closed_by_ = Clock::now() + kClosingTime;
   {
     const MutexLock lock(writing_);
-    is_closing_ = true;
-    for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost();
-    settle(rows_written_);
-    ++waiters_;
-    wait_for_jobs();
+    finish();
   }
   for (std::thread& thread : ended_threads_) thread.join();
+}
+
+void Merger::finish() {
+  writing_.assert_held();
+  if (std::exchange(is_closing_, true)) return;
+  for (Job& job : jobs_) job.is_cancelled = job.plan && job.plan->cost > most_cost();
+  settle(rows_written_);
+  ++waiters_;
+  wait_for_jobs();
+}
+
+// Writers that each close before their merges end would otherwise leave ever more to search.
+void Merger::catch_up() {
+  const auto is_short_of_base = [](const Job& job) {
+    return job.plan && (job.plan->first_layer > 0 || job.plan->takes_memtables);
+  };
+  ++waiters_;
+  while (std::ranges::any_of(jobs_, is_short_of_base)) writing_.wait(ended_);
+  --waiters_;
 }
 
 void Merger::wait_for_jobs() {
@@ -49,8 +69,12 @@ void Merger::wait_for_jobs() {
 
 void Merger::after_commit(std::size_t rows) {
   writing_.assert_held();
+  std::shared_ptr<const Snapshot> now = rows_written_ == 0 ? engine_.snapshot() : nullptr;
+  const bool was_behind = now && MergePolicy(now->stored(), now->settings()).was_behind(rows);
+  now.reset();
   rows_written_ += rows;
   schedule();
+  if (was_behind) catch_up();
   try {
     const bool is_shortening = std::ranges::any_of(jobs_, [](const Job& job) { return !job.plan; });
     if (!is_shortening && pauses_ == 0 && Clock::now() >= retry_at_ && session_.is_log_long()) start(std::nullopt);
@@ -103,6 +127,7 @@ void Merger::interrupt() {
   ++pauses_;
   for (Job& job : jobs_) job.is_cancelled = true;
   wait_for_jobs();
+  may_resume_ = true;
   --pauses_;
 }
 
@@ -145,20 +170,31 @@ std::size_t Merger::most_cost() const {
                       : closing + kCostPerMillisecondOpen * ((Clock::now() - opened_) / std::chrono::milliseconds(1));
 }
 
+std::optional<MergePlan> Merger::next_plan() {
+  const std::shared_ptr<const Snapshot> now = session_.snapshot();
+  const MergePolicy policy(now->stored(), now->settings());
+  const bool is_base_free = !now->base().is_only_state();
+  // No other merge may take the layers of one that was stopped, so that goes on at the first chance.
+  const std::size_t stopped = may_resume_ || is_closing_ ? layers_of_stopped_merge(now->stored()) : 0;
+  if (is_base_free && jobs_.empty() && !is_closing_ && std::exchange(may_resume_, false)) {
+    if (stopped > 0) return policy.resume(stopped);
+    forget_stopped_merge(files_.directory());
+  }
+  std::size_t first_free = std::max<std::size_t>(stopped, is_base_free ? 0 : 1);
+  const StoredIndex::Layers& layers = now->stored().layers();
+  bool are_memtables_free = true;
+  for (const Job& job : jobs_) {
+    are_memtables_free &= !job.plan || !job.plan->takes_memtables;
+    for (std::size_t i = first_free; i < layers.size(); ++i)
+      first_free = std::ranges::count(job.layers, layers[i]) > 0 ? i + 1 : first_free;
+  }
+  return policy.plan({first_free, are_memtables_free, most_cost(), wants_flush_});
+}
+
 void Merger::schedule() {
   if (pauses_ > 0 || Clock::now() < retry_at_) return;
   try {
-    const std::shared_ptr<const Snapshot> now = session_.snapshot();
-    const StoredIndex::Layers& layers = now->stored().layers();
-    std::size_t first_free = now->base().is_only_state() ? 1 : 0;
-    bool are_memtables_free = true;
-    for (const Job& job : jobs_) {
-      are_memtables_free &= !job.plan || !job.plan->takes_memtables;
-      for (std::size_t i = first_free; i < layers.size(); ++i)
-        first_free = std::ranges::count(job.layers, layers[i]) > 0 ? i + 1 : first_free;
-    }
-    const std::optional<MergePlan> plan =
-        MergePolicy(now->stored(), now->settings()).plan({first_free, are_memtables_free, most_cost(), wants_flush_});
+    const std::optional<MergePlan> plan = next_plan();
     if (!plan) return;
     start(plan);
   } catch (const std::exception&) {
@@ -227,9 +263,11 @@ void Merger::merge(const Job& job, const Input& input, Writing writing, const Th
     if (merged) merged->load();
     opened = engine_.open_layer(merged);
   } catch (const Error&) {
+    if (first == 0 && !job.is_cancelled) forget_stopped_merge(files_.directory());
     files_.expect_unchanged();  // another index at the path would look like damage
     throw;
   }
+  if (first == 0) forget_stopped_merge(files_.directory());
   const MutexLock lock(writing_);
   session_.install(draft, input.index, first, merged, opened);
 }
@@ -239,9 +277,11 @@ void Merger::pace(Job& job) const {
   constexpr int kRestsForWork = 4;
   constexpr std::chrono::milliseconds kLeastWork(1);
   constexpr std::chrono::milliseconds kMostWork(25);
-  if (job.is_cancelled) fail("the merge was given up");
-  thread_local Clock::time_point rested = Clock::now();
-  const Clock::duration worked = Clock::now() - rested;
+  const Clock::time_point now = Clock::now();
+  if (now > closed_by_.load() && job.vectors > kFewVectors) job.is_cancelled = true;
+  if (job.is_cancelled) fail("the merge was stopped");
+  thread_local Clock::time_point rested = now;
+  const Clock::duration worked = now - rested;
   if (worked < kLeastWork) return;
   if (waiters_ == 0 && Clock::now() > job.pressed_until.load() && engine_.is_being_searched()) {
     job.has_rested = true;
@@ -257,9 +297,13 @@ void Merger::end(Jobs::iterator job, const std::exception_ptr& error) {
     seconds_per_vector(*job) =
         std::chrono::duration<double>(Clock::now() - job->started).count() / static_cast<double>(job->vectors);
   }
+  const bool was_stopped = error && job->is_cancelled && is_closing_;
+  if (const std::optional<MergePlan>& plan = job->plan;
+      was_stopped && plan && plan->first_layer == 0 && plan->cost == 0)
+    note_once("closing stopped a merge that is overdue: call wait_for_merges() first, or run `tiervec compact`");
   std::thread own = std::move(job->thread);
   jobs_.erase(job);
-  schedule();
+  if (!was_stopped) schedule();
   ended_threads_.push_back(std::move(own));
   ended_.notify_all();
 }

@@ -25,9 +25,12 @@ class Merger {
       : engine_(engine), writing_(writing), session_(session), files_(session.files()) {}
   Merger(const Merger&) = delete;
   Merger& operator=(const Merger&) = delete;
-  /// Finishes the merges that cost about as much as this writer's own commits, or that are overdue. It gives up the
-  /// rest, which a later writer begins again.
+  /// As finish(), but after a second it stops all merges but the smallest.
   ~Merger();
+
+  /// Finishes the merges that cost about as much as this writer's own commits, or that are overdue. It stops the rest,
+  /// and leaves them to a later writer. No commit may follow.
+  void finish();
 
   /// Starts what a commit of so many rows has made due. While a merge runs, it delays the caller to about the pace that
   /// merges can keep up with.
@@ -62,6 +65,8 @@ class Merger {
 
   /// A failure is noted, and tried again later.
   void schedule() REQUIRES(writing_);
+  std::optional<MergePlan> next_plan() REQUIRES(writing_);
+  void catch_up() REQUIRES(writing_);
   std::size_t most_cost() const REQUIRES(writing_);
   void start(const std::optional<MergePlan>& plan) REQUIRES(writing_);
   std::unique_ptr<Input> claim(Job& job) REQUIRES(writing_);
@@ -86,6 +91,8 @@ class Merger {
   std::size_t rows_written_ GUARDED_BY(writing_) = 0;
   const Clock::time_point opened_ = Clock::now();
   bool is_closing_ GUARDED_BY(writing_) = false;
+  std::atomic<Clock::time_point> closed_by_ = Clock::time_point::max();
+  bool may_resume_ GUARDED_BY(writing_) = true;
   bool wants_flush_ GUARDED_BY(writing_) = false;
   std::exception_ptr failure_ GUARDED_BY(writing_);
   Clock::time_point retry_at_ GUARDED_BY(writing_);

@@ -269,6 +269,7 @@ bool Updater::refresh() {
 void Updater::stop_writing() {
   const MutexLock lock(writing_);
   std::unique_ptr<Merger> merger = std::move(merger_);
+  if (merger) merger->finish();
   {
     const MutexUnlock unlock(writing_);
     merger.reset();  // it waits for its threads, which take the lock

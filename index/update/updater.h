@@ -32,7 +32,8 @@ class Updater {
   void regroup(const Progress& progress);
   void wait_for_merges();
   bool refresh();
-  /// Lets another writer in, as closing would. No other update may be under way. The next becomes the writer again.
+  /// Finishes the merges that its own updates have paid for, and lets another writer in. No other update may be under
+  /// way. The next becomes the writer again.
   void stop_writing();
 
   /// Calls `read` with the current snapshot, whose base is not changed in place until it returns.

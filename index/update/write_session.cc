@@ -97,6 +97,7 @@ StoredIndex WriteSession::seal(const MergePlan& plan) {
     next.seal();
     engine_.publish(next);
   }
+  if (plan.end_layer < next.layers().size()) next.replace(plan.end_layer, next.layers().size(), 0, nullptr);
   next.keep_memtables(plan.takes_memtables ? next.memtables().size() - 1 : 0);
   return next;
 }

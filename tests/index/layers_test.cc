@@ -243,6 +243,19 @@ TEST_P(BoundedWork, NeitherAQueryACommitNorAFirstLookupGrowsWithTheIndex) {
 using OneRow = test::UpdateFixture;
 INSTANTIATE_TEST_SUITE_P(Designs, OneRow, testing::Values("starling"), test::name_of_design);
 
+TEST_P(OneRow, AWriterThatFindsALongLogFlushesItBeforeItsFirstCommitReturns) {
+  start_with(300);
+  {
+    Index earlier = open("ssd", {{"merge_after", "100000"}});
+    insert(earlier, ids_from(300, 200));
+  }
+  ASSERT_EQ(info(directory()).runs, 0U);
+  Index index = open("ssd", kSmallRuns);
+  insert(index, {500});
+  EXPECT_EQ(index.info().runs, 1U);
+  EXPECT_TRUE(holds(index, model_));
+}
+
 TEST_P(OneRow, ALogOfSmallCommitsIsShortenedWithNoMerge) {
   start_with(300);
   const std::vector<SegmentEntry> base = read_manifest(directory()).segments;

@@ -1,4 +1,6 @@
 // Builds that are held to less memory than they would like.
+#include <numeric>
+
 #include "core/io/text/text.h"
 #include "core/math/sample.h"
 #include "storage/manifest.h"
@@ -127,6 +129,88 @@ TEST_P(InParts, IdenticalVectorsAreSpreadOverThePartsAndAllFound) {
   const Results found = open().search(slice(same.view(), 0, 1), {.k = same.count(), .effort = same.count()});
   EXPECT_EQ(std::set(found.ids.begin(), found.ids.end()).size(), same.count());
   EXPECT_EQ(std::ranges::count(found.ids, kNoId), 0);
+}
+
+class MergeInParts : public InParts {
+ protected:
+  static constexpr std::size_t kAdded = 400;
+
+  /// Builds all but the last rows, and inserts those as runs.
+  Index grown() const {
+    build(slice(base_.view(), 0, base_.count() - kAdded), directory(), tight());
+    Index index = writer();
+    index.insert(slice(base_.view(), base_.count() - kAdded, base_.count()));
+    index.wait_for_merges();
+    return index;
+  }
+  Index writer() const { return open("ssd", {{"delta_bytes", "100K"}, {"merge_after", "100000"}}); }
+
+  static void stop_after_one_part(Index index) {
+    const Progress stop = [](std::string_view step, std::uint64_t done, std::uint64_t /*total*/) {
+      if (step.ends_with(" parts") && done == 1) throw std::logic_error("stop");
+    };
+    EXPECT_THROW(index.compact(stop), std::logic_error);
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(Kinds, MergeInParts, testing::Values("pipnn"));
+
+TEST_P(MergeInParts, LinksOnlyWhatChangedAndKeepsTheRecall) {
+  Index index = grown();
+  std::vector<VectorId> ids(200);
+  std::iota(ids.begin(), ids.end(), 0);
+  index.insert(slice(base_.view(), 0, ids.size()), ids);
+  index.compact();
+  EXPECT_THAT(index.info().facts.at("linked_nodes"),
+              testing::AllOf(testing::Ge(kAdded + ids.size()), testing::Lt(2 * (kAdded + ids.size()))));
+  EXPECT_GE(recall(), 0.95);
+  // The new nodes have edges that lead to them.
+  const Results found =
+      index.search(slice(base_.view(), base_.count() - kAdded, base_.count()), {.k = 1, .effort = 100});
+  EXPECT_GE(std::ranges::count(found.distances, 0.0F), kAdded * 95 / 100);
+}
+
+TEST_P(MergeInParts, AStoppedCompactionGoesOnFromItsFinishedParts) {
+  stop_after_one_part(grown());
+  std::map<std::uint64_t, int> reports;
+  writer().compact([&](std::string_view step, std::uint64_t done, std::uint64_t /*total*/) {
+    reports[done] += step.ends_with(" parts") ? 1 : 0;
+  });
+  EXPECT_EQ(reports[0], 1);
+  EXPECT_GT(reports[1], 1);
+  EXPECT_GE(recall(), 0.95);
+  EXPECT_FALSE(std::filesystem::exists(directory() / "tiervec.parts"));
+}
+
+TEST_P(MergeInParts, TheNextWriterFinishesAStoppedMergeAndLosesNoLaterUpdate) {
+  stop_after_one_part(grown());
+  Index index = writer();
+  index.remove(std::array<VectorId, 1>{7});
+  index.wait_for_merges();
+  const Info after = info(directory());
+  EXPECT_EQ(after.runs, 0U);
+  EXPECT_EQ(after.unmerged, 1U);
+  EXPECT_EQ(after.count, base_.count() - 1);
+  EXPECT_FALSE(std::filesystem::exists(directory() / "tiervec.parts"));
+  check(directory());
+}
+
+TEST_P(MergeInParts, ANewerRunIsLeftOutOfTheMergeThatIsResumed) {
+  {
+    Index index = grown();
+    const Progress insert_and_stop = [&](std::string_view step, std::uint64_t done, std::uint64_t /*total*/) {
+      if (!step.ends_with(" parts") || done != 1) return;
+      index.insert(random_vectors(300, 96, 5).view());
+      throw std::logic_error("stop");
+    };
+    EXPECT_THROW(index.compact(insert_and_stop), std::logic_error);
+  }
+  Index index = writer();
+  index.remove(std::array<VectorId, 1>{7});
+  index.wait_for_merges();
+  EXPECT_EQ(read_manifest(directory()).segments[0].count, base_.count());
+  EXPECT_EQ(info(directory()).count, base_.count() + 299);
+  check(directory());
 }
 
 TEST(BuildBudget, AnIndexThatTheDiskCannotHoldIsRefusedBeforeAnyWork) {

@@ -27,11 +27,12 @@ std::size_t overlap_points_among(std::size_t at_once, std::size_t count) {
 }
 
 /// For Workspace::remember().
-std::uint64_t key_for(const Source& source, Nodes rows, const GraphParameters& options) {
+std::uint64_t key_for(const Source& source, Nodes rows, const GraphParameters& options, const ThreadPool& pool) {
   return key_of(
       source.vectors, rows,
       fmt::format("{} {} {} {} {} {} {}", name_of(source.metric), name_in(kBuilders, options.builder), options.degree,
-                  options.effort, options.alpha, options.seed, checksum_of(bytes_of(options.weights))));
+                  options.effort, options.alpha, options.seed, checksum_of(bytes_of(options.weights))),
+      pool);
 }
 
 /// The graph of some rows, numbered as those rows.
@@ -41,7 +42,7 @@ class PartitionGraph {
   PartitionGraph(const Source& source, std::vector<NodeId> members, const GraphParameters& options,
                  const WriteContext& context, const ThreadPool& pool)
       : members_(std::move(members)), stride_(context.settings.graph.degree + 1) {
-    words_ = context.workspace.remember(key_for(source, members_, options), [&] {
+    words_ = context.workspace.remember(key_for(source, members_, options, pool), [&] {
       const Graph graph = build_graph(source.vectors, members_, source.metric, options, pool);
       std::vector<NodeId> words(members_.size() * stride_ + 1, graph.medoid);
       std::memcpy(words.data(), graph.adjacency.bytes().data(), graph.adjacency.bytes().size());
@@ -175,72 +176,115 @@ Adjacency link_overlapping_partitions(const Partitions& partitions, std::size_t 
 
 /// PiPNN's buckets reach across the partitions, which only keep its passes over the files short.
 Adjacency link_streaming(const Partitions& partitions, const GraphParameters& options, const WriteContext& context,
-                         std::vector<NodeId>& medoids) {
+                         Mending* mending, std::vector<NodeId>& medoids) {
   context.pool.begin_phase("ordering");
   const Source& source = partitions.source();
   std::vector<NodeId> rows = row_range(0, source.vectors.count);
-  const std::uint64_t key = key_for(source, rows, options);
+  std::uint64_t key = key_for(source, rows, options, context.pool);
   const BytePoints points(source.vectors, rows, source.metric, {.weights = options.weights}, context.workspace,
                           context.pool);
   rows = std::vector<NodeId>();
   Duplicates duplicates(points.count());
   for (std::size_t partition = 0; partition < partitions.count(); ++partition)
     duplicates.find(points, partitions.starts()[partition], partitions.starts()[partition + 1], context.pool);
+  if (mending != nullptr) {
+    // The head of a chain of identical points may be another than before, and so have no edges that lead to it.
+    for (const auto& [earlier, later] : duplicates.pairs) mending->is_new.set(earlier);
+    key += mending->checksum_of_new();
+  }
   // Nothing is trained meanwhile. Under a tight budget that room is most of all, and small buckets part neighbours.
   Adjacency graph = build_pipnn(points, duplicates.is_later, options, context.workspace, training_bytes(source.vectors),
-                                key, context.pool);
+                                key, context.pool, mending);
   duplicates.chain(graph);
   medoids.push_back(points.medoid());
   return graph;
 }
 
-}  // namespace
-
-void build_out_of_core(const Source& source, const WriteContext& context) {
-  const std::size_t count = source.vectors.count;
+/// The most rows in one.
+std::size_t rows_of_partition(const Source& source, const WriteContext& context) {
   const std::size_t at_once = nodes_at_once(source, context);
-  const std::size_t overlap = overlap_points_among(at_once, count);
-  const Partitions partitions(source, at_once - overlap, context);
-  GraphParameters options = fitted_parameters(source.metric, context);
-  options.builder = builder_for(source.vectors, source.metric, options.builder);
-  const bool streams = options.builder == GraphBuilder::kPipnn;
-  std::vector<NodeId> medoids;
-  Graph graph{streams ? link_streaming(partitions, options, context, medoids)
-                      : link_overlapping_partitions(partitions, overlap, options, context, medoids),
-              0, partitions.starts()};
+  return at_once - overlap_points_among(at_once, source.vectors.count);
+}
 
+/// Gives lists that were made part by part their long edges, and writes them.
+void join_and_write(const Partitions& partitions, Adjacency lists, Nodes medoids, GraphParameters options,
+                    const WriteContext& context) {
+  const Source& source = partitions.source();
+  Graph graph{std::move(lists), 0, partitions.starts()};
   context.pool.begin_phase("connecting");
-  if (streams) options.builder = GraphBuilder::kVamana;
-  const std::vector<NodeId> members = backbone_nodes(count, medoids, at_once, options.seed);
+  if (options.builder == GraphBuilder::kPipnn) options.builder = GraphBuilder::kVamana;
+  const std::vector<NodeId> members =
+      backbone_nodes(source.vectors.count, medoids, nodes_at_once(source, context), options.seed);
   {
-    const Graph backbone =
-        build_graph(partitions.source().vectors, members, source.metric, options, context.pool.quiet());
+    const Graph backbone = build_graph(source.vectors, members, source.metric, options, context.pool.quiet());
     add_backbone(graph.adjacency, members, backbone.adjacency);
     graph.medoid = members[backbone.medoid];
   }
   connect_by_sweeps(graph, context.pool);
-  graph = fit_edges(std::move(graph), partitions.source(), context.queries, context.pool);
+  graph = fit_edges(std::move(graph), source, context.queries, context.pool);
   context.segment.set_fact("build_parts", static_cast<double>(partitions.count()));
-  write_graph(partitions.source(), graph, {}, context);
+  write_graph(source, graph, {}, context);
+}
+
+/// Turns the rows that the partitions' nodes were into the old nodes that they were, or kNoNode for a new one.
+void rows_to_old_nodes(std::vector<NodeId>& rows, Nodes node_of_row) {
+  for (NodeId& row : rows) row = row < node_of_row.size() ? node_of_row[row] : kNoNode;
+}
+
+}  // namespace
+
+void build_out_of_core(const Source& source, const WriteContext& context) {
+  const std::size_t rows = rows_of_partition(source, context);
+  const Partitions partitions(source, rows, context);
+  GraphParameters options = fitted_parameters(source.metric, context);
+  options.builder = builder_for(source.vectors, source.metric, options.builder);
+  std::vector<NodeId> medoids;
+  Adjacency lists =
+      options.builder == GraphBuilder::kPipnn
+          ? link_streaming(partitions, options, context, nullptr, medoids)
+          : link_overlapping_partitions(partitions, nodes_at_once(source, context) - rows, options, context, medoids);
+  join_and_write(partitions, std::move(lists), medoids, options, context);
+}
+
+void merge_out_of_core(const Source& source, Graph old, std::vector<NodeId> node_of_row, const WriteContext& context) {
+  if (is_blurred_by(Rounding::kBytes, source.vectors, source.metric)) {
+    old = {};
+    node_of_row = std::vector<NodeId>();
+    return build_out_of_core(source, context);
+  }
+  std::vector<NodeId> old_of_new;
+  const Partitions partitions(source, rows_of_partition(source, context), context, &old_of_new);
+  rows_to_old_nodes(old_of_new, std::exchange(node_of_row, {}));
+  GraphParameters options = fitted_parameters(source.metric, context);
+  options.builder = GraphBuilder::kPipnn;
+  options.degree = old.adjacency.max_degree();
+  std::vector<NodeId> medoids;
+  Adjacency lists;
+  {
+    Mending mending(std::exchange(old, {}).adjacency, std::exchange(old_of_new, {}), context.workspace, context.pool);
+    lists = link_streaming(partitions, options, context, &mending, medoids);
+    context.segment.set_fact("linked_nodes", static_cast<double>(mending.new_count()));
+  }
+  join_and_write(partitions, std::move(lists), medoids, options, context);
 }
 
 void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeId> node_of_row,
                        const WriteContext& context) {
-  const std::size_t count = source.vectors.count;
-  const std::size_t at_once = nodes_at_once(source, context);
   std::vector<NodeId> old_of_new;
-  const Partitions partitions(source, at_once - overlap_points_among(at_once, count), context, &old_of_new);
-  for (NodeId& row : old_of_new) row = node_of_row[row];
+  const Partitions partitions(source, rows_of_partition(source, context), context, &old_of_new);
+  rows_to_old_nodes(old_of_new, node_of_row);
   std::vector<NodeId> new_of_old = std::move(node_of_row);
   new_of_old.assign(old.adjacency.count(), kNoNode);
   for (NodeId node = 0; node < old_of_new.size(); ++node) new_of_old[old_of_new[node]] = node;
   Graph graph{Adjacency(old_of_new.size(), old.adjacency.max_degree(), context.workspace),
               new_of_old[old.medoid] == kNoNode ? 0 : new_of_old[old.medoid], partitions.starts()};
-  for (NodeId node = 0; node < old_of_new.size(); ++node) {
-    for (const NodeId neighbour : old.adjacency[old_of_new[node]]) {
-      if (new_of_old[neighbour] != kNoNode) graph.adjacency.append(node, new_of_old[neighbour]);
+  context.pool.run("", old_of_new.size(), 4096, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    for (std::size_t node = begin; node < end; ++node) {
+      for (const NodeId neighbour : old.adjacency[old_of_new[node]]) {
+        if (new_of_old[neighbour] != kNoNode) graph.adjacency.append(node, new_of_old[neighbour]);
+      }
     }
-  }
+  });
   old_of_new = std::vector<NodeId>();
   new_of_old = std::vector<NodeId>();
   connect_by_sweeps(graph, context.pool);

@@ -1,5 +1,6 @@
 #include "index/graph/write/unpack.h"
 
+#include "core/base/parallel_sort.h"
 #include "index/graph/stored/stored_graph.h"
 #include "index/graph/write/fit_to_queries.h"
 #include "index/graph/write/memory_plan.h"
@@ -24,23 +25,24 @@ void for_each_node(const SegmentFiles& files, const Settings& settings, const Gr
   });
 }
 
-/// Mending needs any vector at any moment, so here a graph that has changed is built again.
-void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings, const GraphLayout& layout, Graph& old,
+void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings, const GraphLayout& layout, Graph old,
                          const Delta& delta, const WriteContext& context) {
   MergedRows rows(from, delta, context.workspace);
   std::vector<NodeId> place_of_row;
   bool has_changed = delta.size() > 0;
-  place_of_row.reserve(has_changed ? 0 : layout.format().list.places);
+  place_of_row.reserve(from.count());
   for_each_node(from, from_settings, layout, OnDamage::kFail, [&](NodeId place, const NodeData& node) {
-    has_changed |= !rows.offer(node.id, node.vector);
-    if (has_changed) return;
+    context.pool.pace();
     old.adjacency.assign(place, node.neighbours);
-    place_of_row.push_back(place);
+    if (rows.offer(node.id, node.vector)) return place_of_row.push_back(place);
+    has_changed = true;
   });
-  if (!has_changed) return write_out_of_core(rows.finish(), old, std::move(place_of_row), context);
+  const Source source = rows.finish(context.pool);
+  if (!has_changed) return write_out_of_core(source, old, std::move(place_of_row), context);
+  if (!rows.is_mostly_new()) return merge_out_of_core(source, std::move(old), std::move(place_of_row), context);
   old = {};
   place_of_row = std::vector<NodeId>();
-  build_out_of_core(rows.finish(), context);
+  build_out_of_core(source, context);
 }
 
 }  // namespace
@@ -64,24 +66,27 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
   const std::size_t vector_bytes = from.manifest().vector_bytes();
   const std::vector<NodeId> entries = EntryPoints::load_nodes(from, places);
   Graph old{Adjacency(places, layout.format().list.max_degree, context.workspace), entries.empty() ? 0 : entries[0]};
-  if (context.workspace.is_bounded()) return rewrite_out_of_core(from, from_settings, layout, old, delta, context);
+  if (context.workspace.is_bounded())
+    return rewrite_out_of_core(from, from_settings, layout, std::move(old), delta, context);
   Mapping vectors = Mapping::anonymous(places * vector_bytes);
   std::vector<std::pair<VectorId, NodeId>> by_id;
   for_each_node(from, from_settings, layout, OnDamage::kFail, [&](NodeId place, const NodeData& node) {
+    context.pool.pace();
     old.adjacency.assign(place, node.neighbours);
     std::memcpy(vectors.data() + place * vector_bytes, node.vector, vector_bytes);
     by_id.emplace_back(node.id, place);
   });
 
   // Rows go back to the order of their ids, so that a layout does not depend on the one before it.
-  std::sort(by_id.begin(), by_id.end());
+  parallel_sort(std::span(by_id), context.pool);
   MergedRows rows(from, delta, context.workspace);
   std::vector<NodeId> place_of_row;
   for (const auto& [id, place] : by_id) {
+    context.pool.pace();
     if (rows.offer(id, vectors.data() + place * vector_bytes)) place_of_row.push_back(place);
   }
   vectors = {};
-  const Source source = rows.finish();
+  const Source source = rows.finish(context.pool);
   if (rows.is_mostly_new() || place_of_row.empty()) {
     return write_graph(source, build_fitted_graph(source, context), {}, context);
   }

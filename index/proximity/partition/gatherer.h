@@ -16,6 +16,7 @@ class Gatherer {
 
   /// What each point takes that is wanted.
   std::size_t bytes_for_each() const { return copies_ ? all_.point_bytes() + sizeof(NodeId) : 0; }
+  std::size_t wanted_count() const { return wanted_count_; }
   std::uint64_t wanted_bytes() const { return wanted_count_ * bytes_for_each(); }
 
   /// Threads may call it at once.

@@ -50,13 +50,15 @@ std::vector<Group> split_by_leaders(const BytePoints& points, Nodes members, con
 
 class LeafLinker {
  public:
-  LeafLinker(const BytePoints& points, Nodes members, const LeafShape& shape, std::uint64_t seed)
-      : points_(points), members_(members), shape_(shape), seed_(seed) {
+  LeafLinker(const BytePoints& points, Nodes members, const std::vector<bool>& is_new, const LeafShape& shape,
+             std::uint64_t seed)
+      : points_(points), members_(members), is_new_(is_new), shape_(shape), seed_(seed) {
     edges_.reserve(members.size() * (shape.fanout * shape.neighbours + 2));
     carve(row_range(0, members.size()), shape.fanout);
+    std::erase_if(edges_, [&](const auto& edge) { return !is_new[edge.first] && !is_new[edge.second]; });
   }
 
-  std::vector<NodeId> records(Nodes names) const {
+  std::vector<NodeId> records() const {
     std::vector<std::size_t> ends(members_.size() + 1);
     for (const auto& [from, to] : edges_) ++ends[from + 1], ++ends[to + 1];
     std::partial_sum(ends.begin(), ends.end(), ends.begin());
@@ -69,10 +71,10 @@ class LeafLinker {
     for (std::size_t member = 0, at = 0; member < members_.size(); ++member) {
       const std::size_t start = size;
       for (size += 2; at < ends[member]; ++at) {
-        words[size] = names[others[at]];
+        words[size] = members_[others[at]];
         size += std::exchange(last_named_by[others[at]], member) != member ? 1 : 0;
       }
-      words[start] = names[member];
+      words[start] = members_[member];
       words[start + 1] = size - start - 2;
     }
     return {words.begin(), words.begin() + static_cast<std::ptrdiff_t>(size)};
@@ -81,6 +83,7 @@ class LeafLinker {
  private:
   void carve(const Group& group, std::size_t fanout) {
     constexpr std::size_t kMostLeaders = 512;
+    if (std::ranges::none_of(group, [&](std::uint32_t member) { return is_new_[member]; })) return;
     if (group.size() <= 2 * shape_.size) return link(group);
     const std::size_t leaders = std::min(divide_up(group.size() * fanout, shape_.size), kMostLeaders);
     // The edges to leaders join the tight groups that would find all their nearest among themselves.
@@ -103,6 +106,7 @@ class LeafLinker {
 
   const BytePoints& points_;
   Nodes members_;
+  const std::vector<bool>& is_new_;
   LeafShape shape_;
   std::uint64_t seed_;
   std::vector<std::uint16_t> nearest_;
@@ -120,9 +124,9 @@ void put_in_order(const BytePoints& points, Nodes members, const Group& group, s
 
 }  // namespace
 
-std::vector<NodeId> link_in_leaves(const BytePoints& points, Nodes members, Nodes names, const LeafShape& shape,
-                                   std::uint64_t seed) {
-  return LeafLinker(points, members, shape, seed).records(names);
+std::vector<NodeId> link_in_leaves(const BytePoints& points, Nodes members, const std::vector<bool>& is_new,
+                                   const LeafShape& shape, std::uint64_t seed) {
+  return LeafLinker(points, members, is_new, shape, seed).records();
 }
 
 std::vector<NodeId> order_by_nearness(const BytePoints& points, std::uint64_t seed, const ThreadPool& pool) {
