@@ -2,38 +2,69 @@
 #include "index/build.h"
 
 #include "core/base/error.h"
+#include "core/base/parallel_sort.h"
+#include "core/math/sample.h"
 #include "core/math/vectors.h"
 #include "index/attributes/given_attributes.h"
 #include "index/layers/merge.h"
 #include "index/planner/design_planner.h"
-#include "index/segment/id_map.h"
 #include "index/shard/shard_builder.h"
 
 namespace tiervec {
 namespace {
 
-/// The source's rows that a segment holds, rising, with their places.
-std::vector<std::pair<std::size_t, NodeId>> rows_at(std::span<const VectorId> ids, const IdMap& row_of_id) {
-  std::vector<std::pair<std::size_t, NodeId>> rows;
-  rows.reserve(ids.size());
-  for (NodeId place = 0; place < ids.size(); ++place) {
-    if (ids[place] != kNoId)
-      rows.emplace_back(row_of_id.largest() == kNoId ? ids[place] : row_of_id.find(ids[place]), place);
+/// Goes through a segment's rows of a source in their order, in which their values are read fastest.
+class RowsOfSegments {
+ public:
+  using Visit = std::function<void(std::size_t row, NodeId place)>;
+
+  RowsOfSegments(const Source& source, const ThreadPool& pool) : ids_(source.ids), pool_(pool) {
+    if (std::ranges::is_sorted(ids_)) return;
+    if (ids_.size() > UINT32_MAX) refuse("more than {} rows with attributes must have rising ids", UINT32_MAX);
+    rows_by_id_ = row_range(0, ids_.size());
+    parallel_sort(std::span(rows_by_id_), pool, [&](std::uint32_t a, std::uint32_t b) { return ids_[a] < ids_[b]; });
   }
-  std::ranges::sort(rows);
-  return rows;
-}
+
+  /// The segment must outlive the calls of for_each().
+  void turn_to(const PlacedIds& segment) {
+    segment_ = &segment;
+    if (rows_by_id_.empty()) return;
+    placed_rows_.clear();
+    placed_rows_.reserve(segment.places);
+    segment.for_each([&](VectorId id, NodeId place) {
+      const auto id_of = [&](std::uint32_t row) { return ids_[row]; };
+      placed_rows_.emplace_back(*std::ranges::lower_bound(rows_by_id_, id, {}, id_of), place);
+    });
+    parallel_sort(std::span(placed_rows_), pool_);
+  }
+
+  void for_each(const Visit& visit) const {
+    for (const auto& [row, place] : placed_rows_) visit(row, place);
+    if (!rows_by_id_.empty()) return;
+    segment_->for_each([&](VectorId id, NodeId place) {
+      visit(ids_.empty() ? id : std::ranges::lower_bound(ids_, id) - ids_.begin(), place);
+    });
+  }
+
+ private:
+  std::span<const VectorId> ids_;
+  const ThreadPool& pool_;
+  const PlacedIds* segment_ = nullptr;
+  // Both are empty where the ids rise with the rows.
+  std::vector<std::uint32_t> rows_by_id_;
+  std::vector<std::pair<std::uint32_t, NodeId>> placed_rows_;
+};
 
 void write_attributes(const GivenAttributes::Joined& given, const Source& source, const IndexWriter& writer,
-                      Manifest& manifest) {
-  const IdMap row_of_id(source.ids);
+                      const ThreadPool& pool, Manifest& manifest) {
+  RowsOfSegments rows(source, pool);
   for (std::size_t shard = 0; shard < manifest.segments.size(); ++shard) {
     SegmentWriter segment = writer.segment(shard);
     segment.entry() = manifest.segments[shard];
-    const std::vector<VectorId> ids = AttributeTable::ids_by_place(segment, manifest);
-    const std::vector<std::pair<std::size_t, NodeId>> rows = rows_at(ids, row_of_id);
+    const PlacedIds ids = PlacedIds::of(segment, manifest);
+    rows.turn_to(ids);
     AttributeTable::write(segment, manifest.schema, ids, [&](std::size_t attribute, ColumnWriter& column) {
-      for (const auto& [row, place] : rows) column.add(place, given.value(attribute, row));
+      rows.for_each([&](std::size_t row, NodeId place) { column.add(place, given.value(attribute, row)); });
     });
     manifest.segments[shard] = segment.entry();
   }
@@ -104,7 +135,7 @@ BuildReport build(const VectorView& vectors, const Path& directory, const BuildO
   manifest.schema = given.schema();
   manifest.id_column = rows.id_column;
   const PageWindow window;
-  if (!manifest.schema.empty()) write_attributes(given, source, writer, manifest);
+  if (!manifest.schema.empty()) write_attributes(given, source, writer, pool, manifest);
   SegmentWriter first = writer.segment(0);
   first.entry() = manifest.segments[0];
   if (rows.labels) Labels::write(first, source, *rows.labels);

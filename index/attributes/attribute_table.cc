@@ -11,26 +11,28 @@ constexpr std::string_view kAttributesSection = "attributes";
 
 }  // namespace
 
-std::vector<VectorId> AttributeTable::ids_by_place(SegmentWriter& segment, const Manifest& shape) {
+PlacedIds PlacedIds::of(SegmentWriter& segment, const Manifest& shape) {
   Manifest manifest = shape;
   manifest.segments = {segment.entry()};
   const SegmentFiles files(segment.directory(), manifest, 0);
-  const std::unique_ptr<IdIndex> index = IdIndex::of(files);
+  const std::shared_ptr<const IdIndex> index = IdIndex::of(files);
   if (!index) {
-    const Resident ids = files.load("ids");
-    return {ids.as<VectorId>().begin(), ids.as<VectorId>().end()};
+    const auto stored = std::make_shared<const Resident>(files.load("ids"));
+    return {stored->as<VectorId>().size(), [stored](const Visit& visit) {
+              const std::span ids = stored->as<VectorId>();
+              for (NodeId place = 0; place < ids.size(); ++place) {
+                if (ids[place] != kNoId) visit(ids[place], place);
+              }
+            }};
   }
-  std::vector<VectorId> ids(index->size(), kNoId);
-  for (std::size_t rank = 0; rank < index->size(); ++rank) {
-    const NodeId place = index->place(rank);
-    if (place >= ids.size()) ids.resize(std::size_t{place} + 1, kNoId);
-    ids[place] = index->id(rank);
-  }
+  PlacedIds ids{index->size(), [index](const Visit& visit) {
+                  for (std::size_t rank = 0; rank < index->size(); ++rank) visit(index->id(rank), index->place(rank));
+                }};
+  ids.for_each([&](VectorId /*id*/, NodeId place) { ids.places = std::max(ids.places, std::size_t{place} + 1); });
   return ids;
 }
 
-void AttributeTable::write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids,
-                           const Fill& fill) {
+void AttributeTable::write(SegmentWriter& segment, const Schema& schema, const PlacedIds& ids, const Fill& fill) {
   std::erase_if(segment.entry().sections, [](const SectionEntry& section) {
     return section.name == kAttributesSection || section.name == sums_of(kAttributesSection);
   });
@@ -38,11 +40,8 @@ void AttributeTable::write(SegmentWriter& segment, const Schema& schema, std::sp
   SectionWriter section = segment.begin(kAttributesSection, Home::kDisk, kPageBytes);
   std::vector<StoredColumn::Header> headers;
   for (std::size_t i = 0; i <= schema.size(); ++i) {
-    ColumnWriter column(segment, i == 0 ? AttributeType::kInteger : schema[i - 1].type, ids.size());
-    if (i > 0) fill(i - 1, column);
-    for (NodeId place = 0; i == 0 && place < ids.size(); ++place) {
-      if (ids[place] != kNoId) column.add(place, ids[place]);
-    }
+    ColumnWriter column(segment, i == 0 ? AttributeType::kInteger : schema[i - 1].type, ids.places);
+    i > 0 ? fill(i - 1, column) : ids.for_each([&](VectorId id, NodeId place) { column.add(place, id); });
     headers.push_back(column.write(section));
   }
   section.append(bytes_of(headers));

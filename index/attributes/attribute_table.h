@@ -8,15 +8,24 @@
 
 namespace tiervec {
 
+/// The ids that a segment holds, read from its files each time.
+struct PlacedIds {
+  using Visit = std::function<void(VectorId id, NodeId place)>;
+
+  /// Of a segment that has just been written. `shape` is its index's manifest.
+  static PlacedIds of(SegmentWriter& segment, const Manifest& shape);
+
+  std::size_t places = 0;
+  std::function<void(const Visit&)> for_each;  ///< Always in the same order.
+};
+
 class AttributeTable {
  public:
   /// Gives the column the attribute's value at each place that holds a vector.
   using Fill = std::function<void(std::size_t attribute, ColumnWriter& column)>;
 
-  /// The id at each place of a segment that has just been written, or kNoId. `shape` is its index's manifest.
-  static std::vector<VectorId> ids_by_place(SegmentWriter& segment, const Manifest& shape);
   /// It takes the place of the segment's table, if it has one. With no attributes, there is none.
-  static void write(SegmentWriter& segment, const Schema& schema, std::span<const VectorId> ids, const Fill& fill);
+  static void write(SegmentWriter& segment, const Schema& schema, const PlacedIds& ids, const Fill& fill);
 
   /// Null for a segment that has none.
   static std::unique_ptr<AttributeTable> of(const SegmentFiles& files);

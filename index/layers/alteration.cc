@@ -53,14 +53,17 @@ Manifest Alteration::write(const std::function<SegmentWriter(std::size_t)>& segm
     for (const SegmentFiles& files : index_.layers()[part]->segments()) {
       const AttributeTable* table = index_.layers()[part]->attributes(files.number());
       if (table == nullptr) continue;
-      std::vector<VectorId> ids(table->places());
-      for (NodeId place = 0; place < ids.size(); ++place) ids[place] = table->id_at(place);
+      const PlacedIds ids{table->places(), [&](const PlacedIds::Visit& visit) {
+                            for (NodeId place = 0; place < table->places(); ++place) {
+                              if (const VectorId id = table->id_at(place); id != kNoId) visit(id, place);
+                            }
+                          }};
       SegmentWriter writer = segment(written++);
       writer.entry() = files.entry();
       AttributeTable::write(writer, next_, ids, [&](std::size_t attribute, ColumnWriter& column) {
-        for (NodeId place = 0; place < ids.size(); ++place) {
-          if (ids[place] != kNoId) column.add(place, convert({table, place}, attribute, ids[place], part));
-        }
+        ids.for_each([&](VectorId id, NodeId place) {
+          column.add(place, convert({table, place}, attribute, id, part));
+        });
       });
       (part == 0 ? manifest.segments[files.number()] : manifest.runs[part - 1]) = writer.entry();
     }

@@ -71,16 +71,28 @@ void describe_answers(const StoredIndex& index, std::span<const std::string> nam
   }
 }
 
-void copy_attributes(const StoredIndex& index, SegmentWriter& segment) {
+void copy_attributes(const StoredIndex& index, SegmentWriter& segment, const ThreadPool& pool) {
   if (index.schema().empty()) return;
-  const std::vector<VectorId> ids = AttributeTable::ids_by_place(segment, index.manifest());
-  std::vector<AttributeRow> rows(ids.size());
-  std::ranges::transform(ids, rows.begin(),
-                         [&](VectorId id) { return id != kNoId ? attributes_of(index, id) : AttributeRow(); });
+  const PlacedIds ids = PlacedIds::of(segment, index.manifest());
+  // Where each id was is kept in few bytes. One of a memtable is found again.
+  std::vector<const AttributeTable*> tables;
+  std::vector<std::pair<std::uint32_t, NodeId>> found;
+  found.reserve(segment.entry().count);
+  ids.for_each([&](VectorId id, NodeId /*place*/) {
+    pool.pace();
+    const AttributeRow row = attributes_of(index, id);
+    const std::size_t table = std::ranges::find(tables, row.table) - tables.begin();
+    if (table == tables.size()) tables.push_back(row.table);
+    found.emplace_back(table, row.place);
+  });
   AttributeTable::write(segment, index.schema(), ids, [&](std::size_t attribute, ColumnWriter& column) {
-    for (NodeId place = 0; place < ids.size(); ++place) {
-      if (ids[place] != kNoId) column.add(place, rows[place].value(attribute));
-    }
+    auto next = found.begin();
+    ids.for_each([&](VectorId id, NodeId place) {
+      pool.pace();
+      const auto [table, was] = *next++;
+      const AttributeRow row = tables[table] != nullptr ? AttributeRow{tables[table], was} : attributes_of(index, id);
+      column.add(place, row.value(attribute));
+    });
   });
 }
 

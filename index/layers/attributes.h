@@ -27,7 +27,7 @@ void describe_answers(const StoredIndex& index, std::span<const std::string> nam
                       Results& results);
 
 /// Gives a segment that has just been written from the index's vectors their attributes.
-void copy_attributes(const StoredIndex& index, SegmentWriter& segment);
+void copy_attributes(const StoredIndex& index, SegmentWriter& segment, const ThreadPool& pool);
 
 /// The id that users know a live vector by, for an error.
 std::string describe_id(const StoredIndex& index, VectorId id);

@@ -150,7 +150,7 @@ std::vector<SegmentEntry> merge_into_base(const StoredIndex& index, const MergeC
       renew_recall_curve(index.type(), files, split.for_measuring(), delta.size(), context.writing == Writing::kMerge,
                          writing);
       add_heat(index.type(), index.shape_of(segment.entry().count), writing);
-      copy_attributes(index, segment);
+      copy_attributes(index, segment, context.pool);
     }
     if (files.number() == 0) {
       base.shard_map().write(segment);
@@ -187,7 +187,7 @@ std::optional<SegmentEntry> merge_into_run(const StoredIndex& index, std::size_t
     oldest != nullptr ? index.type().rewrite(oldest->segments()[0], settings, delta, writing)
                       : index.type().build(changes.added(), writing);
     labels_from(index, first).write(segment);
-    copy_attributes(index, segment);
+    copy_attributes(index, segment, context.pool);
   }
   if (!hidden.empty()) {
     SectionWriter section = segment.begin("hidden", Home::kDisk, kPageBytes);

@@ -235,7 +235,7 @@ void WriteSession::regroup(const Progress& progress) {
     next.type().regroup(files, now->base().segment(files.number())->frequencies(), writing);
     add_heat(next.type(), next.shape_of(files.count()), writing);
     // The base has rows that newer parts hide or replace, so it is asked alone.
-    copy_attributes(next.base_alone(), segment);
+    copy_attributes(next.base_alone(), segment, pool);
     manifest.segments[files.number()] = segment.entry();
   }
   const std::shared_ptr<Layer> layer = Layer::base_of(engine_.directory(), manifest);
