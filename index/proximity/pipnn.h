@@ -10,8 +10,8 @@
 
 namespace tiervec {
 
-/// About what it keeps of each node in DRAM until the lists are made. A bounded workspace's files take a
-/// third of that.
+/// About what it keeps of each node in DRAM until the lists are made. A bounded workspace's files take under
+/// half of that.
 std::size_t pipnn_candidate_bytes(const GraphParameters& options);
 
 /// Near points should have near numbers. It may take `more_bytes` beside those of a step. Those that are left out get
