@@ -293,7 +293,7 @@ class Scanner {
 };
 
 /// An open index. Any number of threads may search and update it at once. From its first update until it is closed, it
-/// is the directory's only writer.
+/// is the directory's only writer. Closing it stops the merges that take over a second, which loses no update.
 class Index {
  public:
   explicit Index(const std::filesystem::path& directory, const OpenOptions& options = {});
