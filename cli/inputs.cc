@@ -94,10 +94,7 @@ GivenData::GivenData(const Arguments& arguments, const VectorFile& file, const C
     ids_ = listed_ids_.integers;
     rows_.string_ids = listed_ids_.strings;
   }
-  if (arguments.has("--labels")) {
-    listed_labels_ = read_label_lists(arguments.text("--labels"), count);
-    rows_.labels = values_in<std::string>(listed_labels_);
-  }
+  if (arguments.has("--labels")) rows_.labels = read_labels(arguments.text("--labels"), count);
 }
 
 void refuse_overwriting(const Arguments& arguments, const std::string& output,

@@ -43,7 +43,6 @@ class GivenData {
 
  private:
   Ids listed_ids_;
-  std::vector<std::string> listed_labels_;
   std::span<const VectorId> ids_;
   RowData rows_;
 };

@@ -77,7 +77,7 @@ void truth(std::string_view input) {
 void text(std::string_view input) {
   const Path path = write("a.csv", input);
   may_throw([&] { require(std::ranges::all_of(read_ids(path), [](VectorId id) { return id >= 0; })); });
-  may_throw([&] { require(read_labels(path, 3).size() == 3); });
+  may_throw([&] { require(read_labels(path, 3)->size() == 3); });
   may_throw([&] { read_any_ids(path); });
   may_throw([&] { read_any_ids(write("a.npy", input)); });
   may_throw([&] { read_any_ids(write("a.jsonl", input)); });

@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "core/base/error.h"
-#include "core/os/page_window.h"
+#include "core/base/page_window.h"
 #include "runtime/read_stream.h"
 #include "storage/log.h"
 #include "storage/reader_lock.h"

@@ -1,6 +1,6 @@
 #include "storage/section_scan.h"
 
-#include "core/os/page_window.h"
+#include "core/base/page_window.h"
 
 namespace tiervec {
 

@@ -9,9 +9,9 @@
 
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/base/page_window.h"
 #include "core/io/text/text.h"
 #include "core/os/mapping.h"
-#include "core/os/page_window.h"
 
 namespace tiervec::trace {
 namespace {

@@ -11,6 +11,7 @@
 
 #include "core/base/bytes.h"
 #include "core/base/cgroups.h"
+#include "core/base/page_window.h"
 #include "core/base/phase_clock.h"
 
 namespace tiervec {
@@ -45,7 +46,10 @@ class SharedLoop {
     try {
       while (end - first > 1 && next_ < count_) {
         const std::size_t middle = (first + end) / 2;
-        helpers.emplace_back([this, middle, end] { share(middle, end); });
+        helpers.emplace_back([this, middle, end] {
+          PageWindow::join(pager_);
+          share(middle, end);
+        });
         end = middle;
       }
     } catch (const std::exception&) {
@@ -86,6 +90,7 @@ class SharedLoop {
   std::size_t count_;
   std::size_t grain_;
   const ThreadPool::Body& body_;
+  Pager* pager_ = PageWindow::own_pager();
   PhaseClock* clock_ = nullptr;
   std::atomic<std::size_t> next_ = 0;
   std::mutex mutex_;  // guards the rest

@@ -60,89 +60,123 @@ bool is_labels_header(const Labels& row) {
          name == "category";
 }
 
-void fit_to_count(const Path& path, std::vector<Labels>& rows, std::size_t vectors) {
-  const std::size_t found = rows.size();
-  const auto blank = [](const Labels& row) { return row.empty(); };
-  if (found > vectors) {
-    const auto first = std::ranges::find_if_not(rows, blank);
-    // A table's header may have any name, but it is no label too.
-    const bool heads_table =
-        extension_of(path) == ".csv" && found == vectors + 1 && first == rows.begin() && !blank(rows.back()) &&
-        std::none_of(first + 1, rows.end(),
-                     [&](const Labels& row) { return std::ranges::count(row, first->front()) > 0; }) &&
-        first->size() == 1;
-    if (heads_table) note(fmt::format("{}, line 1: read as the header", path.string()));
-    if (first != rows.end() && (heads_table || is_labels_header(*first))) rows.erase(rows.begin(), first + 1);
-    if (rows.size() - std::ranges::count_if(rows, blank) == vectors) std::erase_if(rows, blank);
-    // Extra lines at the end are harmless only if no blank line before them could be the extra one.
-    if (rows.size() > vectors && std::ranges::is_partitioned(rows, std::not_fn(blank)) && blank(rows[vectors])) {
-      rows.resize(vectors);
+/// For each line, whether it is a vector's.
+std::vector<bool> lines_of_vectors(const Path& path, std::string_view text, std::size_t vectors) {
+  std::vector<bool> is_blank;
+  Labels top;  // of the first line that has any
+  bool is_top_repeated = false;
+  for_each_line(text, [&](const Line& line) {
+    Labels row = labels_in(path, line.number, line.text);
+    is_blank.push_back(row.empty());
+    if (top.empty()) {
+      top = std::move(row);
+    } else {
+      is_top_repeated |= std::ranges::count(row, top[0]) > 0;
     }
+  });
+  const std::size_t found = is_blank.size();
+  std::vector<bool> is_kept(found, true);
+  if (found > vectors) {
+    // A table's header may have any name, but it is no label too.
+    const bool heads_table = extension_of(path) == ".csv" && found == vectors + 1 && !is_blank.front() &&
+                             !is_blank.back() && !is_top_repeated && top.size() == 1;
+    if (heads_table) note(fmt::format("{}, line 1: read as the header", path.string()));
+    const auto start = heads_table || is_labels_header(top) ? std::ranges::find(is_blank, false) + 1 : is_blank.begin();
+    const auto filled = static_cast<std::size_t>(std::count(start, is_blank.end(), false));
+    // Extra lines at the end are harmless only if no blank line before them could be the extra one.
+    const bool has_blank_end = filled < vectors && std::is_sorted(start, is_blank.end());
+    const std::size_t skipped = start - is_blank.begin();
+    for (std::size_t i = 0; i < found; ++i)
+      is_kept[i] = i >= skipped && !(filled == vectors && is_blank[i]) && !(has_blank_end && i >= skipped + vectors);
   }
-  if (rows.size() == vectors) return;
+  if (std::cmp_equal(std::ranges::count(is_kept, true), vectors)) return is_kept;
   refuse("{} has {} lines for {} vectors: each vector needs one line, blank if it has no label{}", path.string(), found,
          vectors, found > vectors ? "; remove any title and extra blank lines" : "");
 }
 
-struct IdCells {
-  std::vector<std::string> cells;
-  std::vector<std::size_t> numbers;
-  bool is_chosen = false;  ///< Whether the header has the column that was asked for.
+/// Each line is an id, whatever it holds, unless a header makes it a table.
+class IdCells {
+ public:
+  IdCells(std::string_view text, const std::string& column) : text_(text) {
+    const std::vector<Line> top = ContentLines(text).first(2);
+    if (top.empty()) return;
+    separator_ = separator_of(top[0].text);
+    const std::vector<std::string_view> header = cells_of(top[0].text, separator_);
+    auto named = column.empty() ? header.end() : std::ranges::find(header, lowercase(column), lowercase);
+    is_chosen_ = named != header.end() && (header.size() == 1 || separator_ != ' ');
+    if (!is_chosen_) named = std::ranges::find(header, kIdColumn, lowercase);
+    if (named == header.end()) named = std::ranges::find_if(header, names_ids);
+    // An id such as "user_id" is no header, if the next ones are like it.
+    const bool has_header = is_chosen_ || (named != header.end() && top.size() > 1 &&
+                                           (header.size() == 1 ? !names_ids(trim(top[1].text)) : separator_ != ' '));
+    if (has_header) header_line_ = top[0].number;
+    if (has_header && header.size() > 1) column_ = named - header.begin();
+  }
+
+  /// Whether the header has the column that was asked for.
+  bool is_chosen() const { return is_chosen_; }
+  bool has_header() const { return header_line_ > 0; }
+
+  void for_each(const std::function<void(std::size_t line, const std::string& cell)>& visit) const {
+    if (column_) {
+      for (const Line& line : ContentLines(text_)) {
+        if (line.number == header_line_) continue;
+        const auto row = raw_cells_of(line.text, separator_);
+        visit(line.number, *column_ < row.size() ? text_of_cell(row[*column_]) : "");
+      }
+      return;
+    }
+    for_each_line(text_, [&](const Line& line) {
+      if (line.number > header_line_ && !trim(line.text).empty() && !line.text.starts_with("```"))
+        visit(line.number, text_of_cell(trim(line.text)));
+    });
+  }
+
+ private:
+  std::string_view text_;
+  char separator_ = ',';
+  bool is_chosen_ = false;
+  std::size_t header_line_ = 0;
+  std::optional<std::size_t> column_;  // only in a table
 };
 
-/// Each line is an id, whatever it holds, unless a header makes it a table.
-IdCells id_cells(std::string_view text, const std::string& column) {
-  std::vector<std::string> cells;
-  std::vector<std::size_t> numbers;
-  const std::vector<Line> lines = content_lines(text);
-  const char separator = lines.empty() ? ',' : separator_of(lines[0].text);
-  const auto header = lines.empty() ? std::vector<std::string_view>() : cells_of(lines[0].text, separator);
-  auto named = column.empty() ? header.end() : std::ranges::find(header, lowercase(column), lowercase);
-  const bool is_chosen = named != header.end() && (header.size() == 1 || separator != ' ');
-  if (!is_chosen) named = std::ranges::find(header, kIdColumn, lowercase);
-  if (named == header.end()) named = std::ranges::find_if(header, names_ids);
-  // An id such as "user_id" is no header, if the next ones are like it.
-  const bool has_header = is_chosen || (named != header.end() && lines.size() > 1 &&
-                                        (header.size() == 1 ? !names_ids(trim(lines[1].text)) : separator != ' '));
-  if (has_header && header.size() > 1) {
-    for (const Line& line : std::span(lines).subspan(1)) {
-      const auto row = raw_cells_of(line.text, separator);
-      cells.push_back(named - header.begin() < std::ssize(row) ? text_of_cell(row[named - header.begin()]) : "");
-      numbers.push_back(line.number);
-    }
-    return {cells, numbers, is_chosen};
-  }
-  std::size_t number = 0;
-  for (const std::string_view line : split(text, '\n')) {
-    if (++number <= (has_header ? lines[0].number : 0) || trim(line).empty() || line.starts_with("```")) continue;
-    cells.push_back(text_of_cell(trim(line)));
-    numbers.push_back(number);
-  }
-  return {cells, numbers, is_chosen};
+bool is_word(std::string_view cell) {
+  const auto is_number = [](std::string_view part) { return parse_real(part) || is_missing(part); };
+  return !std::ranges::all_of(cells_of(cell, separator_of(cell)), is_number) && !cell.starts_with("# ");
 }
 
-/// Whether most are words, once a title and a header above integers are set aside.
-bool are_string_ids(std::span<const std::string> cells) {
-  const auto has_only_numbers = [](std::string_view cell) {
-    return std::ranges::all_of(cells_of(cell, separator_of(cell)),
-                               [](std::string_view part) { return parse_real(part) || is_missing(part); });
-  };
-  const auto is_word = [&](std::string_view cell) { return !has_only_numbers(cell) && !cell.starts_with("# "); };
-  const auto first = std::ranges::find_if_not(cells, is_heading);
-  if (first != cells.end() && std::none_of(first, cells.end(), is_word)) return false;
-  return 2 * std::ranges::count_if(cells, is_word) > std::ssize(cells) && (cells.size() > 1 || !names_ids(cells[0]));
+/// Whether digits start with a zero, or most are words once a title and a header above integers are set aside.
+bool are_string_ids(const IdCells& cells) {
+  std::size_t count = 0;
+  std::size_t words = 0;
+  bool has_zeros = false;
+  bool is_in_heading = true;
+  bool has_word_below = false;
+  bool is_lone_header = false;
+  cells.for_each([&](std::size_t /*line*/, const std::string& cell) {
+    const bool is_a_word = is_word(cell);
+    is_lone_header = ++count == 1 && names_ids(cell);
+    words += is_a_word ? 1 : 0;
+    has_zeros |= has_leading_zero(cell);
+    is_in_heading = is_in_heading && is_heading(cell);
+    has_word_below |= !is_in_heading && is_a_word;
+  });
+  return has_zeros || ((is_in_heading || has_word_below) && 2 * words > count && !is_lone_header);
 }
 
-std::vector<VectorId> integer_ids(const Path& path, const std::vector<Line>& lines) {
+std::vector<VectorId> integer_ids(const Path& path, const ContentLines& lines) {
+  const std::size_t count = lines.count();
   std::vector<VectorId> ids;
+  ids.reserve(count);
   std::size_t column = 0;
   std::size_t width = 1;
+  std::size_t headings = 0;
   for (const Line& line : lines) {
     const auto cells = cells_of(line.text, separator_of(line.text));
     const bool fits = column < cells.size() && cells.size() <= width;
     if (const auto id = fits ? parse_id(cells[column]) : std::nullopt) {
       ids.push_back(*id);
-    } else if (ids.empty() && is_heading(line.text) && &line != &lines.back()) {
+    } else if (ids.empty() && is_heading(line.text) && ++headings < count) {
       if (std::ranges::count_if(cells, names_ids) == 1) {
         column = std::ranges::find_if(cells, names_ids) - cells.begin();
         width = cells.size();
@@ -161,8 +195,8 @@ std::vector<VectorId> integer_ids(const Path& path, const std::vector<Line>& lin
 Ids ids_in_array(const Path& path, IdKind kind) {
   const Blob blob = Blob::map(path);
   std::string type;
-  const DataColumn column =
-      column_of(path.string(), [&](const AddDatum& add) { type = parse_npy_values(path, blob, add); });
+  const DataColumn column = column_of(
+      path.string(), [&](const AddDatum& add) { type = parse_npy_values(path, blob, add); }, Keeping::kSpooled);
   if (type == "float" && column.size() > 0 && parse_npy(path, blob).scalar != Scalar::kFloat64)
     refuse("{} holds floats that may have lost digits; save the ids as integers", path.string());
   return ids_of(column, kind);
@@ -183,25 +217,24 @@ Ids ids_in_table(const Path& path, ColumnChoice choice) {
 
 Ids read_any_ids(const Path& path, ColumnChoice choice) {
   if (has_typed_columns(list_shards(path)[0])) return ids_in_table(path, std::move(choice));
+  const PageWindow window;
   const bool is_array = extension_of(path) == ".npy";
-  const std::string text = is_array ? "" : read_text(path, kAnySize);
-  const auto [cells, numbers, is_chosen] = id_cells(text, choice.id.empty() ? choice.known_id : choice.id);
-  if (!choice.id.empty() && !is_chosen) refuse("{} has no column named '{}'", path.string(), choice.id);
+  const Mapping clean = is_array ? Mapping() : map_text(path);
+  const std::string_view text = text_of(clean.bytes());
+  const IdCells cells(text, choice.id.empty() ? choice.known_id : choice.id);
+  if (!choice.id.empty() && !cells.is_chosen()) refuse("{} has no column named '{}'", path.string(), choice.id);
   if (is_array) return ids_in_array(path, choice.id_kind);
-  IdKind kind = choice.id_kind;
-  if (kind == IdKind::kAny && (are_string_ids(cells) || std::ranges::any_of(cells, has_leading_zero)))
-    kind = IdKind::kStrings;
-  const std::vector<Line> lines = content_lines(text);
-  if (kind != IdKind::kStrings && !is_chosen) return {integer_ids(path, lines)};
-  if (!lines.empty() && !numbers.empty() && numbers[0] > lines[0].number)
-    note(fmt::format("{}: the first line is read as the header", path.string()));
-  const auto rows = std::make_shared<DataRows>(1, Keeping::kInDram);
+  const IdKind kind = choice.id_kind == IdKind::kAny && are_string_ids(cells) ? IdKind::kStrings : choice.id_kind;
+  if (kind != IdKind::kStrings && !cells.is_chosen()) return {integer_ids(path, ContentLines(text))};
+  const auto rows = std::make_shared<DataRows>(1, Keeping::kSpooled);
   rows->start_part(path.string(), "line");
-  for (std::size_t i = 0; i < cells.size(); ++i) {
-    const Datum cell{cells[i], Datum::Form::kCell};
-    rows->add(numbers[i], {&cell, 1});
-  }
+  cells.for_each([&](std::size_t line, const std::string& cell) {
+    const Datum datum{cell, Datum::Form::kCell};
+    rows->add(line, {&datum, 1});
+  });
   rows->finish();
+  if (cells.has_header() && rows->size() > 0)
+    note(fmt::format("{}: the first line is read as the header", path.string()));
   return ids_of({rows}, kind);
 }
 
@@ -211,21 +244,17 @@ std::vector<VectorId> read_ids(const Path& path) {
   return std::move(ids.integers);
 }
 
-std::vector<Labels> read_labels(const Path& path, std::optional<std::size_t> vectors) {
-  const std::string text = read_text(path, kAnySize);
-  std::vector<std::string_view> lines = split(text, '\n');
-  if (lines.back().empty()) lines.pop_back();
-  std::vector<Labels> rows(lines.size());
-  for (std::size_t i = 0; i < lines.size(); ++i) rows[i] = labels_in(path, i + 1, lines[i]);
-  if (vectors) fit_to_count(path, rows, *vectors);
-  return rows;
-}
-
-std::vector<std::string> read_label_lists(const Path& path, std::size_t vectors) {
-  std::vector<std::string> lists;
-  for (const std::vector<std::string>& row : read_labels(path, vectors))
-    lists.push_back(fmt::format("{}", fmt::join(row, ",")));
-  return lists;
+std::shared_ptr<const Values> read_labels(const Path& path, std::size_t vectors) {
+  const PageWindow window;
+  const Mapping clean = map_text(path);
+  const std::string_view text = text_of(clean.bytes());
+  const std::vector<bool> is_kept = lines_of_vectors(path, text, vectors);
+  const auto fill = [&](const AddDatum& add) {
+    for_each_line(text, [&](const Line& line) {
+      if (is_kept[line.number - 1]) add({labels_in(path, line.number, line.text)});
+    });
+  };
+  return labels_of(column_of(path.string(), fill, Keeping::kSpooled));
 }
 
 }  // namespace tiervec

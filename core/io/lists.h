@@ -1,8 +1,7 @@
 // Ids and labels: files with one vector on each line.
 #pragma once
 
-#include <optional>
-#include <string>
+#include <memory>
 #include <vector>
 
 #include "core/io/tables/values.h"
@@ -17,11 +16,9 @@ Ids read_any_ids(const Path& path, ColumnChoice choice = {});
 /// The same for integers alone.
 std::vector<VectorId> read_ids(const Path& path);
 
-/// Line i holds vector i's labels; a blank line is a vector with none. Given the number of vectors, it also drops a
-/// header or stray blank lines where that alone makes the count right, and refuses any other count.
-std::vector<std::vector<std::string>> read_labels(const Path& path, std::optional<std::size_t> vectors = {});
-
-/// The same, with commas between each vector's labels, as a build takes them.
-std::vector<std::string> read_label_lists(const Path& path, std::size_t vectors);
+/// Line i holds vector i's labels; a blank line is a vector with none. It drops a header or stray blank lines
+/// where that alone makes the count right, and refuses any other count.
+/// Each value has commas between a vector's labels, as a build takes them. They need not fit in DRAM.
+std::shared_ptr<const Values> read_labels(const Path& path, std::size_t vectors);
 
 }  // namespace tiervec

@@ -123,7 +123,8 @@ class NpzColumns final : public TableSource, TableSource::Row {
     for (const std::size_t column : columns) {
       const std::string name = fmt::format("the array '{}' of {}", schema_.fields[column].name, schema_.name);
       columns_[column] = column_of(
-          name, [&](const AddDatum& add) { parse_npy_values(name, entries_[column].content(schema_.name), add); });
+          name, [&](const AddDatum& add) { parse_npy_values(name, entries_[column].content(schema_.name), add); },
+          Keeping::kSpooled);
       if (columns_[column].size() != rows_)
         refuse("{} has {} values for {} vectors", name, columns_[column].size(), rows_);
     }

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "core/base/bytes.h"
+#include "core/base/page_window.h"
 #include "core/base/thread_pool.h"
-#include "core/os/page_window.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

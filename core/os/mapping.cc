@@ -8,7 +8,7 @@
 
 #include "core/base/error.h"
 #include "core/base/names.h"
-#include "core/os/page_window.h"
+#include "core/base/page_window.h"
 
 namespace tiervec {
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "core/os/page_window.h"
+#include "core/base/page_window.h"
 #include "core/os/temporary_directory.h"
 
 namespace tiervec {

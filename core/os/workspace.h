@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
+#include "core/base/page_window.h"
 #include "core/os/bounded_mapping.h"
-#include "core/os/page_window.h"
 
 namespace tiervec {
 

@@ -138,10 +138,11 @@ class LiveIndex {
                1e6 / rate_of_threads(1, queries_.count));
   }
 
-  /// Closes a copy of the index at ever later moments of a merge of its base, beside a stream of inserts and deletes.
-  /// It ends when a writer has stayed open for the whole merge.
+  /// Closes a copy of the index at ever later moments of a merge of its base, beside a stream of inserts and deletes
+  /// and searches. It ends when a writer has stayed open for the whole merge.
   void closing(const Path& directory) const {
     constexpr std::size_t kCallRows = 100;
+    constexpr std::size_t kQueries = 500;
     const Path copy = folder_.path() / "closed";
     snapshot(directory, copy);
     const std::size_t count = info(copy).count;
@@ -157,15 +158,24 @@ class LiveIndex {
     };
     const std::string base = read_manifest(copy).segments[0].sections[0].file;
     for (Index index(copy); index.info().unmerged < count / 50;) replace_some(index);
-    for (double open = 0.25; read_manifest(copy).segments[0].sections[0].file == base; open *= 1.4) {
+    const auto rate_of = [&](const Index& index) {
+      return measure(index, slice(queries_, 0, kQueries), nullptr, {}, 0).queries_per_second;
+    };
+    std::vector<double> quiet_rates;
+    for (const Index quiet(copy); quiet_rates.size() < 9;) quiet_rates.push_back(rate_of(quiet));
+    for (double open = 0.5; read_manifest(copy).segments[0].sections[0].file == base; open *= 2) {
       std::optional<Index> index(std::in_place, copy, options);
+      std::vector<double> ratios;
       for (double passed = 0; passed < open;) {
         passed += seconds_of([&] {
           replace_some(*index);
-          std::this_thread::sleep_for(std::chrono::milliseconds(100));
+          ratios.push_back(rate_of(*index) / median_of(quiet_rates));
+          std::this_thread::sleep_for(std::chrono::seconds(1) * std::min(open / 16, 4.0));
         });
       }
-      fmt::print("open for {:.1f} s, closed in {:.2f} s\n", open, seconds_of([&] { index.reset(); }));
+      const double closing = seconds_of([&] { index.reset(); });
+      fmt::print("open for {:.1f} s, closed in {:.2f} s; rate over that with no merge: {}\n", open, closing,
+                 spread_of(ratios));
       std::fflush(stdout);
     }
   }

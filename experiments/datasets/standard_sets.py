@@ -22,6 +22,7 @@ GENERATED = (
     "sentences",
     "token-states",
     "synthetic-sift",
+    "synthetic-sift-50M",
 )
 
 

@@ -1,7 +1,7 @@
-"""Usage: synthetic_sift.py PHOTO_SIFT FOLDER. Makes ten million synthetic vectors from photo-sift's one million.
+"""Usage: synthetic_sift.py PHOTO_SIFT FOLDER COPIES. Makes that many synthetic vectors of each of photo-sift's.
 
-The real vectors are cut into groups of about 120 near ones. Each gets nine children: a child takes a random half of the
-descriptor's 16 histograms from it, and the rest from another of its group. The queries stay real.
+The real vectors are cut into groups of about 120 near ones. Each is kept, and gets children: a child takes a random
+half of the descriptor's 16 histograms from it, and the rest from another of its group. The queries stay real.
 """
 
 import pathlib
@@ -11,8 +11,8 @@ import numpy as np
 import numpy.typing as npt
 from formats import write_bin
 
-COPIES, LARGEST_GROUP, HISTOGRAMS, BINS = 10, 128, 16, 8
-QUERIES = {"query.u8bin": 2000, "tune.u8bin": 200}  # few, since the truth of each is a pass over all ten million
+LARGEST_GROUP, HISTOGRAMS, BINS = 128, 16, 8
+QUERIES = {"query.u8bin": 2000, "tune.u8bin": 200}  # few, since the truth of each is a pass over all the vectors
 
 
 def groups(rows: npt.NDArray[np.uint8], random: np.random.Generator) -> list[npt.NDArray[np.int64]]:
@@ -33,14 +33,14 @@ def groups(rows: npt.NDArray[np.uint8], random: np.random.Generator) -> list[npt
     return done
 
 
-def main(source: pathlib.Path, folder: pathlib.Path) -> None:
+def main(source: pathlib.Path, folder: pathlib.Path, copies: int) -> None:
     random = np.random.default_rng(0)
     real = np.fromfile(source / "base.u8bin", np.uint8, offset=8).reshape(-1, HISTOGRAMS * BINS)
-    made = np.empty((COPIES * len(real), HISTOGRAMS * BINS), np.uint8)
-    places = random.permutation(len(made)).reshape(COPIES, -1)
+    made = np.empty((copies * len(real), HISTOGRAMS * BINS), np.uint8)
+    places = random.permutation(len(made)).reshape(copies, -1)
     made[places[0]] = real
     for members in groups(real, random):
-        shape = (COPIES - 1, len(members))
+        shape = (copies - 1, len(members))
         mates = members[(np.arange(len(members)) + random.integers(1, len(members), shape)) % len(members)]
         is_own = random.random((*shape, HISTOGRAMS)).argsort() < HISTOGRAMS // 2
         made[places[1:, members]] = np.where(is_own.repeat(BINS, axis=2), real[members], real[mates])
@@ -51,4 +51,4 @@ def main(source: pathlib.Path, folder: pathlib.Path) -> None:
 
 
 if __name__ == "__main__":
-    main(pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]))
+    main(pathlib.Path(sys.argv[1]), pathlib.Path(sys.argv[2]), int(sys.argv[3]))

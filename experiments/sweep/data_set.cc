@@ -86,7 +86,7 @@ DataSet::DataSet(const DataFiles& files, std::size_t most_queries, std::size_t p
 
 std::vector<std::string> DataSet::labels() const {
   if (labels_.empty()) return {};
-  std::vector<std::string> labels = read_label_lists(labels_, files_[0].view().count);
+  std::vector<std::string> labels = texts_of(read_labels(labels_, files_[0].view().count));
   labels.resize(base_.count);
   return labels;
 }

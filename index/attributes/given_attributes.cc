@@ -2,37 +2,30 @@
 
 #include <algorithm>
 
-#include "core/base/checksum.h"
 #include "core/base/error.h"
+#include "core/io/text/repeats.h"
 #include "core/io/text/text.h"
 #include "index/attributes/conversion.h"
 
 namespace tiervec {
 namespace {
 
-/// It compares the text only of ids whose checksums are alike, so it keeps no other in DRAM.
 void validate_string_ids(const Values& ids, std::size_t rows) {
   if (ids.size() != rows) refuse("there are {} ids for {} vectors", ids.size(), rows);
-  std::vector<std::uint64_t> sums(rows);
-  for (std::size_t row = 0; row < rows; ++row) {
-    const std::string id = text_at(ids, row);
-    if (id.empty() || id.size() > kMostStringIdBytes) {
-      refuse("row {} has an id of {} bytes, but an id must have from 1 to {} (rows count from 0)", row, id.size(),
-             kMostStringIdBytes);
-    }
-    if (!is_utf8(id)) refuse("row {} has an id that is not UTF-8 (rows count from 0)", row);
-    sums[row] = checksum_of(bytes_of(id));
-  }
-  std::ranges::sort(sums);
-  for (auto twice = sums.begin(); (twice = std::adjacent_find(twice, sums.end())) != sums.end(); ++twice) {
-    std::map<std::string, std::size_t> seen;
+  const auto twice = find_repeat(rows, [&](const VisitText& visit) {
     for (std::size_t row = 0; row < rows; ++row) {
       const std::string id = text_at(ids, row);
-      if (checksum_of(bytes_of(id)) != *twice) continue;
-      if (const auto [first, is_new] = seen.try_emplace(id, row); !is_new)
-        refuse("rows {} and {} have the same id, '{}' (rows count from 0)", first->second, row, excerpt(id));
+      if (id.empty() || id.size() > kMostStringIdBytes) {
+        refuse("row {} has an id of {} bytes, but an id must have from 1 to {} (rows count from 0)", row, id.size(),
+               kMostStringIdBytes);
+      }
+      if (!is_utf8(id)) refuse("row {} has an id that is not UTF-8 (rows count from 0)", row);
+      visit(id);
     }
-  }
+  });
+  if (!twice) return;
+  refuse("rows {} and {} have the same id, '{}' (rows count from 0)", twice->first, twice->second,
+         excerpt(text_at(ids, twice->first)));
 }
 
 void validate_value(const Value& value, std::string_view attribute, std::size_t row) {

@@ -5,65 +5,48 @@
 #include <functional>
 #include <list>
 #include <map>
-#include <mutex>
 #include <string>
 
+#include "core/threads/mutex.h"
+#include "core/threads/per_thread.h"
 #include "index/filter/bitmap.h"
 
 namespace tiervec {
 
-/// Threads may share it.
+/// Threads may share it. Each keeps its own references to the labels that it has used, so a hit writes nothing shared.
 class LabelCache {
  public:
   using Shards = std::vector<std::shared_ptr<const Bitmap>>;
 
   explicit LabelCache(std::uint64_t most_bytes) : most_bytes_(most_bytes) {}
 
-  /// The label that was used last is kept, whatever it takes.
-  std::shared_ptr<const Bitmap> get(std::string_view label, std::size_t shard, const std::function<Shards()>& make) {
-    const std::scoped_lock lock(mutex_);
-    if (const auto found = by_label_.find(label); found != by_label_.end()) {
-      entries_.splice(entries_.begin(), entries_, found->second);
-      return entries_.front().shards[shard];
-    }
-    Entry entry{std::string(label), make()};
-    for (const auto& bitmap : entry.shards)
-      entry.bytes += kBytesOfEntry + label.size() + (bitmap ? bitmap->bytes() : 0);
-    for (bytes_ += entry.bytes; bytes_ > most_bytes_ && !entries_.empty(); entries_.pop_back()) {
-      bytes_ -= entries_.back().bytes;
-      by_label_.erase(entries_.back().label);
-    }
-    entries_.push_front(std::move(entry));
-    by_label_[entries_.front().label] = entries_.begin();
-    return entries_.front().shards[shard];
-  }
-
-  void clear() {
-    const std::scoped_lock lock(mutex_);
-    by_label_.clear();
-    entries_.clear();
-    bytes_ = 0;
-  }
-
-  std::uint64_t bytes() const {
-    const std::scoped_lock lock(mutex_);
-    return bytes_;
-  }
+  /// The label that was made last is kept, whatever it takes.
+  std::shared_ptr<const Bitmap> get(std::string_view label, std::size_t shard, const std::function<Shards()>& make);
+  /// No call of get() may overlap it.
+  void clear();
+  std::uint64_t bytes() const;
 
  private:
-  static constexpr std::uint64_t kBytesOfEntry = 256;
-
   struct Entry {
     std::string label;
     Shards shards;
     std::uint64_t bytes = 0;
   };
 
+  struct OfThread {
+    Mutex mutex;  // taken after the cache's
+    std::map<std::string, std::shared_ptr<const Shards>, std::less<>> used GUARDED_BY(mutex);
+  };
+
+  const Shards& find_or_make(std::string_view label, const std::function<Shards()>& make) REQUIRES(mutex_);
+  void drop_references() REQUIRES(mutex_);
+
   std::uint64_t most_bytes_;
-  mutable std::mutex mutex_;
-  std::list<Entry> entries_;  // the last used first
-  std::map<std::string_view, std::list<Entry>::iterator> by_label_;
-  std::uint64_t bytes_ = 0;
+  PerThread<OfThread> of_threads_;
+  mutable Mutex mutex_;
+  std::list<Entry> entries_ GUARDED_BY(mutex_);  // first the one that a thread has last asked for
+  std::map<std::string_view, std::list<Entry>::iterator> by_label_ GUARDED_BY(mutex_);
+  std::uint64_t bytes_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace tiervec

@@ -33,24 +33,26 @@ std::shared_ptr<const Bitmap> Locator::places_of(std::span<const VectorId> ids) 
 
 std::shared_ptr<const Bitmap> Locator::occupied() const {
   if (index_ != nullptr && index_->size() == places_) return nullptr;
-  const std::scoped_lock lock(mutex_);
-  if (occupied_) return occupied_;
+  if (auto made = occupied_.get()) return made;
+  const MutexLock lock(making_);
+  if (auto made = occupied_.get()) return made;
   std::vector<NodeId> places;
   for (NodeId place = 0; place < ids_.size(); ++place) {
     if (ids_[place] != kNoId) places.push_back(place);
   }
   for (std::size_t rank = 0; index_ != nullptr && rank < index_->size(); ++rank) places.push_back(index_->place(rank));
-  return occupied_ = Bitmap::of(std::move(places));
+  occupied_.set(Bitmap::of(std::move(places)));
+  return occupied_.get();
 }
 
 std::uint64_t Locator::dram_bytes() const {
-  const std::scoped_lock lock(mutex_);
-  return ids_.size() * (sizeof(VectorId) + sizeof(std::pair<VectorId, NodeId>)) + (occupied_ ? occupied_->bytes() : 0);
+  const auto made = occupied_.get();
+  return ids_.size() * (sizeof(VectorId) + sizeof(std::pair<VectorId, NodeId>)) + (made ? made->bytes() : 0);
 }
 
 // One id's place may go to another, so all leave before any arrives.
 void Locator::apply(const Patches& patches) {
-  occupied_.reset();
+  occupied_.set(nullptr);
   for (const auto& [offset, bytes] : patches.ranges()) {
     if (const VectorId old = ids_.at(offset / sizeof old); old != kNoId) map_.set(old, kNoNode);
   }

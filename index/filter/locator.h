@@ -1,10 +1,10 @@
 // Where each id lies in a segment. It turns a set of ids into the places that a filtered search may use.
 #pragma once
 
-#include <mutex>
 #include <utility>
 #include <vector>
 
+#include "core/threads/published.h"
 #include "index/filter/bitmap.h"
 #include "index/segment/id_index.h"
 #include "index/segment/id_map.h"
@@ -36,8 +36,8 @@ class Locator {
   std::size_t places_;
   std::vector<VectorId> ids_;
   IdMap map_{ids_};
-  mutable std::mutex mutex_;
-  mutable std::shared_ptr<const Bitmap> occupied_;
+  mutable Mutex making_;
+  mutable Published<Bitmap> occupied_;
 };
 
 }  // namespace tiervec

@@ -7,7 +7,7 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kGrain = 4096;
+constexpr std::size_t kMendedAtOnce = 4096;
 /// For one lost edge. With all of the lost node's neighbours, a few losses would cost more than linking afresh.
 constexpr std::size_t kMostReplacements = 8;
 
@@ -20,7 +20,7 @@ Mending::Mending(const Adjacency& old, Nodes old_of_new, const Workspace& worksp
   // An old node gets its new number, or else its rank among the deleted ones.
   std::vector<NodeId> number(old.count());
   SharedBits remains(old.count());
-  pool.run("", old_of_new.size(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+  pool.run("", old_of_new.size(), kMendedAtOnce, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     for (std::size_t node = begin; node < end; ++node) {
       if (old_of_new[node] != kNoNode && remains.set(old_of_new[node])) number[old_of_new[node]] = node;
     }
@@ -32,7 +32,7 @@ Mending::Mending(const Adjacency& old, Nodes old_of_new, const Workspace& worksp
 
   // These are read at random, so they are copied close together.
   Adjacency replacements(deleted, kMostReplacements, workspace);
-  pool.run("", old.count(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+  pool.run("", old.count(), kMendedAtOnce, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     for (std::size_t node = begin; node < end; ++node) {
       for (const NodeId beyond : remains[node] ? Nodes() : old[node]) {
         if (remains[beyond] && !replacements.is_full(number[node])) replacements.append(number[node], number[beyond]);
@@ -40,7 +40,7 @@ Mending::Mending(const Adjacency& old, Nodes old_of_new, const Workspace& worksp
     }
   });
 
-  pool.run("", old_of_new.size(), kGrain, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+  pool.run("", old_of_new.size(), kMendedAtOnce, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     std::vector<NodeId> lost;
     for (std::size_t node = begin; node < end; ++node) {
       lost.clear();

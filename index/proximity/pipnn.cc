@@ -1,6 +1,7 @@
 #include "index/proximity/pipnn.h"
 
 #include <memory>
+#include <numeric>
 
 #include "core/base/checksum.h"
 #include "core/math/sample.h"
@@ -184,8 +185,25 @@ class Pipnn {
         buckets[i][member] = gatherer_.place_of(buckets[i][member]);
       }
       buckets[i] = link_in_leaves(points, buckets[i], are_new, shape_.leaf, options_.seed);
+      if (workspace_.is_bounded()) prune_records(buckets[i], points);
     });
     return buckets;
+  }
+
+  /// Records that go to files are pruned first, while their points are in the cache. A list gets candidates
+  /// from many buckets, so a stricter rule for each loses little.
+  void prune_records(std::vector<NodeId>& records, const BytePoints& points) const {
+    ListMaker maker({options_.degree, std::midpoint(1.0F, options_.alpha)});
+    auto out = records.begin();
+    for (Nodes left = records; !left.empty();) {
+      const NodeId node = left[0];
+      const Nodes chosen = left[1] == 0 ? Nodes() : maker.choose(node, left.subspan(2, left[1]), points);
+      left = left.subspan(2 + left[1]);
+      *out++ = node;
+      *out++ = chosen.size();
+      out = std::ranges::copy(chosen, out).out;
+    }
+    records = {records.begin(), out};
   }
 
   /// Writes what link() has just given.

@@ -1,5 +1,6 @@
 // Cuts vectors that do not fit in DRAM into partitions of near ones, and copies them so that each partition is a run of
-// rows. Later steps then find what they need close together, in files of any size.
+// rows. A graph's rows are also in order of nearness within each. Later steps then find what they need close together,
+// in files of any size.
 #pragma once
 
 #include "index/proximity/points/point_map.h"
@@ -14,9 +15,19 @@ class Reordered {
   Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace,
             const ThreadPool& pool);
 
+  /// For rows that rise between each two of `starts`. It makes one pass over the source, however large that is.
+  Reordered(const Source& source, std::span<const std::uint32_t> rows, std::span<const std::uint32_t> starts,
+            const Workspace& workspace, const ThreadPool& pool);
+
   const Source& source() const { return source_; }
 
+  /// Row `first + i` becomes what row `first + order[i]` was. Those rows are held in DRAM meanwhile.
+  void permute(std::size_t first, std::span<const std::uint32_t> order, const ThreadPool& pool);
+
  private:
+  Reordered(const Source& source, std::span<const std::uint32_t> rows, const Workspace& workspace,
+            const std::function<Mapping(const VectorView&)>& copy);
+
   Mapping vectors_;
   Table<VectorId> ids_;
   Source source_;
@@ -38,13 +49,14 @@ class Partitions {
   std::vector<std::vector<std::uint32_t>> overlap_points(std::size_t wanted, const ThreadPool& pool) const;
 
  private:
-  using Visit = std::function<void(std::size_t row, std::span<const float> costs)>;
+  using Visit = std::function<void(std::size_t row, std::size_t cheapest, std::span<const float> costs)>;
 
   /// Visits the rows in order. A row's cost in a partition is its squared distance to the centre, plus the partition's
   /// penalty.
   void for_each_row(const Source& source, std::string_view step, const ThreadPool& pool, const Visit& visit) const;
   void load_point(const Source& source, std::uint32_t row, std::span<float> into) const;
   void train(const Source& source, std::size_t partitions, const WriteContext& context);
+  void order_each_by_nearness(std::span<std::uint32_t> rows, const WriteContext& context);
 
   std::optional<PointMap> map_;  // for a graph under the inner product, whose near points are not the near vectors
   std::vector<float> centres_;

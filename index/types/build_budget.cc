@@ -64,10 +64,11 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
   const std::uint64_t count = source.vectors.count;
   const std::uint64_t fixed =
       kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes + training_bytes(source.vectors);
+  const std::uint64_t given_ids = writing == Writing::kBuild ? source.ids.size_bytes() : 0;
   // What is written again is held in its old form too.
-  const std::uint64_t whole = fixed + count * expected.row_bytes * (writing == Writing::kBuild ? 2 : 3) / 2;
+  const std::uint64_t whole = fixed + given_ids + count * expected.row_bytes * (writing == Writing::kBuild ? 2 : 3) / 2;
   const std::uint64_t partition_rows = std::max(kLeastPartitionRows, 2 * count / kMostPartitions);
-  const std::uint64_t least = std::min(whole, fixed + partition_rows * expected.row_bytes * 3 / 2);
+  const std::uint64_t least = std::min(whole - given_ids, fixed + partition_rows * expected.row_bytes * 3 / 2);
   const bool is_given = settings.build_memory.has_value();
   std::uint64_t budget = is_given ? *settings.build_memory : available_memory() / 5 * 4;
   // Partitions depend on the budget, so a build that is run again should find the same one.
@@ -84,7 +85,8 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
   if (budget >= whole) return {};
   note_once(fmt::format("this would take {} of memory at once, so it goes part by part, in {}", format_bytes(whole),
                         format_bytes(budget)));
-  return {budget - fixed, segment.scratch(), segment.finished_partitions()};
+  return {std::max(least, budget - std::min(budget, given_ids)) - fixed, segment.scratch(),
+          segment.finished_partitions()};
 }
 
 }  // namespace tiervec

@@ -238,8 +238,10 @@ TEST_F(Tables, IdsAndLabelsAreReadAsProgramsWriteThem) {
   EXPECT_THAT(texts_of(ids("name,id\nx,\"a,b\"\ny,c\n").strings), ElementsAre("a,b", "c"));
   EXPECT_THAT(texts_of(ids("7\n", IdKind::kStrings).strings), ElementsAre("7"));
   EXPECT_THAT(message_of([&] { ids("1\n2\nx3\n"); }), HasSubstr("line 3"));
-  const auto labels = [&](std::string_view content) { return read_labels(scratch_.write("labels.csv", content), 2); };
-  EXPECT_THAT(labels("colour\n\"['red', 'new']\"\n['blue']\n"), ElementsAre(Texts{"red", "new"}, Texts{"blue"}));
+  const auto labels = [&](std::string_view content) {
+    return texts_of(read_labels(scratch_.write("labels.csv", content), 2));
+  };
+  EXPECT_THAT(labels("colour\n\"['red', 'new']\"\n['blue']\n"), ElementsAre("red,new", "blue"));
   EXPECT_THAT(message_of([&] { labels("red\nblue\nred\n"); }), HasSubstr("3 lines for 2"));
   EXPECT_THAT(message_of([&] { labels("{'a': 1}\nb\n"); }), HasSubstr("line 1"));
 }

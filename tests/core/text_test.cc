@@ -16,7 +16,7 @@ using testing::HasSubstr;
 using testing::IsEmpty;
 using Text = FileTest;
 using Csv = FileTest;
-using Labels = std::vector<std::vector<std::string>>;
+using Labels = std::vector<std::string>;
 
 TEST_F(Text, EveryEncodingAndLineEndGivesTheSameText) {
   for (const std::string& content :
@@ -63,19 +63,17 @@ TEST_F(Text, WhatIsNotAnIdIsRefusedWithItsLine) {
 
 TEST_F(Text, ABlankLineOfLabelsIsAVectorWithNone) {
   const Path path = scratch_.write("labels", "red, new\n\n\"a,b\";c\n"s);
-  const Labels expected = {{"red", "new"}, {}, {"a", "b", "c"}};
-  EXPECT_EQ(read_labels(path), expected);
-  EXPECT_EQ(read_labels(path, 3), expected);
+  EXPECT_EQ(texts_of(read_labels(path, 3)), (Labels{"red,new", "", "a,b,c"}));
   EXPECT_THAT(message_of([&] { read_labels(path, 4); }), HasSubstr("3 lines for 4 vectors"));
 }
 
 TEST_F(Text, ExtraLinesOfLabelsAreDroppedOnlyWhereOneReadingFits) {
   const auto read = [&](std::string_view content, std::size_t count) {
-    return read_labels(scratch_.write("labels", content), count);
+    return texts_of(read_labels(scratch_.write("labels", content), count));
   };
-  EXPECT_EQ(read("Labels\na\n\nb\n\n", 2), (Labels{{"a"}, {"b"}}));
-  EXPECT_EQ(read("label\nb\n", 2), (Labels{{"label"}, {"b"}}));
-  EXPECT_EQ(read("a\n\n\n\n", 2), (Labels{{"a"}, {}}));
+  EXPECT_EQ(read("Labels\na\n\nb\n\n", 2), (Labels{"a", "b"}));
+  EXPECT_EQ(read("label\nb\n", 2), (Labels{"label", "b"}));
+  EXPECT_EQ(read("a\n\n\n\n", 2), (Labels{"a", ""}));
   EXPECT_THAT(message_of([&] { read("a\n\nb\n\n", 3); }), HasSubstr("4 lines for 3 vectors"));
   EXPECT_THAT(message_of([&] { read("a\nb\nc\n", 2); }), HasSubstr("3 lines for 2 vectors"));
 }

@@ -34,18 +34,33 @@ TEST(Workspace, ATableLargerThanTheWindowKeepsItsValuesAndStaysWithinIt) {
   constexpr std::size_t kStep = 509;
   const Table<std::uint64_t> table(12 << 20, workspace);
   for (std::size_t i = 0; i < table.size(); i += kStep) table[i] = i;
-  const auto read_at_random = [&](unsigned seed) {
+  ThreadPool(2).run("", 2, 1, [&](std::size_t seed, std::size_t /*end*/, std::size_t /*worker*/) {
     std::mt19937 random(seed);
     for (int i = 0; i < 1000; ++i) {
       const std::size_t at = random() % (table.size() / kStep) * kStep;
       ASSERT_EQ(table[at], at);
     }
-  };
-  std::thread other(read_at_random, 1);
-  read_at_random(2);
-  other.join();
+  });
   EXPECT_LE(resident_bytes(table.all().data()), 2 * workspace.window_bytes());
   EXPECT_TRUE(std::filesystem::is_empty(scratch.path()));
+}
+
+TEST(Workspace, LeavesThePagesOfAnotherThreadsBuildResident) {
+  const Scratch scratch;
+  const auto fill = [](const Table<std::byte>& table) {
+    for (std::size_t i = 0; i < table.size(); i += kPageBytes) table[i] = std::byte{1};
+  };
+  const Workspace workspace(0, scratch.path(), scratch / "parts");
+  const Table<std::byte> small(8 << 20, workspace);
+  fill(small);
+  std::thread([&] {
+    const Workspace other(0, scratch.path(), scratch / "other");
+    const Table<std::byte> large(6 * other.window_bytes(), other);
+    fill(large);
+    EXPECT_LE(resident_bytes(large.all().data()), 2 * other.window_bytes());
+  }).join();
+  // The other table may have shared a region of 2 MiB with it.
+  EXPECT_GE(resident_bytes(small.all().data()), small.size() - (2 << 20));
 }
 
 TEST(Workspace, GathersRowsInTheOrderAskedOverSeveralSteps) {

@@ -68,6 +68,9 @@ TEST_F(Callers, ConcurrentWarmQueriesShareNoLock) {
   const std::vector<Column> columns = {{"price", prices}};
   BuildOptions options{{.threads = 1}};
   options.attributes = columns;
+  std::vector<std::string> labels(kRows, "new");
+  std::fill_n(labels.begin(), kRows / 3, "used");
+  options.labels = labels;
   build(random_vectors(kRows, 8, 1).view(), directory(), options);
   // The first two queries meet inside the index, so each thread has had to take a worker of its own.
   std::latch have_met(2);
@@ -85,6 +88,7 @@ TEST_F(Callers, ConcurrentWarmQueriesShareNoLock) {
       const auto search = [&] {
         index.search(query(0));
         index.search(query(1), {.filter = "price < 5", .attributes = {"price"}});
+        index.search(query(2), {.filter = "NOT used"});
       };
       search();
       own = test::locks_taken_by(search);

@@ -3,8 +3,8 @@
 
 #include <fstream>
 
+#include "core/base/page_window.h"
 #include "core/os/bounded_mapping.h"
-#include "core/os/page_window.h"
 #include "storage/index_writer.h"
 #include "storage/unit_sums.h"
 #include "tests/support/scratch.h"
@@ -54,7 +54,11 @@ TEST(BoundedMapping, StaysResidentWhileABuildLetsGoOfItsOwnFiles) {
   const Mapping data = Mapping::of_file(File::open(scratch.write("data", std::string(kBytes, 'x'))));
   for (const Bytes bytes : {section.bytes(), Bytes(data.bytes())})
     EXPECT_EQ(std::ranges::count(bytes, std::byte{'x'}), kBytes);
-  const PageWindow window;
+  {
+    const PageWindow window;
+    PageWindow::touch(data.data());
+    PageWindow::touch(section.bytes().data());
+  }
   EXPECT_EQ(resident_bytes_at(data.data()), 0U);
   EXPECT_EQ(resident_bytes_at(section.bytes().data()), kBytes);
 }

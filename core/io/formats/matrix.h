@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "core/base/bytes.h"
+#include "core/base/page_window.h"
 #include "core/os/mapping.h"
-#include "core/os/page_window.h"
 #include "tiervec/types.h"
 
 namespace tiervec {

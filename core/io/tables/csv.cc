@@ -1,12 +1,12 @@
 // Vectors as delimited text, with or without a header, ids and attributes.
 #include <algorithm>
 #include <cmath>
-#include <unordered_set>
 
 #include "core/base/error.h"
 #include "core/io/tables/columns.h"
 #include "core/io/tables/delimited_text.h"
 #include "core/io/text/literals.h"
+#include "core/io/text/repeats.h"
 #include "core/io/text/text.h"
 
 namespace tiervec {
@@ -15,12 +15,12 @@ namespace {
 class CsvSource final : public TableSource, TableSource::Row {
  public:
   CsvSource(const Path& name, std::string_view text, const ColumnChoice& choice)
-      : name_(name), text_(name, text), rows_(text_.rows()), dimension_(choice.dimension) {
+      : name_(name), text_(name, text), top_(text_.rows().first(kSurveyedRows)), dimension_(choice.dimension) {
     constexpr std::size_t kRowsThatShowWholeness = 3;
     schema_.name = name.string();
     schema_.unit = "line";
     schema_.has_names = !text_.header().empty();
-    schema_.shows_wholeness = rows_.size() >= kRowsThatShowWholeness;
+    schema_.shows_wholeness = top_.size() >= kRowsThatShowWholeness;
     survey();
     if (columns_.empty()) return;
     if (columns_[0].name == kRowLabels) columns_[0].use = Field::Use::kRowLabels;
@@ -31,19 +31,20 @@ class CsvSource final : public TableSource, TableSource::Row {
   }
 
   void read(std::span<const std::size_t> /*columns*/, const Visit& visit) override {
-    for (const Line& line : rows_) {
+    for (const Line& line : text_.rows()) {
       split_line(line);
       visit(*this);
     }
+    if (is_total_) text_.refuse_line(line_, "this is the total of the rows above it; delete it");
     if (comma_line_ && (saw_point_ || !saw_decimal_comma_)) {
       text_.refuse_line(*comma_line_, "a comma in a number may mark decimals or thousands; write numbers as 1234.5");
     }
   }
 
-  std::uint64_t position() const override { return line_->number; }
+  std::uint64_t position() const override { return line_.number; }
 
   Datum at(std::size_t column) override {
-    const Cells& row = raw_cells_.empty() ? raw_cells_ = text_.raw_cells(*line_) : raw_cells_;
+    const Cells& row = raw_cells_.empty() ? raw_cells_ = text_.raw_cells(line_) : raw_cells_;
     return {column < row.size() ? text_of_cell(row[column]) : std::string(), Datum::Form::kCell};
   }
 
@@ -51,24 +52,26 @@ class CsvSource final : public TableSource, TableSource::Row {
     for (const std::size_t column : columns) {
       if (column >= cells_.size()) continue;
       const Cells items = columns_[column].kind == Field::Kind::kList ? items_of_vector(cells_[column]) : Cells();
-      if (items.empty()) into.push_back(value_at(*line_, column, cells_[column]));
-      for (const std::string_view item : items) into.push_back(value_at(*line_, column, item));
+      if (items.empty()) into.push_back(value_at(line_, column, cells_[column]));
+      for (const std::string_view item : items) into.push_back(value_at(line_, column, item));
     }
     for (std::size_t column = columns_.size(); column < cells_.size(); ++column)
-      into.push_back(value_at(*line_, column, cells_[column]));
-    if (line_ == rows_.data() && into.size() < columns.size()) {
-      text_.refuse_line(*line_,
+      into.push_back(value_at(line_, column, cells_[column]));
+    if (is_at_first_row() && into.size() < columns.size()) {
+      text_.refuse_line(line_,
                         fmt::format("expected {} values, as in the header, found {}", columns.size(), into.size()));
     }
-    if (!into.empty()) refuse_total(into[0]);
+    if (!into.empty()) watch_for_total(into[0]);
   }
 
  private:
+  static constexpr std::size_t kSurveyedRows = 1000;
+
+  bool is_at_first_row() const { return line_.number == top_[0].number; }
+
   /// A column is of the kind that most of its first cells are. It is whole only if all of them are.
   void survey() {
-    constexpr std::size_t kSurveyedRows = 1000;
-    const std::size_t width =
-        std::max(text_.header().size(), text_.header().empty() ? text_.cells(rows_[0]).size() : 0);
+    const std::size_t width = std::max(text_.header().size(), text_.header().empty() ? text_.cells(top_[0]).size() : 0);
     struct Tally {
       std::size_t words = 0;
       std::size_t numbers = 0;
@@ -77,7 +80,7 @@ class CsvSource final : public TableSource, TableSource::Row {
     };
     std::vector<Tally> tallies(width);
     columns_.resize(width);
-    for (const Line& line : std::span(rows_).first(std::min(rows_.size(), kSurveyedRows))) {
+    for (const Line& line : top_) {
       const Cells row = text_.cells(line);
       for (std::size_t i = 0; i < std::min(row.size(), width); ++i) {
         if (const std::optional<double> value = parse_real(row[i])) {
@@ -108,12 +111,11 @@ class CsvSource final : public TableSource, TableSource::Row {
     }
   }
 
-  bool has_repeats(std::size_t column) const {
-    std::unordered_set<std::string_view> seen;
-    return !std::ranges::all_of(rows_, [&](const Line& line) {
+  void for_each_first_cell(const VisitText& visit) const {
+    for (const Line& line : text_.rows()) {
       const Cells row = text_.cells(line);
-      return seen.insert(column < row.size() ? row[column] : "").second;
-    });
+      visit(row.empty() ? "" : row[0]);
+    }
   }
 
   /// With no header, it holds ids if its cells all differ, and it alone is made of words or of whole numbers.
@@ -125,18 +127,17 @@ class CsvSource final : public TableSource, TableSource::Row {
     const bool is_alone = std::ranges::count(columns_, columns_[0].kind, &Field::kind) == 1;
     const bool is_likely =
         has_list ? is_alone || columns_[1].kind == Field::Kind::kList
-                 : (is_alone && columns_.size() > 2 && rows_.size() > 1) || columns_.size() == dimension_ + 1;
-    if (!is_likely || has_repeats(0)) {
+                 : (is_alone && columns_.size() > 2 && top_.size() > 1) || columns_.size() == dimension_ + 1;
+    if (!is_likely || find_repeat(text_.rows().count(), [&](const VisitText& visit) { for_each_first_cell(visit); })) {
       if (!has_list)
         note(fmt::format(
             "{} has no header, so every column is part of the vectors; if the first holds ids, give --id-column 1",
             name_.string()));
       return false;
     }
-    const bool are_ids = columns_[0].kind == Field::Kind::kOther || std::ranges::all_of(rows_, [&](const Line& line) {
-                           const Cells row = text_.cells(line);
-                           return !row.empty() && parse_id(row[0]);
-                         });
+    bool are_ids = true;
+    if (columns_[0].kind != Field::Kind::kOther)
+      for_each_first_cell([&](std::string_view cell) { are_ids &= parse_id(cell).has_value(); });
     if (are_ids && !has_list)
       note(fmt::format("{}: the first column is read as ids; if it is not, give --vector-column '*'", name_.string()));
     return are_ids;
@@ -154,18 +155,18 @@ class CsvSource final : public TableSource, TableSource::Row {
   }
 
   /// A spreadsheet's last row may add up the others.
-  void refuse_total(float first_value) {
+  void watch_for_total(float first_value) {
     const double above = std::exchange(sum_, sum_ + first_value);
-    if (line_ != &rows_.back() || rows_.size() < 2 || std::abs(first_value - above) > 1e-3 * std::abs(above)) return;
+    if (is_at_first_row() || std::abs(first_value - above) > 1e-3 * std::abs(above)) return;
     const auto says_so = [](std::string_view cell) {
       return lowercase(cell).ends_with("total") || lowercase(cell) == "sum";
     };
-    if (std::ranges::any_of(cells_, says_so))
-      text_.refuse_line(*line_, "this is the total of the rows above it; delete it");
+    is_total_ = std::ranges::any_of(cells_, says_so);
   }
 
   void split_line(const Line& line) {
-    line_ = &line;
+    line_ = line;
+    is_total_ = false;
     cells_ = text_.cells(line);
     if (cells_.size() > columns_.size() && !is_plain_) {
       text_.refuse_line(line, fmt::format("expected {} cells, found {}; a cell that holds the separator needs quotes",
@@ -180,11 +181,12 @@ class CsvSource final : public TableSource, TableSource::Row {
 
   Path name_;
   DelimitedText text_;
-  const std::vector<Line>& rows_;
+  std::vector<Line> top_;  // the first rows
   std::size_t dimension_;  // of the index, if there is one
   std::vector<Field>& columns_ = schema_.fields;
   bool is_plain_ = false;  // with no header, no list and no choice
-  const Line* line_ = nullptr;
+  Line line_{};
+  bool is_total_ = false;
   Cells cells_;
   Cells raw_cells_;  // only once they are needed
   std::optional<Line> comma_line_;

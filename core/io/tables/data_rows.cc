@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/base/error.h"
+#include "core/io/text/repeats.h"
 #include "core/io/text/text.h"
 
 namespace tiervec {
@@ -119,17 +120,9 @@ std::string DataRows::place_of(std::size_t row) const {
 }
 
 std::optional<std::pair<std::size_t, std::size_t>> DataRows::find_repeat(std::size_t column) const {
-  std::vector<std::pair<std::size_t, std::size_t>> hashes(size_);
-  for (std::size_t row = 0; row < size_; ++row)
-    hashes[row] = {std::hash<std::string_view>()(text_of(encoded(row, column))), row};
-  std::ranges::sort(hashes);
-  for (std::size_t i = 1; i < size_; ++i) {
-    for (std::size_t j = i; j-- > 0 && hashes[j].first == hashes[i].first;) {
-      if (std::ranges::equal(encoded(hashes[j].second, column), encoded(hashes[i].second, column)))
-        return std::pair(hashes[j].second, hashes[i].second);
-    }
-  }
-  return std::nullopt;
+  return tiervec::find_repeat(size_, [&](const VisitText& visit) {
+    for (std::size_t row = 0; row < size_; ++row) visit(text_of(encoded(row, column)));
+  });
 }
 
 }  // namespace tiervec

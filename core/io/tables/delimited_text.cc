@@ -42,24 +42,22 @@ char common_separator(std::span<const Line> lines) {
 
 }  // namespace
 
-DelimitedText::DelimitedText(Path name, std::string_view text) : name_(std::move(name)) {
-  const std::vector<Line> all = content_lines(text, true);
-  std::ranges::copy_if(all, std::back_inserter(rows_), [](const Line& line) { return !line.is_comment; });
-  if (rows_.empty()) refuse("{} holds no vectors", name_.string());
-  const std::size_t first = find_first_row(Lines(rows_).first(std::min(rows_.size(), kMostTopLines)));
-  const Cells row = cells(rows_[first]);
-  const std::size_t above = first > 0 ? cells(rows_[first - 1]).size() : 0;
+DelimitedText::DelimitedText(Path name, std::string_view text) : name_(std::move(name)), rows_(text) {
+  const std::vector<Line> lines = rows_.first(kMostTopLines);
+  if (lines.empty()) refuse("{} holds no vectors", name_.string());
+  const std::size_t first = find_first_row(lines);
+  rows_ = rows_.from(lines[first]);
+  const Cells row = cells(lines[first]);
+  const std::size_t above = first > 0 ? cells(lines[first - 1]).size() : 0;
   // The first row may be the odd one, and beside a list its last cells may well be empty.
-  const Lines top = Lines(rows_).subspan(first).first(std::min(rows_.size() - first, kMostTopLines));
-  const bool fits_above =
-      above > 1 && std::ranges::any_of(top, [&](const Line& line) { return cells(line).size() == above; });
+  const auto is_as_wide = [&](const Line& line) { return cells(line).size() == above; };
+  const bool fits_above = above > 1 && std::ranges::any_of(rows_.first(kMostTopLines), is_as_wide);
   const std::size_t width = fits_above || (has_vector(row) && above > row.size()) ? above : row.size();
-  for (const Line& line : Lines(rows_).first(first)) read_heading(line, width);
+  for (const Line& line : Lines(lines).first(first)) read_heading(line, width);
   if (header_.empty() && above > width && width > 1) {
-    refuse_line(rows_[first], fmt::format("expected {} cells, as in the header, found {}", above, width));
+    refuse_line(lines[first], fmt::format("expected {} cells, as in the header, found {}", above, width));
   }
-  rows_.erase(rows_.begin(), rows_.begin() + static_cast<std::ptrdiff_t>(first));
-  if (all.size() > rows_.size() + first) read_comments(all);
+  read_comments(ContentLines(text, true), lines[first]);
 }
 
 std::string DelimitedText::place_of(const Line& line) const {
@@ -118,12 +116,13 @@ void DelimitedText::read_heading(const Line& line, std::size_t width) {
 }
 
 // numpy.savetxt writes its header as a comment. And a row whose first cell is text may start like one.
-void DelimitedText::read_comments(Lines all) {
-  const auto first = std::ranges::find(all, rows_[0].number, &Line::number);
-  const Cells row = cells(rows_[0]);
-  if (header_.empty() && first != all.begin() && first[-1].is_comment) {
-    for (const char separator : {separator_, separator_of(first[-1].text)}) {
-      const Cells names = cells_of(first[-1].text, separator);
+void DelimitedText::read_comments(const ContentLines& all, const Line& first_row) {
+  Line above{};
+  for (auto line = all.begin(); (*line).number != first_row.number; ++line) above = *line;
+  const Cells row = cells(first_row);
+  if (header_.empty() && above.is_comment) {
+    for (const char separator : {separator_, separator_of(above.text)}) {
+      const Cells names = cells_of(above.text, separator);
       if (names.size() == row.size() && std::ranges::any_of(names, names_metadata))
         header_.assign(names.begin(), names.end());
     }

@@ -19,7 +19,7 @@ class DelimitedText {
 
   /// Empty where there is none.
   const std::vector<std::string>& header() const { return header_; }
-  const std::vector<Line>& rows() const { return rows_; }
+  const ContentLines& rows() const { return rows_; }
   Cells cells(const Line& line) const { return cells_of(line.text, separator_); }
   Cells raw_cells(const Line& line) const { return raw_cells_of(line.text, separator_); }
 
@@ -32,12 +32,12 @@ class DelimitedText {
   std::size_t find_first_row(Lines lines);
   bool is_numbered_header(const Line& line, const Line& next) const;
   void read_heading(const Line& line, std::size_t width);
-  void read_comments(Lines all);
+  void read_comments(const ContentLines& all, const Line& first_row);
 
   Path name_;
   char separator_ = ',';
   std::vector<std::string> header_;
-  std::vector<Line> rows_;
+  ContentLines rows_;
 };
 
 }  // namespace tiervec

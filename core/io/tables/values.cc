@@ -338,8 +338,8 @@ std::size_t DataColumn::count_missing() const {
   return count;
 }
 
-DataColumn column_of(std::string name, const std::function<void(const AddDatum&)>& fill) {
-  const auto rows = std::make_shared<DataRows>(1, Keeping::kInDram);
+DataColumn column_of(std::string name, const std::function<void(const AddDatum&)>& fill, Keeping keeping) {
+  const auto rows = std::make_shared<DataRows>(1, keeping);
   rows->start_part(std::move(name), "row");
   fill([&](const Datum& datum) { rows->add(rows->size(), {&datum, 1}); });
   rows->finish();

@@ -17,9 +17,10 @@ struct DataColumn {
   std::size_t count_missing() const;
 };
 
-/// A column of its own in DRAM, whose rows count from 0. `fill` gives each of its values to `add`.
+/// A column of its own, whose rows count from 0. `fill` gives each of its values to `add`.
 using AddDatum = std::function<void(const Datum&)>;
-DataColumn column_of(std::string name, const std::function<void(const AddDatum& add)>& fill);
+DataColumn column_of(std::string name, const std::function<void(const AddDatum& add)>& fill,
+                     Keeping keeping = Keeping::kInDram);
 
 std::vector<std::string> texts_of(const std::shared_ptr<const Values>& values);
 std::vector<Column> columns_of(std::span<const RowData::Attribute> attributes);

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "core/base/page_window.h"
 #include "core/io/text/text.h"
-#include "core/os/page_window.h"
 
 namespace tiervec {
 namespace {
@@ -64,19 +64,45 @@ std::string_view without_quotes(std::string_view cell) {
 
 }  // namespace
 
-std::vector<Line> content_lines(std::string_view text, bool keeps_comments) {
-  std::vector<Line> lines;
-  for (std::size_t number = 1; !text.empty();) {
-    PageWindow::touch(text.data());
-    const std::string_view first = trim(text.substr(0, text.find('\n')));
+ContentLines::Iterator& ContentLines::Iterator::operator++() {
+  for (line_ = {}; line_.number == 0 && !rest_.empty();) {
+    PageWindow::touch(rest_.data());
+    const std::string_view first = trim(rest_.substr(0, rest_.find('\n')));
     const bool skipped = first == "#" || first.starts_with("# ") || first.starts_with("```");
-    const std::string_view line = skipped ? text.substr(0, text.find('\n')) : first_record(text);
-    if (keeps_comments && first.starts_with("# ")) lines.push_back({number, first.substr(2), true});
-    if (!skipped && trim(line).find_first_not_of(",;|\t\" ") != std::string_view::npos) lines.push_back({number, line});
-    number += 1 + std::ranges::count(line, '\n');
+    const std::string_view line = skipped ? rest_.substr(0, rest_.find('\n')) : first_record(rest_);
+    if (keeps_comments_ && first.starts_with("# ")) line_ = {number_, first.substr(2), true};
+    if (!skipped && trim(line).find_first_not_of(",;|\t\" ") != std::string_view::npos) line_ = {number_, line};
+    number_ += 1 + std::ranges::count(line, '\n');
+    rest_.remove_prefix(std::min(line.size() + 1, rest_.size()));
+  }
+  return *this;
+}
+
+std::vector<Line> ContentLines::first(std::size_t count) const {
+  std::vector<Line> lines;
+  for (Iterator line = begin(); line != end() && lines.size() < count; ++line) lines.push_back(*line);
+  return lines;
+}
+
+std::size_t ContentLines::count() const {
+  std::size_t count = 0;
+  for (Iterator line = begin(); line != end(); ++line) ++count;
+  return count;
+}
+
+ContentLines ContentLines::from(const Line& line) const {
+  ContentLines rest(text_.substr(line.text.data() - text_.data()), keeps_comments_);
+  rest.first_number_ = line.number;
+  return rest;
+}
+
+void for_each_line(std::string_view text, const std::function<void(const Line&)>& visit) {
+  for (std::size_t number = 1; !text.empty(); ++number) {
+    PageWindow::touch(text.data());
+    const std::string_view line = text.substr(0, text.find('\n'));
+    visit({number, line});
     text.remove_prefix(std::min(line.size() + 1, text.size()));
   }
-  return lines;
 }
 
 char separator_of(std::string_view line) {

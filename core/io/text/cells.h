@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
+#include <iterator>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -16,7 +18,47 @@ struct Line {
 
 /// All but Markdown fences and lines with nothing in any cell. A comment starts with "# ", unlike a spreadsheet's
 /// "#N/A". A line whose quoted cell holds line breaks includes the lines that the cell runs on to.
-std::vector<Line> content_lines(std::string_view text, bool keeps_comments = false);
+/// They are found as they are needed, so they take no memory.
+class ContentLines {
+ public:
+  class Iterator {
+   public:
+    Iterator(std::string_view text, std::size_t number, bool keeps_comments)
+        : rest_(text), number_(number), keeps_comments_(keeps_comments) {
+      ++*this;
+    }
+
+    const Line& operator*() const { return line_; }
+    Iterator& operator++();
+    bool operator==(std::default_sentinel_t /*end*/) const { return line_.number == 0; }
+
+   private:
+    std::string_view rest_;
+    std::size_t number_;  // of the first line of the rest
+    bool keeps_comments_;
+    Line line_{};
+  };
+
+  explicit ContentLines(std::string_view text, bool keeps_comments = false)
+      : text_(text), keeps_comments_(keeps_comments) {}
+
+  Iterator begin() const { return {text_, first_number_, keeps_comments_}; }
+  static std::default_sentinel_t end() { return {}; }
+
+  /// Fewer, if there are no more.
+  std::vector<Line> first(std::size_t count) const;
+  std::size_t count() const;
+  /// That one of these, which is no comment, and all after it.
+  ContentLines from(const Line& line) const;
+
+ private:
+  std::string_view text_;
+  std::size_t first_number_ = 1;
+  bool keeps_comments_;
+};
+
+/// Visits every line, blank or not, with its number. A line break at the very end starts no line.
+void for_each_line(std::string_view text, const std::function<void(const Line&)>& visit);
 
 /// The first of tab, semicolon, bar and comma that the line has outside quotes and brackets; otherwise a space.
 char separator_of(std::string_view line);

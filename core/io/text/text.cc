@@ -11,7 +11,7 @@
 
 #include "core/base/error.h"
 #include "core/base/names.h"
-#include "core/os/page_window.h"
+#include "core/base/page_window.h"
 #include "core/os/spool.h"
 
 namespace tiervec {
@@ -116,6 +116,12 @@ Mapping clean_text(const Path& name, Bytes bytes) {
     rest.remove_prefix(raw.size());
   }
   return clean.finish();
+}
+
+Mapping map_text(const Path& path) {
+  if (std::error_code ignored; std::filesystem::is_regular_file(path, ignored))
+    return clean_text(path, Mapping::of_file(File::open(path)).bytes());
+  return clean_text(path, bytes_of(read_to_end(path, kAnySize)));
 }
 
 std::string_view trim(std::string_view text) {

@@ -22,6 +22,9 @@ std::string read_text(const Path& path, std::size_t most_bytes);
 /// The same for bytes that `name` stands for in messages. UTF-8 need not fit in DRAM.
 Mapping clean_text(const Path& name, Bytes bytes);
 
+/// The same for a file. What comes from a pipe must fit in DRAM.
+Mapping map_text(const Path& path);
+
 inline std::string_view text_of(Bytes bytes) { return {reinterpret_cast<const char*>(bytes.data()), bytes.size()}; }
 
 /// Without spaces of any kind at either end.

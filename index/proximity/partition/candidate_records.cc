@@ -25,6 +25,10 @@ std::uint32_t take_varint(const std::byte*& next) {
   }
 }
 
+/// Makes a difference that is small either way a small number.
+std::uint32_t zigzag(std::uint32_t difference) { return difference << 1 ^ (0 - (difference >> 31)); }
+std::uint32_t unzigzag(std::uint32_t number) { return number >> 1 ^ (0 - (number & 1)); }
+
 class DistinctSorter {
  public:
   /// The result lasts until the next call.
@@ -93,7 +97,8 @@ void BucketRecords::take(NodeId first, NodeId end, CandidateLists& into, const T
   });
 }
 
-// A record is varints: its node, the count of its candidates, the bytes of their gaps, and those.
+// A record is varints: the gap from the node of the record before, or else 0 and its node; the bytes of the rest; its
+// first candidate less its node; and the gaps to the other candidates.
 void PackedRecords::pack(NodeId first, const CandidateLists& lists, const std::function<NodeId(NodeId)>& name_of,
                          const Workspace::Append& append, const ThreadPool& pool) {
   std::vector<std::vector<std::byte>> blocks(divide_up(lists.ends.size(), kNodesInBlock));
@@ -101,17 +106,20 @@ void PackedRecords::pack(NodeId first, const CandidateLists& lists, const std::f
     DistinctSorter sorter;
     std::vector<std::byte> block;
     std::vector<std::byte> gaps;
+    NodeId last_node = 0;
     for (std::size_t i = begin; i < end; ++i) {
       if (lists[i].empty()) continue;
       const Nodes sorted = sorter.sort(lists[i]);
+      const NodeId node = name_of(first + i);
+      NodeId last = name_of(sorted[0]);
       gaps.clear();
-      NodeId last = 0;
-      for (const NodeId candidate : sorted) {
+      append_varint(zigzag(last - node), gaps);
+      for (const NodeId candidate : sorted.subspan(1)) {
         const NodeId name = name_of(candidate);
         append_varint(name - std::exchange(last, name), gaps);
       }
-      append_varint(name_of(first + i), block);
-      append_varint(sorted.size(), block);
+      if (block.empty()) append_varint(0, block);
+      append_varint(node - std::exchange(last_node, node), block);
       append_varint(gaps.size(), block);
       block.insert(block.end(), gaps.begin(), gaps.end());
     }
@@ -122,7 +130,7 @@ void PackedRecords::pack(NodeId first, const CandidateLists& lists, const std::f
 
 void PackedRecords::add(Mapping file) {
   const Bytes records = file.bytes().first(file.size() - sizeof(std::uint64_t));
-  readers_.push_back({std::move(file), records, {}});
+  readers_.push_back({std::move(file), records, 0, {}});
 }
 
 void PackedRecords::Reader::take_before(NodeId end) {
@@ -130,11 +138,13 @@ void PackedRecords::Reader::take_before(NodeId end) {
   while (!left.empty()) {
     const std::byte* next = left.data();
     PageWindow::touch(next);
-    const NodeId node = take_varint(next);
+    const NodeId gap = take_varint(next);
+    const NodeId node = gap == 0 ? take_varint(next) : last_node + gap;
     if (node >= end) return;
-    const std::uint32_t count = take_varint(next);
     const std::uint32_t bytes = take_varint(next);
-    taken.push_back({node, count, next});
+    const auto count = std::count_if(next, next + bytes, [](std::byte byte) { return byte < std::byte{0x80}; });
+    taken.push_back({node, static_cast<std::uint32_t>(count), next});
+    last_node = node;
     left = left.subspan(next - left.data() + bytes);
   }
 }
@@ -156,7 +166,8 @@ void PackedRecords::take(NodeId first, NodeId end, CandidateLists& into, const T
         NodeId* out = into.all.data() + into.start(i) + filled[i - begin];
         const std::byte* next = record->gaps;
         PageWindow::touch(next);
-        for (NodeId at = 0, candidate = 0; at < record->count; ++at) out[at] = candidate += take_varint(next);
+        out[0] = record->node + unzigzag(take_varint(next));
+        for (NodeId at = 1; at < record->count; ++at) out[at] = out[at - 1] + take_varint(next);
         filled[i - begin] += record->count;
       }
     }

@@ -63,6 +63,7 @@ class PackedRecords final : public CandidateRecords {
   struct Reader {
     Mapping file;
     Bytes left;
+    NodeId last_node = 0;
     std::vector<Record> taken;
 
     void take_before(NodeId end);
