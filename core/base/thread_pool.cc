@@ -124,6 +124,12 @@ ThreadPool ThreadPool::reporting_to(Progress progress) const {
   return other;
 }
 
+ThreadPool ThreadPool::at_most(std::size_t threads) const {
+  ThreadPool fewer = *this;
+  fewer.threads_ = std::clamp<std::size_t>(threads, 1, threads_);
+  return fewer;
+}
+
 void ThreadPool::begin_phase(std::string_view name) const {
   if (begins_phases_) clock_->begin(name);
 }

@@ -36,6 +36,8 @@ class ThreadPool {
   ThreadPool quiet() const { return reporting_to({}); }
   /// One thread, which reports to nobody but keeps the pace.
   ThreadPool alone() const { return ThreadPool(1, {}, pace_); }
+  /// The same pool with no more than so many threads, which are at least one.
+  ThreadPool at_most(std::size_t threads) const;
   /// Reports that a part of a step begins. Whatever its threads report is passed on as that again. This must outlive
   /// it.
   ThreadPool for_part(std::string_view step, std::size_t part, std::size_t parts) const;

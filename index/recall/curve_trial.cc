@@ -198,12 +198,6 @@ class CurveTrial {
   std::vector<Probes> sets_;
 };
 
-std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
-  std::uint64_t bytes = 0;
-  for (const SectionEntry& section : entry.sections) bytes += section.home == home ? section.bytes : 0;
-  return bytes;
-}
-
 }  // namespace
 
 std::optional<std::string_view> device_for_trial(const IndexType& type, const Source& source,

@@ -3,6 +3,22 @@
 #include "index/segment/answers.h"
 
 namespace tiervec {
+namespace {
+
+/// As many as the workspace has room for beside the open segment.
+std::size_t threads_for_trial(const WriteContext& context) {
+  constexpr std::uint64_t kBytesOfSearch = 64 << 20;  // with room to spare, at the greatest effort
+  const std::uint64_t room = context.workspace.step_bytes();
+  return (room - std::min(room, bytes_at_home(context.segment.entry(), Home::kDram))) / kBytesOfSearch;
+}
+
+}  // namespace
+
+std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
+  std::uint64_t bytes = 0;
+  for (const SectionEntry& section : entry.sections) bytes += section.home == home ? section.bytes : 0;
+  return bytes;
+}
 
 WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device,
                                const TraceHook& trace)
@@ -52,7 +68,7 @@ void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
 
 SegmentTrial::SegmentTrial(const IndexType& type, const Source& source, std::string_view device,
                            const WriteContext& context, const TraceHook& trace)
-    : pool_(context.workspace.is_bounded() ? context.pool.alone() : context.pool.quiet()),
+    : pool_(context.pool.quiet().at_most(threads_for_trial(context))),
       written_(context.segment, source, device, trace),
       segment_(type.open(written_.files(), context.settings, written_.tiers())),
       searches_(pool_.threads()) {}

@@ -57,6 +57,8 @@ class TrialSearch {
   Worker worker_;
 };
 
+std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home);
+
 /// A written segment, open, with a search of it for each thread of pool().
 class SegmentTrial {
  public:

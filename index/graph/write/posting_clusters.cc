@@ -20,8 +20,7 @@ class Lloyd {
   }
 
   /// Rows with one home meet the same centroids, so they are taken together, unless they lie in a file.
-  void assign(bool has_homes) {
-    constexpr std::size_t kEffort = 16;
+  void assign(bool has_homes, std::size_t effort) {
     Membership& membership = clusters_.membership;
     const bool is_by_home = has_homes && !context_.workspace.is_bounded();
     const ClusterLists order = ClusterLists::gather(membership.clusters, is_by_home ? membership.count() : 0, {},
@@ -40,7 +39,7 @@ class Lloyd {
             const std::size_t row = is_by_home ? order.items[i] : i;
             const std::span<ClusterId> slots = membership.slots.span(row * membership.width, membership.width);
             load_row(source_.vectors, row, source_.metric, values);
-            search.run(graph.adjacency, std::array{has_homes ? slots[0] : graph.medoid}, kEffort,
+            search.run(graph.adjacency, std::array{has_homes ? slots[0] : graph.medoid}, effort,
                        [&](Nodes nodes, float* out) {
                          for (const NodeId node : nodes) *out++ = distance(values, node);
                        });
@@ -55,16 +54,18 @@ class Lloyd {
     const Membership& membership = clusters_.membership;
     std::vector<float> means(clusters_.centroids.size());
     std::vector<std::uint32_t> sizes(membership.clusters);
-    std::vector<float> values(dimension_);
-    for (NodeId row = 0; row < membership.count(); ++row) {
-      if (is_held_out(row)) continue;
-      const ClusterId home = membership.of(row)[0];
-      const float share = 1 / static_cast<float>(++sizes[home]);
-      float* mean = &means[home * dimension_];
-      load_row(source_.vectors, row, source_.metric, values);
+    for_each_row_by_home([&](Nodes rows) {
+      std::vector<float> values(dimension_);
+      for (const NodeId row : rows) {
+        if (is_held_out(row)) continue;
+        const ClusterId home = membership.of(row)[0];
+        const float share = 1 / static_cast<float>(++sizes[home]);
+        float* mean = &means[home * dimension_];
+        load_row(source_.vectors, row, source_.metric, values);
 #pragma omp simd
-      for (std::size_t i = 0; i < dimension_; ++i) mean[i] = (1 - share) * mean[i] + share * values[i];
-    }
+        for (std::size_t i = 0; i < dimension_; ++i) mean[i] = (1 - share) * mean[i] + share * values[i];
+      }
+    });
     for (std::size_t cluster = 0; cluster < sizes.size(); ++cluster) {
       const bool has_no_direction =
           source_.metric == Metric::kCosine && is_zero(std::span(means).subspan(cluster * dimension_, dimension_));
@@ -93,6 +94,23 @@ class Lloyd {
   }
 
  private:
+  /// The rows of one home come in their order, and never to two threads at once.
+  void for_each_row_by_home(const std::function<void(Nodes)>& visit) const {
+    constexpr std::size_t kRowsAtOnce = 65'536;
+    const Membership& membership = clusters_.membership;
+    const std::size_t at_once =
+        std::min(kRowsAtOnce, context_.workspace.window_bytes() / 2 / stride_of(source_.vectors) + 1);
+    std::vector<std::vector<NodeId>> shares(context_.pool.threads());
+    for (std::size_t first = 0; first < membership.count(); first += at_once) {
+      for (std::size_t row = first; row < std::min(first + at_once, membership.count()); ++row)
+        shares[membership.of(row)[0] % shares.size()].push_back(row);
+      context_.pool.run("", shares.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
+        visit(shares[i]);
+        shares[i].clear();
+      });
+    }
+  }
+
   PostingClusters& clusters_;
   const Source& source_;
   const WriteContext& context_;
@@ -107,11 +125,14 @@ PostingClusters::PostingClusters(const Source& source, std::size_t count, std::s
           load_rows(source.vectors, sample_rows(source.vectors.count, count, context.settings.seed), source.metric)),
       membership{count, kClustersOfRow, {source.vectors.count * kClustersOfRow, context.workspace}} {
   constexpr int kMoves = 3;
+  // Between moves, only the nearest centroid matters, and it lies close to the one that was.
+  constexpr std::size_t kEffort = 16;
+  constexpr std::size_t kEffortBetweenMoves = 4;
   Lloyd lloyd(*this, source, context);
   for (int move = 0; move <= kMoves; ++move) {
     if (move > 0) lloyd.move_centroids(is_held_out);
     lloyd.link(Metric::kL2);
-    lloyd.assign(move > 0);
+    lloyd.assign(move > 0, move == 0 || move == kMoves ? kEffort : kEffortBetweenMoves);
   }
   lloyd.bound_homes(most_members);
   if (source.metric == Metric::kInnerProduct) lloyd.link(source.metric);
