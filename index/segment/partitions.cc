@@ -194,21 +194,20 @@ std::vector<std::vector<std::uint32_t>> Partitions::overlap_points(std::size_t w
   std::vector<std::vector<std::pair<float, std::uint32_t>>> heaps(count());
   for (auto& heap : heaps) heap.reserve(wanted + 1);
   std::size_t home = 0;
-  for_each_row(source(), "overlapping", pool,
-               [&](std::size_t row, std::size_t /*cheapest*/, std::span<const float> costs) {
-                 while (row >= starts_[home + 1]) ++home;
-                 for (std::size_t partition = 0; partition < count(); ++partition) {
-                   auto& heap = heaps[partition];
-                   const float margin = costs[partition] - costs[home];
-                   if (partition == home || wanted == 0 || (heap.size() == wanted && margin >= heap.front().first))
-                     continue;
-                   heap.emplace_back(margin, row);
-                   std::ranges::push_heap(heap);
-                   if (heap.size() <= wanted) continue;
-                   std::ranges::pop_heap(heap);
-                   heap.pop_back();
-                 }
-               });
+  const auto offer = [&](std::size_t row, std::size_t /*cheapest*/, std::span<const float> costs) {
+    while (row >= starts_[home + 1]) ++home;
+    for (std::size_t partition = 0; partition < count(); ++partition) {
+      auto& heap = heaps[partition];
+      const float margin = costs[partition] - costs[home];
+      if (partition == home || wanted == 0 || (heap.size() == wanted && margin >= heap.front().first)) continue;
+      heap.emplace_back(margin, row);
+      std::ranges::push_heap(heap);
+      if (heap.size() <= wanted) continue;
+      std::ranges::pop_heap(heap);
+      heap.pop_back();
+    }
+  };
+  for_each_row(source(), "overlapping", pool, offer);
   std::vector<std::vector<std::uint32_t>> overlap_points(count());
   for (std::size_t partition = 0; partition < count(); ++partition) {
     overlap_points[partition].reserve(heaps[partition].size());
