@@ -1,7 +1,7 @@
 // Makes every node of a graph reachable, and far ones soon.
 #pragma once
 
-#include "core/base/shared_bits.h"
+#include "core/threads/shared_bits.h"
 #include "index/proximity/build.h"
 #include "index/proximity/linker.h"
 

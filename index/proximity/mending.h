@@ -1,8 +1,8 @@
 // What is left of a graph after deletes and inserts, in new numbers, and which of its nodes need work.
 #pragma once
 
-#include "core/base/shared_bits.h"
 #include "core/base/thread_pool.h"
+#include "core/threads/shared_bits.h"
 #include "layout/graph/adjacency.h"
 
 namespace tiervec {

@@ -11,7 +11,7 @@
 #include "core/base/error.h"
 #include "core/base/parallel_sort.h"
 #include "core/base/phase_clock.h"
-#include "core/base/shared_bits.h"
+#include "core/threads/shared_bits.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec {

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "core/base/shared_bits.h"
+#include "core/threads/shared_bits.h"
 #include "index/proximity/points/byte_points.h"
 #include "layout/graph/adjacency.h"
 
