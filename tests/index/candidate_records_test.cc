@@ -25,7 +25,7 @@ TEST(PackedRecords, GiveEachNodeTheRisingUnionOfItsCandidatesInAllFiles) {
     for (NodeId node = 0; node < kNodes; ++node) {
       const std::size_t count = node % 500 == 0 ? 700 : random() % 3 * (random() % 40);
       for (std::size_t i = 0; i < count; ++i) {
-        lists.all.push_back(random() % 2 == 0 ? random() % 50 : random() % (2 * kNodes));
+        lists.all.push_back(random() % 2 == 0 ? random() % 50 : random() % (std::size_t{2} * kNodes));
         expected[node].insert(name_of(lists.all.back()));
       }
       lists.ends.push_back(lists.all.size());

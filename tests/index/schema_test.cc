@@ -1,4 +1,6 @@
 // Declared attributes, timestamps, and changes of type.
+#include <fmt/format.h>
+
 #include "index/attributes/key_sorter.h"
 #include "index/filter/filter.h"
 #include "tests/index/update_fixture.h"
