@@ -10,6 +10,7 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/base/page_window.h"
+#include "core/io/text/cells.h"
 #include "core/io/text/text.h"
 #include "core/os/mapping.h"
 
@@ -49,20 +50,14 @@ Line parse_line(std::string_view text, std::size_t columns) {
 
 /// A line's section is a view of the text.
 void for_each_trace_line(const Path& path, std::string_view text, const std::function<void(const Line&)>& visit) {
-  const auto next_row = [&] {
-    PageWindow::touch(text.data());
-    const std::string_view row = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(text.size(), row.size() + 1));
-    return row;
-  };
-  const std::string_view header = trim(next_row());
+  const std::string_view header = trim(take_line(text));
   if (header != kHeader && header != fmt::format("{}{}", kHeader, kLaterColumns))
     refuse("{} is not a trace from `tiervec search --trace`: its first line must begin with {}", path.string(),
            kHeader);
   const std::size_t columns = split(header, ',').size();
   bool has_reads = false;
   for (std::size_t number = 2; !text.empty(); ++number) {
-    const std::string_view row = next_row();
+    const std::string_view row = take_line(text);
     if (trim(row).empty()) continue;
     try {
       visit(parse_line(row, columns));

@@ -20,13 +20,6 @@ struct MappedFiles {
   std::mutex mutex;  // guards each pager too, apart from what it knows
   std::map<std::uintptr_t, std::uintptr_t> start_by_end;
   std::set<Pager*> pagers;
-
-  /// Visits the start and the end of each file that reaches into the range.
-  template <typename Visit>
-  void for_each_in(std::uintptr_t from, std::uintptr_t to, Visit visit) const {
-    for (auto next = start_by_end.upper_bound(from); next != start_by_end.end() && next->second < to; ++next)
-      visit(next->second, next->first);
-  }
 };
 
 /// Never destroyed, since a static Mapping may outlive any other static.
@@ -84,9 +77,13 @@ class Pager : public std::enable_shared_from_this<Pager> {
  private:
   std::atomic<std::uintptr_t>& slot(std::uintptr_t region) { return known_[region % known_.size()]; }
 
+  /// Visits the start and the end of each file that reaches into the region.
   template <typename Visit>
   static void for_each_file_in(std::uintptr_t region, Visit visit) {
-    mapped_files().for_each_in(region << kRegionBits, (region + 1) << kRegionBits, visit);
+    const auto& files = mapped_files().start_by_end;
+    const std::uintptr_t end = (region + 1) << kRegionBits;
+    for (auto next = files.upper_bound(region << kRegionBits); next != files.end() && next->second < end; ++next)
+      visit(next->second, next->first);
   }
 
   void evict_one() {

@@ -7,6 +7,7 @@
 
 #include "core/base/error.h"
 #include "core/io/tables/columns.h"
+#include "core/io/text/cells.h"
 #include "core/io/text/text.h"
 
 namespace tiervec {
@@ -168,9 +169,7 @@ class JsonLinesSource final : public TableSource, TableSource::Row, public nlohm
     for (JsonMember& member : members_) member.line = 0;
     line_ = 1;
     for (std::string_view rest = text_; !rest.empty(); ++line_) {
-      PageWindow::touch(rest.data());
-      const std::string_view line = rest.substr(0, rest.find('\n'));
-      rest.remove_prefix(std::min(line.size() + 1, rest.size()));
+      const std::string_view line = take_line(rest);
       if (trim(line).empty() || line.starts_with("```")) continue;
       key_.clear();
       nlohmann::json::sax_parse(line, this);

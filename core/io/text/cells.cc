@@ -96,13 +96,15 @@ ContentLines ContentLines::from(const Line& line) const {
   return rest;
 }
 
+std::string_view take_line(std::string_view& text) {
+  PageWindow::touch(text.data());
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
 void for_each_line(std::string_view text, const std::function<void(const Line&)>& visit) {
-  for (std::size_t number = 1; !text.empty(); ++number) {
-    PageWindow::touch(text.data());
-    const std::string_view line = text.substr(0, text.find('\n'));
-    visit({number, line});
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
-  }
+  for (std::size_t number = 1; !text.empty(); ++number) visit({number, take_line(text)});
 }
 
 char separator_of(std::string_view line) {

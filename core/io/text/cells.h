@@ -57,6 +57,9 @@ class ContentLines {
   bool keeps_comments_;
 };
 
+/// Takes the first line off a text, which may lie in a mapped file. The line comes without its line break.
+std::string_view take_line(std::string_view& text);
+
 /// Visits every line, blank or not, with its number. A line break at the very end starts no line.
 void for_each_line(std::string_view text, const std::function<void(const Line&)>& visit);
 

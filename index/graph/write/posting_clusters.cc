@@ -125,8 +125,8 @@ PostingClusters::PostingClusters(const Source& source, std::size_t count, std::s
           load_rows(source.vectors, sample_rows(source.vectors.count, count, context.settings.seed), source.metric)),
       membership{count, kClustersOfRow, {source.vectors.count * kClustersOfRow, context.workspace}} {
   constexpr int kMoves = 3;
-  // Between moves, only the nearest centroid matters, and it lies close to the one that was.
   constexpr std::size_t kEffort = 16;
+  // Between moves, only the nearest centroid matters, and it lies close to the one that was.
   constexpr std::size_t kEffortBetweenMoves = 4;
   Lloyd lloyd(*this, source, context);
   for (int move = 0; move <= kMoves; ++move) {
