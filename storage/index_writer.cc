@@ -115,7 +115,7 @@ void SectionWriter::append_each(std::size_t count, std::size_t most_bytes, const
   };
   flush();
   const std::size_t each = divide_up(kPieceBytes, std::max<std::size_t>(most_bytes, 1));
-  std::vector<Piece> pieces(std::min({2 * pool.threads(), kMostPieces, divide_up(count, each)}));
+  std::vector<Piece> pieces(std::min({8 * pool.threads(), kMostPieces, divide_up(count, each)}));
   for (std::size_t first = 0; !pieces.empty(); first += pieces.size() * each) {
     pool.run("", pieces.size(), 1, [&](std::size_t number, std::size_t /*end*/, std::size_t /*worker*/) {
       auto& [bytes, offset] = pieces[number];

@@ -59,10 +59,14 @@ class Pager : public std::enable_shared_from_this<Pager> {
       if (start_by_end_.emplace(end, start).second) release(start, end);
     });
     if (holds_a_file && held_.insert(region).second) {
-      while (clock_.size() >= *windows.rbegin() >> kRegionBits) evict_one();
+      make_room();
       clock_.push_back(region);
     }
     slot(region).store(region << 1 | 1, std::memory_order_relaxed);
+  }
+
+  void make_room() {
+    while (clock_.size() >= *windows.rbegin() >> kRegionBits) evict_one();
   }
 
   void forget_known() {
@@ -132,6 +136,13 @@ PageWindow::~PageWindow() {
   files.pagers.erase(pager_.get());
   pager_of_thread = nullptr;
   is_any_open_ = !files.pagers.empty();
+}
+
+void PageWindow::resize(std::uint64_t bytes) {
+  const std::scoped_lock lock(mapped_files().mutex);
+  pager_->windows.erase(pager_->windows.find(bytes_));
+  pager_->windows.insert(bytes_ = std::max(bytes, kLeastBytes));
+  pager_->make_room();
 }
 
 Pager* PageWindow::own_pager() { return pager_of_thread; }

@@ -26,6 +26,8 @@ class PageWindow {
   PageWindow& operator=(const PageWindow&) = delete;
   ~PageWindow();
 
+  void resize(std::uint64_t bytes);
+
   /// Any address may be given. While the process has no window, it costs one load.
   static void touch(const void* address) {
     if (is_any_open_.load(std::memory_order_relaxed)) [[unlikely]]

@@ -35,10 +35,14 @@ void OutputFile::append(Bytes bytes) {
 
 void OutputFile::publish() {
   partial_.sync();
+  publish_without_sync();
+  sync_directory(directory_of(path_));
+}
+
+void OutputFile::publish_without_sync() {
   std::error_code error;
   std::filesystem::rename(partial_.path(), path_, error);
   if (error) fail("cannot write {}: {}", path_.string(), error.message());
-  sync_directory(directory_of(path_));
 }
 
 void write_text(const Path& path, std::string_view text) {

@@ -18,6 +18,8 @@ class OutputFile {
   void append(Bytes bytes);
   std::uint64_t size() const { return size_; }
   void publish();
+  /// It does not wait for the disk, so after a power cut the file may be there in part.
+  void publish_without_sync();
 
  private:
   Path path_;

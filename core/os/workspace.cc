@@ -46,6 +46,18 @@ Workspace::Workspace(std::uint64_t spare_bytes, Path scratch, Path finished)
   allowance_.emplace(0);
 }
 
+Workspace::WholeRoom::WholeRoom(const Workspace& workspace) : workspace_(workspace) {
+  if (!workspace.window_) return;
+  workspace.window_->resize(PageWindow::kLeastBytes);
+  return_free_memory();
+}
+
+Workspace::WholeRoom::~WholeRoom() {
+  if (!workspace_.window_) return;
+  return_free_memory();
+  workspace_.window_->resize(workspace_.window_bytes());
+}
+
 Mapping Workspace::allocate(std::size_t size) const {
   if (!is_bounded()) return Mapping::anonymous(size);
   return_free_memory();
@@ -77,7 +89,7 @@ Mapping Workspace::keep(std::uint64_t key, const std::function<void(const Append
     file.append(bytes);
   });
   file.append(bytes_of(std::array{sum.value()}));
-  file.publish();
+  file.publish_without_sync();  // its checksum shows what a power cut has lost
   return_free_memory();
   return Mapping::of_file(File::open(path));
 }

@@ -24,6 +24,19 @@ class Workspace {
   std::uint64_t step_bytes() const { return is_bounded() ? spare_bytes_ - spare_bytes_ / 3 : UINT64_MAX; }
   std::uint64_t window_bytes() const { return is_bounded() ? PageWindow::kLeastBytes + spare_bytes_ / 3 : UINT64_MAX; }
 
+  /// While it exists, the window is at its least, and all the spare bytes are its holder's.
+  class WholeRoom {
+   public:
+    explicit WholeRoom(const Workspace& workspace);
+    WholeRoom(const WholeRoom&) = delete;
+    WholeRoom& operator=(const WholeRoom&) = delete;
+    ~WholeRoom();
+
+   private:
+    const Workspace& workspace_;
+  };
+  std::uint64_t spare_bytes() const { return spare_bytes_; }
+
   /// Zeroed. Call PageWindow::touch() before each use, as a Table does.
   Mapping allocate(std::size_t size) const;
 
@@ -39,7 +52,7 @@ class Workspace {
   std::uint64_t spare_bytes_ = 0;
   Path scratch_;
   Path finished_;
-  std::optional<PageWindow> window_;
+  mutable std::optional<PageWindow> window_;
   std::optional<MappedAllowance> allowance_;  // for the sections of an index that is written again
 };
 

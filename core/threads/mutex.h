@@ -18,6 +18,7 @@
 #define GUARDED_BY(mutex) TIERVEC_LOCKING(guarded_by(mutex))
 /// The caller must hold the mutex.
 #define REQUIRES(mutex) TIERVEC_LOCKING(requires_capability(mutex))
+#define REQUIRES_SHARED(mutex) TIERVEC_LOCKING(requires_shared_capability(mutex))
 /// The caller must not hold the mutex.
 #define EXCLUDES(mutex) TIERVEC_LOCKING(locks_excluded(mutex))
 

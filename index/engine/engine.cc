@@ -121,9 +121,9 @@ std::vector<std::byte> Engine::fetch(std::span<const VectorId> ids) const {
     }
   };
   const auto read = [&](std::size_t /*only*/, ScratchSpace& scratch, ReadStream& stream) {
-    std::optional<FiberRwLock::Pass> pass;
-    if (now->base().changes_in_place()) pass.emplace(now->base().gate(), stream);
-    if (pass) locate();
+    std::optional<FiberRwLock::Reading> reading;
+    if (now->base().changes_in_place()) reading.emplace(now->base().query_lock(), &stream);
+    if (reading) locate();
     for (auto& [segment, rows] : wanted) {
       const std::size_t count = now->stack()->layers()[segment.first]->segment(segment.second)->places();
       std::vector<NodeId> places;

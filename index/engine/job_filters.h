@@ -15,7 +15,7 @@ class JobFilters {
   /// Refuses wrong filters. The snapshot must outlive it.
   JobFilters(const Snapshot& snapshot, const SearchOptions& options);
 
-  /// Null where every vector passes. A base that changes in place needs a pass of its gate, for as long as they are
+  /// Null where every vector passes. A base that changes in place needs its query_lock(), for as long as they are
   /// used.
   std::shared_ptr<const Matches> matches(std::size_t query, std::size_t part, std::size_t shard);
 

@@ -114,12 +114,8 @@ OpenLayer::OpenLayer(std::shared_ptr<const Layer> layer, const StoredIndex& inde
 }
 
 bool OpenLayer::is(const Layer& layer) const {
-  const std::shared_lock lock(changing_);
+  const FiberRwLock::Reading reading(lookup_lock_);
   return layer_.get() == &layer;
-}
-
-std::shared_lock<std::shared_mutex> OpenLayer::hold_still() const {
-  return changes_in_place_ ? std::shared_lock(changing_) : std::shared_lock<std::shared_mutex>();
 }
 
 bool OpenLayer::is_only_state() const {
@@ -162,7 +158,7 @@ std::vector<VectorId> OpenLayer::ids_by_place(std::size_t shard) const {
 const Locator& OpenLayer::locator(std::size_t shard) const {
   LazyLocator& lazy = locators_[shard];
   if (lazy.is_made) return *lazy.locator;
-  const std::scoped_lock lock(locating_);
+  const MutexLock lock(locating_);
   if (lazy.is_made) return *lazy.locator;
   const IdIndex* index = id_index(shard);
   lazy.locator = index != nullptr ? std::make_unique<Locator>(*index, segments_[shard]->places())
@@ -172,7 +168,7 @@ const Locator& OpenLayer::locator(std::size_t shard) const {
 }
 
 std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
-  const auto lock = hold_still();
+  const FiberRwLock::Reading reading(lookup_lock_);
   for (std::size_t shard = 0; shard < shards(); ++shard) {
     // An index is asked itself, since a locator refuses a segment with more places than it can number.
     const IdIndex* index = id_index(shard);
@@ -183,51 +179,52 @@ std::optional<OpenLayer::Place> OpenLayer::find(VectorId id) const {
 }
 
 VectorId OpenLayer::largest_id() const {
-  const auto lock = hold_still();
+  const FiberRwLock::Reading reading(lookup_lock_);
   VectorId largest = kNoId;
   for (std::size_t shard = 0; shard < shards(); ++shard) largest = std::max(largest, locator(shard).largest());
   return largest;
 }
 
 void OpenLayer::load_ids() const {
-  const auto lock = hold_still();
+  const FiberRwLock::Reading reading(lookup_lock_);
   for (std::size_t shard = 0; shard < shards(); ++shard) {
     if (segments_[shard] && id_index(shard) == nullptr) locator(shard);
   }
 }
 
+LabelCache::Shards OpenLayer::places_with(std::string_view label) const {
+  const IdSet labelled = layer_->labels().ids_with(label);
+  LabelCache::Shards places(shards());
+  for (std::size_t i = 0; i < shards(); ++i) places[i] = segments_[i] ? locator(i).places_of(labelled.listed) : nullptr;
+  return places;
+}
+
 Filterable OpenLayer::filterable(std::size_t shard) const {
-  const auto lock = hold_still();
-  const Locator& ids = locator(shard);
-  const auto places_with = [this, shard](std::string_view label) {
-    const auto inner = hold_still();
-    return labels_.get(label, shard, [&] {
-      const IdSet labelled = layer_->labels().ids_with(label);
-      LabelCache::Shards places(shards());
-      for (std::size_t i = 0; i < shards(); ++i)
-        places[i] = segments_[i] ? locator(i).places_of(labelled.listed) : nullptr;
-      return places;
-    });
+  const auto labelled = [this, shard](std::string_view label) {
+    const FiberRwLock::Reading reading(lookup_lock_);
+    return labels_.get(label, shard, [&]() REQUIRES_SHARED(lookup_lock_) { return places_with(label); });
   };
-  return {segments_[shard]->places(), [&ids](VectorId id) { return ids.find(id); }, places_with,
+  const FiberRwLock::Reading reading(lookup_lock_);
+  const Locator& ids = locator(shard);
+  return {segments_[shard]->places(), [&ids](VectorId id) { return ids.find(id); }, labelled,
           [&ids] { return ids.occupied(); }, attributes(shard)};
 }
 
 std::shared_ptr<const Bitmap> OpenLayer::places_of(std::size_t shard, const IdSet& ids) const {
-  const auto lock = hold_still();
+  const FiberRwLock::Reading reading(lookup_lock_);
   return locator(shard).places_of(ids.listed);
 }
 
 std::uint64_t OpenLayer::lookup_bytes() const {
   std::uint64_t bytes = labels_.bytes();
-  const auto lock = hold_still();
+  const FiberRwLock::Reading reading(lookup_lock_);
   for (const LazyLocator& lazy : locators_) bytes += lazy.is_made ? lazy.locator->dram_bytes() : 0;
   return bytes;
 }
 
 void OpenLayer::apply(Commit commit) {
-  const FiberRwLock::Shut shut(gate_);
-  const std::scoped_lock lock(changing_);
+  const FiberRwLock::Writing without_queries(query_lock_);
+  const FiberRwLock::Writing without_lookups(lookup_lock_);
   segments_[0]->apply(commit);
   if (const auto ids = commit.patches.find("ids"); ids != commit.patches.end() && locators_[0].is_made)
     locators_[0].locator->apply(ids->second);
@@ -237,8 +234,8 @@ void OpenLayer::apply(Commit commit) {
 }
 
 void OpenLayer::continue_as(std::shared_ptr<const Layer> layer) {
-  const FiberRwLock::Shut shut(gate_);
-  const std::scoped_lock lock(changing_);
+  const FiberRwLock::Writing without_queries(query_lock_);
+  const FiberRwLock::Writing without_lookups(lookup_lock_);
   layer_.swap(layer);
   layer_->journal().clear();
   tiers_.clear_caches();

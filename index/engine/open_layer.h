@@ -3,9 +3,7 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <optional>
-#include <shared_mutex>
 #include <string>
 #include <vector>
 
@@ -27,7 +25,7 @@ struct Opening {
   std::size_t threads() const { return options.threads == 0 ? available_cores() : options.threads; }
 };
 
-/// Any thread may use it. Where it changes in place, a query holds a pass of gate() while it uses a segment, or a place
+/// Any thread may use it. Where it changes in place, a query holds query_lock() while it uses a segment, or a place
 /// that it was given.
 class OpenLayer {
  public:
@@ -58,7 +56,7 @@ class OpenLayer {
   /// An index of several shards does not, since one commit patches one segment.
   bool changes_in_place() const { return changes_in_place_; }
   QueryWatch& query_watch() const { return query_watch_; }
-  FiberRwLock& gate() const { return gate_; }
+  FiberRwLock& query_lock() const { return query_lock_; }
   /// Rises with each change in place.
   std::uint64_t version() const { return version_; }
 
@@ -94,12 +92,10 @@ class OpenLayer {
     std::unique_ptr<Locator> locator;
   };
 
-  /// Keeps changes in place out. A layer that has none takes no lock.
-  std::shared_lock<std::shared_mutex> hold_still() const;
   const IdIndex* id_index(std::size_t shard) const;
-  /// Needs hold_still().
-  const Locator& locator(std::size_t shard) const;
-  std::vector<VectorId> ids_by_place(std::size_t shard) const;
+  const Locator& locator(std::size_t shard) const REQUIRES_SHARED(lookup_lock_);
+  std::vector<VectorId> ids_by_place(std::size_t shard) const REQUIRES_SHARED(lookup_lock_);
+  LabelCache::Shards places_with(std::string_view label) const REQUIRES_SHARED(lookup_lock_);
 
   std::shared_ptr<const Layer> opened_;  // the segments refer to it
   Settings settings_;
@@ -114,12 +110,12 @@ class OpenLayer {
   bool changes_in_place_ = false;
 
   mutable QueryWatch query_watch_;
-  mutable FiberRwLock gate_;
-  mutable std::shared_mutex changing_;  // a writer takes it once the gate is shut
-  std::shared_ptr<const Layer> layer_;
+  mutable FiberRwLock query_lock_;
+  mutable FiberRwLock lookup_lock_;  // a writer takes it second
+  std::shared_ptr<const Layer> layer_ GUARDED_BY(lookup_lock_);
   std::atomic<std::uint64_t> version_ = 0;
 
-  mutable std::mutex locating_;  // for making one
+  mutable Mutex locating_;  // for making one
   mutable std::vector<LazyLocator> locators_;
   mutable LabelCache labels_;
 };

@@ -175,8 +175,8 @@ void SearchJob::search_parts(std::size_t query, QueryScratch& scratch, ReadStrea
 void SearchJob::search_base(std::size_t query, QueryScratch& scratch, ReadStream& stream) {
   const StoredIndex& index = snapshot_->stored();
   const OpenLayer& base = snapshot_->base();
-  std::optional<FiberRwLock::Pass> pass;
-  if (base.changes_in_place()) pass.emplace(base.gate(), stream);
+  std::optional<FiberRwLock::Reading> reading;
+  if (base.changes_in_place()) reading.emplace(base.query_lock(), &stream);
   if (index.count() == 0) return;
 
   index.base().shard_map().rank(scratch.query, scratch.shards);

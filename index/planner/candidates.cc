@@ -111,7 +111,8 @@ class Families {
                              {"window", "widening"},  {"beam", "4"}};
     Designs layouts = {{{"layout", "padded"}, {"placement", "grown"}}};
     if (chosen_.size_goal == Size::kFast) layouts.push_back({{"layout", "replicated"}});
-    return crossed(crossed(with_each_code_limit(options, vectors_.dimension), layouts), degrees({64, 48, 32, 24, 16}));
+    return crossed(crossed(with_each_code_limit(options, vectors_.dimension), layouts),
+                   degrees({64, 56, 48, 32, 24, 16}));
   }
 
   /// The longest with which a record stays within the user's amplification, or else within one that costs nothing.

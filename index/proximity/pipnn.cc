@@ -178,7 +178,11 @@ class Pipnn {
       }
     });
     const BytePoints& points = gatherer_.gather(pool_);
-    pool.run("linking", buckets.size(), 1, [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) {
+    // The largest go first, so that the threads end together.
+    std::vector<std::uint32_t> by_size = row_range(0, buckets.size());
+    std::ranges::sort(by_size, std::greater(), [&](std::uint32_t i) { return buckets[i].size(); });
+    pool.run("linking", buckets.size(), 1, [&](std::size_t rank, std::size_t /*end*/, std::size_t /*worker*/) {
+      const std::size_t i = by_size[rank];
       std::vector<bool> are_new(buckets[i].size());
       for (std::size_t member = 0; member < are_new.size(); ++member) {
         are_new[member] = is_new(buckets[i][member]);

@@ -1,7 +1,7 @@
 #include "index/segment/id_index.h"
 
 #include <algorithm>
-#include <array>
+#include <cstring>
 #include <optional>
 #include <utility>
 
@@ -13,7 +13,9 @@ void IdIndex::write(const Source& source, const std::function<NodeId(std::size_t
                     const Workspace& workspace, const ThreadPool& pool, SegmentWriter& segment) {
   using Entry = std::pair<VectorId, NodeId>;
   const Table<Entry> entries(source.vectors.count, workspace);
-  for (std::size_t row = 0; row < entries.size(); ++row) entries[row] = {source.id_of(row), place_of(row)};
+  pool.run("", entries.size(), 65'536, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    for (std::size_t row = begin; row < end; ++row) entries[row] = {source.id_of(row), place_of(row)};
+  });
   // Every element is compared soon after it is moved, so this keeps a table in a file within its window.
   const auto is_before = [](const Entry& a, const Entry& b) {
     PageWindow::touch(&a);
@@ -27,8 +29,11 @@ void IdIndex::write(const Source& source, const std::function<NodeId(std::size_t
     while (counting < entries.size() && static_cast<std::size_t>(entries[counting].*column) == counting) ++counting;
     if (counting == entries.size()) return;
     SectionWriter section = segment.begin(name, Home::kDisk, kPageBytes);
-    for (std::size_t rank = 0; rank < entries.size(); ++rank)
-      section.append(bytes_of(std::array{entries[rank].*column}));
+    constexpr std::size_t kBytes = sizeof(Entry().*column);
+    section.append_each(entries.size(), kBytes, pool, [&](std::size_t rank, std::byte* room) {
+      std::memcpy(room, &(entries[rank].*column), kBytes);
+      return kBytes;
+    });
     segment.add(section);
   };
   std::erase_if(segment.entry().sections, [](const SectionEntry& section) {

@@ -5,10 +5,13 @@
 namespace tiervec {
 namespace {
 
+constexpr std::uint64_t kBytesOfSearch = 64 << 20;  // with room to spare, at the greatest effort
+
 /// As many as the workspace has room for beside the open segment.
-std::size_t threads_for_trial(const WriteContext& context) {
-  constexpr std::uint64_t kBytesOfSearch = 64 << 20;  // with room to spare, at the greatest effort
-  const std::uint64_t room = context.workspace.step_bytes();
+std::size_t threads_for_trial(const IndexType& type, const Source& source, const WriteContext& context) {
+  if (!context.workspace.is_bounded()) return SIZE_MAX;
+  const std::uint64_t room =
+      type.forecast(source, context.settings, context.memory).kept_bytes + context.workspace.spare_bytes();
   return (room - std::min(room, bytes_at_home(context.segment.entry(), Home::kDram))) / kBytesOfSearch;
 }
 
@@ -68,7 +71,8 @@ void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
 
 SegmentTrial::SegmentTrial(const IndexType& type, const Source& source, std::string_view device,
                            const WriteContext& context, const TraceHook& trace)
-    : pool_(context.pool.quiet().at_most(threads_for_trial(context))),
+    : room_(context.workspace),
+      pool_(context.pool.quiet().at_most(threads_for_trial(type, source, context))),
       written_(context.segment, source, device, trace),
       segment_(type.open(written_.files(), context.settings, written_.tiers())),
       searches_(pool_.threads()) {}

@@ -71,6 +71,7 @@ class SegmentTrial {
   TrialSearch& search_of(std::size_t worker);
 
  private:
+  Workspace::WholeRoom room_;
   ThreadPool pool_;
   WrittenSegment written_;
   std::unique_ptr<Segment> segment_;

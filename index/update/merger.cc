@@ -70,7 +70,7 @@ void Merger::wait_for_jobs() {
 void Merger::after_commit(std::size_t rows) {
   writing_.assert_held();
   std::shared_ptr<const Snapshot> now = rows_written_ == 0 ? engine_.snapshot() : nullptr;
-  const bool was_behind = now && MergePolicy(now->stored(), now->settings()).was_behind(rows);
+  const bool was_behind = now && policy_for(*now).was_behind(rows);
   now.reset();
   rows_written_ += rows;
   schedule();
@@ -106,7 +106,7 @@ void Merger::after_commit(std::size_t rows) {
 void Merger::settle(std::size_t rows) {
   writing_.assert_held();
   const std::shared_ptr<const Snapshot> now = engine_.snapshot();
-  if (!MergePolicy(now->stored(), now->settings()).is_worth_flush(rows)) return;
+  if (!policy_for(*now).is_worth_flush(rows)) return;
   wants_flush_ = true;
   schedule();
 }
@@ -137,7 +137,7 @@ void Merger::compact(const Progress& progress) {
   session_.require_second_state();
   // Writers would wait behind memtables that a long merge held, so those become a run first.
   std::shared_ptr<const Snapshot> now = session_.snapshot();
-  const bool flushes = !MergePolicy(now->stored(), now->settings()).is_base_small();
+  const bool flushes = !policy_for(*now).is_base_small();
   const std::size_t layers = std::exchange(now, nullptr)->stored().layers().size();
   if (flushes) {
     merge_here({layers, true}, Writing::kMerge, progress);
@@ -172,7 +172,7 @@ std::size_t Merger::most_cost() const {
 
 std::optional<MergePlan> Merger::next_plan() {
   const std::shared_ptr<const Snapshot> now = session_.snapshot();
-  const MergePolicy policy(now->stored(), now->settings());
+  const MergePolicy policy = policy_for(*now);
   const bool is_base_free = !now->base().is_only_state();
   // No other merge may take the layers of one that was stopped, so that goes on at the first chance.
   const std::size_t stopped = may_resume_ || is_closing_ ? layers_of_stopped_merge(now->stored()) : 0;
@@ -211,7 +211,7 @@ std::unique_ptr<Merger::Input> Merger::claim(Job& job) {
   for (const auto& layer : job.layers) job.vectors += layer->count() + layer->hidden_count();
   for (const Memtable& memtable : index.memtables()) job.vectors += memtable.count() + memtable.hidden_count();
   const std::shared_ptr<const Snapshot> now = session_.snapshot();
-  job.room = MergePolicy(now->stored(), now->settings()).room_beside(plan, job.vectors);
+  job.room = policy_for(*now).room_beside(plan, job.vectors);
   job.rows_written_before = rows_written_;
   Settings settings = index.settings();
   settings.apply({{"build_memory", now->settings().all().at("build_memory")}});

@@ -146,20 +146,19 @@ void WriteSession::install(const IndexWriter::Draft& draft, const StoredIndex& m
 }
 
 bool WriteSession::is_checkpoint_due(const Snapshot& now) {
-  return MergePolicy(now.stored(), now.settings()).is_checkpoint_due() && strategy_->may_change_base(now) &&
-         !now.base().is_only_state();
+  return policy_for(now).is_checkpoint_due() && strategy_->may_change_base(now) && !now.base().is_only_state();
 }
 
 bool WriteSession::is_log_long() {
   const std::shared_ptr<const Snapshot> now = snapshot();
-  return is_checkpoint_due(*now) || MergePolicy(now->stored(), now->settings()).is_log_wasteful();
+  return is_checkpoint_due(*now) || policy_for(*now).is_log_wasteful();
 }
 
 void WriteSession::shorten_log() {
   const std::shared_ptr<const Snapshot> now = snapshot();
   guarded([&] {
     if (is_checkpoint_due(*now) && try_checkpoint()) return;
-    if (MergePolicy(now->stored(), now->settings()).is_log_wasteful()) start_new_log();
+    if (policy_for(*now).is_log_wasteful()) start_new_log();
   });
 }
 

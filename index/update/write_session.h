@@ -13,6 +13,9 @@
 
 namespace tiervec {
 
+/// It refers to the snapshot.
+inline MergePolicy policy_for(const Snapshot& now) { return {now.stored(), now.settings()}; }
+
 /// Used by one thread at a time. After a failure, the next call begins from what the directory holds. Once that is
 /// another index or history, it throws ReplacedError and writes nothing.
 class WriteSession {

@@ -45,6 +45,23 @@ TEST(Workspace, ATableLargerThanTheWindowKeepsItsValuesAndStaysWithinIt) {
   EXPECT_TRUE(std::filesystem::is_empty(scratch.path()));
 }
 
+TEST(Workspace, GivesUpItsWindowWhileTheWholeRoomIsTaken) {
+  const Scratch scratch;
+  const Workspace workspace(288 << 20, scratch.path(), scratch / "parts");
+  const Table<std::byte> table(96 << 20, workspace);
+  const auto resident_after_a_pass = [&] {
+    for (std::size_t i = 0; i < table.size(); i += kPageBytes) table[i] = std::byte{1};
+    return resident_bytes(table.all().data());
+  };
+  EXPECT_EQ(resident_after_a_pass(), table.size());
+  {
+    const Workspace::WholeRoom room(workspace);
+    EXPECT_LE(resident_bytes(table.all().data()), PageWindow::kLeastBytes);
+    EXPECT_LE(resident_after_a_pass(), PageWindow::kLeastBytes);
+  }
+  EXPECT_EQ(resident_after_a_pass(), table.size());
+}
+
 TEST(Workspace, LeavesThePagesOfAnotherThreadsBuildResident) {
   const Scratch scratch;
   const auto fill = [](const Table<std::byte>& table) {

@@ -61,12 +61,16 @@ TEST_F(Callers, ACallerAloneRunsOnItsOwnThread) {
   EXPECT_THAT(readers, testing::ElementsAre(std::this_thread::get_id()));
 }
 
-TEST_F(Callers, ConcurrentWarmQueriesShareNoLock) {
+class CallersOfLayout : public Callers, public testing::WithParamInterface<const char*> {};
+INSTANTIATE_TEST_SUITE_P(MergedOrEditedInPlace, CallersOfLayout, testing::Values("padded", "split"));
+
+TEST_P(CallersOfLayout, ConcurrentWarmQueriesShareNoLock) {
   constexpr std::size_t kRows = 600;
   std::vector<Value> prices;
   for (std::int64_t row = 0; row < std::int64_t{kRows}; ++row) prices.emplace_back(row % 10);
   const std::vector<Column> columns = {{"price", prices}};
   BuildOptions options{{.threads = 1}};
+  options.options = {{"layout", GetParam()}};
   options.attributes = columns;
   std::vector<std::string> labels(kRows, "new");
   std::fill_n(labels.begin(), kRows / 3, "used");

@@ -153,24 +153,27 @@ void PackedRecords::take(NodeId first, NodeId end, CandidateLists& into, const T
   pool.run("", readers_.size(), 1,
            [&](std::size_t i, std::size_t /*end*/, std::size_t /*worker*/) { readers_[i].take_before(end); });
   into.ends.assign(end - first, 0);
-  for (const Reader& reader : readers_) {
-    for (const Record& record : reader.taken) into.ends[record.node - first] += record.count;
-  }
+  const auto for_each_record = [&](std::size_t begin, std::size_t stop, auto visit) {
+    for (const Reader& reader : readers_) {
+      auto record = std::ranges::lower_bound(reader.taken, first + begin, {}, &Record::node);
+      for (; record != reader.taken.end() && record->node < first + stop; ++record)
+        visit(record->node - first, *record);
+    }
+  };
+  pool.run("", end - first, kNodesInBlock, [&](std::size_t begin, std::size_t stop, std::size_t /*worker*/) {
+    for_each_record(begin, stop, [&](std::size_t i, const Record& record) { into.ends[i] += record.count; });
+  });
   into.make_room();
   pool.run("", end - first, kNodesInBlock, [&](std::size_t begin, std::size_t stop, std::size_t /*worker*/) {
     std::vector<std::size_t> filled(stop - begin);
-    for (const Reader& reader : readers_) {
-      auto record = std::ranges::lower_bound(reader.taken, first + begin, {}, &Record::node);
-      for (; record != reader.taken.end() && record->node < first + stop; ++record) {
-        const std::size_t i = record->node - first;
-        NodeId* out = into.all.data() + into.start(i) + filled[i - begin];
-        const std::byte* next = record->gaps;
-        PageWindow::touch(next);
-        out[0] = record->node + unzigzag(take_varint(next));
-        for (NodeId at = 1; at < record->count; ++at) out[at] = out[at - 1] + take_varint(next);
-        filled[i - begin] += record->count;
-      }
-    }
+    for_each_record(begin, stop, [&](std::size_t i, const Record& record) {
+      NodeId* out = into.all.data() + into.start(i) + filled[i - begin];
+      const std::byte* next = record.gaps;
+      PageWindow::touch(next);
+      out[0] = record.node + unzigzag(take_varint(next));
+      for (NodeId at = 1; at < record.count; ++at) out[at] = out[at - 1] + take_varint(next);
+      filled[i - begin] += record.count;
+    });
     DistinctSorter sorter;
     for (std::size_t i = begin; i < stop; ++i) {
       if (std::ranges::is_sorted(into[i])) continue;
