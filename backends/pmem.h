@@ -1,4 +1,4 @@
-// Memory that outlives the process, through libpmem2: "dax:DEVICE" and "pmem:FILE". docs/devices.md gives its header.
+// Memory that outlives the process, through libpmem2: "dax:DEVICE" and "pmem:FILE". docs/options.md gives its header.
 #pragma once
 
 #include "backends/sections.h"

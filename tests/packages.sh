@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Uses the last commit as its users do: from a wheel, from a git URL, and through FetchContent.
+# Uses the last commit as its users do: from a wheel, a checkout and a git URL, and through FetchContent.
 set -euo pipefail
 # shellcheck source=scripts/packages.sh
 source "$(dirname "$0")/../scripts/packages.sh"
@@ -18,6 +18,11 @@ export PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_QUIET=1
 install_and_use() {
   python3 -m venv "$1"
   "$1/bin/pip" install "$2"
+  use "$1"
+}
+
+# use NAME
+use() {
   "$1/bin/python" -c 'import numpy, tiervec
 rows = numpy.random.default_rng(1).random((1000, 16), "float32")
 numpy.save("rows.npy", rows)
@@ -30,6 +35,12 @@ echo "== a wheel"
 source/scripts/build-wheel "$WORK/dist"
 install_and_use from-wheel dist/tiervec-*.whl
 source/tests/minimal_root.sh dist/tiervec-*.whl
+
+echo "== a checkout, as the README has it"
+rm -rf source/build
+python3 -m venv from-checkout
+(cd source && PATH="$WORK/from-checkout/bin:$PATH" pip install .)
+use from-checkout
 
 echo "== a git URL"
 install_and_use from-git "git+file://$ROOT"

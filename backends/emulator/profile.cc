@@ -45,7 +45,7 @@ constexpr Profile drive(double latency_ns, double gigabytes_per_second, double r
           .persistent = true};
 }
 
-// docs/emulator.md has the source of each figure.
+// docs/options.md has the source of each figure.
 constexpr Named<Profile> kBuiltIns[] = {
     {"cxl", cxl(300, 32)},
     {"rdma", rdma(2800)},

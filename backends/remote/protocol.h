@@ -1,4 +1,4 @@
-// The handshake: the client sends a Hello, and the server answers with an Offer. docs/devices.md gives the bytes.
+// The handshake: the client sends a Hello, and the server answers with an Offer. docs/options.md gives the bytes.
 // The connection then stays open and silent, so that each side learns when the other has gone.
 #pragma once
 

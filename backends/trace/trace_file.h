@@ -1,4 +1,4 @@
-// The reads of a search, as a CSV file. docs/probe.md gives its columns.
+// The reads of a search, as a CSV file. docs/options.md gives its columns.
 #pragma once
 
 #include <atomic>

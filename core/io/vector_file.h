@@ -1,4 +1,4 @@
-// Opens a file of vectors in any format of docs/data-files.md, mapped in place wherever the format allows.
+// Opens a file of vectors in any format of docs/options.md, mapped in place wherever the format allows.
 #pragma once
 
 #include <memory>

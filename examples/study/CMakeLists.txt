@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(pinned_reads LANGUAGES CXX)
 
-find_package(tiervec 0.2 REQUIRED)
+find_package(tiervec 0.3 REQUIRED)
 
 add_library(pinned_reads MODULE pinned_reads.cc)
 target_link_libraries(pinned_reads PRIVATE tiervec::plugin)

@@ -30,7 +30,7 @@ struct Interval {
 struct Filter {
   enum class Operation { kLabel, kComparison, kNot, kAnd, kOr };
 
-  /// docs/filters.md has the grammar. Malformed text is refused, with the place of the fault; so are an unknown
+  /// docs/options.md has the grammar. Malformed text is refused, with the place of the fault; so are an unknown
   /// attribute, a value of another type, and a label unless `may_have_labels`.
   static Filter parse(std::string_view text, const Schema& schema, bool may_have_labels);
 

@@ -20,7 +20,7 @@ EachParams = Params | Sequence[Mapping[str, Any]]
 
 
 class _Place(enum.Enum):
-    """What the grammar of docs/filters.md expects next."""
+    """What the grammar of docs/options.md expects next."""
 
     TERM = enum.auto()
     OPERATOR = enum.auto()

@@ -1,4 +1,4 @@
-"""Writes DiskANN's files from their description in docs/diskann.md."""
+"""Writes DiskANN's files from their description in docs/options.md."""
 
 import struct
 

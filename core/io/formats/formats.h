@@ -1,4 +1,4 @@
-// The reader of each data format. docs/data-files.md gives their bytes.
+// The reader of each data format. docs/options.md gives their bytes.
 #pragma once
 
 #include <map>

@@ -1,4 +1,4 @@
-// Reads the graph and the vectors of a disk index or a memory graph that DiskANN wrote. docs/diskann.md lists the
+// Reads the graph and the vectors of a disk index or a memory graph that DiskANN wrote. docs/options.md lists the
 // files.
 #pragma once
 
