@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(tiervec VERSION 0.2.0 DESCRIPTION "Vector search on tiered memory" LANGUAGES C CXX)
+project(tiervec VERSION 0.3.0 DESCRIPTION "Vector search on tiered memory" LANGUAGES C CXX)
 
 option(TIERVEC_COMMAND "Build the tiervec command" ${PROJECT_IS_TOP_LEVEL})
 option(TIERVEC_MODULE "Build the Python module; it needs nanobind" OFF)

@@ -18,7 +18,7 @@
 namespace tiervec {
 
 /// A plug-in is loaded only by the version whose headers it was built with.
-inline constexpr const char* kHeaderVersion = "0.2.0";
+inline constexpr const char* kHeaderVersion = "0.3.0";
 
 /// What one query has found in one segment. Effort counts the candidates that a graph expands, or the clusters that are
 /// scanned.
