@@ -33,7 +33,3 @@ file(GLOB_RECURSE files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/t
 foreach(file ${files})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/tiervec/${file} ${package}/${file} SYMBOLIC)
 endforeach()
-
-# What experiments/checks/python_cost.py compares the module with.
-add_executable(check_single_queries ${PROJECT_SOURCE_DIR}/experiments/checks/single_queries_main.cc)
-target_link_libraries(check_single_queries PRIVATE tiervec_index)

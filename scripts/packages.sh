@@ -9,7 +9,7 @@ BUILD_PACKAGES=(
 )
 TEST_PACKAGES=(
   clang-format clang-tidy dpkg-dev file fio fonts-wqy-microhei iproute2
-  libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev mold
+  libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev mold
   python3-dev python3-venv shellcheck
 )
 DEMO_PACKAGES=(dataset-fashion-mnist python3-matplotlib)

@@ -8,7 +8,7 @@ source "$(dirname "$0")/../scripts/packages.sh"
 LIBRARIES=(
   libboost-context-dev libcli11-dev libfmt-dev libhwy-dev libopenblas-pthread-dev libtbb-dev libtomlplusplus-dev
   liburing-dev libroaring-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
-  libbenchmark-dev libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev
+  libglpk-dev libgmock-dev libgtest-dev librapidcheck-dev
 )
 folder=$CACHE/aarch64
 root=$folder/root

@@ -46,7 +46,7 @@ index/update
 index
 experiments
 experiments/probe experiments/simulation
-experiments/sweep experiments/advice experiments/checks
+experiments/sweep experiments/advice experiments/benchmarks
 cli python
 cli/commands
 """

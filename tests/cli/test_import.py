@@ -223,7 +223,7 @@ np.save(f"{folder}/theirs.npy", found.identifiers)
 """
 
 
-@pytest.mark.skipif(not DISKANN_PYTHON.exists(), reason="diskannpy is absent; experiments/peers/compare installs it")
+@pytest.mark.skipif(not DISKANN_PYTHON.exists(), reason="diskannpy is absent; the benchmarks install it")
 @pytest.mark.parametrize(
     ("kind", "metric", "dtype", "dimension"),
     [
