@@ -24,9 +24,11 @@ enum class Entry { kMedoid, kSampled, kCentroids };
 inline constexpr Named<Entry> kEntryMethods[] = {
     {"medoid", Entry::kMedoid}, {"sampled", Entry::kSampled}, {"centroids", Entry::kCentroids}};
 
-enum class Cache { kNone, kNodes, kAdjacency };
-inline constexpr Named<Cache> kCaches[] = {
-    {"none", Cache::kNone}, {"nodes", Cache::kNodes}, {"adjacency", Cache::kAdjacency}};
+enum class Cache { kNone, kNodes, kAdjacency, kAdjacencyFirst };
+inline constexpr Named<Cache> kCaches[] = {{"none", Cache::kNone},
+                                           {"nodes", Cache::kNodes},
+                                           {"adjacency", Cache::kAdjacency},
+                                           {"adjacency-first", Cache::kAdjacencyFirst}};
 
 enum class Expansion { kNode, kPage, kPagesearch };
 inline constexpr Named<Expansion> kExpansions[] = {
@@ -40,6 +42,9 @@ inline constexpr Named<Rerank> kReranks[] = {{"as-read", Rerank::kAsRead},
                                              {"two-stage", Rerank::kTwoStage},
                                              {"three-stage", Rerank::kThreeStage},
                                              {"adaptive", Rerank::kAdaptive}};
+
+enum class FilterRule { kSum, kUnion };
+inline constexpr Named<FilterRule> kFilterRules[] = {{"sum", FilterRule::kSum}, {"union", FilterRule::kUnion}};
 
 inline constexpr std::size_t kMostPostingMembers = 1'000'000;
 
@@ -69,7 +74,9 @@ struct GraphOptions : OptionGroup {
   std::string placement = open_choice({"placement", Stage::kLayout, "id", "Which nodes share a page."},
                                       names_in(kPlacements), std::array{kPluginPrefix, kFilePrefix});
   bool pack_lists = flag({"pack_lists", Stage::kLayout, "false",
-                          "Stores neighbours in the bits that they need, not in 32. csr always does."});
+                          "Stores neighbours in the bits that they need, not in 32. csr does unless plain_ids."});
+  bool plain_ids =
+      flag({"plain_ids", Stage::kLayout, "false", "csr stores neighbours in 32 bits, unless pack_lists is set."});
   bool trim_blocks = flag(
       {"trim_blocks", Stage::kLayout, "false", "Pads the blocks of padded to sectors of 512 bytes, not to pages."});
   Storage storage = choice({"storage", Stage::kLayout, "exact",
@@ -105,20 +112,29 @@ struct GraphOptions : OptionGroup {
       choice({"fine_codes", Stage::kLayout, "none",
               "A second level of multilevel codes: in the DRAM that the cache leaves, or on the tier."},
              kFineCodes);
-  bool filter_codes = flag({"filter_codes", Stage::kLayout, "false",
-                            "Keeps a second set of codes for rerank=three-stage, if memory has 48 bytes a vector."});
+  bool filter_codes = flag(
+      {"filter_codes", Stage::kLayout, "false", "Keeps a second set of codes for rerank=three-stage, within memory."});
+  FilterRule filter_rule = choice(
+      {"filter_rule", Stage::kLayout, "sum",
+       "rerank=three-stage reads the best by the sum of both codes' estimates, or the union of each code's best."},
+      kFilterRules);
   Entry entry = choice(
       {"entry", Stage::kLayout, "medoid", "Where a search starts: one node, a graph of a sample, or a table of nodes."},
       kEntryMethods);
   double entry_share = number({"entry_share", Stage::kLayout, "0.01", "The share of nodes in entry=sampled."}, 0, 1);
+  std::size_t entry_degree =
+      whole({"entry_degree", Stage::kLayout, "15", "The degree of the graph of entry=sampled."}, 2, kMaxDegree);
   std::size_t entry_count = whole({"entry_count", Stage::kLayout, "256", "The nodes in entry=centroids."}, 1, 65'536);
-  Cache cache = choice({"cache", Stage::kLayout, "none",
-                        "Fills the DRAM that is left with whole nodes or lists alone, nearest the entry points first."},
-                       kCaches);
+  Cache cache =
+      choice({"cache", Stage::kLayout, "none",
+              "Fills the DRAM that is left with whole nodes, with lists alone, or with lists and then vectors."},
+             kCaches);
   std::uint64_t cache_bytes =
       whole({"cache_bytes", Stage::kLayout, "0", "A further limit on the cache. 0 is none."}, 0, 1e15);
   bool planner = flag({"planner", Stage::kLayout, "false", "With a preset, lets the planner choose code_limit."});
 
+  std::size_t entry_effort = whole(
+      {"entry_effort", Stage::kSearch, "6", "The effort in the graph of entry=sampled. 0 is the query's own."}, 0, 1e5);
   WindowShape window =
       choice({"window", Stage::kSearch, "beam",
               "beam waits for all its reads. pipelined replaces each as it comes. widening does so from a width of 1."},
@@ -132,6 +148,8 @@ struct GraphOptions : OptionGroup {
       number({"page_ratio", Stage::kSearch, "0.3", "The share of a page's other nodes that is expanded (σ)."}, 0, 1);
   bool page_cache =
       flag({"page_cache", Stage::kSearch, "false", "A query keeps the lists of its pages, so it reads none twice."});
+  bool skip_far_nodes = flag({"skip_far_nodes", Stage::kSearch, "true",
+                              "Passes over co-located nodes that are a quarter farther than the last candidate."});
   ScoringOrder scoring = choice(
       {"scoring", Stage::kSearch, "by-code", "by-run scores product codes 16 subspaces at a time."}, kScoringOrders);
   Rerank rerank = choice(
@@ -144,6 +162,10 @@ struct GraphOptions : OptionGroup {
     const bool has_room = layout == GraphLayoutType::kPadded || layout == GraphLayoutType::kCsr;
     return neighbour_codes && has_room && code_home == Home::kDram && !filter_codes && fine_codes != FineCodes::kTier;
   }
+  bool packs_lists() const {
+    return !has_lists_in_words(layout) && (pack_lists || (layout == GraphLayoutType::kCsr && !plain_ids));
+  }
+  std::size_t entry_effort_for(std::size_t effort) const { return entry_effort > 0 ? entry_effort : effort; }
   bool keeps_order() const { return placement == "id"; }
   bool has_postings() const { return layout == GraphLayoutType::kPostings; }
   /// That of the section "codes". Searches do not need it where lists or postings hold copies.

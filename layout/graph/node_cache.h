@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "layout/graph/cache_members.h"
 #include "layout/graph/csr.h"
 
 namespace tiervec {
@@ -11,7 +12,7 @@ class NodeCache {
  public:
   /// What all its sections take, if it holds `nodes` records of `record_bytes` in all.
   static std::uint64_t bytes(std::size_t places, std::size_t nodes, std::uint64_t record_bytes) {
-    return divide_up(places, 32) * sizeof(Members) + CsrTable::offsets_bytes(nodes) + record_bytes;
+    return CacheMembers::bytes(places) + CsrTable::offsets_bytes(nodes) + record_bytes;
   }
 
   /// Takes nodes from the front of `wanted` while all its sections fit `budget_bytes`. Returns how many.
@@ -23,15 +24,7 @@ class NodeCache {
   std::optional<NodeView> find(NodeId node) const;
 
  private:
-  /// Which of 32 nodes are here, and how many came before them.
-  struct Members {
-    std::uint32_t bits = 0;
-    std::uint32_t before = 0;
-  };
-
-  static std::size_t count_members(const SegmentFiles& files, const Resident& members, std::size_t places);
-
-  Resident members_;
+  CacheMembers members_;
   Resident records_;
   CsrTable table_;
 };

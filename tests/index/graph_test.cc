@@ -3,6 +3,7 @@
 
 #include "core/eval/effort_search.h"
 #include "index/config/presets.h"
+#include "index/graph/write/warm_up.h"
 #include "index/layers/exact_search.h"
 #include "index/proximity/build.h"
 #include "index/proximity/traverse.h"
@@ -155,6 +156,10 @@ class GraphOptionsTest : public test::IndexFixture {
     return reached.results.statistics.reads;
   }
 
+  std::uint64_t section_bytes(std::string_view name) const {
+    return StoredIndex(directory()).segments()[0].section(name).bytes;
+  }
+
   const Vectors base_ = random_vectors(kCount, 32, 1);
   const Vectors queries_ = random_vectors(20, 32, 2);
 };
@@ -187,7 +192,7 @@ TEST_F(GraphOptionsTest, AnyMixOfOptionsKeepsEveryVectorAndEdge) {
       {"placement", {"id", "bnp", "bnf", "bns", "pack-merge", "incremental", "grown"}},
       {"pack_lists", {"false", "true"}},
       {"entry", {"medoid", "sampled", "centroids"}},
-      {"cache", {"none", "nodes", "adjacency"}},
+      {"cache", {"none", "nodes", "adjacency", "adjacency-first"}},
       {"window", {"beam", "pipelined", "widening"}},
       {"beam", {"1", "3", "20"}},
       {"expansion", {"node", "page", "pagesearch"}},
@@ -220,6 +225,119 @@ TEST_F(GraphOptionsTest, ThreeStagesReadFewerVectorsThanAPlainSearchOfSplit) {
   staged["rerank"] = "three-stage";
   EXPECT_LT(reads_with(staged), reads_with(split));
   EXPECT_TRUE(info(directory()).facts.contains("filter_code_bytes"));
+}
+
+TEST_F(GraphOptionsTest, TheUnionRuleScoresTheBestOfEachOfTwoDifferentProductCodes) {
+  lay_out({{"code_bytes", "4"}, {"page_cache", "false"}}, "dgai");
+  const StoredIndex stored(directory());
+  const SegmentFiles& files = stored.segments()[0];
+  const std::array sets = {Codes(files, ""), Codes(files, Codes::kFilter)};
+  EXPECT_EQ(sets[1].quantizer().type().name, "product");
+  EXPECT_EQ(sets[1].quantizer().code_bytes(), 4U);
+  // At this effort every node is a candidate.
+  const auto threshold = static_cast<double>(files.fact("rerank_threshold", 10, 100));
+  const auto best = static_cast<std::size_t>(std::ceil(threshold * (1 + std::log10(kCount / threshold))));
+  const std::vector<NodeId> nodes = row_range(0, kCount);
+  Query query(Metric::kL2, ElementType::kFloat32, 32);
+  for (std::size_t row = 0; row < 5; ++row) {
+    query.set(row_of(queries_.view(), row), ElementType::kFloat32);
+    std::set<NodeId> either;
+    for (const Codes& codes : sets) {
+      const std::unique_ptr<CodeScorer> scorer = codes.quantizer().make_scorer();
+      scorer->prepare(query);
+      std::vector<float> estimates(kCount);
+      scorer->score(codes.data(), nodes, estimates.data());
+      std::vector<NodeId> ranked = nodes;
+      std::ranges::stable_sort(ranked, {}, [&](NodeId node) { return estimates[node]; });
+      for (const NodeId node : Nodes(ranked).first(best)) either.insert(node);
+    }
+    ASSERT_GT(either.size(), best);
+    const Results found = open().search(slice(queries_.view(), row, row + 1), {.effort = kCount, .breakdown = true});
+    EXPECT_EQ(found.statistics.breakdown.value_or(Breakdown()).vectors_scored, either.size());
+  }
+}
+
+TEST(WarmUp, TheThresholdHoldsWholeQueriesUnderTheUnionRuleAndNeighboursUnderTheSum) {
+  // Candidate i has rank i + 1, but for candidate 0, which the two sets of codes rank as given.
+  const auto ranking_nearest_at = [](float first, float second) {
+    std::vector<float> distances(60);
+    std::iota(distances.begin(), distances.end(), 1.0F);
+    WarmUpQuery query{distances, {distances, distances}};
+    query.estimates[0][0] = first + 0.5F;
+    query.estimates[1][0] = second + 0.5F;
+    return query;
+  };
+  std::vector<WarmUpQuery> queries(100, ranking_nearest_at(1, 1));
+  queries[0] = queries[1] = ranking_nearest_at(50, 50);
+  EXPECT_EQ(rerank_threshold_of(queries, FilterRule::kUnion), 10U);
+  queries[2] = ranking_nearest_at(40, 20);
+  EXPECT_EQ(rerank_threshold_of(queries, FilterRule::kUnion), 20U);
+  EXPECT_EQ(rerank_threshold_of(queries, FilterRule::kSum), 10U);
+  std::fill_n(queries.begin() + 2, 19, queries[2]);  // 21 of the 1,000 neighbours are now ranked low
+  EXPECT_EQ(rerank_threshold_of(queries, FilterRule::kSum), 30U);
+}
+
+TEST_F(GraphOptionsTest, SecondCodesShareASmallBudgetOrAreRefusedByName) {
+  for (const char* rule : {"sum", "union"}) {
+    Options options = {{"filter_codes", "true"}, {"filter_rule", rule}, {"memory", "140000"}, {"code_bytes", "0"}};
+    lay_out(options);
+    EXPECT_NEAR(section_bytes("filter_codes"), section_bytes("codes"), 2 * kCount) << rule;
+    EXPECT_LE(info(directory()).dram_bytes, 140'000U);
+    options["code_bytes"] = "32";
+    EXPECT_THAT(message_of([&] { lay_out(options); }), HasSubstr("two sets of codes that filter_codes asks for"));
+  }
+}
+
+TEST_F(GraphOptionsTest, PlainIdsTakeFourBytesEachAndChangeNoAnswer) {
+  lay_out({{"layout", "csr"}, {"plain_ids", "false"}});
+  EXPECT_EQ(info(directory()).facts.at("neighbour_bits"), 12);
+  const Neighbours packed = open().search(queries_.view(), {.effort = 20});
+  lay_out({{"code_bytes", "12"}}, "second-tier-graph");
+  const auto edges = std::llround(info(directory()).facts.at("mean_degree") * kCount);
+  EXPECT_EQ(section_bytes("graph"), kCount * (32 * sizeof(float) + 1) + 4 * edges);
+  EXPECT_EQ(Neighbours(open().search(queries_.view(), {.effort = 20})), packed);
+}
+
+TEST_F(GraphOptionsTest, StarlingsNavigationGraphHasDegree20AndIsSearchedAtTheQuerysEffort) {
+  lay_out({}, "starling");
+  EXPECT_EQ(section_bytes("entry_graph"), section_bytes("entry_nodes") * (1 + 20));
+  const auto codes_scored = [&](const Options& options, std::size_t effort) {
+    const Results found = open("dram", options).search(queries_.view(), {.effort = effort, .breakdown = true});
+    return found.statistics.breakdown.value_or(Breakdown()).codes_scored;
+  };
+  for (const std::size_t effort : {20, 50}) {
+    EXPECT_EQ(codes_scored({}, effort), codes_scored({{"entry_effort", std::to_string(effort)}}, effort));
+    EXPECT_GT(codes_scored({}, effort), codes_scored({{"entry_effort", "6"}}, effort));
+  }
+}
+
+TEST_F(GraphOptionsTest, VectorsAreCachedOnlyInWhatEveryListLeaves) {
+  const auto cache = [&](const char* kind, std::uint64_t bytes) {
+    lay_out({{"cache", kind}, {"cache_bytes", std::to_string(bytes)}, {"memory", "300%"}, {"rerank", "two-stage"}});
+    return open().search(queries_.view(), {.effort = 40});
+  };
+  const Results lists_alone = cache("adjacency", 0);
+  const std::uint64_t lists = section_bytes("cache") + section_bytes("cache_offsets") + section_bytes("cache_members");
+  const std::uint64_t members = section_bytes("cache_members");
+  for (const std::size_t vectors : {std::size_t{0}, std::size_t{1000}, kCount}) {
+    const Results found = cache("adjacency-first", lists + members + vectors * 128 + 127);
+    EXPECT_EQ(info(directory()).facts.at("cached_nodes"), kCount);
+    EXPECT_EQ(info(directory()).facts.at("cached_vectors"), vectors);
+    EXPECT_EQ(Neighbours(found), lists_alone);
+    EXPECT_EQ(found.statistics.reads<lists_alone.statistics.reads, vectors> 0);
+    EXPECT_EQ(found.statistics.reads == 0, vectors == kCount);
+  }
+}
+
+TEST_F(GraphOptionsTest, AQueryThatSkipsNoFarNodeScoresTheCodesOfMore) {
+  lay_out({{"page_cache", "true"}});
+  const auto codes_scored = [&](const char* skips) {
+    const Results found =
+        open("dram", {{"skip_far_nodes", skips}}).search(queries_.view(), {.effort = 20, .breakdown = true});
+    EXPECT_GE(verify(found, base_, queries_, Metric::kL2), 0.9);
+    return found.statistics.breakdown.value_or(Breakdown()).codes_scored;
+  };
+  EXPECT_GT(codes_scored("false"), codes_scored("true"));
 }
 
 TEST_F(GraphOptionsTest, AnAdaptiveRerankReadsLittleMoreThanTheAnswersAtAnyEffort) {
@@ -280,6 +398,17 @@ TEST_F(GraphBuilders, TheLayoutsWorkOverEveryBuilder) {
   for (const char* builder : {"vamana", "nsg", "hnsw", "pipnn"}) {
     build(base.view(), directory(), {{.preset = "starling", .options = {{"builder", builder}, {"degree", "16"}}}});
     EXPECT_GE(verify(open().search(queries.view(), {.effort = 24}), base, queries, Metric::kL2), 0.95) << builder;
+  }
+}
+
+TEST_F(GraphBuilders, ASmallSetGetsFewerEntryPointsThanDiskannPlusPlusAsksFor) {
+  const Vectors queries = random_vectors(5, 16, 2);
+  for (const std::size_t count : {1, 15, 320}) {
+    const Vectors base = random_vectors(count, 16, 1);
+    build(base.view(), directory(), {{.preset = "diskann++"}});
+    const std::size_t entries = StoredIndex(directory()).segments()[0].section("entry_nodes").bytes / sizeof(NodeId);
+    EXPECT_THAT(entries, testing::AllOf(testing::Ge(count / 16), testing::Le(1 + count / 16)));
+    EXPECT_EQ(verify(open().search(queries.view(), {.effort = 64}), base, queries, Metric::kL2), 1);
   }
 }
 

@@ -78,7 +78,9 @@ TEST_P(Sharded, AMergeRewritesOnlyTheShardsThatChanged) {
 }
 
 TEST_P(Sharded, BudgetsForEachShardDecideTheirNumber) {
-  start_with(2400, {{"shard_disk", "96K"}, {"shard_memory", "24K"}});
+  Options budgets = {{"shard_disk", "96K"}, {"shard_memory", "24K"}};
+  if (GetParam() == "dgai") budgets["filter_codes"] = "false";  // a shard has no room for a second codebook
+  start_with(2400, budgets);
   EXPECT_GT(manifest().segments.size(), 1);
   for (const SegmentEntry& shard : manifest().segments) {
     const Manifest one{.segments = {shard}};

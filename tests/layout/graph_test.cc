@@ -8,6 +8,7 @@
 #include "layout/graph/node_cache.h"
 #include "layout/graph/paged.h"
 #include "layout/graph/replicated.h"
+#include "layout/graph/vector_cache.h"
 #include "layout/placement/placement.h"
 #include "tests/support/scratch.h"
 
@@ -172,6 +173,20 @@ TEST(NodeCache, HoldsThePrefixThatFitsItsBudget) {
     const std::optional<NodeView> found = cache.find(node);
     ASSERT_EQ(found ? written.format.vector.id_of(found->vector, node) : -1,
               node >= 300 - cached ? 1000 * int(node) : -1);
+  }
+}
+
+TEST(VectorCache, HoldsThePrefixThatFitsItsBudget) {
+  Written written(300, 16, 40);
+  std::vector<NodeId> wanted(300);
+  std::iota(wanted.rbegin(), wanted.rend(), 0);
+  // The members take 80 bytes, and a vector with its id 43.
+  EXPECT_EQ(VectorCache::write(written.segment, written.format, wanted, 122, written.source(), ThreadPool()), 0U);
+  EXPECT_EQ(VectorCache::write(written.segment, written.format, wanted, 4380, written.source(), ThreadPool()), 100U);
+  const VectorCache cache(written.files(), written.format);
+  for (NodeId node = 0; node < 300; ++node) {
+    const std::optional<NodeView> found = cache.find(node);
+    ASSERT_EQ(found ? written.format.vector.id_of(found->vector, node) : -1, node >= 200 ? 1000 * int(node) : -1);
   }
 }
 

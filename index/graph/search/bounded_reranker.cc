@@ -1,7 +1,6 @@
 #include "index/graph/search/bounded_reranker.h"
 
 namespace tiervec {
-
 namespace {
 
 /// An overflow's NaN becomes infinite.

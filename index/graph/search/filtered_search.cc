@@ -25,10 +25,10 @@ double real(std::size_t count) { return static_cast<double>(count); }
 
 }  // namespace
 
-/// Passes on what the accessor scores, or only the matches. Otherwise it puts those into their own list.
-class FilteredSearch::Sifter {
+/// Gives a traversal only the matches among the nodes that are scored. Or it gives all, and lists the matches apart.
+class FilteredSearch::FilteringAccessor {
  public:
-  Sifter(FilteredSearch& search, bool only_matches) : search_(search), only_matches_(only_matches) {}
+  FilteringAccessor(FilteredSearch& search, bool only_matches) : search_(search), only_matches_(only_matches) {}
 
   void expect(NodeId node) const { search_.accessor_.expect(node); }
   void request(Candidate candidate) { search_.accessor_.request(candidate); }
@@ -37,7 +37,7 @@ class FilteredSearch::Sifter {
     const Scored all = search_.accessor_.next(bound);
     constexpr std::size_t kCountedTurns = 4;
     const bool counts = only_matches_ && turns_++ % kCountedTurns == 0;
-    const Scored passing = search_.sift(all, counts);
+    const Scored passing = search_.matches_among(all, counts);
     met += counts ? all.nodes.size() : 0;
     passed += counts ? passing.nodes.size() : 0;
     if (only_matches_) return passing;
@@ -126,11 +126,11 @@ bool FilteredSearch::traverse_for(double share, const Begin& begin) {
   matching_.reset(far_breadth());
   const Scored entries = begin(planned + matching_.capacity());
   nearest_.offer(entries);
-  matching_.offer(sift(entries, false));
+  matching_.offer(matches_among(entries, false));
   const auto traverse_all = [&](std::size_t breadth) {
     nearest_.expand_at_most(std::min(breadth, nearest_.capacity()));
-    Sifter sifter(*this, false);
-    traverse(sifter, nearest_, Window(graph_.options.window, graph_.options.beam));
+    FilteringAccessor accessor(*this, false);
+    traverse(accessor, nearest_, Window(graph_.options.window, graph_.options.beam));
     return real(matches_in(nearest_)) / real(std::max<std::size_t>(nearest_.size(), 1));
   };
 
@@ -139,8 +139,8 @@ bool FilteredSearch::traverse_for(double share, const Begin& begin) {
   const bool is_known = share * real(nearest_.size()) >= kFewestToJudge - 1;
   if (!is_known || local * kScarcity >= share) local = traverse_all(is_known ? breadth_for(local) : planned);
   if (local * kScarcity >= share) {
-    // It takes less, the more of them the first traversal has expanded. Where they lie together, as at the edge of a
-    // region, more lie behind them.
+    // The second traversal is cheaper when the first has already expanded many matches. Where matches lie together, as
+    // at the edge of a region, more lie behind them.
     const std::size_t most =
         graph_.has_neighbour_codes() ? far_breadth() : kNearBreadth * effort_;  // such codes are short
     const auto breadth = static_cast<std::size_t>(real(most) * (1 - local));
@@ -156,30 +156,30 @@ bool FilteredSearch::traverse_for(double share, const Begin& begin) {
 
 double FilteredSearch::follow_matches(std::size_t breadth) {
   matching_.expand_at_most(std::min(breadth, matching_.capacity()));
-  Sifter sifter(*this, true);
-  traverse(sifter, matching_, Window(graph_.options.window, graph_.options.beam));
-  return real(sifter.passed) / real(std::max<std::size_t>(sifter.met, 1));
+  FilteringAccessor accessor(*this, true);
+  traverse(accessor, matching_, Window(graph_.options.window, graph_.options.beam));
+  return real(accessor.passed) / real(std::max<std::size_t>(accessor.met, 1));
 }
 
-Scored FilteredSearch::sift(const Scored& scored, bool tests_all) {
+Scored FilteredSearch::matches_among(const Scored& scored, bool tests_all) {
   const bool has_room = tests_all || matching_.size() < matching_.capacity();
   const float limit = has_room ? INFINITY : matching_[matching_.size() - 1].distance;
-  sifted_.clear();
-  sifted_distances_.clear();
+  passing_.clear();
+  passing_distances_.clear();
   for (std::size_t i = 0; i < scored.nodes.size(); ++i) {
     if (scored.distances[i] > limit) continue;
-    sifted_.push_back(scored.nodes[i]);
-    sifted_distances_.push_back(scored.distances[i]);
+    passing_.push_back(scored.nodes[i]);
+    passing_distances_.push_back(scored.distances[i]);
   }
-  matches_->expect(sifted_);
+  matches_->expect(passing_);
   std::size_t kept = 0;
-  for (std::size_t i = 0; i < sifted_.size(); ++i) {
-    sifted_[kept] = sifted_[i];
-    sifted_distances_[kept] = sifted_distances_[i];
-    kept += matches_->has(sifted_[i]) ? 1 : 0;
+  for (std::size_t i = 0; i < passing_.size(); ++i) {
+    passing_[kept] = passing_[i];
+    passing_distances_[kept] = passing_distances_[i];
+    kept += matches_->has(passing_[i]) ? 1 : 0;
   }
-  sifted_.resize(kept);
-  return {sifted_, sifted_distances_.data()};
+  passing_.resize(kept);
+  return {passing_, passing_distances_.data()};
 }
 
 }  // namespace tiervec

@@ -23,7 +23,7 @@ class FilteredSearch {
   bool run(const Matches& matches, const Query& query, std::size_t effort, std::size_t k, const Begin& begin);
 
  private:
-  class Sifter;
+  class FilteringAccessor;
 
   double degree() const { return graph_.layout.format().list.max_degree; }
   double cost_of_scan() const;
@@ -36,8 +36,8 @@ class FilteredSearch {
   std::size_t matches_in(const Frontier& frontier) const;
   /// Returns the share of matches among the neighbours that it met.
   double follow_matches(std::size_t breadth);
-  /// Of those that could enter the list of matches, or of all.
-  Scored sift(const Scored& scored, bool tests_all);
+  /// Unless it `tests_all`, it tests only the nodes that could enter the list of matches.
+  Scored matches_among(const Scored& scored, bool tests_all);
 
   const StoredGraph& graph_;
   NeighbourScorer& neighbours_;
@@ -48,8 +48,8 @@ class FilteredSearch {
   std::size_t k_ = 0;
   Frontier nearest_;
   Frontier matching_;
-  std::vector<NodeId> sifted_;
-  std::vector<float> sifted_distances_;
+  std::vector<NodeId> passing_;
+  std::vector<float> passing_distances_;
 };
 
 }  // namespace tiervec

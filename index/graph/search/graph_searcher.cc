@@ -16,6 +16,8 @@ constexpr std::size_t kSampledForCandidate = 64;
 constexpr std::size_t kLeastBreadth = 3;
 constexpr std::size_t kLeastShareOfBreadth = 6;
 constexpr std::size_t kDetourBreadth = 8;
+/// A query that starts again searches the entry points so many times as widely.
+constexpr std::size_t kDetourEntryFactor = 4;
 
 /// A traversal with a frontier of its own. The query's main frontier is offered all that it meets.
 template <GraphAccessor Accessor>
@@ -78,7 +80,8 @@ class GraphSearcher final : public Searcher {
     hide_held_out();
     if (graph_.resident) resident_.begin(*graph_.resident, stream, hidden_);
     stream.enter(Phase::kRoute);
-    const Scored entries = neighbours_.enter(entry_.run(codes_.scorer(), stream));
+    const Scored entries =
+        neighbours_.enter(entry_.run(graph_.options.entry_effort_for(effort), codes_.scorer(), stream));
     stream.enter(Phase::kTraverse);
     return entries;
   }
@@ -128,7 +131,8 @@ class GraphSearcher final : public Searcher {
 
   /// Descends from the nearest entry points that the query has not met, and never through what it has.
   void start_elsewhere(ReadStream& stream) {
-    const Scored entries = neighbours_.enter(entry_.run_widely(codes_.scorer(), stream));
+    const std::size_t effort = kDetourEntryFactor * graph_.options.entry_effort_for(frontier_.breadth());
+    const Scored entries = neighbours_.enter(entry_.run(effort, codes_.scorer(), stream));
     detour_.reset(kDetourBreadth);
     detour_.offer(entries);
     frontier_.offer(entries);
@@ -142,8 +146,8 @@ class GraphSearcher final : public Searcher {
     advance();
     // Updates in place can cut a node off. That shows as a list that the whole graph could not fill.
     if (!graph_.changes_in_place() || frontier_.size() == frontier_.capacity()) return;
-    // An even sample fills it, and leads back into the graph. Only a list that is a good part of the graph has all
-    // scored.
+    // An even sample of the nodes fills the list, and leads back into the graph. For a list that is a good part of the
+    // graph, the sample is every node.
     const std::size_t step = divide_up(graph_.places(), kSampledForCandidate * frontier_.capacity());
     for (std::size_t place = 0; place < graph_.places(); place += step)
       neighbours_.add_unvisited(std::array{static_cast<NodeId>(place)});

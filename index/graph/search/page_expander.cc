@@ -17,7 +17,8 @@ void PageExpander::rank(float bound) {
   // is there because the bound is an estimate, which runs low.
   constexpr float kSlack = 0.25F;
   const Collector& results = vectors_.results();
-  const float reach = results.is_range() ? INFINITY : bound + kSlack * std::abs(bound);
+  const float reach =
+      results.is_range() || !graph_.options.skip_far_nodes ? INFINITY : bound + kSlack * std::abs(bound);
   ranked_.clear();
   without_vectors_.clear();
   for (const NodeView& node : co_located_) {

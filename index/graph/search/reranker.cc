@@ -16,7 +16,8 @@ std::size_t Reranker::candidates_for(Rerank method, std::size_t effort) const {
 }
 
 void Reranker::prepare(Rerank method, std::size_t effort, Frontier& frontier) const {
-  frontier.reset(candidates_for(method, effort), method == Rerank::kThreeStage && filter_);
+  const bool sums = method == Rerank::kThreeStage && filter_ && graph_.options.filter_rule == FilterRule::kSum;
+  frontier.reset(candidates_for(method, effort), sums);
   frontier.expand_at_most(effort);
 }
 
@@ -33,7 +34,9 @@ void Reranker::run(Rerank method, const Query& query, Frontier& frontier) {
       return read_best(frontier, at_least_k(graph_.options.rerank_ratio * static_cast<double>(frontier.capacity())));
     case Rerank::kThreeStage: {
       const std::size_t count = at_least_k(three_stage_count(frontier));
-      return filter_ ? read_best_by_both_codes(query, frontier, count) : read_best(frontier, count);
+      if (!filter_ || count == 0) return read_best(frontier, count);
+      return graph_.options.filter_rule == FilterRule::kUnion ? read_union_of_best(query, frontier, count)
+                                                              : read_best_by_sum(query, frontier, count);
     }
     case Rerank::kAdaptive: {
       // A higher effort allows for a rarer error.
@@ -75,21 +78,36 @@ void Reranker::read_within_seen_errors(const Frontier& frontier, float deviation
   read_best(frontier, count);
 }
 
-// The two sets of codes err independently, so the sum of their estimates ranks better than either. Scoring costs no
-// read, so the best of those that were never expanded are ranked too.
-void Reranker::read_best_by_both_codes(const Query& query, Frontier& frontier, std::size_t count) {
-  if (count == 0) return;
-  frontier.grow();
-  frontier.grow();
+Scored Reranker::score_by_filter(const Query& query, const Frontier& frontier) {
   chosen_.resize(frontier.size());
   for (std::size_t i = 0; i < chosen_.size(); ++i) chosen_[i] = frontier[i].node;
   graph_.filter_codes->prefetch(chosen_);
   filter_->prepare(query);
   estimates_.resize(chosen_.size());
   filter_->score(graph_.filter_codes->data(), chosen_, estimates_.data());
+  return {chosen_, estimates_.data()};
+}
+
+// The two sets of codes err independently, so a true neighbour is seldom ranked low by both.
+void Reranker::read_union_of_best(const Query& query, const Frontier& frontier, std::size_t count) {
   ranked_.reset(count);
-  for (std::size_t i = 0; i < chosen_.size(); ++i) estimates_[i] += frontier[i].distance;
-  ranked_.offer({chosen_, estimates_.data()});
+  ranked_.offer(score_by_filter(query, frontier));
+  chosen_.resize(count);
+  for (std::size_t i = 0; i < ranked_.size(); ++i) chosen_.push_back(ranked_[i].node);
+  std::ranges::sort(chosen_);
+  chosen_.erase(std::unique(chosen_.begin(), chosen_.end()), chosen_.end());
+  vectors_.read_and_offer(chosen_);
+}
+
+// The sum of independent estimates ranks better than either. Scoring costs no read, so the best of those that were
+// never expanded are ranked too.
+void Reranker::read_best_by_sum(const Query& query, Frontier& frontier, std::size_t count) {
+  frontier.grow();
+  frontier.grow();
+  const Scored sums = score_by_filter(query, frontier);
+  for (std::size_t i = 0; i < frontier.size(); ++i) estimates_[i] += frontier[i].distance;
+  ranked_.reset(count);
+  ranked_.offer(sums);
   read_best(ranked_, ranked_.size());
 }
 

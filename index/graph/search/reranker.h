@@ -22,7 +22,10 @@ class Reranker {
  private:
   double three_stage_count(const Frontier& frontier) const;
   void read_within_seen_errors(const Frontier& frontier, float deviations);
-  void read_best_by_both_codes(const Query& query, Frontier& frontier, std::size_t count);
+  /// Every candidate, in the frontier's order in `chosen_`, with its second code's estimate in `estimates_`.
+  Scored score_by_filter(const Query& query, const Frontier& frontier);
+  void read_union_of_best(const Query& query, const Frontier& frontier, std::size_t count);
+  void read_best_by_sum(const Query& query, Frontier& frontier, std::size_t count);
 
   const StoredGraph& graph_;
   NodeStates& states_;

@@ -20,7 +20,17 @@ float VectorReader::decoded_distance(const std::byte* vector) {
   return float_query_->distance_to(bytes_of(decoded_).data());
 }
 
+void VectorReader::offer_cached(const VectorCache& cache, Nodes nodes) {
+  for (const NodeId node : nodes) {
+    const std::optional<NodeView> cached = cache.find(node);
+    if (!cached || states_[node].is_exact) continue;
+    ++stream_->counts().cache_hits;
+    offer(*cached);
+  }
+}
+
 void VectorReader::read_and_offer(std::vector<NodeId>& nodes) {
+  if (graph_.vector_cache) offer_cached(*graph_.vector_cache, nodes);
   std::erase_if(nodes, [&](NodeId node) { return states_[node].is_exact; });
   std::ranges::sort(nodes);
   graph_.vectors.read_blocks(nodes, *stream_, patched_, [&](NodeId node, Bytes block, bool is_new) {

@@ -28,13 +28,15 @@ class VectorReader {
     return graph_.codec ? decoded_distance(node.vector) : query_->distance_to(node.vector);
   }
 
-  /// Reads and offers those of `nodes` that have no exact distance yet, with all their reads in flight together.
+  /// Offers those of `nodes` that have no exact distance yet. The reads of all that are not cached are in flight
+  /// together.
   void read_and_offer(std::vector<NodeId>& nodes);
 
   /// Searcher::read().
   void read(Nodes places, ReadStream& stream, const Searcher::Visit& visit);
 
  private:
+  void offer_cached(const VectorCache& cache, Nodes nodes);
   float decoded_distance(const std::byte* vector);
 
   const StoredGraph& graph_;

@@ -8,8 +8,6 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kSampledDegree = 15;  // with the degree itself, a row fills one cache line
-
 std::size_t wanted_count(const Settings& settings, std::size_t count) {
   const Entry entry = settings.graph.entry;
   if (entry == Entry::kMedoid) return 0;
@@ -67,7 +65,9 @@ std::size_t EntryPoints::count(const Settings& settings, std::size_t vectors) {
 }
 
 std::uint64_t EntryPoints::bytes(const Settings& settings, std::size_t vectors) {
-  return count(settings, vectors) * (settings.graph.entry == Entry::kSampled ? kSampledDegree + 2 : 1) * sizeof(NodeId);
+  const GraphOptions& options = settings.graph;
+  const std::size_t list = options.entry == Entry::kSampled ? RoutingGraph::row_bytes(options.entry_degree) : 0;
+  return count(settings, vectors) * (sizeof(NodeId) + list);
 }
 
 EntryPoints EntryPoints::choose(const Source& source, const Graph& graph, const WriteContext& context) {
@@ -82,8 +82,9 @@ EntryPoints EntryPoints::choose(const Source& source, const Graph& graph, const 
   std::erase(points.nodes, graph.medoid);
   points.nodes.insert(points.nodes.begin(), graph.medoid);
   if (entry == Entry::kSampled) {
-    points.graph = RoutingGraph(build_graph(source.vectors, points.nodes, source.metric,
-                                            {.degree = kSampledDegree, .seed = seed}, context.pool.quiet()));
+    points.graph =
+        RoutingGraph(build_graph(source.vectors, points.nodes, source.metric,
+                                 {.degree = context.settings.graph.entry_degree, .seed = seed}, context.pool.quiet()));
   }
   return points;
 }
@@ -110,7 +111,7 @@ EntryPoints EntryPoints::load(const SegmentFiles& files, std::size_t places, con
   if (!codes.is_resident() && !files.has("postings"))
     points.codes.emplace(files, "entry_codes", count, codes.quantizer().code_bytes(), &tiers);
   if (!files.has("entry_graph") || count == 0) return points;
-  points.graph = RoutingGraph(files, "entry_graph", count, files.fact("entry_degree", 1, 1024),
+  points.graph = RoutingGraph(files, "entry_graph", count, files.fact("entry_degree", 1, kMaxDegree),
                               static_cast<NodeId>(files.fact("entry_medoid", 0, count - 1)), &tiers);
   return points;
 }
@@ -119,10 +120,10 @@ StreamShape EntryPoints::stream_shape() const {
   return widest(graph.lists().stream_shape(), codes ? codes->stream_shape() : StreamShape());
 }
 
-Scored EntrySearch::nearest(std::size_t wanted, CodeScorer& scorer, ReadStream& stream) {
+Scored EntrySearch::run(std::size_t effort, CodeScorer& scorer, ReadStream& stream) {
   positions_.assign(1, 0);
   if (const RoutingGraph& graph = points_.graph; graph.count() > 0) {
-    const Frontier& closest = search_.run(graph, {&graph.medoid(), 1}, wanted, &stream,
+    const Frontier& closest = search_.run(graph, {&graph.medoid(), 1}, effort, &stream,
                                           [&](Nodes positions, float* out) { score(scorer, stream, positions, out); });
     for (std::size_t i = 0; i < closest.size(); ++i) positions_.push_back(closest[i].node);
   } else if (points_.nodes.size() > 1) {

@@ -28,15 +28,10 @@ class EntrySearch {
  public:
   EntrySearch(const EntryPoints& points, const Codes& codes) : points_(points), codes_(codes) {}
 
-  /// The nodes to start from. They last until the next call.
-  Scored run(CodeScorer& scorer, ReadStream& stream) { return nearest(kUsualEntries, scorer, stream); }
-  /// The same from a wider search of a sample, for a query that must start again.
-  Scored run_widely(CodeScorer& scorer, ReadStream& stream) { return nearest(4 * kUsualEntries, scorer, stream); }
+  /// The nodes to start from, which last until the next call. A graph of sampled nodes gives its closest `effort`.
+  Scored run(std::size_t effort, CodeScorer& scorer, ReadStream& stream);
 
  private:
-  static constexpr std::size_t kUsualEntries = 6;
-
-  Scored nearest(std::size_t wanted, CodeScorer& scorer, ReadStream& stream);
   /// `positions` are places in EntryPoints::nodes.
   void score(CodeScorer& scorer, ReadStream& stream, Nodes positions, float* out);
 

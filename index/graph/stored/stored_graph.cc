@@ -101,6 +101,7 @@ StoredGraph::StoredGraph(const SegmentFiles& files, const Settings& settings, co
   if (files.has("cache")) {
     cache.emplace(files, settings.graph.cache == Cache::kNodes ? layout.format() : layout.format().list_only());
   }
+  if (files.has("vector_cache")) vector_cache.emplace(files, layout.format());
 }
 
 StreamShape StoredGraph::stream_shape() const {

@@ -11,6 +11,7 @@
 #include "index/tiers/verified_section.h"
 #include "layout/graph/graph_layout.h"
 #include "layout/graph/node_cache.h"
+#include "layout/graph/vector_cache.h"
 
 namespace tiervec {
 
@@ -69,6 +70,7 @@ struct StoredGraph {
   bool estimates_distances = false;           ///< Whether that is asked for, and the codes and ids allow it.
   bool can_decode = false;
   std::optional<NodeCache> cache;
+  std::optional<VectorCache> vector_cache;  ///< Only beside a cache of every list.
   std::optional<ScalarCodec> codec;
   Metric metric;
   ElementType type;

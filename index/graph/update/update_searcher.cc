@@ -20,7 +20,8 @@ std::vector<NodeId> UpdateSearcher::explore(std::span<const float> point, Nodes 
   expanded_.clear();
   is_read_.clear();
   arrived_ = 0;
-  frontier_.offer(score(starts.empty() ? entry_.run(*scorer_, stream).nodes : starts));
+  frontier_.offer(
+      score(starts.empty() ? entry_.run(graph_.options.entry_effort_for(effort), *scorer_, stream).nodes : starts));
   traverse(*this, frontier_, Window(WindowShape::kWidening, PendingEdits::kReadsAtOnce));
   for (std::size_t i = 0; i < met_.size(); ++i) expanded_.push_back(met_[i]);
   std::sort(expanded_.begin(), expanded_.end());

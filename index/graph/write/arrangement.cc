@@ -138,7 +138,7 @@ RecordFormat format_for(const Source& source, const Settings& settings, std::siz
     places = with_spare(source.vectors.count, 64);
   }
   const bool is_in_words = has_lists_in_words(settings.graph.layout);
-  const bool packs = settings.graph.layout == GraphLayoutType::kCsr || (settings.graph.pack_lists && !is_in_words);
+  const bool packs = settings.graph.packs_lists();
   const bool trims = settings.graph.trim_blocks && settings.graph.layout == GraphLayoutType::kPadded;
   return {vector,
           {static_cast<std::uint32_t>(degree), packs ? bits_for(places) : 32, static_cast<std::uint32_t>(places),

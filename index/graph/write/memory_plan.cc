@@ -74,10 +74,22 @@ void check_code_bytes(const QuantizerType* type, const VectorView& vectors, std:
          type->needs, dimension, code_bytes);
 }
 
+/// DGAI's second codes are made as its first are. For a sum of estimates, a trial chooses the most exact.
+const QuantizerType* filter_choice(const Settings& settings) {
+  return settings.graph.filter_rule == FilterRule::kUnion ? steering_choice(settings) : nullptr;
+}
+
+/// The least length of a second code, beside a first of `code_bytes`.
+std::size_t least_filter_code(const GraphOptions& options, std::size_t code_bytes) {
+  if (!options.filter_codes) return 0;
+  return options.filter_rule == FilterRule::kUnion ? code_bytes : std::min(code_bytes, kShortestDefaultCode);
+}
+
 /// What is in DRAM whatever the budget.
 std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, const Settings& settings) {
   const std::size_t dimension = source.vectors.dimension;
   return Codes::codebook_bytes(steering_choice(settings), dimension) +
+         (settings.graph.filter_codes ? Codes::codebook_bytes(filter_choice(settings), dimension) : 0) +
          traits_of_layout(settings.graph.layout, format).dram_bytes +
          EntryPoints::bytes(settings, source.vectors.count) +
          (settings.graph.scalar_bytes() ? 2 * dimension * sizeof(float) : 0);
@@ -174,7 +186,8 @@ Settings settings_within(const MemoryBudget& memory, const Source& source, std::
   const std::size_t code =
       options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
   const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
-  if (memory.allows(fixed_bytes(source, format, settings) + source.vectors.count * code)) return within;
+  const std::uint64_t codes = source.vectors.count * (code + least_filter_code(options, code));
+  if (memory.allows(fixed_bytes(source, format, settings) + codes)) return within;
   options.layout = GraphLayoutType::kCsr;
   options.neighbour_codes = false;
   if (options.cache == Cache::kNone) options.cache = Cache::kAdjacency;
@@ -197,29 +210,32 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
   const std::uint64_t fixed = fixed_bytes(source, format, settings);
   // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
   const std::uint64_t most_places = options.keeps_order() ? places : 2 * vectors.count + kPageBytes;
+  const auto with_filter = [&](std::size_t bytes) { return bytes + least_filter_code(options, bytes); };
   const std::uint64_t least =
-      fixed + std::max(places * code_bytes, std::max(places, most_places) * shortest_code(type, dimension));
+      fixed + std::max(places * with_filter(code_bytes),
+                       std::max(places, most_places) * with_filter(shortest_code(type, dimension)));
   std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
                                                   : std::min(dimension, kShortestDefaultCode);
   if (options.layout == GraphLayoutType::kResident && settings.device_class() == DeviceClass::kDram)
     enough = fitting_code(type, vectors, settings, UINT32_MAX);
-  const std::uint64_t granted = memory.grant(least, fixed + places * enough);
+  const std::uint64_t granted =
+      memory.grant(least, fixed + places * with_filter(enough),
+                   options.filter_codes ? "the two sets of codes that filter_codes asks for" : "this index");
   std::uint64_t left = granted - fixed;
   const auto each = [&](std::uint64_t bytes) { return bytes / std::max<std::uint64_t>(places, 1); };
 
-  // The codes that steer matter most, so a second set gets at most half, and only where both can be of use.
-  const std::uint64_t filter_codebook = Codes::codebook_bytes(nullptr, dimension);
-  const bool has_filter =
-      options.filter_codes &&
-      left >= filter_codebook + places * (std::max(code_bytes, kShortestSteeringCode) + kShortestDefaultCode);
-  if (has_filter) left -= filter_codebook;
-  if (code_bytes == 0)
-    code_bytes = fitting_code(type, vectors, settings,
-                              each(has_filter ? std::max(left / 2, places * kShortestSteeringCode) : left));
+  if (code_bytes == 0) code_bytes = fitting_code(type, vectors, settings, each(options.filter_codes ? left / 2 : left));
   check_code_bytes(type, vectors, code_bytes);
   left -= places * (plan.codes.code_bytes = code_bytes);
-  if (has_filter)
-    left -= places * (plan.filter_code_bytes = fitting_code(&kRotatedQuantizer, vectors, settings, each(left)));
+  if (options.filter_codes) {
+    const std::size_t bytes = options.filter_rule == FilterRule::kUnion
+                                  ? code_bytes
+                                  : fitting_code(&kRotatedQuantizer, vectors, settings, each(left));
+    plan.filter_codes = {.type = filter_choice(settings),
+                         .code_bytes = bytes,
+                         .codebook_bytes = Codes::codebook_bytes(filter_choice(settings), dimension)};
+    left -= places * bytes;
+  }
 
   left -= plan.cache_bytes = cache_within(left, whole_cache_bytes, options);
   const CodeShape shape{source.metric, dimension, code_bytes};

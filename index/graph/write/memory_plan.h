@@ -9,7 +9,7 @@ namespace tiervec {
 struct MemoryPlan {
   CodePlan codes;
   std::uint64_t cache_bytes = 0;
-  std::size_t filter_code_bytes = 0;
+  CodePlan filter_codes;         ///< With the option of that name.
   std::size_t postings = 0;      ///< Of the layout `postings`.
   bool keeps_ids = false;        ///< In DRAM, so that an answer need not be read for its id.
   std::uint64_t dram_bytes = 0;  ///< All of it together.
@@ -23,8 +23,8 @@ const QuantizerType* steering_choice(const Settings& settings);
 Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree,
                          const Settings& settings);
 
-/// The codes that steer get what they can use, then the cache, and then fine codes. A budget that holds no code is
-/// refused. `whole_cache_bytes` is what a cache of every node would take.
+/// The codes that steer get what they can use, or half of it beside a second set. Then comes the cache, and then fine
+/// codes. A budget that holds no code is refused. `whole_cache_bytes` is what the caches of every node would take.
 MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const Settings& settings,
                          const MemoryBudget& memory, std::uint64_t whole_cache_bytes);
 

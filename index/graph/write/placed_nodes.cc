@@ -2,6 +2,20 @@
 
 namespace tiervec {
 
+WrittenCodes::WrittenCodes(SegmentWriter& segment, std::string_view prefix)
+    : code_bytes_(static_cast<std::size_t>(segment.entry().facts.at(std::string(prefix) + "code_bytes"))) {
+  const SectionEntry& section =
+      *std::ranges::find(segment.entry().sections, std::string(prefix) + "codes", &SectionEntry::name);
+  codes_ = Table<std::byte>(Mapping::of_file(File::open(segment.directory() / section.file)));
+}
+
+Bytes WrittenCodes::gather(Nodes places, std::vector<std::byte>& room) const {
+  room.resize(places.size() * code_bytes_ + kCacheLineBytes);
+  for (std::size_t i = 0; i < places.size(); ++i)
+    std::ranges::copy(codes_.span(places[i] * code_bytes_, code_bytes_), &room[i * code_bytes_]);
+  return Bytes(room).first(places.size() * code_bytes_);
+}
+
 PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes rows, const RecordFormat& format,
                          const WriteContext& context)
     : source_(source),
@@ -9,15 +23,10 @@ PlacedNodes::PlacedNodes(const Source& source, const Adjacency& graph, Nodes row
       rows_(rows),
       place_of_(graph.count()),
       lists_hold_codes_(format.list.code_bytes > 0),
+      codes_(context.segment, ""),
       stored_vector_bytes_(format.vector.vector_bytes) {
   for (NodeId place = 0; place < rows.size(); ++place) {
     if (rows[place] != kNoNode) place_of_[rows[place]] = place;
-  }
-  const SegmentEntry& entry = context.segment.entry();
-  if (const SectionEntry& codes = *std::ranges::find(entry.sections, "codes", &SectionEntry::name);
-      codes.home != Home::kDram) {
-    code_bytes_ = static_cast<std::size_t>(entry.facts.at("code_bytes"));
-    all_codes_ = Table<std::byte>(Mapping::of_file(File::open(context.segment.directory() / codes.file)));
   }
   const std::optional<std::size_t> value_bytes = context.settings.graph.scalar_bytes();
   if (!value_bytes) return;
@@ -29,14 +38,6 @@ std::vector<NodeId> PlacedNodes::places_of(Nodes rows) const {
   std::vector<NodeId> places(rows.size());
   std::ranges::transform(rows, places.begin(), [&](NodeId row) { return place_of_[row]; });
   return places;
-}
-
-Bytes PlacedNodes::codes_of(Nodes places, std::vector<std::byte>& room) const {
-  room.resize(places.size() * code_bytes_);
-  for (std::size_t i = 0; i < places.size() && code_bytes_ > 0; ++i) {
-    std::ranges::copy(all_codes_.span(places[i] * code_bytes_, code_bytes_), &room[i * code_bytes_]);
-  }
-  return room;
 }
 
 NodeData PlacedNodes::operator()(NodeId place) const {

@@ -5,6 +5,20 @@
 
 namespace tiervec {
 
+/// A set of codes that has been written, read back from its file.
+class WrittenCodes {
+ public:
+  /// `prefix` is as for Codes.
+  WrittenCodes(SegmentWriter& segment, std::string_view prefix);
+
+  /// End to end in `room`, which is longer by what a scorer may read past a code. Any thread may ask.
+  Bytes gather(Nodes places, std::vector<std::byte>& room) const;
+
+ private:
+  std::size_t code_bytes_;
+  Table<std::byte> codes_;
+};
+
 class PlacedNodes {
  public:
   /// The segment has its codes already. It writes what scalar storage needs.
@@ -13,8 +27,7 @@ class PlacedNodes {
 
   NodeId place_of(std::size_t row) const { return place_of_[row]; }
   std::vector<NodeId> places_of(Nodes rows) const;
-  /// End to end in `room`, where their home is not DRAM. Any thread may ask.
-  Bytes codes_of(Nodes places, std::vector<std::byte>& room) const;
+  Bytes codes_of(Nodes places, std::vector<std::byte>& room) const { return codes_.gather(places, room); }
   /// As a NodeSource.
   NodeData operator()(NodeId place) const;
 
@@ -25,8 +38,7 @@ class PlacedNodes {
   std::vector<NodeId> place_of_;
   std::optional<ScalarCodec> codec_;
   bool lists_hold_codes_;
-  std::size_t code_bytes_ = 0;
-  Table<std::byte> all_codes_;
+  WrittenCodes codes_;
   std::size_t stored_vector_bytes_;
 };
 

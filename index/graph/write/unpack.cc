@@ -91,7 +91,8 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
     return write_graph(source, build_fitted_graph(source, context), {}, context);
   }
   const bool keeps_codes = context.settings.seed == from_settings.seed &&
-                           steering_choice(context.settings) == steering_choice(from_settings);
+                           steering_choice(context.settings) == steering_choice(from_settings) &&
+                           context.settings.graph.filter_rule == from_settings.graph.filter_rule;
   write_graph(source, consolidate_fitted_graph(source, old, place_of_row, delta.size() > 0, context),
               {keeps_codes ? &from : nullptr, place_of_row}, context);
 }

@@ -27,6 +27,24 @@ std::uint64_t whole_cache_bytes(const RecordFormat& cached, const Adjacency& gra
   return NodeCache::bytes(cached.list.places, graph.count(), bytes);
 }
 
+/// What a cache of every vector would add to that of every list.
+std::uint64_t whole_vector_cache_bytes(const RecordFormat& format, std::uint64_t count, const Settings& settings) {
+  return settings.graph.cache == Cache::kAdjacencyFirst ? VectorCache::bytes(format, count) : 0;
+}
+
+/// Vectors get what the budget has beyond `whole_cache`, which holds every node.
+void write_caches(Nodes wanted, const PlacedNodes& nodes, const RecordFormat& format, std::uint64_t budget_bytes,
+                  std::uint64_t whole_cache, const WriteContext& context) {
+  SegmentWriter& segment = context.segment;
+  const std::size_t cached = NodeCache::write(segment, cached_format(format, context.settings), wanted, budget_bytes,
+                                              std::ref(nodes), context.pool);
+  segment.set_fact("cached_nodes", static_cast<double>(cached));
+  if (context.settings.graph.cache != Cache::kAdjacencyFirst) return;
+  const std::uint64_t left = budget_bytes - std::min(budget_bytes, whole_cache);
+  const std::size_t vectors = VectorCache::write(segment, format, wanted, left, std::ref(nodes), context.pool);
+  segment.set_fact("cached_vectors", static_cast<double>(vectors));
+}
+
 void write_ids(const Source& source, Nodes rows, std::uint32_t id_bytes, Home home, SegmentWriter& segment) {
   SectionWriter section = segment.begin("place_ids", home, home == Home::kDisk ? kPageBytes : 0);
   for (const NodeId row : rows)
@@ -56,10 +74,11 @@ GraphPlan plan_at(std::size_t degree, const Source& source, const Settings& sett
   const std::uint64_t count = source.vectors.count;
   const std::uint64_t full_records = count * CsrTable::stored_bytes(cached_format(format, settings), degree);
   const std::uint64_t whole_cache = NodeCache::bytes(format.list.places, count, full_records);
-  GraphPlan plan{settings.graph, format, traits, divide_memory(source, format, settings, memory, whole_cache)};
+  const std::uint64_t with_vectors = whole_cache + whole_vector_cache_bytes(format, count, settings);
+  GraphPlan plan{settings.graph, format, traits, divide_memory(source, format, settings, memory, with_vectors)};
   const CodePlan& codes = plan.memory.codes;
-  plan.cached_share =
-      static_cast<double>(plan.memory.cache_bytes) / static_cast<double>(std::max<std::uint64_t>(whole_cache, 1));
+  plan.cached_share = static_cast<double>(std::min(plan.memory.cache_bytes, whole_cache)) /
+                      static_cast<double>(std::max<std::uint64_t>(whole_cache, 1));
   plan.entry_points = EntryPoints::count(settings, count);
   if (settings.graph.has_postings())
     plan.postings = plan_postings(source, format, settings, plan.memory.postings, codes.code_bytes);
@@ -116,7 +135,8 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   auto [rows, format, owners] = arrange(source, graph, context);
 
   const std::uint64_t whole_cache = whole_cache_bytes(cached_format(format, settings), graph.adjacency);
-  const MemoryPlan plan = divide_memory(source, format, settings, context.memory, whole_cache);
+  const std::uint64_t with_vectors = whole_cache + whole_vector_cache_bytes(format, source.vectors.count, settings);
+  const MemoryPlan plan = divide_memory(source, format, settings, context.memory, with_vectors);
 
   std::vector<std::shared_ptr<const Quantizer>> quantizers;
   quantizers.push_back(Codes::write("", source, rows, plan.codes, ancestor, context));
@@ -130,26 +150,20 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
     segment.set_fact("codes_distortion",
                      distortion(*quantizers[0], quantizers[0]->make_decoder(), source.vectors, source.metric));
   }
-  if (plan.filter_code_bytes > 0) {
-    const CodePlan filter{.code_bytes = plan.filter_code_bytes,
-                          .codebook_bytes = Codes::codebook_bytes(nullptr, source.vectors.dimension)};
-    quantizers.push_back(Codes::write(Codes::kFilter, source, rows, filter, ancestor, context));
-  }
-  if (settings.graph.filter_codes || settings.graph.rerank == Rerank::kThreeStage) {
-    segment.set_fact("rerank_threshold", static_cast<double>(warm_up(source, graph, quantizers, settings.seed)));
-  }
+  if (settings.graph.filter_codes)
+    quantizers.push_back(Codes::write(Codes::kFilter, source, rows, plan.filter_codes, ancestor, context));
   // A trial may have chosen a quantizer with shorter codes.
   if (format.list.code_bytes > 0) format.list.code_bytes = quantizers[0]->code_bytes();
   context.pool.begin_phase("routing");
   PlacedNodes nodes(source, graph.adjacency, rows, format, context);
+  if (settings.graph.filter_codes || settings.graph.rerank == Rerank::kThreeStage)
+    segment.set_fact("rerank_threshold", static_cast<double>(warm_up(source, graph, nodes, quantizers, context)));
   EntryPoints entry = EntryPoints::choose(source, graph, context);
   if (plan.cache_bytes > 0) {
     // Every search passes near the entry points, so their surroundings are worth the most.
-    const std::size_t count = NodeCache::write(
-        segment, cached_format(format, settings),
-        nodes.places_of(breadth_first(graph.adjacency, entry.nodes, 8 * plan.cache_bytes / format.list.bits)),
-        plan.cache_bytes, std::ref(nodes), context.pool);
-    segment.set_fact("cached_nodes", static_cast<double>(count));
+    const std::size_t most = 8 * plan.cache_bytes / format.list.bits;
+    write_caches(nodes.places_of(breadth_first(graph.adjacency, entry.nodes, most)), nodes, format, plan.cache_bytes,
+                 whole_cache, context);
   }
   entry.nodes = nodes.places_of(entry.nodes);
   entry.write(segment);
