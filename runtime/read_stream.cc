@@ -52,6 +52,7 @@ void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::
     fail("a section's checksums do not fit its blocks; run 'tiervec check'");
   const std::uint64_t mask = traits.alignment - 1;
   next.device = device;
+  next.section = section.name;
   next.check = section.check;
   next.units_offset = first;
   next.units_skipped = (section.start + first) & mask;
@@ -63,32 +64,37 @@ void ReadStream::request_from(const Placed& section, std::uint64_t offset, std::
   next.read.buffer = nullptr;
   next.read.query = query_;
   next.read.phase = kPhaseNames[static_cast<std::size_t>(phase_)];
-  next.read.number = issued_;
-  next.read.waited_for = arrived_;
-  next.read.is_alone = (traits.emulated || !traits.addressable) && worker_.is_alone();
   if (!traits.addressable) {
     const std::size_t taken = round_up(next.read.length, worker_.buffer_alignment());
     if (buffer_cursor_ + taken > buffer_.size()) buffer_cursor_ = 0;
     next.read.buffer = &buffer_[buffer_cursor_];
     buffer_cursor_ += taken;
   }
-  const Worker::Submitted outcome = worker_.submit(device, next.read);
-  next.done = outcome != Worker::Submitted::kPending;
+  if (worker_.loads() != Loads::kOnDemand) issue(next);
+  ++requested_;
+  bytes_in_flight_ += length;
+}
+
+void ReadStream::issue(Slot& slot) {
+  const DeviceTraits& traits = worker_.traits(slot.device);
+  Read& read = slot.read;
+  read.number = issued_;
+  read.waited_for = arrived_;
+  read.is_alone = (traits.emulated || !traits.addressable) && worker_.is_alone();
+  const Worker::Submitted outcome = worker_.submit(slot.device, read);
+  slot.done = outcome != Worker::Submitted::kPending;
   if (outcome != Worker::Submitted::kCacheHit) {
     const std::uint64_t block_mask = std::bit_ceil(traits.granularity) - 1;
-    const std::uint64_t moved = ((next.read.offset & block_mask) + next.read.length + block_mask) & ~block_mask;
+    const std::uint64_t moved = ((read.offset & block_mask) + read.length + block_mask) & ~block_mask;
     ++issued_;
-    ++traffic_[device].reads;
-    traffic_[device].bytes += moved;
-    if (tracker_ != nullptr)
-      tracker_->request({device, section.name}, next.read.offset, next.read.length, moved, arrived_);
+    ++traffic_[slot.device].reads;
+    traffic_[slot.device].bytes += moved;
+    if (tracker_ != nullptr) tracker_->request({slot.device, slot.section}, read.offset, read.length, moved, arrived_);
   } else {
     ++counts_.cache_hits;
     track(QueryStep::Kind::kCacheHit);
   }
-  next.issued = issued_;
-  ++requested_;
-  bytes_in_flight_ += length;
+  slot.issued = issued_;
 }
 
 template <typename Leave>
@@ -105,7 +111,8 @@ void ReadStream::wait_for(const Slot& slot) {
 }
 
 Bytes ReadStream::next() {
-  const Slot& oldest = slot(delivered_);
+  Slot& oldest = slot(delivered_);
+  if (worker_.loads() == Loads::kOnDemand) issue(oldest);
   track(QueryStep::Kind::kReceive);
   if (!oldest.done) {
     wait_for(oldest);
@@ -146,6 +153,7 @@ void ReadStream::send() {
 }
 
 void ReadStream::drain() {
+  if (worker_.loads() == Loads::kOnDemand) delivered_ = requested_;  // those were never issued
   for (; delivered_ < requested_; ++delivered_) {
     if (!slot(delivered_).done) wait_for(slot(delivered_));
   }

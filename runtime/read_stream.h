@@ -7,6 +7,7 @@
 
 #include "backends/registry.h"
 #include "runtime/fiber.h"
+#include "runtime/loads.h"
 #include "runtime/statistics.h"
 #include "runtime/tracker.h"
 
@@ -121,7 +122,8 @@ class ReadStream {
     std::uint32_t skipped = 0;  // bytes that alignment added in front
     std::uint32_t length = 0;
     bool done = false;
-    std::uint32_t issued = 0;  // the reads that had gone to devices once it was requested
+    std::uint32_t issued = 0;  // the reads that had gone to devices once it had gone
+    std::string_view section;
     const ReadCheck* check = nullptr;
     std::uint64_t units_offset = 0;  // in the section
     std::uint32_t units_skipped = 0;
@@ -130,6 +132,7 @@ class ReadStream {
 
   Slot& slot(std::uint64_t sequence) { return slots_[sequence & slot_mask_]; }
   void request_from(const Placed& section, std::uint64_t offset, std::uint32_t length);
+  void issue(Slot& slot);
   void wait_for(const Slot& slot);
   /// `leave` gives up the thread.
   template <typename Leave>

@@ -43,8 +43,8 @@ class BatchFeed final : public Feed {
 
 }  // namespace
 
-Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers)
-    : shape_(shape), buffer_alignment_(buffer_alignment_for(devices)), runnable_(std::bit_ceil(fibers)) {
+Worker::Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers, Loads loads)
+    : shape_(shape), loads_(loads), buffer_alignment_(buffer_alignment_for(devices)), runnable_(std::bit_ceil(fibers)) {
   const std::size_t fiber_bytes = buffer_alignment_ == 0 ? 0 : ReadStream::buffer_bytes(shape, buffer_alignment_);
   if (fiber_bytes > 0) buffers_ = Mapping::anonymous(fibers * fiber_bytes + kPageBytes);
   for (std::size_t fiber = 0; fiber < fibers; ++fiber) {
@@ -72,6 +72,8 @@ void Worker::connect(std::span<Device* const> devices) {
     port.queue =
         same != earlier.end() && same->queue ? std::move(same->queue) : device->open_queue({depth, buffers_.bytes()});
     port.cache = dynamic_cast<const CachedQueue*>(port.queue.get());
+    // Other devices gather requests themselves, and a cache must tell a hit from a miss as the read is submitted.
+    port.batches = loads_ == Loads::kBatched && port.traits.addressable && port.cache == nullptr;
   }
   for (const std::unique_ptr<ReadStream>& stream : streams_) stream->traffic_.resize(ports_.size());
 }
@@ -111,6 +113,7 @@ void Worker::schedule(Feed& feed, std::size_t fibers) {
     if (running_ == 0) return;
     // The devices are served twice a round. Then one half's reads travel while the other half computes, and a
     // submission still carries many reads.
+    issue_batches();
     if (pending_ > 0) poll(runnable_begin_ == runnable_end_);
     for (std::size_t turns = divide_up(running_, 2); turns > 0 && runnable_begin_ != runnable_end_; --turns) {
       runnable_[runnable_begin_++ & (runnable_.size() - 1)]->fiber_.resume();
@@ -121,7 +124,21 @@ void Worker::schedule(Feed& feed, std::size_t fibers) {
 
 Worker::Submitted Worker::submit(std::size_t device, Read& read) {
   Port& port = ports_[device];
+  if (!port.batches) return enqueue(port, read);
+  port.batch.push_back(&read);
+  return Submitted::kPending;
+}
 
+void Worker::issue_batches() {
+  for (Port& port : ports_) {
+    for (Read* read : port.batch) {
+      if (enqueue(port, *read) != Submitted::kPending) complete(*read);
+    }
+    port.batch.clear();
+  }
+}
+
+Worker::Submitted Worker::enqueue(Port& port, Read& read) {
   Enqueued outcome = port.queue->enqueue(read);
   for (; outcome == Enqueued::kFull; outcome = port.queue->enqueue(read)) reap(port, true);
   if (outcome == Enqueued::kReady)
@@ -134,6 +151,7 @@ Worker::Submitted Worker::submit(std::size_t device, Read& read) {
 
 void Worker::wait(ReadStream& stream) {
   if (interleaving_) return stream.fiber_.suspend();
+  issue_batches();
   while (stream.awaited_ != nullptr) poll(true);
 }
 
@@ -154,7 +172,9 @@ void Worker::yield_briefly(ReadStream& stream) {
 }
 
 void Worker::send() {
-  if (!interleaving_) poll(false);
+  if (interleaving_) return;
+  issue_batches();
+  poll(false);
 }
 
 void Worker::poll(bool wait) {
@@ -171,13 +191,15 @@ void Worker::reap(Port& port, bool wait) {
   const std::size_t count = port.queue->reap(done, wait);
   port.pending -= count;
   pending_ -= count;
-  for (Read* read : std::span(done).first(count)) {
-    auto* slot = static_cast<ReadStream::Slot*>(read->owner);
-    slot->done = true;
-    if (slot->stream->awaited_ != slot) continue;
-    slot->stream->awaited_ = nullptr;
-    if (interleaving_) make_runnable(*slot->stream);
-  }
+  for (const Read* read : std::span(done).first(count)) complete(*read);
+}
+
+void Worker::complete(const Read& read) {
+  auto* slot = static_cast<ReadStream::Slot*>(read.owner);
+  slot->done = true;
+  if (slot->stream->awaited_ != slot) return;
+  slot->stream->awaited_ = nullptr;
+  if (interleaving_) make_runnable(*slot->stream);
 }
 
 }  // namespace tiervec

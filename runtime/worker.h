@@ -40,12 +40,14 @@ class Worker {
   using Job = std::function<void(std::size_t query, std::size_t fiber, ReadStream& stream)>;
 
   /// `fibers` queries are in flight at once. With 1, the query runs on the thread's own stack, and waits there.
-  Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers);
+  Worker(std::span<Device* const> devices, const StreamShape& shape, std::size_t fibers,
+         Loads loads = Loads::kPrefetched);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   ~Worker();
 
   std::size_t fibers() const { return streams_.size(); }
+  Loads loads() const { return loads_; }
 
   /// Between runs. It keeps its queues on the devices that stay, and the others must still exist. It declines where
   /// none stays, or its buffers are too small. If it throws, it can only be destroyed.
@@ -66,6 +68,8 @@ class Worker {
     const CachedQueue* cache = nullptr;  ///< The queue, if it has a cache.
     std::size_t pending = 0;
     bool unsent = false;
+    bool batches = false;
+    std::vector<Read*> batch;  ///< Reads that the queue has not been given yet.
   };
 
   const Device& device(std::size_t device) const { return *ports_[device].device; }
@@ -84,14 +88,18 @@ class Worker {
 
   void connect(std::span<Device* const> devices);
   void schedule(Feed& feed, std::size_t fibers);
+  Submitted enqueue(Port& port, Read& read);
+  void issue_batches();
   void poll(bool wait);
   void reap(Port& port, bool wait);
+  void complete(const Read& read);
   void make_runnable(ReadStream& stream) { runnable_[runnable_end_++ & (runnable_.size() - 1)] = &stream; }
 
   Mapping buffers_;  // before ports_, so that it outlives the reads that their destructors end
   std::vector<std::unique_ptr<ReadStream>> streams_;
   std::vector<Port> ports_;
   StreamShape shape_;
+  Loads loads_;
   std::uint32_t buffer_alignment_;
   std::vector<ReadStream*> runnable_;
   std::size_t runnable_begin_ = 0;

@@ -23,7 +23,7 @@ class ClusterSearcher final : public Searcher {
       : index_(index),
         router_(index.centroids),
         planner_(index.codes ? make_page_planner(index) : make_list_planner(index)),
-        has_replicas_(index.layout.has_postings() ? !index.options.merges : !index.codes) {
+        has_replicas_(!index.layout.has_postings() && !index.codes) {
     if (index.searched) log_.emplace(*index.searched);
   }
 

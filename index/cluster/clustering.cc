@@ -9,7 +9,7 @@ namespace tiervec {
 namespace {
 
 constexpr std::size_t kMovingEffort = 6;
-constexpr std::size_t kReplicaEffort = 24;
+constexpr std::size_t kRoutingSlack = 24;
 constexpr std::size_t kHomeRoom = 2;  // times the mean size of a cluster
 constexpr std::size_t kListRoom = 3;  // times the mean size, for each replica
 
@@ -73,7 +73,7 @@ class Builder {
     if (width == 1) return membership;
     const auto reach = static_cast<float>(settings_.cluster.replica_reach);
     const auto spread = static_cast<float>(settings_.cluster.replica_spread);
-    for_each_row("replicating", kReplicaEffort, [&](std::uint32_t row, const Frontier& closest) {
+    for_each_row("replicating", settings_.cluster.replica_effort, [&](std::uint32_t row, const Frontier& closest) {
       ClusterId* chosen = &membership.slots[row * width];
       std::size_t count = 1;
       for (std::size_t i = 0; i < closest.size() && count < width; ++i) {
@@ -91,9 +91,12 @@ class Builder {
   }
 
   Clustering finish(const Source& source) {
+    const bool has_heads = settings_.cluster.heads == Heads::kVectors;
+    const std::vector<std::uint32_t> heads = has_heads ? move_centroids_to_rows() : std::vector<std::uint32_t>();
     Membership membership = replicate();
     centroids_ = std::vector<std::byte>();
-    std::vector<float> means = means_of(source.vectors, source.metric, home_of_, clusters_);
+    std::vector<float> means = has_heads ? load_rows(source.vectors, heads, source.metric)
+                                         : means_of(source.vectors, source.metric, home_of_, clusters_);
     const bool is_wide = CentroidGraph::must_be_wide(source, means, home_of_);
     return {{source, std::move(means), graph_, is_wide}, std::move(membership)};
   }
@@ -123,6 +126,32 @@ class Builder {
     graph_ = {};
     centroids_.resize(clusters_ * row_bytes(points));
     from_floats(means_of(points, Metric::kL2, home_of_, clusters_), points.type, centroids_.data());
+    link_centroids();
+  }
+
+  /// Each centroid becomes the nearest row of its cluster, and the other rows then go to the nearest of those. Returns
+  /// the rows that were chosen.
+  std::vector<std::uint32_t> move_centroids_to_rows() {
+    const VectorView& points = space_.view();
+    graph_ = {};
+    std::vector<std::uint32_t> heads(clusters_, kNoNode);
+    std::vector<float> least(clusters_);
+    for (std::uint32_t row = 0; row < home_of_.size(); ++row) {
+      const ClusterId home = home_of_[row];
+      const float from_mean = distance(row_of(points, row), home);
+      if (heads[home] != kNoNode && from_mean >= least[home]) continue;
+      heads[home] = row;
+      least[home] = from_mean;
+    }
+    for (ClusterId cluster = 0; cluster < clusters_; ++cluster)
+      std::copy_n(row_of(points, heads[cluster]), row_bytes(points), &centroids_[cluster * row_bytes(points)]);
+    link_centroids();
+    move_rows();
+    return heads;
+  }
+
+  void link_centroids() {
+    const VectorView& points = space_.view();
     graph_ = build_graph({centroids_.data(), clusters_, points.dimension, points.type}, Metric::kL2,
                          {.degree = settings_.cluster.degree, .seed = settings_.seed}, pool_);
   }
@@ -271,7 +300,7 @@ Clustering extend_clustering(const Source& source, const CentroidGraph& old, std
     context.pool.pace();
     load_row(source.vectors, homes.size(), source.metric, vector);
     router.aim(vector);
-    homes.push_back(router.nearest(1, kReplicaEffort)[0].node);
+    homes.push_back(router.nearest(1, kRoutingSlack)[0].node);
   }
   const BuildVectors space = build_vectors_of(source, context);
   const std::size_t size = wanted_size(source, most_clusters, context.settings);

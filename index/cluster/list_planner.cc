@@ -19,26 +19,20 @@ class ListPlanner final : public Planner {
 
   std::span<const Run> plan(const PlanRequest& request, ReadStream& stream) override {
     runs_.clear();
+    for (const Candidate& cluster : request.clusters) runs_.push_back(index_.layout.group(cluster.node));
+    if (!index_.layout.has_postings()) return runs_;
+    // Groups come first and the sort is stable, so a group precedes the postings that name its places.
     pieces_.clear();
+    for (const Run& group : runs_) {
+      if (group.count > 0)
+        pieces_.push_back({static_cast<std::uint32_t>(group.first), static_cast<std::uint32_t>(group.count), true});
+    }
     // What a far cluster shares with those that are not searched is seldom an answer.
     const double near = std::ceil(index_.options.stray_share * static_cast<double>(request.clusters.size()));
-    if (index_.layout.has_postings())
-      add_out_of_group_postings(request.clusters.first(static_cast<std::size_t>(near)), stream);
-    const bool merges = index_.layout.has_postings() && index_.options.merges;
-    for (const Candidate& cluster : request.clusters) {
-      const Run group = index_.layout.group(cluster.node);
-      if (!merges) {
-        runs_.push_back(group);
-      } else if (group.count > 0) {
-        pieces_.push_back({static_cast<std::uint32_t>(group.first), static_cast<std::uint32_t>(group.count), true});
-      }
-    }
-    if (!merges) {
-      for (const Piece& piece : pieces_) runs_.push_back({piece.first, piece.count});
-    } else if (!pieces_.empty()) {
-      sort_pieces();
-      merge_pieces();
-    }
+    add_out_of_group_postings(request.clusters.first(static_cast<std::size_t>(near)), stream);
+    if (pieces_.empty()) return {};
+    sort_pieces();
+    index_.options.merges ? merge_pieces() : drop_repeats();
     return runs_;
   }
 
@@ -74,6 +68,20 @@ class ListPlanner final : public Planner {
       for (const Piece& piece : pieces_) spare_[starts_[piece.first >> shift & mask]++] = piece;
       pieces_.swap(spare_);
     }
+  }
+
+  /// Each piece is a read of its own, without the places that an earlier piece has.
+  void drop_repeats() {
+    runs_.resize(pieces_.size());
+    std::size_t kept = 0;
+    std::uint64_t end = 0;
+    for (const Piece piece : pieces_) {
+      const std::uint64_t first = std::max<std::uint64_t>(end, piece.first);
+      end = std::max<std::uint64_t>(end, piece.first + piece.count);
+      runs_[kept] = {first, end - first};
+      kept += end > first ? 1 : 0;
+    }
+    runs_.resize(kept);
   }
 
   /// Joins pieces that overlap or nearly touch, so that no place is read twice. A read is left out if it has no group

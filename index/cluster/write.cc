@@ -125,7 +125,10 @@ class LayoutWriter {
     }
     const std::vector<ClusterId> group_of_row =
         choose_groups(membership_, frequencies, grouping == Grouping::kHot ? kHotFactor : 1);
-    const ClusterLists lists = order_groups(membership_, group_of_row, context_.workspace);
+    const ClusterLists lists = ClusterLists::gather(centroids_.count(), count(), context_.workspace,
+                                                    [&](std::size_t row) { return std::span(&group_of_row[row], 1); });
+    const bool is_ordered = context_.settings.cluster.order_groups;
+    if (is_ordered) order_groups(membership_, lists);
     groups(lists);
     std::vector<ClusterId> others;
     const auto other_clusters_of = [&](std::size_t place) {
@@ -134,7 +137,7 @@ class LayoutWriter {
       std::ranges::remove_copy(membership_.of(row), std::back_inserter(others), group_of_row[row]);
       return std::span(others);
     };
-    postings(ClusterLists::gather(centroids_.count(), count(), context_.workspace, other_clusters_of), true);
+    postings(ClusterLists::gather(centroids_.count(), count(), context_.workspace, other_clusters_of), is_ordered);
   }
 
   void coded(std::size_t code_bytes) {

@@ -6,6 +6,9 @@
 
 namespace tiervec {
 
+enum class Heads { kMeans, kVectors };
+inline constexpr Named<Heads> kHeads[] = {{"means", Heads::kMeans}, {"vectors", Heads::kVectors}};
+
 enum class Addresses { kNarrow, kWide };
 inline constexpr Named<Addresses> kAddresses[] = {{"narrow", Addresses::kNarrow}, {"wide", Addresses::kWide}};
 
@@ -20,9 +23,15 @@ struct ClusterOptions : OptionGroup {
       {"cluster_size", Stage::kBuild, "64", "The mean number of vectors in a cluster, without replicas."}, 1, 1e6);
   std::size_t refinements =
       whole({"refinements", Stage::kBuild, "2", "Passes that move vectors to their nearest centroid."}, 0, 100);
+  Heads heads = choice({"heads", Stage::kBuild, "means",
+                        "A cluster's centroid is the mean of its vectors, or the vector nearest to that."},
+                       kHeads);
   std::size_t degree =
       whole({"degree", Stage::kBuild, "24", "The most neighbours in the graph of centroids."}, 2, 1024);
   std::size_t replicas = whole({"replicas", Stage::kBuild, "8", "The most clusters that a vector is in."}, 1, 8);
+  std::size_t replica_effort = whole(
+      {"replica_effort", Stage::kBuild, "24", "The nearest clusters among which a vector chooses those that it joins."},
+      1, 1024);
   double replica_reach = number({"replica_reach", Stage::kBuild, "1.5",
                                  "A vector joins no cluster that is this many times as far as its nearest."},
                                 1, 1e6);
@@ -39,13 +48,16 @@ struct ClusterOptions : OptionGroup {
                               "grouped stores a vector with its most often searched cluster, or with its nearest. hot "
                               "is the latter until a regroup."},
                              kGroupings);
+  bool order_groups =
+      flag({"order_groups", Stage::kLayout, "true",
+            "grouped stores side by side the vectors that another cluster shares, and one posting names them all."});
   std::size_t code_bytes = whole({"code_bytes", Stage::kLayout, "0",
                                   "The length of the codes of coded, up to half the dimension. 0 fills memory."},
                                  0, 128);
 
   double drop_ratio =
       number({"drop_ratio", Stage::kSearch, "8", "Drops clusters this many times as far as the nearest."}, 1, 1e30);
-  bool merge = flag({"merge", Stage::kSearch, "true", "Sorts and joins a query's addresses."});
+  bool merge = flag({"merge", Stage::kSearch, "true", "Joins a query's reads that lie side by side."});
   std::size_t merge_gap =
       whole({"merge_gap", Stage::kSearch, "512", "Two reads with at most so many bytes between them become one."}, 0,
             1 << 20);

@@ -4,6 +4,7 @@
 #include "index/config/cluster_options.h"
 #include "index/config/device_class.h"
 #include "index/config/graph_options.h"
+#include "runtime/loads.h"
 
 namespace tiervec {
 
@@ -27,6 +28,9 @@ inline constexpr std::array<std::string_view, 2> kStoppings = {"fixed", "adaptiv
 enum class Verify { kAuto, kAlways, kNever };
 inline constexpr Named<Verify> kVerifications[] = {
     {"auto", Verify::kAuto}, {"always", Verify::kAlways}, {"never", Verify::kNever}};
+
+inline constexpr Named<Loads> kLoads[] = {
+    {"prefetched", Loads::kPrefetched}, {"batched", Loads::kBatched}, {"on-demand", Loads::kOnDemand}};
 
 /// The options that every kind of index has.
 struct CommonOptions : OptionGroup {
@@ -85,6 +89,10 @@ struct CommonOptions : OptionGroup {
   Verify verify = choice({"verify", Stage::kSearch, "auto",
                           "Which reads from a tier are checked against their checksums. auto is those from disks."},
                          kVerifications);
+  Loads loads =
+      choice({"loads", Stage::kSearch, "prefetched",
+              "A read is issued at once, in a batch with those of other queries, or when its bytes are needed."},
+             kLoads);
   std::size_t max_waiting = whole({"max_waiting", Stage::kSearch, "65536",
                                    "The asynchronous queries that may be unanswered before more are refused."},
                                   1, 1e9);

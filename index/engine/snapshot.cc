@@ -30,7 +30,7 @@ Searcher& Stack::searcher(std::size_t layer, std::size_t shard, QueryScratch& sc
 }
 
 std::unique_ptr<Worker> Stack::make_worker(std::size_t most_fibers) const {
-  return std::make_unique<Worker>(devices_, shape_, std::min(in_flight_, most_fibers));
+  return std::make_unique<Worker>(devices_, shape_, std::min(in_flight_, most_fibers), layers_[0]->settings().loads);
 }
 
 std::unique_ptr<ScratchSpace> Stack::make_scratch() const {

@@ -39,7 +39,9 @@ class Stack final : public QueryTarget {
   Searcher& searcher(std::size_t layer, std::size_t shard, QueryScratch& scratch, ReadStream& stream) const;
 
   std::unique_ptr<Worker> make_worker(std::size_t most_fibers) const override;
-  bool adopt(Worker& worker) const override { return worker.turn_to(devices_, shape_); }
+  bool adopt(Worker& worker) const override {
+    return worker.loads() == layers_[0]->settings().loads && worker.turn_to(devices_, shape_);
+  }
   std::unique_ptr<ScratchSpace> make_scratch() const override;
   bool has_slow_reads() const override { return has_slow_reads_; }
 

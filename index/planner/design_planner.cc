@@ -44,7 +44,9 @@ std::vector<Settings> settings_of_candidates(const LayoutOptions& options, const
     spec.stage < stage ? given.emplace(key, base.all().at(key)) : fresh.emplace(key, spec.default_value);
   }
   const Chain chain = Chain::parse(options.for_device.empty() ? base.for_device : options.for_device);
-  fresh["stopping"] = "fixed";  // it belongs to a design, though both kinds have it
+  // These two belong to a design, though both kinds have them.
+  fresh["stopping"] = "fixed";
+  fresh["loads"] = "prefetched";
   fresh["for"] = name_in(kDeviceClasses, class_of(chain.last()));
   if (!options.for_device.empty()) fresh["fast_tier"] = room_before_last(chain, vectors.count * row_bytes(vectors));
   start.apply(fresh);

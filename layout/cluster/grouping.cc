@@ -53,10 +53,7 @@ std::vector<ClusterId> choose_groups(const Membership& membership, std::span<con
   return groups;
 }
 
-ClusterLists order_groups(const Membership& membership, std::span<const ClusterId> group_of_row,
-                          const Workspace& workspace) {
-  ClusterLists groups = ClusterLists::gather(membership.clusters, membership.count(), workspace,
-                                             [&](std::size_t row) { return group_of_row.subspan(row, 1); });
+void order_groups(const Membership& membership, const ClusterLists& groups) {
   std::vector<std::uint32_t> shared(membership.clusters);
   std::vector<std::uint32_t> rank_of(membership.clusters, kKeyBits);
   std::vector<ClusterId> others;
@@ -87,7 +84,6 @@ ClusterLists order_groups(const Membership& membership, std::span<const ClusterI
     others.clear();
     keyed.clear();
   }
-  return groups;
 }
 
 }  // namespace tiervec

@@ -11,8 +11,7 @@ namespace tiervec {
 std::vector<ClusterId> choose_groups(const Membership& membership, std::span<const std::uint64_t> frequencies,
                                      std::uint64_t home_weight = 1);
 
-/// The rows of each group, ordered so that those which another cluster shares lie side by side.
-ClusterLists order_groups(const Membership& membership, std::span<const ClusterId> group_of_row,
-                          const Workspace& workspace);
+/// Orders the rows of each group in place, so that those which another cluster shares lie side by side.
+void order_groups(const Membership& membership, const ClusterLists& groups);
 
 }  // namespace tiervec

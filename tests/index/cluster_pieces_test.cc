@@ -128,7 +128,8 @@ TEST(Grouping, AWeightedHomeIsLeftOnlyForAMuchBusierCluster) {
 
 TEST(Grouping, PutsTheRowsThatAnotherClusterSharesSideBySide) {
   const Membership membership{3, 3, table_of({0, 1, 3, 0, 2, 3, 0, 3, 3, 0, 1, 2, 0, 1, 3})};
-  const ClusterLists groups = order_groups(membership, std::vector<ClusterId>(5, 0), {});
+  const ClusterLists groups{{0, 5, 5, 5}, table_of({0, 1, 2, 3, 4})};
+  order_groups(membership, groups);
   EXPECT_EQ(std::vector(groups[0].begin(), groups[0].end()), (std::vector<std::uint32_t>{2, 1, 3, 4, 0}));
 }
 

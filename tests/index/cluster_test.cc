@@ -4,6 +4,8 @@
 #include <random>
 
 #include "core/math/sample.h"
+#include "index/cluster/centroid_graph.h"
+#include "layout/cluster/cluster_layout.h"
 #include "tests/index/fixture.h"
 
 namespace tiervec {
@@ -34,6 +36,95 @@ class Cluster : public test::IndexFixture {
   const Vectors base_ = random_vectors(3000, 32, 1);
   const Vectors queries_ = random_vectors(10, 32, 2);
 };
+
+/// Centroids of bytes are stored exactly, so brute force can follow a build of them.
+class ClusterPreset : public test::IndexFixture {
+ protected:
+  static constexpr std::size_t kDimension = 32;
+
+  void make(const std::string& preset, const Options& options = {}) {
+    build(base_.view(), directory(), {{.preset = preset, .options = options, .threads = 1}});
+    const Manifest manifest = read_manifest(directory());
+    const SegmentFiles files(directory(), manifest, 0);
+    membership_ = read_membership(files, {});
+    const CentroidGraph centroids(files);
+    std::vector<float> values(centroids.count() * kDimension);
+    for (ClusterId cluster = 0; cluster < centroids.count(); ++cluster)
+      centroids.load(cluster, std::span(values).subspan(cluster * kDimension, kDimension));
+    heads_ = Vectors(values, kDimension);
+  }
+
+  const Vectors base_ = random_vectors(400, kDimension, 1, ElementType::kUint8);
+  const Vectors queries_ = random_vectors(10, kDimension, 2, ElementType::kUint8);
+  Vectors heads_{{}, kDimension};
+  Membership membership_;
+};
+
+TEST_F(ClusterPreset, SpannHasVectorsForHeadsAndCopiesByTheRelativeNeighbourhoodRule) {
+  make("spann");
+  ASSERT_LE(heads_.count(), 64);  // so every head is a candidate
+  for (ClusterId cluster = 0; cluster < heads_.count(); ++cluster) {
+    const auto [distance, row] = test::brute_force(base_, heads_.row(cluster), Metric::kL2)[0];
+    EXPECT_EQ(distance, 0);
+    EXPECT_EQ(membership_.of(row)[0], cluster);
+  }
+  std::size_t copies = 0;
+  std::size_t at_nearest = 0;
+  for (std::size_t row = 0; row < base_.count(); ++row) {
+    const auto nearest = test::brute_force(heads_, base_.row(row), Metric::kL2);
+    std::vector<ClusterId> expected = {membership_.of(row)[0]};
+    for (const auto& head : nearest) {
+      const auto is_closer_to_head = [&](ClusterId joined) {
+        return test::reference_distance(Metric::kL2, heads_.row(joined), heads_.row(head.second)) <= head.first;
+      };
+      if (expected.size() < 8 && std::ranges::none_of(expected, is_closer_to_head)) expected.push_back(head.second);
+    }
+    EXPECT_TRUE(std::ranges::equal(membership_.of(row), expected)) << row;
+    copies += expected.size();
+    at_nearest += expected[0] == nearest[0].second ? 1 : 0;
+  }
+  EXPECT_GT(copies, base_.count() * 3 / 2);
+  EXPECT_GT(at_nearest, base_.count() * 95 / 100);  // a full cluster takes no more
+}
+
+TEST_F(ClusterPreset, ThePapersLayoutsReadEachVectorOutsideTheirGroupsOnceAndAlone) {
+  constexpr std::size_t kEffort = 6;
+  for (const bool is_grouped : {true, false}) {
+    make("second-tier-cluster",
+         {{"layout", is_grouped ? "grouped" : "decoupled"}, {"grouping", "nearest"}, {"drop_ratio", "1e30"}});
+    std::size_t reads = 0;
+    for (std::size_t query = 0; query < queries_.count(); ++query) {
+      const auto nearest = test::brute_force(heads_, queries_.row(query), Metric::kL2);
+      std::set<ClusterId> searched;
+      for (std::size_t i = 0; i < kEffort; ++i) searched.insert(nearest[i].second);
+      std::set<ClusterId> lists;
+      for (std::size_t row = 0; row < base_.count(); ++row) {
+        const auto clusters = membership_.of(row);
+        bool is_named = false;
+        for (const ClusterId cluster : clusters.subspan(is_grouped ? 1 : 0)) {
+          if (!searched.contains(cluster)) continue;
+          lists.insert(cluster);
+          is_named = true;
+        }
+        reads += is_named && !(is_grouped && searched.contains(clusters[0])) ? 1 : 0;
+      }
+      reads += lists.size() + (is_grouped ? kEffort : 0);
+    }
+    EXPECT_EQ(open().search(queries_.view(), {.effort = kEffort}).statistics.reads, reads) << is_grouped;
+  }
+}
+
+TEST_F(ClusterPreset, TheOptionLoadsReachesTheReadsAndChangesNoAnswer) {
+  make("second-tier-cluster");
+  const Results batched = open("emu:cxl").search(queries_.view(), {.effort = 6});
+  for (const std::string loads : {"prefetched", "on-demand"}) {
+    bool overlaps = false;
+    const auto trace = [&](const TracedRead& read) { overlaps |= read.waited_for < read.number; };
+    const Index index(directory(), {.on = "emu:cxl", .threads = 1, .options = {{"loads", loads}}, .trace = trace});
+    EXPECT_EQ(index.search(queries_.view(), {.effort = 6}).ids, batched.ids);
+    EXPECT_EQ(overlaps, loads == "prefetched");
+  }
+}
 
 TEST_F(Cluster, QueriesInsideADeletedTopicFindTheNearestOfTheOthers) {
   constexpr std::size_t kDimension = 16;

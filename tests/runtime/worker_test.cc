@@ -5,6 +5,7 @@
 #include <random>
 
 #include "backends/faulty.h"
+#include "backends/tracing.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec {
@@ -31,9 +32,10 @@ class WorkerTest : public testing::Test {
                                                                     : with_faults(std::move(device), faults);
   }
 
-  static RunReport run(Device& device, std::size_t fibers, std::size_t queries, const Worker::Job& job) {
+  static RunReport run(Device& device, std::size_t fibers, std::size_t queries, const Worker::Job& job,
+                       Loads loads = Loads::kPrefetched) {
     Batch batch{queries};
-    return Worker(std::vector{&device}, kShape, fibers).run(batch, job);
+    return Worker(std::vector{&device}, kShape, fibers, loads).run(batch, job);
   }
 
   /// Keeps the stream as full as it allows with unaligned reads, and compares each with the file.
@@ -55,6 +57,21 @@ class WorkerTest : public testing::Test {
     }
   }
 
+  /// Runs a query on each fiber, which twice requests `reads` and then uses them. It gives an L for each load that
+  /// reached the device and a U for each use, in their order.
+  std::string loads_and_uses(Loads loads, std::size_t fibers, std::size_t reads) const {
+    std::string events;
+    const auto device = with_trace(open("dram"), {&section_, 1}, [&](const TracedRead&) { events += 'L'; });
+    const auto job = [&](std::size_t, std::size_t, ReadStream& stream) {
+      for (int hop = 0; hop < 2; ++hop) {
+        while (stream.in_flight() < reads) stream.request({}, 0, 64);
+        for (; stream.in_flight() > 0; events += 'U') stream.next();
+      }
+    };
+    run(*device, fibers, fibers, job, loads);
+    return events;
+  }
+
   test::Scratch scratch_;
   std::vector<std::byte> content_;
   SectionFile section_;
@@ -64,14 +81,31 @@ TEST_F(WorkerTest, ReadsArriveInTheOrderAskedEvenWhenTheDeviceReordersOrFillsUp)
   for (const char* name : {"dram", "ssd", "emu:rdma"}) {
     for (const FaultPlan& faults : {FaultPlan(), {.fault = Fault::kDelay, .every = 3}, {.most_pending = 2}}) {
       for (const std::size_t fibers : {1, 5}) {
-        const RunReport report =
-            run(*open(name, faults), fibers, 12,
-                [&](std::size_t query, std::size_t, ReadStream& stream) { read_at_random(query, stream); });
-        EXPECT_TRUE(report.failures.empty()) << name;
-        EXPECT_EQ(report.latency.count(), 12U);
+        for (const Loads loads : {Loads::kPrefetched, Loads::kBatched, Loads::kOnDemand}) {
+          const auto job = [&](std::size_t query, std::size_t, ReadStream& stream) { read_at_random(query, stream); };
+          const RunReport report = run(*open(name, faults), fibers, 12, job, loads);
+          EXPECT_TRUE(report.failures.empty()) << name;
+          EXPECT_EQ(report.latency.count(), 12U);
+        }
       }
     }
   }
+}
+
+TEST_F(WorkerTest, BatchedLoadsAreIssuedTogetherAfterHalfOfTheQueriesHaveComputed) {
+  EXPECT_EQ(loads_and_uses(Loads::kPrefetched, 4, 1), "LLLLULULULULUUUU");
+  EXPECT_EQ(loads_and_uses(Loads::kBatched, 4, 1), "LLLLUULLUULLUUUU");
+}
+
+TEST_F(WorkerTest, ALoadOnDemandIsIssuedOnlyForItsUse) {
+  EXPECT_EQ(loads_and_uses(Loads::kPrefetched, 1, 3), "LLLUUULLLUUU");
+  EXPECT_EQ(loads_and_uses(Loads::kOnDemand, 1, 3), "LULULULULULU");
+  const auto abandon_one = [](std::size_t, std::size_t, ReadStream& stream) {
+    stream.request({}, 0, 64);
+    stream.request({}, 64, 64);
+    stream.next();
+  };
+  EXPECT_EQ(run(*open("emu:cxl"), 1, 3, abandon_one, Loads::kOnDemand).reads, 3U);
 }
 
 TEST_F(WorkerTest, AQueryCanReadFromSeveralDevices) {
