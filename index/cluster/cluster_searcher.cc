@@ -81,10 +81,12 @@ class ClusterSearcher final : public Searcher {
       ++runs_.back().count;
     }
     // A place that is named twice makes two runs, so the records arrive one for each of `places`.
-    const NodeId* place = places.data();
+    const bool has_separate_ids = index_.layout.has_separate_ids();
+    if (has_separate_ids) read_ids(runs_, stream);
+    std::size_t i = 0;
     read_records(runs_, stream, [&](Bytes records) {
-      for (std::size_t at = 0; at < records.size(); at += grid.record.bytes()) {
-        visit(*place++, grid.record.id_of(&records[at], 0), &records[at]);
+      for (std::size_t at = 0; at < records.size(); at += grid.record.bytes(), ++i) {
+        visit(places[i], has_separate_ids ? ids_[i] : grid.record.id_of(&records[at], 0), &records[at]);
       }
     });
   }
@@ -141,16 +143,66 @@ class ClusterSearcher final : public Searcher {
         [&](std::uint64_t place) { return grid.offset_of(place); }, use);
   }
 
+  /// Fills `ids_` from the section "place_ids".
+  void read_ids(std::span<const Run> runs, ReadStream& stream) {
+    const VectorRecord entry = index_.layout.place_id();
+    ids_.clear();
+    const auto offset_of = [&](std::uint64_t place) { return place * entry.bytes(); };
+    read_runs(stream, index_.shape, index_.place_ids, runs, entry.bytes(), offset_of, [&](Bytes entries) {
+      for (std::size_t at = 0; at < entries.size(); at += entry.bytes()) ids_.push_back(entry.id_of(&entries[at], 0));
+    });
+  }
+
   void scan(const Query& query, std::size_t effort, const Matches* matches, ReadStream& stream, Collector& results) {
     stream.enter(Phase::kScan);
     stream.counts().hops += fresh_.size();
     const std::span<const Run> runs = planner_->plan({fresh_, effort, router_, results, matches, held_out()}, stream);
     if (index_.codes) stream.enter(Phase::kRerank);
-    read_records(runs, stream, [&](Bytes records) {
-      stream.counts().vectors_scored +=
-          filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
-    });
+    if (index_.layout.has_separate_ids()) {
+      score_places(query, runs, results.bound(), stream);
+      if (matches != nullptr) std::erase_if(scored_, [&](const Candidate& one) { return !matches->has(one.node); });
+      offer_nearest_places(stream, results);
+    } else {
+      read_records(runs, stream, [&](Bytes records) {
+        stream.counts().vectors_scored +=
+            filters_visited_ ? score_unvisited(query, records, results) : score(query, records, results);
+      });
+    }
     stream.enter(Phase::kRoute);
+  }
+
+  /// Fills `scored_` with the places of the runs that are within `bound`.
+  void score_places(const Query& query, std::span<const Run> runs, float bound, ReadStream& stream) {
+    const std::size_t step = index_.layout.grid().record.bytes();
+    scored_.clear();
+    auto next_run = runs.begin();
+    Run rest;
+    read_records(runs, stream, [&](Bytes records) {
+      while (rest.count == 0) rest = *next_run++;
+      for (std::size_t at = 0; at < records.size(); at += step, ++rest.first, --rest.count) {
+        const float distance = query.distance_to(&records[at]);
+        if (distance <= bound) scored_.push_back({distance, static_cast<NodeId>(rest.first)});
+      }
+      stream.counts().vectors_scored += records.size() / step;
+    });
+  }
+
+  /// Reads the ids of the nearest in `scored_`, and offers them. The collector may refuse some, so it goes on with
+  /// twice as many for as long as any other could enter.
+  void offer_nearest_places(ReadStream& stream, Collector& results) {
+    for (std::size_t wanted = results.is_range() ? scored_.size() : results.rank(); !scored_.empty(); wanted *= 2) {
+      const auto end =
+          scored_.begin() + static_cast<std::ptrdiff_t>(std::clamp<std::size_t>(wanted, 1, scored_.size()));
+      std::partial_sort(scored_.begin(), end, scored_.end());
+      runs_.clear();
+      for (const Candidate& one : std::span(scored_.begin(), end)) runs_.push_back({one.node, 1});
+      read_ids(runs_, stream);
+      for (std::size_t i = 0; i < ids_.size(); ++i) {
+        if (!filters_visited_ || mark_visited(ids_[i])) results.offer(scored_[i].distance, ids_[i]);
+      }
+      scored_.erase(scored_.begin(), end);
+      std::erase_if(scored_, [&](const Candidate& one) { return one.distance > results.bound(); });
+    }
   }
 
   /// The nearest `wanted` that no earlier round scanned. The first round drops those much farther than the nearest.
@@ -190,18 +242,21 @@ class ClusterSearcher final : public Searcher {
     return records.size() / step;
   }
 
-  /// Which ids were seen cannot be predicted, so they are sifted out with no branch. An id pushes out the one that
-  /// shared its slot; forgetting costs a second scoring and no more, because the collector takes no id twice.
+  /// Whether the id is new. It pushes out the one that shared its slot; forgetting costs a second scoring and no more,
+  /// because the collector takes no id twice.
+  bool mark_visited(VectorId id) {
+    return std::exchange(visited_[static_cast<std::uint64_t>(id) * 0x9E37'79B9'7F4A'7C15 >> (64 - kVisitedBits)], id) !=
+           id;
+  }
+
+  /// Which ids were seen cannot be predicted, so they are left out with no branch.
   std::size_t score_unvisited(const Query& query, Bytes records, Collector& results) {
     const VectorRecord record = index_.layout.grid().record;
     if (unvisited_.size() * record.bytes() < records.size()) unvisited_.resize(records.size() / record.bytes());
     std::size_t count = 0;
     for (std::size_t at = 0; at < records.size(); at += record.bytes()) {
-      const VectorId id = record.id_of(&records[at], 0);
-      VectorId& slot = visited_[static_cast<std::uint64_t>(id) * 0x9E37'79B9'7F4A'7C15 >> (64 - kVisitedBits)];
       unvisited_[count] = at;
-      count += slot != id ? 1 : 0;
-      slot = id;
+      count += mark_visited(record.id_of(&records[at], 0)) ? 1 : 0;
     }
     for (std::size_t i = 0; i < count; ++i) offer(query, &records[unvisited_[i]], results);
     return count;
@@ -217,7 +272,9 @@ class ClusterSearcher final : public Searcher {
   std::optional<Frequencies::Log> log_;
   std::vector<Candidate> fresh_;
   std::vector<ClusterId> scanned_;
-  std::vector<NodeId> holders_;  // the matches, and then their clusters
+  std::vector<NodeId> holders_;    // the matches, and then their clusters
+  std::vector<Candidate> scored_;  // their nodes are places
+  std::vector<VectorId> ids_;
   std::vector<VectorId> visited_;
   std::vector<std::uint32_t> unvisited_;
 };

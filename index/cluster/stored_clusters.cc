@@ -19,6 +19,7 @@ StoredClusters::StoredClusters(const SegmentFiles& files, const Settings& settin
   options = {static_cast<float>(settings.cluster.drop_ratio), settings.cluster.merge,
              settings.cluster.merge_gap / record_bytes, static_cast<float>(settings.cluster.page_worth)};
   if (layout.has_postings()) postings = tiers.placed(files, "postings");
+  if (layout.has_separate_ids()) place_ids = tiers.placed(files, "place_ids");
   if (settings.cluster.layout == ClusterLayoutType::kCoded) codes.emplace(files, centroids.count());
   if (settings.cluster.layout == ClusterLayoutType::kGrouped) {
     searched = std::make_unique<Frequencies>(centroids.count());

@@ -35,6 +35,7 @@ struct StoredClusters final : Segment {
   StreamShape shape;
   Placed vectors;
   Placed postings;
+  Placed place_ids;
   std::optional<ResidualCodes> codes;
   std::unique_ptr<Frequencies> searched;  ///< Only where the layout is grouped.
 };

@@ -102,8 +102,12 @@ class LayoutWriter {
  public:
   LayoutWriter(const Source& source, const Clustering& clustering, const WriteContext& context)
       : source_(source), centroids_(clustering.centroids), membership_(clustering.membership), context_(context) {
+    const ClusterOptions& options = context.settings.cluster;
+    const bool has_postings =
+        options.layout == ClusterLayoutType::kDecoupled || options.layout == ClusterLayoutType::kGrouped;
     grid_.record = {static_cast<std::uint32_t>(row_bytes(source.vectors)),
                     VectorRecord::bytes_for_ids_up_to(source.id_bound())};
+    if (has_postings && options.separate_ids) place_id_bytes_ = std::exchange(grid_.record.id_bytes, 0);
   }
 
   void replicated() { groups(all_members()); }
@@ -170,6 +174,8 @@ class LayoutWriter {
           grid_.record.write(row_of(source_.vectors, row), source_.id_of(row), record);
         },
         context_.workspace);
+    if (place_id_bytes_ > 0)
+      write_place_ids(context_.segment, rows, place_id_bytes_, [&](std::uint32_t row) { return source_.id_of(row); });
     IdIndex::write(
         source_, [&](std::size_t row) { return static_cast<NodeId>(place_of[row]); }, context_.workspace, context_.pool,
         context_.segment);
@@ -190,6 +196,7 @@ class LayoutWriter {
   const Membership& membership_;
   const WriteContext& context_;
   RecordGrid grid_;
+  std::uint32_t place_id_bytes_ = 0;
 };
 
 }  // namespace

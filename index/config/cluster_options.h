@@ -44,6 +44,9 @@ struct ClusterOptions : OptionGroup {
       choice({"layout", Stage::kLayout, "grouped", "How clusters lie on the tier."}, kClusterLayouts, "cluster layout");
   Addresses addresses =
       choice({"addresses", Stage::kLayout, "narrow", "A posting takes the fewest whole bytes, or 8."}, kAddresses);
+  bool separate_ids =
+      flag({"separate_ids", Stage::kLayout, "false",
+            "decoupled and grouped store ids apart from the vectors, and read only those of the nearest."});
   Grouping grouping = choice({"grouping", Stage::kLayout, "frequency",
                               "grouped stores a vector with its most often searched cluster, or with its nearest. hot "
                               "is the latter until a regroup."},

@@ -39,6 +39,17 @@ Table<std::uint64_t> write_records(SegmentWriter& segment, const RecordGrid& gri
   return place_of;
 }
 
+void write_place_ids(SegmentWriter& segment, const Table<std::uint32_t>& rows, std::uint32_t id_bytes,
+                     const std::function<VectorId(std::uint32_t row)>& id_of) {
+  SectionWriter section = segment.begin("place_ids", Home::kTier);
+  for (std::size_t place = 0; place < rows.size(); ++place) {
+    const VectorId id = id_of(rows[place]);
+    section.append(std::as_bytes(std::span(&id, 1)).first(id_bytes));
+  }
+  segment.add(section);
+  segment.set_fact("place_id_bytes", id_bytes);
+}
+
 void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide) {
   const unsigned bits = bits_for(count);
   const AddressFormat format{wide ? 8 : static_cast<std::uint32_t>(divide_up(bits + (runs ? kLeastLengthBits : 0), 8)),
@@ -102,7 +113,12 @@ Membership read_membership(const SegmentFiles& files, const Workspace& workspace
 ClusterLayout::ClusterLayout(const SegmentFiles& files)
     : places_(files.fact("places", files.count(), files.count() * kMostReplicas)) {
   grid_.record.vector_bytes = files.manifest().vector_bytes();
-  grid_.record.id_bytes = files.fact("id_bytes", 1, 8);
+  if (files.has("place_ids")) {
+    place_id_.id_bytes = files.fact("place_id_bytes", 1, 8);
+    files.expect_bytes("place_ids", places_ * place_id_.bytes());
+  } else {
+    grid_.record.id_bytes = files.fact("id_bytes", 1, 8);
+  }
   grid_.is_padded = files.fact("padded", 0, 1) == 1;
   files.expect_bytes("vectors", grid_.offset_of(places_));
   if (files.has("postings")) {
@@ -121,11 +137,14 @@ void ClusterLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
   files.verify("places");
   const Table<std::uint64_t> place_of(Mapping::of_file(File::open(files.file("places").path)));
   SectionScan vectors(files, "vectors", on_damage);
+  std::optional<SectionScan> ids;
+  if (has_separate_ids()) ids.emplace(files, "place_ids", on_damage);
   for (std::size_t row = 0; row < files.count(); ++row) {
     const std::uint64_t place = place_of[row];
     if (place >= places_) files.damaged("places", "it names a place that does not exist");
     const std::optional<Bytes> record = vectors.read(grid_.offset_of(place), grid_.record.bytes());
-    if (record) visit(grid_.record.id_of(record->data(), place), record->data());
+    const std::optional<Bytes> with_id = ids ? ids->read(place * place_id_.bytes(), place_id_.bytes()) : record;
+    if (record && with_id) visit((ids ? place_id_ : grid_.record).id_of(with_id->data(), place), record->data());
   }
 }
 

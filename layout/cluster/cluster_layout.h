@@ -59,6 +59,10 @@ using RecordSource = std::function<void(std::uint32_t row, std::byte* record)>;
 Table<std::uint64_t> write_records(SegmentWriter& segment, const RecordGrid& grid, const Table<std::uint32_t>& rows,
                                    std::size_t count, const RecordSource& source, const Workspace& workspace);
 
+/// Writes "place_ids", for records that have no ids. `id_of` gives that of a row.
+void write_place_ids(SegmentWriter& segment, const Table<std::uint32_t>& rows, std::uint32_t id_bytes,
+                     const std::function<VectorId(std::uint32_t row)>& id_of);
+
 /// Writes "postings" and "posting_starts" from each cluster's places. With `runs`, adjacent places share an entry.
 void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide);
 
@@ -72,6 +76,9 @@ class ClusterLayout {
 
   const RecordGrid& grid() const { return grid_; }
   const AddressFormat& address() const { return address_; }
+  /// An entry of "place_ids". It has no bytes where the records hold the ids.
+  const VectorRecord& place_id() const { return place_id_; }
+  bool has_separate_ids() const { return place_id_.bytes() > 0; }
   std::uint64_t places() const { return places_; }
   bool has_postings() const { return !posting_starts_.bytes().empty(); }
 
@@ -97,6 +104,7 @@ class ClusterLayout {
 
   RecordGrid grid_;
   AddressFormat address_;
+  VectorRecord place_id_;
   std::uint64_t places_;
   Resident groups_;
   Resident posting_starts_;

@@ -90,8 +90,10 @@ TEST_F(ClusterPreset, SpannHasVectorsForHeadsAndCopiesByTheRelativeNeighbourhood
 TEST_F(ClusterPreset, ThePapersLayoutsReadEachVectorOutsideTheirGroupsOnceAndAlone) {
   constexpr std::size_t kEffort = 6;
   for (const bool is_grouped : {true, false}) {
-    make("second-tier-cluster",
-         {{"layout", is_grouped ? "grouped" : "decoupled"}, {"grouping", "nearest"}, {"drop_ratio", "1e30"}});
+    make("second-tier-cluster", {{"layout", is_grouped ? "grouped" : "decoupled"},
+                                 {"grouping", "nearest"},
+                                 {"drop_ratio", "1e30"},
+                                 {"separate_ids", "false"}});
     std::size_t reads = 0;
     for (std::size_t query = 0; query < queries_.count(); ++query) {
       const auto nearest = test::brute_force(heads_, queries_.row(query), Metric::kL2);
@@ -112,6 +114,28 @@ TEST_F(ClusterPreset, ThePapersLayoutsReadEachVectorOutsideTheirGroupsOnceAndAlo
     }
     EXPECT_EQ(open().search(queries_.view(), {.effort = kEffort}).statistics.reads, reads) << is_grouped;
   }
+}
+
+TEST_F(ClusterPreset, SeparateIdsAreReadForTheAnswersAloneAndLeaveVectorsInWholeLines) {
+  const Vectors base = random_vectors(400, 16, 1);  // of 64 bytes
+  const Vectors queries = random_vectors(10, 16, 2);
+  std::vector<VectorId> ids(base.count());
+  for (std::size_t row = 0; row < ids.size(); ++row) ids[row] = static_cast<VectorId>(row) * 1000 + 7;
+  build(base.view(), directory(), {{.preset = "second-tier-cluster", .threads = 1}, Metric::kL2, ids});
+  std::map<std::string, std::size_t> reads;
+  const auto trace = [&](const TracedRead& read) {
+    ++reads[std::string(read.section)];
+    EXPECT_TRUE(read.section != "vectors-0" || read.bytes == 64) << read.bytes;
+  };
+  relayout(directory(), directory(), {.options = {{"layout", "decoupled"}}, .threads = 1});
+  const Results found = Index(directory(), {.on = "emu:cxl", .threads = 1, .trace = trace})
+                            .search(queries.view(), {.k = 3, .effort = 400});
+  for (std::size_t query = 0; query < queries.count(); ++query) {
+    const auto truth = test::brute_force(base, queries.row(query), Metric::kL2);
+    for (std::size_t i = 0; i < 3; ++i) EXPECT_EQ(found.ids_of(query)[i], ids[truth[i].second]);
+  }
+  EXPECT_EQ(reads["vectors-0"], 10 * 400);
+  EXPECT_EQ(reads["place_ids-0"], 10 * 3);
 }
 
 TEST_F(ClusterPreset, TheOptionLoadsReachesTheReadsAndChangesNoAnswer) {
@@ -232,7 +256,7 @@ TEST_F(Cluster, ARangeQueryGoesOnWhileClustersAddResults) {
     const auto truth = test::brute_force(base_, queries_.row(0), metric);
     const auto radius = static_cast<float>((truth[299].first + truth[300].first) / 2);
     for (const char* layout : kLayouts) {
-      change({{"layout", layout}});
+      change({{"layout", layout}, {"separate_ids", metric == Metric::kL2 ? "true" : "false"}});
       const Results found = open().search(slice(queries_.view(), 0, 1), {.effort = 2, .radius = radius});
       std::size_t hits = 0;
       for (std::size_t i = 0; i < 300; ++i) hits += std::ranges::count(found.ids, truth[i].second);
