@@ -1,5 +1,7 @@
 #include "index/cluster/clustering.h"
 
+#include <cstring>
+
 #include "core/math/balanced_kmeans.h"
 #include "core/math/sample.h"
 #include "index/proximity/points/build_vectors.h"
@@ -145,9 +147,35 @@ class Builder {
     }
     for (ClusterId cluster = 0; cluster < clusters_; ++cluster)
       std::copy_n(row_of(points, heads[cluster]), row_bytes(points), &centroids_[cluster * row_bytes(points)]);
+    join_equal_heads(heads);
     link_centroids();
     move_rows();
     return heads;
+  }
+
+  /// Many copies of one vector make many equal heads, which would crowd all others out of a search of the graph. Their
+  /// clusters become one, of any size.
+  void join_equal_heads(std::vector<std::uint32_t>& heads) {
+    const std::size_t bytes = row_bytes(space_.view());
+    const auto compare = [&](ClusterId a, ClusterId b) { return std::memcmp(centroid(a), centroid(b), bytes); };
+    std::vector<ClusterId> order = row_range(0, clusters_);
+    std::ranges::stable_sort(order, [&](ClusterId a, ClusterId b) { return compare(a, b) < 0; });
+    std::vector<ClusterId> joined = row_range(0, clusters_);  // the first equal cluster, and then its new number
+    for (std::size_t i = 1; i < order.size(); ++i) {
+      if (compare(order[i - 1], order[i]) == 0) joined[order[i]] = joined[order[i - 1]];
+    }
+    ClusterId kept = 0;
+    for (ClusterId cluster = 0; cluster < clusters_; ++cluster) {
+      if (joined[cluster] != cluster) {
+        joined[cluster] = joined[joined[cluster]];
+        continue;
+      }
+      std::memmove(&centroids_[kept * bytes], centroid(cluster), bytes);
+      heads[kept] = heads[cluster];
+      joined[cluster] = kept++;
+    }
+    for (ClusterId& home : home_of_) home = joined[home];
+    heads.resize(clusters_ = kept);
   }
 
   void link_centroids() {
@@ -190,7 +218,7 @@ class Builder {
     std::vector<std::size_t> sizes(clusters_ + 1);
     for (std::size_t rank = 0; rank < width; ++rank) {
       for (std::size_t at = rank; at < membership.slots.size(); at += width) {
-        if (++sizes[membership.slots[at]] > kListRoom * width * size_) membership.slots[at] = clusters_;
+        if (++sizes[membership.slots[at]] > kListRoom * width * size_ && rank > 0) membership.slots[at] = clusters_;
       }
     }
     for (std::size_t row = 0; row < membership.count(); ++row) {
