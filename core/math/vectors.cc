@@ -23,11 +23,12 @@ constexpr Named<Metric> kMetrics[] = {{"l2", Metric::kL2}, {"ip", Metric::kInner
 // Two vectors within this squared length, and the transforms of them that a build makes, have a finite distance.
 constexpr float kMaxSquaredLength = 1e36F;
 
-float from_float16(std::uint16_t bits) {
+// With no branch, so that a loop of it is vectorised.
+float from_float16(std::uint32_t bits) {
   const std::uint32_t magnitude = bits & 0x7FFFU;
-  float value = std::bit_cast<float>(magnitude << 13) * 0x1p112F;
-  if (magnitude >= 0x7C00) value = magnitude == 0x7C00 ? INFINITY : NAN;
-  return (bits & 0x8000U) != 0 ? -value : value;
+  const auto finite = std::bit_cast<std::uint32_t>(std::bit_cast<float>(magnitude << 13) * 0x1p112F);
+  const std::uint32_t is_not_finite = (magnitude + 0x400) >> 15;
+  return std::bit_cast<float>(finite | ((0 - is_not_finite) & 0x7F80'0000U) | (bits & 0x8000U) << 16);
 }
 
 std::uint16_t to_float16(float value) {

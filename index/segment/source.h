@@ -17,6 +17,9 @@ struct Source {
     return ids[row];
   }
 
+  /// For a forecast that reads no vector and no id.
+  Source shape() const { return {{nullptr, vectors.count, vectors.dimension, vectors.type}, metric}; }
+
   /// No id is above it. The vectors' data need not be there.
   VectorId id_bound() const {
     auto bound = static_cast<VectorId>(ids.empty() ? vectors.count : 0);

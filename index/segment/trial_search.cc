@@ -11,7 +11,7 @@ constexpr std::uint64_t kBytesOfSearch = 64 << 20;  // with room to spare, at th
 std::size_t threads_for_trial(const IndexType& type, const Source& source, const WriteContext& context) {
   if (!context.workspace.is_bounded()) return SIZE_MAX;
   const std::uint64_t room =
-      type.forecast(source, context.settings, context.memory).kept_bytes + context.workspace.spare_bytes();
+      type.forecast(source.shape(), context.settings, context.memory).kept_bytes + context.workspace.spare_bytes();
   return (room - std::min(room, bytes_at_home(context.segment.entry(), Home::kDram))) / kBytesOfSearch;
 }
 

@@ -14,17 +14,21 @@
 namespace tiervec {
 namespace {
 
-std::size_t nodes_at_once(const Source& source, const WriteContext& context) {
-  return context.workspace.step_bytes() / forecast_graph(source, context.settings, context.memory).row_bytes;
-}
+/// How many nodes a build can hold together. Finding that reads a sample of the vectors.
+struct PartitionRoom {
+  PartitionRoom(const Source& source, const WriteContext& context)
+      : nodes(context.workspace.step_bytes() / forecast_graph(source, context.settings, context.memory).row_bytes) {
+    // The more partitions there are, the more of a node's neighbours lie across a border.
+    const double loads = static_cast<double>(source.vectors.count) / static_cast<double>(nodes);
+    const double share = std::clamp(0.3 + 0.07 * std::log2(loads / 10), 0.3, 0.5);
+    overlap_points = static_cast<std::size_t>(share * static_cast<double>(nodes));
+  }
 
-/// Of the nodes that are built together, those that are at home in other partitions. The more partitions there are, the
-/// more of a node's neighbours lie across a border, so the share grows from 30% to a half.
-std::size_t overlap_points_among(std::size_t at_once, std::size_t count) {
-  const double loads = static_cast<double>(count) / static_cast<double>(at_once);
-  const double share = std::clamp(0.3 + 0.07 * std::log2(loads / 10), 0.3, 0.5);
-  return static_cast<std::size_t>(share * static_cast<double>(at_once));
-}
+  std::size_t own_rows() const { return nodes - overlap_points; }
+
+  std::size_t nodes;
+  std::size_t overlap_points = 0;  ///< Of the nodes, those that are at home in other partitions.
+};
 
 /// For Workspace::remember().
 std::uint64_t key_for(const Source& source, Nodes rows, const GraphParameters& options, const ThreadPool& pool) {
@@ -200,21 +204,14 @@ Adjacency link_streaming(const Partitions& partitions, const GraphParameters& op
   return graph;
 }
 
-/// The most rows in one.
-std::size_t rows_of_partition(const Source& source, const WriteContext& context) {
-  const std::size_t at_once = nodes_at_once(source, context);
-  return at_once - overlap_points_among(at_once, source.vectors.count);
-}
-
 /// Gives lists that were made part by part their long edges, and writes them.
-void join_and_write(const Partitions& partitions, Adjacency lists, Nodes medoids, GraphParameters options,
-                    const WriteContext& context) {
+void join_and_write(const Partitions& partitions, const PartitionRoom& room, Adjacency lists, Nodes medoids,
+                    GraphParameters options, const WriteContext& context) {
   const Source& source = partitions.source();
   Graph graph{std::move(lists), 0, partitions.starts()};
   context.pool.begin_phase("connecting");
   if (options.builder == GraphBuilder::kPipnn) options.builder = GraphBuilder::kVamana;
-  const std::vector<NodeId> members =
-      backbone_nodes(source.vectors.count, medoids, nodes_at_once(source, context), options.seed);
+  const std::vector<NodeId> members = backbone_nodes(source.vectors.count, medoids, room.nodes, options.seed);
   {
     const Graph backbone = build_graph(source.vectors, members, source.metric, options, context.pool.quiet());
     add_backbone(graph.adjacency, members, backbone.adjacency);
@@ -234,16 +231,15 @@ void rows_to_old_nodes(std::vector<NodeId>& rows, Nodes node_of_row) {
 }  // namespace
 
 void build_out_of_core(const Source& source, const WriteContext& context) {
-  const std::size_t rows = rows_of_partition(source, context);
-  const Partitions partitions(source, rows, context);
+  const PartitionRoom room(source, context);
+  const Partitions partitions(source, room.own_rows(), context);
   GraphParameters options = fitted_parameters(source.metric, context);
   options.builder = builder_for(source.vectors, source.metric, options.builder);
   std::vector<NodeId> medoids;
-  Adjacency lists =
-      options.builder == GraphBuilder::kPipnn
-          ? link_streaming(partitions, options, context, nullptr, medoids)
-          : link_overlapping_partitions(partitions, nodes_at_once(source, context) - rows, options, context, medoids);
-  join_and_write(partitions, std::move(lists), medoids, options, context);
+  Adjacency lists = options.builder == GraphBuilder::kPipnn
+                        ? link_streaming(partitions, options, context, nullptr, medoids)
+                        : link_overlapping_partitions(partitions, room.overlap_points, options, context, medoids);
+  join_and_write(partitions, room, std::move(lists), medoids, options, context);
 }
 
 void merge_out_of_core(const Source& source, Graph old, std::vector<NodeId> node_of_row, const WriteContext& context) {
@@ -253,7 +249,8 @@ void merge_out_of_core(const Source& source, Graph old, std::vector<NodeId> node
     return build_out_of_core(source, context);
   }
   std::vector<NodeId> old_of_new;
-  const Partitions partitions(source, rows_of_partition(source, context), context, &old_of_new);
+  const PartitionRoom room(source, context);
+  const Partitions partitions(source, room.own_rows(), context, &old_of_new);
   rows_to_old_nodes(old_of_new, std::exchange(node_of_row, {}));
   GraphParameters options = fitted_parameters(source.metric, context);
   options.builder = GraphBuilder::kPipnn;
@@ -265,13 +262,13 @@ void merge_out_of_core(const Source& source, Graph old, std::vector<NodeId> node
     lists = link_streaming(partitions, options, context, &mending, medoids);
     context.segment.set_fact("linked_nodes", static_cast<double>(mending.new_count()));
   }
-  join_and_write(partitions, std::move(lists), medoids, options, context);
+  join_and_write(partitions, room, std::move(lists), medoids, options, context);
 }
 
 void write_out_of_core(const Source& source, const Graph& old, std::vector<NodeId> node_of_row,
                        const WriteContext& context) {
   std::vector<NodeId> old_of_new;
-  const Partitions partitions(source, rows_of_partition(source, context), context, &old_of_new);
+  const Partitions partitions(source, PartitionRoom(source, context).own_rows(), context, &old_of_new);
   rows_to_old_nodes(old_of_new, node_of_row);
   std::vector<NodeId> new_of_old = std::move(node_of_row);
   new_of_old.assign(old.adjacency.count(), kNoNode);

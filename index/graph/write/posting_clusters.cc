@@ -3,9 +3,52 @@
 #include "core/math/sample.h"
 #include "index/graph/stored/postings.h"
 #include "index/proximity/memory_search.h"
+#include "index/proximity/points/byte_points.h"
 
 namespace tiervec {
 namespace {
+
+/// Measures from rows to centroids. Both are rounded to bytes, unless that would confuse the centroids.
+class CentroidDistances {
+ public:
+  CentroidDistances(const VectorView& centroids, const Source& source, const ThreadPool& pool)
+      : centroids_(centroids), source_(source) {
+    const Metric metric = source.metric == Metric::kCosine ? Metric::kCosine : Metric::kL2;
+    if (is_blurred_by(Rounding::kBytes, centroids, metric)) return;
+    const std::vector<NodeId> all = row_range(0, centroids.count);
+    points_.emplace(centroids, all, frame_.emplace(centroids, all, metric), Workspace(), pool);
+  }
+
+  /// Calls `visit(row, score)`, where `score(centroids, out)` gives that row's distances.
+  template <typename Visit>
+  void for_each(Nodes rows, Visit visit) const {
+    if (frame_ && points_) {
+      const BytePoints own(source_.vectors, rows, *frame_, {}, ThreadPool());
+      for (std::size_t i = 0; i < rows.size(); ++i) {
+        visit(rows[i], [&, &points = *points_](Nodes nodes, float* out) {
+          points.prefetch(nodes);
+          byte_distances(own.matrix(), i, points.matrix(), nodes, out);
+        });
+      }
+      return;
+    }
+    const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
+    std::vector<float> values(centroids_.dimension);
+    for (const NodeId row : rows) {
+      load_row(source_.vectors, row, source_.metric, values);
+      visit(row, [&](Nodes nodes, float* out) {
+        for (const NodeId node : nodes)
+          *out++ = std::min(INFINITY, kernel(bytes_of(values).data(), row_of(centroids_, node), values.size()));
+      });
+    }
+  }
+
+ private:
+  VectorView centroids_;
+  const Source& source_;
+  std::optional<ByteFrame> frame_;
+  std::optional<BytePoints> points_;
+};
 
 class Lloyd {
  public:
@@ -25,27 +68,19 @@ class Lloyd {
     const bool is_by_home = has_homes && !context_.workspace.is_bounded();
     const ClusterLists order = ClusterLists::gather(membership.clusters, is_by_home ? membership.count() : 0, {},
                                                     [&](std::size_t row) { return membership.of(row).first(1); });
-    const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
-    const auto distance = [&](std::span<const float> point, NodeId node) {
-      const std::span<const float> centroid = std::span(clusters_.centroids).subspan(node * dimension_);
-      return std::min(INFINITY, kernel(bytes_of(point).data(), bytes_of(centroid).data(), dimension_));
-    };
+    const CentroidDistances distances(view_of(clusters_.centroids, dimension_), source_, context_.pool.quiet());
     const Graph& graph = clusters_.graph;
     context_.pool.run(
-        "clustering", membership.count(), 2048, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+        "clustering", membership.count(), 1024, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
           MemorySearch search;
-          std::vector<float> values(dimension_);
-          for (std::size_t i = begin; i < end; ++i) {
-            const std::size_t row = is_by_home ? order.items[i] : i;
+          std::vector<NodeId> rows = row_range(begin, end);
+          for (NodeId& row : rows) row = is_by_home ? order.items[row] : row;
+          distances.for_each(rows, [&](NodeId row, auto score) {
             const std::span<ClusterId> slots = membership.slots.span(row * membership.width, membership.width);
-            load_row(source_.vectors, row, source_.metric, values);
-            search.run(graph.adjacency, std::array{has_homes ? slots[0] : graph.medoid}, effort,
-                       [&](Nodes nodes, float* out) {
-                         for (const NodeId node : nodes) *out++ = distance(values, node);
-                       });
+            search.run(graph.adjacency, std::array{has_homes ? slots[0] : graph.medoid}, effort, score);
             for (std::size_t rank = 0; rank < slots.size(); ++rank)
               slots[rank] = rank < search.closest().size() ? search.closest()[rank].node : membership.clusters;
-          }
+          });
         });
   }
 

@@ -8,7 +8,6 @@
 namespace tiervec {
 namespace {
 
-/// A coordinate of about the usual size. In this unit, squares neither overflow nor vanish.
 float unit_of(const PointMap& map, const VectorView& vectors, Rows rows) {
   std::vector<std::uint32_t> sample = sample_rows(rows.size(), 64, 0);
   for (std::uint32_t& row : sample) row = rows[row];
@@ -20,14 +19,17 @@ float unit_of(const PointMap& map, const VectorView& vectors, Rows rows) {
 
 }  // namespace
 
-BytePoints::BytePoints(const VectorView& vectors, Rows rows, Metric metric, const PointUse& use,
-                       const Workspace& workspace, const ThreadPool& pool)
-    : BytePoints(rows.size(), point_bytes(vectors, metric) - sizeof(ByteTerms), workspace) {
+ByteFrame::ByteFrame(const VectorView& vectors, Rows rows, Metric metric, const PointUse& use)
+    : metric(metric), map(vectors, rows, metric, use), unit(unit_of(map, vectors, rows)) {}
+
+BytePoints::BytePoints(const VectorView& vectors, Rows rows, const ByteFrame& frame, const Workspace& workspace,
+                       const ThreadPool& pool)
+    : BytePoints(rows.size(), point_bytes(vectors, frame.metric) - sizeof(ByteTerms), workspace) {
   constexpr std::size_t kRowsInBlock = 128;
   constexpr float kLargest = 1e30F;
-  const PointMap map(vectors, rows, metric, use);
-  const std::size_t dimension = PointMap::dimension_for(vectors, metric);
-  const float factor = 1 / unit_of(map, vectors, rows);
+  const PointMap& map = frame.map;
+  const std::size_t dimension = PointMap::dimension_for(vectors, frame.metric);
+  const float factor = 1 / frame.unit;
   std::vector<std::pair<float, std::uint32_t>> best(divide_up(rows.size(), kRowsInBlock), {INFINITY, 0});
   pool.run("", rows.size(), kRowsInBlock, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     const std::vector<float> points = map.points_of(vectors, rows.subspan(begin, end - begin));

@@ -8,11 +8,24 @@
 
 namespace tiervec {
 
+/// Points can be compared if they were made in one frame.
+struct ByteFrame {
+  /// It suits these rows, and others like them.
+  ByteFrame(const VectorView& vectors, Rows rows, Metric metric, const PointUse& use = {});
+
+  Metric metric;
+  PointMap map;
+  float unit;  ///< A coordinate of about the usual size. In this unit, squares neither overflow nor vanish.
+};
+
 class BytePoints {
  public:
   /// Point i is the vector at rows[i].
-  BytePoints(const VectorView& vectors, Rows rows, Metric metric, const PointUse& use, const Workspace& workspace,
+  BytePoints(const VectorView& vectors, Rows rows, const ByteFrame& frame, const Workspace& workspace,
              const ThreadPool& pool);
+  BytePoints(const VectorView& vectors, Rows rows, Metric metric, const PointUse& use, const Workspace& workspace,
+             const ThreadPool& pool)
+      : BytePoints(vectors, rows, ByteFrame(vectors, rows, metric, use), workspace, pool) {}
 
   /// A copy in DRAM of some points of another, in that order.
   BytePoints(const BytePoints& all, Rows kept, const ThreadPool& pool);

@@ -38,7 +38,8 @@ class PointMap {
   /// No coordinate of a polar point is larger.
   static constexpr float kMostHeight = 200;
 
-  /// Their points, end to end. The vectors are those that it was fitted to, in any order.
+  /// Their points, end to end. For clusters under the inner product, none may be longer than those that it was
+  /// fitted to.
   std::vector<float> points_of(const VectorView& vectors, std::span<const std::uint32_t> rows) const;
 
  private:
