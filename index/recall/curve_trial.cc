@@ -20,6 +20,8 @@ constexpr std::size_t kMostEffortFactor = 64;
 /// again.
 constexpr std::size_t kPatience = 4;
 constexpr std::size_t kQueriesAtOnce = 64;
+/// A query may keep a page for each unit of its effort, so under a budget a thread runs only so much at a time.
+constexpr std::size_t kEffortAtOnce = 4096;
 /// A segment that is no larger than this is tried in DRAM, however little its build took.
 constexpr std::uint64_t kSmallSegmentBytes = 32 << 20;
 /// The slope of a query is nearly settled at this effort.
@@ -118,7 +120,10 @@ class CurveTrial {
 
   /// Several threads call `hear` at once.
   void ask(const Asked& probes, std::size_t k, std::size_t effort, const Hear& hear) {
-    trial_.pool().run("", probes.size(), kQueriesAtOnce, [&](std::size_t begin, std::size_t end, std::size_t worker) {
+    const std::size_t at_once = context_.workspace.is_bounded()
+                                    ? std::clamp<std::size_t>(kEffortAtOnce / effort, 1, kQueriesAtOnce)
+                                    : kQueriesAtOnce;
+    trial_.pool().run("", probes.size(), at_once, [&](std::size_t begin, std::size_t end, std::size_t worker) {
       if (begin == end) return;
       const std::span some = std::span(probes).subspan(begin, end - begin);
       std::vector<HeldOut> held_out;

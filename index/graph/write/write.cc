@@ -21,9 +21,21 @@ RecordFormat cached_format(const RecordFormat& format, const Settings& settings)
   return settings.graph.cache == Cache::kNodes ? format : format.list_only();
 }
 
-std::uint64_t whole_cache_bytes(const RecordFormat& cached, const Adjacency& graph) {
-  std::uint64_t bytes = 0;
-  for (NodeId node = 0; node < graph.count(); ++node) bytes += CsrTable::stored_bytes(cached, graph[node].size());
+/// The sum of what `of_degree` gives for each list.
+template <typename OfDegree>
+std::uint64_t sum_over_lists(const Adjacency& graph, const ThreadPool& pool, OfDegree of_degree) {
+  std::atomic<std::uint64_t> sum = 0;
+  pool.run("", graph.count(), 16'384, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
+    std::uint64_t own = 0;
+    for (std::size_t node = begin; node < end; ++node) own += of_degree(graph[node].size());
+    sum += own;
+  });
+  return sum;
+}
+
+std::uint64_t whole_cache_bytes(const RecordFormat& cached, const Adjacency& graph, const ThreadPool& pool) {
+  const std::uint64_t bytes =
+      sum_over_lists(graph, pool, [&](std::size_t degree) { return CsrTable::stored_bytes(cached, degree); });
   return NodeCache::bytes(cached.list.places, graph.count(), bytes);
 }
 
@@ -134,7 +146,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   context.pool.begin_phase("placing");
   auto [rows, format, owners] = arrange(source, graph, context);
 
-  const std::uint64_t whole_cache = whole_cache_bytes(cached_format(format, settings), graph.adjacency);
+  const std::uint64_t whole_cache = whole_cache_bytes(cached_format(format, settings), graph.adjacency, context.pool);
   const std::uint64_t with_vectors = whole_cache + whole_vector_cache_bytes(format, source.vectors.count, settings);
   const MemoryPlan plan = divide_memory(source, format, settings, context.memory, with_vectors);
 
@@ -177,9 +189,7 @@ void write_within(const Source& source, const Graph& graph, const Ancestor& ance
   context.pool.begin_phase("writing");
   context.pool.report("writing", 0, 1);
   write_layout(segment, settings.graph.layout, format, std::ref(nodes), context.pool, owners);
-  double edges = 0;
-  for (NodeId node = 0; node < graph.adjacency.count(); ++node)
-    edges += static_cast<double>(graph.adjacency[node].size());
+  const auto edges = static_cast<double>(sum_over_lists(graph.adjacency, context.pool, std::identity()));
   segment.set_fact("mean_degree", edges / static_cast<double>(std::max<std::size_t>(graph.adjacency.count(), 1)));
   if (settings.graph.layout != GraphLayoutType::kSplit) {
     IdIndex::write(
