@@ -66,7 +66,8 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
       kProgramBytes + PageWindow::kLeastBytes + expected.kept_bytes + training_bytes(source.vectors);
   const std::uint64_t given_ids = writing == Writing::kBuild ? source.ids.size_bytes() : 0;
   // What is written again is held in its old form too.
-  const std::uint64_t whole = fixed + given_ids + count * expected.row_bytes * (writing == Writing::kBuild ? 2 : 3) / 2;
+  const auto with_old_form = [&](std::uint64_t bytes) { return writing == Writing::kBuild ? bytes : bytes * 3 / 2; };
+  const std::uint64_t whole = fixed + given_ids + with_old_form(count * expected.row_bytes);
   const std::uint64_t partition_rows = std::max(kLeastPartitionRows, 2 * count / kMostPartitions);
   const std::uint64_t least = std::min(whole - given_ids, fixed + partition_rows * expected.row_bytes * 3 / 2);
   const bool is_given = settings.build_memory.has_value();
@@ -81,7 +82,7 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
     note_once(fmt::format("memory is short: {}, and that is taken", advice));
     budget = least;
   }
-  check_disk(expected.tier_bytes + expected.dram_bytes + (budget < whole ? expected.scratch_bytes : 0), segment);
+  check_disk(expected.tier_bytes + expected.dram_bytes + (budget < whole ? with_old_form(expected.scratch_bytes) : 0), segment);
   if (budget >= whole) return {};
   note_once(fmt::format("this would take {} of memory at once, so it goes part by part, in {}", format_bytes(whole),
                         format_bytes(budget)));

@@ -129,8 +129,9 @@ Forecast forecast_of(const GraphPlan& whole, const Source& source, const Setting
           count * (settings.graph.layout == GraphLayoutType::kSplit ? 20 : 12) + entries +
               PostingClusters::bytes_for(source, plan.postings),
           row + point + std::max(point, lists) + 48,
-          // PiPNN's points are gone before the index, which is larger, is written.
-          count * (row + sizeof(VectorId) + list * 5 / 2 + candidates / 3),
+          // The finished parts are PiPNN's candidates, or the lists of overlapping partitions. PiPNN's points are gone
+          // before the index, which is larger, is written.
+          count * (row + sizeof(VectorId) + list + std::max(list * 3 / 2, candidates / 3)),
           {whole.bytes.centroids, whole.bytes.codes, whole.bytes.lists, whole.bytes.fine_codes, whole.bytes.postings}};
 }
 
