@@ -12,9 +12,8 @@ from matplotlib.text import Text
 
 sys.path.insert(0, str(pathlib.Path(__file__).resolve().parent.parent / "experiments"))
 
-# The keys of a figure as release 0.2.0 wrote them.
-OLD = {"title": "A title", "x": "series", "y": ["qps"], "panels": "data", "where": {}, "log": "", "bounds": False}
-OLD |= {"best": "", "marks": {}}
+FIGURE = {"title": "A title", "x": "series", "y": ["qps"], "panels": "data", "where": {}, "log": "", "bounds": False}
+FIGURE |= {"best": "", "marks": {}, "kind": "", "size": [], "font": {}, "labels": {}, "share": ""}
 CLAIM = {"text": "", "paper": "", "value": "qps", "pick": "qps", "show": "ratio", "why": "", "at_least": 1}
 PHASES = {"prepare": 5, "route": 0, "traverse": 60, "scan": 0, "rerank": 25, "other": 10}
 BREAKDOWN = {"compute_us": 100, "wait_us": 40, "hops": 30, "rounds": 12, "phases_us": PHASES}
@@ -45,7 +44,7 @@ def report(tmp_path, monkeypatch):
 
     def report(rows, claims=(), **keys):
         figures, save = [], Figure.savefig
-        experiment = {"title": "", "about": "", "quick": False, "figures": [OLD | keys], "claims": list(claims)}
+        experiment = {"title": "", "about": "", "quick": False, "figures": [FIGURE | keys], "claims": list(claims)}
         (tmp_path / "experiment.json").write_text(json.dumps(experiment))
         (tmp_path / "results.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
         with monkeypatch.context() as patch:
@@ -67,7 +66,7 @@ def legend(figure):
     return [" ".join(text.get_text().split()) for text in figure.legends[0].get_texts()]
 
 
-def test_a_figure_of_release_0_2_is_drawn(report):
+def test_a_figure_with_only_x_and_y_is_drawn(report):
     figure, page = report([row(), row("cluster", "emu:cxl", 500)])
     assert [bar.get_width() for bar in figure.axes[0].patches] == [1000, 500]
     assert {"A title", "cluster, emu:cxl (emulated)", "Queries a second"} <= set(texts(figure))
@@ -187,6 +186,21 @@ def test_simulated_and_emulated_rows_in_one_panel_are_told_apart(report):
     assert names == ["graph (emulated)", "many, 2 cores (simulated)", "many, 8 cores (simulated)"]
     assert "ulated" not in figure.axes[0].get_title()
     assert "2.00× to 8.00×, emulated, simulated" in page
+
+
+@pytest.mark.parametrize(("slowest", "is_close"), [(950, True), (1050, False)])
+def test_a_verdict_that_its_rounds_do_not_settle_says_so(report, slowest, is_close):
+    rows = [row(qps=1100, least={"qps": slowest}, most={"qps": 1200})]
+    rows.append(row("other", qps=990, least={"qps": 980}, most={"qps": 1000}))
+    _, page = report(rows, [CLAIM | {"of": {"series": ["graph"]}, "over": {"series": ["other"]}}])
+    assert "<td>holds</td>" in page and ("both sides of the test" in page) == is_close
+
+
+def test_the_terms_of_a_claim_are_listed_for_both_sides(report):
+    rows = [row(breakdown=BREAKDOWN), row("few", breakdown=BREAKDOWN | {"hops": 10})]
+    claim = CLAIM | {"of": {"series": ["graph"]}, "over": {"series": ["few"]}, "terms": ["breakdown.hops"]}
+    _, page = report(rows, [claim])
+    assert "<td>dram</td><td>graph</td><td>30</td></tr>\n<tr><td>dram</td><td>few</td><td>10</td>" in page
 
 
 @pytest.mark.parametrize("x", ["threads", "series"])

@@ -17,9 +17,6 @@ from .maps import draw_map
 from .rows import Row, renamed, select, value_of
 from .style import FONT_POINTS, STYLE, Spec, fonts_for, has_font, note
 
-# For the keys that an experiment.json of release 0.2.0 lacks.
-DEFAULTS: Spec = {"kind": "", "size": [], "font": {}, "labels": {}, "share": ""}
-
 
 class Picture(NamedTuple):
     title: str
@@ -88,8 +85,8 @@ def save_figures(specs: list[Spec], rows: list[Row], folder: Path) -> list[Pictu
     saved = []
     names = [[row.get(column) for column in ("series", "data", "device", "filter")] for row in rows]
     families = fonts_for(json.dumps([specs, names], ensure_ascii=False))
-    for number, given in enumerate(specs, 1):
-        spec, path = DEFAULTS | given, folder / f"figure-{number}.png"
+    for number, spec in enumerate(specs, 1):
+        path = folder / f"figure-{number}.png"
         shown = [renamed(row, spec["labels"]) for row in select(rows, spec["where"]) if _can_show(spec, row)]
         if not shown:
             note(f"figure {number} is left out, since none of the rows that it selects has what it draws")

@@ -11,6 +11,7 @@ from .figures import Picture
 from .rows import (
     OFF_TARGET,
     Row,
+    cell_of,
     describe,
     device_of,
     group,
@@ -21,8 +22,6 @@ from .rows import (
     label_of,
     origin_of,
     settings_that_differ,
-    show,
-    unit_of,
     varying,
 )
 
@@ -60,11 +59,6 @@ def _table(heads: Iterable[str], lines: Iterable[Iterable[str]], style: str = ""
     return f'<div><table class="{style}">{line("th", heads)}{body}</table></div>'
 
 
-def _cell(row: Row, column: str) -> str:
-    value = row.get(column)
-    return show(value / unit_of(column) if isinstance(value, (int, float)) else value)
-
-
 def _measurements(rows: list[Row], columns: list[str]) -> str:
     columns = [column for column in columns if any(column in row for row in rows)]
     swept = [column for column in settings_that_differ(rows) if column not in columns]
@@ -73,7 +67,7 @@ def _measurements(rows: list[Row], columns: list[str]) -> str:
     def cells(row: Row) -> list[str]:
         setting = ", ".join(filter(None, (describe(row, column) for column in swept)))
         names = [*(row[column] for column in with_data), row["series"], device_of(row), *([setting] if swept else [])]
-        figures = {column: _cell(row, column) for column in columns}
+        figures = {column: cell_of(row, column) for column in columns}
         if is_off_target(row):
             figures["recall"] += " *"
         if is_oversubscribed(row):
@@ -132,6 +126,9 @@ def page_of(experiment: dict[str, Any], rows: list[Row], claims: list[dict[str, 
         keys = ("text", "paper", "ours", "test", "verdict", "why")
         heads = ("Claim", "Paper", "Here", "Holds if", "Verdict", "Why not")
         parts += ["<h2>Claims</h2>", _table(heads, ([claim[key] for key in keys] for claim in claims))]
+    for claim in claims:
+        if terms := claim["terms"]:
+            parts += [f"<h3>{escape(claim['text'])}</h3>", _table(terms[0], (line.values() for line in terms))]
     if failed := [[row["series"], device_of(row), row["error"]] for row in rows if "error" in row]:
         parts += ["<h2>Points that failed</h2>", _table(("Design", "Device", "Error"), failed)]
     for heading, columns in FIGURES.items():

@@ -67,9 +67,10 @@ COLUMNS = {
     "cores": ("Cores of a host", 1),
     "hosts": ("Hosts", 1),
     "bound": ("Bound by", 1),
+    "compute_ns_per_byte": ("Compute for each byte read (ns)", 1),
     "breakdown.compute_us": ("Compute time of a query (µs)", 1),
     "breakdown.wait_us": ("Waiting time of a query (µs)", 1),
-    "breakdown.hops": ("Hops a query", 1),
+    "breakdown.hops": ("Hops or clusters a query", 1),
     "breakdown.rounds": ("Rounds of reads a query", 1),
     "breakdown.codes_scored": ("Codes scored a query", 1),
     "breakdown.vectors_scored": ("Vectors scored a query", 1),
@@ -192,6 +193,12 @@ def show(value: Any) -> str:
     if isinstance(value, (int, float)):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return "" if value is None else str(value)
+
+
+def cell_of(row: Row, column: str) -> str:
+    """In the unit of the column's label."""
+    value = value_of(row, column)
+    return show(value / unit_of(column) if isinstance(value, (int, float)) else value)
 
 
 def describe(row: Row, column: str) -> str:

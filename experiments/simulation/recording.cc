@@ -1,5 +1,6 @@
 #include "experiments/simulation/recording.h"
 
+#include <cmath>
 #include <future>
 
 #include "backends/emulator/emulator.h"
@@ -68,6 +69,15 @@ Recording record(const Path& index, const VectorView& queries, const SearchOptio
   recording.together_ns = median_of(together);
   recording.results = engine.search(queries, search, &recording.queries);
   return recording;
+}
+
+void mix_in(Recording& recording, Recording other, double share) {
+  const auto taken_before = [&](std::size_t query) { return std::floor(share * static_cast<double>(query)); };
+  for (std::size_t query = 0; query < recording.queries.size(); ++query) {
+    if (taken_before(query + 1) > taken_before(query)) recording.queries[query] = std::move(other.queries.at(query));
+  }
+  recording.alone_ns = std::lerp(recording.alone_ns, other.alone_ns, share);
+  recording.together_ns = std::lerp(recording.together_ns, other.together_ns, share);
 }
 
 }  // namespace tiervec::simulation

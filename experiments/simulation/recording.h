@@ -25,4 +25,7 @@ struct Recording {
 Recording record(const std::filesystem::path& index, const VectorView& queries, const SearchOptions& search,
                  OpenOptions open, double seconds);
 
+/// Takes so large a share of the queries, evenly spread, from another recording of them. `results` stays as it is.
+void mix_in(Recording& recording, Recording other, double share);
+
 }  // namespace tiervec::simulation

@@ -32,16 +32,17 @@ Neighbours first_rows(Neighbours all, std::size_t count) {
 
 DataFiles DataFiles::named(const std::string& name) {
   const Path folder = cache_directory() / "data" / name;
-  if (!std::filesystem::exists(folder / "truth.bin")) {
+  if (!std::filesystem::exists(folder / "metric")) {
     refuse(
         "there is no data set '{}' in {}: experiments/datasets/make makes the standard ones, and a table such as "
         "data = {{ base = \"FILE\" }} names your own",
         excerpt(name), folder.parent_path().string());
   }
-  DataFiles files{.name = name, .truth = folder / "truth.bin"};
+  DataFiles files{.name = name};
   for (const auto& entry : std::filesystem::directory_iterator(folder)) {
     if (entry.path().stem() == "base") files.base = entry.path();
     if (entry.path().stem() == "query") files.queries = entry.path();
+    if (entry.path().filename() == "truth.bin") files.truth = entry.path();
     if (entry.path().stem() == "labels") files.labels = entry.path();
   }
   const std::string metric = read_text(folder / "metric", 64);

@@ -66,6 +66,10 @@ std::vector<Point> DeviceNames::points_of(const TomlTable& table) {
   return points;
 }
 
+void DeviceNames::give_whole_device(Point& point) {
+  if (sole_profile(point.opened)) point.opened = profile_with(point.opened, {{"share", "false"}});
+}
+
 void DeviceNames::check_replacements() const {
   for (const auto& [from, to] : overrides_.devices)
     choose("device of this experiment", from, std::vector<std::string_view>(seen_.begin(), seen_.end()));

@@ -17,6 +17,9 @@ class DeviceNames {
   /// values in its `profile`.
   std::vector<Point> points_of(const TomlTable& table);
 
+  /// Gives the point the whole of its device, where that is one emulator, in place of its cores' share.
+  void give_whole_device(Point& point);
+
   /// Refuses a replacement for a device that the file does not have.
   void check_replacements() const;
 

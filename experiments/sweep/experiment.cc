@@ -9,6 +9,7 @@
 #include "experiments/simulation/simulator.h"
 #include "experiments/sweep/device_names.h"
 #include "experiments/sweep/presentation.h"
+#include "index/config/presets.h"
 #include "index/planner/design_planner.h"
 #include "index/types/forecast.h"
 
@@ -17,13 +18,14 @@ namespace {
 
 using namespace std::string_view_literals;
 
-constexpr std::array kFileKeys = {"title"sv,   "about"sv,  "data"sv,  "recall"sv, "k"sv,     "queries"sv, "repeats"sv,
-                                  "seconds"sv, "series"sv, "probe"sv, "figure"sv, "claim"sv, "prices"sv,  "plugin"sv};
+constexpr std::array kFileKeys = {"title"sv,   "about"sv,   "data"sv,    "recall"sv, "k"sv,
+                                  "queries"sv, "repeats"sv, "seconds"sv, "series"sv, "probe"sv,
+                                  "figure"sv,  "claim"sv,   "prices"sv,  "plugin"sv, "simulate"sv};
 constexpr std::array kDataKeys = {"name"sv, "base"sv,    "queries"sv, "truth"sv,     "metric"sv,
                                   "type"sv, "vectors"sv, "labels"sv,  "attributes"sv};
-constexpr std::array kSeriesKeys = {"name"sv,    "data"sv,      "recall"sv,  "index"sv,  "on"sv, "in_flight"sv,
-                                    "updates"sv, "profile"sv,   "threads"sv, "effort"sv, "k"sv,  "filter"sv,
-                                    "load"sv,    "breakdown"sv, "cores"sv,   "hosts"sv};
+constexpr std::array kSeriesKeys = {"name"sv,    "data"sv,      "recall"sv,  "index"sv,  "on"sv,       "in_flight"sv,
+                                    "updates"sv, "profile"sv,   "threads"sv, "effort"sv, "k"sv,        "filter"sv,
+                                    "load"sv,    "breakdown"sv, "cores"sv,   "hosts"sv,  "simulate"sv, "regroup"sv};
 constexpr std::array kUpdateKeys = {"built"sv, "rounds"sv, "share"sv};
 constexpr std::array kProbeKeys = {"name"sv,          "on"sv,     "payload"sv, "depth"sv, "threads"sv,
                                    "small_percent"sv, "profile"sv};
@@ -94,6 +96,7 @@ class Reader {
     if (experiment_.points.empty()) refuse("{}: there is nothing to measure: add a [[series]]", file_.place_of());
     devices_.check_replacements();
     check_hosts();
+    check_simulated_devices();
     read_prices();
     experiment_.profiles = devices_.profiles();
     experiment_.presentation = read_presentation(file_, experiment_, overrides_);
@@ -119,6 +122,40 @@ class Reader {
     sweep_over(searches, &SearchWork::cores, axis<std::size_t>(series, "cores", 1, simulation::kMostCores, 1));
     for (const SearchWork& search : searches)
       series.at("cores", [&] { simulation::validate({search.cores, search.hosts}); });
+  }
+
+  /// What the file's `simulate` gives the point, or 0 where its search is real, as it is on a device that has replaced
+  /// an emulator.
+  std::size_t simulated_cores(const TomlTable& series, const Point& point) const {
+    if (!series.flag("simulate", true) || series.has("cores")) return 0;
+    std::size_t cores = 0;
+    for (const TomlTable& hosts : file_.tables("simulate")) hosts.number(point.on, 1, simulation::kMostCores, cores);
+    if (cores > 0 && (series.has("load") || series.has("breakdown")))
+      refuse("{}: a series with a load or a breakdown needs simulate = false", series.place_of());
+    return point.device == point.on || sole_profile(point.opened) ? cores : 0;
+  }
+
+  void check_simulated_devices() const {
+    for (const TomlTable& hosts : file_.tables("simulate")) {
+      for (const std::string& device : hosts.keys()) require_series_on(hosts, device);
+    }
+  }
+
+  void require_series_on(const TomlTable& table, const std::string& device) const {
+    if (std::ranges::count(experiment_.points, device, &Point::on) == 0)
+      refuse("{}: no series is on '{}'", table.place_of(device), device);
+  }
+
+  /// Whether a claim may rest on the series.
+  bool is_judged(const std::string& series) const {
+    for (const TomlTable& claim : file_.tables("claim")) {
+      for (const char* side : {"of", "over"}) {
+        for (const TomlTable& selector : claim.tables(side)) {
+          if (!selector.has("series") || std::ranges::count(selector.texts("series"), series) > 0) return true;
+        }
+      }
+    }
+    return false;
   }
 
   std::shared_ptr<DataSet> open(const DataFiles& files) {
@@ -165,8 +202,7 @@ class Reader {
     for (const TomlTable& prices : file_.tables("prices")) {
       prices.require({"dram"});
       for (const std::string& device : prices.keys()) {
-        if (device != "dram" && std::ranges::count(experiment_.points, device, &Point::on) == 0)
-          refuse("{}: no series is on '{}'", prices.place_of(device), device);
+        if (device != "dram") require_series_on(prices, device);
         prices.number(device, 0, 1e18, experiment_.prices[device]);
       }
     }
@@ -180,7 +216,7 @@ class Reader {
   }
 
   Design design_for(const std::shared_ptr<DataSet>& data, std::size_t count, Options options,
-                    const std::string& device) const {
+                    const Point& point) const {
     for (const auto& [key, value] : overrides_.options) options[key] = value;
     options.emplace("seed", std::to_string(overrides_.seed));
     options.emplace("recall_curve", "false");  // the efforts are found from the experiment's own queries
@@ -188,10 +224,13 @@ class Reader {
       const auto entry = options.extract(key);
       return entry ? entry.mapped() : otherwise;
     };
-    LayoutOptions layout{take("for", layout_target_of(device)), take("preset", ""), options};
+    LayoutOptions layout{take("for", layout_target_of(point.opened)), take("preset", ""), options};
+    // A preset serves any data, with the parts that suit it. A verdict on the preset needs them all.
+    if (!layout.preset.empty() && is_judged(point.series)) options.merge(preset_options(layout.preset));
     const auto planned = [&] {
       const DesignPlanner planner(layout, {data->base(), data->metric()});
       Design design{data, count, planner.choose([&](std::uint64_t vectors) { return data->trial(vectors); }).settings};
+      design.required = options;
       forecast(design.vectors(), data->metric(), design.settings);
       return design;
     };
@@ -212,7 +251,7 @@ class Reader {
       for (const Options& options : combinations(series, "index")) {
         for (const Point& point : points) {
           const auto design = [&](std::size_t count) {
-            return series.at("index", [&] { return design_for(data, count, options, point.opened); });
+            return series.at("index", [&] { return design_for(data, count, options, point); });
           };
           for (const TomlTable& updates : series.tables("updates"))
             add_updates(updates, point, data->base().count, design);
@@ -241,7 +280,14 @@ class Reader {
     }
     sweep_over(searches, &SearchWork::load, axis(series, "load", 0.01, 2, 0.0));
     sweep_over(searches, &SearchWork::has_breakdown, {series.flag("breakdown", false)});
+    sweep_over(searches, &SearchWork::is_regrouped, {series.flag("regroup", false)});
+    if (searches[0].is_regrouped && design.settings.layout_name() != "grouped")
+      refuse("{}: only the layout grouped can be regrouped", series.place_of("regroup"));
     add_machines(series, searches);
+    if (const std::size_t cores = simulated_cores(series, point); cores > 0) {
+      sweep_over(searches, &SearchWork::cores, {cores});
+      devices_.give_whole_device(point);
+    }
     for (const SearchWork& search : searches) {
       point.work = search;
       experiment_.points.push_back(point);

@@ -17,6 +17,7 @@ struct Design {
   std::shared_ptr<DataSet> data;
   std::size_t count = 0;
   Settings settings;
+  Options required;          ///< Those that it is an error for the index to lack.
   bool is_filtered = false;  ///< Only then does it get the data's labels and attributes.
 
   VectorView vectors() const { return slice(data->base(), 0, count); }
@@ -31,7 +32,8 @@ struct SearchWork {
   std::string filter;
   double load = 0;  ///< Queries arrive at random, at this share of a batch's rate. 0 is the batch itself.
   bool has_breakdown = false;
-  std::size_t cores = 0;  ///< Of each host that is simulated. With 0, the search is real.
+  bool is_regrouped = false;  ///< For these very searches.
+  std::size_t cores = 0;      ///< Of each host that is simulated. With 0, the search is real.
   std::size_t hosts = 1;
 };
 

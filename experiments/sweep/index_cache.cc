@@ -76,6 +76,27 @@ Path IndexCache::get(const Design& design, std::size_t threads, const Progress& 
   return path;
 }
 
+Path IndexCache::regrouped(const Design& design, const SearchOptions& search, std::size_t threads) const {
+  const Options options = search_options(design);
+  Path path = root_ / "regrouped" /
+              digest_of({build_key(design), layout_key(design.settings), options, design.data->queries_checksum(),
+                         search.k, search.effort, search.filter});
+  if (info_if_whole(path)) return path;
+  // A run that is stopped must not leave the first grouping under this name.
+  const TemporaryDirectory folder(root_);
+  const Path copy = folder.path() / "index";
+  snapshot(path_of(design), copy);
+  {
+    Index index(copy, {.on = "ssd", .threads = threads, .options = options});
+    index.search(design.data->queries(), search);
+    index.regroup();
+  }
+  std::filesystem::create_directories(path.parent_path());
+  std::filesystem::remove_all(path);
+  std::filesystem::rename(copy, path);
+  return path;
+}
+
 Options search_options(const Design& design) { return options_at(design.settings, {Stage::kSearch}); }
 
 }  // namespace tiervec::sweep

@@ -20,6 +20,9 @@ class IndexCache {
 
   Path get(const Design& design, std::size_t threads, const Progress& progress) const;
 
+  /// A copy of the design's index, grouped for the data's queries as `search` sends them. It is made at the first call.
+  Path regrouped(const Design& design, const SearchOptions& search, std::size_t threads) const;
+
  private:
   Path root_;
 };

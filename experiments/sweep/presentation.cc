@@ -5,6 +5,7 @@
 
 #include "core/base/names.h"
 #include "experiments/sweep/device_names.h"
+#include "experiments/sweep/paper_figure.h"
 #include "experiments/sweep/trials.h"
 
 namespace tiervec::sweep {
@@ -17,8 +18,8 @@ constexpr std::array kFigureKeys = {"title"sv,  "kind"sv, "x"sv,     "y"sv,    "
 constexpr std::array kFigureKinds = {"breakdown"sv, "heat"sv};
 constexpr std::array kFontKeys = {"family"sv, "size"sv};
 constexpr std::array kLabelKeys = {"x"sv, "y"sv, "series"sv, "on"sv, "data"sv};
-constexpr std::array kClaimKeys = {"text"sv, "paper"sv, "value"sv,    "of"sv,      "over"sv,
-                                   "pick"sv, "show"sv,  "at_least"sv, "at_most"sv, "why"sv};
+constexpr std::array kClaimKeys = {"text"sv, "paper"sv,    "value"sv,   "of"sv,  "over"sv, "pick"sv,
+                                   "show"sv, "at_least"sv, "at_most"sv, "why"sv, "terms"sv};
 constexpr std::array kFigureAxes = {"x"sv, "y"sv, "xy"sv};
 constexpr std::array kShows = {"value"sv, "ratio"sv, "saving"sv};
 
@@ -64,31 +65,52 @@ class Presenter {
   Json claim(const TomlTable& table) const {
     table.allow(kClaimKeys);
     table.require({"text", "value", "of"});
-    if (!table.has("at_most")) table.require({"at_least"});
     const std::string pick = table.text("pick", table.text("value"));
     column(table, "pick", pick.substr(pick.starts_with('-') ? 1 : 0));
-    const std::size_t show = table.has("show") ? table.choice("show", kShows) : table.has("over") ? 1 : 0;
-    if ((show > 0) != table.has("over")) {
-      refuse("{}: show = \"{}\" {} the key over", table.place_of("show"), kShows.at(show),
-             show > 0 ? "needs" : "excludes");
-    }
+    Json terms = Json::array();
+    for (const std::string& term : table.texts("terms")) terms.push_back(column(table, "terms", term));
     Json claim = {{"text", table.text("text")},
                   {"paper", table.text("paper")},
                   {"value", column(table, "value", table.text("value"))},
                   {"of", selector(table, "of")},
                   {"over", selector(table, "over")},
                   {"pick", pick},
-                  {"show", kShows.at(show)},
+                  {"terms", terms},
                   {"why", table.text("why")}};
-    for (const char* key : {"at_least", "at_most"}) {
-      double bound = 0;
-      table.number(key, -1e18, 1e18, bound);
-      if (table.has(key)) claim[key] = bound;
-    }
+    claim.update(table.has("at_least") || table.has("at_most") ? given_test(table) : paper_test(table));
     return claim;
   }
 
  private:
+  static Json given_test(const TomlTable& table) {
+    const std::size_t show = table.has("show") ? table.choice("show", kShows) : table.has("over") ? 1 : 0;
+    if ((show > 0) != table.has("over")) {
+      refuse("{}: show = \"{}\" {} the key over", table.place_of("show"), kShows.at(show),
+             show > 0 ? "needs" : "excludes");
+    }
+    Json test = {{"show", kShows.at(show)}};
+    for (const char* key : {"at_least", "at_most"}) {
+      double bound = 0;
+      table.number(key, -1e18, 1e18, bound);
+      if (table.has(key)) test[key] = bound;
+    }
+    return test;
+  }
+
+  static Json paper_test(const TomlTable& table) {
+    if (!table.has("paper")) refuse("{}: a claim needs the key paper, at_least or at_most", table.place_of());
+    if (table.has("show")) refuse("{}: show needs at_least or at_most", table.place_of("show"));
+    const std::string figure = table.text("paper");
+    const PaperTest rule = table.at("paper", [&] { return test_for(figure); });
+    if (rule.is_saving) table.require({"over"});
+    const char* show = table.has("over") ? "ratio" : "value";
+    Json test = {{"show", rule.is_saving ? "saving" : show}, {"best_case", rule.is_best_case}};
+    const auto shown = [&](double ratio) { return rule.is_saving ? 1 - ratio : ratio; };
+    if (rule.least_ratio) test[rule.is_saving ? "at_most" : "at_least"] = shown(*rule.least_ratio);
+    if (rule.most_ratio) test[rule.is_saving ? "at_least" : "at_most"] = shown(*rule.most_ratio);
+    return test;
+  }
+
   static void check(const TomlTable& table, std::string_view key, std::string_view what, const std::string& name,
                     const std::set<std::string>& valid) {
     table.at(key, [&] { choose(what, name, std::vector<std::string_view>(valid.begin(), valid.end())); });

@@ -51,6 +51,7 @@ Json conditions_of(const Point& point, const Experiment& experiment) {
         row.update({{"filter", search->filter}, {"metadata_checksum", design->data->metadata_checksum()}});
       if (search->load > 0) row["load"] = search->load;
       if (search->has_breakdown) row["has_breakdown"] = true;
+      if (search->is_regrouped) row["regrouped"] = true;
       if (search->cores > 0) row.update({{"simulated", true}, {"cores", search->cores}, {"hosts", search->hosts}});
       const std::size_t cores = search->cores > 0 ? search->cores * search->hosts : point.threads;
       if (const auto host = host_stood_for(devices_in(point.opened), cores);

@@ -34,11 +34,20 @@ class Trials {
     std::size_t rounds = 0;
   };
 
-  const Index& open(const Design& design, const std::string& device, std::size_t threads, std::size_t in_flight);
+  /// Queries at the two efforts around a recall, in the shares that meet it.
+  struct Recorded {
+    simulation::Recording recording;
+    Json figures;
+  };
+
+  const Index& open(const Path& path, const Design& design, const std::string& device, std::size_t threads,
+                    std::size_t in_flight);
+  Path index_of(const Point& point, const SearchWork& work);
   const Neighbours& truth_of(const SearchWork& work);
   EffortMix effort_of(const Point& point, const SearchWork& work);
   Json sample(const Point& point, const SearchWork& work, std::size_t round);
   Json simulate(const Point& point, const SearchWork& work, std::size_t round);
+  Recorded record(const Point& point, const SearchWork& work);
   Json heat_of(const Point& point, const SearchWork& work, std::size_t effort);
   Json sample(const Point& point, const UpdateWork& work, std::size_t round);
   Json sample(const Point& point, const probe::Point& work, std::size_t round);
@@ -51,7 +60,7 @@ class Trials {
   std::map<const Point*, Updated> updated_;
   // Only one index or probed device is open at a time, since a real device may have room for only one.
   std::string open_key_;
-  std::variant<std::monostate, Index, probe::Target, simulation::Recording> open_;
+  std::variant<std::monostate, Index, probe::Target, Recorded> open_;
 };
 
 }  // namespace tiervec::sweep

@@ -4,6 +4,7 @@ import csv
 import html
 import itertools
 import json
+import os
 import re
 import shlex
 import subprocess
@@ -86,14 +87,12 @@ def test_a_run_measures_at_equal_recall_judges_its_claims_and_keeps_names_as_tex
     holds, fails = json.loads((out / "claims.json").read_text())
     assert holds["ours"] == f"{rows[0]['amplification'] / rows[2]['amplification']:.2f}×, emulated"
     assert (holds["verdict"], holds["why"]) == ("holds", "")
-    assert (fails["verdict"], fails["why"]) == ("does not hold here", "the vectors remain")
+    assert (fails["verdict"], fails["why"]) == ("does not hold", "the vectors remain")
     with (out / "results.csv").open() as lines:
         assert {row["series"] for row in csv.DictReader(lines)} == {"'" + NAME}
     page = (out / "report.html").read_text()
     assert "<script" not in page and html.escape(NAME) in page and "data:image/png" in page
     assert (out / "figure-1.pdf").read_bytes().startswith(b"%PDF")
-    table = subprocess.check_output([sys.executable, EXPERIMENTS / "claims_table.py", tmp_path], text=True)
-    assert "**does not hold here.** the vectors remain |" in table and "\\<script\\>" in table
 
 
 def test_builds_are_shared_and_a_stopped_run_goes_on(tiervec, write, tmp_path, no_report):
@@ -116,7 +115,7 @@ def test_a_failing_point_is_recorded_and_the_rest_go_on(tiervec, write, tmp_path
     assert ["error" in json.loads(line) for line in done.stdout.splitlines()] == [False, True] * 2
     assert "2 of 4 points failed" in done.stderr
     assert "Points that failed" in (tmp_path / "out/report.html").read_text()
-    assert {claim["verdict"] for claim in json.loads((tmp_path / "out/claims.json").read_text())} == {"not measured"}
+    assert {claim["verdict"] for claim in json.loads((tmp_path / "out/claims.json").read_text())} == {"not tested"}
 
 
 def test_a_real_device_replaces_an_emulated_one(tiervec, write, tmp_path, no_report):
@@ -225,11 +224,7 @@ def test_a_dry_run_names_each_device_that_cannot_be_opened_and_writes_to_none(ti
     assert not (tmp_path / "new").exists()
 
 
-@pytest.mark.parametrize(
-    "file",
-    sorted([*EXPERIMENTS.glob("papers/*/*.toml"), *EXPERIMENTS.glob("studies/*.toml")]),
-    ids=lambda file: file.stem,
-)
+@pytest.mark.parametrize("file", sorted(EXPERIMENTS.glob("studies/*.toml")), ids=lambda file: file.stem)
 def test_each_larger_experiment_is_sound(tiervec, tmp_path, file):
     np.save(tmp_path / "long.npy", np.random.default_rng(0).random((400, 256), np.float32))
     assert tiervec.json("run", file, "--dry-run", "--quick", "--data", tmp_path / "long.npy")
@@ -239,13 +234,119 @@ def test_a_folder_with_other_files_is_left_alone(tiervec, write, tmp_path):
     assert "not an earlier run" in tiervec.refusal("run", write(), "--out", tmp_path)
 
 
+def claim_of(paper):
+    sides = 'of = { layout = "csr" }\nover = { layout = "padded" }'
+    return f'[[claim]]\ntext = "CSR"\npaper = "{paper}"\nvalue = "amplification"\n{sides}\n'
+
+
+def test_one_rule_turns_a_papers_figure_into_its_test(tiervec, write, tmp_path):
+    # The fifth root of 32 is 2, so four fifths of its logarithm give 16.
+    tests = {
+        "32×": "≥ 16.00×",
+        "32x to 243x": "≥ 16.00×",
+        "0.03125×": "≤ 0.062×",
+        "96.875% to 99% less": "≥ 93.8% less",
+        "up to 32×": "≥ 16.00×",
+        "no less": "≥ 0.90×",
+        "at least 1×": "≥ 1.00×",
+        "at most 1.4×": "≤ 1.40×",
+    }
+    file = write(FILE.partition("[[figure]]")[0] + "".join(map(claim_of, tests)))
+    tiervec("run", file, "--out", tmp_path / "out")
+    claims = {claim["paper"]: claim for claim in json.loads((tmp_path / "out/claims.json").read_text())}
+    assert {paper: claim["test"] for paper, claim in claims.items()} == tests
+    assert (claims["32×"]["verdict"], claims["at most 1.4×"]["verdict"]) == ("does not hold", "holds")
+    assert [case["where"] for case in claims["32×"]["cases"]] == ["dram", "emu:cxl (emulated)"]
+    assert len(claims["up to 32×"]["cases"]) == 1
+
+
+@pytest.mark.parametrize("paper", ["about 2×", "1×", "0.5× to 2×", "100% less", "20%", "at most 1× to 2×", "nan×", ""])
+def test_a_figure_that_gives_no_test_is_refused_with_its_line(tiervec, write, paper):
+    message = tiervec.refusal("run", write(FILE.partition("[[figure]]")[0] + claim_of(paper)), "--dry-run")
+    assert "line 14:" in message and "the paper's figure" in message
+
+
+@pytest.mark.parametrize(
+    ("index", "lacking"),
+    [
+        ('preset = "second-tier-graph", placement = "bnf"', "placement=bnf"),
+        ('preset = "starling", layout = "csr"', "placement=bnf"),
+        ('preset = "second-tier-graph", cache = "nodes", cache_bytes = 1', "cache=nodes"),
+        ('preset = "second-tier-graph", fine_codes = "dram"', "fine_codes=dram"),
+        ('preset = "second-tier-graph", layout = "resident", memory = "100K", degree = 64', "layout=resident"),
+        ('preset = "spann", cluster_size = 2, memory = "20K"', "cluster_size=2"),
+    ],
+)
+def test_an_option_that_is_not_built_fails_its_points(tiervec, write, tmp_path, no_report, index, lacking):
+    text = re.sub(r"index = .*", f"index = {{ {index} }}", FILE)
+    done = tiervec("run", write(text), "--out", tmp_path / "out", "--json", status=1)
+    errors = [json.loads(line)["error"] for line in done.stdout.splitlines()]
+    assert len(errors) == 2 and all(f"{lacking} is not built" in error for error in errors)
+
+
+def test_a_preset_may_lack_a_part_where_no_claim_rests_on_it(tiervec, write, tmp_path, no_report):
+    text = re.sub(r"index = .*", 'index = { preset = "starling", layout = "csr" }', FILE.partition("[[claim]]")[0])
+    assert all("qps" in row for row in tiervec.json("run", write(text), "--out", tmp_path / "out"))
+
+
+def test_a_device_is_simulated_whole_on_its_cores_and_at_equal_recall(tiervec, write, tmp_path, no_report):
+    text = 'simulate = { "emu:cxl" = 4 }\n' + FILE.replace('["csr", "padded"]', '"csr"')
+    real, simulated = tiervec.json("run", write(text), "--out", tmp_path / "out")
+    assert "simulated" not in real and (simulated["simulated"], simulated["cores"]) == (True, 4)
+    assert simulated["recall"] == pytest.approx(0.9, abs=0.002)
+    for column in ("effort", "reads_per_query"):
+        assert simulated[column] == pytest.approx(real[column])
+    assert simulated["bandwidth_bound"] == pytest.approx(32e9 / simulated["bytes_per_query"])
+    replaced = tiervec.json("run", write(text), "--out", tmp_path / "real", "--device", "emu:cxl=dram")
+    assert not any("simulated" in row for row in replaced)
+    assert "no series is on 'emu:nvm'" in tiervec.refusal("run", write(text.replace("cxl", "nvm", 1)), "--dry-run")
+
+
+def test_a_series_is_regrouped_for_its_own_queries(tiervec, write, tmp_path, no_report):
+    series = '[[series]]\nname = "{0}"\nindex = {{ preset = "second-tier-cluster" }}\non = "dram"\nregroup = {0}\n'
+    text = "queries = 3\n" + FILE.partition("[[series]]")[0] + series.format("true") + series.format("false")
+    regrouped, built = tiervec.json("run", write(text), "--out", tmp_path / "out")
+    assert regrouped["recall"] == built["recall"] and regrouped["reads_per_query"] < built["reads_per_query"]
+    assert "only the layout grouped" in tiervec.refusal(
+        "run", write(text.replace("second-tier-cluster", "spann")), "--dry-run"
+    )
+
+
+@pytest.fixture
+def tiny(sample, tmp_path):
+    """Arguments for a few vectors that are as long as the papers' longest codes, with memory for every part."""
+    rows = np.tile(np.load(sample / "base.npy")[:220], 6)
+    np.save(tmp_path / "tiny.npy", np.clip(rows * 8 + 128, 0, 255).astype(np.uint8))
+    return ["--quick", "--data", tmp_path / "tiny.npy", "--set", "memory=2M"]
+
+
 @pytest.mark.parametrize("file", sorted(EXPERIMENTS.glob("papers/*.toml")), ids=lambda file: file.stem)
-def test_each_experiment_of_the_papers_runs_on_a_tiny_set(tiervec, sample, tmp_path, file):
-    np.save(tmp_path / "tiny.npy", np.load(sample / "base.npy")[:330, :8])
-    rows = tiervec.json("run", file, "--out", tmp_path / "out", "--quick", "--data", tmp_path / "tiny.npy")
+def test_each_experiment_of_the_papers_runs_on_a_tiny_set(tiervec, tiny, tmp_path, file):
+    rows = tiervec.json("run", file, "--out", tmp_path / "out", *tiny)
     assert all(row["quick"] and "error" not in row for row in rows)
     assert len(list(tmp_path.glob("out/*.png"))) == file.read_text().count("[[figure]]")
-    assert "not measured" not in (tmp_path / "out/claims.json").read_text()
+    assert "not tested" not in (tmp_path / "out/claims.json").read_text()
+
+
+def test_no_claim_of_a_paper_has_a_test_or_a_reason_of_its_own():
+    for file in EXPERIMENTS.glob("papers/[0-9]*.toml"):
+        assert not re.search(r"^(at_least|at_most|why) =", file.read_text(), re.MULTILINE), file
+
+
+def test_reproduce_writes_the_verdicts_into_the_docs_and_leaves_no_index(tiervec, tiny, tmp_path):
+    page = tmp_path / "docs/reproduction.md"
+    page.parent.mkdir()
+    page.write_bytes((EXPERIMENTS.parent / "docs/reproduction.md").read_bytes())
+    words = ["--docs", tmp_path, tmp_path / "out", EXPERIMENTS / "papers/7-edges-10m.toml", "--", *tiny]
+    given = {"TIERVEC": tiervec.path, "TIERVEC_CACHE": str(tmp_path / "cache"), "TIERVEC_PYTHON": sys.executable}
+    subprocess.run([EXPERIMENTS / "reproduce", *words], env=os.environ | given, check=True)
+    tables = dict(re.findall(r"<!-- table: (\S+) -->(.*?)<!-- end -->", page.read_text(), re.DOTALL))
+    assert len(tables) == 1 + len(list(EXPERIMENTS.glob("papers/[0-9]*.toml")))
+    edges = tables["claims-edges-10m"]
+    assert "| 1.9× | ≥ 1.67× | ssd |" in edges and "emu:ssd, 20 cores (simulated)" in edges
+    assert "Mean degree" in edges and "quick run" in edges and "not tested" not in edges
+    assert tables["claims-starling"].count("**not tested**") == 5 and "| Starling | 0 | 0 | 5 |" in tables["claims"]
+    assert [path.name for path in (tmp_path / "cache").iterdir()] == ["truth"]
 
 
 def test_a_plan_for_the_data_in_hand_gives_a_command_that_builds_what_it_describes(tiervec, sample, tmp_path):
