@@ -34,7 +34,7 @@ def claims_of(file: Path, run: Path) -> list[Claim]:
 def lines_of(claim: Claim) -> list[dict[str, str]]:
     """A line for each case. The first states the claim."""
     stated = {"Claim": plain(claim["text"]), "Paper": plain(claim["paper"]), "Holds if": claim["test"]}
-    lines = []
+    lines: list[dict[str, str]] = []
     for case in claim["cases"] or [{"where": "", "ours": "", "verdict": claim["verdict"], "caveats": []}]:
         verdict = "holds" if case["verdict"] == "holds" else f"**{case['verdict']}**"
         here = {"Where": plain(case["where"]), "Here": case["ours"], "Verdict": "; ".join([verdict, *case["caveats"]])}
