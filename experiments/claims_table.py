@@ -48,9 +48,9 @@ def conditions_of(run: Path) -> str:
     rows = [json.loads(line) for line in (run / "results.jsonl").read_text("utf-8").splitlines()]
     first, hardware = rows[0], rows[0]["hardware"]
     sets = dict.fromkeys(f"{plain(row['data'])} ({row['vectors']:,} vectors)" for row in rows if "qps" in row)
-    data = f", on {' and '.join(sets)}" if sets else ""
+    data = f", with {' and '.join(sets)}" if sets else ""
     quick = " **This was a quick run, whose figures mean nothing.**" if first["quick"] else ""
-    return f"From tiervec {first['version']} and {first['threads']} threads of {plain(hardware['cpu'])}{data}.{quick}"
+    return f"From tiervec {first['version']} on a {hardware['cores']}-core {plain(hardware['cpu'])}{data}.{quick}"
 
 
 def tables_of(claims: list[Claim], run: Path) -> str:

@@ -139,7 +139,7 @@ def _place(case: Case, rows: list[Row]) -> str:
 def _terms(claim: Claim, cases: list[Case], rows: list[Row]) -> list[dict[str, str]]:
     """The claim's further columns, for each side of each case."""
     used = list({id(row): row for case in cases for row in case.sides}.values())
-    swept = varying(used, [column for column in settings_that_differ(rows) if column in used[0].get("options", {})])
+    swept = [column for column in settings_that_differ(used) if column in used[0].get("options", {})]
     return [
         {
             "Where": _place(Case(0, [row]), rows),
