@@ -35,6 +35,7 @@ class Trials {
   };
 
   /// Queries at the two efforts around a recall, in the shares that meet it.
+  // NOLINTNEXTLINE(bugprone-exception-escape): clang-tidy 14 sees an unreachable throw in the moves of a JSON value
   struct Recorded {
     simulation::Recording recording;
     Json figures;
