@@ -2,7 +2,6 @@
 
 #include <bit>
 
-#include "core/base/error.h"
 #include "index/config/memory_budget.h"
 #include "index/segment/codes.h"
 
@@ -73,8 +72,10 @@ class Families {
   }
 
  private:
+  /// Other options follow from the degree, so one that is given, as in every relayout, is the only one tried.
   /// `size=small` keeps the lists to two fifths of the vectors, unless that would leave too few edges to search by.
   Designs degrees(std::initializer_list<std::size_t> usual) const {
+    if (given_.contains("degree")) return each_of("degree", {chosen_.graph.degree});
     if (chosen_.size_goal == Size::kFast) return each_of("degree", usual);
     const std::size_t beside_list = is_disk_ ? 6 : 1;  // its length, and on a disk an id and padding
     const std::size_t bytes = std::max(row_bytes(vectors_) * 2 / 5, beside_list) - beside_list;
@@ -115,7 +116,7 @@ class Families {
                    degrees({64, 56, 48, 32, 24, 16}));
   }
 
-  /// The longest with which a record stays within the user's amplification, or else within one that costs nothing.
+  /// The longest code with which a record stays within the user's amplification, or else within one that costs nothing.
   std::size_t neighbour_code_that_fills(std::size_t degree) const {
     constexpr std::size_t kShortestCode = 8;
     const double most = chosen_.max_amplification > 0 ? chosen_.max_amplification : kFreeAmplification;

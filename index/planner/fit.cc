@@ -7,7 +7,7 @@
 namespace tiervec {
 namespace {
 
-/// A smaller index is planned as if it had grown to so many vectors, as far as its budget would then still be ample.
+/// A small index is planned as if it had grown to so many vectors, or to fewer if its budget is ample only for fewer.
 constexpr std::size_t kGrownVectors = 100'000;
 /// Bytes of a tier that one of DRAM is worth. The less DRAM a user grants, the more the tier's size counts.
 constexpr double kWorthOfDram = 32;
@@ -73,7 +73,8 @@ class Sizer {
   Source segment_;
 };
 
-/// A candidate may clash with the user's options, or the vectors. If all do, the first says why.
+/// It leaves out the candidates that clash with the user's options or the vectors. If all do, it throws the first's
+/// error.
 std::vector<Sized> size_all(const std::vector<Settings>& candidates, const Sizer& sizer) {
   std::vector<Sized> all;
   for (const Settings& settings : candidates) {

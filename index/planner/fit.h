@@ -10,7 +10,7 @@ struct FittingDesigns {
   struct Design {
     Settings settings;
     GraphPlan plan;        ///< Of one segment. A lone candidate has none.
-    double footprint = 1;  ///< What its room costs beside the others', which multiplies its time.
+    double footprint = 1;  ///< What its DRAM and its room on the tier cost. It multiplies the design's time.
   };
 
   std::vector<Design> designs;  ///< At least one.
@@ -21,7 +21,8 @@ struct FittingDesigns {
   std::size_t shards = 1;
 };
 
-/// The data of `shape` is not read. If no candidate `keeps_usual_size`, the smallest is taken.
+/// The data of `shape` is not read. With `keeps_usual_size`, only the candidates within the usual amplification are
+/// kept, or else the smallest.
 FittingDesigns designs_that_fit(std::vector<Settings> candidates, const Source& shape, std::string_view chain,
                                 bool keeps_usual_size);
 

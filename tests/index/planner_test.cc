@@ -3,6 +3,7 @@
 
 #include "core/math/sample.h"
 #include "core/os/output_file.h"
+#include "index/planner/candidates.h"
 #include "index/planner/design_planner.h"
 #include "index/planner/prices.h"
 #include "index/types/forecast.h"
@@ -70,6 +71,26 @@ TEST(DataTrials, CopiesOfOneVectorAreTakenForTypicalData) {
   EXPECT_EQ(copies.depth(16), unseen.depth(16));
 }
 
+TEST(DataTrials, TheEffortForUnseenDataGrowsAsTheFourthRootOfTheCount) {
+  // Ten answers, and 0.85 for each of 22 intrinsic dimensions at 300,000 vectors.
+  const auto effort_at = [](std::uint64_t count) {
+    return DataTrial({{nullptr, count, 384}}, count, {}, 0, ThreadPool()).effort();
+  };
+  EXPECT_DOUBLE_EQ(effort_at(300'000), 10 + 18.7);
+  EXPECT_DOUBLE_EQ(effort_at(4'800'000), 10 + 2 * 18.7);
+}
+
+TEST(Candidates, CodesInTheListsAreSizedForTheDegreeThatIsGiven) {
+  const Options given = {{"for", "emu:cxl"}, {"memory", "1%"}, {"neighbour_codes", "true"}, {"degree", "32"}};
+  Settings chosen(IndexKind::kGraph);
+  chosen.apply(given);
+  std::set<std::string> limits;
+  for (const Options& design : candidates_for(chosen, million_of(384, ElementType::kFloat16).vectors, given))
+    limits.insert(design.at("code_limit"));
+  // A bit a dimension, three quarters of that, and the shortest. A code of 20 bytes fills a record only at degree 16.
+  EXPECT_THAT(limits, testing::UnorderedElementsAre("48", "36", "9"));
+}
+
 TEST(Prices, TheHottestBytesFillTheFastTierAndTheBusiestDeviceCounts) {
   const Work work{{{1000, 100, 64}, {4000, 10, 4096}}, 0, 5000};
   // CXL gives each of its 32 cores a request in 32 × 4 ns, and 4,096 bytes in 32 × 128 ns. A read costs a core 20 ns.
@@ -115,6 +136,31 @@ TEST(ChosenDesigns, FollowTheDramAndTheDevice) {
   EXPECT_EQ(chosen_for("ssd", none, {{"memory", "4G"}}).graph.home_of_codes(), Home::kDram);
   // A byte for the degree and twenty neighbours of 20 bits are 51 bytes, just under two fifths of 128.
   EXPECT_EQ(chosen_for("dram", bytes, {{"size", "small"}}).graph.degree, 20U);
+}
+
+TEST(ChosenDesigns, ARelayoutChoosesTheLayoutThatABuildDoes) {
+  const Options little = {{"memory", "1%"}};
+  for (const Source& shape : {million_of(384, ElementType::kFloat16), million_of(384, ElementType::kFloat32)}) {
+    const Settings stored = chosen_for("ssd", shape, little);
+    for (const char* device : {"ssd", "emu:cxl", "emu:cxl@25%,ssd"}) {
+      SCOPED_TRACE(fmt::format("{} for {}", name_of(shape.vectors.type), device));
+      const Settings built = chosen_for(device, shape, little);
+      const Settings relaid = DesignPlanner({.for_device = device}, shape, stored).choose(shape).settings;
+      EXPECT_EQ(relaid.graph.degree, stored.graph.degree);
+      EXPECT_EQ(relaid.layout_name(), built.layout_name());
+      EXPECT_EQ(relaid.graph.home_of_codes(), built.graph.home_of_codes());
+    }
+  }
+}
+
+TEST(ChosenDesigns, TheFastTierIsTheRoomOnTheMemoriesBeforeTheLastDevice) {
+  const Source shape = million_of(128, ElementType::kFloat32);
+  const auto fast_tier_of = [&](const char* chain) {
+    return DesignPlanner({.for_device = chain}, shape).smallest().all().at("fast_tier");
+  };
+  EXPECT_EQ(fast_tier_of("emu:cxl@25%,emu:nvm@10%,ssd"), "35%");
+  EXPECT_EQ(fast_tier_of("emu:cxl@25%,emu:nvm@1000000,ssd"), "129000000");  // a quarter of 512 MB, and 1 MB
+  EXPECT_EQ(fast_tier_of("emu:ssd@25%,ssd"), "auto");
 }
 
 TEST(ChosenDesigns, HaveLongCodesOnlyWhereShortOnesRankBadly) {
