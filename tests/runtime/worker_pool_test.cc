@@ -125,6 +125,59 @@ TEST(WorkerPool, ACallFailsWhereNoWorkerCanBeMadeAndTheNextOneRuns) {
   EXPECT_EQ(pool.run(call_of(target, 100, 2, [](std::size_t) {})).latency.count(), 100U);
 }
 
+TEST(WorkerPool, AQueryThatThrowsFailsAlone) {
+  WorkerPool pool(2);
+  const RunReport report = pool.run(call_of(std::make_shared<BareTarget>(), 50, 2, [](std::size_t query) {
+    if (query == 7) throw std::runtime_error("seven");
+  }));
+  EXPECT_EQ(report.latency.count(), 50U);
+  EXPECT_THAT(report.failures, testing::ElementsAre(testing::Pair(7U, "seven")));
+}
+
+TEST(WorkerPool, SubmissionsAreRefusedPastTheLimitUnlessNoneWaitsAndAreFinishedBeforeItEnds) {
+  const auto target = std::make_shared<BareTarget>();
+  std::latch released(1);
+  std::atomic<std::size_t> answered = 0;
+  {
+    WorkerPool pool(1);
+    const auto submit = [&](std::size_t queries, std::size_t most) {
+      const auto answer = [&](std::size_t /*query*/) {
+        released.wait();
+        ++answered;
+      };
+      return pool.submit(call_of(target, queries, 1, answer), most, [](auto&&...) {});
+    };
+    EXPECT_TRUE(submit(6, 5));
+    EXPECT_FALSE(submit(5, 10));
+    EXPECT_TRUE(submit(4, 10));
+    EXPECT_FALSE(submit(1, 10));
+    released.count_down();
+  }
+  EXPECT_EQ(answered, 10U);
+}
+
+TEST(WorkerPool, AnIdleWorkerHoldsItsTargetUntilAnotherIsKept) {
+  WorkerPool pool(1);
+  auto first = std::make_shared<BareTarget>();
+  const std::weak_ptr<BareTarget> watched = first;
+  pool.run(call_of(first, 3, 1, [](std::size_t) {}));
+  first.reset();
+  EXPECT_FALSE(watched.expired());
+  const auto second = std::make_shared<BareTarget>();
+  pool.keep_only(second);
+  EXPECT_TRUE(watched.expired());
+}
+
+TEST(CallShares, AClaimTakesAnEighthOfAWorkersPartAndAtMost32Queries) {
+  for (const auto& [queries, claimed] : {std::pair(1000U, 32U), {160U, 10U}, {15U, 1U}}) {
+    const auto pending = std::make_shared<PendingCall>(Call{.queries = queries, .most_workers = 2}, nullptr);
+    CallShare first(pending);
+    EXPECT_EQ(first.begin_query(), 0U);
+    EXPECT_EQ(CallShare(pending).begin_query(), claimed);
+    EXPECT_EQ(first.begin_query(), claimed > 1 ? 1U : 2U);
+  }
+}
+
 TEST(WorkerPool, PinnedWorkersHaveACpuEachAndTheCallerKeepsItsOwn) {
   const std::vector<int> allowed = allowed_cpus();
   WorkerPool pool(2);
