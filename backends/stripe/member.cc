@@ -7,7 +7,6 @@
 #include "backends/remote/client.h"
 #include "backends/stripe/layout.h"
 #include "backends/stripe/share_files.h"
-#include "core/base/error.h"
 #include "core/os/output_file.h"
 
 namespace tiervec::stripe {

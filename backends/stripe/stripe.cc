@@ -99,13 +99,14 @@ class StripedQueue final : public Queue {
       const Member& member = members_[place];
       Piece& piece = *idle_pieces_.back();
       piece.job = &job;
-      piece.read = {.offset = member.device->offset_of(job.section) +
-                              (member.is_whole ? offset : stripe::offset_in_share(offset, members_.size())),
-                    .length = static_cast<std::uint32_t>(
-                        std::min<std::uint64_t>(whole.length - job.issued_bytes, kUnitBytes - offset % kUnitBytes)),
-                    .buffer = whole.buffer + job.issued_bytes,
-                    .owner = &piece,
-                    .query = whole.query};
+      piece.read = whole;  // with all that it says of its query
+      piece.read.offset = member.device->offset_of(job.section) +
+                          (member.is_whole ? offset : stripe::offset_in_share(offset, members_.size()));
+      piece.read.length = static_cast<std::uint32_t>(
+          std::min<std::uint64_t>(whole.length - job.issued_bytes, kUnitBytes - offset % kUnitBytes));
+      piece.read.buffer = whole.buffer + job.issued_bytes;
+      piece.read.owner = &piece;
+      piece.read.error = 0;
       const Enqueued outcome = ports_[place].queue->enqueue(piece.read);
       if (outcome == Enqueued::kFull) return;
       job.issued_bytes += piece.read.length;

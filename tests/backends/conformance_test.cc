@@ -2,9 +2,9 @@
 #include "backends/probe/conformance.h"
 
 #include "backends/cache/cached_device.h"
-#include "backends/faulty.h"
 #include "core/base/error.h"
 #include "tests/backends/rig.h"
+#include "tests/support/faulty.h"
 
 namespace tiervec::test {
 namespace {

@@ -1,4 +1,4 @@
-#include "backends/faulty.h"
+#include "tests/support/faulty.h"
 
 #include <array>
 

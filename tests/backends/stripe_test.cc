@@ -1,11 +1,11 @@
 #include <array>
 
-#include "backends/faulty.h"
 #include "backends/stripe/layout.h"
 #include "backends/stripe/share_files.h"
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "tests/backends/rig.h"
+#include "tests/support/faulty.h"
 
 namespace tiervec::test {
 namespace {
@@ -87,6 +87,42 @@ TEST(Stripe, AMemberThatFailsFailsOnlyTheReadsThatTouchIt) {
   const auto device = open_device("dram+failing", sample.sections, {});
   const auto outcomes = Reader(*device).read({{0, 64}, {stripe::kUnitBytes - 8, 64}, {stripe::kUnitBytes, 64}});
   EXPECT_THAT(std::vector({outcomes[0].error, outcomes[1].error, outcomes[2].error}), ElementsAre(0, EIO, EIO));
+}
+
+TEST(Stripe, EachPieceTellsItsMemberWhatTheReadSaysOfItsQuery) {
+  class Listener final : public MappedDevice, public Queue {
+   public:
+    Listener(Sections sections, std::vector<Read>& heard) : MappedDevice("listener", sections, {}), heard_(heard) {}
+    std::unique_ptr<Queue> open_queue(const QueueOptions& /*options*/) override {
+      return std::make_unique<Listener>(Sections(), heard_);
+    }
+    Enqueued enqueue(Read& read) override { return finish_now(read, heard_.emplace_back(read).buffer); }
+    void flush() override {}
+    std::size_t reap(std::span<Read*> /*done*/, bool /*wait*/) override { return 0; }
+
+   private:
+    std::vector<Read>& heard_;
+  };
+  static std::vector<Read> heard;
+  register_device("listener", Medium::kDram, [](std::string_view /*name*/, Sections sections, const DeviceOptions&) {
+    return std::make_unique<Listener>(sections, heard);
+  });
+  const Sample sample({64});
+  const auto device = open_device("listener+listener", sample.sections, {});
+  const Mapping buffer = Mapping::anonymous(kPageBytes);
+  Read read{.offset = stripe::kUnitBytes - 8,
+            .length = 64,
+            .buffer = buffer.data(),
+            .query = 5,
+            .phase = "scan",
+            .is_alone = true};
+  ASSERT_EQ(device->open_queue({1, buffer.bytes()})->enqueue(read), Enqueued::kReady);
+  ASSERT_EQ(heard.size(), 2U);
+  for (const Read& piece : heard) {
+    EXPECT_EQ(piece.query, 5U);
+    EXPECT_EQ(piece.phase, "scan");
+    EXPECT_TRUE(piece.is_alone);  // or an emulated member would make it wait for other cores' reads
+  }
 }
 
 #ifdef TIERVEC_HAVE_FABRIC

@@ -2,11 +2,11 @@
 #include <fstream>
 
 #include "backends/emulator/emulator.h"
-#include "backends/faulty.h"
 #include "backends/probe/conformance.h"
 #include "backends/trace/replay.h"
 #include "experiments/probe/fit.h"
 #include "experiments/probe/host.h"
+#include "tests/support/faulty.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec::probe {

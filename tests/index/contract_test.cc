@@ -4,10 +4,10 @@
 #include <cmath>
 #include <future>
 
-#include "backends/faulty.h"
 #include "index/config/configure.h"
 #include "index/engine/engine.h"
 #include "tests/index/fixture.h"
+#include "tests/support/faulty.h"
 
 namespace tiervec {
 namespace {

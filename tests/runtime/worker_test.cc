@@ -4,8 +4,8 @@
 #include <numeric>
 #include <random>
 
-#include "backends/faulty.h"
 #include "backends/tracing.h"
+#include "tests/support/faulty.h"
 #include "tests/support/scratch.h"
 
 namespace tiervec {

@@ -1,9 +1,11 @@
 // Wraps a device so that chosen reads go wrong, for testing what uses it.
 #pragma once
 
+#include <cstdint>
 #include <limits>
+#include <memory>
 
-#include "backends/registry.h"
+#include "tiervec/device.h"
 
 namespace tiervec {
 
