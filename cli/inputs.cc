@@ -117,6 +117,10 @@ Parameter labels_parameter() {
   return {"--labels", "FILE", "The vectors' labels, for --filter: a line for each vector, with commas between them"};
 }
 
+void check_recall(double recall) {
+  if (recall <= 0 || recall > 1) refuse("--recall must be above 0 and at most 1, not {}", recall);
+}
+
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k) {
   arguments.exclude("-k", "--radius");
   SearchOptions options{.k = arguments.whole("-k", default_k)};

@@ -56,6 +56,9 @@ void check_output(const Arguments& arguments, const std::string& output, std::in
 
 Parameter labels_parameter();
 
+/// Refuses a value of --recall that is out of range.
+void check_recall(double recall);
+
 /// -k and --radius.
 SearchOptions search_options(const Arguments& arguments, std::size_t default_k);
 

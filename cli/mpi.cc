@@ -66,9 +66,9 @@ bool has_other_ranks() {
 #ifdef TIERVEC_HAVE_MPI
 
 /// MPI's default handler ends the job on any error, so no call here returns one.
-class MpiCrew final : public Communicator {
+class MpiJob final : public Communicator {
  public:
-  MpiCrew() {
+  MpiJob() {
     int provided = 0;
     MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
@@ -116,8 +116,8 @@ class MpiCrew final : public Communicator {
   std::list<Sending> sending_;
 };
 
-MpiCrew& mpi_crew() {
-  static MpiCrew job;
+MpiJob& mpi_job() {
+  static MpiJob job;
   return job;
 }
 
@@ -128,13 +128,13 @@ MpiCrew& mpi_crew() {
 #ifdef TIERVEC_HAVE_MPI
 
 void join_mpi_job() {
-  if (has_other_ranks()) join(mpi_crew());
+  if (has_other_ranks()) join(mpi_job());
 }
 
 void leave_mpi_job(int status) {
   if (communicator().size() == 1) return;
   if (status != 0) MPI_Abort(MPI_COMM_WORLD, status);
-  mpi_crew().finish();
+  mpi_job().finish();
 }
 
 #else

@@ -60,6 +60,16 @@ void print_json(const Json& json, std::FILE* out) {
   std::fflush(out);
 }
 
+std::string shell_word(const std::string& text) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || std::string_view("_-./:=%+").find(static_cast<char>(c)) != std::string_view::npos;
+  };
+  if (!text.empty() && std::ranges::all_of(text, is_plain)) return text;
+  std::string word = "'";
+  for (const char letter : text) word += letter == '\'' ? "'\\''" : std::string(1, letter);
+  return word + "'";
+}
+
 void print_answers(const Results& results, const VectorFile& queries, bool as_json) {
   const std::shared_ptr<const Values>& strings = queries.data().string_ids;
   const auto name_of_query = [&](std::size_t query) {

@@ -12,6 +12,9 @@ namespace tiervec::cli {
 /// One line, flushed at once.
 void print_json(const Json& json, std::FILE* out = stdout);
 
+/// As one word of a shell's command.
+std::string shell_word(const std::string& text);
+
 Json to_json(const Info& info);
 void print_info(const Info& info);
 

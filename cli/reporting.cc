@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "cli/inputs.h"
 #include "cli/output.h"
 #include "cli/progress_bar.h"
 #include "core/base/names.h"
@@ -93,9 +94,7 @@ sweep::Overrides overrides_for(const Arguments& arguments, const std::string& da
                              .recalls = arguments.numbers("--recall"),
                              .seed = arguments.seed(),
                              .threads = arguments.threads()};
-  for (const double recall : overrides.recalls) {
-    if (recall <= 0 || recall > 1) refuse("--recall must be above 0 and at most 1, not {}", recall);
-  }
+  for (const double recall : overrides.recalls) check_recall(recall);
   if (!arguments.has(data)) {
     for (const char* name : {"--queries", "--truth", "--metric", "--type"}) {
       if (arguments.has(name)) refuse("{} is for vectors of your own: give {} too", name, data);

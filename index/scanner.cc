@@ -1,4 +1,5 @@
 // The public class Scanner.
+#include "core/io/export.h"
 #include "index/attributes/conversion.h"
 #include "index/engine/match_cursor.h"
 #include "index/internals.h"
@@ -68,10 +69,16 @@ std::optional<ScannedRows> Scanner::next() {
   return rows;
 }
 
-Scanner Scanner::again(const ScanOptions& options) const {
-  return Scanner(std::make_unique<State>(state_->cursor.rewound(), state_->keeping, options));
+Scanner Internals::rescan(const Scanner& scanner, const ScanOptions& options) {
+  return Scanner(std::make_unique<Scanner::State>(scanner.state_->cursor.rewound(), scanner.state_->keeping, options));
 }
 
-Info Scanner::info() const { return state_->cursor.snapshot().info(); }
+ExportedRows Internals::rows_to_export(const Index& index, const std::string& filter) {
+  const auto first = std::make_shared<Scanner>(index.scan({.filter = filter}));
+  const auto scan = [first](const ScanOptions& options) {
+    return [pass = std::make_shared<Scanner>(rescan(*first, options))] { return pass->next(); };
+  };
+  return {first->state_->cursor.snapshot().info(), scan};
+}
 
 }  // namespace tiervec

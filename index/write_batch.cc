@@ -12,9 +12,9 @@ class BatchMeter {
   std::uint64_t bytes() const { return bytes_; }
 
   void add(std::uint64_t count, std::uint64_t each) {
-    if (each > 0 && count > (WriteBatch::kMostBytes - bytes_) / each) {
+    if (each > 0 && count > (kMostWriteBatchBytes - bytes_) / each) {
       refuse("a batch may hold at most {} of vectors, ids, labels and attributes; write several",
-             format_bytes(WriteBatch::kMostBytes));
+             format_bytes(kMostWriteBatchBytes));
     }
     bytes_ += count * each;
   }

@@ -3,6 +3,7 @@
 #include <nanobind/stl/string.h>
 
 #include "core/base/error.h"
+#include "index/internals.h"
 
 namespace tiervec::python {
 
@@ -12,7 +13,7 @@ Scan::Scan(std::shared_ptr<Index> index, const std::string& filter) {
     if (::getpid() == owner) delete state;
   };
   state_ = without_gil([&] {
-    ArrowExport batches(ExportedRows::of(index->scan({.filter = filter})));
+    ArrowExport batches(Internals::rows_to_export(*index, filter));
     return std::shared_ptr<State>(new State{std::move(index), std::move(batches)}, end);
   });
 }

@@ -8,6 +8,7 @@
 #include "core/base/error.h"
 #include "core/io/text/text.h"
 #include "core/math/vectors.h"
+#include "index/internals.h"
 #include "storage/manifest.h"
 
 namespace tiervec::cli {
@@ -48,12 +49,6 @@ void refuse_writing_in_an_index(const Path& out) {
   }
 }
 
-std::string shell_word(std::string_view text) {
-  std::string word = "'";
-  for (const char letter : text) word += letter == '\'' ? "'\\''" : std::string(1, letter);
-  return word + "'";
-}
-
 /// JSON Lines has no place for a schema.
 void note_flags_for_building(const Info& info) {
   std::string flags;
@@ -74,7 +69,7 @@ void run_export(const Arguments& arguments) {
   refuse_writing_in_an_index(out);
   check_export_name(out);
   const Index index = open_for_rows(arguments);
-  const ExportedRows rows = ExportedRows::of(index.scan({.filter = arguments.text("--filter")}));
+  const ExportedRows rows = Internals::rows_to_export(index, arguments.text("--filter"));
   const std::uint64_t count = write_export(out, rows);
   if (extension_of(out) == ".jsonl" && count > 0) note_flags_for_building(rows.info);
   if (arguments.json()) return print_json({{"exported", count}});

@@ -5,7 +5,6 @@
 #include "cli/writing.h"
 #include "core/base/error.h"
 #include "core/io/lists.h"
-#include "core/io/text/text.h"
 #include "core/math/vectors.h"
 
 namespace tiervec::cli {

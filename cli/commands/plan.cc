@@ -4,7 +4,6 @@
 #include "cli/progress_bar.h"
 #include "core/base/names.h"
 #include "core/base/thread_pool.h"
-#include "core/math/vectors.h"
 #include "experiments/advice/advisor.h"
 
 namespace tiervec::cli {
@@ -16,24 +15,13 @@ using Prices = std::map<std::string, double>;
 
 constexpr double kMostVectors = 1e12;
 
-/// As one word of a shell's command.
-std::string shell_word(const std::string& text) {
-  const auto is_plain = [](unsigned char c) {
-    return std::isalnum(c) != 0 || std::string_view("_-./:=%+").find(static_cast<char>(c)) != std::string_view::npos;
-  };
-  if (!text.empty() && std::ranges::all_of(text, is_plain)) return text;
-  std::string word = "'";
-  for (const char letter : text) word += letter == '\'' ? "'\\''" : std::string(1, letter);
-  return word + "'";
-}
-
 std::string command_for(const Advice& advice, const Arguments& arguments) {
   const std::string data = arguments.text("DATA");
   std::string command =
       fmt::format("tiervec build {} INDEX --for {} --kind {}", shell_word(data.starts_with('-') ? "./" + data : data),
                   shell_word(advice.device), advice.kind);
   if (advice.shards > 1) command += fmt::format(" --shards {}", advice.shards);
-  for (const std::string name : {"--metric", "--type", "--memory"}) {
+  for (const std::string name : {"--metric", "--type", "--vector-column", "--memory"}) {
     if (arguments.has(name)) command += fmt::format(" {} {}", name, shell_word(arguments.text(name)));
   }
   for (const auto& [key, value] : arguments.settings())
@@ -157,8 +145,7 @@ void run_plan(const Arguments& arguments) {
                             arguments.threads(),
                             progress_bar(),
                             capacities_in(arguments)};
-  if (question.recall <= 0 || question.recall > 1)
-    refuse("--recall must be above 0 and at most 1, not {}", question.recall);
+  check_recall(question.recall);
   if (arguments.has("--memory")) question.options["memory"] = arguments.text("--memory");
   std::vector<Advice> all;
   run_until_signal(question.progress, [&] { all = advice::advise(question); });

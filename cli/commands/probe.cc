@@ -3,7 +3,6 @@
 #include "cli/inputs.h"
 #include "cli/output.h"
 #include "core/base/error.h"
-#include "core/base/names.h"
 #include "core/base/thread_pool.h"
 #include "core/os/output_file.h"
 #include "experiments/probe/fit.h"

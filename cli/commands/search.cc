@@ -68,9 +68,7 @@ std::vector<std::size_t> efforts_for(const Arguments& arguments, const Index& in
 void run_search(const Arguments& arguments) {
   join_mpi_job();
   arguments.exclude("--effort", "--recall");
-  for (const double target : arguments.numbers("--recall")) {
-    if (target <= 0 || target > 1) refuse("--recall must be above 0 and at most 1, not {}", target);
-  }
+  for (const double target : arguments.numbers("--recall")) check_recall(target);
   for (const double rate : arguments.numbers("--rate")) {
     if (!(rate >= 0.01 && rate <= 1e9)) refuse("--rate must be from 0.01 to 1e9 queries a second, not {}", rate);
   }

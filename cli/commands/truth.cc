@@ -4,7 +4,6 @@
 #include "cli/inputs.h"
 #include "cli/output.h"
 #include "cli/progress_bar.h"
-#include "core/base/error.h"
 #include "core/io/neighbours.h"
 
 namespace tiervec::cli {

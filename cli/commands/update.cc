@@ -6,7 +6,6 @@
 #include "cli/progress_bar.h"
 #include "core/base/error.h"
 #include "core/io/lists.h"
-#include "core/io/text/text.h"
 #include "index/update/updater.h"
 
 namespace tiervec::cli {
@@ -20,12 +19,12 @@ OpenOptions options_for_updates(const Arguments& arguments) {
   return options;
 }
 
-/// An Index would first link the vectors of the log, which only searches need.
+/// It is not an Index, since that would first link the vectors of the log, which only searches need.
 struct Writer {
   explicit Writer(const Arguments& arguments) : engine(arguments.text("INDEX"), options_for_updates(arguments)) {}
   Writer(const Writer&) = delete;
   Writer& operator=(const Writer&) = delete;
-  /// A command is a writer for so short a time that nobody else may do its merges.
+  /// A command finishes its merges before it ends, since no other writer may come to do them.
   ~Writer() { updater.stop_writing(); }
 
   Info info() const { return engine.snapshot()->info(); }

@@ -18,13 +18,6 @@ struct ExportedRows {
   Info info;
   /// Starts a pass over the same rows.
   std::function<Next(const ScanOptions&)> scan;
-
-  static ExportedRows of(Scanner scanner) {
-    const auto first = std::make_shared<Scanner>(std::move(scanner));
-    return {first->info(), [first](const ScanOptions& options) {
-              return [pass = std::make_shared<Scanner>(first->again(options))] { return pass->next(); };
-            }};
-  }
 };
 
 /// The rows as the messages that python/tiervec/_arrow.py makes record batches of.

@@ -46,7 +46,7 @@ struct Read {
   std::string_view phase{};
   std::uint32_t number = 0;
   std::uint32_t waited_for = 0;
-  /// Whether its query is the only one that the index is answering. It is not found out for real, addressable memory.
+  /// Whether its query is the only one that the index is answering. It stays false on real, addressable memory.
   bool is_alone = false;
 };
 

@@ -18,7 +18,7 @@ struct TracedRead {
   std::chrono::steady_clock::time_point completed;  ///< When the worker collected it.
   std::string_view phase{};      ///< As in Breakdown::phases_us. It is empty for a read that no query made.
   std::uint32_t number = 0;      ///< Among its query's reads, from 0.
-  std::uint32_t waited_for = 0;  ///< Its query had the first so many of its reads when it asked for this one.
+  std::uint32_t waited_for = 0;  ///< How many of its reads the query had received when it asked for this one.
 };
 
 /// Called by every worker thread, as each read completes, even with an error. It must not throw or call tiervec.

@@ -25,10 +25,10 @@ inline constexpr const char* kHeaderVersion = "0.3.0";
 struct SearchProgress {
   Metric metric = Metric::kL2;
   std::size_t k = 0;
-  std::size_t effort = 0;        ///< That was asked for.
-  std::size_t least_effort = 0;  ///< That any query takes.
+  std::size_t effort = 0;        ///< The effort that was asked for.
+  std::size_t least_effort = 0;  ///< No query takes less.
   std::size_t taken = 0;         ///< The effort so far; 0 before the search begins.
-  /// Of the best candidates or centroids, from the nearest. They are estimates, and an inner product is negated.
+  /// The estimated distances of the best candidates or centroids, nearest first. An inner product is negated.
   std::span<const float> distances;
   float query_length = 1;
 };

@@ -95,7 +95,10 @@ struct Info {
   bool has_string_ids = false;
   AttributeTypes attributes;  ///< One that was never declared, and has had no value yet, has the type "unknown".
   std::string identity;       ///< A rebuild or a snapshot has a new one. Updates and merges keep it.
-  std::string id_column;  ///< The table's column that gave the ids; "(row numbers)" if all that might have had repeats.
+  /// The column of the table that gave the ids, if one did. It is "(row numbers)" where every column that was named
+  /// like
+  /// ids had repeats.
+  std::string id_column;
   bool has_labels = false;
 };
 
@@ -218,12 +221,10 @@ struct Inserted {
   std::size_t replaced = 0;
 };
 
-/// Inserts and deletes that Index::write() makes in one commit, in the order of the calls. It copies its arguments.
+/// Inserts and deletes that Index::write() makes in one commit, in the order of the calls. It copies its arguments,
+/// and takes at most 1 GiB of vectors, ids, labels and attributes.
 class WriteBatch {
  public:
-  /// The most that one batch may be given, in vectors, ids, labels and attributes.
-  static constexpr std::uint64_t kMostBytes = 1 << 30;
-
   /// What new vectors have besides, as in UpdateOptions.
   struct Rows {
     std::span<const std::string> labels;
@@ -278,15 +279,12 @@ class Scanner {
   Scanner& operator=(Scanner&&) noexcept;
   ~Scanner();
 
-  /// Nothing at the end.
+  /// The next rows, or nothing once all have been given.
   std::optional<ScannedRows> next();
-  /// Another scan of the same vectors from the first, in the same order. It reads no `filter` from `options`.
-  Scanner again(const ScanOptions& options) const;
-  /// Of the index as the scan sees it.
-  Info info() const;
 
  private:
   friend class Index;
+  friend struct Internals;
   struct State;
   explicit Scanner(std::unique_ptr<State> state);
   std::unique_ptr<State> state_;

@@ -1,5 +1,7 @@
 """Tables of embeddings, as data frames and spreadsheets export them."""
 
+import shlex
+
 import numpy as np
 import pytest
 
@@ -48,3 +50,12 @@ def test_only_the_ids_and_the_vectors_are_read(tiervec, tmp_path, content):
 def test_a_fault_is_refused_with_its_line(tiervec, tmp_path, content, cause):
     (tmp_path / "table.csv").write_text(content)
     assert cause in tiervec.refusal("build", tmp_path / "table.csv", tmp_path / "index")
+
+
+def test_the_command_of_a_plan_builds_from_the_column_that_was_planned(tiervec, tmp_path):
+    values = np.random.default_rng(1).random((200, 12), np.float32)
+    np.savez(tmp_path / "two.npz", train=values[:, :8], other=values[:, 8:])
+    rows = tiervec.json("plan", tmp_path / "two.npz", "--vector-column", "other", "--set", "kind=graph")
+    words = shlex.split(rows[0]["command"])[1:]
+    (built,) = tiervec.json(*(tmp_path / "ix" if word == "INDEX" else word for word in words))
+    assert built["dimension"] == 4

@@ -3,6 +3,7 @@
 
 #include "core/base/error.h"
 #include "index/engine/background_task.h"
+#include "index/internals.h"
 #include "tests/index/update_fixture.h"
 
 namespace tiervec {
@@ -67,7 +68,7 @@ TEST_P(Batches, OneFaultRefusesAllOfIt) {
   EXPECT_THAT(message_of([&] { index.remove_where(" "); }), HasSubstr("the filter is empty"));
   EXPECT_THAT(message_of([&] { index.remove_where("NOT dok = 1"); }), HasSubstr("did you mean 'doc'"));
   const std::vector<float> one(kDimension);
-  const VectorView too_many{one.data(), WriteBatch::kMostBytes / (kDimension * sizeof(float)), kDimension};
+  const VectorView too_many{one.data(), kMostWriteBatchBytes / (kDimension * sizeof(float)), kDimension};
   EXPECT_THAT(message_of([&] { batch.insert(too_many); }), HasSubstr("a batch may hold at most"));
   EXPECT_EQ(open().count(), 20U);
 }
@@ -120,7 +121,7 @@ TEST_P(Batches, AScanKeepsItsStateThroughUpdatesRefreshesAndMerges) {
   remove(writer, ids_from(0, 50));
   insert(writer, ids_from(100, 20));
   writer.compact();
-  EXPECT_EQ(scanned(own.again({})), between);
+  EXPECT_EQ(scanned(Internals::rescan(own, {})), between);
   EXPECT_EQ(scanned(std::move(own)), between);
   EXPECT_EQ(scanned(std::move(theirs)), before);
   EXPECT_TRUE(holds(reader, between));
