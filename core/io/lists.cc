@@ -60,20 +60,25 @@ bool is_labels_header(const Labels& row) {
          name == "category";
 }
 
-/// For each line, whether it is a vector's.
-std::vector<bool> lines_of_vectors(const Path& path, std::string_view text, std::size_t vectors) {
-  std::vector<bool> is_blank;
-  Labels top;  // of the first line that has any
-  bool is_top_repeated = false;
-  for_each_line(text, [&](const Line& line) {
-    Labels row = labels_in(path, line.number, line.text);
+/// What tells a header and stray blank lines from the lines of vectors.
+struct LabelLines {
+  void add(const Labels& row) {
     is_blank.push_back(row.empty());
     if (top.empty()) {
-      top = std::move(row);
+      top = row;
     } else {
       is_top_repeated |= std::ranges::count(row, top[0]) > 0;
     }
-  });
+  }
+
+  std::vector<bool> is_blank;
+  Labels top;  // of the first line that has any
+  bool is_top_repeated = false;
+};
+
+/// For each line, whether it is a vector's.
+std::vector<bool> lines_of_vectors(const Path& path, const LabelLines& lines, std::size_t vectors) {
+  const auto& [is_blank, top, is_top_repeated] = lines;
   const std::size_t found = is_blank.size();
   std::vector<bool> is_kept(found, true);
   if (found > vectors) {
@@ -247,14 +252,23 @@ std::vector<VectorId> read_ids(const Path& path) {
 std::shared_ptr<const Values> read_labels(const Path& path, std::size_t vectors) {
   const PageWindow window;
   const Mapping clean = map_text(path);
-  const std::string_view text = text_of(clean.bytes());
-  const std::vector<bool> is_kept = lines_of_vectors(path, text, vectors);
-  const auto fill = [&](const AddDatum& add) {
-    for_each_line(text, [&](const Line& line) {
-      if (is_kept[line.number - 1]) add({labels_in(path, line.number, line.text)});
+  LabelLines lines;
+  const auto parse = [&](const AddDatum& add) {
+    for_each_line(text_of(clean.bytes()), [&](const Line& line) {
+      Labels row = labels_in(path, line.number, line.text);
+      lines.add(row);
+      add({std::move(row)});
     });
   };
-  return labels_of(column_of(path.string(), fill, Keeping::kSpooled));
+  const DataColumn all = column_of(path.string(), parse, Keeping::kSpooled);
+  if (all.size() == vectors) return labels_of(all);
+  const std::vector<bool> is_kept = lines_of_vectors(path, lines, vectors);
+  const auto copy_kept = [&](const AddDatum& add) {
+    for (std::size_t row = 0; row < all.size(); ++row) {
+      if (is_kept[row]) add(all.at(row));
+    }
+  };
+  return labels_of(column_of(path.string(), copy_kept, Keeping::kSpooled));
 }
 
 }  // namespace tiervec

@@ -50,8 +50,7 @@ void refuse_logged_table(const Path& folder) {
   if (format == nullptr) return;
   refuse(
       "{} is {} table, whose files also hold deleted rows; read it with its own library, and give tiervec that table "
-      "or "
-      "a Parquet file of it",
+      "or a Parquet file of it",
       folder.string(), format);
 }
 

@@ -14,8 +14,6 @@
 namespace tiervec {
 namespace {
 
-constexpr std::size_t kDateLetters = 10;
-
 Datum time_out_of_range() { return unfit_datum("a time outside the years 1 to 9999"); }
 
 double number_in(const std::string& text) {

@@ -9,6 +9,9 @@
 
 namespace tiervec {
 
+/// Of a date such as 2024-01-02.
+inline constexpr std::size_t kDateLetters = 10;
+
 struct Datum {
   enum class Form : std::uint8_t {
     kPlain,

@@ -16,7 +16,6 @@ class CsvSource final : public TableSource, TableSource::Row {
  public:
   CsvSource(const Path& name, std::string_view text, const ColumnChoice& choice)
       : name_(name), text_(name, text), top_(text_.rows().first(kSurveyedRows)), dimension_(choice.dimension) {
-    constexpr std::size_t kRowsThatShowWholeness = 3;
     schema_.name = name.string();
     schema_.unit = "line";
     schema_.has_names = !text_.header().empty();
@@ -65,8 +64,6 @@ class CsvSource final : public TableSource, TableSource::Row {
   }
 
  private:
-  static constexpr std::size_t kSurveyedRows = 1000;
-
   bool is_at_first_row() const { return line_.number == top_[0].number; }
 
   /// A column is of the kind that most of its first cells are. It is whole only if all of them are.

@@ -190,8 +190,6 @@ class JsonLinesSource final : public TableSource, TableSource::Row, public nlohm
 
   /// It goes on past the first rows only to find a key that is wanted.
   void survey(const ColumnChoice& choice) {
-    constexpr std::size_t kSurveyedRows = 1000;
-    constexpr std::size_t kRowsThatShowWholeness = 3;
     for (const std::string& name : choice.attributes) sought_.insert(lowercase(name.substr(0, name.rfind(':'))));
     for (const AttributeTypes* types : {&choice.schema, &choice.types}) {
       for (const auto& [name, type] : *types) sought_.insert(lowercase(name));

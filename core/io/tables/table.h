@@ -70,12 +70,17 @@ struct Field {
   bool holds_lists() const { return kind == Kind::kList || kind == Kind::kTensor; }
 };
 
+/// A format with no types finds the kinds of its columns from so many of its first rows.
+inline constexpr std::size_t kSurveyedRows = 1000;
+/// Fewer rows of text may hold only whole numbers by chance.
+inline constexpr std::size_t kRowsThatShowWholeness = 3;
+
 struct TableSchema {
   std::string name;               ///< For messages.
   std::string_view unit = "row";  ///< What Row::position() counts.
   std::vector<Field> fields;
   bool has_names = true;        ///< Otherwise the fields are named by their places.
-  bool shows_wholeness = true;  ///< A few rows of text may be whole by chance.
+  bool shows_wholeness = true;  ///< Whether a column of whole numbers is known to be one.
   bool is_sparse = false;       ///< A column whose values are all missing may be absent.
   bool is_frame = false;        ///< A frame of one kind of number stands for an array.
   std::optional<Metric> metric;

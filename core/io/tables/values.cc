@@ -217,7 +217,6 @@ class TypeTally {
       if (from_cell(text, ValueType::kBoolean)) return vote(ValueType::kBoolean);
       if (text.starts_with('[') && from_cell(text, ValueType::kStrings)) return vote(ValueType::kStrings);
     }
-    constexpr std::size_t kDateLetters = 10;
     has_only_amounts_ = has_only_amounts_ && form == Form::kCell && is_amount(text);
     if (has_only_amounts_ && amount_.empty()) amount_ = text;
     has_typed_times_ |= form == Form::kTime;

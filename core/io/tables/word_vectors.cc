@@ -7,6 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/io/tables/table.h"
+#include "core/io/text/cells.h"
 #include "core/io/text/literals.h"
 #include "core/io/text/text.h"
 
@@ -24,10 +25,7 @@ std::optional<float> plain_number(std::string_view word) {
 
 /// Takes a line from the text, and returns its words.
 Words take_words(std::string_view& text) {
-  PageWindow::touch(text.data());
-  const std::string_view line = text.substr(0, text.find('\n'));
-  text.remove_prefix(std::min(line.size() + 1, text.size()));
-  Words words = split(line, ' ');
+  Words words = split(take_line(text), ' ');
   std::erase(words, "");
   return words;
 }
@@ -68,7 +66,7 @@ class WordSource final : public TableSource, TableSource::Row {
     if (is_binary_) position_ = 0;
     while (!rest_.empty()) {
       ++position_;
-      if (!(is_binary_ ? take_record() : take_line())) continue;
+      if (!(is_binary_ ? take_binary_record() : take_text_record())) continue;
       visit(*this);
       ++words;
     }
@@ -84,7 +82,7 @@ class WordSource final : public TableSource, TableSource::Row {
   }
 
  private:
-  bool take_line() {
+  bool take_text_record() {
     const Words words = take_words(rest_);
     if (words.empty()) return false;
     // Some of GloVe's words hold spaces.
@@ -104,7 +102,7 @@ class WordSource final : public TableSource, TableSource::Row {
   }
 
   /// Some writers end a record with a line break.
-  bool take_record() {
+  bool take_binary_record() {
     PageWindow::touch(rest_.data());
     word_ = rest_.substr(0, rest_.find(' '));
     if ((rest_.size() - std::min(word_.size() + 1, rest_.size())) / sizeof(float) < dimension_)

@@ -1,12 +1,10 @@
-// Reads text as people and spreadsheets save it: whole files, lists of ids, and labels.
+// Reads text files as people and spreadsheets save them, and handles UTF-8.
 #pragma once
 
 #include <cstddef>
 #include <limits>
-#include <optional>
 #include <string>
 #include <string_view>
-#include <vector>
 
 #include "core/os/file.h"
 #include "core/os/mapping.h"
