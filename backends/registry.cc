@@ -1,8 +1,6 @@
 #include "backends/registry.h"
 
-#include <array>
 #include <deque>
-#include <mutex>
 #include <optional>
 
 #include "backends/emulator/emulator.h"
@@ -14,6 +12,7 @@
 #include "backends/stripe/stripe.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
+#include "core/threads/mutex.h"
 
 namespace tiervec {
 namespace {
@@ -41,9 +40,9 @@ Medium emulated_medium(std::string_view name) {
 }
 
 struct Registry {
-  std::mutex mutex;
-  std::deque<DeviceEntry> entries = {
-      // none ever moves
+  Mutex mutex;
+  /// No entry ever moves, so a reference to one outlasts the lock.
+  std::deque<DeviceEntry> entries GUARDED_BY(mutex) = {
       {"dram", "", open_dram, always<Medium::kDram>},
       {"ssd", "", open_ssd, always<Medium::kBlock>},
       {"numa:", "N", open_numa, second_tier<numa_node_of>},
@@ -61,7 +60,7 @@ Registry& registry() {
 }
 
 const DeviceEntry& entry_of(std::string_view name) {
-  const std::scoped_lock lock(registry().mutex);
+  const MutexLock lock(registry().mutex);
   std::vector<std::string> forms = {"emu:cxl", "emu:rdma", "emu:nvm", "emu:ssd"};
   for (const DeviceEntry& entry : registry().entries) {
     const std::string& form = forms.emplace_back(entry.prefix + entry.argument);
@@ -74,7 +73,7 @@ const DeviceEntry& entry_of(std::string_view name) {
 
 bool begins_with_device(std::string_view text) {
   const std::string_view first = device_named(text.substr(0, text.find('+')));
-  const std::scoped_lock lock(registry().mutex);
+  const MutexLock lock(registry().mutex);
   return first.starts_with("ssd:") || std::ranges::any_of(registry().entries, [&](const DeviceEntry& entry) {
            return entry.argument.empty() ? first == entry.prefix : first.starts_with(entry.prefix);
          });
@@ -110,7 +109,7 @@ std::string_view device_named(std::string_view name) {
   constexpr Named<std::string_view> kAliases[] = {{"ssd", "ssd"},         {"nvme", "ssd"}, {"disk", "ssd"},
                                                   {"dram", "dram"},       {"ram", "dram"}, {"memory", "dram"},
                                                   {"emu:nvme", "emu:ssd"}};
-  const std::scoped_lock lock(registry().mutex);
+  const MutexLock lock(registry().mutex);
   return std::ranges::count(registry().entries, name, &DeviceEntry::prefix) > 0 ? name : unalias(name, kAliases);
 }
 
@@ -136,7 +135,7 @@ void register_device(const std::string& name, Medium medium, DeviceOpener open) 
            name);
   }
   if (!open) refuse("device '{}' has no function that opens it", name);
-  const std::scoped_lock lock(registry().mutex);
+  const MutexLock lock(registry().mutex);
   for (const DeviceEntry& entry : registry().entries) {
     if (split(entry.prefix, ':')[0] == stem) refuse("there is a device named '{}' already", entry.prefix);
   }

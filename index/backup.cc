@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "core/base/error.h"
+#include "core/os/random.h"
 #include "index/layers/stored_index.h"
 #include "storage/log.h"
 

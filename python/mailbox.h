@@ -4,12 +4,12 @@
 #include <sys/eventfd.h>
 
 #include <exception>
-#include <mutex>
 #include <utility>
 #include <vector>
 
 #include "core/base/error.h"
 #include "core/os/file.h"
+#include "core/threads/mutex.h"
 #include "tiervec/tiervec.h"
 
 namespace tiervec::python {
@@ -30,13 +30,13 @@ class Mailbox {
   int descriptor() const { return event_.get(); }
 
   void post(Letter letter) {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     if (letters_.empty()) ::eventfd_write(event_.get(), 1);
     letters_.push_back(std::move(letter));
   }
 
   std::vector<Letter> take() {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     eventfd_t ignored = 0;
     ::eventfd_read(event_.get(), &ignored);
     return std::exchange(letters_, {});
@@ -44,8 +44,8 @@ class Mailbox {
 
  private:
   Descriptor event_;
-  std::mutex mutex_;
-  std::vector<Letter> letters_;
+  Mutex mutex_;
+  std::vector<Letter> letters_ GUARDED_BY(mutex_);
 };
 
 }  // namespace tiervec::python

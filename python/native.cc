@@ -5,6 +5,7 @@
 
 #include <cstring>
 
+#include "python/arrays.h"
 #include "python/directories.h"
 #include "python/handle.h"
 #include "python/notes.h"
@@ -59,7 +60,7 @@ NB_MODULE(_native, module) {
   Scan::bind(module);
   bind_directories(module);
   bind_handle(module);
-  module.def("load_plugin", [](const nb::bytes& path) { load_plugin(std::string(path.c_str(), path.size())); });
+  module.def("load_plugin", [](const nb::bytes& path) { load_plugin(path_in(path)); });
   module.def("bits_of_bfloat16", bits_of_bfloat16);
 }
 

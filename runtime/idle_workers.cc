@@ -23,8 +23,8 @@ IdleWorkers* make_for_process() {
 }  // namespace
 
 IdleWorkers::~IdleWorkers() {
-  std::unique_lock lock(mutex_);
-  changed_.wait(lock, [&] { return !is_watching_; });
+  const MutexLock lock(mutex_);
+  while (is_watching_) mutex_.wait(changed_);
 }
 
 // It is never destroyed, since an index may be closed by the destructor of a static object.
@@ -38,18 +38,18 @@ IdleWorkers& IdleWorkers::of_process() {
 }
 
 void IdleWorkers::add(Pool& pool) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   pools_[&pool] = {};
 }
 
 void IdleWorkers::remove(Pool& pool) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   pools_.erase(&pool);
   if (pools_.empty()) changed_.notify_all();
 }
 
 void IdleWorkers::make_room_for(Pool& pool) {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (const auto known = pools_.find(&pool); known != pools_.end()) {
     History& history = known->second;
     history.came_back |= history.released && Clock::now() - *history.released < patience_;
@@ -92,9 +92,15 @@ IdleWorkers::Trimmed IdleWorkers::trim() {
   return trimmed;
 }
 
+bool IdleWorkers::wait_out_patience() {
+  const Clock::time_point deadline = Clock::now() + patience_;
+  while (!pools_.empty() && Clock::now() < deadline) mutex_.wait_until(changed_, deadline);
+  return !pools_.empty();
+}
+
 void IdleWorkers::watch() {
-  std::unique_lock lock(mutex_);
-  while (!changed_.wait_for(lock, patience_, [&] { return pools_.empty(); })) {
+  const MutexLock lock(mutex_);
+  while (wait_out_patience()) {
     const Trimmed trimmed = trim();
 #ifdef __GLIBC__
     // No new worker is about to use what was freed, and the allocator would keep it.

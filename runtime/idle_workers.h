@@ -4,8 +4,9 @@
 #include <chrono>
 #include <condition_variable>
 #include <map>
-#include <mutex>
 #include <optional>
+
+#include "core/threads/mutex.h"
 
 namespace tiervec {
 
@@ -58,17 +59,18 @@ class IdleWorkers {
     bool has_spared = false;  ///< Some pool may have to be released later.
   };
 
-  /// Needs `mutex_`.
-  Trimmed trim();
+  Trimmed trim() REQUIRES(mutex_);
+  /// Waits for `patience_`. Returns false as soon as no pool is left.
+  bool wait_out_patience() REQUIRES(mutex_);
   /// A thread that lasts for as long as pools are being spared.
   void watch();
 
   const std::size_t budget_;
   const Clock::duration patience_;
-  std::mutex mutex_;  // taken before a pool's own
+  Mutex mutex_;  // taken before a pool's own
   std::condition_variable changed_;
-  std::map<Pool*, History> pools_;
-  bool is_watching_ = false;
+  std::map<Pool*, History> pools_ GUARDED_BY(mutex_);
+  bool is_watching_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace tiervec

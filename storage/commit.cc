@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/base/wire.h"
+#include "core/os/random.h"
 #include "storage/manifest.h"
 
 namespace tiervec {

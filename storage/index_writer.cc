@@ -20,7 +20,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t kBufferBytes = 1 << 20;
-constexpr std::string_view kDraftName = "manifest.draft";
+constexpr std::string_view kNewManifestName = "manifest.draft";
 constexpr std::string_view kLogStem = "updates";
 constexpr std::string_view kScratchName = "tiervec.scratch";
 constexpr std::string_view kPartitionsName = "tiervec.parts";
@@ -31,7 +31,7 @@ std::string section_suffix(std::size_t segment, std::uint64_t generation) {
   return fmt::format("-{}.{}", segment, generation);
 }
 
-bool is_temporary(const Path& name) { return name == kDraftName || name == kScratchName; }
+bool is_temporary(const Path& name) { return name == kNewManifestName || name == kScratchName; }
 
 /// Files are NAME-SEGMENT.GENERATION.section, and updates.GENERATION.log with its watermark. Returns 0 for any other
 /// name.
@@ -216,13 +216,18 @@ IndexWriter::IndexWriter(Directory directory) : directory_(std::move(directory))
 }
 
 void IndexWriter::begin() {
-  published_checksum_ = checksum_of_manifest(directory_);
+  const MutexLock lock(mutex_);
+  {
+    const MutexLock published_lock(published_mutex_);
+    published_checksum_ = checksum_of_manifest(directory_);
+  }
   remove_unpublished();
   for (const Path& name : directory_.names()) generation_ = std::max(generation_, generation_of(name) + 1);
 }
 
 IndexWriter::~IndexWriter() {
   if (lock_ && lock_->is_inherited()) return;
+  const MutexLock lock(mutex_);
   remove_unpublished();
   lock_.reset();
   std::error_code ignored;
@@ -245,26 +250,26 @@ void IndexWriter::expect_unchanged_locked() const {
 }
 
 void IndexWriter::expect_unchanged() const {
-  const std::scoped_lock lock(published_mutex_);
+  const MutexLock lock(published_mutex_);
   expect_unchanged_locked();
 }
 
-IndexWriter::Draft::Draft(IndexWriter& writer) : writer_(writer) {
+IndexWriter::Generation::Generation(IndexWriter& writer) : writer_(writer) {
   writer.expect_unchanged();
-  const std::scoped_lock lock(writer.mutex_);
-  writer.drafts_.insert(generation_ = writer.generation_++);
+  const MutexLock lock(writer.mutex_);
+  writer.open_generations_.insert(number_ = writer.generation_++);
 }
 
-IndexWriter::Draft::~Draft() {
-  const std::scoped_lock lock(writer_.mutex_);
-  writer_.drafts_.erase(generation_);
-  if (writer_.drafts_.empty() && !writer_.directory_.stamp_of(kStoppedMergeName))
+IndexWriter::Generation::~Generation() {
+  const MutexLock lock(writer_.mutex_);
+  writer_.open_generations_.erase(number_);
+  if (writer_.open_generations_.empty() && !writer_.directory_.stamp_of(kStoppedMergeName))
     writer_.directory_.remove(kPartitionsName);
   writer_.remove_unpublished();
 }
 
-void IndexWriter::Draft::publish(const Manifest& manifest) const {
-  const std::scoped_lock lock(writer_.mutex_);
+void IndexWriter::Generation::publish(const Manifest& manifest) const {
+  const MutexLock lock(writer_.mutex_);
   writer_.replace_manifest(manifest);
 }
 
@@ -285,14 +290,14 @@ std::string IndexWriter::new_log(std::uint64_t generation) const {
 void IndexWriter::replace_manifest(const Manifest& manifest) {
   const std::string text = format_manifest(manifest);
   expect_unchanged();
-  const File draft = directory_.create(kDraftName);
-  draft.write_at(0, bytes_of(text));
-  draft.sync();
+  const File file = directory_.create(kNewManifestName);
+  file.write_at(0, bytes_of(text));
+  file.sync();
   directory_.sync();
   {
-    const std::scoped_lock lock(published_mutex_);
+    const MutexLock lock(published_mutex_);
     expect_unchanged_locked();
-    directory_.rename(kDraftName, kManifestName);
+    directory_.rename(kNewManifestName, kManifestName);
     published_checksum_ = checksum_of(bytes_of(text));
   }
   directory_.sync();
@@ -303,31 +308,39 @@ void IndexWriter::publish(Manifest manifest) {
   // Builds stay reproducible. One that replaces an index names files of a later generation, and so differs from it.
   if (manifest.identity.empty())
     manifest.identity = fmt::format("{:016x}", checksum_of(bytes_of(format_manifest(manifest))));
+  const MutexLock lock(mutex_);
   replace_manifest(manifest);
   ++generation_;
   directory_.remove(kPartitionsName);
   remove_unpublished();
 }
 
+std::optional<std::set<Path>> IndexWriter::published_files() const {
+  {
+    const MutexLock lock(published_mutex_);
+    if (!has_own_manifest()) return std::nullopt;
+    if (published_checksum_ == 0) return std::set<Path>();
+  }
+  const Manifest manifest = read_manifest(directory_);
+  std::set<Path> files = {manifest.log, watermark_of(manifest.log)};
+  for (const auto* list : {&manifest.segments, &manifest.runs}) {
+    for (const SegmentEntry& segment : *list) {
+      for (const SectionEntry& section : segment.sections) files.insert(section.file);
+    }
+  }
+  return files;
+}
+
 void IndexWriter::remove_unpublished() const {
   try {
-    if (const std::scoped_lock lock(published_mutex_); !has_own_manifest()) return;
-    std::set<Path> published;
+    const std::optional<std::set<Path>> published = published_files();
+    if (!published) return;
     bool synced = false;
-    if (published_checksum_ != 0) {
-      const Manifest manifest = read_manifest(directory_);
-      published = {manifest.log, watermark_of(manifest.log)};
-      for (const auto* list : {&manifest.segments, &manifest.runs}) {
-        for (const SegmentEntry& segment : *list) {
-          for (const SectionEntry& section : segment.sections) published.insert(section.file);
-        }
-      }
-    }
     const bool is_pinned = FilePin::is_held(directory_);
     for (const Path& name : directory_.names()) {
       const bool is_stale =
-          generation_of(name) > 0 && !published.contains(name) && !drafts_.contains(generation_of(name));
-      if (is_temporary(name) ? drafts_.empty() : is_stale && !is_pinned) {
+          generation_of(name) > 0 && !published->contains(name) && !open_generations_.contains(generation_of(name));
+      if (is_temporary(name) ? open_generations_.empty() : is_stale && !is_pinned) {
         // A writer may have died before its manifest was durable, and the one before still needs these files.
         if (!std::exchange(synced, true)) directory_.sync();
         directory_.remove(name);

@@ -2,19 +2,19 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <set>
 #include <vector>
 
 #include "core/base/checksum.h"
 #include "core/base/thread_pool.h"
+#include "core/threads/mutex.h"
 #include "storage/manifest.h"
 #include "storage/writer_lock.h"
 
 namespace tiervec {
 
-/// While this file is among the finished parts, they outlast the draft that made them.
+/// While this file is among the finished parts, they outlast the Generation that made them.
 inline constexpr std::string_view kStoppedMergeName = "tiervec.parts/merge";
 
 /// Appends to one section file.
@@ -95,22 +95,23 @@ class IndexWriter {
  public:
   enum class Existing { kReplace, kRefuse };
 
-  /// A generation of files for one piece of work. Several may be written at once, on any threads.
-  class Draft {
+  /// The new files of one piece of work, which have one number in their names. Several may be written at once, on any
+  /// threads.
+  class Generation {
    public:
-    explicit Draft(IndexWriter& writer);
-    Draft(const Draft&) = delete;
-    Draft& operator=(const Draft&) = delete;
+    explicit Generation(IndexWriter& writer);
+    Generation(const Generation&) = delete;
+    Generation& operator=(const Generation&) = delete;
     /// Removes the files that no manifest names now: its own, or those that they replaced.
-    ~Draft();
+    ~Generation();
 
-    SegmentWriter segment(std::size_t number) const { return writer_.segment(generation_, number); }
-    std::string new_log() const { return writer_.new_log(generation_); }
+    SegmentWriter segment(std::size_t segment) const { return writer_.segment(number_, segment); }
+    std::string new_log() const { return writer_.new_log(number_); }
     void publish(const Manifest& manifest) const;
 
    private:
     IndexWriter& writer_;
-    std::uint64_t generation_;
+    std::uint64_t number_;
   };
 
   /// For a new index. It makes the directory if need be, and refuses one that holds files that are not an index's.
@@ -139,24 +140,24 @@ class IndexWriter {
 
  private:
   void begin();
-  /// Both need `published_mutex_`.
-  bool has_own_manifest() const;
-  void expect_unchanged_locked() const;
+  bool has_own_manifest() const REQUIRES(published_mutex_);
+  void expect_unchanged_locked() const REQUIRES(published_mutex_);
   SegmentWriter segment(std::uint64_t generation, std::size_t number) const;
   std::string new_log(std::uint64_t generation) const;
-  void replace_manifest(const Manifest& manifest);
-  void remove_unpublished() const;
+  void replace_manifest(const Manifest& manifest) REQUIRES(mutex_);
+  /// The files that the manifest names. Nothing if another writer has replaced it.
+  std::optional<std::set<Path>> published_files() const;
+  void remove_unpublished() const REQUIRES(mutex_);
 
   bool made_directory_ = false;
   Directory directory_;
   std::optional<WriterLock> lock_;
   std::uint64_t generation_ = 1;
-  std::mutex mutex_;  // for drafts
-  std::set<std::uint64_t> drafts_;
-
-  mutable std::mutex published_mutex_;
-  std::uint64_t published_checksum_ = 0;  // of the manifest's file
-  mutable std::optional<FileStamp> published_stamp_;
+  Mutex mutex_;  // taken before published_mutex_
+  std::set<std::uint64_t> open_generations_ GUARDED_BY(mutex_);
+  mutable Mutex published_mutex_;
+  std::uint64_t published_checksum_ GUARDED_BY(published_mutex_) = 0;  // of the manifest's file
+  mutable std::optional<FileStamp> published_stamp_ GUARDED_BY(published_mutex_);
 };
 
 }  // namespace tiervec

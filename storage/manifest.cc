@@ -1,9 +1,7 @@
 #include "storage/manifest.h"
 
 #include <fcntl.h>
-#include <sys/random.h>
 
-#include <array>
 #include <cerrno>
 #include <nlohmann/json.hpp>
 
@@ -173,7 +171,7 @@ Directory open_index_directory(const Path& path) {
   return Directory(path);
 }
 
-Manifest read_manifest(const Directory& directory) {
+std::string read_manifest_text(const Directory& directory) {
   if (!directory.stamp_of(kManifestName) && errno == ENOENT)
     refuse("{} is not an index: it holds no manifest.json", directory.path().string());
   const File file = directory.open(kManifestName, O_RDONLY);
@@ -183,15 +181,11 @@ Manifest read_manifest(const Directory& directory) {
   }
   std::string text(file.size(), ' ');
   file.read_at(0, std::as_writable_bytes(std::span(text)));
-  return parse_manifest(text, path.string());
+  return text;
 }
 
-std::uint64_t random_number() {
-  std::uint64_t number = 0;
-  while (::getrandom(&number, sizeof number, 0) != sizeof number) {
-    if (errno != EINTR) fail("cannot draw a random number: {}", describe_errno(errno));
-  }
-  return number;
+Manifest read_manifest(const Directory& directory) {
+  return parse_manifest(read_manifest_text(directory), (directory.path() / kManifestName).string());
 }
 
 }  // namespace tiervec

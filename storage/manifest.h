@@ -82,10 +82,9 @@ Manifest parse_manifest(std::string_view text, const std::string& source);
 /// Refuses a path where there is no directory.
 Directory open_index_directory(const Path& path);
 
+/// Not parsed, which is enough to see that the manifest has not changed.
+std::string read_manifest_text(const Directory& directory);
 Manifest read_manifest(const Directory& directory);
 inline Manifest read_manifest(const Path& directory) { return read_manifest(open_index_directory(directory)); }
-
-/// From the system, so that no seed and no fork repeats it.
-std::uint64_t random_number();
 
 }  // namespace tiervec

@@ -6,7 +6,6 @@
 #include <array>
 #include <atomic>
 
-#include "backends/sections.h"
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 

@@ -5,7 +5,6 @@
 
 #include <memory>
 #include <optional>
-#include <vector>
 
 #include "runtime/read_stream.h"
 #include "storage/segment_files.h"

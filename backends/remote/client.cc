@@ -4,12 +4,12 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <mutex>
 
 #include "backends/remote/queue.h"
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/os/mapping.h"
+#include "core/threads/mutex.h"
 
 namespace tiervec {
 namespace {
@@ -68,7 +68,7 @@ class RemoteDevice final : public MappedDevice {
 
   /// A server that has gone may have been started again.
   std::unique_ptr<Queue> open_queue(const QueueOptions& options) override {
-    const std::scoped_lock lock(mutex_);
+    const MutexLock lock(mutex_);
     try {
       if (link_->is_lost()) link_ = shake_hands();
     } catch (const Error& error) {
@@ -159,8 +159,8 @@ class RemoteDevice final : public MappedDevice {
   Transport transport_;
   std::vector<SectionFile> sections_;
   std::chrono::milliseconds timeout_;
-  std::mutex mutex_;
-  std::shared_ptr<Link> link_;
+  Mutex mutex_;
+  std::shared_ptr<Link> link_ GUARDED_BY(mutex_);
 };
 
 }  // namespace

@@ -13,6 +13,7 @@
 #include "backends/remote/protocol.h"
 #include "backends/remote/transport.h"
 #include "core/base/error.h"
+#include "core/os/random.h"
 #include "core/os/shared_library.h"
 
 namespace tiervec::fabric {
@@ -152,7 +153,7 @@ Endpoint::Endpoint(const SocketAddress& local, const std::string& provider, std:
 fid_mr* Endpoint::register_memory(std::span<std::byte> memory, std::uint64_t access) {
   // Where the key is ours to choose it is random, since it is all that keeps a stranger out.
   const std::size_t key_bytes = std::clamp<std::size_t>(info_->domain_attr->mr_key_size, 1, 8);
-  const std::uint64_t key = random_secret() >> (64 - 8 * key_bytes);
+  const std::uint64_t key = random_number() >> (64 - 8 * key_bytes);
   fid_mr* region = nullptr;
   const int result = fi_mr_reg(domain_.get(), memory.data(), memory.size(), access, 0, key, 0, &region, nullptr);
   if (result != 0) fail_to_register(memory.size(), -result);

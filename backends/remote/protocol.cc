@@ -1,7 +1,5 @@
 #include "backends/remote/protocol.h"
 
-#include <sys/random.h>
-
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
@@ -60,12 +58,6 @@ std::string find_token(const Path& file) {
   token.erase(0, token.find_first_not_of(kBlank));
   if (token.empty() && !path.empty()) refuse("the token file {} is empty", path.string());
   return token;
-}
-
-std::uint64_t random_secret() {
-  std::uint64_t secret = 0;
-  if (::getrandom(&secret, sizeof secret, 0) != sizeof secret) fail("getrandom: {}", describe_errno(errno));
-  return secret;
 }
 
 }  // namespace tiervec

@@ -37,8 +37,6 @@ Offer decode_offer(std::string_view body);
 /// From `file`, or else the file that TIERVEC_TOKEN_FILE names, or else TIERVEC_TOKEN. Empty where there is none.
 std::string find_token(const Path& file = {});
 
-std::uint64_t random_secret();
-
 inline WireReader read_answer(std::string_view bytes) { return {bytes_of(bytes), "the server's answer is malformed"}; }
 
 }  // namespace tiervec

@@ -12,6 +12,7 @@
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/os/available_memory.h"
+#include "core/os/random.h"
 
 namespace tiervec {
 namespace {
@@ -212,7 +213,7 @@ Offer Server::answer(Client& client) {
   }
   try {
     Exporter& exporter = exporter_on(SocketAddress::local_of(client.socket));
-    client.secret = random_secret();
+    client.secret = random_number();
     Offer offer = served_->offer;
     offer.ticket = exporter.admit(client.secret);
     client.exporter = &exporter;

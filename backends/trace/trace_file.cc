@@ -81,7 +81,7 @@ void Recorder::start() {
 void Recorder::add(const TracedRead& read) noexcept {
   if (!is_started_) return;
   const auto since = [&](auto time) { return std::chrono::nanoseconds(time - started_).count(); };
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (failure_) return;
   try {
     const std::size_t thread = std::ranges::find(threads_, std::this_thread::get_id()) - threads_.begin();
@@ -102,7 +102,7 @@ void Recorder::write_lines() {
 
 void Recorder::publish() {
   is_started_ = false;
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (failure_) std::rethrow_exception(failure_);
   write_lines();
   file_.publish();
@@ -141,7 +141,7 @@ Trace read_trace(const Path& path) {
 void for_each_read(const Path& path, const std::function<void(std::string_view, std::uint64_t, std::uint32_t)>& visit) {
   const Mapping file = Mapping::of_file(File::open(path));
   const PageWindow window;
-  for_each_trace_line(path, {reinterpret_cast<const char*>(file.data()), file.size()},
+  for_each_trace_line(path, text_of(file.bytes()),
                       [&](const Line& line) { visit(line.section, line.offset, line.bytes); });
 }
 

@@ -2,11 +2,11 @@
 #pragma once
 
 #include <atomic>
-#include <mutex>
 #include <thread>
 #include <vector>
 
 #include "core/os/output_file.h"
+#include "core/threads/mutex.h"
 #include "tiervec/hooks.h"
 
 namespace tiervec::trace {
@@ -23,15 +23,15 @@ class Recorder {
   void publish();
 
  private:
-  void write_lines();
+  void write_lines() REQUIRES(mutex_);
 
   std::atomic<bool> is_started_ = false;
   std::chrono::steady_clock::time_point started_;
-  std::mutex mutex_;
-  OutputFile file_;
-  std::vector<std::thread::id> threads_;
-  std::string lines_;
-  std::exception_ptr failure_;
+  Mutex mutex_;
+  OutputFile file_ GUARDED_BY(mutex_);
+  std::vector<std::thread::id> threads_ GUARDED_BY(mutex_);
+  std::string lines_ GUARDED_BY(mutex_);
+  std::exception_ptr failure_ GUARDED_BY(mutex_);
 };
 
 struct Step {

@@ -90,9 +90,8 @@ class Candidate {
 
   /// It refuses the tier `dram` for an index that would not fit the budget there.
   void check_room(const Tier& tier) const {
-    const std::uint64_t least = question_.vectors * row_bytes(question_.data);
-    if (tier.name == "dram" && settings_.memory.is_given() && least > budget_)
-      fail("all of it would take {}, which is more than --memory", format_bytes(whole_.tier_bytes + whole_.dram_bytes));
+    if (question_.vectors * row_bytes(question_.data) > budget_)
+      refuse_in_dram(tier, whole_.tier_bytes + whole_.dram_bytes);
   }
 
   Advice on(const Tier& tier, const Range& growth) const {
@@ -104,18 +103,20 @@ class Candidate {
                   shards_for(question_),
                   samples_.size() > 1};
     add_sizes(advice);
-    if (const std::uint64_t all = advice.tier_bytes + advice.dram_bytes;
-        tier.name == "dram" && settings_.memory.is_given() && all > budget_)
-      fail("all of it would take {}, which is more than --memory", format_bytes(all));
+    if (const std::uint64_t all = advice.tier_bytes + advice.dram_bytes; all > budget_) refuse_in_dram(tier, all);
     add_costs(growth, advice);
     return advice;
   }
 
  private:
-  double shards() const { return static_cast<double>(shards_for(question_)); }
-  BuildOptions options_for(std::size_t sample) const {
-    return scaled(options_, settings_, std::max(budget_, whole_.dram_bytes), samples_.vectors(sample));
+  /// For an index that is larger than the budget. Only on the tier `dram` must a budget that is given hold all of it.
+  void refuse_in_dram(const Tier& tier, std::uint64_t bytes) const {
+    if (tier.name == "dram" && settings_.memory.is_given())
+      fail("all of it would take {}, which is more than --memory", format_bytes(bytes));
   }
+
+  double shards() const { return static_cast<double>(shards_for(question_)); }
+  BuildOptions options_for(std::size_t sample) const { return scaled_to(samples_.vectors(sample)); }
   const Path& index_of(std::size_t sample) const { return samples_.index(sample, options_for(sample)); }
 
   /// A plan has room for the largest codebook. Lists are seldom full, and pages never quite.
@@ -178,12 +179,13 @@ class Candidate {
 
   /// A graph's codes, levels and cache follow from its DRAM for each vector, beside a codebook. So the sample gets the
   /// same, and makes the same trials of codes. If that does not work, or for clusters, the whole's choices are set.
-  BuildOptions scaled(BuildOptions options, const Settings& settings, std::uint64_t budget,
-                      const VectorView& vectors) const {
+  BuildOptions scaled_to(const VectorView& vectors) const {
+    BuildOptions options = options_;
+    const std::uint64_t budget = std::max(budget_, whole_.dram_bytes);
     const double share = static_cast<double>(vectors.count) / static_cast<double>(question_.vectors);
-    if (settings.kind == IndexKind::kGraph) {
-      const std::uint64_t codebook = Codes::codebook_bytes(settings.graph.quantizer, vectors.dimension);
-      const std::uint64_t rest = budget - std::min(budget, codebook + settings.tier_cache);
+    if (settings_.kind == IndexKind::kGraph) {
+      const std::uint64_t codebook = Codes::codebook_bytes(settings_.graph.quantizer, vectors.dimension);
+      const std::uint64_t rest = budget - std::min(budget, codebook + settings_.tier_cache);
       options.options["memory"] = std::to_string(codebook + std::llround(share * static_cast<double>(rest)));
       try {
         forecast_for(options, vectors);

@@ -34,8 +34,8 @@ void fit_turns(std::span<const Turn> turns, Profile& best) {
       profile.gigabytes_per_second = rate;
       profile.overhead_bytes = std::round(overhead);
       profile.request_ns = floor.ns;
-      if (const double worst_fit = misfit_of(profile, turns); worst_fit < least) {
-        least = worst_fit;
+      if (const double misfit = misfit_of(profile, turns); misfit < least) {
+        least = misfit;
         best = profile;
       }
     }

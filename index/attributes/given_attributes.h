@@ -1,9 +1,6 @@
 // The string ids and attributes of one build or update, checked, and matched with the index's schema.
 #pragma once
 
-#include <array>
-#include <optional>
-
 #include "core/base/row_data.h"
 #include "index/attributes/keys.h"
 #include "tiervec/tiervec.h"

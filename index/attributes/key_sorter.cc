@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "core/os/random.h"
 #include "index/attributes/keys.h"
 
 namespace tiervec {

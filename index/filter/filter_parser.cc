@@ -65,8 +65,7 @@ class FilterParser {
     if (rest().empty()) refuse("the filter '{}' ends where {} should be", excerpt(text_), expected);
     refuse(
         "the filter has '{}' at character {}, where {} should be; write AND, OR, NOT and IN in capitals, and put a "
-        "label "
-        "with spaces in double quotes",
+        "label with spaces in double quotes",
         excerpt(word()), at_ + 1, expected);
   }
 

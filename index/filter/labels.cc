@@ -71,7 +71,7 @@ void Labels::touch(const void* address) const {
 }
 
 const Labels::Lists& Labels::stored() const {
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (stored_) return *stored_;
   Lists lists;
   if (!section_) return stored_.emplace();
@@ -103,24 +103,23 @@ const Relabelled& Labels::relabelled() const {
 
 IdSet Labels::ids_with(std::string_view label) const {
   IdSet kept;
-  if (const auto found = stored().find(label); found != stored().end()) {
+  const Lists& lists = stored();
+  if (const auto found = lists.find(label); found != lists.end()) {
     std::ranges::copy_if(found->second, std::back_inserter(kept.listed), [&](const VectorId& id) {
       touch(&id);
       return !relabelled().contains(id);
     });
   }
   std::vector<VectorId> fresh;
-  for (const auto& entry : relabelled()) {
-    for_each_label(entry.second, [&](std::string_view one) {
-      if (one == label) fresh.push_back(entry.first);
-    });
+  for (const auto& [id, labels] : relabelled()) {
+    if (has_label_in(labels, label)) fresh.push_back(id);
   }
   return fresh.empty() ? kept : either(std::move(kept), IdSet::of(fresh));
 }
 
 const Labels::ById& Labels::by_id() const {
   const Lists& lists = stored();
-  const std::scoped_lock lock(mutex_);
+  const MutexLock lock(mutex_);
   if (by_id_) return *by_id_;
   ById pairs;
   for (const auto& [label, ids] : lists) {

@@ -3,7 +3,6 @@
 
 #include <functional>
 #include <map>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -12,6 +11,7 @@
 
 #include "core/base/row_data.h"
 #include "core/os/bounded_mapping.h"
+#include "core/threads/mutex.h"
 #include "index/segment/id_set.h"
 #include "index/segment/index_type.h"
 
@@ -54,9 +54,10 @@ class Labels {
 
   const SegmentFiles& files_;
   std::optional<BoundedMapping> section_;
-  mutable std::mutex mutex_;
-  mutable std::optional<Lists> stored_;
-  mutable std::optional<ById> by_id_;
+  // Each is made once, and then read without the lock.
+  mutable Mutex mutex_;
+  mutable std::optional<Lists> stored_ GUARDED_BY(mutex_);
+  mutable std::optional<ById> by_id_ GUARDED_BY(mutex_);
 };
 
 /// Joins labels from several sources, one label at a time. The sources must outlive it.

@@ -22,12 +22,16 @@ constexpr int kOpenAttempts = 8;
 Directory read_published(const Path& directory, const std::function<void()>& read) {
   for (int attempt = 0; attempt < kOpenAttempts; ++attempt) {
     Directory opened = open_index_directory(directory);
-    const Manifest before = read_manifest(opened);
+    const std::string before = read_manifest_text(opened);
+    const auto is_unchanged = [&] { return read_manifest_text(opened) == before; };
+    const auto is_continued = [&] {
+      return parse_manifest(before, directory.string()).is_continued_by(read_manifest(opened));
+    };
     try {
       read();
-      if (opened.is_at_its_path() && before.is_continued_by(read_manifest(opened))) return opened;
+      if (opened.is_at_its_path() && (is_unchanged() || is_continued())) return opened;
     } catch (const Error&) {
-      if (opened.is_at_its_path() && read_manifest(opened) == before) throw;
+      if (opened.is_at_its_path() && is_unchanged()) throw;
     }
   }
   fail_as_unsettled(directory);

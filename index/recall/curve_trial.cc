@@ -2,8 +2,6 @@
 
 #include <numeric>
 
-#include "core/math/sample.h"
-
 namespace tiervec {
 namespace {
 

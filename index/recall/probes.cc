@@ -48,7 +48,7 @@ class ProbeMaker {
     }
     find_truth(rows);
     std::vector<Probes> sets(1);
-    if (Probes strangers = hold_out_groups(rows); !strangers.empty()) sets.push_back(std::move(strangers));
+    if (Probes new_queries = hold_out_groups(rows); !new_queries.empty()) sets.push_back(std::move(new_queries));
     if (source_.metric == Metric::kInnerProduct) sets.push_back(differences_of(rows));
     sets[0] = std::move(rows);
     return sets;
@@ -73,17 +73,17 @@ class ProbeMaker {
       std::ranges::sort(probe.held_out.places);
       probe.truth.erase(probe.truth.begin(), probe.truth.begin() + static_cast<std::ptrdiff_t>(count));
     };
-    Probes strangers;
+    Probes new_queries;
     for (Probe& row : rows) {
       const auto [copies, near] = group_of(row);
-      if (near > copies && near < kMostInGroup) hide_nearest(strangers.emplace_back(row), near);
+      if (near > copies && near < kMostInGroup) hide_nearest(new_queries.emplace_back(row), near);
       if (copies < kMostInGroup) {
         hide_nearest(row, copies);
       } else {
         row.held_out.places.clear();  // the way to the other copies may lead through it
       }
     }
-    return strangers;
+    return new_queries;
   }
 
   /// How many of the row's nearest are its copies, and how many are in its group.

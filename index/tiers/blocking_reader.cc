@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "core/base/error.h"
+#include "core/threads/per_thread.h"
 
 namespace tiervec {
 namespace {
@@ -21,18 +22,12 @@ class DeviceSource final : public SectionSource {
   std::uint64_t start_;
 };
 
-std::size_t number_of_this_thread() {
-  static std::atomic<std::size_t> threads = 0;
-  thread_local const std::size_t number = threads++;
-  return number;
-}
-
 }  // namespace
 
 void BlockingReader::copy(std::uint64_t offset, std::span<std::byte> into) const {
-  Port& port = ports_[number_of_this_thread() % ports_.size()];
+  Port& port = ports_[thread_number() % ports_.size()];
   const std::uint64_t alignment = device_.traits().alignment;
-  const std::scoped_lock lock(port.mutex);
+  const MutexLock lock(port.mutex);
   while (!into.empty()) {
     const std::uint64_t skipped = offset % alignment;
     const std::uint64_t taken = std::min<std::uint64_t>(into.size(), kLongestBlockingRead - skipped);

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <array>
-#include <mutex>
 
 #include "core/os/mapping.h"
+#include "core/threads/mutex.h"
 #include "storage/segment_files.h"
 #include "tiervec/device.h"
 
@@ -20,15 +20,15 @@ class BlockingReader {
   std::unique_ptr<SectionSource> source_at(std::uint64_t start) const;
 
  private:
-  /// Threads take these in turn, so few share one. Each is opened when it is first used.
+  /// A thread takes one by its number, so few share one. Each is opened when it is first used.
   struct alignas(kCacheLineBytes) Port {
-    std::mutex mutex;
-    Mapping buffer;
-    std::unique_ptr<Queue> queue;
+    Mutex mutex;
+    Mapping buffer GUARDED_BY(mutex);
+    std::unique_ptr<Queue> queue GUARDED_BY(mutex);
   };
 
   /// Its length is at most that of a port's buffer.
-  const std::byte* read(Port& port, std::uint64_t offset, std::uint32_t length) const;
+  const std::byte* read(Port& port, std::uint64_t offset, std::uint32_t length) const REQUIRES(port.mutex);
 
   Device& device_;
   mutable std::array<Port, 32> ports_;

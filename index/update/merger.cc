@@ -246,9 +246,9 @@ void Merger::start(const std::optional<MergePlan>& plan) {
 }
 
 void Merger::merge(const Job& job, const Input& input, Writing writing, const ThreadPool& pool) {
-  const IndexWriter::Draft draft(files_);
+  const IndexWriter::Generation generation(files_);
   const MergeContext context{input.settings, writing, pool, input.queries,
-                             [&](std::size_t number) { return draft.segment(number); }};
+                             [&](std::size_t number) { return generation.segment(number); }};
   const std::size_t first = job.plan.value().first_layer;
   std::shared_ptr<Layer> merged;
   std::shared_ptr<OpenLayer> opened;
@@ -269,7 +269,7 @@ void Merger::merge(const Job& job, const Input& input, Writing writing, const Th
   }
   if (first == 0) forget_stopped_merge(files_.directory());
   const MutexLock lock(writing_);
-  session_.install(draft, input.index, first, merged, opened);
+  session_.install(generation, input.index, first, merged, opened);
 }
 
 // Each thread of a merge rests for four times as long as it has worked.

@@ -77,13 +77,13 @@ void WriteSession::commit(Transaction transaction) {
 
 void WriteSession::alter(const Alteration& alteration) {
   require_second_state();
-  const IndexWriter::Draft draft(files_);
+  const IndexWriter::Generation generation(files_);
   const std::vector<Commit> commits = alteration.restated();
-  Manifest manifest = alteration.write([&](std::size_t number) { return draft.segment(number); });
+  Manifest manifest = alteration.write([&](std::size_t number) { return generation.segment(number); });
   guarded([&] {
-    manifest.log = draft.new_log();
+    manifest.log = generation.new_log();
     write_log(manifest.log, commits);
-    draft.publish(manifest);
+    generation.publish(manifest);
     recover();
   });
 }
@@ -109,24 +109,25 @@ std::unique_ptr<LogWriter> WriteSession::write_log(const std::string& name, cons
   return log;
 }
 
-void WriteSession::move_to_new_log(const IndexWriter::Draft& draft, StoredIndex& next,
+void WriteSession::move_to_new_log(const IndexWriter::Generation& generation, StoredIndex& next,
                                    const std::vector<Commit>& commits) {
-  const std::string name = draft.new_log();
+  const std::string name = generation.new_log();
   std::unique_ptr<LogWriter> log = write_log(name, commits);
   next.move_to_log(name, log->end());
-  draft.publish(next.manifest());
+  generation.publish(next.manifest());
   log_ = std::move(log);
 }
 
 void WriteSession::start_new_log() {
   StoredIndex next = snapshot()->stored();
-  const IndexWriter::Draft draft(files_);
-  move_to_new_log(draft, next, next.restated());
+  const IndexWriter::Generation generation(files_);
+  move_to_new_log(generation, next, next.restated());
   engine_.publish(std::move(next));
 }
 
-void WriteSession::install(const IndexWriter::Draft& draft, const StoredIndex& merging, std::size_t first_layer,
-                           std::shared_ptr<const Layer> merged, const std::shared_ptr<OpenLayer>& opened) {
+void WriteSession::install(const IndexWriter::Generation& generation, const StoredIndex& merging,
+                           std::size_t first_layer, std::shared_ptr<const Layer> merged,
+                           const std::shared_ptr<OpenLayer>& opened) {
   StoredIndex next = snapshot()->stored();
   const auto taken = std::span(merging.layers()).subspan(first_layer);
   const StoredIndex::Layers& layers = next.layers();
@@ -139,7 +140,7 @@ void WriteSession::install(const IndexWriter::Draft& draft, const StoredIndex& m
   const std::size_t place = first - layers.begin();
   next.replace(place, place + taken.size(), merging.memtables().size(), std::move(merged));
   guarded([&] {
-    move_to_new_log(draft, next, next.restated());
+    move_to_new_log(generation, next, next.restated());
     engine_.publish(std::move(next), opened);
   });
   if (first_layer == 0) strategy_->forget_base();
@@ -174,7 +175,7 @@ bool WriteSession::try_checkpoint() {
   const auto admit = [](const Layer* layer) { layer->reader_lock().admit_others(); };
   std::unique_ptr<const Layer, decltype(admit)> excluding(&base, admit);
 
-  const IndexWriter::Draft draft(files_);
+  const IndexWriter::Generation generation(files_);
   const bool throttled = engine_.is_being_searched();
   if (std::optional<Commit> marker = begin_checkpoint(files, base.journal(), throttled)) {
     log_->append(encode(*marker));
@@ -182,7 +183,7 @@ bool WriteSession::try_checkpoint() {
     next.set_log_end(log_->end());
     engine_.publish(next);
   }
-  SegmentWriter segment = draft.segment(0);
+  SegmentWriter segment = generation.segment(0);
   segment.entry() = finish_checkpoint(files_.directory(), files, base.journal(), throttled);
   if (!base.journal().relabelled().empty()) {
     LabelMerge labels;
@@ -199,7 +200,7 @@ bool WriteSession::try_checkpoint() {
   next.replace(0, 1, 0, layer);
   std::vector<Commit> commits = next.restated();
   std::erase_if(commits, [](const Commit& commit) { return commit.is_in_place(); });
-  move_to_new_log(draft, next, commits);
+  move_to_new_log(generation, next, commits);
   excluding.reset();
   if (reads_files) {
     now->base().continue_as(layer);
@@ -220,12 +221,12 @@ void WriteSession::regroup(const Progress& progress) {
   require_second_state();
   const std::shared_ptr<const Snapshot> now = snapshot();
   StoredIndex next = now->stored();
-  const IndexWriter::Draft draft(files_);
+  const IndexWriter::Generation generation(files_);
   const MemoryBudget memory = next.memory_budget(next.settings()).lenient();
   const QuerySample queries(next.segments()[0]);
   Manifest manifest = next.manifest();
   for (const SegmentFiles& files : next.segments()) {
-    SegmentWriter segment = draft.segment(files.number());
+    SegmentWriter segment = generation.segment(files.number());
     segment.entry() = files.entry();
     const Workspace workspace =
         workspace_for(Writing::kMerge, next.shape_of(files.count()), now->settings(), memory, segment);
@@ -242,7 +243,7 @@ void WriteSession::regroup(const Progress& progress) {
   const std::shared_ptr<OpenLayer> opened = engine_.open_layer(layer);
   next.replace(0, 1, 0, layer);
   guarded([&] {
-    move_to_new_log(draft, next, next.restated());
+    move_to_new_log(generation, next, next.restated());
     engine_.publish(std::move(next), opened);
   });
 }

@@ -38,7 +38,7 @@ class WriteSession {
   StoredIndex seal(const MergePlan& plan);
   /// Publishes `merged`, which may be null, in the place of the parts of `merging` from `first_layer` on. It does
   /// nothing if a failure has taken those away.
-  void install(const IndexWriter::Draft& draft, const StoredIndex& merging, std::size_t first_layer,
+  void install(const IndexWriter::Generation& generation, const StoredIndex& merging, std::size_t first_layer,
                std::shared_ptr<const Layer> merged, const std::shared_ptr<OpenLayer>& opened);
 
   /// Whether the log has grown enough for shorten_log().
@@ -60,7 +60,8 @@ class WriteSession {
   void start_new_log();
   std::unique_ptr<LogWriter> write_log(const std::string& name, const std::vector<Commit>& commits);
   /// Begins a log with `commits`, and publishes the manifest of `next` with it.
-  void move_to_new_log(const IndexWriter::Draft& draft, StoredIndex& next, const std::vector<Commit>& commits);
+  void move_to_new_log(const IndexWriter::Generation& generation, StoredIndex& next,
+                       const std::vector<Commit>& commits);
 
   Engine& engine_;
   IndexWriter files_;

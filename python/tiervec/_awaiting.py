@@ -8,7 +8,7 @@ from collections.abc import Callable
 from tiervec import _native
 
 
-class _Desk:
+class _Dispatcher:
     """Hands each letter of an inbox to the coroutine that holds its ticket."""
 
     def __init__(self) -> None:
@@ -23,21 +23,21 @@ class _Desk:
                 future.set_result(letter)
 
 
-_desks: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, _Desk] = weakref.WeakKeyDictionary()
+_dispatchers: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, _Dispatcher] = weakref.WeakKeyDictionary()
 
 
 async def answer(submit: Callable[[_native.Inbox, int], None]) -> _native.Letter:
     """Calls `submit(inbox, ticket)`, and waits for the letter with that ticket."""
     loop = asyncio.get_running_loop()
-    desk = _desks.get(loop)
-    if desk is None:
-        desk = _Desk()
-        loop.add_reader(desk.inbox.fileno(), desk.deliver)
-        _desks[loop] = desk
-    ticket = next(desk.tickets)
-    submit(desk.inbox, ticket)
-    desk.waiting[ticket] = loop.create_future()
+    dispatcher = _dispatchers.get(loop)
+    if dispatcher is None:
+        dispatcher = _Dispatcher()
+        loop.add_reader(dispatcher.inbox.fileno(), dispatcher.deliver)
+        _dispatchers[loop] = dispatcher
+    ticket = next(dispatcher.tickets)
+    submit(dispatcher.inbox, ticket)
+    dispatcher.waiting[ticket] = loop.create_future()
     try:
-        return await desk.waiting[ticket]
+        return await dispatcher.waiting[ticket]
     finally:
-        del desk.waiting[ticket]
+        del dispatcher.waiting[ticket]
