@@ -8,6 +8,7 @@ import shutil
 import statistics
 import time
 from pathlib import Path
+from typing import Literal
 
 from .bench import RECALL, USUAL_MEMORY, Bench, Index, benchmark
 from .documents import Table, machine
@@ -15,7 +16,12 @@ from .program import Failure, Json, output_of, released_program, say
 from .rates import mebibytes, median, number, rate
 from .vectors import prefix_of
 
-GROWING_SETS = {"synthetic-sift": ("25%", "512M"), "token-states": ("1%", "2G")}  # --memory and --build-memory
+# Each set's --memory, --build-memory and counts.
+GROWING_SETS = {
+    "synthetic-sift": ("25%", "512M", [10**6, 10**7]),
+    "synthetic-sift-50M": ("25%", "2G", [10**6, 5 * 10**7]),
+    "token-states": ("1%", "2G", [10**6, 10**7]),
+}
 SIMULATED = ("emu:ssd", "emu:cxl")
 PROJECTED_CORES, PROJECTED_VECTORS = 64, 10**9
 
@@ -25,7 +31,7 @@ def total(built: Json, key: str) -> float:
 
 
 def serial_share(built: Json) -> str:
-    return f"{total(built, 'serial_seconds') / total(built, 'cpu_seconds'):.0%}" if built.get("phases") else ""
+    return f"{total(built, 'serial_seconds') / total(built, 'cpu_seconds'):.1%}" if built.get("phases") else ""
 
 
 @benchmark("0.3 after headline, or else 2")
@@ -93,9 +99,13 @@ def saved_growth(bench: Bench) -> list[Json]:
     return sorted(records, key=lambda record: (record["set"], record["count"]))
 
 
-def budgets_of(given: list[str] | None, names: list[str], which: int) -> list[str]:
+def usual_growth(name: str) -> tuple[str, str, list[int]]:
+    return GROWING_SETS.get(Path(name).name, GROWING_SETS["synthetic-sift"])
+
+
+def budgets_of(given: list[str] | None, names: list[str], which: Literal[0, 1]) -> list[str]:
     if not given:
-        return [GROWING_SETS.get(Path(name).name, (USUAL_MEMORY, "512M"))[which] for name in names]
+        return [usual_growth(name)[which] for name in names]
     if len(given) not in (1, len(names)):
         raise Failure("growth takes one --memory and one --build-memory for all sets, or one for each")
     return given * (len(names) // len(given))
@@ -108,7 +118,7 @@ def simulated_cells(rates: Json, scale: float = 1) -> dict[str, str]:
     }
 
 
-@benchmark("35")
+@benchmark("60")
 def growth(bench: Bench) -> Table:
     """Builds and searches of ever longer prefixes, within budgets of memory.
 
@@ -119,9 +129,10 @@ def growth(bench: Bench) -> Table:
     budgets = zip(names, budgets_of(options.memory, names, 0), budgets_of(options.build_memory, names, 1), strict=True)
     folder = options.results / ("growth-of-release" if options.release else "growth")
     folder.mkdir(exist_ok=True)
-    for (name, memory, build_memory), count in itertools.product(budgets, options.counts or [10**6, 10**7]):
-        records.append(record := grow(bench, name, count, memory, build_memory))
-        (folder / f"{record['set']}-{record['count']}.json").write_text(json.dumps(record))
+    for name, memory, build_memory in budgets:
+        for count in options.counts or usual_growth(name)[2]:
+            records.append(record := grow(bench, name, count, memory, build_memory))
+            (folder / f"{record['set']}-{record['count']}.json").write_text(json.dumps(record))
     rows = [
         {"Set": record["set"], "Vectors": f"{record['count']:,}", "`--memory`": record["memory"]}
         | {"`--build-memory`": record["build_memory"], "Build, s": number(record["seconds"])}

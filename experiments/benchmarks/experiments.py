@@ -105,7 +105,7 @@ def demo(bench: Bench) -> Table:
     return Table(rows, conditions_of(points[0]))
 
 
-@benchmark("25, without the files of ten million vectors", has_marker=False)
+@benchmark("60, half of it for the files of ten million vectors", has_marker=False)
 def verdicts(bench: Bench) -> Table:
     """The papers' claims. experiments/reproduce tests them, and writes docs/reproduction.md.
 

@@ -95,8 +95,12 @@ class Simulator {
     run_until(warm + round_up(kMeasuredQueries * places, recording_.queries.size()));
     const auto measured = static_cast<double>(ended_ - warm);
     // By Little's law, since a place is never empty. Queries end in waves, so a count over a short time would be off.
-    const double queries_per_ns = static_cast<double>(places) / latency_.mean_ns();
-    return {1e9 * queries_per_ns, latency_.mean_ns() / 1e3, latency_.quantile_ns(0.5) / 1e3,
+    double queries_per_ns = static_cast<double>(places) / latency_.mean_ns();
+    // On a full link, the queries that ended in time are the quicker ones, and would claim more than it carries.
+    for (std::size_t device = 0; device < devices_.size(); ++device) {
+      if (link_ns(device) > 0) queries_per_ns = std::min(queries_per_ns, 1 / link_ns(device));
+    }
+    return {1e9 * queries_per_ns, static_cast<double>(places) / queries_per_ns / 1e3, latency_.quantile_ns(0.5) / 1e3,
             latency_.quantile_ns(0.99) / 1e3, bound_at(queries_per_ns, (reading_ns() - warm_reading_ns) / measured)};
   }
 
@@ -117,6 +121,12 @@ class Simulator {
     return sum;
   }
 
+  /// The time that the mean query takes of a device's link.
+  double link_ns(std::size_t device) const {
+    const std::optional<Profile>& profile = recording_.devices[device];
+    return summary_.demands[device].turns_ns / (profile && !run_.is_alone ? profile->share_for(all_cores_) : 1);
+  }
+
   std::string bound_at(double queries_per_ns, double reading_ns) const {
     double most_used = queries_per_ns * (query_ns_ + reading_ns) / static_cast<double>(all_cores_);
     std::string bound = "compute";
@@ -124,10 +134,8 @@ class Simulator {
       if (profile && profile->loads_in_flight > 0 && reading_ns > query_ns_) bound = "loads";
     }
     for (std::size_t device = 0; device < recording_.devices.size(); ++device) {
-      const std::optional<Profile>& profile = recording_.devices[device];
       const Demand& demand = summary_.demands[device];
-      const double share = profile && !run_.is_alone ? profile->share_for(all_cores_) : 1;
-      const double used = queries_per_ns * demand.turns_ns / share;
+      const double used = queries_per_ns * link_ns(device);
       if (used <= most_used) continue;
       most_used = used;
       bound = 2 * demand.floored_ns > demand.turns_ns ? "IOPS" : "bandwidth";

@@ -50,6 +50,16 @@ TEST(Simulator, InterleavedQueriesAreBoundByTheCoresUntilALinkIsFull) {
   expect_outcome(simulate(rounds_of(kLink, 16, 5, 20, 64, 1000), {16}), 1e9 / (100 * 20), "IOPS");
 }
 
+TEST(Simulator, NoRateIsMoreThanALinkCarries) {
+  const Profile memory{.latency_ns = 300, .gigabytes_per_second = 32, .loads_in_flight = 32};
+  for (const Profile& profile : {kLink, memory}) {
+    for (const std::size_t in_flight : {1, 2, 4, 8}) {
+      const Outcome outcome = simulate(rounds_of(profile, in_flight, 1, 11, 10'240, 20'000), {32});
+      EXPECT_LE(outcome.queries_per_second * 11 * 10'240, 1.000'001e9 * profile.gigabytes_per_second) << in_flight;
+    }
+  }
+}
+
 TEST(Simulator, ACoreWaitsForOnlySoManyLoads) {
   const Profile memory{.latency_ns = 400, .gigabytes_per_second = 1000, .loads_in_flight = 8};
   // A query has 5 × 4 × 16 lines, and a core gets 8 of them in 400 ns.
