@@ -90,6 +90,14 @@ def is_picture(path):
     return path.read_bytes().startswith(b"\x89PNG")
 
 
+def test_every_benchmark_has_a_test_and_a_marker_and_every_marker_a_benchmark():
+    assert [name for name in all_names() if not any(test.startswith(f"test_{name}_") for test in globals())] == []
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    text = "".join(page.read_text() for page in pages if page.name != "reproduction.md")
+    markers = re.findall(r"(?m)^<!-- table: (\S+) -->", text)
+    assert sorted(markers) == sorted(name for name in BENCHMARKS if BENCHMARKS[name].has_marker)
+
+
 def test_machine_reads_the_disk_at_two_depths(measure):
     assert set(column(measure("machine"), "Reads in flight on each")) == {"1", "64"}
 
@@ -218,6 +226,10 @@ def test_cost_is_relative_to_dram(measure, tmp_path):
 
 def test_demo_is_drawn(measure, tmp_path):
     assert len(measure("demo")) == 10 and is_picture(tmp_path / "docs/demo.png")
+
+
+def test_verdicts_are_counted_for_each_file(measure):
+    assert column(measure("verdicts", "--papers", "1-devices"), "File") == ["1-devices"]
 
 
 def test_release_finds_no_difference_between_a_program_and_itself(measure):

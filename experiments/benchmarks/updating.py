@@ -15,7 +15,7 @@ def updates(bench: Bench) -> Table:
     rows, counts = [], bench.options.counts or [100_000, 1_000_000]
     # The preset is slow to build and to update, so it runs only on the first prefix.
     for count, preset in [(counts[0], ["--preset", "dgai"]), *((count, []) for count in counts)]:
-        flags = [*preset, "--memory", USUAL_MEMORY]
+        flags = preset or ["--memory", USUAL_MEMORY]  # the preset's two codes may need more
         data = bench.first_set("photo-sift", count)
         grown = bench.build(data, *flags, source=prefix_of(data.whole, data.count // 2, bench.scratch))
         steps = inserts, deletes, last = bench.service("updates", grown.path, data.base)
@@ -32,7 +32,7 @@ def updates(bench: Bench) -> Table:
             | {"Fresh build's DRAM, MiB": mebibytes(runs["fresh"][0]["dram_bytes"])}
             | {"Queries/s ÷ a fresh build's": ratio(runs["grown"], runs["fresh"])}
         )
-    return Table(rows, f"{data.name} on `ssd`, with `--memory {USUAL_MEMORY}`. Searches are at recall {RECALL}.")
+    return Table(rows, f"{data.name} on `ssd`, at recall {RECALL}. The default has `--memory {USUAL_MEMORY}`.")
 
 
 @benchmark("1.5")
