@@ -19,9 +19,10 @@ std::uint64_t bytes_in(const MemoryLimit& limit, std::uint64_t raw_bytes) {
 
 }  // namespace
 
-BudgetTooSmall::BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes, std::string_view what)
-    : InputError(fmt::format("a memory budget of {} is too small for {}: the least that works is --memory {} ({})",
-                             format_bytes(given_bytes), what, least_bytes, format_bytes(least_bytes))),
+BudgetTooSmall::BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes)
+    : InputError(
+          fmt::format("a memory budget of {} is too small for this index: the least that works is --memory {} ({})",
+                      format_bytes(given_bytes), least_bytes, format_bytes(least_bytes))),
       least_bytes_(least_bytes) {}
 
 MemoryBudget::MemoryBudget(const MemoryLimit& limit, std::uint64_t raw_bytes, std::size_t segments,
@@ -37,7 +38,7 @@ MemoryBudget MemoryBudget::lenient() const {
   return budget;
 }
 
-std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough, std::string_view what) const {
+std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough) const {
   const std::uint64_t own = (bytes_ - std::min(bytes_, shared_bytes_)) / segments_;
   if (is_default_) return std::max({own, least, enough});
   if (is_share_) return std::max(own, least);
@@ -48,7 +49,7 @@ std::uint64_t MemoryBudget::grant(std::uint64_t least, std::uint64_t enough, std
     note_once("the index has outgrown its memory budget, and takes the least that works");
     return least;
   }
-  throw BudgetTooSmall(bytes_, least * segments_ + shared_bytes_, what);
+  throw BudgetTooSmall(bytes_, least * segments_ + shared_bytes_);
 }
 
 MemoryBudget MemoryBudget::share(std::uint64_t count, std::uint64_t all) const {

@@ -10,7 +10,7 @@ namespace tiervec {
 
 class BudgetTooSmall : public InputError {
  public:
-  BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes, std::string_view what = "this index");
+  BudgetTooSmall(std::uint64_t given_bytes, std::uint64_t least_bytes);
 
   std::uint64_t least_bytes() const { return least_bytes_; }
 
@@ -26,9 +26,8 @@ class MemoryBudget {
                std::uint64_t shared_bytes = 0);
 
   /// The bytes to plan with. A budget that the user gave is refused if it is below `least`. The default is 25%,
-  /// raised to `enough` where the vectors are too few or too short for that to hold useful codes. A refusal says
-  /// that the budget is too small for `what`.
-  std::uint64_t grant(std::uint64_t least, std::uint64_t enough, std::string_view what = "this index") const;
+  /// raised to `enough` where the vectors are too few or too short for that to hold useful codes.
+  std::uint64_t grant(std::uint64_t least, std::uint64_t enough) const;
 
   /// Whether grant() would give so many bytes without going over a budget that the user gave.
   bool allows(std::uint64_t bytes) const { return is_default_ || grant(0, 0) >= bytes; }

@@ -82,7 +82,8 @@ Workspace workspace_for(Writing writing, const Source& source, const Settings& s
     note_once(fmt::format("memory is short: {}, and that is taken", advice));
     budget = least;
   }
-  check_disk(expected.tier_bytes + expected.dram_bytes + (budget < whole ? with_old_form(expected.scratch_bytes) : 0), segment);
+  check_disk(expected.tier_bytes + expected.dram_bytes + (budget < whole ? with_old_form(expected.scratch_bytes) : 0),
+             segment);
   if (budget >= whole) return {};
   note_once(fmt::format("this would take {} of memory at once, so it goes part by part, in {}", format_bytes(whole),
                         format_bytes(budget)));

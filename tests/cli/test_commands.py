@@ -41,8 +41,16 @@ def test_answers_are_best_first_at_exact_distances_with_the_users_ids(tiervec, s
     assert distances == pytest.approx(np.take_along_axis(exact, best, 1), rel=1e-4, abs=1e-5)
 
 
-def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample):
-    search = ("search", sample / "index", sample / "queries.npy", "--truth", sample / "truth.bin")
+@pytest.fixture(scope="module")
+def sparse_index(tiervec, sample, tmp_path_factory):
+    """It has so few edges that the least effort misses some answers."""
+    index = tmp_path_factory.mktemp("sparse") / "index"
+    tiervec("build", sample / "base.npy", index, "--set", "degree=12")
+    return index
+
+
+def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample, sparse_index):
+    search = ("search", sparse_index, sample / "queries.npy", "--truth", sample / "truth.bin")
     low, high = tiervec.json(*search, "--effort", "3,100", "--on", "emu:rdma")
     assert set(low) == SEARCH_KEYS | {"host_cores"}
     assert low["devices"] == {"emu:rdma": {key: low[key] for key in ("reads_per_query", "bytes_per_query")}}
@@ -54,8 +62,8 @@ def test_search_prints_the_contracts_keys_for_each_effort(tiervec, sample):
     assert tiervec.json(*search)[0]["device"] == "ssd"
 
 
-def test_recall_finds_the_least_effort_with_or_without_a_truth_file(tiervec, sample):
-    search = ("search", sample / "index", sample / "queries.npy", "--on", "dram")
+def test_recall_finds_the_least_effort_with_or_without_a_truth_file(tiervec, sample, sparse_index):
+    search = ("search", sparse_index, sample / "queries.npy", "--on", "dram")
     truth = ("--truth", sample / "truth.bin")
     (found,) = tiervec.json(*search, *truth, "--recall", 0.999)
     (below,) = tiervec.json(*search, *truth, "--effort", found["effort"] - 1)

@@ -127,9 +127,7 @@ def test_a_plug_in_that_is_missing_or_for_another_version_is_refused_by_name(tie
     assert "absent.so" in tiervec.refusal(*search, "--plugin", tmp_path / "absent.so")
     assert "base.npy" in tiervec.refusal(*search, "--plugin", sample / "base.npy")
     version = tiervec("--version").stdout.split()[1].encode()
-    (tmp_path / "old.so").write_bytes(
-        STUDY.read_bytes().replace(b"\0" + version + b"\0", b"\0" + b"9" * len(version) + b"\0")
-    )
+    (tmp_path / "old.so").write_bytes(STUDY.read_bytes().replace(version + b"\0", b"9" * len(version) + b"\0"))
     refusal = tiervec.refusal(*search, "--plugin", tmp_path / "old.so")
     assert "old.so" in refusal and "99999" in refusal
     assert "percentage" in tiervec.refusal(*search[:-1], "pinned:many", "--plugin", STUDY)

@@ -180,9 +180,8 @@ TEST_P(Contract, TooLittleMemoryIsRefusedNamingTheLeastThatWorks) {
   build_with(std::to_string(least));
   EXPECT_LE(info(directory()).dram_bytes, least);
   EXPECT_THROW(build_with(std::to_string(least - 1)), InputError);
-  const int percent = std::string_view(GetParam().preset) == "dgai" ? 140 : 70;  // it has two codebooks
-  build_with(std::to_string(percent) + "%");
-  EXPECT_LE(info(directory()).dram_bytes, 600 * 24 * 4 * percent / 100);
+  build_with("70%");
+  EXPECT_LE(info(directory()).dram_bytes, 0.7 * 600 * 24 * 4);
 }
 
 TEST_P(Contract, AMovedReadOnlyIndexAnswersTheSameOnManyThreads) {

@@ -277,14 +277,16 @@ TEST(WarmUp, TheThresholdHoldsWholeQueriesUnderTheUnionRuleAndNeighboursUnderThe
   EXPECT_EQ(rerank_threshold_of(queries, FilterRule::kSum), 30U);
 }
 
-TEST_F(GraphOptionsTest, SecondCodesShareASmallBudgetOrAreRefusedByName) {
+TEST_F(GraphOptionsTest, SecondCodesShareASmallBudgetAndAreLeftOutOfOneThatIsTooSmall) {
   for (const char* rule : {"sum", "union"}) {
     Options options = {{"filter_codes", "true"}, {"filter_rule", rule}, {"memory", "140000"}, {"code_bytes", "0"}};
     lay_out(options);
     EXPECT_NEAR(section_bytes("filter_codes"), section_bytes("codes"), 2 * kCount) << rule;
     EXPECT_LE(info(directory()).dram_bytes, 140'000U);
     options["code_bytes"] = "32";
-    EXPECT_THAT(message_of([&] { lay_out(options); }), HasSubstr("two sets of codes that filter_codes asks for"));
+    lay_out(options);
+    EXPECT_FALSE(info(directory()).facts.contains("filter_code_bytes")) << rule;
+    EXPECT_LE(info(directory()).dram_bytes, 140'000U);
   }
 }
 

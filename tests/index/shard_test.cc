@@ -78,9 +78,7 @@ TEST_P(Sharded, AMergeRewritesOnlyTheShardsThatChanged) {
 }
 
 TEST_P(Sharded, BudgetsForEachShardDecideTheirNumber) {
-  Options budgets = {{"shard_disk", "96K"}, {"shard_memory", "24K"}};
-  if (GetParam() == "dgai") budgets["filter_codes"] = "false";  // a shard has no room for a second codebook
-  start_with(2400, budgets);
+  start_with(2400, {{"shard_disk", "96K"}, {"shard_memory", "24K"}});
   EXPECT_GT(manifest().segments.size(), 1);
   for (const SegmentEntry& shard : manifest().segments) {
     const Manifest one{.segments = {shard}};

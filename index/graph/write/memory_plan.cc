@@ -79,10 +79,11 @@ const QuantizerType* filter_choice(const Settings& settings) {
   return settings.graph.filter_rule == FilterRule::kUnion ? steering_choice(settings) : nullptr;
 }
 
-/// The least length of a second code, beside a first of `code_bytes`.
-std::size_t least_filter_code(const GraphOptions& options, std::size_t code_bytes) {
-  if (!options.filter_codes) return 0;
-  return options.filter_rule == FilterRule::kUnion ? code_bytes : std::min(code_bytes, kShortestDefaultCode);
+/// The length of a code, together with the least of a second one beside it.
+std::size_t with_filter_code(const GraphOptions& options, std::size_t code_bytes) {
+  if (!options.filter_codes) return code_bytes;
+  return code_bytes +
+         (options.filter_rule == FilterRule::kUnion ? code_bytes : std::min(code_bytes, kShortestDefaultCode));
 }
 
 /// What is in DRAM whatever the budget.
@@ -93,6 +94,18 @@ std::uint64_t fixed_bytes(const Source& source, const RecordFormat& format, cons
          traits_of_layout(settings.graph.layout, format).dram_bytes +
          EntryPoints::bytes(settings, source.vectors.count) +
          (settings.graph.scalar_bytes() ? 2 * dimension * sizeof(float) : 0);
+}
+
+/// The least DRAM with which codes can lie in it.
+std::uint64_t least_with_codes(const Source& source, const RecordFormat& format, const Settings& settings) {
+  const GraphOptions& options = settings.graph;
+  const std::uint64_t places = format.list.places;
+  // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
+  const std::uint64_t most_places = options.keeps_order() ? places : 2 * source.vectors.count + kPageBytes;
+  const std::size_t shortest = shortest_code(steering_choice(settings), source.vectors.dimension);
+  return fixed_bytes(source, format, settings) +
+         std::max(places * with_filter_code(options, options.code_bytes),
+                  std::max(places, most_places) * with_filter_code(options, shortest));
 }
 
 std::uint64_t cache_within(std::uint64_t left, std::uint64_t whole_cache_bytes, const GraphOptions& options) {
@@ -182,12 +195,17 @@ Settings settings_within(const MemoryBudget& memory, const Source& source, std::
                          const Settings& settings) {
   Settings within = settings;
   GraphOptions& options = within.graph;
+  if (options.filter_codes && options.home_of_codes() == Home::kDram) {
+    const RecordFormat format = format_for(source, settings, degree, source.vectors.count, options.keeps_order());
+    options.filter_codes = memory.allows(least_with_codes(source, format, settings));
+    options.neighbour_codes &= options.filter_codes;
+  }
   if (options.layout != GraphLayoutType::kResident || options.code_home == Home::kTier) return within;
   const std::size_t code =
       options.code_bytes > 0 ? options.code_bytes : std::min(source.vectors.dimension, kShortestSteeringCode);
   const RecordFormat format = format_for(source, settings, degree, source.vectors.count, true);
-  const std::uint64_t codes = source.vectors.count * (code + least_filter_code(options, code));
-  if (memory.allows(fixed_bytes(source, format, settings) + codes)) return within;
+  const std::uint64_t codes = source.vectors.count * with_filter_code(options, code);
+  if (memory.allows(fixed_bytes(source, format, within) + codes)) return within;
   options.layout = GraphLayoutType::kCsr;
   options.neighbour_codes = false;
   if (options.cache == Cache::kNone) options.cache = Cache::kAdjacency;
@@ -208,19 +226,12 @@ MemoryPlan divide_memory(const Source& source, const RecordFormat& format, const
 
   const std::uint64_t places = format.list.places;
   const std::uint64_t fixed = fixed_bytes(source, format, settings);
-  // How many places a placement leaves vacant is known only after the build, and the least must hold before it.
-  const std::uint64_t most_places = options.keeps_order() ? places : 2 * vectors.count + kPageBytes;
-  const auto with_filter = [&](std::size_t bytes) { return bytes + least_filter_code(options, bytes); };
-  const std::uint64_t least =
-      fixed + std::max(places * with_filter(code_bytes),
-                       std::max(places, most_places) * with_filter(shortest_code(type, dimension)));
   std::size_t enough = may_be_wide(type, vectors) ? std::min(dimension * sizeof(float), kShortestSteeringCode)
                                                   : std::min(dimension, kShortestDefaultCode);
   if (options.layout == GraphLayoutType::kResident && settings.device_class() == DeviceClass::kDram)
     enough = fitting_code(type, vectors, settings, UINT32_MAX);
   const std::uint64_t granted =
-      memory.grant(least, fixed + places * with_filter(enough),
-                   options.filter_codes ? "the two sets of codes that filter_codes asks for" : "this index");
+      memory.grant(least_with_codes(source, format, settings), fixed + places * with_filter_code(options, enough));
   std::uint64_t left = granted - fixed;
   const auto each = [&](std::uint64_t bytes) { return bytes / std::max<std::uint64_t>(places, 1); };
 

@@ -18,8 +18,8 @@ struct MemoryPlan {
 /// The quantizer of the codes that steer a search, or null where a trial chooses it.
 const QuantizerType* steering_choice(const Settings& settings);
 
-/// The same settings, unless resident lists would leave the budget no room for good codes, as happens to an index that
-/// grows. They then have the layout `csr`, with a cache of the lists that fit.
+/// The same settings, without what the budget has no room for. Second codes are left out. Resident lists, which an
+/// index may outgrow, get the layout `csr`, with a cache of the lists that fit.
 Settings settings_within(const MemoryBudget& memory, const Source& source, std::size_t degree,
                          const Settings& settings);
 

@@ -212,6 +212,8 @@ Forecast forecast_graph(const Source& source, const Settings& settings, const Me
 
 void write_graph(const Source& source, const Graph& graph, const Ancestor& ancestor, const WriteContext& context) {
   const Settings settings = settings_within(context.memory, source, graph.adjacency.max_degree(), context.settings);
+  if (context.settings.graph.filter_codes && !settings.graph.filter_codes)
+    note_once("filter_codes is skipped: --memory has no room for a second set of codes");
   write_within(source, graph, ancestor,
                {settings, context.memory, context.pool, context.segment, context.workspace, context.queries});
 }
