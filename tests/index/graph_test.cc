@@ -2,6 +2,7 @@
 #include <random>
 
 #include "core/eval/effort_search.h"
+#include "core/math/sample.h"
 #include "index/config/presets.h"
 #include "index/graph/write/warm_up.h"
 #include "index/layers/exact_search.h"

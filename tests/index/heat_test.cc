@@ -1,5 +1,6 @@
 // The hottest pages of a section on the faster tiers of a chain.
 #include <fcntl.h>
+#include <fmt/format.h>
 
 #include <mutex>
 
