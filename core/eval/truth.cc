@@ -175,7 +175,7 @@ Neighbours search_exactly(const VectorView& base, const VectorView& queries, Met
   }
   const PageWindow window(2 * kBlockValues * sizeof(float));
   validate(queries, metric, "the queries");
-  validate(base, metric, "the data");
+  validate(base, metric, "the data", pool.quiet());
   std::vector<Best> best(queries.count, Best(k.value_or(base.count), limit));
   BruteForce(base, queries, metric).run(best, pool);
 

@@ -9,6 +9,7 @@
 #include <thread>
 #include <vector>
 
+#include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/base/stopwatch.h"
 #include "core/io/vector_file.h"
@@ -16,6 +17,7 @@
 #include "experiments/json.h"
 #include "experiments/statistics.h"
 #include "storage/manifest.h"
+#include "tiervec/hooks.h"
 #include "tiervec/tiervec.h"
 
 namespace tiervec {
@@ -112,6 +114,11 @@ void run_merging(const Path& directory, const VectorView& data, const VectorView
   std::vector<double> quiet_rates;
   for (const Index quiet(directory); quiet_rates.size() < 9;) quiet_rates.push_back(rate_of(quiet));
 
+  // A merge that cannot start, as on a full disk, would look like one that costs the searches nothing.
+  static std::string failure;
+  set_note_handler([](std::string_view note) {
+    if (note.find("could not be merged") != std::string_view::npos) failure = note;
+  });
   const OpenOptions merging{.options = {{"merge_after", std::to_string(count / 100)}}};
   for (const double period : periods) {
     std::optional<Index> index(std::in_place, directory, merging);
@@ -125,6 +132,7 @@ void run_merging(const Path& directory, const VectorView& data, const VectorView
     }
     const std::uint64_t dram_bytes = index->info().dram_bytes;
     const double closing = seconds_of([&] { index.reset(); });
+    if (!failure.empty()) fail("{}", failure);
     const bool is_merged = base_file() != first_base;
     print_line({{"period", period},
                 {"quiet_qps", median_of(quiet_rates)},

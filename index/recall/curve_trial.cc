@@ -118,9 +118,10 @@ class CurveTrial {
 
   /// Several threads call `hear` at once.
   void ask(const Asked& probes, std::size_t k, std::size_t effort, const Hear& hear) {
-    const std::size_t at_once = context_.workspace.is_bounded()
-                                    ? std::clamp<std::size_t>(kEffortAtOnce / effort, 1, kQueriesAtOnce)
-                                    : kQueriesAtOnce;
+    // The costly end of a curve has few probes, which all threads should share.
+    const std::size_t share = divide_up(probes.size(), 2 * trial_.pool().threads());
+    const std::size_t affordable = context_.workspace.is_bounded() ? kEffortAtOnce / effort : SIZE_MAX;
+    const std::size_t at_once = std::clamp<std::size_t>(std::min(share, affordable), 1, kQueriesAtOnce);
     trial_.pool().run("", probes.size(), at_once, [&](std::size_t begin, std::size_t end, std::size_t worker) {
       if (begin == end) return;
       const std::span some = std::span(probes).subspan(begin, end - begin);
