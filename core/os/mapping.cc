@@ -4,13 +4,28 @@
 #include <sys/mman.h>
 
 #include <cerrno>
+#include <exception>
 #include <random>
+#include <thread>
 
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/base/page_window.h"
 
 namespace tiervec {
+namespace {
+
+/// False if no thread could be started.
+bool unmap_in_background(std::span<std::byte> mapped) {
+  try {
+    std::thread([mapped] { ::munmap(mapped.data(), mapped.size()); }).detach();
+    return true;
+  } catch (const std::exception&) {
+    return false;
+  }
+}
+
+}  // namespace
 
 Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }
 
@@ -24,7 +39,11 @@ Mapping& Mapping::operator=(Mapping&& other) noexcept {
 
 Mapping::~Mapping() {
   if (is_file_) PageWindow::forget(mapped_);
-  if (!mapped_.empty()) ::munmap(mapped_.data(), mapped_.size());
+  if (mapped_.empty()) return;
+  // The kernel takes seconds to free a large scratch file. Whoever has stopped a merge must not wait for that.
+  constexpr std::size_t kSlowToFreeBytes = 256 << 20;
+  const bool may_wait = !is_file_ || mapped_.size() < kSlowToFreeBytes || std::uncaught_exceptions() == 0;
+  if (may_wait || !unmap_in_background(mapped_)) ::munmap(mapped_.data(), mapped_.size());
 }
 
 Mapping Mapping::of_file(const File& file) { return of_file(file, PROT_READ); }
