@@ -4,10 +4,11 @@
 
 namespace tiervec {
 
-SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage)
+SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage,
+                         const std::function<void()>& pace)
     : patches_(files.patches(name)) {
   try {
-    files.verify(name);
+    files.verify(name, pace);
   } catch (const Error&) {
     if (on_damage == OnDamage::kSkip) sums_ = UnitSums::of(files, name);
     if (!sums_) throw;

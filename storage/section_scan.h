@@ -17,8 +17,9 @@ enum class OnDamage {
 class SectionScan {
  public:
   /// A file that is cut short or missing is damaged where it lacks bytes. Damage in a section with no unit sums cannot
-  /// be located, and always fails.
-  SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage);
+  /// be located, and always fails. The whole section is verified first, at the `pace` of SegmentFiles::verify().
+  SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage,
+              const std::function<void()>& pace = {});
 
   /// A copy with its patches, or nothing where it is damaged. It lasts, with 8 readable bytes after it, until the next
   /// call.

@@ -49,10 +49,12 @@ void write_again(const SegmentFiles& from, const Delta& delta, std::span<const s
   std::vector<ClusterId> homes;
   homes.reserve(from.count() + delta.added.size());
   std::size_t old_row = 0;
-  ClusterLayout(from).for_each(from, OnDamage::kFail, [&](VectorId id, const std::byte* vector) {
+  const auto take = [&](VectorId id, const std::byte* vector) {
+    context.pool.pace();
     if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
     ++old_row;
-  });
+  };
+  ClusterLayout(from).for_each(from, OnDamage::kFail, take, [&] { context.pool.pace(); });
   const Source source = rows.finish(context.pool);
   if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
   if (rows.is_mostly_new()) return build_from(source, context);

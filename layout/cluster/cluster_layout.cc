@@ -131,14 +131,15 @@ ClusterLayout::ClusterLayout(const SegmentFiles& files)
 }
 
 void ClusterLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
-                             const std::function<void(VectorId, const std::byte*)>& visit) const {
+                             const std::function<void(VectorId, const std::byte*)>& visit,
+                             const std::function<void()>& pace) const {
   files.expect_bytes("places", files.count() * sizeof(std::uint64_t));
   if (files.count() == 0) return;
-  files.verify("places");
+  files.verify("places", pace);
   const Table<std::uint64_t> place_of(Mapping::of_file(File::open(files.file("places").path)));
-  SectionScan vectors(files, "vectors", on_damage);
+  SectionScan vectors(files, "vectors", on_damage, pace);
   std::optional<SectionScan> ids;
-  if (has_separate_ids()) ids.emplace(files, "place_ids", on_damage);
+  if (has_separate_ids()) ids.emplace(files, "place_ids", on_damage, pace);
   for (std::size_t row = 0; row < files.count(); ++row) {
     const std::uint64_t place = place_of[row];
     if (place >= places_) files.damaged("places", "it names a place that does not exist");

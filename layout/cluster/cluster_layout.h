@@ -94,7 +94,8 @@ class ClusterLayout {
 
   /// Visits the rows in order, from the files.
   void for_each(const SegmentFiles& files, OnDamage on_damage,
-                const std::function<void(VectorId, const std::byte*)>& visit) const;
+                const std::function<void(VectorId, const std::byte*)>& visit,
+                const std::function<void()>& pace = {}) const;
 
  private:
   static Run run_at(const Resident& section, ClusterId cluster) {
