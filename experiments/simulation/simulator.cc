@@ -97,11 +97,16 @@ class Simulator {
     // By Little's law, since a place is never empty. Queries end in waves, so a count over a short time would be off.
     double queries_per_ns = static_cast<double>(places) / latency_.mean_ns();
     // On a full link, the queries that ended in time are the quicker ones, and would claim more than it carries.
+    // All latencies are then stretched alike.
     for (std::size_t device = 0; device < devices_.size(); ++device) {
       if (link_ns(device) > 0) queries_per_ns = std::min(queries_per_ns, 1 / link_ns(device));
     }
-    return {1e9 * queries_per_ns, static_cast<double>(places) / queries_per_ns / 1e3, latency_.quantile_ns(0.5) / 1e3,
-            latency_.quantile_ns(0.99) / 1e3, bound_at(queries_per_ns, (reading_ns() - warm_reading_ns) / measured)};
+    const double mean_ns = static_cast<double>(places) / queries_per_ns;
+    const auto quantile_us = [&](double share) {
+      return latency_.quantile_ns(share) * mean_ns / latency_.mean_ns() / 1e3;
+    };
+    return {1e9 * queries_per_ns, mean_ns / 1e3, quantile_us(0.5), quantile_us(0.99),
+            bound_at(queries_per_ns, (reading_ns() - warm_reading_ns) / measured)};
   }
 
  private:
