@@ -5,12 +5,12 @@
 
 #include <cerrno>
 #include <exception>
-#include <random>
 #include <thread>
 
 #include "core/base/error.h"
 #include "core/base/names.h"
 #include "core/base/page_window.h"
+#include "core/os/random.h"
 
 namespace tiervec {
 namespace {
@@ -34,15 +34,17 @@ Mapping& Mapping::operator=(Mapping&& other) noexcept {
   std::swap(data_, other.data_);
   std::swap(size_, other.size_);
   std::swap(is_file_, other.is_file_);
+  std::swap(is_scratch_, other.is_scratch_);
   return *this;
 }
 
 Mapping::~Mapping() {
   if (is_file_) PageWindow::forget(mapped_);
   if (mapped_.empty()) return;
-  // The kernel takes seconds to free a large scratch file. Whoever has stopped a merge must not wait for that.
+  // The kernel takes seconds to free a large scratch file. Work that goes on needs the room, and waits for it.
+  // Work that an exception has ended, as when a merge is stopped, does not.
   constexpr std::size_t kSlowToFreeBytes = 256 << 20;
-  const bool may_wait = !is_file_ || mapped_.size() < kSlowToFreeBytes || std::uncaught_exceptions() == 0;
+  const bool may_wait = !is_scratch_ || mapped_.size() < kSlowToFreeBytes || std::uncaught_exceptions() == 0;
   if (may_wait || !unmap_in_background(mapped_)) ::munmap(mapped_.data(), mapped_.size());
 }
 
@@ -52,13 +54,14 @@ Mapping Mapping::of_section(const File& file) { return shared(file, file.size(),
 
 Mapping Mapping::scratch(const Path& folder, std::size_t size) {
   if (size == 0) return {};
-  std::random_device random;
-  const File file(folder / fmt::format("{:08x}{:08x}.scratch", random(), random()), O_RDWR | O_CREAT | O_EXCL);
+  const File file(folder / fmt::format("{:016x}.scratch", random_number()), O_RDWR | O_CREAT | O_EXCL);
   std::filesystem::remove(file.path());
   if (const int code = ::posix_fallocate(file.descriptor(), 0, static_cast<off_t>(size)); code != 0) {
     fail("cannot write {} of scratch space in {}: {}", format_bytes(size), folder.string(), describe_errno(code));
   }
-  return of_file(file, PROT_READ | PROT_WRITE);
+  Mapping mapping = of_file(file, PROT_READ | PROT_WRITE);
+  mapping.is_scratch_ = true;
+  return mapping;
 }
 
 Mapping Mapping::of_device(const File& device, std::size_t size, bool writable) {

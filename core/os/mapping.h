@@ -48,6 +48,7 @@ class Mapping {
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
   bool is_file_ = false;
+  bool is_scratch_ = false;
 };
 
 }  // namespace tiervec
