@@ -86,7 +86,7 @@ class StoredSample {
     const std::size_t step = std::max<std::size_t>(divide_up(stored.base().count() * bytes, kMostSampleBytes), 1);
     rows_ = Table<std::byte>(Mapping::scratch(scratch, divide_up(stored.base().count(), step) * bytes));
     std::size_t seen = 0;
-    stored.for_each_vector(0, OnDamage::kFail, [&](VectorId /*id*/, const std::byte* vector) {
+    stored.for_each_vector(0, {}, [&](VectorId /*id*/, const std::byte* vector) {
       if (seen++ % step == 0 && source_.vectors.count * bytes < rows_.size())
         std::memcpy(&rows_[source_.vectors.count++ * bytes], vector, bytes);
     });

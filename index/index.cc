@@ -31,8 +31,7 @@ void check_sections(const StoredIndex& stored) {
   for (const SegmentFiles& segment : segments) {
     if (segment.is_run() && segment.count() == 0) continue;
     std::size_t count = 0;
-    stored.type().for_each_vector(segment, stored.settings(), OnDamage::kFail,
-                                  [&](VectorId, const std::byte*) { ++count; });
+    stored.type().for_each_vector(segment, stored.settings(), {}, [&](VectorId, const std::byte*) { ++count; });
     if (count != segment.count()) {
       segment.damaged("manifest", fmt::format("it counts {} vectors, but {} are stored", segment.count(), count));
     }

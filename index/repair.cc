@@ -46,7 +46,7 @@ class Salvage {
         if (files.count() > 0) save(files, part, take);
       }
     }
-    index.for_each_vector(index.layers().size(), OnDamage::kSkip, take);
+    index.for_each_vector(index.layers().size(), {OnDamage::kSkip}, take);
     lost_ = IdSet::of(lost_).listed;
     if (const std::size_t unnamed = most_ - std::min(most_, ids_.size() + lost_.size()); unnamed > 0) {
       note(fmt::format("{} vectors are lost whose ids are lost too", unnamed));
@@ -93,7 +93,7 @@ class Salvage {
     const std::size_t before = ids_.size();
     std::size_t seen = 0;
     try {
-      index_.type().for_each_vector(files, index_.settings(), OnDamage::kSkip,
+      index_.type().for_each_vector(files, index_.settings(), {OnDamage::kSkip},
                                     [&](VectorId id, const std::byte* vector) {
                                       ++seen;
                                       if (!index_.is_hidden(id, part)) take(id, vector);

@@ -4,13 +4,12 @@
 
 namespace tiervec {
 
-SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDamage on_damage,
-                         const std::function<void()>& pace)
-    : patches_(files.patches(name)) {
+SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, const ScanPolicy& options)
+    : pool_(options.pool), patches_(files.patches(name)) {
   try {
-    files.verify(name, pace);
+    files.verify(name, pool_);
   } catch (const Error&) {
-    if (on_damage == OnDamage::kSkip) sums_ = UnitSums::of(files, name);
+    if (options.on_damage == OnDamage::kSkip) sums_ = UnitSums::of(files, name);
     if (!sums_) throw;
   }
   if (std::error_code absent; sums_ && !std::filesystem::exists(files.path(name), absent)) return;
@@ -18,6 +17,7 @@ SectionScan::SectionScan(const SegmentFiles& files, std::string_view name, OnDam
 }
 
 std::optional<Bytes> SectionScan::read(std::uint64_t offset, std::uint32_t length) {
+  pool_.pace();
   const Bytes present = Bytes(section_.bytes()).subspan(std::min<std::uint64_t>(offset, section_.size()));
   if (!present.empty()) PageWindow::touch(present.data());
   if (sums_ && patches_.find(offset, length).empty()) {

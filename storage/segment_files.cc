@@ -94,14 +94,14 @@ SectionFile SegmentFiles::file_to_load(std::string_view name) const {
   return listed;
 }
 
-std::uint64_t SegmentFiles::verify(std::string_view name, const std::function<void()>& pace) const {
+std::uint64_t SegmentFiles::verify(std::string_view name, const ThreadPool& pool) const {
   const SectionFile listed = file(name);
   const File source = File::open(listed.path);
   std::vector<std::byte> buffer;
   Checksum as_it_is;
   Checksum patched;
   for (std::uint64_t offset = 0; offset < listed.size; offset += buffer.size()) {
-    if (pace) pace();
+    pool.pace();
     buffer.resize(std::min<std::uint64_t>(listed.size - offset, 1 << 20));
     source.read_at(offset, buffer);
     as_it_is.add(buffer);

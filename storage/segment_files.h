@@ -1,9 +1,8 @@
 // Reads one segment's sections and facts, and trusts none of them.
 #pragma once
 
-#include <functional>
-
 #include "backends/registry.h"
+#include "core/base/thread_pool.h"
 #include "core/os/mapping.h"
 #include "storage/journal.h"
 
@@ -91,8 +90,8 @@ class SegmentFiles {
   SectionFile file_to_load(std::string_view name) const;
 
   /// Reads the whole section, and throws if its checksum is wrong. Returns the checksum of the file as it is.
-  /// `pace` is called between reads, and may wait or throw.
-  std::uint64_t verify(std::string_view name, const std::function<void()>& pace = {}) const;
+  /// It keeps the pool's pace.
+  std::uint64_t verify(std::string_view name, const ThreadPool& pool = ThreadPool()) const;
 
   /// Verified, and with its patches.
   Resident load(std::string_view name) const;

@@ -45,7 +45,7 @@ constexpr Profile drive(double latency_ns, double gigabytes_per_second, double r
           .persistent = true};
 }
 
-// docs/options.md has the source of each figure.
+// docs/emulator.md and docs/options.md have the source of each figure.
 constexpr Named<Profile> kBuiltIns[] = {
     {"cxl", cxl(300, 32)},
     {"rdma", rdma(2800)},

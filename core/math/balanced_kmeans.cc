@@ -31,8 +31,7 @@ std::vector<Range> split_rows(const VectorView& points, std::span<std::uint32_t>
   const std::size_t branches =
       leaves <= kMostBranches ? leaves : std::min<std::size_t>(kMostBranches, divide_up(leaves, kMostBranches / 2));
   const std::size_t room = std::min<std::size_t>(rows.size() - 1, divide_up(3 * rows.size(), 2 * branches));
-  std::vector<std::uint32_t> sample = sample_rows(rows.size(), branches * kSamplePerBranch, seed);
-  for (std::uint32_t& row : sample) row = rows[row];
+  const std::vector<std::uint32_t> sample = sample_among(rows, branches * kSamplePerBranch, seed);
   const Centroids centroids(
       kmeans(load_rows(points, sample, Metric::kL2), points.dimension, {branches, kSplitIterations, seed}),
       points.dimension);

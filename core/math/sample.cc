@@ -19,6 +19,12 @@ std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, st
   return rows;
 }
 
+std::vector<std::uint32_t> rows_at(std::span<const std::uint32_t> rows, std::span<const std::uint32_t> places) {
+  std::vector<std::uint32_t> taken(places.size());
+  std::ranges::transform(places, taken.begin(), [&](std::uint32_t place) { return rows[place]; });
+  return taken;
+}
+
 std::vector<std::uint32_t> row_range(std::size_t begin, std::size_t end) {
   std::vector<std::uint32_t> rows(end - begin);
   std::iota(rows.begin(), rows.end(), begin);

@@ -15,6 +15,15 @@ namespace tiervec {
 /// min(wanted, count) distinct rows in rising order: one at random from each of as many equal runs.
 std::vector<std::uint32_t> sample_rows(std::size_t count, std::size_t wanted, std::uint64_t seed);
 
+/// rows[place] for each of the places.
+std::vector<std::uint32_t> rows_at(std::span<const std::uint32_t> rows, std::span<const std::uint32_t> places);
+
+/// As sample_rows(), from among these.
+inline std::vector<std::uint32_t> sample_among(std::span<const std::uint32_t> rows, std::size_t wanted,
+                                               std::uint64_t seed) {
+  return rows_at(rows, sample_rows(rows.size(), wanted, seed));
+}
+
 /// Every so many of the rows, so that from `least` up to twice as many are left; or all, where there are fewer.
 inline VectorView thinned_to(std::uint64_t least, const VectorView& rows) {
   const std::size_t step = std::max<std::size_t>(rows.count / std::max<std::uint64_t>(least, 1), 1);

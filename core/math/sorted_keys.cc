@@ -46,10 +46,10 @@ bool merge_blocks(std::int64_t* keys, std::size_t first, std::size_t end, const 
 }
 
 template <typename Tag>
-HWY_INLINE std::uint64_t sift_lanes(Tag tag, float limit, std::span<const float> values) {
+HWY_INLINE std::uint64_t compare_lanes(Tag tag, float limit, std::span<const float> values) {
   constexpr std::size_t kLanes = hn::MaxLanes(Tag());
   if constexpr (kLanes > 1) {
-    if (values.size() < kLanes) return sift_lanes(hn::CappedTag<float, HWY_MAX(kLanes / 4, 1)>(), limit, values);
+    if (values.size() < kLanes) return compare_lanes(hn::CappedTag<float, HWY_MAX(kLanes / 4, 1)>(), limit, values);
   }
   std::uint64_t near = 0;
   for (std::size_t done = 0; done < values.size(); done += kLanes) {
@@ -61,8 +61,8 @@ HWY_INLINE std::uint64_t sift_lanes(Tag tag, float limit, std::span<const float>
   return near;
 }
 
-std::uint64_t sift(float limit, std::span<const float> values) {
-  return sift_lanes(hn::CappedTag<float, 16>(), limit, values);
+std::uint64_t compare_with_limit(float limit, std::span<const float> values) {
+  return compare_lanes(hn::CappedTag<float, 16>(), limit, values);
 }
 
 void count_below(std::span<const std::int32_t> keys, std::int32_t* ranks) {
@@ -95,10 +95,10 @@ namespace tiervec {
 
 HWY_EXPORT(merge_blocks);
 HWY_EXPORT(count_below);
-HWY_EXPORT(sift);
+HWY_EXPORT(compare_with_limit);
 
 std::uint64_t not_above(float limit, std::span<const float> values) {
-  return HWY_DYNAMIC_DISPATCH(sift)(limit, values);
+  return HWY_DYNAMIC_DISPATCH(compare_with_limit)(limit, values);
 }
 
 void rank_keys(std::span<const std::int32_t> keys, std::int32_t* ranks) {

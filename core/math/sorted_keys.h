@@ -17,9 +17,9 @@ inline constexpr std::size_t kKeyBlock = 8;
 /// differs from it in the lowest bit at most.
 bool merge_keys(std::int64_t* keys, std::size_t first, std::size_t end, const std::int64_t* added);
 
-inline constexpr std::size_t kMostSifted = 64;
+inline constexpr std::size_t kMostCompared = 64;
 
-/// Bit i says that values[i] is not above the limit, as a NaN never is. There are at most kMostSifted values.
+/// Bit i says that values[i] is not above the limit, as a NaN never is. There are at most kMostCompared values.
 std::uint64_t not_above(float limit, std::span<const float> values);
 
 inline constexpr std::size_t kRankBlock = 64;

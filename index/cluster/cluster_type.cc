@@ -44,17 +44,15 @@ void build_from(const Source& source, const WriteContext& context) {
 
 void write_again(const SegmentFiles& from, const Delta& delta, std::span<const std::uint64_t> frequencies,
                  const WriteContext& context) {
-  Clustering old{CentroidGraph(from), read_membership(from, context.workspace)};
+  Clustering old{CentroidGraph(from), read_membership(from, context.workspace, context.pool)};
   MergedRows rows(from, delta, context.workspace);
   std::vector<ClusterId> homes;
   homes.reserve(from.count() + delta.added.size());
   std::size_t old_row = 0;
-  const auto take = [&](VectorId id, const std::byte* vector) {
-    context.pool.pace();
+  ClusterLayout(from).for_each(from, {.pool = context.pool}, [&](VectorId id, const std::byte* vector) {
     if (rows.offer(id, vector)) homes.push_back(old.membership.of(old_row)[0]);
     ++old_row;
-  };
-  ClusterLayout(from).for_each(from, OnDamage::kFail, take, [&] { context.pool.pace(); });
+  });
   const Source source = rows.finish(context.pool);
   if (delta.size() == 0) return write_clusters(source, old, frequencies, context);
   if (rows.is_mostly_new()) return build_from(source, context);
@@ -90,9 +88,9 @@ class ClusterType final : public IndexType {
     return std::make_unique<StoredClusters>(files, settings, tiers);
   }
 
-  void for_each_vector(const SegmentFiles& files, const Settings& /*settings*/, OnDamage on_damage,
+  void for_each_vector(const SegmentFiles& files, const Settings& /*settings*/, const ScanPolicy& scan,
                        const std::function<void(VectorId, const std::byte*)>& visit) const override {
-    ClusterLayout(files).for_each(files, on_damage, visit);
+    ClusterLayout(files).for_each(files, scan, visit);
   }
 };
 

@@ -57,9 +57,9 @@ class GraphType final : public IndexType {
     return std::make_unique<GraphSegment>(files, settings, tiers);
   }
 
-  void for_each_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
+  void for_each_vector(const SegmentFiles& files, const Settings& settings, const ScanPolicy& scan,
                        const std::function<void(VectorId, const std::byte*)>& visit) const override {
-    for_each_graph_vector(files, settings, on_damage, visit);
+    for_each_graph_vector(files, settings, scan, visit);
   }
 };
 

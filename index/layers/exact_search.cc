@@ -52,7 +52,7 @@ Neighbours exact_search(const StoredIndex& index, const VectorView& queries, con
       const Memtable& memtable = index.memtables()[part - layers];
       return has_label_in(memtable.store()[memtable.find(id)].labels, label);
     };
-    index.for_each_vector(part, OnDamage::kFail, [&](VectorId id, const std::byte* vector) {
+    index.for_each_vector(part, {}, [&](VectorId id, const std::byte* vector) {
       if (selection.allowed() && !selection.allowed()->contains(id)) return;
       const auto value_of = [&](std::size_t attribute) { return attributes_of(index, id).value(attribute); };
       if (filter == nullptr || filter->holds([&](std::string_view label) { return has_label(id, label); }, value_of))

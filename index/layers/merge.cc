@@ -37,7 +37,6 @@ class Changes {
     const PageWindow window;
     for (std::size_t part = first; part < index.parts(); ++part) {
       const auto take = [&](VectorId id, const std::byte* vector) {
-        pool.pace();
         if (index.is_hidden(id, part)) return dead.push_back(id);
         if (ids_.size() == most) index.segments()[0].damaged("manifest", "a run counts fewer vectors than it stores");
         std::memcpy(&vectors_[ids_.size() * bytes], vector, bytes);
@@ -49,7 +48,7 @@ class Changes {
       if (memtable != nullptr) {
         memtable->for_each([&](const Memtable::Row& row) { take(row.id, row.vector); });
       } else if (index.layers()[part]->has_index()) {
-        index.type().for_each_vector(index.layers()[part]->segments()[0], index.settings(), OnDamage::kFail, take);
+        index.type().for_each_vector(index.layers()[part]->segments()[0], index.settings(), {.pool = pool}, take);
       }
     }
     std::ranges::sort(hidden);
@@ -79,7 +78,7 @@ class Changes {
         std::ranges::copy_if(hidden_, std::back_inserter(delta.hidden),
                              [&](VectorId id) { return ids->find(id) != kNoNode; });
       } else if (!hidden_.empty()) {
-        index.type().for_each_vector(files, index.settings(), OnDamage::kFail,
+        index.type().for_each_vector(files, index.settings(), {.pool = pool},
                                      [&](VectorId id, const std::byte* /*vector*/) {
                                        if (std::ranges::binary_search(hidden_, id)) delta.hidden.push_back(id);
                                      });

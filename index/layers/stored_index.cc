@@ -167,15 +167,14 @@ Info StoredIndex::info() const {
   return info;
 }
 
-void StoredIndex::for_each_vector(std::size_t part, OnDamage on_damage, const Visit& visit) const {
+void StoredIndex::for_each_vector(std::size_t part, const ScanPolicy& scan, const Visit& visit) const {
   const auto if_live = [&](VectorId id, const std::byte* vector) {
     if (!is_hidden(id, part)) visit(id, vector);
   };
   if (part >= layers_.size())
     return memtables_[part - layers_.size()].for_each([&](const Memtable::Row& row) { if_live(row.id, row.vector); });
   if (!layers_[part]->has_index()) return;
-  for (const SegmentFiles& files : layers_[part]->segments())
-    type().for_each_vector(files, settings(), on_damage, if_live);
+  for (const SegmentFiles& files : layers_[part]->segments()) type().for_each_vector(files, settings(), scan, if_live);
 }
 
 Source StoredIndex::shape_of(std::size_t count) const {

@@ -53,7 +53,7 @@ class StoredIndex {
   Info info() const;
 
   /// Visits the live vectors of one part. It reads the files.
-  void for_each_vector(std::size_t part, OnDamage on_damage, const Visit& visit) const;
+  void for_each_vector(std::size_t part, const ScanPolicy& scan, const Visit& visit) const;
   std::size_t parts() const { return layers_.size() + memtables_.size(); }
   /// So many vectors like its own, with no data.
   Source shape_of(std::size_t count) const;

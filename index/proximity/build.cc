@@ -70,18 +70,18 @@ Graph link_by_leaves(const VectorView& vectors, Rows rows, Metric metric, const 
 
 }  // namespace
 
-GraphBuilder builder_for(const VectorView& vectors, Metric metric, GraphBuilder asked) {
+GraphBuilder builder_for(const VectorView& vectors, Metric metric, GraphBuilder asked, const ThreadPool& pool) {
   constexpr std::size_t kFewestForLeaves = 8192;
   if (asked != GraphBuilder::kAuto) return asked;
   const bool suits = vectors.count >= kFewestForLeaves &&
-                     (vectors.data == nullptr || !is_blurred_by(Rounding::kBytes, vectors, metric));
+                     (vectors.data == nullptr || !is_blurred_by(Rounding::kBytes, vectors, metric, pool));
   return suits ? GraphBuilder::kPipnn : GraphBuilder::kVamana;
 }
 
 Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
                   const GraphParameters& options, const ThreadPool& pool) {
   if (rows.empty()) return {Adjacency(0, options.degree)};
-  const bool by_leaves = builder_for(vectors, metric, options.builder) == GraphBuilder::kPipnn;
+  const bool by_leaves = builder_for(vectors, metric, options.builder, pool) == GraphBuilder::kPipnn;
   return (by_leaves ? link_by_leaves : link_by_searches)(vectors, rows, metric, options, pool);
 }
 

@@ -31,7 +31,7 @@ struct Graph {
 };
 
 /// What kAuto stands for: PiPNN, unless the vectors are few, or bytes would confuse them with their neighbours.
-GraphBuilder builder_for(const VectorView& vectors, Metric metric, GraphBuilder asked);
+GraphBuilder builder_for(const VectorView& vectors, Metric metric, GraphBuilder asked, const ThreadPool& pool);
 
 /// Node i is the vector at rows[i]. One seed gives one graph, with any number of threads.
 Graph build_graph(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,

@@ -18,8 +18,8 @@ void Frontier::admit(const Scored& scored, Key floor) {
   const auto limit = std::bit_cast<float>(ordered(static_cast<std::int32_t>(last >> 32) | 1));  // NaN with room left
   Key* const admitted = admitted_.data();
   std::size_t count = 0;
-  for (std::size_t first = 0; first < scored.nodes.size(); first += kMostSifted) {
-    const std::span distances(scored.distances + first, std::min(kMostSifted, scored.nodes.size() - first));
+  for (std::size_t first = 0; first < scored.nodes.size(); first += kMostCompared) {
+    const std::span distances(scored.distances + first, std::min(kMostCompared, scored.nodes.size() - first));
     for (std::uint64_t near = not_above(limit, distances); near != 0; near &= near - 1) {
       const std::size_t i = first + std::countr_zero(near);
       admitted[count] = key_of(scored.distances[i], scored.nodes[i]);
@@ -53,7 +53,7 @@ void Frontier::resize(std::size_t capacity, std::size_t breadth) {
   take_admitted(std::ranges::copy_if(expanded_, admitted_.begin(), has_fallen_off).out - admitted_.begin());
   // The last to come tend to be the nearest, and keep the rest out.
   for (std::size_t end = offered_nodes_.size(), first = 0; end > 0; end = first) {
-    first = end - std::min(end, kMostSifted);
+    first = end - std::min(end, kMostCompared);
     admit({Nodes(offered_nodes_).subspan(first, end - first), &offered_distances_[first]}, floor);
   }
 }

@@ -206,17 +206,16 @@ class CurveTrial {
 
 std::optional<std::string_view> device_for_trial(const IndexType& type, const Source& source,
                                                  const WriteContext& context) {
-  // What the build held has been freed, so the trial may take as much.
-  const Forecast build = type.forecast(source.shape(), context.settings, context.memory);
   const Workspace& workspace = context.workspace;
-  const SegmentEntry& entry = context.segment.entry();
-  if (!workspace.is_bounded())
-    return bytes_at_home(entry, Home::kTier) <= kSmallSegmentBytes + source.vectors.count * build.row_bytes ? "dram"
-                                                                                                            : "ssd";
+  if (!workspace.is_bounded()) {
+    const std::uint64_t built_bytes =
+        source.vectors.count * type.forecast(source.shape(), context.settings, context.memory).row_bytes;
+    return bytes_at_home(context.segment.entry(), Home::kTier) <= kSmallSegmentBytes + built_bytes ? "dram" : "ssd";
+  }
   // Searches and their truth need a third of the spare bytes, but never more than this.
   constexpr std::uint64_t kAmpleForTrial = 128 << 20;
-  const std::uint64_t for_segment = workspace.spare_bytes() - std::min(workspace.spare_bytes() / 3, kAmpleForTrial);
-  if (bytes_at_home(entry, Home::kDram) > build.kept_bytes + for_segment) return std::nullopt;
+  if (room_for_trial(type, source, context) < std::min(workspace.spare_bytes() / 3, kAmpleForTrial))
+    return std::nullopt;
   return "ssd";
 }
 

@@ -147,7 +147,7 @@ class ProbeMaker {
       block.clear();
       ids.clear();
     };
-    type_.for_each_vector(trial_.files(), context_.settings, OnDamage::kFail,
+    type_.for_each_vector(trial_.files(), context_.settings, {.pool = trial_.pool()},
                           [&](VectorId id, const std::byte* vector) {
                             block.insert(block.end(), vector, vector + bytes);
                             ids.push_back(id);

@@ -155,7 +155,7 @@ class IndexType {
                                         const Tiers& tiers) const = 0;
 
   /// Visits each stored vector once, in the index's element type, from the files.
-  virtual void for_each_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
+  virtual void for_each_vector(const SegmentFiles& files, const Settings& settings, const ScanPolicy& scan,
                                const std::function<void(VectorId, const std::byte*)>& visit) const = 0;
 };
 

@@ -7,20 +7,21 @@ namespace {
 
 constexpr std::uint64_t kBytesOfSearch = 64 << 20;  // with room to spare, at the greatest effort
 
-/// As many as the workspace has room for beside the open segment.
-std::size_t threads_for_trial(const IndexType& type, const Source& source, const WriteContext& context) {
-  if (!context.workspace.is_bounded()) return SIZE_MAX;
-  const std::uint64_t room =
-      type.forecast(source.shape(), context.settings, context.memory).kept_bytes + context.workspace.spare_bytes();
-  return (room - std::min(room, bytes_at_home(context.segment.entry(), Home::kDram))) / kBytesOfSearch;
-}
-
 }  // namespace
 
 std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home) {
   std::uint64_t bytes = 0;
   for (const SectionEntry& section : entry.sections) bytes += section.home == home ? section.bytes : 0;
   return bytes;
+}
+
+std::optional<std::uint64_t> room_for_trial(const IndexType& type, const Source& source, const WriteContext& context) {
+  if (!context.workspace.is_bounded()) return UINT64_MAX;
+  // What the build held has been freed, so the trial may take as much.
+  const std::uint64_t room =
+      type.forecast(source.shape(), context.settings, context.memory).kept_bytes + context.workspace.spare_bytes();
+  const std::uint64_t open_bytes = bytes_at_home(context.segment.entry(), Home::kDram);
+  return open_bytes <= room ? std::optional(room - open_bytes) : std::nullopt;
 }
 
 WrittenSegment::WrittenSegment(SegmentWriter& segment, const Source& source, std::string_view device,
@@ -72,7 +73,7 @@ void TrialSearch::read(Nodes places, const Searcher::Visit& visit) {
 SegmentTrial::SegmentTrial(const IndexType& type, const Source& source, std::string_view device,
                            const WriteContext& context, const TraceHook& trace)
     : room_(context.workspace),
-      pool_(context.pool.quiet().at_most(threads_for_trial(type, source, context))),
+      pool_(context.pool.quiet().at_most(room_for_trial(type, source, context).value_or(0) / kBytesOfSearch)),
       written_(context.segment, source, device, trace),
       segment_(type.open(written_.files(), context.settings, written_.tiers())),
       searches_(pool_.threads()) {}

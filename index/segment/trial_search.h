@@ -59,6 +59,9 @@ class TrialSearch {
 
 std::uint64_t bytes_at_home(const SegmentEntry& entry, Home home);
 
+/// What the build's memory leaves for searches beside the open segment. Nothing, if the segment itself does not fit.
+std::optional<std::uint64_t> room_for_trial(const IndexType& type, const Source& source, const WriteContext& context);
+
 /// A written segment, open, with a search of it for each thread of pool().
 class SegmentTrial {
  public:

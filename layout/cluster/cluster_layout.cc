@@ -89,11 +89,11 @@ void write_membership(SegmentWriter& segment, const Membership& membership) {
                    static_cast<double>(used) / static_cast<double>(std::max<std::size_t>(membership.count(), 1)));
 }
 
-Membership read_membership(const SegmentFiles& files, const Workspace& workspace) {
+Membership read_membership(const SegmentFiles& files, const Workspace& workspace, const ThreadPool& pool) {
   Membership membership{files.fact("clusters", 0, files.count()), files.fact("most_replicas", 1, kMostReplicas)};
   const unsigned bits = bits_for(membership.clusters + 1);
   files.expect_bytes("members", packed_bytes(files.count() * membership.width, bits));
-  files.verify("members");
+  files.verify("members", pool);
   const File file = File::open(files.file("members").path);
   membership.slots = {files.count() * membership.width, workspace};
   std::vector<std::byte> packed(packed_bytes(kSlotsAtOnce, bits) + sizeof(std::uint64_t));
@@ -130,16 +130,15 @@ ClusterLayout::ClusterLayout(const SegmentFiles& files)
   if (files.has("groups") || !has_postings()) groups_ = load_starts(files, "groups", places_);
 }
 
-void ClusterLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
-                             const std::function<void(VectorId, const std::byte*)>& visit,
-                             const std::function<void()>& pace) const {
+void ClusterLayout::for_each(const SegmentFiles& files, const ScanPolicy& scan,
+                             const std::function<void(VectorId, const std::byte*)>& visit) const {
   files.expect_bytes("places", files.count() * sizeof(std::uint64_t));
   if (files.count() == 0) return;
-  files.verify("places", pace);
+  files.verify("places", scan.pool);
   const Table<std::uint64_t> place_of(Mapping::of_file(File::open(files.file("places").path)));
-  SectionScan vectors(files, "vectors", on_damage, pace);
+  SectionScan vectors(files, "vectors", scan);
   std::optional<SectionScan> ids;
-  if (has_separate_ids()) ids.emplace(files, "place_ids", on_damage, pace);
+  if (has_separate_ids()) ids.emplace(files, "place_ids", scan);
   for (std::size_t row = 0; row < files.count(); ++row) {
     const std::uint64_t place = place_of[row];
     if (place >= places_) files.damaged("places", "it names a place that does not exist");

@@ -67,7 +67,7 @@ void write_place_ids(SegmentWriter& segment, const Table<std::uint32_t>& rows, s
 void write_postings(SegmentWriter& segment, const ClusterLists& places, std::size_t count, bool runs, bool wide);
 
 void write_membership(SegmentWriter& segment, const Membership& membership);
-Membership read_membership(const SegmentFiles& files, const Workspace& workspace);
+Membership read_membership(const SegmentFiles& files, const Workspace& workspace, const ThreadPool& pool);
 
 /// The part of a layout that stays in DRAM, checked so that no range in it leaves its section.
 class ClusterLayout {
@@ -93,9 +93,8 @@ class ClusterLayout {
   }
 
   /// Visits the rows in order, from the files.
-  void for_each(const SegmentFiles& files, OnDamage on_damage,
-                const std::function<void(VectorId, const std::byte*)>& visit,
-                const std::function<void()>& pace = {}) const;
+  void for_each(const SegmentFiles& files, const ScanPolicy& scan,
+                const std::function<void(VectorId, const std::byte*)>& visit) const;
 
  private:
   static Run run_at(const Resident& section, ClusterId cluster) {

@@ -121,11 +121,10 @@ GraphLayout::GraphLayout(const SegmentFiles& files, GraphLayoutType layout) : fo
   files.expect_bytes(vectors_section(), vectors().bytes());
 }
 
-void GraphLayout::for_each(const SegmentFiles& files, OnDamage on_damage,
-                           const std::function<void(NodeId, const NodeData&)>& visit,
-                           const std::function<void()>& pace) const {
-  SectionScan lists(files, lists_section(), on_damage, pace);
-  const auto apart = vectors_ ? std::make_unique<SectionScan>(files, vectors_section(), on_damage, pace) : nullptr;
+void GraphLayout::for_each(const SegmentFiles& files, const ScanPolicy& scan,
+                           const std::function<void(NodeId, const NodeData&)>& visit) const {
+  SectionScan lists(files, lists_section(), scan);
+  const auto apart = vectors_ ? std::make_unique<SectionScan>(files, vectors_section(), scan) : nullptr;
   std::vector<NodeId> room(format_.list.max_degree);
   for (NodeId node = 0; node < format_.list.places; ++node) {
     if (slotted_ != nullptr && slotted_->slots()[node] == kNoNode) continue;

@@ -65,9 +65,8 @@ class GraphLayout {
 
   /// Visits every node in the order of their places, straight from the files. A node whose vector was deleted but which
   /// still guides searches has the id kNoId.
-  void for_each(const SegmentFiles& files, OnDamage on_damage,
-                const std::function<void(NodeId, const NodeData&)>& visit,
-                const std::function<void()>& pace = {}) const;
+  void for_each(const SegmentFiles& files, const ScanPolicy& scan,
+                const std::function<void(NodeId, const NodeData&)>& visit) const;
 
  private:
   RecordFormat format_;

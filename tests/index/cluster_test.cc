@@ -46,7 +46,7 @@ class ClusterPreset : public test::IndexFixture {
     build(base_.view(), directory(), {{.preset = preset, .options = options, .threads = 1}});
     const Manifest manifest = read_manifest(directory());
     const SegmentFiles files(directory(), manifest, 0);
-    membership_ = read_membership(files, {});
+    membership_ = read_membership(files, {}, ThreadPool());
     const CentroidGraph centroids(files);
     std::vector<float> values(centroids.count() * kDimension);
     for (ClusterId cluster = 0; cluster < centroids.count(); ++cluster)

@@ -4,6 +4,7 @@
 
 #include <map>
 
+#include "index/layers/stored_index.h"
 #include "index/planner/design_planner.h"
 #include "index/shard/shard_builder.h"
 #include "tests/index/fixture.h"
@@ -43,6 +44,25 @@ TEST_F(Pacing, EachPartOfTheRecallCurveKeepsThePace) {
 TEST_F(Pacing, ClusteringKeepsThePaceBetweenItsChunks) {
   auto paces = paces_after_reports("cluster");
   for (const char* step : {"refining", "replicating"}) EXPECT_GT(paces[step][2048], 0) << step;
+}
+
+TEST_F(Pacing, AScanCanBeStoppedBeforeItsFirstVectorAndAfterAny) {
+  const test::Vectors base = test::random_vectors(300, 8, 1);
+  for (const std::string kind : {"graph", "cluster"}) {
+    build(base.view(), scratch_ / kind, {{.options = {{"kind", kind}}, .threads = 1}});
+    const StoredIndex index(scratch_ / kind);
+    for (const std::size_t last : {0, 1, 299}) {
+      std::size_t visited = 0;
+      const ThreadPool pool(1, {}, [&] {
+        if (visited == last) fail("stopped");
+      });
+      EXPECT_THROW(index.for_each_vector(0, {.pool = pool}, [&](VectorId, const std::byte*) { ++visited; }), Error);
+      EXPECT_EQ(visited, last) << kind;
+    }
+    const SegmentFiles& files = index.segments()[0];
+    const SectionEntry& largest = *std::ranges::max_element(files.entry().sections, {}, &SectionEntry::bytes);
+    EXPECT_THROW(files.verify(largest.name, ThreadPool(1, {}, [] { fail("stopped"); })), Error);
+  }
 }
 
 }  // namespace

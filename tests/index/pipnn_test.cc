@@ -55,7 +55,9 @@ TEST(Pipnn, ItLinksAnyNumberOfVectors) {
 }
 
 TEST(Pipnn, AutoTakesItOnlyForManyVectorsThatBytesTellApart) {
-  const auto chosen = [](const VectorView& vectors) { return builder_for(vectors, Metric::kL2, GraphBuilder::kAuto); };
+  const auto chosen = [](const VectorView& vectors) {
+    return builder_for(vectors, Metric::kL2, GraphBuilder::kAuto, ThreadPool());
+  };
   const std::vector<float> values = test::topic_values(9000, 24, 1);
   EXPECT_EQ(chosen(view_of(values, 24)), GraphBuilder::kPipnn);
   EXPECT_EQ(chosen(slice(view_of(values, 24), 0, 1000)), GraphBuilder::kVamana);

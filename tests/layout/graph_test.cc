@@ -103,7 +103,7 @@ TEST(GraphLayout, EveryLayoutGivesBackEveryVectorIdAndEdge) {
       const SegmentFiles files = written.files();
       NodeId expected = 0;
       GraphLayout(files, layout.value)
-          .for_each(files, OnDamage::kFail, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
+          .for_each(files, {}, [&, last = vector_bytes - 1](NodeId node, const NodeData& data) {
             ASSERT_EQ(node, expected++);
             ASSERT_EQ(data.id, 1000 * node);
             ASSERT_EQ(data.vector[last], static_cast<std::byte>(node));

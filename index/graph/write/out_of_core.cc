@@ -234,7 +234,7 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
   const PartitionRoom room(source, context);
   const Partitions partitions(source, room.own_rows(), context);
   GraphParameters options = fitted_parameters(source.metric, context);
-  options.builder = builder_for(source.vectors, source.metric, options.builder);
+  options.builder = builder_for(source.vectors, source.metric, options.builder, context.pool);
   std::vector<NodeId> medoids;
   Adjacency lists = options.builder == GraphBuilder::kPipnn
                         ? link_streaming(partitions, options, context, nullptr, medoids)
@@ -243,7 +243,7 @@ void build_out_of_core(const Source& source, const WriteContext& context) {
 }
 
 void merge_out_of_core(const Source& source, Graph old, std::vector<NodeId> node_of_row, const WriteContext& context) {
-  if (is_blurred_by(Rounding::kBytes, source.vectors, source.metric)) {
+  if (is_blurred_by(Rounding::kBytes, source.vectors, source.metric, context.pool)) {
     old = {};
     node_of_row = std::vector<NodeId>();
     return build_out_of_core(source, context);

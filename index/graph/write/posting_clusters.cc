@@ -14,18 +14,17 @@ class CentroidDistances {
   CentroidDistances(const VectorView& centroids, const Source& source, const ThreadPool& pool)
       : centroids_(centroids), source_(source) {
     const Metric metric = source.metric == Metric::kCosine ? Metric::kCosine : Metric::kL2;
-    if (is_blurred_by(Rounding::kBytes, centroids, metric)) return;
-    const std::vector<NodeId> all = row_range(0, centroids.count);
-    points_.emplace(centroids, all, frame_.emplace(centroids, all, metric), Workspace(), pool);
+    if (is_blurred_by(Rounding::kBytes, centroids, metric, pool)) return;
+    rounded_.emplace(centroids, row_range(0, centroids.count), metric, pool);
   }
 
   /// Calls `visit(row, score)`, where `score(centroids, out)` gives that row's distances.
   template <typename Visit>
   void for_each(Nodes rows, Visit visit) const {
-    if (frame_ && points_) {
-      const BytePoints own(source_.vectors, rows, *frame_, {}, ThreadPool());
+    if (rounded_) {
+      const BytePoints own(source_.vectors, rows, rounded_->frame, {}, ThreadPool());
       for (std::size_t i = 0; i < rows.size(); ++i) {
-        visit(rows[i], [&, &points = *points_](Nodes nodes, float* out) {
+        visit(rows[i], [&, &points = rounded_->points](Nodes nodes, float* out) {
           points.prefetch(nodes);
           byte_distances(own.matrix(), i, points.matrix(), nodes, out);
         });
@@ -44,10 +43,17 @@ class CentroidDistances {
   }
 
  private:
+  struct Rounded {
+    Rounded(const VectorView& centroids, Nodes all, Metric metric, const ThreadPool& pool)
+        : frame(centroids, all, metric), points(centroids, all, frame, Workspace(), pool) {}
+
+    ByteFrame frame;
+    BytePoints points;
+  };
+
   VectorView centroids_;
   const Source& source_;
-  std::optional<ByteFrame> frame_;
-  std::optional<BytePoints> points_;
+  std::optional<Rounded> rounded_;
 };
 
 class Lloyd {

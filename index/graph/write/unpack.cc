@@ -12,19 +12,17 @@ namespace tiervec {
 namespace {
 
 /// Visits the nodes with their vectors in the index's element type.
-void for_each_node(const SegmentFiles& files, const Settings& settings, const GraphLayout& layout, OnDamage on_damage,
-                   const ThreadPool& pool, const std::function<void(NodeId, const NodeData&)>& visit) {
+void for_each_node(const SegmentFiles& files, const Settings& settings, const GraphLayout& layout,
+                   const ScanPolicy& scan, const std::function<void(NodeId, const NodeData&)>& visit) {
   const std::optional<ScalarCodec> codec = load_codec(files, settings, layout.format());
   std::vector<float> values(files.manifest().dimension);
   std::vector<std::byte> restored(values.size() * sizeof(float));
-  const auto restore = [&](NodeId place, const NodeData& node) {
-    pool.pace();
+  layout.for_each(files, scan, [&](NodeId place, const NodeData& node) {
     if (!codec) return visit(place, node);
     codec->decode(node.vector, values);
     from_floats(values, files.manifest().type, restored.data());
     visit(place, {restored.data(), node.id, node.neighbours});
-  };
-  layout.for_each(files, on_damage, restore, [&] { pool.pace(); });
+  });
 }
 
 void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings, const GraphLayout& layout, Graph old,
@@ -33,7 +31,7 @@ void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings
   std::vector<NodeId> place_of_row;
   bool has_changed = delta.size() > 0;
   place_of_row.reserve(from.count());
-  for_each_node(from, from_settings, layout, OnDamage::kFail, context.pool, [&](NodeId place, const NodeData& node) {
+  for_each_node(from, from_settings, layout, {.pool = context.pool}, [&](NodeId place, const NodeData& node) {
     old.adjacency.assign(place, node.neighbours);
     if (rows.offer(node.id, node.vector)) return place_of_row.push_back(place);
     has_changed = true;
@@ -48,12 +46,11 @@ void rewrite_out_of_core(const SegmentFiles& from, const Settings& from_settings
 
 }  // namespace
 
-void for_each_graph_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
+void for_each_graph_vector(const SegmentFiles& files, const Settings& settings, const ScanPolicy& scan,
                            const std::function<void(VectorId, const std::byte*)>& visit) {
-  for_each_node(files, settings, GraphLayout(files, settings.graph.layout), on_damage, ThreadPool(),
-                [&](NodeId, const NodeData& node) {
-                  if (node.id != kNoId) visit(node.id, node.vector);
-                });
+  for_each_node(files, settings, GraphLayout(files, settings.graph.layout), scan, [&](NodeId, const NodeData& node) {
+    if (node.id != kNoId) visit(node.id, node.vector);
+  });
 }
 
 void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, const Delta& delta,
@@ -71,7 +68,7 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
     return rewrite_out_of_core(from, from_settings, layout, std::move(old), delta, context);
   Mapping vectors = Mapping::anonymous(places * vector_bytes);
   std::vector<std::pair<VectorId, NodeId>> by_id;
-  for_each_node(from, from_settings, layout, OnDamage::kFail, context.pool, [&](NodeId place, const NodeData& node) {
+  for_each_node(from, from_settings, layout, {.pool = context.pool}, [&](NodeId place, const NodeData& node) {
     old.adjacency.assign(place, node.neighbours);
     std::memcpy(vectors.data() + place * vector_bytes, node.vector, vector_bytes);
     by_id.emplace_back(node.id, place);

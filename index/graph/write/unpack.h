@@ -9,7 +9,7 @@ void rewrite_graph(const SegmentFiles& from, const Settings& from_settings, cons
                    const WriteContext& context);
 
 /// IndexType::for_each_vector, for a graph.
-void for_each_graph_vector(const SegmentFiles& files, const Settings& settings, OnDamage on_damage,
+void for_each_graph_vector(const SegmentFiles& files, const Settings& settings, const ScanPolicy& scan,
                            const std::function<void(VectorId, const std::byte*)>& visit);
 
 }  // namespace tiervec

@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::size_t kGrain = 2048;
 
-std::vector<NodeId> sample_among(const std::vector<bool>& is_left_out, std::size_t wanted, std::uint64_t seed) {
+std::vector<NodeId> sample_of_kept(const std::vector<bool>& is_left_out, std::size_t wanted, std::uint64_t seed) {
   const std::vector<NodeId> ranks = sample_rows(std::ranges::count(is_left_out, false), wanted, seed);
   std::vector<NodeId> nodes;
   for (NodeId node = 0, rank = 0; nodes.size() < ranks.size(); ++node) {
@@ -64,7 +64,7 @@ std::size_t fanout_for(const BytePoints& points, const std::vector<bool>& is_lef
   constexpr double kMissedInBucket = 0.5;
   constexpr double kMostMissed = 0.05;
   if (most <= kLeast || leaders <= kMostNearestRows) return std::min(most, leaders);
-  const std::vector<NodeId> probes = sample_among(is_left_out, kProbes, seed);
+  const std::vector<NodeId> probes = sample_of_kept(is_left_out, kProbes, seed);
   const BytePoints near(points, nearest_of(probes, kMostNearestRows, points, is_left_out, pool), pool);
   const std::vector<NodeId> joined = tree.nearest(near.matrix(), row_range(0, near.count()), most);
   for (std::size_t fanout = kLeast; fanout < most; ++fanout) {
@@ -104,7 +104,7 @@ Buckets::Buckets(const BytePoints& points, const std::vector<bool>& is_left_out,
   const auto count = static_cast<std::size_t>(std::ranges::count(is_left_out, false));
   const auto balanced = static_cast<std::size_t>(std::sqrt(count / 2 + 1));
   const std::size_t wanted = std::max(balanced, count * limits.fanout / limits.members);
-  const BytePoints leaders(points, sample_among(is_left_out, wanted, seed), pool);
+  const BytePoints leaders(points, sample_of_kept(is_left_out, wanted, seed), pool);
   const LeaderTree tree(leaders, limits.leaders_compared, seed);
   leaders_ = leaders.count();
   fanout_ = fanout_for(points, is_left_out, tree, leaders_, limits.fanout, seed + 1, pool);

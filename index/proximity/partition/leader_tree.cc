@@ -11,12 +11,6 @@ namespace {
 /// A point is compared with this many times kMostNearestRows leaders on each level below the top, on average.
 constexpr std::size_t kLeadersForHead = 32;
 
-std::vector<NodeId> taken_from(Nodes all, Nodes places) {
-  std::vector<NodeId> taken(places.size());
-  std::ranges::transform(places, taken.begin(), [&](NodeId place) { return all[place]; });
-  return taken;
-}
-
 }  // namespace
 
 LeaderTree::LeaderTree(const BytePoints& leaders, std::size_t most_compared, std::uint64_t seed)
@@ -24,7 +18,7 @@ LeaderTree::LeaderTree(const BytePoints& leaders, std::size_t most_compared, std
   while (levels_[0].leaders.size() > std::clamp(most_compared, kMostNearestRows, kMostCandidateRows)) {
     const Nodes below = levels_[0].leaders;
     const std::size_t heads = std::max(below.size() / kLeadersForHead, kMostNearestRows);
-    levels_.insert(levels_.begin(), {taken_from(below, sample_rows(below.size(), heads, seed + levels_.size()))});
+    levels_.insert(levels_.begin(), {sample_among(below, heads, seed + levels_.size())});
   }
   for (std::size_t level = 1; level < levels_.size(); ++level) {
     const Nodes above = levels_[level - 1].leaders;
@@ -42,7 +36,7 @@ LeaderTree::LeaderTree(const BytePoints& leaders, std::size_t most_compared, std
 }
 
 std::vector<NodeId> LeaderTree::nearest(const ByteMatrix& points, Nodes rows, std::size_t k) const {
-  return taken_from(levels_.back().leaders, nearest_at(levels_.size() - 1, points, rows, k));
+  return rows_at(levels_.back().leaders, nearest_at(levels_.size() - 1, points, rows, k));
 }
 
 // It gives places in the level's leaders.
@@ -78,7 +72,7 @@ void LeaderTree::compare(const Level& level, std::size_t first, std::size_t end,
   const std::size_t k = best.size() / rows.size();
   const std::size_t count = std::min(k, group.size());
   std::vector<std::uint16_t> places(asking.size() * count);
-  nearest_rows(points, taken_from(rows, asking), matrix_, group, count, places.data());
+  nearest_rows(points, rows_at(rows, asking), matrix_, group, count, places.data());
   for (std::size_t i = 0; i < asking.size(); ++i) {
     const std::span kept = best.subspan(asking[i] * k, k);
     for (const std::uint16_t place : std::span(places).subspan(i * count, count)) {

@@ -12,20 +12,14 @@ namespace {
 using Group = std::vector<std::uint32_t>;
 using Edges = std::vector<std::pair<std::uint32_t, std::uint32_t>>;
 
-std::vector<NodeId> picked(Nodes members, std::span<const std::uint32_t> places) {
-  std::vector<NodeId> nodes(places.size());
-  std::ranges::transform(places, nodes.begin(), [&](std::uint32_t place) { return members[place]; });
-  return nodes;
-}
-
 /// Draws leaders from a group, and puts each of its points with the nearest `fanout` of them. Each part is smaller than
 /// the group. `to_leaders` receives an edge from each point to its nearest.
 std::vector<Group> split_by_leaders(const BytePoints& points, Nodes members, const Group& group, std::size_t leaders,
                                     std::size_t fanout, std::uint64_t seed, Edges* to_leaders = nullptr,
                                     const ThreadPool& pool = ThreadPool()) {
-  const std::vector<NodeId> nodes = picked(members, group);
+  const std::vector<NodeId> nodes = rows_at(members, group);
   const Group drawn = sample_rows(nodes.size(), leaders, seed + group[0] + group.size());
-  const std::vector<NodeId> chosen = picked(nodes, drawn);
+  const std::vector<NodeId> chosen = rows_at(nodes, drawn);
   std::vector<std::uint16_t> nearest(nodes.size() * fanout);
   pool.run("", nodes.size(), 16'384, [&](std::size_t begin, std::size_t end, std::size_t /*worker*/) {
     nearest_rows(points.matrix(), Nodes(nodes).subspan(begin, end - begin), points.matrix(), chosen, fanout,
@@ -93,7 +87,7 @@ class LeafLinker {
 
   void link(const Group& leaf) {
     if (leaf.size() < 2) return;
-    const std::vector<NodeId> nodes = picked(members_, leaf);
+    const std::vector<NodeId> nodes = rows_at(members_, leaf);
     const std::size_t k = std::min(shape_.neighbours + 1, leaf.size());  // a point is its own nearest
     nearest_.resize(leaf.size() * k);
     nearest_rows(points_.matrix(), nodes, points_.matrix(), nodes, k, nearest_.data());

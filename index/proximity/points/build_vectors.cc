@@ -62,8 +62,9 @@ std::byte* BuildVectors::room_of(std::size_t i) const {
 BuildVectors::BuildVectors(const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
                            const Workspace& workspace, const PointUse& use, const ThreadPool& pool)
     : metric_(metric),
-      view_(shape_of_points(vectors, metric,
-                            !stays_as_is(vectors, metric) && is_blurred_by(Rounding::kFloat16, vectors, rows, metric))),
+      view_(shape_of_points(
+          vectors, metric,
+          !stays_as_is(vectors, metric) && is_blurred_by(Rounding::kFloat16, vectors, rows, metric, pool))),
       kernel_(pair_kernel(PairOp::kSquaredL2, view_.type, view_.type)) {
   memory_ = workspace.allocate(rows.size() * view_.stride_bytes);
   view_.data = memory_.data();

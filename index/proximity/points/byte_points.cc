@@ -9,9 +9,7 @@ namespace tiervec {
 namespace {
 
 float unit_of(const PointMap& map, const VectorView& vectors, Rows rows) {
-  std::vector<std::uint32_t> sample = sample_rows(rows.size(), 64, 0);
-  for (std::uint32_t& row : sample) row = rows[row];
-  std::vector<float> sizes = map.points_of(vectors, sample);
+  std::vector<float> sizes = map.points_of(vectors, sample_among(rows, 64, 0));
   for (float& size : sizes) size = std::abs(size);
   std::erase(sizes, 0.0F);
   return sizes.empty() ? 1 : std::max(column_medians(sizes, 1)[0], 1e-30F);

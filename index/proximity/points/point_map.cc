@@ -33,17 +33,11 @@ void add_multiple(std::span<float> to, std::span<const float> other, float facto
   for (std::size_t j = 0; j < to.size(); ++j) to[j] += factor * other[j];
 }
 
-std::vector<std::uint32_t> sample_among(std::span<const std::uint32_t> rows, std::size_t wanted) {
-  std::vector<std::uint32_t> sample = sample_rows(rows.size(), wanted, 0);
-  for (std::uint32_t& row : sample) row = rows[row];
-  return sample;
-}
-
 /// It holds some dozens of any group of a thousand.
 std::size_t precision_sample_size(std::size_t count) { return std::max<std::size_t>(4096, count / 32); }
 
 bool is_sample_blurred(const VectorView& vectors, std::span<const std::uint32_t> sample, std::size_t count,
-                       Metric metric, Rounding rounding) {
+                       Metric metric, Rounding rounding, const ThreadPool& pool) {
   constexpr std::size_t kProbes = 128;
   constexpr std::size_t kProbesForEachBlurred = 32;
   constexpr std::size_t kRank = 4;  // a few near-duplicates do no harm
@@ -52,7 +46,7 @@ bool is_sample_blurred(const VectorView& vectors, std::span<const std::uint32_t>
   const double least_gap = rounding == Rounding::kFloat16 ? 1.0 / 512 : 1.0 / 16;
   const std::size_t dimension = PointMap::dimension_for(vectors, metric);
   const PointMap map(vectors, sample, metric);
-  const std::vector<float> probes = map.points_of(vectors, sample_among(sample, kProbes));
+  const std::vector<float> probes = map.points_of(vectors, sample_among(sample, kProbes, 0));
   const VectorView probe_view = view_of(probes, dimension);
   // Neighbours are nearer among all rows than in the sample, by at least this factor.
   const double thinning =
@@ -64,6 +58,7 @@ bool is_sample_blurred(const VectorView& vectors, std::span<const std::uint32_t>
   const PairKernel kernel = pair_kernel(PairOp::kSquaredL2, ElementType::kFloat32, ElementType::kFloat32);
   std::vector<std::size_t> too_near(limits.size());
   for (std::size_t first = 0; first < sample.size(); first += kRowsAtOnce) {
+    pool.pace();
     const std::vector<float> points =
         map.points_of(vectors, sample.subspan(first, std::min(kRowsAtOnce, sample.size() - first)));
     for (std::size_t probe = 0; probe < limits.size(); ++probe) {
@@ -87,7 +82,7 @@ PointMap::PointMap(const VectorView& vectors, std::span<const std::uint32_t> row
     : metric_(metric), is_polar_(metric == Metric::kInnerProduct && !use.is_for_clusters), weights_(use.weights) {
   // Directions depend on the centre, so all partitions of one graph must have the same.
   const std::vector<std::uint32_t> sample =
-      is_polar_ ? sample_rows(vectors.count, kRowsForCentre, 0) : sample_among(rows, kRowsForCentre);
+      is_polar_ ? sample_rows(vectors.count, kRowsForCentre, 0) : sample_among(rows, kRowsForCentre, 0);
   // A mean would follow one far outlier, and cost all others their precision.
   centre_ = column_medians(load_rows(vectors, sample, metric), vectors.dimension);
   if (metric != Metric::kInnerProduct) return;
@@ -190,17 +185,18 @@ std::vector<float> query_weights(const VectorView& queries, Metric metric) {
   return std::move(principal.axes);
 }
 
-bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric) {
-  return !rows.empty() && is_sample_blurred(vectors, sample_among(rows, precision_sample_size(rows.size())),
-                                            rows.size(), metric, rounding);
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
+                   const ThreadPool& pool) {
+  return !rows.empty() && is_sample_blurred(vectors, sample_among(rows, precision_sample_size(rows.size()), 0),
+                                            rows.size(), metric, rounding, pool);
 }
 
-bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric) {
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric, const ThreadPool& pool) {
   if (vectors.count == 0) return false;
   std::optional<PageWindow> window;
   if (vectors.count * stride_of(vectors) > PageWindow::kLeastBytes) window.emplace();
   return is_sample_blurred(vectors, sample_rows(vectors.count, precision_sample_size(vectors.count), 0), vectors.count,
-                           metric, rounding);
+                           metric, rounding, pool);
 }
 
 }  // namespace tiervec

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "core/base/thread_pool.h"
 #include "core/math/vectors.h"
 
 namespace tiervec {
@@ -63,10 +64,11 @@ std::vector<float> query_weights(const VectorView& queries, Metric metric);
 enum class Rounding { kFloat16, kBytes };
 
 /// Whether enough of these rows lie so near their neighbours, for their distance from the centre, that rounding their
-/// points would confuse them. It looks at a sample.
-bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric);
+/// points would confuse them. It looks at a sample, and keeps the pool's pace.
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, std::span<const std::uint32_t> rows, Metric metric,
+                   const ThreadPool& pool = ThreadPool());
 
 /// The same for all rows.
-bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric);
+bool is_blurred_by(Rounding rounding, const VectorView& vectors, Metric metric, const ThreadPool& pool = ThreadPool());
 
 }  // namespace tiervec
