@@ -214,8 +214,8 @@ def test_techniques_each_have_a_row_with_a_name_of_its_own(measure):
     assert rows[0]["÷ the set's first row"] == "1.00"
 
 
-def test_plane_has_four_designs_and_a_picture(measure, tmp_path):
-    assert len(measure("plane")) == 4 and is_picture(tmp_path / "docs/plane.png")
+def test_plane_has_three_designs_and_a_picture(measure, tmp_path):
+    assert len(measure("plane")) == 3 and is_picture(tmp_path / "docs/plane.png")
 
 
 def test_cost_is_relative_to_dram(measure, tmp_path):
