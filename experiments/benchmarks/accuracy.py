@@ -50,7 +50,7 @@ def simulate(bench: Bench) -> Table:
     return Table(rows, f"Ratios of queries a second, for {data.name} at the default effort.")
 
 
-@benchmark("2.5")
+@benchmark("1")
 def plan(bench: Bench) -> Table:
     """The ranges that `plan` gives from a tenth of a set, against measurements on the whole."""
     data, rows = bench.first_set("photo-sift"), []

@@ -47,7 +47,7 @@ def conditions_of(row: Json) -> str:
     return f"{row['data']}, at recall {row['target_recall']}."
 
 
-@benchmark("8")
+@benchmark("3")
 def techniques(bench: Bench) -> Table:
     """What each paper's techniques gain alone, from experiments/papers/techniques.toml."""
     points, rows = run_file(bench, PAPERS / "techniques.toml"), []
@@ -64,7 +64,7 @@ def techniques(bench: Bench) -> Table:
     return Table(rows, f"On {labelled(points[0]['on'])}, at recall {points[0]['target_recall']}.")
 
 
-@benchmark("3")
+@benchmark("1.5")
 def plane(bench: Bench) -> Table:
     """The study of the best design for each latency and bandwidth, and its picture."""
     points = run_file(bench, STUDIES / "plane.toml", "plane.png")
@@ -76,7 +76,7 @@ def plane(bench: Bench) -> Table:
     return Table(rows, f"{conditions_of(points[0])} Every device is emulated.")
 
 
-@benchmark("4")
+@benchmark("2")
 def cost(bench: Bench) -> Table:
     """The study of what a query a second costs, and its picture."""
     points, rows = run_file(bench, STUDIES / "cost.toml", "cost.png"), []
@@ -105,7 +105,7 @@ def demo(bench: Bench) -> Table:
     return Table(rows, conditions_of(points[0]))
 
 
-@benchmark("60, half of it for the files of ten million vectors", has_marker=False)
+@benchmark("50, nearly half of it for the files of ten million vectors", has_marker=False)
 def verdicts(bench: Bench) -> Table:
     """The papers' claims. experiments/reproduce tests them, and writes docs/reproduction.md.
 

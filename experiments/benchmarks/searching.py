@@ -90,7 +90,7 @@ def headline(bench: Bench) -> Table:
     return Table(rows, f"On a real SSD, at recall {RECALL} for the ten nearest. {shapes_of(sets)}.")
 
 
-@benchmark("2; rabitqlib adds 2, and 5 to build its indexes once")
+@benchmark("1; rabitqlib adds 1, and 3 to build its indexes once")
 def dram(bench: Bench) -> Table:
     """Rates with the whole index in DRAM, beside the fastest of the peers."""
     rows = []
@@ -106,7 +106,7 @@ def dram(bench: Bench) -> Table:
     return Table(rows)
 
 
-@benchmark("5")
+@benchmark("3")
 def tiers(bench: Bench) -> Table:
     """Rates on emulated CXL, NVM and RDMA, and on a chain, against the SSD's."""
     data, rows = bench.first_set("tokens"), []

@@ -9,7 +9,7 @@ from .rates import mebibytes, number, ratio, spread
 from .vectors import prefix_of
 
 
-@benchmark("5")
+@benchmark("3")
 def updates(bench: Bench) -> Table:
     """Durable inserts and deletes, and the rate of searches afterwards against a fresh build's."""
     rows, counts = [], bench.options.counts or [100_000, 1_000_000]
