@@ -50,7 +50,10 @@ def conditions_of(run: Path) -> str:
     sets = dict.fromkeys(f"{plain(row['data'])} ({row['vectors']:,} vectors)" for row in rows if "qps" in row)
     data = f", with {' and '.join(sets)}" if sets else ""
     quick = " **This was a quick run, whose figures mean nothing.**" if first["quick"] else ""
-    return f"From tiervec {first['version']} on a {hardware['cores']}-core {plain(hardware['cpu'])}{data}.{quick}"
+    shares = [row["dram_percent"] for row in rows if "qps" in row and row["on"] != "dram"]
+    dram = f" An index on a tier keeps at most {max(shares):.3g}% of its data's size in DRAM." if shares else ""
+    machine = f"a {hardware['cores']}-core {plain(hardware['cpu'])}"
+    return f"From tiervec {first['version']} on {machine}{data}.{dram}{quick}"
 
 
 def tables_of(claims: list[Claim], run: Path) -> str:
