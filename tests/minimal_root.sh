@@ -35,5 +35,5 @@ assert tiervec.build("base.parquet", "from-python").search(rows[7], 1)[0][0] == 
 venv/bin/tiervec build base.parquet index --attribute-columns price,colour
 venv/bin/tiervec search index query.parquet -k 1 --filter "price < 9 AND price > 7 AND colour IN ('red')" --out - |
   grep -- -000000000007,1,00000000-0000-0000-0000-000000000008,
-venv/bin/tiervec search index query.parquet --on pmem:pool 2>&1 | grep 'install the package libpmem2-1'
+venv/bin/tiervec search index query.parquet --on pmem:pool 2>&1 | grep 'install the package libpmem2 ('
 END
