@@ -70,7 +70,7 @@ def machine(bench: Bench) -> Table:
     return Table(rows, f"Random reads of 4 KiB, on Linux {'.'.join(os.uname().release.split('.')[:2])}.")
 
 
-@benchmark("7; diskannpy adds 8, and 30 to build its indexes once")
+@benchmark("4; diskannpy adds 20, and 60 to build its indexes once")
 def headline(bench: Bench) -> Table:
     """The README's rates on the SSD by the budget of DRAM, beside diskannpy, and their picture."""
     sets, rows, drawn = bench.sets("sentences", "tokens"), [], []
