@@ -46,7 +46,10 @@ class Changes {
       std::ranges::copy(memtable != nullptr ? memtable->hidden() : index.layers()[part]->hidden(),
                         std::back_inserter(hidden));
       if (memtable != nullptr) {
-        memtable->for_each([&](const Memtable::Row& row) { take(row.id, row.vector); });
+        memtable->for_each([&](const Memtable::Row& row) {
+          pool.pace();
+          take(row.id, row.vector);
+        });
       } else if (index.layers()[part]->has_index()) {
         index.type().for_each_vector(index.layers()[part]->segments()[0], index.settings(), {.pool = pool}, take);
       }
